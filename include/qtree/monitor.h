@@ -1,0 +1,88 @@
+// Checks events from any number of threads, on worker threads of its own.
+//
+//   qtree::Monitor monitor({.protocol = qtree::Protocol::kRaft, .on_violation = Page});
+//   qtree::Producer producer = monitor.NewProducer("n1");  // One per thread.
+//   producer.Emit(qtree::Event::Commit({term, index}));
+//   const qtree::Report report = monitor.Finish();
+//
+// The monitor never prints, exits or aborts, and its threads take no signals. Its threads do not
+// survive fork(), so create it afterwards.
+
+#ifndef QTREE_MONITOR_H_
+#define QTREE_MONITOR_H_
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string_view>
+
+#include "qtree/event.h"
+#include "qtree/options.h"
+#include "qtree/report.h"
+
+namespace qtree {
+
+namespace internal {
+class Outlet;
+class Runtime;
+}  // namespace internal
+
+// One thread's way in. It may move between threads, but two must not use it at once. Destroying it
+// loses nothing, and it may outlive its monitor.
+class Producer {
+ public:
+  Producer(Producer&& other) noexcept;
+  Producer& operator=(Producer&& other) noexcept;
+  ~Producer();
+
+  // Takes no lock and does not allocate. Report a step before sending the message that it stands
+  // for. False means that an event was dropped: see Options::when_full and Monitor::Finish.
+  bool Emit(const Event& event) noexcept;
+  bool Emit(std::span<const Event> events) noexcept;
+
+ private:
+  friend class Monitor;
+  Producer(std::shared_ptr<internal::Runtime> runtime, internal::Outlet* outlet) noexcept;
+
+  std::shared_ptr<internal::Runtime> runtime_;
+  internal::Outlet* outlet_;
+};
+
+// Every method is thread-safe, and may be called from the violation callback.
+class Monitor {
+ public:
+  // Throws std::invalid_argument for options out of range.
+  explicit Monitor(Options options);
+  Monitor(const Monitor&) = delete;
+  Monitor& operator=(const Monitor&) = delete;
+  ~Monitor();
+
+  // `source` names the replica. Producers with equal names are one source.
+  Producer NewProducer(std::string_view source = {});
+
+  // The id for Event::From, for a producer that speaks for several replicas. This and NewProducer
+  // throw std::length_error once the names fill an eighth of the memory budget.
+  SourceId Source(std::string_view name);
+
+  // Events went missing on the way here, so the run cannot be `safe`.
+  void NoteLost(std::uint64_t events) noexcept;
+  // Withdraws Options::complete, for an input that may have been cut short.
+  void MarkPartial() noexcept;
+
+  // Returns once every event emitted before the call is checked and its callbacks have run. It
+  // waits at most five seconds for callbacks.
+  void Flush();
+
+  [[nodiscard]] Counters counters() const;
+
+  // Flushes, stops the workers and judges what is still missing. Later events are dropped. No
+  // callback starts after it returns, and it waits for one that is running.
+  Report Finish();
+
+ private:
+  std::shared_ptr<internal::Runtime> runtime_;
+};
+
+}  // namespace qtree
+
+#endif  // QTREE_MONITOR_H_

@@ -1,0 +1,87 @@
+// What comes back: violations with their witnesses, counters and a verdict.
+//
+//   for (const qtree::Violation& violation : report.violations) Log(qtree::Explain(violation));
+
+#ifndef QTREE_REPORT_H_
+#define QTREE_REPORT_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "qtree/event.h"
+
+namespace qtree {
+
+enum class Rule : std::uint8_t {
+  kDuplicateRound,
+  kCommitWithoutAdd,
+  kBadParent,
+  kValueChanged,
+  kSkippedCommit,
+  kWrongValue,
+  kApplyUncommitted,
+  kTwoLeaders,
+  kStateDiverged,
+};
+
+enum class Verdict : std::uint8_t { kSafe, kViolated, kInconclusive };
+
+std::string_view Name(Rule rule) noexcept;        // "skipped-commit"
+std::string_view Name(Verdict verdict) noexcept;  // "violated"
+
+// A reported event that shows a violation. One rebuilt from folded history has no value, source
+// or position.
+struct Witness {
+  Event event;
+  std::string source;
+};
+
+struct Violation {
+  Protocol protocol = Protocol::kPaxos;
+  Rule rule = Rule::kDuplicateRound;
+  std::uint64_t group = 0;
+  std::uint64_t instance = 0;
+  // Of the event at which the violation was found; see Event::At.
+  std::uint64_t position = 0;
+  // False when the violation rests on an event that a complete input lacks.
+  bool proven = true;
+  // One line, in the protocol's own words.
+  std::string message;
+  std::vector<Witness> witnesses;
+};
+
+// Several lines for someone who was just paged: who did what, why it is unsafe, and the usual
+// causes. `locate` may turn a witness's position into text such as "run.jsonl:5".
+std::string Explain(const Violation& violation,
+                    const std::function<std::string(std::uint64_t position)>& locate = {});
+
+struct Counters {
+  std::uint64_t events = 0;      // Seen by the checker.
+  std::uint64_t lost = 0;        // Dropped before the checker saw them.
+  std::uint64_t invalid = 0;     // Meaningless under the protocol, such as an add of round 0.
+  std::uint64_t unchecked = 0;   // Not checked fully, because the memory budget ran out.
+  std::uint64_t unresolved = 0;  // Open obligations: events waiting for an add or a commit.
+  std::uint64_t oldest_unresolved_seconds = 0;
+  std::uint64_t violations = 0;  // Found, whether listed or not.
+  std::map<Rule, std::uint64_t> violations_by_rule;
+  std::uint64_t callbacks_failed = 0;  // The callback threw, or was too far behind to be called.
+  std::size_t memory_bytes = 0;        // In use, of Options::memory_bytes.
+};
+
+struct Report {
+  Verdict verdict = Verdict::kInconclusive;
+  Counters counters;
+  // By position, then in the order found. At most Options::max_violations.
+  std::vector<Violation> violations;
+  // Why the first invalid event was refused; empty if none was.
+  std::string first_invalid;
+};
+
+}  // namespace qtree
+
+#endif  // QTREE_REPORT_H_
