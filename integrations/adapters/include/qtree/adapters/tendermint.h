@@ -1,0 +1,60 @@
+// Reports Tendermint, from correct validators only. Use it with Protocol::kTendermint.
+//
+//   qtree::TendermintAdapter tendermint(producer);
+//   tendermint.PrevoteQuorum(height, round, block_digest);  // std::nullopt for nil.
+//   tendermint.PrecommitQuorum(height, round, block_digest);
+//
+// Never report a proposal: a faulty proposer may send several. Rounds start at 0, so reports show
+// the round plus 1.
+
+#ifndef QTREE_ADAPTERS_TENDERMINT_H_
+#define QTREE_ADAPTERS_TENDERMINT_H_
+
+#include <cstdint>
+#include <optional>
+
+#include "qtree/adapters/internal/group_emitter.h"
+#include "qtree/event.h"
+
+namespace qtree {
+
+template <Emitter E>
+class TendermintAdapter {
+ public:
+  explicit constexpr TendermintAdapter(E& emitter, std::uint64_t group = 0) noexcept
+      : out_(emitter, group) {}
+
+  // Heights up to this one began before the monitor.
+  void StartedAfter(std::uint64_t height) { out_.Emit(Event::Base(), height); }
+
+  // More than two thirds prevoted for `block` (a polka). A quorum for nil reports nothing.
+  void PrevoteQuorum(std::uint64_t height, std::uint64_t round,
+                     std::optional<std::uint64_t> block) {
+    // Prevotes do not cover the proposal's valid round, so validators may disagree on it. Citing
+    // the root loses nothing: after a commit, any polka for another block is still caught.
+    if (block) out_.Emit(Event::Add(internal::RoundOfView(round), kRoot, block), height);
+  }
+
+  // More than two thirds precommitted `block`. A quorum for nil reports nothing.
+  void PrecommitQuorum(std::uint64_t height, std::uint64_t round,
+                       std::optional<std::uint64_t> block) {
+    if (block) out_.Emit(Event::Commit(internal::RoundOfView(round), block), height);
+  }
+
+  // This validator executed the block, whether it saw the votes or got it by block sync.
+  void Finalized(std::uint64_t height, std::uint64_t block) {
+    out_.Emit(Event::Apply(kRoot, block), height);
+  }
+
+  // The application's hash after this height.
+  void StateHashed(std::uint64_t height, std::uint64_t digest) {
+    out_.Emit(Event::State(kRoot, digest), height);
+  }
+
+ private:
+  internal::GroupEmitter<E> out_;
+};
+
+}  // namespace qtree
+
+#endif  // QTREE_ADAPTERS_TENDERMINT_H_
