@@ -1,0 +1,89 @@
+// Sends events to a sidecar (`qtree monitor --shm NAME`) through a ring in shared memory.
+//
+//   qtree::RingProducer ring({.name = "orders", .source = "n1"});  // One per thread.
+//   ring.Emit(qtree::Event::Commit({term, index}));
+//
+// Either side may start first, and either may crash: what Emit has accepted outlives this process.
+// Link with qtree::ring, which needs none of the checker's libraries. Linux only.
+
+#ifndef QTREE_RING_H_
+#define QTREE_RING_H_
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "qtree/event.h"
+#include "qtree/options.h"
+
+namespace qtree {
+
+struct RingOptions {
+  // The sidecar's --shm: up to 128 letters, digits, '.', '_' and '-'.
+  std::string name = {};
+
+  // Names the replica. Producers with equal names are one source, in whatever process.
+  std::string source = {};
+
+  // If set, a sidecar that checks by other rules refuses the ring rather than misjudge it.
+  std::optional<Protocol> protocol = std::nullopt;
+
+  // At 64 bytes each; rounded up to a power of two, and at most 2^24. Larger rings ride out longer
+  // stalls and restarts of the sidecar.
+  std::size_t capacity_events = 65536;
+
+  WhenFull when_full = WhenFull::kDrop;
+
+  // kWait waits for as long as a sidecar holds the ring, and this long for one to arrive. After
+  // that it drops, without waiting, until a sidecar reads again.
+  std::chrono::milliseconds patience = std::chrono::seconds(1);
+
+  // Room for the names of sources, at 8 bytes each plus their length. At most 8 MiB.
+  std::size_t names_bytes = 65536;
+
+  // Permissions of the ring, whatever the umask. The sidecar needs to read and write it.
+  unsigned mode = 0600;
+};
+
+// One thread's ring. It may move between threads, but two must not use it at once, and nor must
+// both sides of a fork(). If the process ends without destroying it, the run counts as partial.
+class RingProducer {
+ public:
+  // Reserves all of the ring's memory. Throws std::system_error if it cannot, as when /dev/shm is
+  // full, and std::invalid_argument for options out of range.
+  explicit RingProducer(const RingOptions& options);
+  RingProducer(RingProducer&&) noexcept;
+  RingProducer& operator=(RingProducer&&) noexcept;
+  ~RingProducer();
+
+  // Takes no lock, does not allocate, and makes no system call unless it waits. Report a step
+  // before sending the message that it stands for. False means that an event was dropped and
+  // counted: the ring was full, or its source is not from this ring. Event::At is not carried.
+  bool Emit(const Event& event) noexcept;
+  bool Emit(std::span<const Event> events) noexcept;
+
+  // The id for Event::From, for a producer that speaks for several replicas. It is good for this
+  // ring only. Throws std::length_error once RingOptions::names_bytes is used up.
+  SourceId Source(std::string_view name);
+
+  // Events went missing on the way here, so the run cannot be `safe`.
+  void NoteLost(std::uint64_t events) noexcept;
+  // Withdraws the sidecar's --complete, for an input that may have been cut short.
+  void MarkPartial() noexcept;
+
+  // Events dropped or noted as lost so far.
+  [[nodiscard]] std::uint64_t lost() const noexcept;
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace qtree
+
+#endif  // QTREE_RING_H_

@@ -1,0 +1,10 @@
+# The producer's side of a ring, in C++ and C. It needs none of the checker's libraries.
+qtree_library(qtree_ring file.cc ring_producer.cc c_producer.cc)
+add_library(qtree::ring ALIAS qtree_ring)
+target_link_libraries(qtree_ring PUBLIC qtree_base)
+
+# With the other half of the C API, qtree::qtree serves every public header.
+if(TARGET qtree)
+  target_sources(qtree PRIVATE c_monitor.cc)
+  target_link_libraries(qtree PUBLIC qtree_ring)
+endif()

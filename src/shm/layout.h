@@ -1,0 +1,145 @@
+// Everything that is stored in shared memory. Any change here needs a new kLayoutVersion.
+//
+//   a ring:    Header | Slot[capacity_events] | names_bytes of (NameHeader, text)
+//   a ledger:  LedgerRecord
+
+#ifndef QTREE_SHM_LAYOUT_H_
+#define QTREE_SHM_LAYOUT_H_
+
+#include <array>
+#include <atomic>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+#include "qtree/event.h"
+#include "shm/cursors.h"
+
+namespace qtree::shm {
+
+using Magic = std::array<char, 8>;
+inline constexpr Magic kRingMagic = {'Q', 'T', 'R', 'E', 'E', 'R', 'N', 'G'};
+inline constexpr Magic kLedgerMagic = {'Q', 'T', 'R', 'E', 'E', 'L', 'D', 'G'};
+inline constexpr std::uint32_t kLayoutVersion = 1;
+
+inline constexpr std::uint64_t kMaxCapacityEvents = std::uint64_t{1} << 24;
+inline constexpr std::uint64_t kMaxNamesBytes = std::uint64_t{8} << 20;
+// No true count gets this far, and a sum of counts has room to spare.
+inline constexpr std::uint64_t kMaxCount = std::uint64_t{1} << 60;
+
+// The bytes of a file that its users lock, in every version. The kernel drops a lock when its
+// holder dies, and unlike a process id a lock means the same in every PID namespace.
+enum class Role : std::uint8_t { kProducer = 0, kSidecar = 1 };
+
+// Written once, before the ring gets its name.
+struct Identity {
+  Magic magic = kRingMagic;
+  std::uint32_t version = kLayoutVersion;
+  std::uint32_t protocol = 0;  // 1 + Protocol, or 0 if the producer did not say.
+  std::uint64_t capacity_events = 0;
+  std::uint64_t names_bytes = 0;
+  std::uint64_t checksum = 0;
+
+  friend bool operator==(const Identity&, const Identity&) = default;
+};
+
+using SharedWord = std::atomic<std::uint64_t>;
+
+struct Header {
+  Identity identity;
+  Progress<SharedWord> progress;
+};
+
+struct Slot {
+  std::uint64_t group;
+  std::uint64_t instance;
+  std::uint64_t round_major;
+  std::uint64_t round_minor;
+  std::uint64_t parent_major;
+  std::uint64_t parent_minor;
+  std::uint64_t value;
+  std::uint64_t tag;  // From the low end: op (3 bits), has_value (1), source (20), checksum (40).
+};
+
+// Source n is the nth name. Name 0 is the producer's own, and may be empty.
+struct NameHeader {
+  std::uint32_t size_bytes;
+  std::uint32_t checksum;
+};
+
+// What one sidecar leaves for the next: see ledger.h.
+struct LedgerRecord {
+  Magic magic = kLedgerMagic;
+  std::uint64_t version = kLayoutVersion;
+  std::uint64_t retired_events = 0;
+  std::uint64_t last_retired_ring = 0;
+  std::uint64_t checksum = 0;
+};
+
+static_assert(std::endian::native == std::endian::little && SharedWord::is_always_lock_free);
+static_assert(sizeof(Identity) == 40 && offsetof(Identity, version) == 8);
+static_assert(sizeof(Header) == 384 && offsetof(Header, progress.published) == 128 &&
+              offsetof(Header, progress.lost) == 136 && offsetof(Header, progress.partial) == 144 &&
+              offsetof(Header, progress.closed_at) == 152 &&
+              offsetof(Header, progress.released) == 256);
+static_assert(sizeof(Slot) == 64 && sizeof(NameHeader) == 8 && sizeof(LedgerRecord) == 40);
+static_assert(kMaxNamesBytes / sizeof(NameHeader) <= kMaxSourceId + 1);
+
+constexpr std::uint64_t NamesOffset(const Identity& identity) {
+  return sizeof(Header) + identity.capacity_events * sizeof(Slot);
+}
+constexpr std::uint64_t RingBytes(const Identity& identity) {
+  return NamesOffset(identity) + identity.names_bytes;
+}
+inline constexpr std::uint64_t kMaxRingBytes =
+    RingBytes({.capacity_events = kMaxCapacityEvents, .names_bytes = kMaxNamesBytes});
+
+// The checksums catch accidents, such as a stray write in the host. They do not stop a forger.
+
+template <typename Record>
+std::uint64_t RecordChecksum(const Record& record) {
+  return Digest(std::as_bytes(std::span(&record, 1)).first(offsetof(Record, checksum)));
+}
+
+inline std::uint32_t NameChecksum(std::string_view name) {
+  return static_cast<std::uint32_t>(Digest(name));
+}
+
+inline constexpr std::uint64_t kTagFields = (std::uint64_t{1} << 24) - 1;
+
+// The tag that a slot should have as event `number`, which tells it from one of an earlier lap.
+// Both sides pay for this on every event, hence a plain sum and one multiplication.
+constexpr std::uint64_t SealedTag(const Slot& slot, std::uint64_t number) {
+  const std::uint64_t fields = slot.tag & kTagFields;
+  const std::uint64_t sum = slot.group + slot.instance + slot.round_major + slot.round_minor +
+                            slot.parent_major + slot.parent_minor + slot.value + fields + ~number;
+  return (sum * 0x9e3779b97f4a7c15 & ~kTagFields) | fields;
+}
+
+constexpr Slot Encode(const Event& event, std::uint64_t number) {
+  Slot slot = {.group = event.group,
+               .instance = event.instance,
+               .round_major = event.round.major,
+               .round_minor = event.round.minor,
+               .parent_major = event.parent.major,
+               .parent_minor = event.parent.minor,
+               .value = event.value,
+               .tag = static_cast<std::uint64_t>(event.op) | std::uint64_t{event.has_value} << 3 |
+                      std::uint64_t{event.source} << 4};
+  slot.tag = SealedTag(slot, number);
+  return slot;
+}
+
+constexpr SourceId SourceOf(const Slot& slot) { return slot.tag >> 4 & kMaxSourceId; }
+
+// A slot is an Event with a checksum where the position was, so decoding rewrites one word.
+// RingTest.CarriesEveryField pins the compiler's order of bit-fields.
+inline Event Decode(Slot slot, SourceId source, std::uint64_t position) {
+  slot.tag = (slot.tag & 0xf) | std::uint64_t{source} << 4 | position << 24;
+  return std::bit_cast<Event>(slot);
+}
+
+}  // namespace qtree::shm
+
+#endif  // QTREE_SHM_LAYOUT_H_
