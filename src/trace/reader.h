@@ -1,0 +1,65 @@
+// Reads one run, from any number of files in any known format, into a sink.
+//
+//   const trace::Locator locator = trace::ReadTraces({.paths = {"n1.jsonl", "n2.jsonl"}}, sink);
+
+#ifndef QTREE_TRACE_READER_H_
+#define QTREE_TRACE_READER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "qtree/event.h"
+#include "trace/event_sink.h"
+#include "trace/locator.h"
+
+namespace qtree::trace {
+
+// Further files wait for one of these to end.
+inline constexpr std::size_t kMaxOpenFiles = 256;
+
+struct Progress {
+  std::uint64_t events = 0;
+  double fraction = -1;  // From 0 to 1, or negative if some input's size is unknown.
+};
+
+struct ReadOptions {
+  std::vector<std::string> paths = {};    // "-" is standard input.
+  std::optional<Protocol> protocol = {};  // Overrides what the files say.
+  std::string input = "auto";             // One of InputFormatNames().
+
+  // Waits for files to grow, until should_stop.
+  bool follow = false;
+  // Lines from a pipe are always passed on as they arrive, once the protocol is known. With this,
+  // the reader also does not wait for a header that comes after the first event.
+  bool live = false;
+  // By default files are interleaved and kept level by their progress.
+  Locator::Order order = Locator::Order::kInterleaved;
+  // The run's budget. Buffers take an eighth of it, and zstd's windows up to half.
+  std::size_t memory_bytes = std::size_t{256} << 20;
+
+  // Asked between batches, and about ten times a second while waiting. A stopped run is partial.
+  std::function<bool()> should_stop = nullptr;
+  // Called between batches.
+  std::function<void(const Progress&)> on_progress = nullptr;
+};
+
+// "auto", "jsonl", "binary", and the registered formats.
+std::vector<std::string> InputFormatNames();
+
+// Calls the sink on this thread, with valid events only, and always calls Start unless it throws.
+// Throws InputError. `locator` maps the positions of the events delivered so far.
+void ReadTraces(const ReadOptions& options, EventSink& sink, Locator& locator);
+
+inline Locator ReadTraces(const ReadOptions& options, EventSink& sink) {
+  Locator locator;
+  ReadTraces(options, sink, locator);
+  return locator;
+}
+
+}  // namespace qtree::trace
+
+#endif  // QTREE_TRACE_READER_H_

@@ -1,0 +1,131 @@
+#include "trace/text.h"
+
+#include <fmt/core.h>
+
+#include <array>
+
+#include "base/model.h"
+
+namespace qtree::trace {
+namespace {
+
+struct Character {
+  std::uint32_t code = 0;
+  std::size_t bytes = 0;  // 0 if the text does not start with valid UTF-8.
+};
+
+Character FirstCharacter(std::string_view text) {
+  const auto lead = static_cast<unsigned char>(text[0]);
+  if (lead < 0x80) return {lead, 1};
+  const std::size_t bytes = lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : 2;
+  if (lead < 0xc0 || lead > 0xf4 || text.size() < bytes) return {};
+  std::uint32_t code = lead & (0x7fU >> bytes);
+  for (const char byte : text.substr(1, bytes - 1)) {
+    if ((byte & 0xc0) != 0x80) return {};
+    code = code << 6 | (byte & 0x3f);
+  }
+  constexpr std::array<std::uint32_t, 5> kSmallest = {0, 0, 0x80, 0x800, 0x10000};
+  const bool surrogate = code >= 0xd800 && code <= 0xdfff;
+  if (code < kSmallest[bytes] || code > 0x10ffff || surrogate) return {};
+  return {code, bytes};
+}
+
+// Controls, line separators, and the marks that reorder what a reader sees.
+bool SteersDisplay(std::uint32_t code) {
+  return code < 0x20 || (code >= 0x7f && code <= 0x9f) || (code >= 0x2028 && code <= 0x202e) ||
+         (code >= 0x2066 && code <= 0x2069);
+}
+
+std::string WithoutSeparators(std::string_view name) {
+  std::string letters = Folded(name);
+  std::erase_if(letters, [](char c) { return c == '-' || c == '_' || c == ' '; });
+  return letters;
+}
+
+}  // namespace
+
+std::string Printable(std::string_view text) {
+  std::string out;
+  while (!text.empty()) {
+    const auto [code, bytes] = FirstCharacter(text);
+    if (bytes > 0 && !SteersDisplay(code)) {
+      out += text.substr(0, bytes);
+    } else if (bytes > 1) {
+      out += fmt::format("\\u{:04x}", code);
+    } else {
+      out += fmt::format("\\x{:02x}", text[0] & 0xff);
+    }
+    text.remove_prefix(bytes > 0 ? bytes : 1);
+  }
+  return out;
+}
+
+std::string Quoted(std::string_view text) {
+  constexpr std::size_t kExcerptBytes = 60;
+  if (text.size() <= kExcerptBytes) return "'" + Printable(text) + "'";
+  std::size_t end = kExcerptBytes;
+  while (end > kExcerptBytes - 3 && (text[end] & 0xc0) == 0x80) --end;
+  return "'" + Printable(text.substr(0, end)) + "...'";
+}
+
+void AppendJsonString(std::string& out, std::string_view text) {
+  out += '"';
+  while (!text.empty()) {
+    const auto [code, bytes] = FirstCharacter(text);
+    if (bytes == 0) {
+      out += fmt::format("\\\\x{:02x}", text[0] & 0xff);
+    } else if (SteersDisplay(code)) {
+      out += fmt::format("\\u{:04x}", code);
+    } else {
+      if (code == '"' || code == '\\') out += '\\';
+      out += text.substr(0, bytes);
+    }
+    text.remove_prefix(bytes > 0 ? bytes : 1);
+  }
+  out += '"';
+}
+
+std::string_view Trimmed(std::string_view text) {
+  constexpr std::array<std::string_view, 7> kSpaces = {
+      " ", "\t", "\r", "\n", "\xc2\xa0", "\xe2\x80\x8b", "\xef\xbb\xbf"};
+  const auto visible = [](char c) { return c > ' ' && c < '\x7f'; };
+  for (bool again = true; again && !text.empty();) {
+    if (visible(text.front()) && visible(text.back())) break;
+    const std::size_t size = text.size();
+    for (const std::string_view space : kSpaces) {
+      if (text.starts_with(space)) text.remove_prefix(space.size());
+      if (text.ends_with(space)) text.remove_suffix(space.size());
+    }
+    again = text.size() < size;
+  }
+  return text;
+}
+
+std::string Folded(std::string_view text) {
+  std::string folded(Trimmed(text));
+  for (char& c : folded) {
+    if (c >= 'A' && c <= 'Z') c = static_cast<char>(c - 'A' + 'a');
+  }
+  return folded;
+}
+
+std::optional<Protocol> MatchProtocol(std::string_view name) {
+  const std::string letters = WithoutSeparators(name);
+  for (int index = 0; index < internal::kProtocolCount; ++index) {
+    const auto protocol = static_cast<Protocol>(index);
+    if (WithoutSeparators(Name(protocol)) == letters) return protocol;
+  }
+  return std::nullopt;
+}
+
+std::string UnknownProtocol(std::string_view name) {
+  return fmt::format("unknown protocol {}; use one of {}", Quoted(name), internal::ProtocolNames());
+}
+
+std::string Counted(std::uint64_t count, std::string_view noun) {
+  std::string digits = std::to_string(count);
+  for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, ",");
+  return fmt::format("{} {}{}", digits, noun, count == 1 ? "" : "s");
+}
+
+}  // namespace qtree::trace

@@ -1,0 +1,47 @@
+// What the JSON Lines writer and the recording writer have in common.
+
+#ifndef QTREE_TRACE_WRITER_H_
+#define QTREE_TRACE_WRITER_H_
+
+#include <cstddef>
+#include <functional>
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "qtree/event.h"
+#include "trace/event_sink.h"
+
+namespace qtree::trace {
+
+inline constexpr std::size_t kMaxSourceNameBytes = 1024;
+
+// Not thread-safe. An event that a reader would refuse is written as a loss.
+class Writer : public EventSink {
+ public:
+  // Throws std::length_error once the names fill 32 MiB.
+  SourceId Source(std::string_view name) final;
+  // Instead of Source, for events whose ids come from elsewhere, such as a Monitor.
+  void NameSource(SourceId id, std::string_view name);
+
+  void Warn(std::string_view /*message*/) override {}
+
+  // Hands what is buffered, at most 64 KiB, to the operating system.
+  virtual void Flush() = 0;
+  // Ends the trace. The destructor does not: it writes nothing.
+  virtual void Close() = 0;
+
+ protected:
+  // An id that was never named goes by its number.
+  const std::string& NameOf(SourceId id);
+
+ private:
+  std::map<std::string, SourceId, std::less<>> ids_;
+  std::vector<std::string> names_ = {""};  // By id.
+  std::size_t name_bytes_ = 0;
+};
+
+}  // namespace qtree::trace
+
+#endif  // QTREE_TRACE_WRITER_H_
