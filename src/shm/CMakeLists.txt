@@ -8,3 +8,7 @@ if(TARGET qtree)
   target_sources(qtree PRIVATE c_monitor.cc)
   target_link_libraries(qtree PUBLIC qtree_ring)
 endif()
+
+# The sidecar's side.
+qtree_library(qtree_ring_reader attached_ring.cc bus_guard.cc ledger.cc ring_reader.cc ring_set.cc)
+target_link_libraries(qtree_ring_reader PUBLIC qtree_ring)

@@ -226,7 +226,9 @@ RingProducer::~RingProducer() = default;
 [[gnu::flatten]] bool RingProducer::Emit(const Event& event) noexcept {
   return impl_->Emit({&event, 1});
 }
-bool RingProducer::Emit(std::span<const Event> events) noexcept { return impl_->Emit(events); }
+bool RingProducer::Emit(std::span<const Event> events) noexcept {
+  return events.empty() || impl_->Emit(events);
+}
 SourceId RingProducer::Source(std::string_view name) { return impl_->Source(name); }
 void RingProducer::NoteLost(std::uint64_t events) noexcept { impl_->NoteLost(events); }
 void RingProducer::MarkPartial() noexcept { impl_->MarkPartial(); }

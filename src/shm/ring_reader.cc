@@ -1,0 +1,152 @@
+#include "shm/ring_reader.h"
+
+#include <algorithm>
+#include <atomic>
+#include <bit>
+#include <cstring>
+#include <string>
+
+#include "base/model.h"
+
+namespace qtree::shm {
+namespace {
+
+// The fence stops the compiler from going back to shared memory for what was checked in the copy.
+template <typename T>
+T Snapshot(const void* shared) {
+  T copy;
+  std::memcpy(&copy, shared, sizeof(T));
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  return copy;
+}
+
+RingError Corrupt(const std::string& cause) { return RingError("is corrupt: " + cause); }
+
+RingError WrongSize(std::size_t size_bytes, std::size_t needed_bytes) {
+  return RingError(std::string(size_bytes < needed_bytes ? "is truncated" : "is too long") +
+                   ": it has " + std::to_string(size_bytes) + " bytes and needs " +
+                   std::to_string(needed_bytes));
+}
+
+Identity SoundIdentity(std::span<const std::byte> memory, Protocol protocol) {
+  if (memory.size() < sizeof(Header)) throw WrongSize(memory.size(), sizeof(Header));
+  const auto identity = Snapshot<Identity>(memory.data());
+  if (identity.magic != kRingMagic) throw Corrupt("it does not start as a ring does");
+  if (identity.version != kLayoutVersion) {
+    throw RingError("has layout version " + std::to_string(identity.version) +
+                    ", and this sidecar reads version " + std::to_string(kLayoutVersion));
+  }
+  if (identity.checksum != RecordChecksum(identity)) throw Corrupt("its header fails its checksum");
+  if (!std::has_single_bit(identity.capacity_events) ||
+      identity.capacity_events > kMaxCapacityEvents || identity.names_bytes > kMaxNamesBytes ||
+      identity.protocol > internal::kProtocolCount) {
+    throw Corrupt("its header has a field out of range");
+  }
+  if (memory.size() != RingBytes(identity)) throw WrongSize(memory.size(), RingBytes(identity));
+  if (identity.protocol != 0) {
+    const auto declared = static_cast<Protocol>(identity.protocol - 1);
+    if (internal::ModelOf(declared) != internal::ModelOf(protocol)) {
+      throw RingError("carries " + std::string(Name(declared)) + " events, which the rules of " +
+                      std::string(Name(protocol)) + " would misjudge");
+    }
+  }
+  return identity;
+}
+
+}  // namespace
+
+RingReader::RingReader(std::span<std::byte> memory, Outlet& outlet)
+    : outlet_(outlet),
+      identity_(SoundIdentity(memory, outlet.protocol)),
+      header_(*reinterpret_cast<Header*>(memory.data())),
+      slots_(reinterpret_cast<const Slot*>(memory.data() + sizeof(Header))),
+      unread_names_(memory.subspan(NamesOffset(identity_))),
+      cursor_(header_.progress),
+      claims_{.published = cursor_.next()} {
+  const std::uint64_t published = cursor_.Look().published;
+  if (cursor_.next() > published || published > kMaxCount) {
+    throw Corrupt("its positions are out of range");
+  }
+}
+
+std::size_t RingReader::Read(std::size_t max_events) {
+  Look();
+  const std::size_t count = std::min<std::uint64_t>(max_events, backlog_events());
+  for (std::size_t done = 0; done < count;) done += DeliverBatch(count - done);
+  return count;
+}
+
+void RingReader::CheckIdentity() const {
+  if (Snapshot<Identity>(&header_.identity) != identity_) throw Corrupt("its header has changed");
+}
+
+void RingReader::Look() {
+  const Claims claims = cursor_.Look();
+  if (claims.published < claims_.published ||
+      claims.published - cursor_.next() > identity_.capacity_events ||
+      claims.closed_at > claims.published + 1) {
+    throw Corrupt("its positions are out of range");
+  }
+  if (claims.lost < claims_.lost || claims.lost > kMaxCount) {
+    throw Corrupt("its count of losses is out of range");
+  }
+  if (claims.lost != claims_.lost) outlet_.sink.NoteLost(claims.lost - claims_.lost);
+  if (claims.partial && !claims_.partial) outlet_.sink.MarkPartial();
+  claims_ = claims;
+}
+
+std::size_t RingReader::DeliverBatch(std::size_t max_events) {
+  const std::size_t index = cursor_.next() & (identity_.capacity_events - 1);
+  const std::size_t count = CopyOut(
+      std::min<std::size_t>({max_events, Outlet::kBatchEvents, identity_.capacity_events - index}));
+  if (count == 0) {
+    const auto slot = Snapshot<Slot>(slots_ + index);
+    if (slot.tag != SealedTag(slot, cursor_.next())) {
+      throw Corrupt("event " + std::to_string(cursor_.next() + 1) + " fails its checksum");
+    }
+    // At least one name, so that a slot that keeps changing cannot hold the reader here for ever.
+    do {
+      LearnNextName();
+    } while (SourceOf(slot) >= sources_.size());
+    return 0;
+  }
+  outlet_.sink.Accept({outlet_.batch.data(), count});
+  outlet_.delivered_events += count;
+  cursor_.Release(count);
+  return count;
+}
+
+// Stops early at an event that is damaged or has a new source.
+std::size_t RingReader::CopyOut(std::size_t count) {
+  const std::uint64_t first = cursor_.next();
+  const Slot* const slots = slots_ + (first & (identity_.capacity_events - 1));
+  const std::span<const SourceId> sources = sources_;
+  const std::uint64_t first_position = outlet_.delivered_events + 1;
+  Event* const batch = outlet_.batch.data();
+  for (std::size_t i = 0; i < count; ++i) {
+    const auto slot = Snapshot<Slot>(slots + i);
+    if (slot.tag != SealedTag(slot, first + i) || SourceOf(slot) >= sources.size()) [[unlikely]] {
+      return i;
+    }
+    batch[i] = Decode(slot, sources[SourceOf(slot)], first_position + i);
+  }
+  return count;
+}
+
+void RingReader::LearnNextName() {
+  constexpr const char* kDamaged = "the name of a source is missing or damaged";
+  if (unread_names_.size() < sizeof(NameHeader)) throw Corrupt(kDamaged);
+  const auto header = Snapshot<NameHeader>(unread_names_.data());
+  const std::span<const std::byte> text = unread_names_.subspan(sizeof(NameHeader));
+  if (header.size_bytes > text.size()) throw Corrupt(kDamaged);
+  const std::string name(reinterpret_cast<const char*>(text.data()), header.size_bytes);
+  if (header.checksum != NameChecksum(name)) throw Corrupt(kDamaged);
+  try {
+    sources_.push_back(sources_.empty() && name.empty() ? 0 : outlet_.sink.Source(name));
+  } catch (const std::length_error& error) {
+    throw RingError(std::string("has a source that cannot be taken on: ") + error.what());
+  }
+  unread_names_ = text.subspan(header.size_bytes);
+}
+
+}  // namespace qtree::shm

@@ -1,0 +1,88 @@
+// The sidecar's end of --shm NAME: finds the rings, delivers their events to a sink, and reclaims
+// those of producers that are gone. It has no thread, and does not care what the sink does.
+//
+//   RingSet rings(name, protocol, sink);
+//   for (Pacer pacer; !stopping;) pacer.Rest(rings.Poll(), rings.stats().backlog_events);
+//   rings.Drain();
+//   rings.Close();
+//
+// Whatever the sink does not get, it is told of: NoteLost for events that were dropped, damaged or
+// read by an earlier sidecar, and MarkPartial for a producer that did not close its ring.
+
+#ifndef QTREE_SHM_RING_SET_H_
+#define QTREE_SHM_RING_SET_H_
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <set>
+#include <string>
+#include <string_view>
+
+#include "qtree/event.h"
+#include "shm/attached_ring.h"
+#include "shm/file.h"
+#include "shm/ledger.h"
+#include "shm/ring_reader.h"
+#include "trace/event_sink.h"
+
+namespace qtree::shm {
+
+struct RingStats {
+  std::uint64_t rings = 0;              // Being read.
+  std::uint64_t refused_rings = 0;      // Present, and unsound or not to be opened.
+  std::uint64_t backlog_events = 0;     // Published and not yet delivered.
+  std::uint64_t missed_events = 0;      // The part of the losses that earlier sidecars had.
+  std::uint64_t crashed_producers = 0;  // Ended without closing their rings.
+};
+
+class RingSet {
+ public:
+  static constexpr std::size_t kMaxRings = 16384;
+
+  // Claims the name, and only then starts the sink, which must outlive this. Throws
+  // std::invalid_argument for a bad name, and std::runtime_error if another sidecar has it.
+  RingSet(std::string_view name, Protocol protocol, trace::EventSink& sink);
+
+  // Gives each ring a turn, and returns how many events it delivered. The rest stay in the rings,
+  // so a sink that is not ready passes 0, and still hears of losses.
+  std::size_t Poll(std::size_t max_events = SIZE_MAX);
+
+  // Delivers everything published before the call, and returns however busy the producers are.
+  void Drain();
+
+  // The last call. If any ring remains, the run is partial and a later sidecar carries it on.
+  // Otherwise nothing is left in shared memory.
+  void Close();
+
+  // As of the last Poll or Drain.
+  [[nodiscard]] const RingStats& stats() const { return stats_; }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  void KeepHouse();
+  void Scan();
+  void Attach(RingId id, std::set<RingId>& unopened);
+  void Reap();
+  void Reclaim(RingId id, const AttachedRing& ring);
+  void NoteMissed(std::uint64_t events, const std::string& whose);
+  void Count();
+
+  const Paths paths_;
+  Ledger ledger_;
+  Outlet outlet_;
+  std::map<RingId, AttachedRing> rings_;
+  std::set<RingId> unopened_;     // Tried again at each scan.
+  std::set<RingId> unremovable_;  // Spent, and another user's to remove.
+  RingId last_served_ = 0;
+  RingStats stats_;
+  std::int64_t directory_stamp_ = 0;
+  Clock::time_point next_glance_;
+  Clock::time_point next_inspection_;
+};
+
+}  // namespace qtree::shm
+
+#endif  // QTREE_SHM_RING_SET_H_
