@@ -3,10 +3,12 @@
 #ifndef QTREE_QTREE_H_
 #define QTREE_QTREE_H_
 
-#include "qtree/checker.h"  // IWYU pragma: export
-#include "qtree/event.h"    // IWYU pragma: export
-#include "qtree/monitor.h"  // IWYU pragma: export
-#include "qtree/options.h"  // IWYU pragma: export
-#include "qtree/report.h"   // IWYU pragma: export
+#include "qtree/adapters.h"  // IWYU pragma: export
+#include "qtree/checker.h"   // IWYU pragma: export
+#include "qtree/event.h"     // IWYU pragma: export
+#include "qtree/monitor.h"   // IWYU pragma: export
+#include "qtree/options.h"   // IWYU pragma: export
+#include "qtree/report.h"    // IWYU pragma: export
+#include "qtree/tree.h"      // IWYU pragma: export
 
 #endif  // QTREE_QTREE_H_

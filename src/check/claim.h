@@ -1,0 +1,76 @@
+// The part of an event that a tree stores. The rest is implied by where it is stored.
+
+#ifndef QTREE_CHECK_CLAIM_H_
+#define QTREE_CHECK_CLAIM_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+
+#include "qtree/event.h"
+
+namespace qtree::internal {
+
+// The last word of an Event. It has no initialisers, so that arrays of it cost nothing to create.
+struct Origin {
+  static Origin Of(const Event& event) {
+    // One move, where compilers take the four fields apart and put them back together.
+    Origin origin;
+    std::memcpy(&origin, reinterpret_cast<const std::byte*>(&event) + kOffset, sizeof origin);
+    return origin;
+  }
+
+  friend bool operator==(const Origin&, const Origin&) = default;
+
+  static constexpr std::size_t kOffset = offsetof(Event, value) + sizeof(Event::value);
+
+  Op op : 3;
+  bool has_value : 1;
+  SourceId source : 20;
+  std::uint64_t position : 40;
+};
+static_assert(Origin::kOffset + sizeof(Origin) == sizeof(Event));
+
+inline constexpr Op kNoOp = static_cast<Op>(7);
+
+struct Claim {
+  static Claim Of(const Event& event) { return {event.value, Origin::Of(event)}; }
+  // Stands in for an event whose details were folded away.
+  static constexpr Claim Folded(Op op) {
+    Claim claim = {};
+    claim.origin.op = op;
+    return claim;
+  }
+
+  bool present() const { return origin.op != kNoOp; }
+  bool has_value() const { return origin.has_value; }
+
+  bool Contradicts(const Claim& other) const {
+    return has_value() && other.has_value() && value != other.value;
+  }
+
+  // The group and instance are filled in when the event is reported.
+  Event ToEvent(Round round, Round parent = kRoot) const {
+    Event event;
+    event.round = round;
+    event.parent = origin.op == Op::kAdd ? parent : kRoot;
+    event.value = has_value() ? value : 0;
+    event.op = origin.op;
+    event.has_value = origin.has_value;
+    return event.From(origin.source).At(origin.position);
+  }
+
+  std::uint64_t value;
+  Origin origin;
+};
+
+inline constexpr Claim kNoClaim = Claim::Folded(kNoOp);
+
+// No round lies between the two.
+constexpr bool Adjacent(Round lower, Round upper) {
+  return lower.major == upper.major && upper.minor != 0 && lower.minor == upper.minor - 1;
+}
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_CLAIM_H_

@@ -1,0 +1,90 @@
+// The committed rounds of a tree, in order. The newest answers most questions without a search.
+
+#ifndef QTREE_CHECK_COMMITS_H_
+#define QTREE_CHECK_COMMITS_H_
+
+#include <optional>
+
+#include "check/claim.h"
+#include "check/meter.h"
+
+namespace qtree::internal {
+
+struct Commit {
+  Event ToEvent() const { return claim.ToEvent(round); }
+
+  Round round = kRoot;
+  Claim claim = kNoClaim;
+};
+
+class Commits {
+ public:
+  explicit Commits(Meter& meter) : older_(meter) {}
+
+  // Keeps the first claim for a round.
+  void Insert(Round round, const Claim& claim) {
+    if (round < newest_.round) {
+      older_.try_emplace(round, claim);
+    } else if (round > newest_.round) {
+      if (newest_.round != kRoot) older_.insert(older_.end(), {newest_.round, newest_.claim});
+      newest_ = {round, claim};
+    }
+  }
+
+  // For a later commit in the same major round that makes the newest one redundant.
+  void ReplaceNewest(std::uint64_t minor, const Claim& claim) {
+    newest_.round.minor = minor;
+    newest_.claim = claim;
+  }
+
+  // The lowest commit in the open interval.
+  std::optional<Commit> Between(Round low, Round high) const {
+    if (newest_.round <= low) return std::nullopt;
+    return Before(older_.upper_bound(low), high, /*inclusive=*/false);
+  }
+
+  // The lowest commit in the closed interval. `first` is not the root.
+  std::optional<Commit> Within(Round first, Round last) const {
+    if (newest_.round < first) return std::nullopt;
+    if (second_newest() < first) return Before(older_.end(), last, /*inclusive=*/true);
+    return Before(older_.lower_bound(first), last, /*inclusive=*/true);
+  }
+
+  // Drops all but the lowest and the highest commit in the closed interval.
+  void Thin(Round first, Round last) {
+    auto begin = older_.lower_bound(first);
+    auto end = older_.upper_bound(last);
+    if (begin == end || ++begin == end) return;
+    older_.erase(begin, --end);
+  }
+
+  // Returns the highest commit dropped. The newest always stays.
+  std::optional<Commit> ForgetThrough(Round round) {
+    std::optional<Commit> highest;
+    while (!older_.empty() && older_.begin()->first <= round) {
+      highest = {older_.begin()->first, older_.begin()->second};
+      older_.erase(older_.begin());
+    }
+    return highest;
+  }
+
+  Round newest() const { return newest_.round; }
+  Round second_newest() const { return older_.empty() ? kRoot : older_.rbegin()->first; }
+  Round lowest_forgettable() const { return older_.empty() ? kLastRound : older_.begin()->first; }
+
+ private:
+  std::optional<Commit> Before(Map<Round, Claim>::const_iterator candidate, Round limit,
+                               bool inclusive) const {
+    const Commit commit =
+        candidate == older_.end() ? newest_ : Commit{candidate->first, candidate->second};
+    if (commit.round < limit || (inclusive && commit.round == limit)) return commit;
+    return std::nullopt;
+  }
+
+  Commit newest_;
+  Map<Round, Claim> older_;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_COMMITS_H_

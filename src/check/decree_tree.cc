@@ -1,0 +1,221 @@
+#include "check/decree_tree.h"
+
+#include <optional>
+
+namespace qtree::internal {
+
+DecreeTree::DecreeTree(Scope& scope, std::uint64_t instance)
+    : scope_(scope),
+      instance_(instance),
+      nodes_(scope.meter(Part::kHistory)),
+      orphans_(scope.meter(Part::kHistory)),
+      commits_(scope.meter(Part::kHistory)),
+      skips_(scope.meter(Part::kHistory)),
+      undecided_(scope.meter(Part::kHistory)) {}
+
+void DecreeTree::Check(const Event& event) {
+  if (event.op == Op::kAdd) {
+    CheckAdd(event);
+  } else if (event.op == Op::kCommit) {
+    CheckCommit(event);
+  } else {
+    CheckApply(event);
+  }
+}
+
+void DecreeTree::CheckAdd(const Event& add) {
+  DecreeNode& node = nodes_[add.round];
+  if (node.add.present()) {
+    if (!IsNews(add, node)) return;
+  } else if (node.commit.present()) {
+    scope_.Settle(CommitObligation(add.round, node), add);
+  }
+  node.parent = add.parent;
+  node.add = Claim::Of(add);
+
+  if (add.parent >= add.round) {
+    scope_.Prove(Rule::kBadParent, add, {add});
+  } else {
+    CheckParent(add);
+    CheckSkip(add);
+  }
+  Adopt(add);
+  if (node.add.Contradicts(node.commit)) {
+    scope_.Prove(Rule::kWrongValue, add, {add, node.commit.ToEvent(add.round)});
+  } else if (node.commit.present() && !node.commit.has_value() && add.has_value) {
+    CheckCommittedValue(add.round, node, add);
+  }
+}
+
+// Property 1. A second add is news only when it supplies the value that the first left out.
+bool DecreeTree::IsNews(const Event& add, const DecreeNode& node) {
+  const bool differs = node.parent != add.parent || node.add.Contradicts(Claim::Of(add));
+  if (differs || scope_.rules().strict) {
+    scope_.Prove(Rule::kDuplicateRound, add, {node.add.ToEvent(add.round, node.parent), add});
+    if (differs) CheckSkip(add);
+    return false;
+  }
+  return add.has_value && !node.add.has_value();
+}
+
+// Properties 3 and 3a, for the children that came first.
+void DecreeTree::Adopt(const Event& add) {
+  const auto entry = orphans_.find(add.round);
+  if (entry == orphans_.end()) return;
+  Orphans& orphans = entry->second;
+  if (!orphans.parent_added) scope_.Settle(ParentObligation(add.round, orphans), add);
+  orphans.parent_added = true;
+  if (!add.has_value) return;
+  for (const Child& child : orphans.children) {
+    if (child.add.Contradicts(Claim::Of(add))) {
+      scope_.Prove(Rule::kValueChanged, add, {add, child.add.ToEvent(child.round, add.round)});
+    }
+  }
+  orphans_.erase(entry);
+}
+
+// Properties 3 and 3a.
+void DecreeTree::CheckParent(const Event& add) {
+  if (add.parent == kRoot) return;
+  const Claim claim = Claim::Of(add);
+  const DecreeNode* const parent = nodes_.Find(add.parent);
+  if (parent != nullptr && parent->add.has_value()) {
+    if (parent->add.Contradicts(claim)) {
+      scope_.Prove(Rule::kValueChanged, add,
+                   {parent->add.ToEvent(add.parent, parent->parent), add});
+    }
+    return;
+  }
+  const auto [entry, is_new] = orphans_.try_emplace(add.parent);
+  Orphans& orphans = entry->second;
+  if (is_new) {
+    orphans.parent_added = parent != nullptr && parent->add.present();
+    if (!orphans.parent_added) orphans.since = scope_.Open({instance_, add.parent});
+  }
+  for (Child& child : orphans.children) {
+    if (!child.add.present()) child = {add.round, claim};
+    if (child.add.has_value() == claim.has_value() && !child.add.Contradicts(claim)) break;
+  }
+}
+
+// Property 4, from the add's side.
+void DecreeTree::CheckSkip(const Event& add) {
+  if (same_value_skips()) {
+    if (!add.has_value) return;
+    if (!decided_.present()) {
+      undecided_.try_emplace(add.round, Edge{add.parent, Claim::Of(add)});
+      return;
+    }
+    if (add.value == decided_.value) return;
+  }
+  const std::optional<Commit> skipped = commits_.Between(add.parent, add.round);
+  if (skipped && !(same_value_skips() && skipped->claim.value == add.value)) {
+    scope_.Prove(Rule::kSkippedCommit, add, {add, skipped->ToEvent()});
+  }
+  skips_.Insert(add.round, add.parent, Claim::Of(add));
+}
+
+void DecreeTree::CheckCommit(const Event& commit) {
+  const Round round = commit.round;
+  const Claim claim = Claim::Of(commit);
+  DecreeNode& node = nodes_[round];
+  const bool is_first = !node.commit.present();
+  const bool had_value = !is_first && node.value().has_value();
+
+  if (!is_first && scope_.rules().strict) {
+    scope_.Prove(Rule::kDuplicateRound, commit, {node.commit.ToEvent(round), commit});
+    return;
+  }
+  if (node.value().Contradicts(claim)) {
+    scope_.Prove(Rule::kWrongValue, commit, {node.value().ToEvent(round, node.parent), commit});
+  }
+  if (is_first || (!had_value && claim.has_value())) node.commit = claim;
+
+  if (is_first) {
+    if (!node.add.present()) node.since = scope_.Open({instance_, round});
+    if (!has_commit_ && early_apply_.present()) scope_.Close({instance_}, early_apply_since_);
+    has_commit_ = true;
+    if (!same_value_skips()) CheckCommittedRound(round, claim, commit);
+  }
+  if (!had_value && node.value().has_value()) CheckCommittedValue(round, node, commit);
+}
+
+void DecreeTree::CheckApply(const Event& apply) {
+  if (!has_commit_ && !early_apply_.present()) {
+    early_apply_ = Claim::Of(apply);
+    early_apply_since_ = scope_.Open({instance_});
+  }
+  if (apply.has_value) Decide(kRoot, Claim::Of(apply), apply);
+}
+
+// Property 4, from the commit's side.
+void DecreeTree::CheckCommittedRound(Round round, const Claim& commit, const Event& cause) {
+  commits_.Insert(round, commit);
+  const std::optional<Event> add = skips_.Covering(round);
+  if (add && !(same_value_skips() && add->value == commit.value)) {
+    scope_.Prove(Rule::kSkippedCommit, cause, {*add, commit.ToEvent(round)});
+  }
+}
+
+// Runs once for a round, when it is both committed and has a value.
+void DecreeTree::CheckCommittedValue(Round round, const DecreeNode& node, const Event& cause) {
+  Decide(round, node.value(), cause);
+  if (same_value_skips()) {
+    CheckCommittedRound(round, {node.value().value, node.commit.origin}, cause);
+  }
+}
+
+void DecreeTree::Decide(Round round, const Claim& value, const Event& cause) {
+  if (!decided_.present()) {
+    decided_round_ = round;
+    decided_ = value;
+    for (const auto& [child, edge] : undecided_) {
+      if (edge.add.value != value.value) skips_.Insert(child, edge.parent, edge.add);
+    }
+    undecided_.clear();
+  } else if (decided_.value != value.value) {
+    Witnesses witnesses;
+    AppendEvidence(decided_round_, decided_, witnesses);
+    AppendEvidence(round, value, witnesses);
+    scope_.Prove(Rule::kWrongValue, cause, witnesses);
+  }
+}
+
+// An add's value counts as decided only together with its commit.
+void DecreeTree::AppendEvidence(Round round, const Claim& value, Witnesses& witnesses) const {
+  if (value.origin.op != Op::kAdd) {
+    witnesses.Append(value.ToEvent(round));
+    return;
+  }
+  const DecreeNode& node = *nodes_.Find(round);
+  witnesses.Append(value.ToEvent(round, node.parent));
+  witnesses.Append(node.commit.ToEvent(round));
+}
+
+void DecreeTree::ForEachObligation(Place first, Place last, ObligationVisitor visit) const {
+  const Round first_round = first.instance == instance_ ? first.round : kRoot;
+  const Round last_round = last.instance == instance_ ? last.round : kLastRound;
+  if (!has_commit_ && early_apply_.present()) {
+    visit({Rule::kApplyUncommitted, {instance_}, early_apply_.ToEvent(kRoot), early_apply_since_});
+  }
+  for (auto node = nodes_.lower_bound(first_round);
+       node != nodes_.end() && node->first <= last_round; ++node) {
+    if (!node->second.add.present()) visit(CommitObligation(node->first, node->second));
+  }
+  for (auto entry = orphans_.lower_bound(first_round);
+       entry != orphans_.end() && entry->first <= last_round; ++entry) {
+    if (!entry->second.parent_added) visit(ParentObligation(entry->first, entry->second));
+  }
+}
+
+Obligation DecreeTree::CommitObligation(Round round, const DecreeNode& node) const {
+  return {Rule::kCommitWithoutAdd, {instance_, round}, node.commit.ToEvent(round), node.since};
+}
+
+Obligation DecreeTree::ParentObligation(Round parent, const Orphans& orphans) const {
+  const Child& child = orphans.children.front();
+  return {
+      Rule::kBadParent, {instance_, parent}, child.add.ToEvent(child.round, parent), orphans.since};
+}
+
+}  // namespace qtree::internal

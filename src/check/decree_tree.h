@@ -1,0 +1,95 @@
+// The rules for one instance of a decree protocol, in full generality.
+
+#ifndef QTREE_CHECK_DECREE_TREE_H_
+#define QTREE_CHECK_DECREE_TREE_H_
+
+#include <array>
+#include <cstdint>
+
+#include "check/claim.h"
+#include "check/commits.h"
+#include "check/scope.h"
+#include "check/skips.h"
+
+namespace qtree::internal {
+
+// A round that has been added, committed, or both.
+struct DecreeNode {
+  // The add if it has a value, and otherwise a commit that has one.
+  const Claim& value() const { return add.has_value() ? add : commit; }
+
+  Round parent;
+  Claim add = kNoClaim;
+  Claim commit = kNoClaim;
+  Tick since = 0;  // Of a commit without its add.
+};
+
+struct Child {
+  Round round;
+  Claim add = kNoClaim;
+};
+
+// The children of a round whose add has not come, or came without a value. One child per value
+// is enough, and so are two values: the parent's must differ from one of them.
+struct Orphans {
+  std::array<Child, 3> children;  // One may have no value.
+  bool parent_added = false;
+  Tick since = 0;
+};
+
+class DecreeTree {
+ public:
+  DecreeTree(Scope& scope, std::uint64_t instance);
+
+  // Takes any valid add, commit or apply of this instance.
+  void Check(const Event& event);
+
+  void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
+
+ private:
+  struct Edge {
+    Round parent;
+    Claim add;
+  };
+
+  void CheckAdd(const Event& add);
+  bool IsNews(const Event& add, const DecreeNode& node);
+  void Adopt(const Event& add);
+  void CheckParent(const Event& add);
+  void CheckSkip(const Event& add);
+  void CheckCommit(const Event& commit);
+  void CheckApply(const Event& apply);
+
+  void CheckCommittedRound(Round round, const Claim& commit, const Event& cause);
+  void CheckCommittedValue(Round round, const DecreeNode& node, const Event& cause);
+  void Decide(Round round, const Claim& value, const Event& cause);
+  void AppendEvidence(Round round, const Claim& value, Witnesses& witnesses) const;
+
+  Obligation CommitObligation(Round round, const DecreeNode& node) const;
+  Obligation ParentObligation(Round parent, const Orphans& orphans) const;
+  bool same_value_skips() const { return scope_.rules().model == Model::kFastDecree; }
+
+  Scope& scope_;
+  std::uint64_t instance_;
+  Map<Round, DecreeNode> nodes_;
+  Map<Round, Orphans> orphans_;
+
+  // Where same-value skips are allowed, `commits_` has only those whose value is known, and
+  // `skips_` only the adds that differ from the decision. Until there is one, they are
+  // `undecided_`.
+  Commits commits_;
+  Skips skips_;
+  Map<Round, Edge> undecided_;
+
+  // The first value committed or applied. An apply has the root as its round.
+  Round decided_round_;
+  Claim decided_ = kNoClaim;
+
+  Claim early_apply_ = kNoClaim;
+  Tick early_apply_since_ = 0;
+  bool has_commit_ = false;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_DECREE_TREE_H_

@@ -1,0 +1,35 @@
+// Positions that get one answer only: a term has one leader, and a log prefix one state.
+
+#ifndef QTREE_CHECK_FIRST_CLAIMS_H_
+#define QTREE_CHECK_FIRST_CLAIMS_H_
+
+#include <optional>
+
+#include "check/claim.h"
+#include "check/meter.h"
+
+namespace qtree::internal {
+
+class FirstClaims {
+ public:
+  explicit FirstClaims(Meter& meter) : claims_(meter) {}
+
+  // The first claim made for `key`, which may be this one. Null if that has been forgotten.
+  const Claim* Record(Round key, const Claim& claim) {
+    if (horizon_ && key <= *horizon_) return nullptr;
+    return &claims_.try_emplace(claims_.end(), key, claim)->second;
+  }
+
+  void ForgetOldest() {
+    horizon_ = claims_.begin()->first;
+    claims_.erase(claims_.begin());
+  }
+
+ private:
+  Map<Round, Claim> claims_;
+  std::optional<Round> horizon_;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_FIRST_CLAIMS_H_

@@ -1,0 +1,327 @@
+#include "check/log_tree.h"
+
+#include <algorithm>
+#include <optional>
+
+namespace qtree::internal {
+namespace {
+
+template <typename Value>
+Round FirstKeyFrom(const Map<Round, Value>& map, Round round) {
+  if (map.empty() || map.rbegin()->first < round) return kLastRound;
+  return map.lower_bound(round)->first;
+}
+
+// How many rounds from the start of the chain, extended for ever, are below `bound`.
+std::uint64_t CountBelow(const Chain& chain, Round bound) {
+  if (bound <= chain.first) return 0;
+  return (bound.major == chain.first.major ? bound.minor : UINT64_MAX) - chain.first.minor;
+}
+
+}  // namespace
+
+LogTree::LogTree(Scope& scope)
+    : head_{.strict = scope.rules().strict},
+      commits_(scope.meter(Part::kHistory)),
+      scope_(scope),
+      chains_(scope.meter(Part::kHistory), scope.meter(Part::kValues)),
+      skips_(scope.meter(Part::kHistory)),
+      trunk_skips_(scope.meter(Part::kHistory)),
+      values_(scope.meter(Part::kHistory)),
+      missing_(scope.meter(Part::kObligations)),
+      applies_(scope.meter(Part::kObligations)) {}
+
+void LogTree::Check(const Event& event) {
+  if (event.round == kRoot) return;  // Applying the root, a genesis block, says nothing.
+  if (Forgotten(event.round)) {
+    if (event.op == Op::kAdd) CheckEdge(event);
+    scope_.NoteUnchecked();
+  } else if (event.op == Op::kAdd) {
+    CheckAdd(event);
+  } else if (event.op == Op::kCommit) {
+    CheckCommit(event);
+  } else {
+    CheckApply(event);
+  }
+  if (head_stale_) AimHead();
+}
+
+void LogTree::CheckAdd(const Event& add) {
+  if (const Chain* chain = chains_.Find(add.round)) {
+    CheckRepeatedAdd(add, *chain);
+    return;
+  }
+  Chain* const parent_chain = chains_.Find(add.parent);
+  Chain& chain = chains_.Insert(add.round, add.parent, parent_chain, Claim::Of(add));
+  if (chain.capacity > 1) head_.chain = &chain;
+  head_stale_ = true;
+
+  CheckEdge(add);
+  if (parent_chain == nullptr) AwaitParent(add);
+  if (const auto named = values_.find(add.round); named != values_.end() && add.has_value) {
+    if (named->second.value != add.value) {
+      scope_.Prove(Rule::kWrongValue, add, {add, named->second.ToEvent(add.round)});
+    }
+    values_.erase(named);
+  }
+  SettleMissing(add);
+}
+
+void LogTree::CheckRepeatedAdd(const Event& add, const Chain& chain) {
+  const Round parent = chain.ParentOf(add.round);
+  const Claim first = chain.AddOf(add.round);
+  if (head_.strict || parent != add.parent || first.Contradicts(Claim::Of(add))) {
+    scope_.Prove(Rule::kDuplicateRound, add, {first.ToEvent(add.round, parent), add});
+  } else {
+    CheckValue(add, &chain);
+  }
+  if (parent != add.parent) {
+    tangled_ = true;
+    CheckEdge(add);
+  }
+}
+
+// Properties 3 and 4, as far as the add's own two rounds decide them.
+void LogTree::CheckEdge(const Event& add) {
+  if (add.parent >= add.round) {
+    tangled_ = true;
+    scope_.Prove(Rule::kBadParent, add, {add});
+    return;
+  }
+  if (Adjacent(add.parent, add.round)) return;
+  std::optional<Commit> skipped = commits_.Between(add.parent, add.round);
+  if (!skipped && add.parent < highest_forgotten_.round && highest_forgotten_.round < add.round) {
+    skipped = highest_forgotten_;
+  }
+  if (skipped) scope_.Prove(Rule::kSkippedCommit, add, {add, skipped->ToEvent()});
+  // A deposed leader may still commit inside this gap, so it outlives the node that made it.
+  skips_.Insert(add.round, add.parent, Claim::Of(add));
+  head_stale_ = true;
+}
+
+void LogTree::AwaitParent(const Event& add) {
+  if (add.parent == kRoot || add.parent >= add.round) return;
+  if (Forgotten(add.parent)) {
+    scope_.NoteUnchecked();
+    return;
+  }
+  Missing& parent = missing_[add.parent];
+  if (parent.child.claim.present()) return;
+  parent.child = {Claim::Of(add), scope_.Open({0, add.parent})};
+  parent.child_round = add.round;
+}
+
+void LogTree::SettleMissing(const Event& add) {
+  const auto entry = missing_.find(add.round);
+  if (entry == missing_.end()) return;
+  const Missing missing = entry->second;
+  missing_.erase(entry);
+  Visit(add.round, missing, [&](const Obligation& obligation) { scope_.Settle(obligation, add); });
+  if (missing.on_trunk) ExtendTrunk(add.round, add);
+}
+
+void LogTree::CheckCommit(const Event& commit) {
+  const Round round = commit.round;
+  const Chain* const chain = chains_.Find(round);
+  CheckValue(commit, chain);
+
+  const Round last = chain == nullptr || head_.strict ? round : chain->last();
+  if (const std::optional<Commit> known = commits_.Within(round, last)) {
+    if (head_.strict) scope_.Prove(Rule::kDuplicateRound, commit, {known->ToEvent(), commit});
+    return;
+  }
+  head_stale_ = true;
+  commits_.Insert(round, Claim::Of(commit));
+  if (const std::optional<Event> add = skips_.Covering(round)) {
+    scope_.Prove(Rule::kSkippedCommit, commit, {*add, commit});
+  }
+  if (chain == nullptr) {
+    Waiter& waiter = missing_[round].commit;
+    if (!waiter.claim.present()) waiter = {Claim::Of(commit), scope_.Open({0, round})};
+  }
+  ExtendTrunk(round, commit);
+}
+
+void LogTree::CheckApply(const Event& apply) {
+  const Round round = apply.round;
+  const Chain* const chain = chains_.Find(round);
+  CheckValue(apply, chain);
+
+  if (chain != nullptr) {
+    if (chain->OffsetOf(round) < chain->trunk_length) return;
+  } else if (const Missing* missing = missing_.Find(round); missing && missing->on_trunk) {
+    return;
+  }
+  if (const std::optional<Event> add = trunk_skips_.Covering(round)) {
+    scope_.Prove(Rule::kApplyUncommitted, apply, {apply, *add});
+  } else if (const auto [entry, is_new] = applies_.try_emplace(round); is_new) {
+    entry->second = {Claim::Of(apply), scope_.Open({0, round})};
+    head_stale_ = true;
+  }
+}
+
+// Compares the event's value with the one that its round already has.
+void LogTree::CheckValue(const Event& event, const Chain* chain) {
+  if (!event.has_value) return;
+  if (chain != nullptr && chain->folded()) {
+    scope_.NoteUnchecked();
+    return;
+  }
+  Claim known = chain != nullptr ? chain->AddOf(event.round) : kNoClaim;
+  if (!known.has_value()) {
+    known = values_.try_emplace(event.round, Claim::Of(event)).first->second;
+    head_stale_ = true;
+  }
+  if (known.value == event.value) return;
+  const bool both_adds = known.origin.op == Op::kAdd && event.op == Op::kAdd;
+  const Round parent = chain != nullptr ? chain->ParentOf(event.round) : kRoot;
+  scope_.Prove(both_adds ? Rule::kDuplicateRound : Rule::kWrongValue, event,
+               {known.ToEvent(event.round, parent), event});
+}
+
+// Puts `round` and its known ancestors on the trunk. A chain joins once, so the walk is amortised.
+void LogTree::ExtendTrunk(Round round, const Event& cause) {
+  while (round != kRoot) {
+    if (Forgotten(round)) {
+      scope_.NoteUnchecked();
+      return;
+    }
+    Chain* const chain = chains_.Find(round);
+    if (chain == nullptr) {
+      missing_[round].on_trunk = true;  // Its add resumes the walk.
+      SettleApplies(round, round);
+      return;
+    }
+    const std::uint64_t before = chain->trunk_length;
+    if (chain->OffsetOf(round) < before) return;
+    chain->trunk_length = chain->OffsetOf(round) + 1;
+    SettleApplies(chain->RoundAt(before), round);
+    if (before != 0 || chain->parent >= chain->first) return;
+    JoinTrunk(*chain, cause);
+    round = chain->parent;
+  }
+}
+
+// The edge into the chain is now part of the trunk, so nothing that it skips may be applied.
+void LogTree::JoinTrunk(const Chain& chain, const Event& cause) {
+  const Claim add = chain.AddOf(chain.first);
+  trunk_skips_.Insert(chain.first, chain.parent, add);
+  auto apply = applies_.upper_bound(chain.parent);
+  while (apply != applies_.end() && apply->first < chain.first) {
+    const auto& [round, waiter] = *apply;
+    scope_.Prove(Rule::kApplyUncommitted, cause,
+                 {waiter.claim.ToEvent(round), add.ToEvent(chain.first, chain.parent)});
+    scope_.Close({0, round}, waiter.since);
+    apply = applies_.erase(apply);
+  }
+}
+
+void LogTree::SettleApplies(Round first, Round last) {
+  auto apply = applies_.lower_bound(first);
+  while (apply != applies_.end() && apply->first <= last) {
+    scope_.Close({0, apply->first}, apply->second.since);
+    apply = applies_.erase(apply);
+  }
+}
+
+void LogTree::AimHead() {
+  head_stale_ = false;
+  if (head_.chain == nullptr) return;
+  const Chain& chain = *head_.chain;
+  if (chain.folded() || Forgotten(chain.first)) {
+    head_.chain = nullptr;
+    return;
+  }
+
+  // An add needs a look if its round is known already.
+  const Round next = chain.last().minor == UINT64_MAX ? chain.last() : chain.RoundAt(chain.length);
+  const Round known = std::min(
+      {chains_.NextAfter(chain), FirstKeyFrom(missing_, next), FirstKeyFrom(values_, next)});
+  head_.add_limit = std::min(chain.capacity, CountBelow(chain, known));
+
+  // A commit may replace the newest if that ends the trunk here and is not the chain's first. It
+  // needs a look if it closes an obligation, or an add may have skipped it.
+  head_.commit_limit = 0;
+  const Round newest = commits_.newest();
+  if (head_.strict || !chain.Contains(newest) || commits_.second_newest() < chain.first ||
+      chain.OffsetOf(newest) + 1 != chain.trunk_length) {
+    return;
+  }
+  const std::optional<Event> skip = skips_.FirstAbove(newest);
+  head_.commit_limit =
+      CountBelow(chain, std::min(FirstKeyFrom(applies_, newest), skip ? skip->parent : kLastRound));
+}
+
+void LogTree::ForEachObligation(Place first, Place last, ObligationVisitor visit) const {
+  const Round last_round = last.instance == 0 ? last.round : kLastRound;
+  for (auto entry = missing_.lower_bound(first.round);
+       entry != missing_.end() && entry->first <= last_round; ++entry) {
+    Visit(entry->first, entry->second, visit);
+  }
+  for (auto entry = applies_.lower_bound(first.round);
+       entry != applies_.end() && entry->first <= last_round; ++entry) {
+    Visit(entry->first, entry->second, visit);
+  }
+}
+
+void LogTree::Visit(Round round, const Missing& missing, ObligationVisitor visit) {
+  if (const Waiter& commit = missing.commit; commit.claim.present()) {
+    visit({Rule::kCommitWithoutAdd, {0, round}, commit.claim.ToEvent(round), commit.since});
+  }
+  if (const Waiter& child = missing.child; child.claim.present()) {
+    visit({Rule::kBadParent,
+           {0, round},
+           child.claim.ToEvent(missing.child_round, round),
+           child.since});
+  }
+}
+
+void LogTree::Visit(Round round, const Waiter& apply, ObligationVisitor visit) {
+  visit({Rule::kApplyUncommitted, {0, round}, apply.claim.ToEvent(round), apply.since});
+}
+
+void LogTree::Shed(Part part) {
+  // Either of the first two may destroy the head's chain, so it is found again afterwards.
+  const Round head = head_.chain != nullptr ? head_.chain->last() : kRoot;
+  head_.chain = nullptr;
+  if (part == Part::kValues) {
+    const Chain& folded = chains_.FoldOldest();
+    // Strict mode needs every commit, to know a repeat.
+    if (!head_.strict) commits_.Thin(folded.first, folded.last());
+  } else if (part == Part::kHistory) {
+    ForgetOldest();
+  } else {
+    AbandonOldest();
+  }
+  if (head != kRoot) head_.chain = chains_.Find(head);
+  AimHead();
+}
+
+void LogTree::ForgetOldest() {
+  const Round oldest =
+      std::min({chains_.lowest_last(), commits_.lowest_forgettable(), skips_.lowest(),
+                trunk_skips_.lowest(), FirstKeyFrom(values_, kRoot)});
+  horizon_ = std::max(horizon_, oldest);
+  chains_.ForgetThrough(horizon_);
+  skips_.ForgetThrough(horizon_);
+  trunk_skips_.ForgetThrough(horizon_);
+  values_.EraseThrough(horizon_);
+  if (const std::optional<Commit> highest = commits_.ForgetThrough(horizon_)) {
+    highest_forgotten_ = *highest;
+  }
+}
+
+void LogTree::AbandonOldest() {
+  const auto abandon = [&](auto& obligations) {
+    Visit(obligations.begin()->first, obligations.begin()->second,
+          [&](const Obligation& obligation) { scope_.Abandon(obligation); });
+    obligations.erase(obligations.begin());
+  };
+  if (missing_.size() > applies_.size()) {
+    abandon(missing_);
+  } else {
+    abandon(applies_);
+  }
+}
+
+}  // namespace qtree::internal

@@ -1,0 +1,97 @@
+// Counts the bytes that the checker holds, so that the budget rests on facts and not on estimates.
+
+#ifndef QTREE_CHECK_METER_H_
+#define QTREE_CHECK_METER_H_
+
+#include <absl/container/btree_map.h>
+
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <new>
+#include <utility>
+
+namespace qtree::internal {
+
+// What a meter counts, its parent counts too: part of a group, then group, then shard.
+class Meter {
+ public:
+  explicit Meter(Meter* parent = nullptr) : parent_(parent) {}
+  Meter(const Meter&) = delete;
+  Meter& operator=(const Meter&) = delete;
+
+  void* Allocate(std::size_t size) {
+    void* memory = ::operator new(size);
+    for (Meter* meter = this; meter != nullptr; meter = meter->parent_) meter->bytes_ += Cost(size);
+    return memory;
+  }
+
+  void Free(void* memory, std::size_t size) noexcept {
+    for (Meter* meter = this; meter != nullptr; meter = meter->parent_) meter->bytes_ -= Cost(size);
+    ::operator delete(memory);
+  }
+
+  std::size_t bytes() const { return bytes_; }
+
+ private:
+  // malloc adds a word and rounds up to 16.
+  static constexpr std::size_t Cost(std::size_t size) { return (size + 23) & ~std::size_t{15}; }
+
+  Meter* parent_;
+  std::size_t bytes_ = 0;
+};
+
+template <typename T>
+struct Metered {
+  using value_type = T;
+
+  explicit Metered(Meter& owner) : meter(&owner) {}
+  template <typename U>
+  Metered(const Metered<U>& other) : meter(other.meter) {}  // NOLINT(google-explicit-constructor)
+
+  T* allocate(std::size_t count) { return static_cast<T*>(meter->Allocate(count * sizeof(T))); }
+  void deallocate(T* memory, std::size_t count) { meter->Free(memory, count * sizeof(T)); }
+
+  friend bool operator==(const Metered&, const Metered&) = default;
+
+  Meter* meter;
+};
+
+template <typename Key, typename Value>
+class Map
+    : public absl::btree_map<Key, Value, std::less<Key>, Metered<std::pair<const Key, Value>>> {
+ public:
+  explicit Map(Meter& meter) : Map::btree_map(Metered<std::pair<const Key, Value>>(meter)) {}
+
+  Value* Find(const Key& key) {
+    const auto found = this->find(key);
+    return found == this->end() ? nullptr : &found->second;
+  }
+  const Value* Find(const Key& key) const { return const_cast<Map*>(this)->Find(key); }
+
+  void EraseThrough(const Key& key) {
+    while (!this->empty() && this->begin()->first <= key) this->erase(this->begin());
+  }
+};
+
+template <typename T>
+struct MeteredDelete {
+  void operator()(T* object) const {
+    object->~T();
+    meter->Free(object, sizeof(T));
+  }
+  Meter* meter = nullptr;
+};
+
+template <typename T>
+using Owned = std::unique_ptr<T, MeteredDelete<T>>;
+
+// T's constructor must not throw.
+template <typename T, typename... Arguments>
+Owned<T> MakeOwned(Meter& meter, Arguments&&... arguments) {
+  return {new (meter.Allocate(sizeof(T))) T(std::forward<Arguments>(arguments)...), {&meter}};
+}
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_METER_H_

@@ -1,0 +1,119 @@
+// What the trees of one group share: settings, memory, the base, and the way to the ledger.
+
+#ifndef QTREE_CHECK_SCOPE_H_
+#define QTREE_CHECK_SCOPE_H_
+
+#include <absl/functional/function_ref.h>
+
+#include <array>
+#include <compare>
+#include <cstdint>
+#include <optional>
+
+#include "base/model.h"
+#include "check/ledger.h"
+#include "check/meter.h"
+#include "check/sharding.h"
+
+namespace qtree::internal {
+
+struct Rules {
+  Model model = Model::kDecree;
+  bool strict = false;
+  Sharding sharding;
+};
+
+// Where an absence lies, in the order that a base excuses.
+struct Place {
+  std::uint64_t instance = 0;
+  Round round = kRoot;
+
+  friend auto operator<=>(const Place&, const Place&) = default;
+};
+
+inline constexpr Place kLastPlace = {UINT64_MAX, kLastRound};
+
+// An event that waits for another: `rule` is broken if nothing ever comes for `place`.
+struct Obligation {
+  Rule rule;
+  Place place;
+  Event witness;
+  Tick since;
+};
+
+using ObligationVisitor = absl::FunctionRef<void(const Obligation&)>;
+
+// A group's memory is metered in parts, and the largest gives way first. So a flood of one kind
+// cannot push out the few recent facts of another.
+enum class Part : std::uint8_t { kValues, kHistory, kObligations, kStates, kLeaders };
+
+class Scope {
+ public:
+  Scope(const Rules& rules, Ledger& ledger, Meter& shard_meter, std::uint64_t group)
+      : rules_(rules), ledger_(ledger), group_(group), total_(&shard_meter) {}
+
+  const Rules& rules() const { return rules_; }
+
+  Meter& meter(Part part) { return parts_[static_cast<std::size_t>(part)]; }
+  std::size_t bytes() const { return total_.bytes(); }
+  Part LargestPart() const;
+
+  // `at` is the event at which the violation was found.
+  void Prove(Rule rule, const Event& at, const Witnesses& witnesses) {
+    Report({rule, true, false, group_, at.instance, at.position, witnesses});
+  }
+  void ReportAbsent(const Obligation& obligation) {
+    Report({obligation.rule, false, false, group_, obligation.place.instance,
+            obligation.witness.position, obligation.witness});
+  }
+
+  // From here on an absence in this group proves nothing: the event may have come and not been
+  // kept.
+  void NoteUnchecked() {
+    ledger_.NoteUnchecked(1);
+    exact_ = false;
+  }
+  bool exact() const { return exact_; }
+
+  // Trees keep an excused obligation, since it may yet prove something, but it is not counted.
+  Tick Open(Place place) {
+    if (!Excuses(place)) ledger_.Open();
+    return ledger_.now();
+  }
+  void Close(Place place, Tick since) {
+    if (!Excuses(place)) ledger_.Close(since);
+  }
+  // The add that an obligation waited for has come. In strict mode, that is too late.
+  void Settle(const Obligation& obligation, const Event& add) {
+    Close(obligation.place, obligation.since);
+    if (rules_.strict && !Excuses(obligation.place)) {
+      Prove(obligation.rule, obligation.witness.InInstance(add.instance),
+            {obligation.witness, add});
+    }
+  }
+  // Gives up on an obligation for lack of memory.
+  void Abandon(const Obligation& obligation) {
+    Close(obligation.place, obligation.since);
+    NoteUnchecked();
+  }
+
+  bool Excuses(Place place) const { return base_ && place <= *base_; }
+  Place base() const { return base_.value_or(Place{}); }
+  void set_base(Place base) { base_ = base; }
+
+ private:
+  void Report(Finding finding);
+
+  const Rules& rules_;
+  Ledger& ledger_;
+  std::uint64_t group_;
+  std::optional<Place> base_;
+  bool exact_ = true;
+  Meter total_;
+  std::array<Meter, 5> parts_ = {Meter(&total_), Meter(&total_), Meter(&total_), Meter(&total_),
+                                 Meter(&total_)};
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_SCOPE_H_

@@ -1,0 +1,175 @@
+#include "check/shard.h"
+
+#include <absl/container/flat_hash_map.h>
+
+#include <algorithm>
+#include <new>
+#include <utility>
+#include <vector>
+
+#include "check/decree_forest.h"
+#include "check/group.h"
+#include "check/log_tree.h"
+
+namespace qtree::internal {
+namespace {
+
+// The highest size to which the largest of `sizes` can be cut so that `excess` is freed.
+std::size_t WaterLevel(std::vector<std::size_t> sizes, std::size_t excess) {
+  std::ranges::sort(sizes, std::greater());
+  std::size_t sum = 0;
+  for (std::size_t count = 1; count <= sizes.size(); ++count) {
+    sum += sizes[count - 1];
+    const std::size_t next = count < sizes.size() ? sizes[count] : 0;
+    if (sum - next * count >= excess) return (sum - excess) / count;
+  }
+  return 0;
+}
+
+template <typename Trees>
+class ShardOf final : public Shard {
+ public:
+  explicit ShardOf(ShardOptions options)
+      : rules_{ModelOf(options.protocol), options.strict, options.sharding},
+        index_(options.index),
+        max_groups_(std::max<std::size_t>(1, options.memory_bytes / 3 / kGroupBytes)),
+        limit_bytes_(options.memory_bytes),
+        ledger_(meter_, std::move(options.on_finding)),
+        groups_(typename Groups::allocator_type(meter_)) {}
+
+  void Check(std::span<const Event> events) noexcept override {
+    counters_.events += events.size();
+    Guarded(events.size(), [&] {
+      Group<Trees>* group = recent_group_;
+      std::uint64_t id = recent_id_;
+      for (const Event& event : events) {
+        if (group == nullptr || event.group != id) [[unlikely]] {
+          id = event.group;
+          group = FindGroup(id);
+        }
+        if (group == nullptr || !group->TryCheck(event)) [[unlikely]] {
+          group = CheckInFull(event, group);
+        }
+      }
+      recent_group_ = group;
+      recent_id_ = id;
+    });
+  }
+
+  void ReportAbsences() noexcept override {
+    if (ledger_.open() == 0 || ran_out_of_memory_) return;
+    Guarded(1, [&] {
+      // In order, so that a run's report is the same every time.
+      std::vector<std::uint64_t> ids;
+      ids.reserve(groups_.size());
+      for (const auto& [id, group] : groups_) ids.push_back(id);
+      std::ranges::sort(ids);
+      for (const std::uint64_t id : ids) FindGroup(id)->ReportAbsences();
+    });
+  }
+
+  void SetMemoryLimit(std::size_t bytes) noexcept override {
+    // Reclaiming must leave room to work in, or it would run for every event.
+    limit_bytes_ = std::max(bytes, max_groups_ * kGroupBytes * 9 / 8);
+    if (meter_.bytes() > limit_bytes_) Guarded(1, [&] { Reclaim(); });
+  }
+
+  void SetTime(std::uint32_t seconds) noexcept override {
+    Guarded(1, [&] { ledger_.SetTime(seconds); });
+  }
+
+  ShardCounters counters() const noexcept override {
+    ShardCounters counters = counters_;
+    counters.unchecked = ledger_.unchecked();
+    counters.unresolved = ledger_.open();
+    counters.oldest_unresolved_seconds = ledger_.oldest_open_age();
+    counters.memory_bytes = meter_.bytes();
+    return counters;
+  }
+
+ private:
+  using Entry = std::pair<const std::uint64_t, Owned<Group<Trees>>>;
+  using Groups = absl::flat_hash_map<std::uint64_t, Owned<Group<Trees>>, absl::Hash<std::uint64_t>,
+                                     std::equal_to<>, Metered<Entry>>;
+
+  static constexpr std::size_t kGroupBytes = sizeof(Group<Trees>) + 3 * sizeof(Entry);
+
+  [[gnu::noinline]] Group<Trees>* FindGroup(std::uint64_t id) {
+    const auto entry = groups_.find(id);
+    return entry == groups_.end() ? nullptr : entry->second.get();
+  }
+
+  // Returns the event's group, which it may have created.
+  [[gnu::noinline]] Group<Trees>* CheckInFull(const Event& event, Group<Trees>* group) {
+    // Every shard gets a base, and one counts it.
+    const bool is_copy = event.op == Op::kBase && rules_.sharding.Owner(event) != index_;
+    if (is_copy) --counters_.events;
+
+    if (const std::string_view why = WhyInvalid(event, rules_.model); !why.empty()) {
+      if (!is_copy && counters_.invalid++ == 0) counters_.first_invalid = why;
+      return group;
+    }
+    if (group == nullptr) {
+      if (groups_.size() == max_groups_) {
+        if (!is_copy) ledger_.NoteUnchecked(1);
+        return nullptr;
+      }
+      auto created = MakeOwned<Group<Trees>>(meter_, rules_, ledger_, meter_, event.group);
+      group = groups_.emplace(event.group, std::move(created)).first->second.get();
+    }
+    group->Check(event);
+    if (meter_.bytes() > limit_bytes_) Reclaim();
+    return group;
+  }
+
+  // Takes from the largest groups only, so that a noisy one does not blind the others.
+  void Reclaim() {
+    // The step pays for the pass over the groups, and is otherwise small, to keep pauses short.
+    const std::size_t step =
+        std::min(limit_bytes_ / 32, (std::size_t{256} << 10) + groups_.size() * 256);
+    std::vector<std::size_t> sizes;
+    sizes.reserve(groups_.size());
+    for (const auto& [id, group] : groups_) sizes.push_back(group->bytes());
+    const std::size_t level = WaterLevel(std::move(sizes), meter_.bytes() - limit_bytes_ + step);
+    for (const auto& [id, group] : groups_) group->ShrinkTo(level);
+  }
+
+  // If the host itself is out of memory, a tree may be half updated. Start again from nothing:
+  // later events can still prove violations, but no absence means anything.
+  template <typename Work>
+  void Guarded(std::uint64_t events, Work work) noexcept {
+    try {
+      work();
+    } catch (const std::bad_alloc&) {
+      recent_group_ = nullptr;
+      groups_.clear();
+      ledger_.CloseAll();
+      ledger_.NoteUnchecked(events);
+      ran_out_of_memory_ = true;
+    }
+  }
+
+  const Rules rules_;
+  const std::uint32_t index_;
+  const std::size_t max_groups_;
+  std::size_t limit_bytes_;
+  ShardCounters counters_;
+  bool ran_out_of_memory_ = false;
+
+  Meter meter_;
+  Ledger ledger_;
+  Groups groups_;
+  Group<Trees>* recent_group_ = nullptr;
+  std::uint64_t recent_id_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Shard> Shard::Create(ShardOptions options) {
+  if (ModelOf(options.protocol) == Model::kLog) {
+    return std::make_unique<ShardOf<LogTree>>(std::move(options));
+  }
+  return std::make_unique<ShardOf<DecreeForest>>(std::move(options));
+}
+
+}  // namespace qtree::internal

@@ -1,0 +1,58 @@
+// The checker proper: a share of the trees, within a memory limit. One thread, no I/O, no clock.
+
+#ifndef QTREE_CHECK_SHARD_H_
+#define QTREE_CHECK_SHARD_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <span>
+#include <string_view>
+
+#include "check/finding.h"
+#include "check/sharding.h"
+#include "qtree/event.h"
+
+namespace qtree::internal {
+
+struct ShardOptions {
+  Protocol protocol = Protocol::kPaxos;
+  bool strict = false;
+  Sharding sharding = {};
+  std::uint32_t index = 0;
+  // A third of this may go on groups, which are never forgotten.
+  std::size_t memory_bytes = 0;
+  std::function<void(const Finding&)> on_finding = nullptr;
+};
+
+struct ShardCounters {
+  std::uint64_t events = 0;
+  std::uint64_t invalid = 0;
+  std::uint64_t unchecked = 0;
+  std::uint64_t unresolved = 0;
+  std::uint64_t oldest_unresolved_seconds = 0;
+  std::size_t memory_bytes = 0;
+  std::string_view first_invalid;
+};
+
+class Shard {
+ public:
+  static std::unique_ptr<Shard> Create(ShardOptions options);
+  virtual ~Shard() = default;
+
+  virtual void Check(std::span<const Event> events) noexcept = 0;
+
+  // For the end of an input that is known to be complete.
+  virtual void ReportAbsences() noexcept = 0;
+
+  // What is left of ShardOptions::memory_bytes once queues and reports have taken their part.
+  virtual void SetMemoryLimit(std::size_t bytes) noexcept = 0;
+  virtual void SetTime(std::uint32_t seconds) noexcept = 0;
+
+  virtual ShardCounters counters() const noexcept = 0;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_SHARD_H_

@@ -1,0 +1,38 @@
+// Which shard checks which tree. Instances are dealt in blocks, so that runs survive sharding.
+
+#ifndef QTREE_CHECK_SHARDING_H_
+#define QTREE_CHECK_SHARDING_H_
+
+#include <cstdint>
+
+#include "qtree/event.h"
+
+namespace qtree::internal {
+
+struct Sharding {
+  static constexpr std::uint64_t kBlockInstances = 4096;
+
+  // A base also goes to every other shard.
+  std::uint32_t Owner(const Event& event) const {
+    const std::uint64_t block = event.op == Op::kLead ? 0 : event.instance / kBlockInstances;
+    // Group ids often share their low bits; the high bits of this product do not.
+    const std::uint64_t offset = (event.group * 0x9E3779B97F4A7C15) >> 40;
+    return static_cast<std::uint32_t>((offset + block) % count);
+  }
+
+  // The instances after and before this one in the same shard. Both wrap around.
+  std::uint64_t Next(std::uint64_t instance) const {
+    return instance + 1 + ((instance + 1) % kBlockInstances == 0 ? Stride() : 0);
+  }
+  std::uint64_t Previous(std::uint64_t instance) const {
+    return instance - 1 - (instance % kBlockInstances == 0 ? Stride() : 0);
+  }
+
+  std::uint64_t Stride() const { return (count - 1) * kBlockInstances; }
+
+  std::uint32_t count = 1;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_SHARDING_H_

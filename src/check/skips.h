@@ -1,0 +1,61 @@
+// The rounds that adds have jumped over: the union of the open intervals (parent, round).
+
+#ifndef QTREE_CHECK_SKIPS_H_
+#define QTREE_CHECK_SKIPS_H_
+
+#include <optional>
+
+#include "check/claim.h"
+#include "check/meter.h"
+
+namespace qtree::internal {
+
+// An interval inside another is dropped. The rest then have their parents in the same order as
+// their rounds, so one search answers any question, and each answer has a real add as its witness.
+class Skips {
+ public:
+  explicit Skips(Meter& meter) : by_round_(meter) {}
+
+  void Insert(Round round, Round parent, const Claim& add) {
+    if (parent >= round || Adjacent(parent, round)) return;
+    auto next = Above(parent) ? by_round_.end() : by_round_.lower_bound(round);
+    if (next != by_round_.end()) {
+      if (next->second.parent <= parent) return;
+      if (next->first == round) next = by_round_.erase(next);
+    }
+    while (next != by_round_.begin() && std::prev(next)->second.parent >= parent) {
+      next = by_round_.erase(std::prev(next));
+    }
+    by_round_.insert(next, {round, {parent, add}});
+  }
+
+  // Of the adds that could skip `round` or a later one, the one with the lowest parent.
+  std::optional<Event> FirstAbove(Round round) const {
+    if (Above(round)) return std::nullopt;
+    const auto& [child, skip] = *by_round_.upper_bound(round);
+    return skip.add.ToEvent(child, skip.parent);
+  }
+
+  std::optional<Event> Covering(Round round) const {
+    const std::optional<Event> add = FirstAbove(round);
+    return add && add->parent < round ? add : std::nullopt;
+  }
+
+  Round lowest() const { return by_round_.empty() ? kLastRound : by_round_.begin()->first; }
+  void ForgetThrough(Round round) { by_round_.EraseThrough(round); }
+
+ private:
+  struct Skip {
+    Round parent;
+    Claim add;
+  };
+
+  // The usual case, and no search.
+  bool Above(Round round) const { return by_round_.empty() || by_round_.rbegin()->first <= round; }
+
+  Map<Round, Skip> by_round_;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_SKIPS_H_

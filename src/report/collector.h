@@ -1,0 +1,86 @@
+// Gathers what the shards find and count into one report. Thread-safe.
+
+#ifndef QTREE_REPORT_COLLECTOR_H_
+#define QTREE_REPORT_COLLECTOR_H_
+
+#include <absl/container/flat_hash_map.h>
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <deque>
+#include <mutex>
+#include <span>
+#include <string>
+#include <string_view>
+#include <tuple>
+
+#include "check/finding.h"
+#include "check/shard.h"
+#include "qtree/options.h"
+#include "report/budget.h"
+
+namespace qtree::internal {
+
+class Collector {
+ public:
+  // Throws std::invalid_argument for an unknown protocol.
+  explicit Collector(const Options& options);
+
+  Budget& budget() { return budget_; }
+
+  SourceId Source(std::string_view name);
+
+  void Add(const Finding& finding) noexcept;
+  Violation Describe(const Finding& finding) const;
+  // Calls `callback`, and counts a failure instead of passing it on.
+  void Deliver(const Finding& finding,
+               const std::function<void(const Violation&)>& callback) noexcept;
+
+  void NoteLost(std::uint64_t events) noexcept;
+  void NoteFailedCallbacks(std::uint64_t count) noexcept { callbacks_failed_ += count; }
+  void MarkPartial() noexcept { complete_ = false; }
+
+  bool MayBeComplete() const noexcept { return complete_; }
+  Counters Count(std::span<const ShardCounters> shards) const;
+  // Whether an event that never came was never emitted.
+  bool IsComplete(const Counters& counters) const;
+  Report MakeReport(std::span<const ShardCounters> shards) const;
+
+ private:
+  // A finding, and later its Violation in the report.
+  static constexpr std::size_t kBytesPerViolation = 1024;
+  static constexpr std::size_t kMaxShownNameBytes = 256;
+
+  struct Listed {
+    // The lowest ranks are listed.
+    auto rank() const { return std::tuple(finding.follow_up, finding.position, sequence); }
+    bool operator<(const Listed& other) const { return rank() < other.rank(); }
+
+    Finding finding;
+    std::uint64_t sequence;
+  };
+
+  const Protocol protocol_;
+  const bool strict_;
+  Budget budget_;
+  const std::size_t max_listed_;
+
+  std::atomic<bool> complete_;
+  std::atomic<std::uint64_t> lost_ = 0;
+  std::atomic<std::uint64_t> callbacks_failed_ = 0;
+
+  mutable std::mutex names_mutex_;
+  std::deque<std::string> names_;  // By id less one. A deque, so that the keys below stay valid.
+  absl::flat_hash_map<std::string_view, SourceId> ids_;
+  std::size_t name_bytes_ = 0;
+
+  mutable std::mutex findings_mutex_;
+  std::deque<Listed> listed_;  // A heap, with the first to give way on top.
+  std::uint64_t found_ = 0;
+  std::array<std::uint64_t, static_cast<std::size_t>(Rule::kStateDiverged) + 1> found_by_rule_ = {};
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_REPORT_COLLECTOR_H_

@@ -1,0 +1,31 @@
+// Puts findings into each protocol's own words.
+
+#ifndef QTREE_REPORT_WORDING_H_
+#define QTREE_REPORT_WORDING_H_
+
+#include <string>
+#include <string_view>
+
+#include "qtree/event.h"
+#include "qtree/report.h"
+
+namespace qtree::internal {
+
+// "term 2 index 7", "ballot 3.1", "view 4".
+std::string RoundText(Protocol protocol, Round round);
+
+// "n2 appended term 3 index 2 after term 1 index 1, so its log lacks that entry": one witness's
+// part in a violation.
+std::string Testimony(const Violation& violation, const Witness& witness);
+
+// The witnesses' parts in one line, for Violation::message.
+std::string Summary(const Violation& violation);
+
+// Why this is unsafe, as a sentence.
+std::string_view Consequence(const Violation& violation);
+// A list that follows "Usual causes: ".
+std::string_view UsualCauses(const Violation& violation);
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_REPORT_WORDING_H_

@@ -1,0 +1,29 @@
+// How a worker polls a busy lane.
+
+#ifndef QTREE_RUNTIME_POLLING_H_
+#define QTREE_RUNTIME_POLLING_H_
+
+#include <chrono>
+#include <cstddef>
+
+namespace qtree::internal {
+
+// 16 KiB, so that a batch is still in the first-level cache when it is checked.
+inline constexpr std::size_t kBatchEvents = 256;
+
+// Every poll takes a cache line away from the producer, who then stalls to get it back. So a reader
+// that has caught up keeps off for a moment.
+inline void PauseBetweenPolls() {
+  const auto until = std::chrono::steady_clock::now() + std::chrono::microseconds(4);
+  while (std::chrono::steady_clock::now() < until) {
+#if defined(__x86_64__)
+    __builtin_ia32_pause();
+#elif defined(__aarch64__)
+    asm volatile("yield");
+#endif
+  }
+}
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_RUNTIME_POLLING_H_

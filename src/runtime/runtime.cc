@@ -1,0 +1,111 @@
+#include "runtime/runtime.h"
+
+#include <algorithm>
+#include <stdexcept>
+#include <utility>
+
+#include "report/concat.h"
+
+namespace qtree::internal {
+namespace {
+
+constexpr std::size_t kMaxWorkers = 256;
+
+}  // namespace
+
+std::shared_ptr<Runtime> Runtime::Start(Options options) {
+  auto runtime = std::make_shared<Runtime>(std::move(options));
+  runtime->notifier_.Start(runtime);
+  return runtime;
+}
+
+Runtime::Runtime(Options options)
+    : when_full_(options.when_full),
+      queue_capacity_events_(options.queue_capacity_events),
+      collector_(options),
+      notifier_(std::move(options.on_violation), collector_) {
+  if (options.workers < 1 || options.workers > kMaxWorkers) {
+    throw std::invalid_argument(
+        Concat("workers must be from 1 to ", kMaxWorkers, ", not ", options.workers));
+  }
+  const Sharding sharding = {static_cast<std::uint32_t>(options.workers)};
+  for (std::uint32_t index = 0; index < sharding.count; ++index) {
+    ShardOptions shard = {.protocol = options.protocol,
+                          .strict = options.strict,
+                          .sharding = sharding,
+                          .index = index,
+                          .memory_bytes = collector_.budget().total() / sharding.count,
+                          .on_finding = [this](const Finding& finding) {
+                            collector_.Add(finding);
+                            notifier_.Post(finding);
+                          }};
+    workers_.push_back(std::make_unique<Worker>(std::move(shard), collector_.budget()));
+  }
+}
+
+Outlet& Runtime::TakeOutlet(SourceId source) {
+  const std::lock_guard lock(outlets_mutex_);
+  Outlet* outlet = free_outlets_;
+  if (outlet != nullptr) {
+    free_outlets_ = outlet->next_free;
+  } else {
+    // A quarter of what is left, since nobody knows how many producers will follow.
+    Budget& budget = collector_.budget();
+    const std::size_t left_bytes =
+        budget.for_queues() - std::min(budget.for_queues(), queue_bytes_);
+    const std::size_t capacity_events = Lane::RoundCapacity(
+        std::min(queue_capacity_events_, left_bytes / 4 / workers_.size() / sizeof(Event)));
+    outlets_.push_back(std::make_unique<Outlet>(workers_, capacity_events, when_full_));
+    outlet = outlets_.back().get();
+    outlet->AttachTo(workers_);
+    const std::size_t bytes = workers_.size() * Lane::BytesFor(capacity_events);
+    queue_bytes_ += bytes;
+    budget.Take(bytes);
+  }
+  outlet->set_source(source);
+  return *outlet;
+}
+
+void Runtime::ReturnOutlet(Outlet& outlet) noexcept {
+  const std::lock_guard lock(outlets_mutex_);
+  outlet.next_free = std::exchange(free_outlets_, &outlet);
+}
+
+void Runtime::Flush() {
+  std::vector<std::uint64_t> tickets;
+  tickets.reserve(workers_.size());
+  for (const auto& worker : workers_) tickets.push_back(worker->RequestFlush());
+  for (std::size_t index = 0; index < workers_.size(); ++index) {
+    workers_[index]->AwaitFlush(tickets[index]);
+  }
+  notifier_.Flush();
+}
+
+Counters Runtime::counters() { return collector_.Count(GatherCounters()); }
+
+void Runtime::Stop() {
+  {
+    const std::lock_guard lock(stop_mutex_);
+    if (!std::exchange(stopped_, true)) {
+      for (const auto& worker : workers_) collector_.NoteLost(worker->Stop());
+      if (collector_.MayBeComplete() && collector_.IsComplete(counters())) {
+        for (const auto& worker : workers_) worker->ReportAbsences();
+      }
+    }
+  }
+  // Outside the lock: the callback that this waits for may itself call Finish.
+  notifier_.Stop();
+}
+
+Report Runtime::MakeReport() { return collector_.MakeReport(GatherCounters()); }
+
+std::vector<ShardCounters> Runtime::GatherCounters() {
+  std::vector<ShardCounters> shards;
+  shards.reserve(workers_.size());
+  for (const auto& worker : workers_) shards.push_back(worker->counters());
+  const std::lock_guard lock(outlets_mutex_);
+  for (const auto& outlet : outlets_) collector_.NoteLost(outlet->TakeDropped());
+  return shards;
+}
+
+}  // namespace qtree::internal

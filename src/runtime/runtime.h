@@ -1,0 +1,56 @@
+// Everything behind a Monitor. Producers share it, so that they may outlive the Monitor.
+
+#ifndef QTREE_RUNTIME_RUNTIME_H_
+#define QTREE_RUNTIME_RUNTIME_H_
+
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "qtree/options.h"
+#include "report/collector.h"
+#include "runtime/notifier.h"
+#include "runtime/outlet.h"
+#include "runtime/worker.h"
+
+namespace qtree::internal {
+
+class Runtime {
+ public:
+  static std::shared_ptr<Runtime> Start(Options options);
+  explicit Runtime(Options options);
+
+  Collector& collector() { return collector_; }
+
+  Outlet& TakeOutlet(SourceId source);
+  void ReturnOutlet(Outlet& outlet) noexcept;
+
+  void Flush();
+  Counters counters();
+  // Ends the threads and judges absences. It may be called again.
+  void Stop();
+  Report MakeReport();
+
+ private:
+  std::vector<ShardCounters> GatherCounters();
+
+  const WhenFull when_full_;
+  const std::size_t queue_capacity_events_;
+  Collector collector_;
+  Notifier notifier_;
+
+  std::mutex outlets_mutex_;
+  std::vector<std::unique_ptr<Outlet>> outlets_;
+  Outlet* free_outlets_ = nullptr;
+  std::size_t queue_bytes_ = 0;
+
+  std::mutex stop_mutex_;
+  bool stopped_ = false;
+
+  // Last, so that the threads end before anything that they use.
+  std::vector<std::unique_ptr<Worker>> workers_;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_RUNTIME_RUNTIME_H_

@@ -1,0 +1,154 @@
+#include "runtime/worker.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "runtime/thread.h"
+
+namespace qtree::internal {
+namespace {
+
+constexpr std::chrono::milliseconds kNap(1);
+constexpr int kNapsBeforeParking = 20;
+// A parked worker still wakes to age its obligations.
+constexpr std::chrono::seconds kPark(1);
+// Polls that may come up empty before a nap, for a worker that was busy a moment ago.
+constexpr int kBusyPolls = 8;
+
+}  // namespace
+
+Worker::Worker(ShardOptions options, const Budget& budget)
+    : budget_(budget),
+      shard_count_(options.sharding.count),
+      shard_(Shard::Create(std::move(options))),
+      thread_(StartThread("qtree-worker", [this] { Run(); })) {}
+
+Worker::~Worker() {
+  if (thread_.joinable()) Stop();
+}
+
+void Worker::Attach(Lane& lane) noexcept {
+  lane.next = lanes_.load(std::memory_order_relaxed);
+  lanes_.store(&lane, std::memory_order_release);  // Acquired in Poll and Drain.
+}
+
+std::uint64_t Worker::RequestFlush() {
+  // Acquired in Run, which then sees every event pushed before this call.
+  const std::uint64_t ticket = flushes_requested_.fetch_add(1, std::memory_order_release) + 1;
+  doorbell_.Ring();
+  return ticket;
+}
+
+void Worker::AwaitFlush(std::uint64_t ticket) {
+  std::unique_lock lock(mutex_);
+  flushed_.wait(lock, [&] { return flushes_served_ >= ticket; });
+}
+
+std::uint64_t Worker::Stop() {
+  stopping_.store(true, std::memory_order_release);  // Acquired in Run, like a flush.
+  doorbell_.Ring();
+  thread_.join();
+  doorbell_.set_state(Doorbell::State::kStopped);
+  std::uint64_t late = 0;
+  for (Lane* lane = lanes_.load(std::memory_order_acquire); lane != nullptr; lane = lane->next) {
+    late += lane->size();
+  }
+  return late;
+}
+
+void Worker::ReportAbsences() {
+  shard_->ReportAbsences();
+  Publish();
+}
+
+ShardCounters Worker::counters() const {
+  const std::lock_guard lock(mutex_);
+  return published_;
+}
+
+void Worker::Run() {
+  std::uint64_t served = 0;
+  std::size_t since_nap = 0;
+  int empty_polls = 0;
+  int naps = 0;
+  while (served != UINT64_MAX) {
+    const std::uint64_t requested = stopping_.load(std::memory_order_acquire)
+                                        ? UINT64_MAX
+                                        : flushes_requested_.load(std::memory_order_acquire);
+    if (requested != served) {
+      Drain();
+      const std::lock_guard lock(mutex_);
+      flushes_served_ = served = requested;
+      flushed_.notify_all();
+      continue;
+    }
+
+    const std::size_t fullest = Poll();
+    if (fullest > 0) {
+      since_nap += fullest;
+      empty_polls = naps = 0;
+      if (fullest < kBatchEvents) PauseBetweenPolls();
+    } else if (since_nap >= kBatchEvents && ++empty_polls < kBusyPolls) {
+      PauseBetweenPolls();
+    } else {
+      since_nap = 0;
+      Sleep(naps);
+      naps = std::min(naps + 1, kNapsBeforeParking);
+    }
+  }
+}
+
+// One batch from each lane, so that none starves. Returns the size of the largest.
+std::size_t Worker::Poll() {
+  const auto elapsed = std::chrono::steady_clock::now() - start_;
+  shard_->SetTime(static_cast<std::uint32_t>(elapsed / std::chrono::seconds(1)));
+  std::size_t fullest = 0;
+  for (Lane* lane = lanes_.load(std::memory_order_acquire); lane != nullptr; lane = lane->next) {
+    fullest = std::max(fullest, CheckBatch(*lane));
+  }
+  Publish();
+  return fullest;
+}
+
+// Checks what is queued now, and does not chase producers that keep going. It takes turns among
+// the lanes like Poll, so that one replica's obligations do not pile up.
+void Worker::Drain() {
+  Lane* const lanes = lanes_.load(std::memory_order_acquire);
+  std::size_t longest = 0;
+  for (Lane* lane = lanes; lane != nullptr; lane = lane->next) {
+    longest = std::max(longest, lane->size());
+  }
+  for (std::size_t done = 0; done < longest; done += kBatchEvents) {
+    for (Lane* lane = lanes; lane != nullptr; lane = lane->next) CheckBatch(*lane);
+  }
+  Publish();
+}
+
+std::size_t Worker::CheckBatch(Lane& lane) {
+  const std::size_t count = lane.Pop(batch_.data(), batch_.size());
+  if (count == 0) return 0;
+  if (doorbell_.state() != Doorbell::State::kAwake) doorbell_.set_state(Doorbell::State::kAwake);
+  shard_->Check({batch_.data(), count});
+  return count;
+}
+
+void Worker::Publish() {
+  shard_->SetMemoryLimit(budget_.for_trees() / shard_count_);
+  const ShardCounters counters = shard_->counters();
+  const std::lock_guard lock(mutex_);
+  published_ = counters;
+}
+
+void Worker::Sleep(int naps_so_far) {
+  if (naps_so_far < kNapsBeforeParking) {
+    doorbell_.set_state(Doorbell::State::kNapping);
+    doorbell_.Wait(kNap);
+  } else if (doorbell_.state() != Doorbell::State::kParked) {
+    doorbell_.set_state(Doorbell::State::kParked);
+    doorbell_.Wait(kNap);
+  } else {
+    doorbell_.Wait(kPark);
+  }
+}
+
+}  // namespace qtree::internal
