@@ -23,14 +23,15 @@ namespace qtree::trace {
 inline constexpr std::uint64_t kMinRecordingBytes = 16 << 10;
 
 struct RecordingOptions {
-  // "-" is standard output. A recording that is already there moves to PATH.1, and any other file
-  // that holds data is refused.
-  std::string path;
+  std::string path;  // "-" is standard output.
   // Caps PATH and the older PATH.1, PATH.2 and PATH.3 together. 0 is no cap and no rotation.
   std::uint64_t max_bytes = 0;
   // Told once for each spell of failed writes, such as a full disk. The writer tries again with
   // each block, and records what it had to drop as lost. If null, a failed write throws.
   std::function<void(std::string_view message)> on_error = nullptr;
+  // Otherwise a recording that is already at `path` moves to PATH.1, and any other file that holds
+  // data is refused.
+  bool overwrite = false;
 };
 
 class RecordingWriter final : public Writer {

@@ -3,12 +3,15 @@
 #ifndef QTREE_TRACE_VALIDITY_H_
 #define QTREE_TRACE_VALIDITY_H_
 
+#include <cstddef>
 #include <string_view>
 
 #include "base/model.h"
 #include "qtree/event.h"
 
 namespace qtree::trace {
+
+inline constexpr std::size_t kMaxSourceNameBytes = 1024;
 
 // Empty for an event that readers accept. A file has no producer to stand in for a missing source.
 constexpr std::string_view WhyRefused(const Event& event, internal::Model model) {

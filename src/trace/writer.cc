@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "trace/text.h"
+#include "trace/validity.h"
 
 namespace qtree::trace {
 

@@ -15,8 +15,6 @@
 
 namespace qtree::trace {
 
-inline constexpr std::size_t kMaxSourceNameBytes = 1024;
-
 // Not thread-safe. An event that a reader would refuse is written as a loss.
 class Writer : public EventSink {
  public:
@@ -25,12 +23,17 @@ class Writer : public EventSink {
   // Instead of Source, for events whose ids come from elsewhere, such as a Monitor.
   void NameSource(SourceId id, std::string_view name);
 
-  void Warn(std::string_view /*message*/) override {}
+  // Warnings are not part of a trace, so they are only passed on.
+  void Warn(std::string_view message) override {
+    if (on_warning) on_warning(message);
+  }
 
   // Hands what is buffered, at most 64 KiB, to the operating system.
   virtual void Flush() = 0;
   // Ends the trace. The destructor does not: it writes nothing.
   virtual void Close() = 0;
+
+  std::function<void(std::string_view message)> on_warning;
 
  protected:
   // An id that was never named goes by its number.

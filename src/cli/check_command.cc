@@ -1,0 +1,68 @@
+// qtree check
+
+#include <string>
+
+#include "cli/command.h"
+#include "cli/input_flags.h"
+#include "cli/print.h"
+#include "trace/check.h"
+
+namespace qtree::cli {
+namespace {
+
+class CheckCommand final : public Command {
+ public:
+  Usage Describe() override {
+    return {"check",
+            "Check the traces of one run",
+            "qtree check --protocol raft n1.jsonl n2.jsonl n3.jsonl",
+            {{"FILE", &options_.read.paths, "", "Traces, usually one per replica; - is standard input",
+              true},
+             ProtocolFlag(options_.read),
+             InputFlag(options_.read),
+             {"--strict", &options_.strict, "",
+              "Allow no repeats, and require an add before its commit and its children"},
+             {"--partial", &options_.partial, "",
+              "Events may be missing, so that a missing one is no violation"},
+             {"--memory", &memory_, "SIZE", "Memory budget, such as 64M or 2G"},
+             {"--workers", &workers_, "N", "Checking threads"},
+             FormatFlag(&format_),
+             {"--max-violations", &max_violations_, "N", "How many to list; 0 for no limit"}}};
+  }
+
+  int Run() override {
+    if (workers_ < 1 || workers_ > 256) throw trace::InputError("--workers must be from 1 to 256");
+    options_.read.memory_bytes = memory_.bytes;
+    options_.read.on_progress = ProgressLine();
+    options_.workers = workers_;
+    options_.max_violations = max_violations_;
+    options_.on_warning = PrintWarning;
+    const trace::CheckResult result = trace::CheckTraces(options_);
+    PrintResult(result);
+    return ExitCode(result.report.verdict);
+  }
+
+ private:
+  void PrintResult(const trace::CheckResult& result) const {
+    Print(FormatReport(
+        result.report,
+        {.json = format_ == "json",
+         .colour = UseColour(),
+         .locator = &result.locator,
+         .lost_remedy = "They were dropped before or while the trace was written. Record the run "
+                        "again, with larger rings or a larger size cap.",
+         .extra_fields = {{"protocol", '"' + std::string(Name(result.protocol)) + '"'},
+                          {"partial", result.partial ? "true" : "false"}}}));
+  }
+
+  trace::CheckOptions options_;
+  ByteSize memory_ = {options_.read.memory_bytes};
+  std::uint64_t workers_ = options_.workers;
+  std::uint64_t max_violations_ = options_.max_violations;
+  std::string format_ = "text";
+};
+
+const bool kCheckRegistered = Register<CheckCommand>();
+
+}  // namespace
+}  // namespace qtree::cli

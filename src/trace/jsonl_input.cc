@@ -1,0 +1,179 @@
+#include "trace/jsonl_input.h"
+
+#include <fmt/core.h>
+
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "base/model.h"
+#include "trace/json_fields.h"
+#include "trace/json_splitter.h"
+#include "trace/plain_line.h"
+
+namespace qtree::trace {
+namespace {
+
+[[noreturn]] void RefuseMissing(Op op, std::string_view what) {
+  throw BadLine(fmt::format("this {} is missing {}", Name(op), what));
+}
+
+// Requires the fields that the op needs, and drops those that mean nothing to it.
+void Complete(EventRecord& record, bool log) {
+  const Op op = record.op;
+  const bool decision = !log && (op == Op::kApply || op == Op::kState);
+  if (decision) {
+    if (!record.Has(EventRecord::kValue)) RefuseMissing(op, "its \"value\"");
+    record.round = kRoot;
+  } else if (!record.Has(EventRecord::kRound)) {
+    if (op != Op::kBase) RefuseMissing(op, "its \"round\"");
+    if (!record.Has(EventRecord::kInstance)) RefuseMissing(op, R"(an "instance" or a "round")");
+    record.round = kLastRound;
+  }
+  if (op != Op::kAdd) {
+    record.parent = kRoot;
+  } else if (!record.Has(EventRecord::kParent)) {
+    RefuseMissing(op, "its \"parent\"; write 0 or null for the root");
+  }
+  if (op == Op::kBase || op == Op::kLead) {
+    record.has_value = false;
+    record.value = 0;
+  }
+}
+
+class JsonlInput final : public Input {
+ public:
+  JsonlInput(std::unique_ptr<ByteStream> bytes, std::size_t look_ahead_bytes)
+      : bytes_(std::move(bytes)), look_ahead_bytes_(look_ahead_bytes) {}
+
+  // Consumes nothing, so that Read starts from the top.
+  Flow FindProtocol(Feed& feed) override {
+    try {
+      while (scouted_bytes_ < kMaxLineBytes) {
+        const std::string_view text = bytes_->window().substr(scouted_bytes_);
+        const JsonSplitter::Piece piece = scout_.Next(text);
+        scouted_bytes_ += piece.bytes;
+        if (piece.bytes == 0) {
+          const Flow flow = bytes_->Fill();
+          if (flow == Flow::kEnd) static_cast<void>(scout_.EndsTorn({}));
+          if (flow != Flow::kMore) return flow;
+        }
+        if (!piece.is_object) continue;
+        const auto record = fields_.Parse(text.substr(0, piece.bytes));
+        const auto* header = std::get_if<HeaderRecord>(&record);
+        if (header != nullptr && header->protocol) {
+          feed.Declare(*header->protocol, scout_.line());
+          break;
+        }
+        if (header == nullptr && scouted_bytes_ > look_ahead_bytes_) break;
+      }
+    } catch (const BadLine& bad) {
+      throw feed.Error(scout_.line(), bad.what());
+    }
+    return Flow::kEnd;
+  }
+
+  Flow Read(Feed& feed) override {
+    log_ = internal::ModelOf(feed.protocol()) == internal::Model::kLog;
+    try {
+      const Flow flow = ReadBatch(feed);
+      Deliver(feed);
+      return flow;
+    } catch (const BadLine& bad) {
+      Deliver(feed);  // The lines before the fault are good.
+      throw feed.Error(splitter_.line(), bad.what());
+    }
+  }
+
+  [[nodiscard]] double fraction_read() const override { return bytes_->fraction_read(); }
+
+ private:
+  Flow ReadBatch(Feed& feed) {
+    for (std::size_t pieces = 0; pieces < 2 * kBatchEvents; ++pieces) {
+      if (splitter_.between_lines()) TakePlainLines(feed);
+      if (events_.size() == kBatchEvents) break;
+
+      const std::string_view text = bytes_->window();
+      const JsonSplitter::Piece piece = splitter_.Next(text);
+      if (piece.is_object) {
+        auto record = fields_.Parse(text.substr(0, piece.bytes));
+        std::visit([&](auto& fields) { Take(fields, feed); }, record);
+      }
+      bytes_->Consume(piece.bytes);
+      if (piece.bytes > 0) continue;
+
+      if (!events_.empty()) break;  // They must not wait for a pipe's next line.
+      const Flow flow = bytes_->Fill();
+      if (flow == Flow::kEnd) End(feed);
+      return flow;
+    }
+    return Flow::kMore;
+  }
+
+  [[gnu::flatten]] void TakePlainLines(Feed& feed) {
+    while (events_.size() < kBatchEvents) {
+      const char* const line = bytes_->window().data();
+      EventRecord record;
+      const char* const next = PlainLine::Scan(line, record);
+      if (next == nullptr || next - line > static_cast<std::ptrdiff_t>(kMaxLineBytes)) return;
+      Take(record, feed);
+      bytes_->Consume(next - line);
+      splitter_.SkipLines(1);
+    }
+  }
+
+  void Take(EventRecord& record, Feed& feed) {
+    Complete(record, log_);
+    const std::uint64_t line = splitter_.line();
+    const SourceId source = record.source.empty() ? 0 : feed.Source(record.source, line);
+    events_.push_back({.group = record.group,
+                       .instance = record.instance,
+                       .round = record.round,
+                       .parent = record.parent,
+                       .value = record.value,
+                       .op = record.op,
+                       .has_value = record.has_value,
+                       .source = source & kMaxSourceId,
+                       .position = line & kMaxPosition});
+  }
+
+  void Take(const HeaderRecord& header, Feed& feed) {
+    Deliver(feed);
+    if (header.protocol) feed.Declare(*header.protocol, splitter_.line());
+    if (header.lost > 0) feed.NoteLost(header.lost);
+    if (header.partial) feed.MarkPartial();
+  }
+
+  void Deliver(Feed& feed) {
+    if (!events_.empty()) feed.Accept(events_);
+    events_.clear();
+  }
+
+  void End(Feed& feed) {
+    const bool torn = splitter_.EndsTorn(bytes_->window());
+    if (!torn && !bytes_->cut_short()) return;
+    feed.Warn(splitter_.line(),
+              fmt::format("{}, as by a crash; the run counts as partial",
+                          bytes_->cut_short() ? "the file is cut short" : "the last line is torn"));
+    feed.MarkPartial();
+  }
+
+  std::unique_ptr<ByteStream> bytes_;
+  JsonSplitter splitter_;
+  JsonFields fields_;
+  std::vector<Event> events_;  // At most kBatchEvents.
+  bool log_ = false;
+
+  // For FindProtocol.
+  std::size_t look_ahead_bytes_;
+  JsonSplitter scout_;
+  std::size_t scouted_bytes_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Input> OpenJsonl(std::unique_ptr<ByteStream> bytes, std::size_t look_ahead_bytes) {
+  return std::make_unique<JsonlInput>(std::move(bytes), look_ahead_bytes);
+}
+
+}  // namespace qtree::trace

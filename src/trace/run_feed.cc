@@ -1,0 +1,83 @@
+#include "trace/run_feed.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "trace/text.h"
+#include "trace/validity.h"
+
+namespace qtree::trace {
+
+RunFeed::RunFeed(RunState& run, std::size_t file, std::string_view path)
+    : run_(run), file_(file), name_(Printable(path)) {}
+
+void RunFeed::Declare(std::string_view protocol_name, std::uint64_t line) {
+  if (run_.protocol_overridden) return;
+  const std::optional<Protocol> declared = MatchProtocol(protocol_name);
+  if (!declared) throw Error(line, UnknownProtocol(protocol_name));
+  if (!run_.protocol) {
+    run_.protocol = declared;
+    run_.declared_at = Where(line);
+  } else if (declared != run_.protocol) {
+    throw Error(line, fmt::format("the headers disagree: this one names the protocol {}, but {} "
+                                  "names {}; check them apart, or choose one with --protocol",
+                                  Name(*declared), run_.declared_at, Name(*run_.protocol)));
+  }
+}
+
+SourceId RunFeed::Source(std::string_view name, std::uint64_t line) {
+  const auto known = run_.sources.find(absl::string_view(name.data(), name.size()));
+  if (known != run_.sources.end()) return known->second;
+  if (name.empty()) return 0;
+  if (name.size() > kMaxSourceNameBytes) {
+    throw Error(line, "the source's name is longer than the limit of " +
+                          Counted(kMaxSourceNameBytes, "byte"));
+  }
+  if (run_.sources.size() == 1024) run_.sources.clear();
+  try {
+    const SourceId id = run_.sink.Source(name);
+    run_.sources.emplace(std::string(name), id);
+    return id;
+  } catch (const std::length_error&) {
+    throw Error(line,
+                "too many different sources to hold in memory; a source should name a replica");
+  }
+}
+
+void RunFeed::Accept(std::span<Event> events) {
+  const internal::Model model = internal::ModelOf(protocol());
+  const auto refused = std::find_if(events.begin(), events.end(), [model](const Event& event) {
+    return !WhyRefused(event, model).empty();
+  });
+  if (const std::span<Event> valid(events.begin(), refused); !valid.empty()) {
+    if (run_.observe) run_.observe(valid);
+    run_.locator.Pack(file_, valid);
+    run_.events += valid.size();
+    run_.sink.Accept(valid);
+  }
+  if (refused != events.end()) throw Error(refused->position, WhyRefused(*refused, model));
+}
+
+void RunFeed::NoteLost(std::uint64_t events) {
+  // Capped, so that no counter further on can wrap round to "nothing was lost".
+  constexpr std::uint64_t kMaxLost = std::uint64_t{1} << 62;
+  events = std::min(events, kMaxLost - run_.lost);
+  run_.lost += events;
+  if (events > 0) run_.sink.NoteLost(events);
+}
+
+void RunFeed::Warn(std::uint64_t line, std::string_view message) {
+  run_.sink.Warn(fmt::format("{}: {}", Where(line), message));
+}
+
+InputError RunFeed::Error(std::uint64_t line, std::string_view cause) const {
+  return InputError(fmt::format("{}: {}", Where(line), cause));
+}
+
+std::string RunFeed::Where(std::uint64_t line) const {
+  return line == 0 ? name_ : fmt::format("{}:{}", name_, line);
+}
+
+}  // namespace qtree::trace

@@ -1,0 +1,61 @@
+// Joins the feeds of several files into one run: one protocol, one set of names, one sink.
+
+#ifndef QTREE_TRACE_RUN_FEED_H_
+#define QTREE_TRACE_RUN_FEED_H_
+
+#include <absl/container/flat_hash_map.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "qtree/event.h"
+#include "trace/event_sink.h"
+#include "trace/input.h"
+#include "trace/locator.h"
+
+namespace qtree::trace {
+
+// What the files of one run share.
+struct RunState {
+  EventSink& sink;
+  Locator& locator;
+  std::optional<Protocol> protocol = {};
+  bool protocol_overridden = protocol.has_value();
+  std::string declared_at = {};
+  std::uint64_t events = 0;
+  std::uint64_t lost = 0;
+  // Spares the sink a call for each event. Emptied when it reaches 1,024 names.
+  absl::flat_hash_map<std::string, SourceId> sources = {};
+  // Sees each batch before the sink does.
+  std::function<void(std::span<const Event>)> observe = nullptr;
+};
+
+class RunFeed final : public Feed {
+ public:
+  RunFeed(RunState& run, std::size_t file, std::string_view path);
+
+  [[nodiscard]] Protocol protocol() const override { return run_.protocol.value(); }
+  void Declare(std::string_view protocol_name, std::uint64_t line) override;
+  SourceId Source(std::string_view name, std::uint64_t line) override;
+  void Accept(std::span<Event> events) override;
+  void NoteLost(std::uint64_t events) override;
+  void MarkPartial() override { run_.sink.MarkPartial(); }
+  void Warn(std::uint64_t line, std::string_view message) override;
+  [[nodiscard]] InputError Error(std::uint64_t line, std::string_view cause) const override;
+
+ private:
+  [[nodiscard]] std::string Where(std::uint64_t line) const;
+
+  RunState& run_;
+  std::size_t file_;
+  std::string name_;
+};
+
+}  // namespace qtree::trace
+
+#endif  // QTREE_TRACE_RUN_FEED_H_
