@@ -28,7 +28,11 @@ class ConvertCommand final : public Command {
             "qtree convert run.qtr run.jsonl",
             {{"INPUT", &input_, "", "The trace to read; - is standard input", true},
              {"OUTPUT", &output_, "", "The file to write; standard output by default"},
-             {"--to", &to_, "FORMAT", "What to write, if not what OUTPUT's name suggests", false,
+             {"--to",
+              &to_,
+              "FORMAT",
+              "What to write, if not what OUTPUT's name suggests",
+              false,
               {"jsonl", "binary"}},
              ProtocolFlag(read_),
              InputFlag(read_)}};
@@ -60,7 +64,8 @@ class ConvertCommand final : public Command {
   static bool SuggestsText(const std::string& path) {
     const std::string extension = trace::Folded(fs::path(path).extension().string());
     if (extension == ".gz" || extension == ".zst") {
-      throw trace::InputError(path + ": convert does not compress; pipe its output to gzip or zstd");
+      throw trace::InputError(path +
+                              ": convert does not compress; pipe its output to gzip or zstd");
     }
     return path == "-" || extension.find("json") != std::string::npos || extension == ".txt" ||
            extension == ".log";

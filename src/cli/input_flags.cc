@@ -15,8 +15,8 @@ Flag ProtocolFlag(trace::ReadOptions& options) {
 }
 
 Flag InputFlag(trace::ReadOptions& options) {
-  return {"--input", &options.input, "FORMAT", "What the files hold", false,
-          trace::InputFormatNames()};
+  return {"--input", &options.input,           "FORMAT", "What the files hold",
+          false,     trace::InputFormatNames()};
 }
 
 std::function<void(const trace::Progress&)> ProgressLine() {

@@ -171,7 +171,8 @@ bool IsZstd(std::string_view head) {
 
 // By the byte-order mark, or by where the zeros fall in the first characters of JSON text.
 const char* WideEncoding(std::string_view head) {
-  if (head.starts_with("\xff\xfe\0\0"sv) || head.starts_with("{\0\0\0\"\0\0\0"sv)) return "UTF-32LE";
+  if (head.starts_with("\xff\xfe\0\0"sv) || head.starts_with("{\0\0\0\"\0\0\0"sv))
+    return "UTF-32LE";
   if (head.starts_with("\0\0\xfe\xff"sv) || head.starts_with("\0\0\0{"sv)) return "UTF-32BE";
   if (head.starts_with("\xff\xfe")) return "UTF-16LE";
   if (head.starts_with("\xfe\xff")) return "UTF-16BE";

@@ -35,7 +35,7 @@ class Frontier {
     std::uint64_t group_hash = UINT64_MAX;
     std::array<Round, 5> recent = {};
     std::uint64_t samples = 0;
-    Round mark = kRoot;             // The median of `recent`, which a stray event cannot move.
+    Round mark = kRoot;       // The median of `recent`, which a stray event cannot move.
     int trust = 2;            // Not positive while the marks do not ascend: random instances.
     std::uint64_t batch = 0;  // The last in which the group appeared.
   };

@@ -141,7 +141,7 @@ class KnownMembers {
       ++size_;
       if (index == kKeys.size()) continue;
       // Under an event the keys of a header are unknown fields, which may repeat.
-      if (members_[index] && (index <= kValue || repeated_.empty())) repeated_ = kKeys[index];
+      if (members_[index]) repeated_ = kKeys[index];
       if (members_[index] && index <= kValue) RefuseRepeat();
       members_[index] = member;
     }

@@ -53,7 +53,8 @@ std::size_t JsonSplitter::SkipSeparators(std::string_view text) {
       place_ = Place::kZeros;  // A file system can leave zeros at the end after a power cut.
     } else if (place_ == Place::kZeros) {
       throw BadLine("zero bytes in the middle of the text; remove them and pass --partial");
-    } else if (c == '{' || (rest.size() < 3 && kByteOrderMark.starts_with(rest)) || rest == "\xc2") {
+    } else if (c == '{' || (rest.size() < 3 && kByteOrderMark.starts_with(rest)) ||
+               rest == "\xc2") {
       break;
     } else if (c == '\n') {
       ++line_;

@@ -126,15 +126,10 @@ class JsonlInput final : public Input {
     Complete(record, log_);
     const std::uint64_t line = splitter_.line();
     const SourceId source = record.source.empty() ? 0 : feed.Source(record.source, line);
-    events_.push_back({.group = record.group,
-                       .instance = record.instance,
-                       .round = record.round,
-                       .parent = record.parent,
-                       .value = record.value,
-                       .op = record.op,
-                       .has_value = record.has_value,
-                       .source = source & kMaxSourceId,
-                       .position = line & kMaxPosition});
+    Event event = Event::Add(record.round, record.parent, record.value);
+    event.op = record.op;
+    event.has_value = record.has_value;
+    events_.push_back(event.InGroup(record.group).InInstance(record.instance).From(source).At(line));
   }
 
   void Take(const HeaderRecord& header, Feed& feed) {

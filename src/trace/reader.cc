@@ -109,8 +109,8 @@ class Reader {
 
   std::unique_ptr<Input> OpenInput(InputFile file, const Feed& feed) {
     const bool detect = options_.input == "auto";
-    if (file.bytes && (detect ? LooksLikeRecording(file.bytes->window())
-                              : options_.input == "binary")) {
+    if (file.bytes &&
+        (detect ? LooksLikeRecording(file.bytes->window()) : options_.input == "binary")) {
       return OpenRecording(std::move(file.bytes), ledger_);
     }
     for (const Format& format : RegisteredFormats()) {

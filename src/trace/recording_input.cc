@@ -51,8 +51,9 @@ class RecordingInput final : public Input {
     } catch (const Damaged& damage) {
       throw feed.Error(
           events_read_ + 1,
-          fmt::format("the recording is damaged after byte {}: {}; cut it there to check what comes before",
-                      intact_bytes_, damage.what()));
+          fmt::format(
+              "the recording is damaged after byte {}: {}; cut it there to check what comes before",
+              intact_bytes_, damage.what()));
     }
   }
 

@@ -18,7 +18,8 @@ std::string_view TakeDigits(std::string_view& text) {
 }
 
 bool AppendDigit(std::uint64_t& value, int digit) {
-  return !__builtin_mul_overflow(value, 10, &value) && !__builtin_add_overflow(value, digit, &value);
+  return !__builtin_mul_overflow(value, 10, &value) &&
+         !__builtin_add_overflow(value, digit, &value);
 }
 
 }  // namespace
