@@ -129,7 +129,8 @@ class JsonlInput final : public Input {
     Event event = Event::Add(record.round, record.parent, record.value);
     event.op = record.op;
     event.has_value = record.has_value;
-    events_.push_back(event.InGroup(record.group).InInstance(record.instance).From(source).At(line));
+    events_.push_back(
+        event.InGroup(record.group).InInstance(record.instance).From(source).At(line));
   }
 
   void Take(const HeaderRecord& header, Feed& feed) {
