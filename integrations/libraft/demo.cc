@@ -1,0 +1,161 @@
+// Watches Debian's libraft: first a healthy cluster, then one driven into a real bug.
+
+#include <fmt/core.h>
+
+#include <chrono>
+#include <cstdint>
+#include <cstdio>
+#include <exception>
+#include <string>
+#include <vector>
+
+#include "libraft/simulated_cluster.h"
+#include "qtree/adapters.h"
+#include "qtree/qtree.h"
+
+namespace qtree::libraft {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr unsigned kN1 = 0;
+constexpr unsigned kN2 = 1;
+constexpr unsigned kN3 = 2;
+
+struct TimedRun {
+  Report report;
+  std::chrono::duration<double> elapsed;
+
+  [[nodiscard]] std::string rate() const {
+    const double per_second = static_cast<double>(report.counters.events) / elapsed.count();
+    return per_second < 1e6 ? fmt::format("{:.0f} thousand events/s", per_second / 1e3)
+                            : fmt::format("{:.1f} million events/s", per_second / 1e6);
+  }
+};
+
+TimedRun RunHealthyCluster() {
+  constexpr std::uint64_t kWrites = 10'000;  // The simulated disks copy the log at each write.
+  fmt::print("1. Three libraft servers under load, with the monitor embedded\n\n");
+  Monitor monitor({.protocol = Protocol::kRaft, .complete = true});
+  SimulatedCluster cluster;
+  cluster.ReportTo(monitor);
+  const Clock::time_point start = Clock::now();
+  cluster.Start();
+  cluster.Elect(kN1);
+  cluster.Load(kN1, kWrites);
+  cluster.CatchUpWith(kN1);
+  TimedRun run = {monitor.Finish(), Clock::now() - start};
+  fmt::print("   {} writes replicated, {} events checked: {}\n\n", cluster.state(kN3).writes,
+             run.report.counters.events, Name(run.report.verdict));
+  return run;
+}
+
+void PrintReplicas(const SimulatedCluster& cluster) {
+  for (const unsigned i : {kN1, kN2, kN3}) {
+    const Register::State& state = cluster.state(i);
+    fmt::print("     n{} has applied {}\n", i + 1,
+               state.writes == 0 ? "nothing" : fmt::format("x = {} at index 2", state.x));
+  }
+  fmt::print("\n");
+}
+
+// Whether two servers that have applied equally many writes differ.
+bool Diverged(const SimulatedCluster& cluster) {
+  const auto differ = [&](unsigned i, unsigned j) {
+    return cluster.state(i).writes == cluster.state(j).writes &&
+           cluster.state(i) != cluster.state(j);
+  };
+  return differ(kN1, kN2) || differ(kN1, kN3) || differ(kN2, kN3);
+}
+
+// True if the alarm came first, and the replicas diverged afterwards.
+bool RunPartitionSchedule() {
+  fmt::print("2. The same unmodified library under network partitions\n\n");
+  std::vector<Violation> alarms;
+  Monitor monitor({.protocol = Protocol::kRaft,
+                   .on_violation = [&](const Violation& alarm) { alarms.push_back(alarm); }});
+  SimulatedCluster cluster;
+  cluster.ReportTo(monitor);
+  const auto elect = [&](unsigned i, const char* then) {
+    cluster.Elect(i);
+    fmt::print("   n{} wins term {}{}\n", i + 1, cluster.server(i).current_term, then);
+  };
+  cluster.Start();
+
+  elect(kN1, ", is cut off, and appends x = 100.");
+  cluster.CutOff(kN1);
+  cluster.Write(kN1, 100);
+  elect(kN2, ", is cut off as n1 rejoins, and appends x = 200.");
+  cluster.CutOff(kN2);
+  cluster.Write(kN2, 200);
+  elect(kN1, ", copies its old entry to n3, counts two copies, and commits it.\n");
+  cluster.RunUntil([&] { return cluster.state(kN1).writes == 1; });
+
+  monitor.Flush();
+  const bool warned =
+      !alarms.empty() && alarms.front().rule == Rule::kSkippedCommit && !Diverged(cluster);
+  for (const Violation& alarm : alarms) fmt::print("{}\n", Explain(alarm));
+  fmt::print("   {}\n", warned ? "At this alarm, no two replicas disagree yet:"
+                               : "The expected alarm did not come:");
+  PrintReplicas(cluster);
+
+  cluster.CutOff(kN1);
+  elect(kN2, " while n1 is cut off, and overwrites the committed entry.");
+  cluster.RunUntil(
+      [&] { return cluster.state(kN2).writes == 1 && cluster.state(kN3).writes == 1; });
+  fmt::print("   {}\n", Diverged(cluster) ? "Now they have diverged:" : "They still agree:");
+  PrintReplicas(cluster);
+
+  const Verdict verdict = monitor.Finish().verdict;
+  fmt::print("   Verdict: {}\n\n", Name(verdict));
+  return warned && Diverged(cluster) && verdict == Verdict::kViolated;
+}
+
+// The events of a steady leader with no library behind them, so that the monitor sets the pace.
+TimedRun RunMonitorAlone() {
+  constexpr std::uint64_t kTerm = 1;
+  constexpr std::uint64_t kEntriesPerLook = 10'000;
+  constexpr std::chrono::milliseconds kDuration(500);
+  Monitor monitor({.protocol = Protocol::kRaft, .complete = true});
+  Producer producer = monitor.NewProducer("n1");
+  RaftAdapter leader(producer);
+  const Clock::time_point start = Clock::now();
+  for (std::uint64_t index = 1; index % kEntriesPerLook != 0 || Clock::now() - start < kDuration;
+       ++index) {
+    leader.Appended(kTerm, index, index == 1 ? 0 : kTerm, index);
+    leader.Committed(kTerm, index);
+    leader.Applied(kTerm, index, index);
+  }
+  return {monitor.Finish(), Clock::now() - start};
+}
+
+int RunDemo() {
+  const TimedRun healthy = RunHealthyCluster();
+  const bool caught = RunPartitionSchedule();
+
+  fmt::print("3. Speed, as measured just now\n\n");
+  fmt::print("   The cluster of step 1: {}, a pace set by libraft's simulator.\n", healthy.rate());
+  const TimedRun alone = RunMonitorAlone();
+  fmt::print(
+      "   The monitor by itself: {}, from one thread to one worker, on synthetic\n"
+      "   Raft events ({}).\n",
+      alone.rate(), Name(alone.report.verdict));
+
+  if (healthy.report.verdict == Verdict::kSafe && caught) return 0;
+  fmt::print(stderr,
+             "qtree-libraft-demo: expected `safe` in step 1, and in step 2 a "
+             "skipped-commit followed by divergence, as libraft 0.15.0 gives\n");
+  return 1;
+}
+
+}  // namespace
+}  // namespace qtree::libraft
+
+int main() {
+  try {
+    return qtree::libraft::RunDemo();
+  } catch (const std::exception& error) {
+    fmt::print(stderr, "qtree-libraft-demo: {}\n", error.what());
+    return 2;
+  }
+}

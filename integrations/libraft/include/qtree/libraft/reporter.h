@@ -1,0 +1,161 @@
+// Compares a libraft server with what has been reported of it, and reports the difference.
+// A detail of <qtree/libraft.h>.
+
+#ifndef QTREE_LIBRAFT_REPORTER_H_
+#define QTREE_LIBRAFT_REPORTER_H_
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "qtree/adapters/raft.h"
+#include "qtree/event.h"
+
+extern "C" {
+#include <raft.h>
+}
+
+namespace qtree::internal {
+
+// Lets one observer type serve every emitter.
+class AnyEmitter {
+ public:
+  template <Emitter E>
+  explicit AnyEmitter(E& emitter)
+      : emitter_(&emitter),
+        emit_([](void* target, const Event& event) { static_cast<E*>(target)->Emit(event); }) {}
+
+  void Emit(const Event& event) const { emit_(emitter_, event); }
+
+ private:
+  void* emitter_;
+  void (*emit_)(void*, const Event&);
+};
+
+class LibraftReporter {
+ public:
+  LibraftReporter(const raft& server, AnyEmitter& emitter, std::uint64_t group)
+      : server_(server), log_(server.log), adapter_(emitter, group) {}
+
+  // Reports the log that came from disk, so that a monitor that started with us can check it.
+  void Start() {
+    adapter_.StartedAfter(1, kBootstrapIndex);
+    // raft_recover writes an entry of term 1 on top of later terms: a new beginning.
+    for (raft_index index = log_.offset + 2; index <= LastIndex(); ++index) {
+      if (TermAt(index) >= TermAt(index - 1)) continue;
+      adapter_.StartedAfter(TermAt(index - 1), index - 1);
+      appended_ = committed_ = applied_ = index;
+    }
+    Update();
+  }
+
+  // The last `count` entries are new. They may have replaced others.
+  void Appended(unsigned count) {
+    appended_ = std::min(appended_, std::max(kBootstrapIndex, LastIndex() - count));
+    Update();
+  }
+
+  void Update() { Update(server_.last_applied); }
+
+  void Update(raft_index last_applied) {
+    ReportElection();
+    ReportSnapshot();
+    ReportEntries();
+    ReportCommit();
+    ReportApplied(last_applied);
+  }
+
+ private:
+  // raft_bootstrap writes this entry on each server, with no leader.
+  static constexpr raft_index kBootstrapIndex = 1;
+
+  void ReportElection() {
+    if (server_.state != RAFT_LEADER || server_.current_term == led_term_) return;
+    led_term_ = server_.current_term;
+    // The last remaining voter takes over without an election, or a term of its own.
+    if (server_.voted_for == server_.id) adapter_.Elected(led_term_);
+  }
+
+  void ReportSnapshot() {
+    const raft_index index = log_.snapshot.last_index;
+    if (index <= applied_) return;
+    adapter_.StartedAfter(log_.snapshot.last_term, index);
+    adapter_.Applied(log_.snapshot.last_term, index);
+    appended_ = committed_ = applied_ = index;
+  }
+
+  void ReportEntries() {
+    raft_index last = LastIndex();
+    if (appended_ >= last) return;
+    // A server on its own keeps its term across a crash, and reuses an index that it had not
+    // stored. Nobody saw that entry.
+    if (IsAlone()) last = std::min(last, server_.last_stored);
+    while (appended_ < last) {
+      const raft_entry* entry = EntryAt(++appended_);
+      if (entry == nullptr) continue;
+      adapter_.Appended(entry->term, appended_, TermAt(appended_ - 1), DigestOf(*entry));
+    }
+  }
+
+  void ReportCommit() {
+    if (server_.commit_index <= committed_) return;
+    committed_ = server_.commit_index;
+    const raft_term term = TermAt(committed_);
+    if (term == 0) return;
+    if (server_.state == RAFT_LEADER) {
+      adapter_.Committed(term, committed_);
+    } else {
+      adapter_.FollowerCommitted(server_.current_term, term, committed_);
+    }
+  }
+
+  void ReportApplied(raft_index last) {
+    while (applied_ < last) {
+      const raft_entry* entry = EntryAt(++applied_);
+      if (entry != nullptr) adapter_.Applied(entry->term, applied_, DigestOf(*entry));
+    }
+  }
+
+  [[nodiscard]] bool IsAlone() const {
+    const std::span servers(server_.configuration.servers, server_.configuration.n);
+    return std::none_of(servers.begin(), servers.end(), [this](const raft_server& other) {
+      return other.id != server_.id && other.role != RAFT_SPARE;
+    });
+  }
+
+  // The log is a circular buffer, whose first entry has the index `offset + 1`.
+  [[nodiscard]] raft_index LastIndex() const {
+    return log_.offset + log_.back - log_.front + (log_.back < log_.front ? log_.size : 0);
+  }
+
+  [[nodiscard]] const raft_entry* EntryAt(raft_index index) const {
+    if (index <= log_.offset || index > LastIndex()) return nullptr;
+    const raft_index slot = log_.front + (index - log_.offset - 1);
+    return &log_.entries[slot < log_.size ? slot : slot - log_.size];
+  }
+
+  // Zero if the entry is gone.
+  [[nodiscard]] raft_term TermAt(raft_index index) const {
+    if (const raft_entry* entry = EntryAt(index)) return entry->term;
+    return index == log_.snapshot.last_index ? log_.snapshot.last_term : 0;
+  }
+
+  static std::uint64_t DigestOf(const raft_entry& entry) {
+    if (entry.type == RAFT_BARRIER) return RAFT_BARRIER;  // Its bytes are never initialised.
+    return Digest({static_cast<const std::byte*>(entry.buf.base), entry.buf.len}) + entry.type;
+  }
+
+  const raft& server_;
+  const raft_log& log_;
+  RaftAdapter<AnyEmitter> adapter_;
+  // How far each kind of event has been reported.
+  raft_term led_term_ = 0;
+  raft_index appended_ = kBootstrapIndex;
+  raft_index committed_ = kBootstrapIndex;
+  raft_index applied_ = kBootstrapIndex;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_LIBRAFT_REPORTER_H_
