@@ -1,0 +1,91 @@
+# Prometheus alert rules for `qtree monitor --metrics`. They expect a scrape job named qtree.
+groups:
+  - name: qtree
+    rules:
+      # Not increase(): a violation found before the first scrape must page too.
+      - alert: QtreeSafetyViolation
+        expr: qtree_violations_total > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "Consensus safety violated: {{ $labels.rule }}"
+          description: Replicas may disagree. The sidecar's output names the events that prove it.
+
+      - alert: QtreeDown
+        expr: up{job="qtree"} == 0
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: The sidecar is not running
+          description: Nothing is checked, and events are dropped once the rings are full.
+
+      # What an earlier sidecar read was checked by it, so a restart alone does not alert.
+      - alert: QtreeEventsLost
+        expr: increase((qtree_lost_events_total - qtree_missed_events_total)[10m:30s]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: Events did not reach the checker
+          description: A violation among them would be missed. Use larger rings, or let producers wait.
+
+      - alert: QtreeEventsUnchecked
+        expr: increase(qtree_unchecked_events_total[10m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: Events needed history that did not fit in memory
+          description: Raise --memory.
+
+      - alert: QtreeEventsInvalid
+        expr: increase(qtree_invalid_events_total[10m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: Events make no sense under the protocol
+          description: Check --protocol, and that rounds count from 1.
+
+      # After a loss some obligations can never close, and that means nothing.
+      - alert: QtreeObligationStuck
+        expr: qtree_oldest_obligation_age_seconds > 300 and qtree_lost_events_total == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: An event has long been waiting for its add or commit
+          description: A replica is not reporting, or acted on an entry that was never committed.
+
+      - alert: QtreeLagging
+        expr: qtree_lag_seconds > 10
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: The checker is behind the producers
+          description: It is short of CPU, or its output or recording is blocked.
+
+      - alert: QtreeRingRefused
+        expr: qtree_refused_rings > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: A producer's ring cannot be read
+          description: Its events are not checked. The sidecar's warnings give the cause.
+
+      - alert: QtreeNoProducers
+        expr: qtree_rings == 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: No producer is attached
+          description: Check that the server uses the same name and the same /dev/shm.
+
+      - alert: QtreeRecordingFailed
+        expr: increase(qtree_recording_errors_total[30m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: The recording could not be written
+          description: Checking goes on, but the recording has gaps. The disk may be full.

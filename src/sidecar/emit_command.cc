@@ -1,0 +1,73 @@
+// qtree emit
+
+#include <algorithm>
+#include <chrono>
+#include <cstdint>
+#include <string>
+
+#include "cli/command.h"
+#include "cli/console.h"
+#include "sidecar/ring_sink.h"
+#include "sidecar/stop_signal.h"
+#include "trace/reader.h"
+#include "trace/text.h"
+
+namespace qtree::sidecar {
+namespace {
+
+class EmitCommand final : public cli::Command {
+ public:
+  cli::Usage Describe() override {
+    return {"emit",
+            "Publish a trace to a running monitor",
+            "my-server | qtree emit --shm orders --protocol raft -",
+            {{"--shm", &name_, "NAME", "The name that the monitor uses", true},
+             {"--protocol", &read_.protocol, "NAME", "Overrides the trace's header"},
+             {"--input", &read_.input, "FORMAT", "What the files hold", false,
+              trace::InputFormatNames()},
+             {"--follow", &read_.follow, "", "Wait for the files to grow, until SIGTERM or SIGINT"},
+             {"--capacity", &capacity_events_, "EVENTS", "The size of the ring"},
+             {"--patience", &patience_seconds_, "SECONDS",
+              "How long a full ring waits when no monitor is running, before events are dropped"},
+             {"FILE", &read_.paths, "", "A trace, or - for standard input", true}}};
+  }
+
+  int Run() override {
+    read_.live = true;
+    if (read_.follow) {
+      CatchStopSignals();
+      read_.should_stop = StopRequested;
+    }
+    return PublishToRing();
+  }
+
+ private:
+  int PublishToRing() {
+    constexpr std::uint64_t kForeverSeconds = std::uint64_t{1} << 32;
+    RingSink sink({.name = name_,
+                   .capacity_events = capacity_events_,
+                   .when_full = WhenFull::kWait,
+                   .patience = std::chrono::seconds(std::min(patience_seconds_, kForeverSeconds)),
+                   .names_bytes = std::size_t{1} << 20});
+    try {
+      trace::ReadTraces(read_, sink);
+    } catch (...) {
+      sink.Abandon();
+      throw;
+    }
+    if (sink.dropped_events() == 0) return 0;
+    cli::PrintError("dropped " + trace::Counted(sink.dropped_events(), "event") +
+                    " while no sidecar was reading; the next one will count them as lost");
+    return cli::ExitCode(Verdict::kInconclusive);
+  }
+
+  std::string name_;
+  trace::ReadOptions read_;
+  std::uint64_t capacity_events_ = RingOptions().capacity_events;
+  std::uint64_t patience_seconds_ = 5;
+};
+
+[[maybe_unused]] const bool kEmitRegistered = cli::Register<EmitCommand>();
+
+}  // namespace
+}  // namespace qtree::sidecar

@@ -1,0 +1,117 @@
+#include "sidecar/live_check.h"
+
+#include <cstdio>
+#include <stdexcept>
+#include <system_error>
+#include <utility>
+
+#include "trace/text.h"
+
+namespace qtree::sidecar {
+namespace {
+
+// Bounds how stale the metrics are, and how much of the recording a crash can take.
+constexpr std::chrono::milliseconds kUpkeepPeriod(50);
+
+}  // namespace
+
+LiveCheck::LiveCheck(LiveOptions options)
+    : options_(std::move(options)),
+      locator_({options_.input}, trace::Locator::Order::kInterleaved),
+      presentation_{
+          .json = options_.json,
+          .colour = cli::UseColour(),
+          .locator = &locator_,
+          .list_violations = false,
+          .unresolved_remedy =
+              "The run is partial, so that proves nothing. If every replica reports "
+              "everything, pass --complete and stop the replicas first.",
+          .lost_remedy =
+              "Any warnings above say why. Otherwise a ring was full: use a larger one, or "
+              "let its producer wait."} {
+  if (options_.record_path == "-") {
+    throw std::invalid_argument("--record needs a file, since standard output carries the report");
+  }
+}
+
+void LiveCheck::Start(Protocol protocol) {
+  checker_.emplace(Options{.protocol = protocol,
+                           .on_violation = [this](const Violation& found) { Alarm(found); },
+                           .complete = options_.complete,
+                           .memory_bytes = options_.memory_bytes,
+                           .max_violations = options_.max_violations});
+  if (!options_.metrics_address.empty()) {
+    metrics_.emplace(options_.metrics_address,
+                     MetricsServer::Labels{options_.input, protocol, options_.memory_bytes});
+  }
+  if (!options_.record_path.empty()) {
+    recording_.emplace(trace::RecordingOptions{.path = options_.record_path,
+                                               .max_bytes = options_.record_max_bytes,
+                                               .on_error = [this](std::string_view message) {
+                                                 ++readings_.recording_errors;
+                                                 Warn(message);
+                                               }});
+    recording_->Start(protocol);
+    if (!options_.complete) recording_->MarkPartial();
+  }
+  std::string ready = "qtree: monitoring " + trace::Printable(options_.input) + " as ";
+  ready += Name(protocol);
+  if (metrics_) ready += "; metrics at " + metrics_->url();
+  std::fprintf(stderr, "%s\n", ready.c_str());
+}
+
+SourceId LiveCheck::Source(std::string_view name) {
+  const SourceId id = checker_->Source(name);
+  if (recording_) recording_->NameSource(id, name);
+  return id;
+}
+
+void LiveCheck::Accept(std::span<const Event> events) {
+  if (recording_) recording_->Accept(events);
+  checker_->Check(events);
+}
+
+void LiveCheck::NoteLost(std::uint64_t events) {
+  if (recording_) recording_->NoteLost(events);
+  checker_->NoteLost(events);
+}
+
+void LiveCheck::MarkPartial() {
+  if (recording_) recording_->MarkPartial();
+  checker_->MarkPartial();
+}
+
+void LiveCheck::Warn(std::string_view message) { cli::PrintWarning(message); }
+
+void LiveCheck::Tick(const shm::RingStats& input) {
+  const Clock::time_point now = Clock::now();
+  if (input.backlog_events == 0) readings_.caught_up_at = now;
+  if (now < next_upkeep_) return;
+  next_upkeep_ = now + kUpkeepPeriod;
+  checker_->SetTime(std::chrono::floor<std::chrono::seconds>(now - started_at_));
+  if (recording_) recording_->Flush();
+  if (metrics_) {
+    readings_.counters = checker_->counters();
+    readings_.input = input;
+    metrics_->Publish(readings_);
+  }
+}
+
+Report LiveCheck::Finish() {
+  if (recording_) recording_->Close();
+  Report report = checker_->Finish();
+  cli::Print(cli::FormatReport(report, presentation_));
+  return report;
+}
+
+void LiveCheck::Alarm(const Violation& violation) {
+  next_upkeep_ = {};  // Whoever is paged will look at the recording and the metrics next.
+  try {
+    cli::Print(cli::FormatViolation(violation, presentation_));
+  } catch (const std::system_error& error) {
+    if (!std::exchange(output_failed_, true))
+      Warn(std::string(error.what()) + "; checking goes on");
+  }
+}
+
+}  // namespace qtree::sidecar

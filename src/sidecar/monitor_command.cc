@@ -1,0 +1,90 @@
+// qtree monitor
+
+#include <sys/resource.h>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "cli/command.h"
+#include "cli/print.h"
+#include "shm/pacer.h"
+#include "shm/ring_set.h"
+#include "sidecar/live_check.h"
+#include "sidecar/stop_signal.h"
+
+namespace qtree::sidecar {
+namespace {
+
+// Each ring takes a descriptor, and the usual soft limit is 1,024.
+void RaiseDescriptorLimit() {
+  rlimit limit;
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+// Returns after a stop signal, with the rings drained.
+void FollowRings(const std::string& name, Protocol protocol, LiveCheck& check) {
+  RaiseDescriptorLimit();
+  shm::RingSet rings(name, protocol, check);
+  for (shm::Pacer pacer; !StopRequested();) {
+    const std::size_t delivered = rings.Poll();
+    check.Tick(rings.stats());
+    pacer.Rest(delivered, rings.stats().backlog_events);
+  }
+  rings.Drain();
+  rings.Close();
+}
+
+class MonitorCommand final : public cli::Command {
+ public:
+  cli::Usage Describe() override {
+    return {"monitor",
+            "Check running servers through shared memory, until SIGTERM or SIGINT",
+            "qtree monitor --shm orders --protocol raft --metrics 9464",
+            {{"--shm", &name_, "NAME", "The name that the producers use", true},
+             {"--protocol", &protocol_, "NAME", "The protocol that they run", true},
+             {"--complete", &complete_, "",
+              "Every replica reports everything, so an event missing at the end is a violation"},
+             cli::FormatFlag(&format_),
+             {"--memory", &memory_, "SIZE", "The checker's memory budget"},
+             {"--max-violations", &max_violations_, "N",
+              "How many the final JSON report lists; 0 is no limit. All are printed when found"},
+             {"--record", &record_path_, "PATH", "Write the events to a binary trace"},
+             {"--record-max-size", &record_max_size_, "SIZE",
+              "The cap on that trace and its older parts together; 0 is no cap"},
+             {"--metrics", &metrics_address_, "[HOST:]PORT",
+              "Serve Prometheus metrics; a bare port means loopback"}}};
+  }
+
+  int Run() override {
+    CatchStopSignals();
+    LiveCheck check({.input = "shm:" + name_,
+                     .complete = complete_,
+                     .json = format_ == "json",
+                     .memory_bytes = memory_.bytes,
+                     .max_violations = max_violations_,
+                     .record_path = record_path_,
+                     .record_max_bytes = record_max_size_.bytes,
+                     .metrics_address = metrics_address_});
+    FollowRings(name_, *protocol_, check);
+    return cli::ExitCode(check.Finish().verdict);
+  }
+
+ private:
+  std::string name_;
+  std::optional<Protocol> protocol_;
+  bool complete_ = false;
+  std::string format_ = "text";
+  cli::ByteSize memory_ = {Options().memory_bytes};
+  std::uint64_t max_violations_ = Options().max_violations;
+  std::string record_path_;
+  cli::ByteSize record_max_size_ = {std::size_t{1} << 30};
+  std::string metrics_address_;
+};
+
+[[maybe_unused]] const bool kMonitorRegistered = cli::Register<MonitorCommand>();
+
+}  // namespace
+}  // namespace qtree::sidecar
