@@ -1,0 +1,40 @@
+#ifndef QTREE_TESTS_SHM_RING_FIXTURE_H_
+#define QTREE_TESTS_SHM_RING_FIXTURE_H_
+
+#include <gtest/gtest.h>
+
+#include "qtree/ring.h"
+#include "shm/fixtures.h"
+#include "shm/ring_set.h"
+
+namespace qtree::test {
+
+// The exit code of a child that may not make the namespace or the sandbox that its test needs.
+inline constexpr int kNotAllowed = 77;
+
+class RingFixture : public testing::Test {
+ protected:
+  [[nodiscard]] RingOptions Sized(std::size_t capacity_events) const {
+    return {.name = name_.get(), .capacity_events = capacity_events, .names_bytes = 64};
+  }
+
+  // A ring that holds the first events of a safe run, and whose producer has closed it.
+  void LeaveRing(std::uint64_t events) const {
+    RingProducer(Sized(events)).Emit(SafeRaftRun(0, events));
+  }
+
+  // One whole life of a sidecar.
+  [[nodiscard]] Collector RunSidecar() const {
+    Collector sink;
+    shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
+    rings.Drain();
+    rings.Close();
+    return sink;
+  }
+
+  ShmName name_;
+};
+
+}  // namespace qtree::test
+
+#endif  // QTREE_TESTS_SHM_RING_FIXTURE_H_

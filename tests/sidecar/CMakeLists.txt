@@ -1,0 +1,4 @@
+qtree_test(sidecar_test
+  SOURCES kill_test.cc monitor_test.cc
+  LIBRARIES qtree_sidecar qtree_test_support)
+add_dependencies(sidecar_test qtree_cli c99_producer)
