@@ -21,7 +21,7 @@ void AttachedRing::Attempt(Step step) {
     step();
     if (guard.tripped()) Refuse(kTruncated);
   } catch (const RingError& error) {
-    Refuse(guard.tripped() ? kTruncated : error.what());
+    Refuse(guard.tripped() || Shrunk() ? kTruncated : error.what());
   }
 }
 
@@ -44,11 +44,13 @@ void AttachedRing::Inspect() {
   producer_gone_ = producer_gone_ || file_.TryLock(Role::kProducer);
   if (!reader_) return;
   Attempt([this] {
-    if (SizeBytes(file_) < mapping_.bytes().size()) throw RingError(kTruncated);
+    if (Shrunk()) throw RingError(kTruncated);
     reader_->CheckIdentity();
     reader_->Read(0);
   });
 }
+
+bool AttachedRing::Shrunk() const { return SizeBytes(file_) < mapping_.bytes().size(); }
 
 void AttachedRing::Refuse(const std::string& reason) {
   // How much is lost cannot be known, and any loss rules out `safe`.

@@ -42,6 +42,7 @@ class AttachedRing {
  private:
   template <typename Step>
   void Attempt(Step step);
+  [[nodiscard]] bool Shrunk() const;
   void Refuse(const std::string& reason);
 
   Outlet& outlet_;

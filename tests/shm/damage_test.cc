@@ -21,7 +21,7 @@ class DamageTest : public RingFixture {
     std::optional<RingProducer> victim(Sized(1024));
     const std::string path = name_.FirstRing();
     victim->Emit(SafeRaftRun(0, 1000));
-    std::optional<RingProducer> sound({.name = name_.get(), .source = "sound"});
+    std::optional<RingProducer> sound(RingOptions{.name = name_.get(), .source = "sound"});
     Collector sink;
     shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
     if (attached) rings.Poll(0);
@@ -66,17 +66,17 @@ TEST_F(DamageTest, CorruptHeaderPositionsOrEvents) {
 
 TEST_F(DamageTest, TruncatedBeforeOrUnderTheMapping) {
   for (const bool attached : {false, true}) {
-    for (const std::size_t size_bytes : {0, 100, 8192}) {
+    // The rest of a page that is cut in two reads as zeros, with no fault.
+    for (const std::size_t size_bytes : {0, 100, 5000, 8192}) {
       ExpectRefused(attached, Cutter(size_bytes), "is truncated");
     }
   }
-  // The rest of a page that is cut in two reads as zeros, with no fault.
-  ExpectRefused(true, Cutter(5000), "is ");
 }
 
 TEST_F(DamageTest, NoDamagedByteChangesAnEventOrHidesItsLoss) {
   {
-    RingProducer ring({.name = name_.get(), .source = "n1", .capacity_events = 4, .names_bytes = 16});
+    RingProducer ring(
+        {.name = name_.get(), .source = "n1", .capacity_events = 4, .names_bytes = 16});
     ring.Emit(SafeRaftRun(0, 3));
   }
   const std::string path = name_.FirstRing();

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <cstdlib>
 #include <iostream>
+#include <memory>
 
 #include "shm/cursors.h"
 
@@ -56,7 +57,16 @@ Weakening weakening;
 // event at a time. Slots are plain variables, so an unordered access is a reported race.
 class RingModel : public rl::test_suite<RingModel, 2> {
  public:
-  void before() { (progress_.*weakening.word).weakened = weakening.order; }
+  RingModel() {
+    // Relacy allocates a suite without regard to its alignment.
+    void* place = storage_;
+    std::size_t room = sizeof(storage_);
+    std::align(alignof(ModelProgress), sizeof(ModelProgress), place, room);
+    progress_ = std::construct_at(static_cast<ModelProgress*>(place));
+    (progress_->*weakening.word).weakened = weakening.order;
+  }
+  ~RingModel() { std::destroy_at(progress_); }
+
   void thread(unsigned index) { index == 0 ? Produce() : Consume(); }
 
  private:
@@ -64,12 +74,13 @@ class RingModel : public rl::test_suite<RingModel, 2> {
   static constexpr std::uint64_t kOffered = 6;
 
   void Produce() {
-    WriteCursor<ModelAtomic> cursor(progress_, kCapacity);
+    WriteCursor<ModelAtomic> cursor(*progress_, kCapacity);
     std::uint64_t offered = 0;
     std::uint64_t lost = 0;
     for (const std::uint64_t batch : {1, 2, 1, 2}) {
       const std::uint64_t room = cursor.Room(batch);
-      cursor.Publish(room, [&](std::uint64_t number) { slots_[number % kCapacity]($) = offered++; });
+      cursor.Publish(room,
+                     [&](std::uint64_t number) { slots_[number % kCapacity]($) = offered++; });
       if (room == batch) continue;
       offered += batch - room;
       cursor.SetLost(lost += batch - room);
@@ -82,14 +93,14 @@ class RingModel : public rl::test_suite<RingModel, 2> {
     std::uint64_t next_offer = 0;
     for (rl::backoff backoff;; backoff.yield($)) {
       // A new cursor each time, as if the sidecar had restarted.
-      ReadCursor<ModelAtomic> cursor(progress_);
+      ReadCursor<ModelAtomic> cursor(*progress_);
       const Claims claims = cursor.Look();
       // What RingReader takes for corruption must never be seen in a sound ring.
       RL_ASSERT(claims.published - cursor.next() <= kCapacity);
       RL_ASSERT(claims.closed_at <= claims.published + 1);
       while (cursor.next() < claims.published) {
         const std::uint64_t offer = slots_[cursor.next() % kCapacity]($);
-        RL_ASSERT(offer >= next_offer);                    // In order, and none twice.
+        RL_ASSERT(offer >= next_offer);                   // In order, and none twice.
         RL_ASSERT(offer - cursor.next() <= claims.lost);  // Each gap is already counted.
         next_offer = offer + 1;
         cursor.Release(1);
@@ -101,7 +112,8 @@ class RingModel : public rl::test_suite<RingModel, 2> {
     }
   }
 
-  ModelProgress progress_;
+  std::byte storage_[sizeof(ModelProgress) + alignof(ModelProgress)];
+  ModelProgress* progress_;
   rl::var<std::uint64_t> slots_[kCapacity];
 };
 

@@ -107,7 +107,8 @@ TEST_F(RingTest, WaitingThreadsLoseNothingAndKeepTheirOrder) {
     });
   }
   // Polling alone must find the rings and, in the end, reclaim them.
-  for (shm::Pacer pacer; sink.events.size() + sink.lost < kThreads * kEach || rings.stats().rings;) {
+  for (shm::Pacer pacer;
+       sink.events.size() + sink.lost < kThreads * kEach || rings.stats().rings;) {
     const std::size_t delivered = rings.Poll();
     pacer.Rest(delivered, rings.stats().backlog_events);
   }
@@ -215,7 +216,8 @@ int ExpectNoRing(const ShmName& name, std::errc reason) {
 TEST_F(RingTest, FullSharedMemoryIsAnErrorAtCreation) {
   Child child([this] {
     // A small /dev/shm that only this child sees.
-    if (unshare(CLONE_NEWNS) != 0 || mount("none", "/", nullptr, MS_REC | MS_PRIVATE, nullptr) != 0 ||
+    if (unshare(CLONE_NEWNS) != 0 ||
+        mount("none", "/", nullptr, MS_REC | MS_PRIVATE, nullptr) != 0 ||
         mount("tmpfs", shm::kDirectory, "tmpfs", 0, "size=1m") != 0) {
       return kNotAllowed;
     }
@@ -247,13 +249,11 @@ TEST_F(RingTest, Version1KeepsItsBytes) {
   }
   const shm::Paths paths(name_.get());
   std::filesystem::rename(name_.FirstRing(), paths.Ring(1));
-  if (getenv("SAVE")) std::filesystem::copy(paths.Ring(1), samples + "ring-v1");
   EXPECT_EQ(Contents(paths.Ring(1)), Contents(samples + "ring-v1"));
 
   Collector sink;
   shm::RingSet(name_.get(), Protocol::kRaft, sink).Drain();
   EXPECT_EQ(sink.events, SafeRaftRun(0, 3));
-  if (getenv("SAVE")) std::filesystem::copy(paths.Ledger(), samples + "ledger-v1");
   EXPECT_EQ(Contents(paths.Ledger()), Contents(samples + "ledger-v1"));
 }
 
