@@ -7,6 +7,7 @@
 
 #include "cli/command.h"
 #include "cli/console.h"
+#include "cli/input_flags.h"
 #include "sidecar/ring_sink.h"
 #include "sidecar/stop_signal.h"
 #include "trace/reader.h"
@@ -22,9 +23,8 @@ class EmitCommand final : public cli::Command {
             "Publish a trace to a running monitor",
             "my-server | qtree emit --shm orders --protocol raft -",
             {{"--shm", &name_, "NAME", "The name that the monitor uses", true},
-             {"--protocol", &read_.protocol, "NAME", "Overrides the trace's header"},
-             {"--input", &read_.input, "FORMAT", "What the files hold", false,
-              trace::InputFormatNames()},
+             cli::ProtocolFlag(read_),
+             cli::InputFlag(read_),
              {"--follow", &read_.follow, "", "Wait for the files to grow, until SIGTERM or SIGINT"},
              {"--capacity", &capacity_events_, "EVENTS", "The size of the ring"},
              {"--patience", &patience_seconds_, "SECONDS",

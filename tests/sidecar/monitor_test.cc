@@ -1,8 +1,6 @@
 // `qtree monitor` and `qtree emit`, as a user runs them.
 
 #include <gtest/gtest.h>
-#include <netinet/in.h>
-#include <sys/socket.h>
 
 #include <algorithm>
 #include <array>
@@ -27,34 +25,6 @@ std::string Repeated(std::string_view text, int times) {
   std::string all;
   while (times-- > 0) all += text;
   return all;
-}
-
-// The metrics of a sidecar that was started with --metrics 0.
-std::string Scrape(Sidecar& sidecar) {
-  sidecar.AwaitReady();
-  constexpr std::string_view kHost = "http://127.0.0.1:";
-  const std::string err = sidecar.err();
-  const int port = std::stoi(err.substr(err.find(kHost) + kHost.size()));
-  sockaddr_in address = {};
-  address.sin_family = AF_INET;
-  address.sin_port = htons(static_cast<std::uint16_t>(port));
-  address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
-  const int connection = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-  constexpr std::string_view kRequest = "GET /metrics HTTP/1.0\r\n\r\n";
-  std::string reply;
-  if (connect(connection, reinterpret_cast<sockaddr*>(&address), sizeof(address)) == 0 &&
-      send(connection, kRequest.data(), kRequest.size(), MSG_NOSIGNAL) > 0) {
-    std::array<char, 4096> buffer;
-    for (ssize_t size; (size = read(connection, buffer.data(), buffer.size())) > 0;) {
-      reply.append(buffer.data(), size);
-    }
-  }
-  close(connection);
-  return reply.substr(std::min(reply.find('#'), reply.size()));
-}
-
-bool AwaitMetric(Sidecar& sidecar, const std::string& line) {
-  return Eventually([&] { return Contains(Scrape(sidecar), "\n" + line + "\n"); });
 }
 
 class MonitorTest : public testing::Test {
@@ -157,8 +127,8 @@ TEST_F(MonitorTest, EmitWaitsForRoom) {
 }
 
 TEST_F(MonitorTest, EmitCountsWhatNoSidecarCameFor) {
-  const Outcome emit = RunCommand(EmitCommand({"--capacity", "4", "--patience", "0", "-"}),
-                                  Repeated(kCommitted, 5));
+  const Outcome emit =
+      RunCommand(EmitCommand({"--capacity", "4", "--patience", "0", "-"}), Repeated(kCommitted, 5));
   EXPECT_EQ(emit.exit_code, 3);
   EXPECT_TRUE(Contains(emit.err, "dropped 6 events")) << emit;
   EXPECT_EQ(Reported(Sidecar(name_).Stop(), "lost"), 6);

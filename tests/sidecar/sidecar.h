@@ -3,6 +3,11 @@
 #ifndef QTREE_TESTS_SIDECAR_SIDECAR_H_
 #define QTREE_TESTS_SIDECAR_SIDECAR_H_
 
+#include <netinet/in.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <array>
 #include <csignal>
 #include <cstdint>
 #include <stdexcept>
@@ -40,6 +45,34 @@ class Sidecar : public Process {
     return all;
   }
 };
+
+// The metrics of a sidecar that was started with --metrics 0.
+inline std::string Scrape(Sidecar& sidecar) {
+  sidecar.AwaitReady();
+  constexpr std::string_view kHost = "http://127.0.0.1:";
+  const std::string err = sidecar.err();
+  const int port = std::stoi(err.substr(err.find(kHost) + kHost.size()));
+  sockaddr_in address = {};
+  address.sin_family = AF_INET;
+  address.sin_port = htons(static_cast<std::uint16_t>(port));
+  address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
+  const int connection = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+  constexpr std::string_view kRequest = "GET /metrics HTTP/1.0\r\n\r\n";
+  std::string reply;
+  if (connect(connection, reinterpret_cast<sockaddr*>(&address), sizeof(address)) == 0 &&
+      send(connection, kRequest.data(), kRequest.size(), MSG_NOSIGNAL) > 0) {
+    std::array<char, 4096> buffer;
+    for (ssize_t size; (size = read(connection, buffer.data(), buffer.size())) > 0;) {
+      reply.append(buffer.data(), size);
+    }
+  }
+  close(connection);
+  return reply.substr(std::min(reply.find('#'), reply.size()));
+}
+
+inline bool AwaitMetric(Sidecar& sidecar, const std::string& line) {
+  return Eventually([&] { return Contains(Scrape(sidecar), "\n" + line + "\n"); });
+}
 
 // A number in the JSON report.
 inline std::uint64_t Reported(const Outcome& outcome, const std::string& field) {
