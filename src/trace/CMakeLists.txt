@@ -9,5 +9,5 @@ qtree_library(qtree_trace
   recording_input.cc recording_writer.cc run_feed.cc segment_ledger.cc text.cc whole_number.cc
   writer.cc)
 target_link_libraries(qtree_trace
-  PUBLIC qtree_base $<TARGET_NAME_IF_EXISTS:qtree> fmt::fmt absl::flat_hash_map
+  PUBLIC qtree fmt::fmt absl::flat_hash_map
   PRIVATE simdjson::simdjson ZLIB::ZLIB zstd::libzstd_shared)

@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <array>
 #include <utility>
 #include <variant>
-#include <vector>
 
 #include "base/model.h"
 #include "trace/json_fields.h"
@@ -82,6 +82,9 @@ class JsonlInput final : public Input {
     } catch (const BadLine& bad) {
       Deliver(feed);  // The lines before the fault are good.
       throw feed.Error(splitter_.line(), bad.what());
+    } catch (const InputError&) {
+      Deliver(feed);
+      throw;
     }
   }
 
@@ -91,7 +94,7 @@ class JsonlInput final : public Input {
   Flow ReadBatch(Feed& feed) {
     for (std::size_t pieces = 0; pieces < 2 * kBatchEvents; ++pieces) {
       if (splitter_.between_lines()) TakePlainLines(feed);
-      if (events_.size() == kBatchEvents) break;
+      if (count_ == kBatchEvents) break;
 
       const std::string_view text = bytes_->window();
       const JsonSplitter::Piece piece = splitter_.Next(text);
@@ -102,7 +105,7 @@ class JsonlInput final : public Input {
       bytes_->Consume(piece.bytes);
       if (piece.bytes > 0) continue;
 
-      if (!events_.empty()) break;  // They must not wait for a pipe's next line.
+      if (count_ > 0) break;  // They must not wait for a pipe's next line.
       const Flow flow = bytes_->Fill();
       if (flow == Flow::kEnd) End(feed);
       return flow;
@@ -111,7 +114,7 @@ class JsonlInput final : public Input {
   }
 
   [[gnu::flatten]] void TakePlainLines(Feed& feed) {
-    while (events_.size() < kBatchEvents) {
+    while (count_ < kBatchEvents) {
       const char* const line = bytes_->window().data();
       EventRecord record;
       const char* const next = PlainLine::Scan(line, record);
@@ -141,8 +144,7 @@ class JsonlInput final : public Input {
   }
 
   void Deliver(Feed& feed) {
-    if (!events_.empty()) feed.Accept(events_);
-    events_.clear();
+    if (count_ > 0) feed.Accept({events_.data(), std::exchange(count_, 0)});
   }
 
   void End(Feed& feed) {
@@ -157,7 +159,8 @@ class JsonlInput final : public Input {
   std::unique_ptr<ByteStream> bytes_;
   JsonSplitter splitter_;
   JsonFields fields_;
-  std::vector<Event> events_;  // At most kBatchEvents.
+  std::array<Event, kBatchEvents> events_;
+  std::size_t count_ = 0;
   bool log_ = false;
 
   // For FindProtocol.

@@ -7,6 +7,7 @@
 #ifndef QTREE_TRACE_PLAIN_LINE_H_
 #define QTREE_TRACE_PLAIN_LINE_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <cstring>
 #include <string_view>
@@ -127,7 +128,8 @@ class PlainLine {
     if (!String(key) || key.starts_with(' ') || key.ends_with(' ')) return false;
     for (const std::string_view known :
          {"op", "source", "round", "value", "parent", "instance", "group"}) {
-      if (key.size() == known.size() && (key[0] | ' ') == known[0]) return false;
+      const auto alike = [](char any_case, char lower) { return (any_case | ' ') == lower; };
+      if (std::equal(key.begin(), key.end(), known.begin(), known.end(), alike)) return false;
     }
     return true;
   }

@@ -26,7 +26,8 @@ namespace {
 // A file that is being read.
 struct Lane {
   std::size_t file = 0;
-  std::unique_ptr<Input> input;
+  InputFile unread;              // Until its first bytes show what it holds.
+  std::unique_ptr<Input> input;  // From then on.
   Frontier frontier;
   std::uint64_t events = 0;
   std::uint64_t resting_until = 0;  // A turn. An idle input must not hold up the others.
@@ -84,27 +85,32 @@ class Reader {
 
   // Opens every file before reading any: one program may be waiting to write to several pipes.
   void OpenMore() {
-    std::vector<InputFile> files;
-    while (lanes_.size() + files.size() < kMaxOpenFiles &&
-           opened_ + files.size() < options_.paths.size()) {
-      const std::string& path = options_.paths[opened_ + files.size()];
-      files.push_back({path, options_.follow, nullptr});
+    while (lanes_.size() < kMaxOpenFiles && opened_ < options_.paths.size()) {
+      Lane& lane = *lanes_.emplace_back(std::make_unique<Lane>());
+      lane.file = opened_++;
+      const std::string& path = options_.paths[lane.file];
+      lane.unread = {path, options_.follow, nullptr};
       if (IsDirectory(path)) continue;
-      files.back().bytes =
+      lane.unread.bytes =
           std::make_unique<ByteStream>(OpenFileSource(path, options_.follow), BufferBytes());
     }
-    for (InputFile& file : files) {
-      if (file.bytes) {
-        const bool wait = !options_.follow || file.path == "-";  // A followed file may be empty.
-        file.bytes = Decoded(std::move(file.bytes),
-                             {Printable(file.path), BufferBytes(), lane_budget_bytes_ / 2,
-                              [&] { return wait && !Stopped(); }});
-      }
-      auto lane = std::make_unique<Lane>();
-      lane->file = opened_++;
-      lane->input = OpenInput(std::move(file), feeds_[lane->file]);
-      lanes_.push_back(std::move(lane));
+  }
+
+  // False while the file has nothing to show yet.
+  bool Identify(Lane& lane) {
+    if (lane.input) return true;
+    InputFile& file = lane.unread;
+    if (file.bytes) {
+      if (file.bytes->Fill() == Flow::kIdle) return false;
+      const auto keep_waiting = [this] {
+        Pause();
+        return !Stopped();
+      };
+      file.bytes = Decoded(std::move(file.bytes), {Printable(file.path), BufferBytes(),
+                                                   lane_budget_bytes_ / 2, keep_waiting});
     }
+    lane.input = OpenInput(std::move(file), feeds_[lane.file]);
+    return true;
   }
 
   std::unique_ptr<Input> OpenInput(InputFile file, const Feed& feed) {
@@ -131,8 +137,9 @@ class Reader {
     std::vector<Lane*> undecided;
     for (const auto& lane : lanes_) undecided.push_back(lane.get());
     while (!run_.protocol && !undecided.empty()) {
-      std::erase_if(undecided, [this](const Lane* lane) {
-        return run_.protocol || lane->input->FindProtocol(feeds_[lane->file]) != Flow::kIdle;
+      std::erase_if(undecided, [this](Lane* lane) {
+        if (run_.protocol) return true;
+        return Identify(*lane) && lane->input->FindProtocol(feeds_[lane->file]) != Flow::kIdle;
       });
       if (Stopped()) break;
       if (!undecided.empty()) Pause();
@@ -172,7 +179,7 @@ class Reader {
       lane.events += events.size();
       if (lanes_.size() > 1) lane.frontier.Observe(events, internal::ModelOf(*run_.protocol));
     };
-    const Flow flow = lane.input->Read(feeds_[lane.file]);
+    const Flow flow = Identify(lane) ? lane.input->Read(feeds_[lane.file]) : Flow::kIdle;
     run_.observe = nullptr;
     // Long enough for the others to drain a pipe on which their common writer may be stuck.
     if (flow == Flow::kIdle) lane.resting_until = turn_ + 16 * lanes_.size();
@@ -185,7 +192,7 @@ class Reader {
   [[nodiscard]] double FractionRead() const {
     auto files_read = static_cast<double>(opened_ - lanes_.size());
     for (const auto& lane : lanes_) {
-      const double fraction = lane->input->fraction_read();
+      const double fraction = lane->input ? lane->input->fraction_read() : 0;
       if (fraction < 0) return -1;
       files_read += fraction;
     }

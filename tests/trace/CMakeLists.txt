@@ -1,0 +1,20 @@
+qtree_test(trace_test
+  SOURCES check_test.cc convert_test.cc encoding_test.cc jsonl_test.cc reader_test.cc
+          recording_test.cc text_test.cc
+  LIBRARIES qtree_trace qtree_test_support)
+add_dependencies(trace_test qtree_cli)
+if(QTREE_SANITIZE)
+  target_compile_definitions(trace_test PRIVATE QTREE_SANITIZED)
+endif()
+
+if(QTREE_FUZZ)
+  target_compile_options(qtree_trace PRIVATE -fsanitize=fuzzer-no-link)
+  target_link_options(qtree_trace INTERFACE -fsanitize=fuzzer-no-link)
+  foreach(fuzzer jsonl_fuzzer recording_fuzzer)
+    qtree_executable(${fuzzer} fuzz/${fuzzer}.cc)
+    target_include_directories(${fuzzer} PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+    target_compile_options(${fuzzer} PRIVATE -fsanitize=fuzzer)
+    target_link_options(${fuzzer} PRIVATE -fsanitize=fuzzer)
+    target_link_libraries(${fuzzer} PRIVATE qtree_trace)
+  endforeach()
+endif()

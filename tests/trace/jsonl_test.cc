@@ -1,0 +1,205 @@
+#include <random>
+#include <string>
+
+#include "trace/fast_path_oracle.h"
+#include "trace/samples.h"
+
+namespace qtree::trace {
+namespace {
+
+const std::string kAddLine = R"({"op":"add","source":"7","round":[3,2],"parent":[1,0],"value":5})";
+
+Collected ReadAs(Protocol protocol, const std::string& text) {
+  return CollectBytes(text, {.protocol = protocol});
+}
+
+std::uint64_t DigestOfJson(const std::string& value) {
+  const Collected run = ReadAs(Protocol::kPaxos, R"({"op":"apply","value":)" + value + "}\n");
+  EXPECT_EQ(run.error, "");
+  return run.events.at(0).value;
+}
+
+TEST(Jsonl, EveryOpIsReadAsDocumented) {
+  const Collected run = Collect({.paths = {DataPath("formats/v1.jsonl")}});
+  const std::vector<Event> expected = {Event::Base().InInstance(6),
+                                       Event::Lead({1, 1}).From(1),
+                                       Event::Add({1, 1}, kRoot, UINT64_MAX).InInstance(7).From(1),
+                                       Event::Commit({1, 1}).InInstance(7).From(2),
+                                       Event::Apply(kRoot, UINT64_MAX).InInstance(7).From(1),
+                                       Event::State(kRoot, 0).InGroup(9).InInstance(7).From(3),
+                                       Event::Add({300, 0}, {2, 5}, {}).InGroup(9).InInstance(2)};
+  EXPECT_EQ(run.protocol, Protocol::kMultiPaxos);
+  EXPECT_EQ(run.events, expected);
+  EXPECT_EQ(run.names, (std::vector<std::string>{"", "n1", "nœud", "3"}));
+  EXPECT_EQ(run.positions, (std::vector<std::uint64_t>{2, 3, 4, 5, 7, 8, 10}));
+  EXPECT_EQ(run.lost, 3U);
+  EXPECT_TRUE(run.partial);
+}
+
+TEST(Jsonl, OtherSpellingsGiveTheSameEvent) {
+  const Collected clean = CollectBytes(kRaftHeader + kAddLine + "\n");
+  ASSERT_EQ(clean.events, std::vector{Event::Add({3, 2}, {1, 0}, 5).From(1)});
+  for (const std::string line : {
+           R"({"op": "add", "source": 7, "round": [3, 2], "parent": 1, "value": "5"})",
+           R"({"value":5,"parent":"1","round":["3","02"],"source":"7","op":"add"})",
+           R"( { " OP " : " Add " , "Source":" 7","ROUND":[ 3 , " 2 " ],"parent ":1,"value":5 } )",
+           R"({"op":"add","source":7.0,"round":[3.0,2e0],"parent":"1.0","value":5.00})",
+           R"({"\u006fp":"\u0061dd","source":"\u0037","round":[3,2],"parent":1,"value":5})",
+           R"({"op":"add","source":7,"round":[3,2],"parent":1,"value":5,"group":null,"ts":1e999,)"
+           R"("lost":9,"protocol":["tcp"],"x":{"op":"commit","big":123456789012345678901234567}})",
+       }) {
+    EXPECT_TRUE(SameRun(CollectBytes(kRaftHeader + line + "\n"), clean)) << line;
+  }
+}
+
+TEST(Jsonl, OtherLayoutsGiveTheSameRun) {
+  const std::string header = R"({"qtree":1,"protocol":"raft"})";
+  const std::string pretty =
+      "{\n  \"op\": \"add\",\n  \"source\": \"7\",\n  \"round\": [\n    3,\n    2\n  ],\n"
+      "  \"parent\": 1,\n  \"value\": 5\n}";
+  const Collected clean = CollectBytes(header + "\n" + kAddLine + "\n" + kAddLine + "\n");
+  ASSERT_EQ(clean.events.size(), 2U);
+  for (const char* layout : {
+           "{0}\n{1}\n{1}",                                 // No final newline.
+           "{0}\r\n{1}\r\n{1}\r\n",                         // Windows.
+           "\n \n{0}\n\n{1}\n\t\r\n{1}\n\n",                // Blank lines.
+           "\xef\xbb\xbf{0}\n{1}\n\xef\xbb\xbf{0}\n{1}\n",  // Byte-order marks.
+           "{0}\n{1}{0}\n{1}",                              // Joined without a newline.
+           "{1}\n{0}\n{1}\n",                               // Only the second had a header.
+           "{{\"QTREE\":\"1\",\"Protocol\":\" RAFT \"}}\n{1}\n{1}\n",
+           "[{0},{1},{1}]",
+           "[\n  {0},\n  {2},\n  {2}\n]\n",
+           "{0}\n{2}\n{2}\n",
+       }) {
+    const std::string text = fmt::format(fmt::runtime(layout), header, kAddLine, pretty);
+    EXPECT_TRUE(SameRun(CollectBytes(text), clean)) << text;
+  }
+  EXPECT_EQ(CollectBytes(header + "\n" + pretty + "\r\n\n" + kAddLine + "\n").positions,
+            (std::vector<std::uint64_t>{2, 13}));
+}
+
+TEST(Jsonl, ValuesAreTheirOwnDigestOrHashed) {
+  EXPECT_EQ(DigestOfJson(R"("18446744073709551615")"), UINT64_MAX);
+  EXPECT_EQ(DigestOfJson(R"("set x=1")"), Digest("set x=1"));
+  EXPECT_EQ(DigestOfJson(R"("caf\u00e9")"), Digest("café"));
+  EXPECT_EQ(DigestOfJson(R"("")"), Digest(""));
+  EXPECT_EQ(DigestOfJson(R"("1e3")"), Digest("1e3"));  // May well be hexadecimal.
+  EXPECT_EQ(DigestOfJson("18446744073709551616"), Digest("18446744073709551616"));
+  EXPECT_EQ(DigestOfJson("-5.0"), Digest("-5"));
+  EXPECT_EQ(DigestOfJson(R"({"a":1,"b":[2]})"), DigestOfJson(R"({ "b": [2.0], "a": 1 })"));
+  EXPECT_NE(DigestOfJson(R"({"a":1,"b":2})"), DigestOfJson(R"({"a":2,"b":1})"));
+  EXPECT_NE(DigestOfJson("[1,2]"), DigestOfJson("[2,1]"));
+}
+
+TEST(Jsonl, BadLinesAreRefusedWithLineAndCause) {
+  const std::pair<std::string, std::string> bad_lines[] = {
+      {R"({"op":"comit","round":1})", "unknown op 'comit'"},
+      {R"({"op":"commit","round":-1})", "negative"},
+      {R"({"op":"commit","round":1,"source":-1})", "negative"},
+      {R"({"op":"commit","round":[1,18446744073709551616]})", "overflows"},
+      {R"({"op":"commit","round":1.5})", "not a whole number"},
+      {R"({"op":"commit","round":true})", "not a number"},
+      {R"({"op":"commit","round":[1,2,3]})", "3 elements"},
+      {R"({"op":"commit","round":1,"Round":2})", "\"round\" is given twice"},
+      {R"({"op":"commit"})", "missing its \"round\""},
+      {R"({"op":"apply","value":1})", "missing its \"round\""},
+      {R"({"op":"add","round":1,"value":1})", "missing its \"parent\""},
+      {R"({"op":"base"})", "\"instance\" or a \"round\""},
+      {R"({"op":"lead","round":1})", "needs a source"},
+      {R"({"op":"state","round":1})", "needs a value"},
+      {R"({"op":"commit","round":0})", "count views from 1"},
+      {R"({"op":"commit","round":1,"instance":4})", "instance must be 0"},
+      {R"({"qtree":1,"protocol":"pbft"})", "headers disagree"},
+      {R"({"qtree":1,"protocol":"zab"})", "use one of paxos"},
+      {R"({"qtree":2})", "version 2"},
+      {R"({"qtree":1,"round":1})", "no \"op\""},
+      {R"({"level":"info","protocol":"raft"})", "filter it first"},
+      {R"({"tag":"trace","event":{"name":"InitState"}})", "--input etcd-trace"},
+      {"[INFO] elected", "filter it first"},
+      {R"({"op":"commit","round":1} trailing)", "expected a JSON object"},
+      {R"({"op":"commit","round":1,)", "ends before its object"},
+      {R"({"op":"comm)", "ends before its object"},
+      {R"({"op":"commit","round":1,"x":nul})", "invalid JSON"},
+      {R"({"op":"commit","round":1,"x":[1 2]})", "invalid JSON"},
+      {R"({'op':'commit'})", "invalid JSON"},
+      {"{\"op\":\"commit\",\"round\":1,\"source\":\"caf\xe9\"}", "not UTF-8"},
+      {std::string(3, '\0'), "zero bytes"},
+      {R"({"op":"lead","round":1,"source":")" + std::string(1025, 'n') + "\"}", "1,024 bytes"},
+      {R"({"x":)" + std::string(100000, '['), "deeper than the limit of 256"},
+  };
+  for (const auto& [line, cause] : bad_lines) {
+    const Collected run =
+        CollectBytes(fmt::format("{}{}\n{}\n{}", kRaftHeader, kAddLine, line, kAddLine));
+    EXPECT_TRUE(run.error.starts_with("trace:3: ")) << run.error;
+    EXPECT_TRUE(Mentions(run.error, cause));
+    EXPECT_FALSE(run.events.empty()) << "the good line before was dropped: " << run.error;
+  }
+  EXPECT_TRUE(Mentions(ReadAs(Protocol::kPaxos, R"({"op":"apply"})").error, "its \"value\""));
+}
+
+TEST(Jsonl, TheProtocolMustBeNamedAndTheFlagWins) {
+  EXPECT_TRUE(Mentions(CollectBytes(kAddLine).error, "--protocol"));
+  EXPECT_TRUE(Mentions(CollectBytes("").error, "--protocol"));
+  const Collected run = ReadAs(Protocol::kPbft, kRaftHeader + std::string(R"({"protocol":"zab"})"));
+  EXPECT_EQ(run.error, "");
+  EXPECT_EQ(run.protocol, Protocol::kPbft);
+}
+
+TEST(Jsonl, ALastLineTornAnywhereMakesTheRunPartial) {
+  const std::string last = R"({"op":"commit","source":"nœud\"}","round":[3,2],"x":{"y":[1]}})";
+  for (std::size_t size = 1; size < last.size(); ++size) {
+    for (const std::string& zeros : {std::string(), std::string(100, '\0')}) {
+      const Collected run = CollectBytes(
+          fmt::format("{}{}\n{}{}", kRaftHeader, kAddLine, last.substr(0, size), zeros));
+      EXPECT_EQ(run.error, "");
+      EXPECT_EQ(run.events.size(), 1U);
+      EXPECT_TRUE(run.partial);
+      EXPECT_TRUE(Mentions(run.warnings, ":3: the last line is torn"));
+    }
+  }
+  EXPECT_TRUE(ReadAs(Protocol::kRaft, kAddLine + "\n" + std::string(4096, '\0')).partial);
+  EXPECT_TRUE(ReadAs(Protocol::kRaft, "[" + kAddLine + ",\n").partial);
+  EXPECT_TRUE(Mentions(ReadAs(Protocol::kRaft, "{\"op\":\"add\",\n").error, "trace:1: invalid"));
+}
+
+TEST(Jsonl, LongLinesAreReadUpToTheLimit) {
+  const std::string value(3 << 20, 'v');
+  EXPECT_EQ(DigestOfJson('"' + value + '"'), Digest(value));
+  const Collected run = ReadAs(Protocol::kRaft, "\n{\"x\":\"" + std::string(kMaxLineBytes, 'v'));
+  EXPECT_TRUE(Mentions(run.error, "trace:2: the line is longer than the limit of 16 MiB"));
+}
+
+TEST(Jsonl, LossesCannotAddUpToNothing) {
+  const std::string half = "{\"qtree\":1,\"lost\":9223372036854775808}\n";
+  EXPECT_GT(ReadAs(Protocol::kRaft, half + half).lost, 0U);
+}
+
+TEST(Jsonl, TheFastPathAgreesWithSimdjson) {
+  const std::string seeds[] = {
+      kAddLine,
+      R"({"op": "commit", "source": 10, "instance": "18446744073709551615", "ts": -1.25})",
+      R"({"group":1,"op":"add","parent":null,"round":"4","value":"x y","ok":true,"Ip":"n"})",
+      R"({"op":"state","value":"18446744073709551616","sourc":"","round":["1", 2]})"};
+  constexpr std::string_view kAlphabet = "\"\\{}[]:, 0019.-eEnOp\t\r\x7f\xc3";
+  std::mt19937 random(1);
+  int agreed = 0;
+  for (const std::string& seed : seeds) {
+    EXPECT_EQ(TryFastPath(seed), FastPath::kAgrees) << seed;
+    for (int round = 0; round < 20000; ++round) {
+      std::string line = seed;
+      for (int edits = 1 + round % 2; edits > 0; --edits) {
+        const std::size_t at = random() % line.size();
+        const std::size_t removed = random() % 2;
+        const std::size_t added = random() % 2;
+        line.replace(at, removed, added, kAlphabet[random() % kAlphabet.size()]);
+      }
+      const FastPath outcome = TryFastPath(line);
+      ASSERT_NE(outcome, FastPath::kDisagrees) << line;
+      agreed += outcome == FastPath::kAgrees ? 1 : 0;
+    }
+  }
+  EXPECT_GT(agreed, 10000);
+}
+
+}  // namespace
+}  // namespace qtree::trace

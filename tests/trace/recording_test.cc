@@ -1,0 +1,230 @@
+#include <sys/resource.h>
+
+#include <csignal>
+#include <filesystem>
+#include <random>
+#include <string>
+#include <vector>
+
+#include "trace/jsonl_writer.h"
+#include "trace/recording_writer.h"
+#include "trace/samples.h"
+
+namespace qtree::trace {
+namespace {
+
+// Adds of the entries from `first` to `last`, flushed as one block at least.
+void RecordAdds(Writer& writer, std::uint64_t first, std::uint64_t last) {
+  const SourceId source = writer.Source("n1");
+  for (std::uint64_t index = first; index <= last; ++index) {
+    const Event event = Event::Add({1, index}, {1, index - 1}, index).From(source);
+    writer.Accept({&event, 1});
+  }
+  writer.Flush();
+}
+
+// Stands in for a full disk.
+class FileSizeLimit {
+ public:
+  explicit FileSizeLimit(rlim_t bytes) {
+    std::signal(SIGXFSZ, SIG_IGN);
+    getrlimit(RLIMIT_FSIZE, &before_);
+    const rlimit limit = {bytes, before_.rlim_max};
+    setrlimit(RLIMIT_FSIZE, &limit);
+  }
+  ~FileSizeLimit() { setrlimit(RLIMIT_FSIZE, &before_); }
+
+ private:
+  rlimit before_ = {};
+};
+
+class Recording : public testing::Test {
+ protected:
+  std::string ThreeBlocks() {
+    RecordingWriter writer({.path = path_});
+    writer.Start(Protocol::kRaft);
+    for (const std::uint64_t first : {1, 4, 7}) RecordAdds(writer, first, first + 2);
+    writer.Close();
+    return test::ReadFile(path_);
+  }
+
+  void RecordRotated(std::uint64_t events) {
+    RecordingWriter writer({.path = path_, .max_bytes = kMinRecordingBytes});
+    writer.Start(Protocol::kRaft);
+    RecordAdds(writer, 1, events);
+    writer.Close();
+  }
+
+  [[nodiscard]] std::vector<std::string> Segments() const {
+    std::vector<std::string> paths;
+    for (const auto& entry : std::filesystem::directory_iterator(directory_.path())) {
+      paths.push_back(entry.path());
+    }
+    return paths;
+  }
+
+  test::TempDir directory_;
+  const std::string path_ = directory_.Path("run.qtr");
+};
+
+TEST_F(Recording, VersionOneStaysReadable) {
+  EXPECT_TRUE(SameRun(Collect({.paths = {DataPath("formats/v1.qtr")}}),
+                      Collect({.paths = {DataPath("formats/v1.jsonl")}})));
+  std::string later = test::ReadFile(DataPath("formats/v1.qtr"));
+  later[7] = 2;
+  EXPECT_TRUE(Mentions(CollectBytes(later).error, "version 2"));
+}
+
+TEST_F(Recording, RandomRunsSurviveBothFormats) {
+  std::mt19937_64 random(1);
+  const auto number = [&] { return random() % 2 == 0 ? random() % 3 : random() - 1; };
+  Collected run;
+  run.Start(Protocol::kHotStuff);
+  for (int count = 0; count < 10000; ++count) {
+    const Round round = {1 + number(), number()};
+    const Event::Value value = random() % 4 == 0 ? Event::Value() : number();
+    const Event events[] = {Event::Add(round, {number(), number()}, value),
+                            Event::Commit(round, value),
+                            Event::Apply(round, value),
+                            Event::State(round, number()),
+                            Event::Lead(round),
+                            Event::Base(round),
+                            Event::Base()};
+    const Event event = events[random() % 7].InGroup(number());
+    const bool named = event.op == Op::kLead || random() % 4 != 0;
+    run.events.push_back(event.From(named ? run.Source(fmt::format("\"é\n{}", random() % 50)) : 0));
+  }
+  run.NoteLost(5);
+  run.MarkPartial();
+
+  RecordingWriter binary({.path = path_});
+  JsonlWriter text(directory_.Path("run.jsonl"));
+  for (Writer* writer : std::initializer_list<Writer*>{&binary, &text}) {
+    writer->Start(run.protocol);
+    for (SourceId id = 1; id < run.names.size(); ++id) writer->NameSource(id, run.names[id]);
+    writer->Accept(run.events);
+    writer->NoteLost(4);
+    const Event invalid = Event::Commit(kRoot);
+    writer->Accept({&invalid, 1});
+    writer->MarkPartial();
+    writer->Close();
+  }
+  for (const std::string& path : Segments()) EXPECT_TRUE(SameRun(Collect({.paths = {path}}), run));
+}
+
+TEST_F(Recording, IsCompact) {
+  RecordingWriter writer({.path = path_});
+  EXPECT_NO_THROW(
+      ReadTraces({.paths = {MemoryFile(kRaftHeader + LeaderLines(1, 5000)).path()}}, writer));
+  writer.Close();
+  EXPECT_LT(std::filesystem::file_size(path_), 10000U * 9);
+}
+
+TEST_F(Recording, CutAnywhereItReadsItsWholeBlocksAsPartial) {
+  const std::string whole = ThreeBlocks();
+  EXPECT_FALSE(CollectBytes(whole).partial);
+  std::size_t events = 0;
+  for (std::size_t size = 1; size < whole.size(); ++size) {
+    const Collected run = CollectBytes(whole.substr(0, size), {.protocol = Protocol::kRaft});
+    ASSERT_EQ(run.error, "") << size;
+    EXPECT_TRUE(run.partial) << size;
+    EXPECT_TRUE(Mentions(run.warnings, "cut short"));
+    EXPECT_TRUE(run.events.size() == events || run.events.size() == events + 3) << size;
+    events = run.events.size();
+    if (events == 0) continue;
+    const Collected zeroed = CollectBytes(whole.substr(0, size) + std::string(4096, '\0'));
+    EXPECT_EQ(zeroed.error, "") << size;
+    EXPECT_TRUE(zeroed.partial) << size;
+  }
+  EXPECT_EQ(events, 9U);
+}
+
+TEST_F(Recording, EveryFlippedBitIsNoticed) {
+  const std::string whole = ThreeBlocks();
+  for (std::size_t bit = 0; bit < 8 * whole.size(); ++bit) {
+    std::string damaged = whole;
+    damaged[bit / 8] = static_cast<char>(damaged[bit / 8] ^ (1 << bit % 8));
+    const Collected run = CollectBytes(damaged);
+    const bool only_the_end_is_gone = run.partial && run.events.size() == 9;
+    EXPECT_TRUE(!run.error.empty() || only_the_end_is_gone) << bit;
+  }
+}
+
+TEST_F(Recording, RotatedFilesAreOneRunInAnyOrder) {
+  RecordRotated(700);
+  ASSERT_EQ(Segments().size(), 3U);
+  const Collected all = Collect({.paths = {path_, path_ + ".2", path_ + ".1"}});
+  EXPECT_EQ(all.events.size(), 700U);
+  EXPECT_EQ(all.warnings, "");
+  const Collected joined = CollectBytes(test::ReadFile(path_ + ".2") +
+                                        test::ReadFile(path_ + ".1") + test::ReadFile(path_));
+  EXPECT_EQ(joined.events.size(), 700U);
+  EXPECT_EQ(joined.warnings, "");
+
+  const Collected gap = Collect({.paths = {path_, path_ + ".2"}});
+  EXPECT_GT(gap.lost, 0U);
+  EXPECT_EQ(gap.events.size() + gap.lost, 700U);
+  const Collected start = Collect({.paths = {path_ + ".2"}});
+  EXPECT_EQ(start.lost, 0U);
+  EXPECT_TRUE(start.partial);
+}
+
+TEST_F(Recording, HistoryDroppedUnderTheCapCountsAsLost) {
+  RecordRotated(20000);
+  std::uint64_t bytes = 0;
+  for (const std::string& path : Segments()) bytes += std::filesystem::file_size(path);
+  EXPECT_LE(bytes, kMinRecordingBytes);
+  for (const auto& paths : {Segments(), {path_}}) {
+    const Collected run = Collect({.paths = paths});
+    EXPECT_FALSE(run.events.empty());
+    EXPECT_EQ(run.events.size() + run.lost, 20000U);
+    EXPECT_TRUE(Mentions(run.warnings, "rotated"));
+  }
+}
+
+TEST_F(Recording, WhatWasThereBeforeIsKept) {
+  const std::string earlier = ThreeBlocks();
+  ThreeBlocks();
+  EXPECT_EQ(test::ReadFile(path_ + ".1"), earlier);
+  const std::string notes = directory_.Write("notes", "precious");
+  EXPECT_THROW(RecordingWriter({.path = notes}), std::invalid_argument);
+  EXPECT_EQ(test::ReadFile(notes), "precious");
+}
+
+TEST_F(Recording, AFullDiskIsReportedOnceAndWhatWasDroppedIsRecorded) {
+  std::vector<std::string> errors;
+  RecordingWriter writer(
+      {.path = path_, .on_error = [&](std::string_view error) { errors.emplace_back(error); }});
+  writer.Start(Protocol::kRaft);
+  RecordAdds(writer, 1, 10);
+  {
+    const FileSizeLimit full(std::filesystem::file_size(path_) + 5);
+    RecordAdds(writer, 11, 20);
+    writer.MarkPartial();
+    RecordAdds(writer, 21, 30);
+  }
+  RecordAdds(writer, 31, 40);
+  writer.Close();
+
+  ASSERT_EQ(errors.size(), 1U);
+  EXPECT_TRUE(Mentions(errors[0], "cannot write " + path_));
+  const Collected run = Collect({.paths = {path_}});
+  EXPECT_EQ(run.error + run.warnings, "");
+  EXPECT_EQ(run.events.size(), 20U);
+  EXPECT_EQ(run.lost, 20U);
+  EXPECT_TRUE(run.partial);
+}
+
+TEST_F(Recording, ADiskThatStaysFullDoesNoHarm) {
+  int errors = 0;
+  RecordingWriter writer({.path = "/dev/full",
+                          .max_bytes = kMinRecordingBytes,
+                          .on_error = [&](std::string_view) { ++errors; }});
+  writer.Start(Protocol::kRaft);
+  RecordAdds(writer, 1, 10000);
+  writer.Close();
+  EXPECT_EQ(errors, 1);
+}
+
+}  // namespace
+}  // namespace qtree::trace
