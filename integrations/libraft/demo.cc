@@ -34,7 +34,7 @@ struct TimedRun {
 };
 
 TimedRun RunHealthyCluster() {
-  constexpr std::uint64_t kWrites = 10'000;  // The simulated disks copy the log at each write.
+  constexpr std::uint64_t kWrites = 20'000;
   fmt::print("1. Three libraft servers under load, with the monitor embedded\n\n");
   Monitor monitor({.protocol = Protocol::kRaft, .complete = true});
   SimulatedCluster cluster;

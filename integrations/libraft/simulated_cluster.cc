@@ -18,6 +18,9 @@ SimulatedCluster::SimulatedCluster(unsigned size) {
   Require(raft_fixture_initialize(&fixture_), "raft_fixture_initialize");
   for (unsigned i = 0; i < size; ++i) {
     Require(raft_fixture_grow(&fixture_, &registers_.emplace_back().fsm()), "raft_fixture_grow");
+    // The simulator copies the leader's log at every step, so keep that short.
+    raft_set_snapshot_threshold(&server(i), 2 * kSimulatedClients);
+    raft_set_snapshot_trailing(&server(i), 4 * kSimulatedClients);
   }
   raft_configuration voters;
   Require(raft_fixture_configuration(&fixture_, size, &voters), "raft_fixture_configuration");
