@@ -129,11 +129,16 @@ class JsonlInput final : public Input {
     Complete(record, log_);
     const std::uint64_t line = splitter_.line();
     const SourceId source = record.source.empty() ? 0 : feed.Source(record.source, line);
-    Event event = Event::Add(record.round, record.parent, record.value);
+    Event& event = events_[count_++];
+    event.group = record.group;
+    event.instance = record.instance;
+    event.round = record.round;
+    event.parent = record.parent;
+    event.value = record.value;
     event.op = record.op;
     event.has_value = record.has_value;
-    events_.push_back(
-        event.InGroup(record.group).InInstance(record.instance).From(source).At(line));
+    event.source = source & kMaxSourceId;
+    event.position = line & kMaxPosition;
   }
 
   void Take(const HeaderRecord& header, Feed& feed) {
