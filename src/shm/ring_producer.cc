@@ -21,6 +21,12 @@
 
 namespace qtree {
 namespace shm {
+
+struct RingFile {
+  File file;
+  Mapping mapping;
+};
+
 namespace {
 
 Identity IdentityFor(const RingOptions& options) {
@@ -73,11 +79,6 @@ std::size_t WriteName(std::string_view name, std::span<std::byte> room) {
   std::ranges::copy(std::as_bytes(std::span(name)), room.data() + sizeof(header));
   return sizeof(header) + name.size();
 }
-
-struct RingFile {
-  File file;
-  Mapping mapping;
-};
 
 // A ring gets its name only when it is whole and locked, so a sidecar never sees half of one.
 RingFile CreateRing(const RingOptions& options, const Identity& identity) {
