@@ -28,7 +28,7 @@ class Pacer {
   static constexpr std::size_t kBusyEvents = 256;
   static constexpr std::chrono::microseconds kShortestNap{50};
   // Bounds the delay of an alarm after a quiet spell, and sets the idle cost.
-  static constexpr std::chrono::microseconds kLongestNap{5000};
+  static constexpr std::chrono::microseconds kLongestNap{16000};
 
   std::chrono::microseconds nap_ = kShortestNap;
 };
