@@ -5,7 +5,12 @@
 
 namespace qtree::internal {
 
-Chains::~Chains() { ForgetThrough(kLastRound); }
+Chains::~Chains() {
+  for (const auto& [first, chain] : by_first_) {
+    if (chain->capacity > 1) Metered<Claim>(values_).deallocate(chain->adds, chain->capacity);
+    MeteredDelete<Chain>{&history_}(chain);
+  }
+}
 
 Chain* Chains::Search(Round round) {
   if (by_first_.empty()) return nullptr;

@@ -161,7 +161,8 @@ void DecreeTree::CheckCommittedRound(Round round, const Claim& commit, const Eve
 void DecreeTree::CheckCommittedValue(Round round, const DecreeNode& node, const Event& cause) {
   Decide(round, node.value(), cause);
   if (same_value_skips()) {
-    CheckCommittedRound(round, {node.value().value, node.commit.origin}, cause);
+    const std::uint64_t value = node.commit.has_value() ? node.commit.value : node.add.value;
+    CheckCommittedRound(round, {value, node.commit.origin}, cause);
   }
 }
 

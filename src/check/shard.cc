@@ -114,12 +114,20 @@ class ShardOf final : public Shard {
         if (!is_copy) ledger_.NoteUnchecked(1);
         return nullptr;
       }
+      if (groups_.size() * 4 >= groups_.capacity() * 3) GrowGroups();
       auto created = MakeOwned<Group<Trees>>(meter_, rules_, ledger_, meter_, event.group);
       group = groups_.emplace(event.group, std::move(created)).first->second.get();
     }
     group->Check(event);
     if (meter_.bytes() > limit_bytes_) Reclaim();
     return group;
+  }
+
+  // A flat_hash_map that fails to grow by itself cannot even be destroyed.
+  void GrowGroups() {
+    Groups larger(groups_.capacity() * 2 + 1, groups_.get_allocator());
+    for (auto& [id, group] : groups_) larger.emplace(id, std::move(group));
+    groups_.swap(larger);
   }
 
   // Takes from the largest groups only, so that a noisy one does not blind the others.

@@ -1,0 +1,10 @@
+qtree_library(qtree_core_harness harness.cc histories.cc reference.cc)
+target_include_directories(qtree_core_harness PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+target_link_libraries(qtree_core_harness PUBLIC qtree GTest::gtest)
+
+qtree_test(checker_test SOURCES agreement_test.cc checker_test.cc memory_test.cc
+           LIBRARIES qtree_core_harness)
+qtree_test(monitor_test SOURCES monitor_test.cc LIBRARIES qtree_core_harness LABELS threaded)
+if(NOT QTREE_SANITIZE)
+  qtree_test(allocation_test SOURCES allocation_test.cc LIBRARIES qtree_core_harness)
+endif()

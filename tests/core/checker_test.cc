@@ -1,0 +1,130 @@
+// What the reference does not speak of: reports, counters and the sequential tree.
+
+#include <chrono>
+#include <stdexcept>
+#include <vector>
+
+#include "core/harness.h"
+
+namespace qtree::test {
+namespace {
+
+using std::chrono::seconds;
+
+TEST(Checker, ExplainsASkippedCommit) {
+  Checker checker({.protocol = Protocol::kRaft});
+  checker.Check(Event::Add({3, 2}, {1, 1}, 7).From(checker.Source("n2")).At(4));
+  checker.Check(Event::Commit({2, 2}).From(checker.Source("n1")).At(5));
+  const Report report = checker.Finish();
+  ASSERT_EQ(report.violations.size(), 1);
+  EXPECT_EQ(report.violations[0].position, 5);
+  EXPECT_EQ(Explain(report.violations[0],
+                    [](std::uint64_t line) { return "run.jsonl:" + std::to_string(line); }),
+            "VIOLATED  skipped-commit  (raft, group 0)\n"
+            "  n1 committed term 2 index 2   run.jsonl:5\n"
+            "  n2 appended term 3 index 2 after term 1 index 1, so its log lacks that entry   "
+            "run.jsonl:4\n"
+            "  A leader of a later term does not hold a committed entry, and can overwrite it.\n"
+            "  Usual causes: an old-term entry committed by counting copies; a lost disk; quorums "
+            "that do not overlap.\n");
+}
+
+TEST(Checker, NamesCannotSteerATerminal) {
+  Checker checker({.protocol = Protocol::kPaxos});
+  checker.Check(Event::Add({1}, {1}, 0).From(checker.Source("é\x1b[2J\n\xc2\x9b")));
+  EXPECT_TRUE(checker.Finish().violations.at(0).message.starts_with("é\\x1b[2J\\x0a\\u009b "));
+}
+
+TEST(Checker, NamesAreBounded) {
+  Checker checker({.memory_bytes = 0});
+  const SourceId first = checker.Source("0");
+  const auto name_many = [&] {
+    for (int name = 0; name < 1000; ++name) checker.Source(std::to_string(name));
+  };
+  EXPECT_THROW(name_many(), std::length_error);
+  EXPECT_EQ(checker.Source("0"), first);
+}
+
+TEST(Checker, AnInvalidEventIsCountedAndNeverAlarms) {
+  Event unknown_op = Event::Commit({1, 1});
+  unknown_op.op = static_cast<Op>(7);
+  for (const Event& invalid : {Event::Add(kRoot, kRoot, 1), Event::Commit(kRoot), unknown_op,
+                               Event::Add({1, 1}, kRoot, 1).InInstance(1)}) {
+    const Event events[] = {invalid, Event::Commit({1, 1})};
+    const Report report = CheckAll(events, {.protocol = Protocol::kRaft, .complete = true});
+    EXPECT_EQ(report.verdict, Verdict::kInconclusive);
+    EXPECT_EQ(report.counters.invalid, 1);
+    EXPECT_NE(report.first_invalid, "");
+  }
+}
+
+TEST(Checker, ALossRulesOutSafeAndAbsences) {
+  for (const Event& event : {Event::Add({1}, kRoot, 1), Event::Commit({1})}) {
+    Checker checker({.complete = true});
+    checker.Check(event);
+    checker.NoteLost(UINT64_MAX);
+    checker.NoteLost(1);
+    EXPECT_EQ(checker.Finish().verdict, Verdict::kInconclusive);
+  }
+}
+
+TEST(Checker, ARepeatedViolationIsReportedOnce) {
+  const Event events[] = {Event::Add({1}, kRoot, 1), Event::Add({1}, kRoot, 2).From(1),
+                          Event::Add({1}, kRoot, 2).From(2)};
+  EXPECT_EQ(CheckAll(events, {}).counters.violations, 1);
+}
+
+TEST(Checker, OneBrokenTreeDoesNotCrowdOutAnother) {
+  Checker checker({.max_violations = 3});
+  for (std::uint64_t value = 0; value < 100; ++value) checker.Check(Event::Add({1}, kRoot, value));
+  checker.Check(Event::Add({1}, {1}, 0).InInstance(9));
+  const Report report = checker.Finish();
+  EXPECT_EQ(report.counters.violations, 100);
+  EXPECT_EQ(report.counters.violations_by_rule.at(Rule::kDuplicateRound), 99);
+  ASSERT_EQ(report.violations.size(), 3);
+  EXPECT_EQ(report.violations.back().instance, 9);
+}
+
+TEST(Checker, KnowsTheAgeOfTheOldestObligation) {
+  for (const Protocol protocol : kModels) {
+    Checker checker({.protocol = protocol});
+    checker.SetTime(seconds(100));
+    checker.Check(SteadyCommit(protocol, 1));
+    checker.SetTime(seconds(103));
+    checker.Check(SteadyCommit(protocol, 2));
+    checker.SetTime(seconds(110));
+    EXPECT_EQ(checker.counters().unresolved, 2);
+    EXPECT_EQ(checker.counters().oldest_unresolved_seconds, 10);
+    checker.Check(SteadyAdd(protocol, 1));
+    EXPECT_EQ(checker.counters().oldest_unresolved_seconds, 7);
+    checker.Check(Event::Base().InInstance(SteadyAdd(protocol, 2).instance));
+    EXPECT_EQ(checker.counters().unresolved, 0);
+    EXPECT_EQ(checker.counters().oldest_unresolved_seconds, 0);
+  }
+}
+
+TEST(SequentialTree, FollowsThePapersExample) {
+  QTree tree(Protocol::kPaxos);
+  ASSERT_TRUE(tree.Add({1}, 10, kRoot));
+  EXPECT_EQ(tree.Find({1})->status, QTree::Status::kAdded);
+  ASSERT_TRUE(tree.Add({3}, 20, kRoot));
+  EXPECT_EQ(tree.Find({1})->status, QTree::Status::kGhost);
+  ASSERT_TRUE(tree.Add({2}, 10, {1}));
+  EXPECT_EQ(tree.Find({2})->status, QTree::Status::kGhost);
+  EXPECT_FALSE(tree.Commit({2}));
+  ASSERT_TRUE(tree.Commit({3}));
+  EXPECT_EQ(tree.Find({3})->status, QTree::Status::kCommitted);
+  EXPECT_EQ(tree.Trunk(), (std::vector<Round>{kRoot, {3}}));
+  EXPECT_FALSE(tree.Find({4}).has_value());
+}
+
+TEST(SequentialTree, RefusesToSkipAnOlderCommit) {
+  QTree tree(Protocol::kPaxos);
+  ASSERT_TRUE(tree.Add({1}, 10, kRoot) && tree.Commit({1}));
+  ASSERT_TRUE(tree.Add({3}, 10, {1}) && tree.Commit({3}));
+  EXPECT_FALSE(tree.Add({2}, 10, kRoot));
+  EXPECT_EQ(tree.Find({1})->status, QTree::Status::kCommitted);
+}
+
+}  // namespace
+}  // namespace qtree::test

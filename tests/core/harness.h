@@ -1,0 +1,37 @@
+// What the core's tests share.
+
+#ifndef QTREE_TESTS_CORE_HARNESS_H_
+#define QTREE_TESTS_CORE_HARNESS_H_
+
+#include <gtest/gtest.h>
+
+#include <cstdint>
+#include <span>
+#include <string>
+
+#include "qtree/qtree.h"
+
+namespace qtree::test {
+
+// One protocol for each model.
+inline constexpr Protocol kModels[] = {Protocol::kMultiPaxos, Protocol::kFastPaxos,
+                                       Protocol::kRaft};
+
+// `count` times QTREE_TEST_EFFORT, a percentage: low under sanitizers, high for a soak.
+std::uint64_t Scaled(std::uint64_t count);
+
+Report CheckAll(std::span<const Event> events, Options options);
+
+// The verdict is the reference's, every broken tree is reported, and every report is true. A
+// report with unchecked events may instead be inconclusive, or leave out trees.
+testing::AssertionResult AgreesWithReference(const Report& report, std::span<const Event> events,
+                                             const Options& options);
+
+// Entry `index`, from 1, of a stable leader's log under Raft or Multi-Paxos.
+Event SteadyAdd(Protocol protocol, std::uint64_t index);
+Event SteadyCommit(Protocol protocol, std::uint64_t index);
+Event SteadyApply(Protocol protocol, std::uint64_t index);
+
+}  // namespace qtree::test
+
+#endif  // QTREE_TESTS_CORE_HARNESS_H_

@@ -1,0 +1,209 @@
+// The budget holds, and running out of it costs certainty but never correctness.
+
+#include <algorithm>
+#include <functional>
+#include <random>
+#include <vector>
+
+#include "check/shard.h"
+#include "core/harness.h"
+#include "core/histories.h"
+#include "report/collector.h"
+
+namespace qtree::test {
+namespace {
+
+constexpr std::size_t kMebibyte = std::size_t{1} << 20;
+constexpr Protocol kSteadyProtocols[] = {Protocol::kRaft, Protocol::kMultiPaxos};
+
+// A bare shard, since a Checker does not go this low.
+Report CheckStarved(std::span<const Event> events, Options options, std::size_t bytes) {
+  options.max_violations = 0;
+  internal::Collector collector(options);
+  const auto shard = internal::Shard::Create(
+      {.protocol = options.protocol,
+       .strict = options.strict,
+       .memory_bytes = bytes,
+       .on_finding = [&](const internal::Finding& finding) { collector.Add(finding); }});
+  shard->Check(events);
+  if (options.complete) shard->ReportAbsences();
+  const internal::ShardCounters counters = shard->counters();
+  EXPECT_LE(counters.memory_bytes, bytes);
+  return collector.MakeReport({&counters, 1});
+}
+
+TEST(Memory, ATinyBudgetOnlyEverMakesAVerdictInconclusive) {
+  for (const Protocol protocol : kModels) {
+    std::uint64_t blinded = 0;
+    std::uint64_t safe = 0;
+    const std::uint64_t seeds = Scaled(1500);
+    for (std::uint64_t seed = 0; seed < seeds; ++seed) {
+      const bool is_long = protocol != Protocol::kRaft && seed % 4 == 1;
+      const std::vector<Event> events =
+          RandomHistory(protocol, seed, is_long ? 2500 : 40 + seed % 300);
+      const Options options = {
+          .protocol = protocol, .complete = seed % 3 != 0, .strict = seed % 11 == 0};
+      // In strict mode a base excuses only what follows it, which the reference does not model.
+      if (options.strict && std::ranges::count(events, Op::kBase, [](const Event& event) {
+                              return Op{event.op};
+                            }) > 0) {
+        continue;
+      }
+      const Report report =
+          CheckStarved(events, options, 1200 + seed * 37 % (is_long ? 40000 : 9000));
+      ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
+      blinded += report.counters.unchecked > 0 ? 1 : 0;
+      safe += report.verdict == Verdict::kSafe ? 1 : 0;
+    }
+    EXPECT_GT(blinded, seeds / 10) << Name(protocol);
+    EXPECT_GT(safe, seeds / 100) << Name(protocol);
+  }
+}
+
+Checker AfterStableLeader(Protocol protocol, std::uint64_t entries) {
+  Checker checker({.protocol = protocol, .complete = true, .memory_bytes = kMebibyte / 4});
+  for (std::uint64_t index = 1; index <= entries; ++index) {
+    const Event events[] = {SteadyAdd(protocol, index), SteadyCommit(protocol, index),
+                            SteadyApply(protocol, index)};
+    checker.Check(events);
+  }
+  EXPECT_LE(checker.counters().memory_bytes, kMebibyte / 4);
+  return checker;
+}
+
+TEST(Memory, AStableLeaderStaysSafe) {
+  for (const Protocol protocol : kSteadyProtocols) {
+    EXPECT_EQ(AfterStableLeader(protocol, 200'000).Finish().verdict, Verdict::kSafe);
+  }
+}
+
+TEST(Memory, SkippingAFoldedCommitIsStillCaught) {
+  for (const Protocol protocol : kSteadyProtocols) {
+    for (const std::uint64_t index : {1, 2, 1000}) {
+      Checker checker = AfterStableLeader(protocol, 100'000);
+      checker.Check(protocol == Protocol::kRaft
+                        ? Event::Add({3, index}, SteadyAdd(protocol, index).parent, 1)
+                        : Event::Add({3, 1}, kRoot, 1).InInstance(index));
+      const Report report = checker.Finish();
+      ASSERT_EQ(report.violations.size(), 1);
+      EXPECT_EQ(report.violations[0].rule, Rule::kSkippedCommit);
+      EXPECT_EQ(report.counters.unchecked, 0);
+    }
+  }
+}
+
+TEST(Memory, OnlyAFoldedValueIsUnchecked) {
+  for (const Protocol protocol : kSteadyProtocols) {
+    Checker checker = AfterStableLeader(protocol, 100'000);
+    checker.Check(SteadyCommit(protocol, 1000));
+    EXPECT_EQ(checker.counters().unchecked, 0);
+    checker.Check(SteadyApply(protocol, 1000));
+    const Report report = checker.Finish();
+    EXPECT_EQ(report.counters.unchecked, 1);
+    EXPECT_EQ(report.verdict, Verdict::kInconclusive);
+  }
+}
+
+struct BadDay {
+  const char* name;
+  Protocol protocol;
+  Verdict verdict;
+  std::function<std::vector<Event>(std::uint64_t step)> events;
+};
+
+std::vector<Event> Decided(Round round, Round parent, std::uint64_t group, std::uint64_t instance) {
+  return {Event::Add(round, parent, 1).InGroup(group).InInstance(instance),
+          Event::Commit(round).InGroup(group).InInstance(instance)};
+}
+
+std::vector<BadDay> BadDays() {
+  using Step = std::uint64_t;
+  using Events = std::vector<Event>;
+  constexpr Step kScatter = 0x9E3779B97F4A7C15;
+  return {
+      {"endless terms", Protocol::kRaft, Verdict::kSafe,
+       [](Step n) {
+         Events events = Decided({n, n}, {n - 1, n - 1}, 0, 0);
+         events.push_back(Event::Lead({n}));
+         events.push_back(Event::State({n, n}, n));
+         return events;
+       }},
+      {"endless ballots", Protocol::kMultiPaxos, Verdict::kSafe,
+       [](Step n) { return Decided({n}, kRoot, 0, n); }},
+      {"endless ballots in one instance", Protocol::kPaxos, Verdict::kInconclusive,
+       [](Step n) { return Decided({n}, {n - 1}, 0, 0); }},
+      {"a round per block", Protocol::kHotStuff, Verdict::kSafe,
+       [](Step n) { return Decided({n}, {n - 1}, 0, 0); }},
+      {"endless groups", Protocol::kRaft, Verdict::kInconclusive,
+       [](Step n) {
+         return Decided({1, 1}, kRoot, n, 0);
+       }},
+      {"random instances", Protocol::kMultiPaxos, Verdict::kInconclusive,
+       [](Step n) { return Decided({1}, kRoot, 0, n * kScatter); }},
+      {"one instance in each page", Protocol::kMultiPaxos, Verdict::kSafe,
+       [](Step n) { return Decided({1}, kRoot, 0, n < 10 ? n : (n - 9) * 256); }},
+      {"log obligations", Protocol::kRaft, Verdict::kInconclusive,
+       [](Step n) {
+         return Events{Event::Commit({1, 2 * n}), Event::Apply({1, 2 * n + 1}, n)};
+       }},
+      {"decree obligations", Protocol::kPbft, Verdict::kInconclusive,
+       [](Step n) { return Events{Event::Commit({1}).InInstance(n)}; }},
+      {"a replica far behind", Protocol::kRaft, Verdict::kInconclusive,
+       [](Step n) {
+         return Events{SteadyAdd(Protocol::kRaft, n), SteadyCommit(Protocol::kRaft, n),
+                       SteadyApply(Protocol::kRaft, 1 + n / 100)};
+       }},
+      {"a violation on every event", Protocol::kMultiPaxos, Verdict::kViolated,
+       [](Step n) { return Events{Event::Add({1}, {2}, n).InInstance(n)}; }},
+  };
+}
+
+TEST(Memory, TheBudgetHoldsOnBadDays) {
+  constexpr std::size_t kBudget = kMebibyte / 4;
+  for (const BadDay& day : BadDays()) {
+    Checker checker(
+        {.protocol = day.protocol, .complete = true, .memory_bytes = kBudget, .max_violations = 0});
+    std::size_t peak = 0;
+    for (std::uint64_t step = 1; step <= 20'000; ++step) {
+      checker.Check(day.events(step));
+      peak = std::max(peak, checker.counters().memory_bytes);
+    }
+    EXPECT_LE(peak, kBudget) << day.name;
+    EXPECT_GT(peak, kBudget / 4) << day.name;
+    EXPECT_EQ(checker.Finish().verdict, day.verdict) << day.name;
+  }
+}
+
+TEST(Memory, AHundredThousandGroupsFitTheDefaultBudget) {
+  for (const Protocol protocol : kSteadyProtocols) {
+    Checker checker({.protocol = protocol, .complete = true});
+    for (std::uint64_t group = 0; group < 100'000; ++group) {
+      checker.Check(Decided({1, 1}, kRoot, group, 0));
+    }
+    EXPECT_EQ(checker.Finish().verdict, Verdict::kSafe);
+  }
+}
+
+TEST(Memory, ANoisyGroupDoesNotBlindTheOthers) {
+  for (const Protocol protocol : kSteadyProtocols) {
+    Checker checker({.protocol = protocol, .memory_bytes = kMebibyte});
+    for (std::uint64_t index = 1; index <= 1000; ++index) {
+      checker.Check(SteadyAdd(protocol, index).InGroup(1));
+      checker.Check(SteadyCommit(protocol, index).InGroup(1));
+    }
+    for (std::uint64_t index = 1; index <= 100'000; ++index) {
+      checker.Check(SteadyCommit(protocol, index * 1000).InGroup(2));
+    }
+    ASSERT_GT(checker.counters().unchecked, 0);
+
+    Event apply = SteadyApply(protocol, 100).InGroup(1);
+    ++apply.value;
+    checker.Check(apply);
+    const Report report = checker.Finish();
+    ASSERT_EQ(report.violations.size(), 1);
+    EXPECT_EQ(report.violations[0].rule, Rule::kWrongValue);
+  }
+}
+
+}  // namespace
+}  // namespace qtree::test

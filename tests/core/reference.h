@@ -1,0 +1,28 @@
+// The rules, written to be obviously right: every pair of events, with all of them in hand.
+
+#ifndef QTREE_TESTS_CORE_REFERENCE_H_
+#define QTREE_TESTS_CORE_REFERENCE_H_
+
+#include <cstdint>
+#include <map>
+#include <set>
+#include <span>
+#include <utility>
+
+#include "qtree/options.h"
+
+namespace qtree::test {
+
+using TreeId = std::pair<std::uint64_t, std::uint64_t>;  // Group and instance.
+
+struct Judgement {
+  Verdict verdict = Verdict::kInconclusive;
+  std::map<TreeId, std::set<Rule>> broken;
+  bool has_absence = false;
+};
+
+Judgement Judge(std::span<const Event> events, const Options& options);
+
+}  // namespace qtree::test
+
+#endif  // QTREE_TESTS_CORE_REFERENCE_H_
