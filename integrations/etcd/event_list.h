@@ -1,0 +1,35 @@
+// An emitter that gathers one input's events into a batch.
+
+#ifndef QTREE_INTEGRATIONS_ETCD_EVENT_LIST_H_
+#define QTREE_INTEGRATIONS_ETCD_EVENT_LIST_H_
+
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "qtree/event.h"
+#include "trace/input.h"
+
+namespace qtree::etcd {
+
+struct EventList {
+  void Emit(const Event& event) { events.push_back(event.InGroup(group).From(source).At(line)); }
+
+  void DeliverTo(trace::Feed& feed) {
+    if (!events.empty()) feed.Accept(events);
+    events.clear();
+    if (lost != 0) feed.NoteLost(std::exchange(lost, 0));
+  }
+
+  // Given to each new event.
+  std::uint64_t group = 0;
+  SourceId source = 0;
+  std::uint64_t line = 0;
+
+  std::vector<Event> events;
+  std::uint64_t lost = 0;
+};
+
+}  // namespace qtree::etcd
+
+#endif  // QTREE_INTEGRATIONS_ETCD_EVENT_LIST_H_

@@ -1,0 +1,24 @@
+// The input formats that etcd writes.
+
+#ifndef QTREE_INTEGRATIONS_ETCD_FORMATS_H_
+#define QTREE_INTEGRATIONS_ETCD_FORMATS_H_
+
+#include "trace/input.h"
+
+namespace qtree::etcd {
+
+// "etcd-wal": a member's data directory. Its group is the cluster's id, and its source the
+// member's. A "line" counts records.
+trace::Format WalFormat();
+
+// "etcd-trace": the state traces that etcd-io/raft writes for TLA+ validation.
+trace::Format StateTraceFormat();
+
+inline void RequireRaft(const trace::Feed& feed) {
+  if (feed.protocol() != Protocol::kRaft)
+    throw feed.Error(0, "etcd runs raft; leave out --protocol");
+}
+
+}  // namespace qtree::etcd
+
+#endif  // QTREE_INTEGRATIONS_ETCD_FORMATS_H_

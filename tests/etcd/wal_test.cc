@@ -1,0 +1,259 @@
+#include <gtest/gtest.h>
+
+#include <filesystem>
+#include <fstream>
+#include <string>
+#include <vector>
+
+#include "etcd/wal_reader.h"
+#include "etcd/wal_writer.h"
+#include "support/files.h"
+#include "support/process.h"
+
+namespace qtree::test {
+namespace {
+
+using Status = etcd::WalReader::Status;
+
+constexpr int kSafe = 0;
+constexpr int kViolated = 1;
+constexpr int kError = 2;
+constexpr int kInconclusive = 3;
+
+// Three bootstrap entries, and term 2 committed up to index 6.
+WalWriter Founder(std::uint64_t member) {
+  WalWriter wal(member);
+  wal.Entries(1, 1, 3, std::to_string(member)).State(1, 3).Entries(2, 4, 6).State(2, 6);
+  return wal;
+}
+
+std::string Preallocated(const std::string& bytes) { return bytes + std::string(4096, '\0'); }
+
+class WalTest : public testing::Test {
+ protected:
+  static std::string SegmentName(std::size_t sequence) {
+    return std::string(15, '0') + std::to_string(sequence) + "-0000000000000000.wal";
+  }
+
+  // An empty segment stands for one that is gone.
+  std::string AddMember(const std::vector<std::string>& segments) {
+    const std::string member = directory_.Path(std::to_string(members_.size()));
+    const std::string wal = member + "/member/wal/";
+    std::filesystem::create_directories(wal);
+    for (std::size_t i = 0; i < segments.size(); ++i) {
+      if (!segments[i].empty()) WriteFile(wal + SegmentName(i), segments[i]);
+    }
+    members_.push_back(member);
+    return wal;
+  }
+  void AddMember(const WalWriter& wal) { AddMember({Preallocated(wal.bytes())}); }
+
+  testing::AssertionResult Gives(int exit_code, std::string_view text = {}) {
+    std::vector<std::string> command = {"check", "--input", "etcd-wal"};
+    command.insert(command.end(), members_.begin(), members_.end());
+    const Outcome outcome = RunQtree(command);
+    if (outcome.exit_code == exit_code && Contains(outcome.out + outcome.err, text)) {
+      return testing::AssertionSuccess();
+    }
+    return testing::AssertionFailure() << outcome;
+  }
+
+  TempDir directory_;
+  std::vector<std::string> members_;
+};
+
+Status ReadToEnd(etcd::WalReader& reader, std::uint64_t& last_index) {
+  for (etcd::Record record;;) {
+    const Status status = reader.Next(record);
+    if (status != Status::kRecord) return status;
+    if (const auto* entry = std::get_if<etcd::Entry>(&record)) last_index = entry->index;
+  }
+}
+
+TEST(WalCrc, IsCastagnoliAndRollsOn) {
+  EXPECT_EQ(etcd::ExtendCrc32c(etcd::ExtendCrc32c(0, "1234"), "56789"), 0xe3069283);
+}
+
+TEST_F(WalTest, MembersReadAtDifferentMomentsAreSafe) {
+  AddMember(Founder(1));
+  AddMember(Founder(2).Entries(2, 7, 9));
+  AddMember(Founder(3).Entries(2, 7, 8).State(3, 6).Entries(3, 9, 20).State(3, 20));
+  EXPECT_TRUE(Gives(kSafe));
+}
+
+TEST_F(WalTest, ACommitThatNobodyHasStoredYetIsNoViolation) {
+  AddMember(Founder(1).Entries(2, 7, 8).State(3, 8));
+  EXPECT_TRUE(Gives(kInconclusive));
+}
+
+TEST_F(WalTest, AnOverwrittenSuffixIsSafe) {
+  AddMember(Founder(1).Entries(2, 7, 9).State(3, 6).Entries(3, 8, 10).State(3, 10));
+  EXPECT_TRUE(Gives(kSafe));
+}
+
+TEST_F(WalTest, AnOverwrittenCommitIsViolated) {
+  AddMember(Founder(1).Entries(3, 6, 6));
+  EXPECT_TRUE(Gives(kViolated, "skipped-commit"));
+}
+
+TEST_F(WalTest, MembersThatDifferInOneEntryAreNamed) {
+  AddMember(Founder(0xabc).Entries(2, 7, 7, "x"));
+  AddMember(Founder(0xdef).Entries(2, 7, 7, "y"));
+  EXPECT_TRUE(Gives(kViolated, "duplicate-round"));
+  EXPECT_TRUE(Gives(kViolated, "abc"));
+}
+
+TEST_F(WalTest, AStaleEntryUnderTheCommitIndexIsViolated) {
+  AddMember(Founder(1).Entries(2, 7, 7).State(3, 7));
+  AddMember(Founder(2).Entries(3, 7, 7).State(3, 7));
+  EXPECT_TRUE(Gives(kViolated, "apply-uncommitted"));
+}
+
+TEST_F(WalTest, OtherClustersAreKeptApart) {
+  AddMember(Founder(1));
+  AddMember(WalWriter(2, 0xbeef).Entries(1, 1, 3).Entries(2, 4, 6, "other").State(2, 6));
+  EXPECT_TRUE(Gives(kSafe, "not compared"));
+}
+
+// Member 2 holds stale entries up to index 12, and is then sent a snapshot that ends there.
+class SnapshotTest : public WalTest {
+ protected:
+  SnapshotTest() {
+    AddMember(
+        Founder(1).State(3, 6).Entries(3, 7, 12).State(3, 12).Entries(4, 13, 14).State(4, 14));
+    stale_.Entries(2, 7, 12).State(4, 6);
+  }
+  WalWriter stale_ = Founder(2);
+};
+
+TEST_F(SnapshotTest, RecordedFirst) {
+  AddMember(stale_.Snapshot(3, 12).State(4, 12).Entries(4, 13, 14).State(4, 14));
+  EXPECT_TRUE(Gives(kSafe));
+}
+
+TEST_F(SnapshotTest, RecordedAfterItsHardState) {
+  AddMember(stale_.State(4, 12).Snapshot(3, 12).Entries(4, 13, 14).State(4, 14));
+  EXPECT_TRUE(Gives(kSafe));
+}
+
+TEST_F(SnapshotTest, RecordedAfterTheEntriesThatBuildOnIt) {
+  AddMember(stale_.Entries(4, 13, 13).State(4, 13).Snapshot(3, 12).Entries(4, 14, 14));
+  EXPECT_TRUE(Gives(kSafe));
+}
+
+TEST_F(SnapshotTest, OrphanedByACrash) {
+  AddMember(stale_.Snapshot(3, 12).Entries(3, 7, 12).Entries(4, 13, 14).State(4, 14));
+  EXPECT_TRUE(Gives(kSafe));
+}
+
+TEST_F(SnapshotTest, OfAnUncommittedEntryIsViolated) {
+  AddMember(Founder(2).Snapshot(2, 12).State(4, 12));
+  EXPECT_TRUE(Gives(kViolated, "apply-uncommitted"));
+}
+
+TEST_F(WalTest, PurgedHistoryIsSafe) {
+  WalWriter wal = Founder(1);
+  wal.Entries(2, 7, 9).Cut();
+  wal.State(2, 6).Snapshot(2, 8).Entries(2, 10, 11).State(3, 7).Entries(3, 9, 12).State(3, 12);
+  AddMember({"", wal.bytes()});
+  EXPECT_TRUE(Gives(kSafe, "entries begin at index 10"));
+}
+
+TEST_F(WalTest, AMissingSegmentIsALoss) {
+  WalWriter wal = Founder(1);
+  const std::string first = wal.Cut();
+  wal.Entries(2, 7, 8).Cut();
+  AddMember({first, "", wal.Entries(2, 9, 10).State(2, 10).bytes()});
+  EXPECT_TRUE(Gives(kInconclusive, "segments are missing"));
+}
+
+TEST_F(WalTest, EntriesMissingWithNoSnapshotAreALoss) {
+  AddMember(Founder(1).Entries(2, 9, 10).State(2, 10));
+  EXPECT_TRUE(Gives(kInconclusive));
+}
+
+TEST_F(WalTest, ATornTailIsReadUpToTheTear) {
+  std::string bytes = Founder(1).Entries(2, 7, 7, std::string(2000, 'x')).bytes();
+  bytes.resize(1024);
+  AddMember({bytes});
+  AddMember({Preallocated(bytes)});
+  EXPECT_TRUE(Gives(kSafe, "the last record is unfinished"));
+}
+
+TEST_F(WalTest, ABlankSectorWithRecordsAfterItIsALoss) {
+  std::string bytes = Founder(1).Entries(2, 7, 200).bytes();
+  AddMember({bytes.replace(1024, 512, 512, '\0')});
+  EXPECT_TRUE(Gives(kInconclusive, "hides the records after it"));
+}
+
+TEST_F(WalTest, ACorruptRecordIsAnErrorWithItsPlace) {
+  const std::size_t offset = Founder(1).bytes().size();
+  std::string bytes = Founder(1).Entries(2, 7, 7, "payload").bytes();
+  bytes[bytes.find("payload")] = 'P';
+  AddMember({Preallocated(bytes)});
+  EXPECT_TRUE(Gives(
+      kError, SegmentName(0) + ", byte " + std::to_string(offset) + ": a record fails its CRC"));
+}
+
+TEST_F(WalTest, DamageToAFinishedSegmentIsAnError) {
+  WalWriter wal = Founder(1);
+  const std::size_t whole_records = wal.bytes().size();
+  const std::string first = wal.Entries(2, 7, 7).Cut();
+  const std::vector<std::pair<std::string, std::string>> cases = {
+      {first.substr(0, first.size() - 8), "ends inside a record"},
+      {first.substr(0, whole_records), "does not continue the previous segment"},
+      {first + std::string(8, '\x7f'), "10 MiB"},
+      {Founder(1).Record(9, "").bytes(), "unknown type"},
+      {Founder(1).Entries(2, 0, 0).bytes(), "impossible contents"},
+      {Founder(1).Record(1, "\x08\x02").bytes(), "another member"}};
+  for (const auto& [segment, message] : cases) {
+    members_.clear();
+    AddMember({segment, wal.bytes()});
+    EXPECT_TRUE(Gives(kError, message));
+  }
+}
+
+TEST_F(WalTest, WhatIsNotAWalIsAnError) {
+  AddMember(std::vector<std::string>());
+  EXPECT_TRUE(Gives(kError, "--data-dir"));
+  members_ = {directory_.Write("file", "text")};
+  EXPECT_TRUE(Gives(kError, "--data-dir"));
+  AddMember(Founder(1));
+  const Outcome outcome = RunQtree({"check", "--protocol", "paxos", members_.back()});
+  EXPECT_TRUE(Contains(outcome.err, "etcd runs raft")) << outcome;
+}
+
+TEST_F(WalTest, AWriteSeenAtAnyByteIsWaitedFor) {
+  const std::string bytes = Founder(1).Entries(2, 7, 15, std::string(50, 'x')).bytes();
+  const std::string wal = AddMember({Preallocated(std::string(bytes.size(), '\0'))});
+  std::fstream segment(wal + SegmentName(0));
+  etcd::WalReader reader(wal);
+  std::uint64_t last_index = 0;
+  Status status = Status::kRecord;
+  for (const char byte : bytes) {
+    segment.put(byte).flush();
+    if (byte != '\0') status = ReadToEnd(reader, last_index);
+  }
+  EXPECT_EQ(status, Status::kEnd);
+  EXPECT_EQ(last_index, 15U);
+}
+
+TEST_F(WalTest, AReaderFinishesAPurgedSegmentAndNoticesAWipe) {
+  WalWriter writer = Founder(1);
+  const std::string wal = AddMember({writer.bytes()});
+  etcd::WalReader reader(wal);
+  std::uint64_t last_index = 0;
+  EXPECT_EQ(ReadToEnd(reader, last_index), Status::kEnd);
+
+  WriteFile(wal + SegmentName(0), writer.Entries(2, 7, 8).Cut());
+  WriteFile(wal + SegmentName(1), writer.Entries(2, 9, 9).bytes());
+  std::filesystem::remove(wal + SegmentName(0));
+  EXPECT_EQ(ReadToEnd(reader, last_index), Status::kEnd);
+  EXPECT_EQ(last_index, 9U);
+
+  std::filesystem::remove_all(wal);
+  EXPECT_THROW(ReadToEnd(reader, last_index), etcd::WalError);
+}
+
+}  // namespace
+}  // namespace qtree::test
