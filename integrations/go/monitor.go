@@ -1,0 +1,119 @@
+package qtree
+
+/*
+#include <qtree/qtree_c.h>
+
+void qtreeOnViolation(qtree_violation* violation, uintptr_t monitor);
+
+static void relay(const qtree_violation* violation, void* context) {
+  qtreeOnViolation((qtree_violation*)violation, (uintptr_t)context);
+}
+
+static qtree_monitor* create(qtree_monitor_options options, uintptr_t monitor, qtree_error* error) {
+  options.on_violation = relay;
+  options.context = (void*)monitor;
+  return qtree_monitor_create(&options, error);
+}
+*/
+import "C"
+
+import (
+	"runtime/cgo"
+	"sync/atomic"
+)
+
+// Options are those of <qtree/options.h>. A zero field takes its default.
+type Options struct {
+	Protocol string // Required, such as "raft".
+
+	// OnViolation is called one violation at a time. A panic is recovered, and counted.
+	OnViolation func(Violation)
+
+	// Complete promises that every replica reports every event.
+	Complete      bool
+	MemoryBytes   uint
+	MaxViolations uint
+	Workers       uint
+	WhenFull      WhenFull
+}
+
+// Monitor checks events on threads of its own. Any goroutine may call it, until Close.
+type Monitor struct {
+	handle      *C.qtree_monitor
+	self        cgo.Handle
+	onViolation func(Violation)
+	panics      atomic.Uint64
+}
+
+// NewMonitor starts a monitor. Close it when done.
+func NewMonitor(options Options) (*Monitor, error) {
+	var strings cStrings
+	defer strings.free()
+	m := &Monitor{onViolation: options.OnViolation}
+	m.self = cgo.NewHandle(m)
+	var cause C.qtree_error
+	m.handle = C.create(C.qtree_monitor_options{
+		protocol:       strings.add(options.Protocol),
+		complete:       C.bool(options.Complete),
+		memory_bytes:   C.size_t(options.MemoryBytes),
+		max_violations: C.size_t(options.MaxViolations),
+		workers:        C.size_t(options.Workers),
+		when_full:      C.int(options.WhenFull),
+	}, C.uintptr_t(m.self), &cause)
+	if m.handle == nil {
+		m.self.Delete()
+		return nil, goError(&cause)
+	}
+	return m, nil
+}
+
+// NewProducer opens a way in for the named replica. It may outlive the monitor.
+func (m *Monitor) NewProducer(source string) (*Producer, error) {
+	var strings cStrings
+	defer strings.free()
+	var cause C.qtree_error
+	handle := C.qtree_monitor_new_producer(m.handle, strings.add(source), &cause)
+	if handle == nil {
+		return nil, goError(&cause)
+	}
+	return &Producer{handle}, nil
+}
+
+// Flush returns once every event emitted before the call is checked.
+func (m *Monitor) Flush() error {
+	var cause C.qtree_error
+	if !C.qtree_monitor_flush(m.handle, &cause) {
+		return goError(&cause)
+	}
+	return nil
+}
+
+// Counters gives the totals so far.
+func (m *Monitor) Counters() (Counters, error) {
+	var counters C.qtree_counters
+	var cause C.qtree_error
+	if !C.qtree_monitor_counters(m.handle, &counters, &cause) {
+		return Counters{}, goError(&cause)
+	}
+	return m.goCounters(&counters), nil
+}
+
+// Finish ends the run, and judges what is still missing.
+func (m *Monitor) Finish() (Report, error) {
+	var cause C.qtree_error
+	report := C.qtree_monitor_finish(m.handle, &cause)
+	if report == nil {
+		return Report{Verdict: Inconclusive}, goError(&cause)
+	}
+	return m.goReport(report), nil
+}
+
+// Close stops the monitor and frees it.
+func (m *Monitor) Close() {
+	if m.handle == nil {
+		return
+	}
+	C.qtree_monitor_destroy(m.handle)
+	m.handle = nil
+	m.self.Delete()
+}
