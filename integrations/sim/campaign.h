@@ -1,0 +1,55 @@
+// Puts executions to the checker, and compares its findings with what the replicas really decided.
+
+#ifndef QTREE_SIM_CAMPAIGN_H_
+#define QTREE_SIM_CAMPAIGN_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <optional>
+
+#include "qtree/event.h"
+#include "qtree/report.h"
+#include "sim/cluster.h"
+#include "sim/stats.h"
+
+namespace qtree::sim {
+
+// Counts of runs, one run a seed.
+struct Score {
+  std::uint64_t runs = 0;
+  std::uint64_t flagged = 0;
+  std::uint64_t diverged = 0;
+  std::uint64_t diverged_unflagged = 0;
+  std::uint64_t alarm_came_first = 0;  // In an earlier step than the divergence.
+  std::map<Rule, std::uint64_t> first_alarms;
+  std::optional<std::uint64_t> first_flagged_seed;
+};
+
+class Campaign {
+ public:
+  // `max_violations` is as in Options, for all runs together.
+  explicit Campaign(Protocol protocol, std::size_t max_violations = 100)
+      : protocol_(protocol), max_violations_(max_violations) {}
+
+  // Each execution has a checker of its own, so a long campaign takes no more memory than one run.
+  void Judge(const Execution& execution);
+
+  // What one checker would say of all the executions as a complete trace.
+  const Report& report() const { return report_; }
+  const Score& score() const { return score_; }
+  const Stats& stats() const { return stats_; }
+
+ private:
+  void Merge(Report run);
+
+  Protocol protocol_;
+  std::size_t max_violations_;
+  Report report_;
+  Score score_;
+  Stats stats_;
+};
+
+}  // namespace qtree::sim
+
+#endif  // QTREE_SIM_CAMPAIGN_H_

@@ -1,0 +1,61 @@
+#include "sim/catalog.h"
+
+#include <stdexcept>
+#include <string>
+
+namespace qtree::sim {
+
+std::span<const Spec> Catalog() {
+  static const std::vector<Spec> catalog = {
+      {Protocol::kPaxos,
+       PaxosLayout,
+       {&kLostDisk, &kVoteCountedTwice, &kPromiseIgnored, &kOldestVoteAdopted, &kOwnValueProposed}},
+      {Protocol::kMultiPaxos,
+       MultiPaxosLayout,
+       {&kLostDisk, &kOldestVoteAdopted, &kBallotReused, &kStaleVoteLearned}},
+      {Protocol::kCheapPaxos,
+       CheapPaxosLayout,
+       {&kLostDisk, &kAuxiliaryForgets, &kSilentMainDropped}},
+      {Protocol::kStoppablePaxos,
+       StoppablePaxosLayout,
+       {&kLostDisk, &kVoteCountedTwice, &kStopDropped}},
+      {Protocol::kFlexiblePaxos, FlexiblePaxosLayout, {&kLostDisk, &kSmallQuorum, &kOneQuorumSize}},
+      {Protocol::kPbft, PbftLayout, {&kLostDisk, &kSmallQuorum, &kDoubleVote, &kNewViewUnchecked}},
+      {Protocol::kFastPaxos,
+       FastPaxosLayout,
+       {&kLostDisk, &kMajorityFastQuorum, &kCollisionMisread}},
+      {Protocol::kTendermint,
+       TendermintLayout,
+       {&kLostDisk, &kSmallQuorum, &kLockIgnored, &kValidRoundUnchecked}},
+      {Protocol::kRaft,
+       RaftLayout,
+       {&kLostDisk, &kSmallQuorum, &kVoteCountedTwice, &kVoteNotPersisted, &kLongestLogWins,
+        &kOldTermCommit, &kStaleEntryApplied, &kUnmatchedAck}},
+      {Protocol::kHotStuff,
+       HotStuffLayout,
+       {&kLostDisk, &kSmallQuorum, &kLockIgnored, &kEarlyCommit}},
+      {Protocol::kChainedHotStuff,
+       ChainedHotStuffLayout,
+       {&kSmallQuorum, &kDoubleVote, &kLockIgnored, &kNonConsecutiveCommit}},
+  };
+  return catalog;
+}
+
+const Spec& SpecOf(Protocol protocol) {
+  for (const Spec& spec : Catalog()) {
+    if (spec.protocol == protocol) return spec;
+  }
+  throw std::invalid_argument("there is no simulator for " + std::string(Name(protocol)));
+}
+
+const Bug& FindBug(Protocol protocol, std::string_view name) {
+  std::string names;
+  for (const Bug* bug : SpecOf(protocol).bugs) {
+    if (bug->name == name) return *bug;
+    names.append(names.empty() ? "" : ", ").append(bug->name);
+  }
+  throw std::invalid_argument("unknown bug \"" + std::string(name) + "\" for " +
+                              std::string(Name(protocol)) + "; choose from " + names);
+}
+
+}  // namespace qtree::sim

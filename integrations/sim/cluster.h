@@ -1,0 +1,47 @@
+// Runs one protocol's replicas through one seeded schedule of faults.
+
+#ifndef QTREE_SIM_CLUSTER_H_
+#define QTREE_SIM_CLUSTER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "qtree/event.h"
+#include "sim/bug.h"
+#include "sim/replica.h"
+#include "sim/stats.h"
+
+namespace qtree::sim {
+
+struct Scenario {
+  Protocol protocol = Protocol::kPaxos;
+  const Bug* bug = nullptr;  // Faults are drawn without regard to it.
+  std::uint64_t seed = 0;
+};
+
+// Two decisions for one position that differ, seen without the monitor's help.
+struct Divergence {
+  std::uint64_t position = 0;
+  std::size_t events_before = 0;  // Emitted before the step that made the second decision.
+};
+
+struct Execution {
+  // The group is the seed, and the source is the node's id plus 1.
+  std::vector<Event> events;
+  std::map<std::uint64_t, Value> decisions;  // The first at each position.
+  std::optional<Divergence> divergence;      // The first.
+  Stats stats;
+};
+
+// A run lasts a fixed span of simulated time, which bounds its messages and events.
+Execution Simulate(const Scenario& scenario);
+
+inline std::string SourceName(SourceId source) { return "n" + std::to_string(source); }
+
+}  // namespace qtree::sim
+
+#endif  // QTREE_SIM_CLUSTER_H_

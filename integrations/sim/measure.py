@@ -1,0 +1,111 @@
+#!/usr/bin/env python3
+"""Runs the long simulator campaigns and rewrites the measured tables in docs/protocols.md.
+
+Fails, and leaves the page alone, if a correct protocol raises an alarm, a bug is caught in under 2%
+of seeds, or a divergence goes unflagged.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "protocols.md"
+BEGIN = "<!-- Begin: written by integrations/sim/measure.py -->\n"
+END = "<!-- End: written by integrations/sim/measure.py -->\n"
+PROTOCOLS = (
+    "paxos multi-paxos cheap-paxos stoppable-paxos flexible-paxos fast-paxos "
+    "raft pbft hotstuff chained-hotstuff tendermint"
+).split()
+CORRECT_HEADER = "Protocol, Alarms, Events, Leader changes, Forks, Ghosts, Commits, Also"
+BUG_HEADER = "Protocol, Bug, First rule to fire, Caught, Diverged, Alarm first"
+TREE_STATS = ["leader_changes", "forks", "ghosts", "commits"]
+FAULT_STATS = ["lost_messages", "duplicated_messages", "delayed_messages", "partitions", "restarts"]
+
+
+def run_sim(program: str, *arguments: str) -> str:
+    done = subprocess.run([program, "sim", *arguments], capture_output=True, text=True, check=False)
+    if done.returncode not in (0, 1):
+        sys.exit(f"qtree sim {' '.join(arguments)} exited with {done.returncode}: {done.stderr}")
+    return done.stdout
+
+
+def campaign(program: str, protocol: str, seeds: int, *arguments: str) -> dict[str, Any]:
+    print(protocol, *arguments, file=sys.stderr)
+    flags = ["--protocol", protocol, "--seeds", str(seeds), "--format", "json", *arguments]
+    report = json.loads(run_sim(program, *flags))
+    return {**report["simulation"], "events": report["events"]}
+
+
+def list_bugs(program: str, protocol: str) -> dict[str, str]:
+    lines = run_sim(program, "--protocol", protocol, "--list-bugs").splitlines()
+    return {name: summary for name, summary in (line.split(maxsplit=1) for line in lines)}
+
+
+def correct_row(program: str, protocol: str, seeds: int) -> list[str]:
+    result = campaign(program, protocol, seeds)
+    if result["flagged"] or result["diverged"]:
+        sys.exit(f"correct {protocol} was flagged or diverged: {result}")
+    stats = result["stats"]
+    own = [
+        f"{name.replace('_', ' ')} {count:,}"
+        for name, count in stats.items()
+        if count and name not in TREE_STATS + FAULT_STATS
+    ]
+    counts = [result["flagged"], result["events"], *(stats[name] for name in TREE_STATS)]
+    return [f"`{protocol}`", *(f"{count:,}" for count in counts), "; ".join(own)]
+
+
+def bug_row(program: str, protocol: str, bug: str, seeds: int) -> list[str]:
+    result = campaign(program, protocol, seeds, "--bug", bug)
+    flagged, diverged = result["flagged"], result["diverged"]
+    if flagged * 50 < seeds or result["diverged_unflagged"]:
+        sys.exit(f"{bug} in {protocol} is missed too often: {result}")
+    rules = sorted(result["first_alarms"].items(), key=lambda item: -item[1])
+    return [
+        f"`{protocol}`",
+        f"`{bug}`",
+        ", ".join(f"`{rule}`" for rule, _ in rules),
+        f"{flagged / seeds:.1%}",
+        f"{diverged / seeds:.1%}",
+        f"{result['alarm_came_first']} of {diverged}" if diverged else "",
+    ]
+
+
+def table(header: str, alignment: str, rows: list[list[str]]) -> str:
+    rule = ["---:" if side == "r" else "---" for side in alignment]
+    return "".join(f"| {' | '.join(row)} |\n" for row in [header.split(", "), rule, *rows])
+
+
+def tables(program: str, seeds: int, bug_seeds: int) -> str:
+    bugs = {protocol: list_bugs(program, protocol) for protocol in PROTOCOLS}
+    summaries = {bug: summary for each in bugs.values() for bug, summary in each.items()}
+    correct = [correct_row(program, protocol, seeds) for protocol in PROTOCOLS]
+    buggy = [bug_row(program, name, bug, bug_seeds) for name in PROTOCOLS for bug in bugs[name]]
+    meanings = [[f"`{bug}`", summaries[bug]] for bug in sorted(summaries)]
+    return "\n".join(
+        [
+            f"### Correct protocols\n\nTotals over seeds 1 to {seeds:,}.\n",
+            table(CORRECT_HEADER, "lrrrrrrl", correct),
+            f"### Bugs\n\nSeeds 1 to {bug_seeds:,} of each. Every run that diverged was flagged.\n",
+            table(BUG_HEADER, "lllrrr", buggy),
+            table("Bug, What goes wrong", "ll", meanings),
+        ]
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("program", help="an optimised qtree, such as build/bin/qtree")
+    parser.add_argument("--seeds", type=int, default=10_000, help="for each correct protocol")
+    parser.add_argument("--bug-seeds", type=int, default=1_000, help="for each bug")
+    options = parser.parse_args()
+    measured = tables(options.program, options.seeds, options.bug_seeds)
+    before, rest = PAGE.read_text().split(BEGIN)
+    PAGE.write_text(f"{before}{BEGIN}\n{measured}\n{END}{rest.split(END)[1]}")
+
+
+if __name__ == "__main__":
+    main()

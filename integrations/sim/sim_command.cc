@@ -1,0 +1,147 @@
+// `qtree sim`.
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <cstdio>
+#include <optional>
+#include <stdexcept>
+#include <string>
+
+#include "base/model.h"
+#include "cli/command.h"
+#include "cli/print.h"
+#include "sim/campaign.h"
+#include "sim/catalog.h"
+#include "sim/cluster.h"
+#include "sim/summary.h"
+#include "trace/jsonl_writer.h"
+#include "trace/locator.h"
+
+namespace qtree::sim {
+namespace {
+
+// The file behind --out.
+class TraceFile {
+ public:
+  TraceFile(const std::string& path, Protocol protocol)
+      : writer_(path), locator_({path}, trace::Locator::Order::kOneAfterAnother) {
+    writer_.Start(protocol);
+    for (SourceId source = 1; source <= kMaxNodes; ++source) {
+      writer_.NameSource(source, SourceName(source));
+    }
+  }
+
+  // Also tags each event with its line, for the report.
+  void Append(std::span<Event> events) {
+    writer_.Accept(events);
+    for (Event& event : events) event = event.At(++lines_);
+    locator_.Pack(0, events);
+  }
+  void Close() { writer_.Close(); }
+
+  const trace::Locator& locator() const { return locator_; }
+
+ private:
+  trace::JsonlWriter writer_;
+  trace::Locator locator_;
+  std::uint64_t lines_ = 1;  // The header.
+};
+
+// A terminal gets a status line. A log gets a line now and then.
+void ShowProgress(const Score& score, std::uint64_t seeds) {
+  constexpr std::uint64_t kSeedsPerStatus = 100;
+  const std::uint64_t seeds_per_line = std::clamp<std::uint64_t>(seeds / 10, 500, 10'000);
+  const bool terminal = cli::CanShowStatus();
+  if (score.runs == seeds || score.runs % (terminal ? kSeedsPerStatus : seeds_per_line) != 0)
+    return;
+  const std::string text =
+      fmt::format("{} of {} seeds, {} flagged", score.runs, seeds, score.flagged);
+  if (terminal) return cli::ShowStatus(text);
+  std::fprintf(stderr, "qtree: %s\n", text.c_str());
+}
+
+class SimCommand final : public cli::Command {
+ public:
+  cli::Usage Describe() override {
+    return {
+        .name = "sim",
+        .summary = "Check a simulated cluster under faults, with or without a bug",
+        .example = "qtree sim --protocol raft --bug old-term-commit --seeds 100",
+        .flags = {
+            {"--protocol", &protocol_, "NAME", "The protocol to simulate"},
+            {"--seed", &seed_, "N", "The first seed; equal seeds give equal runs"},
+            {"--seeds", &seeds_, "COUNT", "How many seeds to run, each as its own group"},
+            {"--bug", &bug_, "NAME", "A bug to switch on in the replicas"},
+            {"--list-bugs", &list_bugs_, "", "Print the bugs, one a line, and exit"},
+            {"--out", &out_, "FILE", "Write a JSON Lines trace; with -, the report goes to stderr"},
+            cli::FormatFlag(&format_),
+            {"--max-violations", &max_violations_, "N", "How many to list; 0 for all"},
+        }};
+  }
+
+  int Run() override {
+    if (list_bugs_) {
+      cli::Print(BugList(protocol_));
+      return 0;
+    }
+    const Scenario first = FirstScenario();
+    std::optional<TraceFile> file;
+    if (!out_.empty()) file.emplace(out_, first.protocol);
+
+    Campaign campaign(first.protocol, max_violations_);
+    for (Scenario scenario = first; campaign.score().runs < seeds_; ++scenario.seed) {
+      Execution execution = Simulate(scenario);
+      if (file) file->Append(execution.events);
+      campaign.Judge(execution);
+      ShowProgress(campaign.score(), seeds_);
+    }
+    if (file) file->Close();
+
+    PrintOutcome(first, campaign, file ? &file->locator() : nullptr);
+    return cli::ExitCode(campaign.report().verdict);
+  }
+
+ private:
+  Scenario FirstScenario() const {
+    if (!protocol_) {
+      throw std::invalid_argument("--protocol is required; choose from " +
+                                  internal::ProtocolNames());
+    }
+    if (seeds_ == 0) throw std::invalid_argument("--seeds must be at least 1");
+    if (seeds_ - 1 > UINT64_MAX - seed_) {
+      throw std::invalid_argument("--seed and --seeds go past the last seed, 2^64 - 1");
+    }
+    return {*protocol_, bug_.empty() ? nullptr : &FindBug(*protocol_, bug_), seed_};
+  }
+
+  void PrintOutcome(const Scenario& first, const Campaign& campaign,
+                    const trace::Locator* locator) const {
+    const bool stdout_is_taken = out_ == "-";
+    const cli::Presentation presentation = {
+        .json = format_ == "json",
+        .colour = !stdout_is_taken && cli::UseColour(),
+        .locator = locator,
+        .extra_fields = {{"simulation", SummaryJson(first, campaign)}}};
+    std::string text = cli::FormatReport(campaign.report(), presentation);
+    if (!presentation.json) text += SummaryText(first, campaign);
+    if (!stdout_is_taken) return cli::Print(text);
+    cli::ShowStatus({});
+    std::fputs(text.c_str(), stderr);
+  }
+
+  std::optional<Protocol> protocol_;
+  std::uint64_t seed_ = 1;
+  std::uint64_t seeds_ = 1;
+  std::string bug_;
+  bool list_bugs_ = false;
+  std::string out_;
+  std::string format_ = "text";
+  std::uint64_t max_violations_ = 3;
+};
+
+const bool kSimRegistered = cli::Register<SimCommand>();
+
+}  // namespace
+}  // namespace qtree::sim

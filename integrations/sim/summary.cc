@@ -1,0 +1,102 @@
+#include "sim/summary.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+#include <string_view>
+
+#include "sim/catalog.h"
+
+namespace qtree::sim {
+namespace {
+
+void AppendItem(std::string& list, std::string_view item, std::string_view separator = ", ") {
+  list.append(list.empty() ? "" : separator).append(item);
+}
+
+// Those in [first, end) that happened at all.
+std::string StatList(const Stats& stats, std::size_t first, std::size_t end) {
+  std::string list;
+  for (std::size_t i = first; i < end; ++i) {
+    const auto stat = static_cast<Stat>(i);
+    if (stats[stat] > 0) AppendItem(list, fmt::format("{} {}", Name(stat), stats[stat]));
+  }
+  return list.empty() ? "" : "  " + list + "\n";
+}
+
+}  // namespace
+
+std::string SummaryText(const Scenario& first, const Campaign& campaign) {
+  const Score& score = campaign.score();
+  std::string subject(Name(first.protocol));
+  if (first.bug != nullptr) subject += fmt::format(" with bug {}", first.bug->name);
+  std::string out = score.runs == 1 ? fmt::format("simulated {}, seed {}\n", subject, first.seed)
+                                    : fmt::format("simulated {}, seeds {} to {} (a group each)\n",
+                                                  subject, first.seed, first.seed + score.runs - 1);
+  constexpr auto kFaults = static_cast<std::size_t>(Stat::kLostMessages);
+  constexpr auto kSpecifics = static_cast<std::size_t>(Stat::kTwinRounds);
+  out += StatList(campaign.stats(), 0, kFaults);
+  out += StatList(campaign.stats(), kFaults, kSpecifics);
+  out += StatList(campaign.stats(), kSpecifics, kStatCount);
+
+  out += fmt::format("  runs flagged: {} of {}", score.flagged, score.runs);
+  if (score.runs > 1 && score.first_flagged_seed) {
+    out += fmt::format("; replay the first with --seed {}", *score.first_flagged_seed);
+  }
+  out += fmt::format("\n  runs whose replicas diverged: {}", score.diverged);
+  if (score.diverged > 0) {
+    out += fmt::format(" ({} flagged beforehand, {} never flagged)", score.alarm_came_first,
+                       score.diverged_unflagged);
+  }
+  if (first.bug != nullptr && score.flagged == 0 && score.diverged == 0) {
+    out += "\n  The bug did no harm under these faults. Try more with --seeds.";
+  }
+  return out + "\n";
+}
+
+std::string SummaryJson(const Scenario& first, const Campaign& campaign) {
+  const Score& score = campaign.score();
+  std::string alarms;
+  for (const auto& [rule, count] : score.first_alarms) {
+    AppendItem(alarms, fmt::format(R"("{}":{})", Name(rule), count), ",");
+  }
+  std::string stats;
+  for (std::size_t i = 0; i < kStatCount; ++i) {
+    const auto stat = static_cast<Stat>(i);
+    std::string key(Name(stat));
+    std::replace(key.begin(), key.end(), ' ', '_');
+    AppendItem(stats, fmt::format(R"("{}":{})", key, campaign.stats()[stat]), ",");
+  }
+  return fmt::format(
+      R"({{"protocol":"{}","bug":{},"seed":{},"seeds":{},"flagged":{},"first_flagged_seed":{},)"
+      R"("diverged":{},"diverged_unflagged":{},"alarm_came_first":{},"first_alarms":{{{}}},)"
+      R"("stats":{{{}}}}})",
+      Name(first.protocol), first.bug != nullptr ? fmt::format(R"("{}")", first.bug->name) : "null",
+      first.seed, score.runs, score.flagged,
+      score.first_flagged_seed ? std::to_string(*score.first_flagged_seed) : "null", score.diverged,
+      score.diverged_unflagged, score.alarm_came_first, alarms, stats);
+}
+
+std::string BugList(std::optional<Protocol> protocol) {
+  struct Entry {
+    std::string_view summary;
+    std::string protocols;
+  };
+  std::map<std::string_view, Entry> entries;
+  for (const Spec& spec : Catalog()) {
+    if (protocol.value_or(spec.protocol) != spec.protocol) continue;
+    for (const Bug* bug : spec.bugs) {
+      entries[bug->name].summary = bug->summary;
+      AppendItem(entries[bug->name].protocols, Name(spec.protocol));
+    }
+  }
+  std::string out;
+  for (const auto& [name, entry] : entries) {
+    out += fmt::format("{:<23} {}{}\n", name, entry.summary,
+                       protocol ? "" : " (" + entry.protocols + ")");
+  }
+  return out;
+}
+
+}  // namespace qtree::sim
