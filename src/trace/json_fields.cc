@@ -56,8 +56,16 @@ std::uint64_t DigestOf(const Token& token) {
   return Digest(text);
 }
 
+// Not JSON, but Python writes these, and in a field that is ignored they do no harm.
+bool IsNonFinite(std::string_view text) {
+  return text == "NaN" || text == "Infinity" || text == "-Infinity";
+}
+
 // On-Demand validates only what it is asked for, so this visits everything.
 Member Visit(json::value value) {
+  std::string_view raw = value.raw_json_token();
+  raw = raw.substr(0, raw.find_last_not_of(" \t\r\n") + 1);
+  if (IsNonFinite(raw)) return {{json_type::number, raw}};
   Member member = {{value.type()}};
   Token& token = member.token;
   if (token.type == json_type::string) {
@@ -80,8 +88,7 @@ Member Visit(json::value value) {
       token.digest += Combine(key, DigestOf(Visit(field.value()).token));
     }
   } else {
-    token.text = value.raw_json_token();
-    token.text = token.text.substr(0, token.text.find_last_not_of(" \t\r\n") + 1);
+    token.text = raw;
     if (token.text != "true" && token.text != "false" && token.text != "null" &&
         ParseWholeNumber(token.text).fault == WholeNumber::Fault::kNotANumber) {
       throw BadLine("invalid JSON near " + Quoted(token.text));
@@ -167,6 +174,11 @@ class KnownMembers {
     if (Given(kRound)) record.round = ToRound(kKeys[kRound], *members_[kRound]);
     if (Given(kParent)) record.parent = ToRound(kKeys[kParent], *members_[kParent]);
     record.has_value = Given(kValue);
+    if (record.has_value && TokenOf(kValue).type == json_type::number &&
+        IsNonFinite(TokenOf(kValue).text)) {
+      throw BadLine(
+          fmt::format("\"value\" is {}; write null if there is none", TokenOf(kValue).text));
+    }
     if (record.has_value) record.value = DigestOf(TokenOf(kValue));
     return record;
   }

@@ -30,6 +30,7 @@ JsonSplitter::Piece JsonSplitter::Next(std::string_view text) {
     line_ += std::exchange(object_lines_, 0);
     if (!text.starts_with('{') || place_ == Place::kZeros) return {SkipSeparators(text), false};
     if (place_ == Place::kBeforeArray) place_ = Place::kLines;
+    if (std::exchange(after_return_, false)) ++line_;
   }
   const std::size_t bytes = MatchBrackets(text);
   return {bytes, bytes > 0};
@@ -67,6 +68,7 @@ std::size_t JsonSplitter::SkipSeparators(std::string_view text) {
     } else if (c != ' ' && c != '\t' && c != '\r' && c != ',') {
       RefuseOtherText(rest);
     }
+    after_return_ = c == '\r';
   }
   return at;
 }

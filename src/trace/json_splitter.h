@@ -26,7 +26,7 @@ class JsonSplitter {
 
   // Whether the caller may take whole lines by itself; it then calls SkipLines.
   [[nodiscard]] bool between_lines() const {
-    return scanned_bytes_ == 0 && object_lines_ == 0 && place_ == Place::kLines;
+    return scanned_bytes_ == 0 && object_lines_ == 0 && !after_return_ && place_ == Place::kLines;
   }
   void SkipLines(std::uint64_t lines) { line_ += lines; }
 
@@ -41,6 +41,7 @@ class JsonSplitter {
 
   Place place_ = Place::kBeforeArray;
   std::uint64_t line_ = 1;
+  bool after_return_ = false;  // A bare carriage return ends a line if an object follows it.
 
   // How far the current object has been matched.
   std::size_t scanned_bytes_ = 0;

@@ -46,6 +46,7 @@ TEST(Jsonl, OtherSpellingsGiveTheSameEvent) {
            R"({"op":"add","source":7.0,"round":[3.0,2e0],"parent":"1.0","value":5.00})",
            R"({"\u006fp":"\u0061dd","source":"\u0037","round":[3,2],"parent":1,"value":5})",
            R"({"op":"add","source":7,"round":[3,2],"parent":1,"value":5,"group":null,"ts":1e999,)"
+           R"("mean":NaN,"least":-Infinity,)"
            R"("lost":9,"protocol":["tcp"],"x":{"op":"commit","big":123456789012345678901234567}})",
        }) {
     EXPECT_TRUE(SameRun(CollectBytes(kRaftHeader + line + "\n"), clean)) << line;
@@ -76,6 +77,8 @@ TEST(Jsonl, OtherLayoutsGiveTheSameRun) {
   }
   EXPECT_EQ(CollectBytes(header + "\n" + pretty + "\r\n\n" + kAddLine + "\n").positions,
             (std::vector<std::uint64_t>{2, 13}));
+  EXPECT_EQ(CollectBytes(header + "\r" + kAddLine + "\r\r\n" + kAddLine + "\r").positions,
+            (std::vector<std::uint64_t>{2, 3}));
 }
 
 TEST(Jsonl, ValuesAreTheirOwnDigestOrHashed) {
@@ -99,6 +102,8 @@ TEST(Jsonl, BadLinesAreRefusedWithLineAndCause) {
       {R"({"op":"commit","round":[1,18446744073709551616]})", "overflows"},
       {R"({"op":"commit","round":1.5})", "not a whole number"},
       {R"({"op":"commit","round":true})", "not a number"},
+      {R"({"op":"commit","round":NaN})", "'NaN' is not a number"},
+      {R"({"op":"commit","round":1,"value":NaN})", "write null"},
       {R"({"op":"commit","round":[1,2,3]})", "3 elements"},
       {R"({"op":"commit","round":1,"Round":2})", "\"round\" is given twice"},
       {R"({"op":"commit"})", "missing its \"round\""},
