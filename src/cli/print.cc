@@ -75,8 +75,8 @@ std::string ReportJson(const Report& report, const Presentation& presentation) {
 std::string Highlighted(std::string text, Verdict verdict, const Presentation& presentation) {
   if (!presentation.colour) return text;
   const int colour = verdict == Verdict::kSafe ? 32 : verdict == Verdict::kViolated ? 31 : 33;
-  text.insert(std::min(text.find_first_of(" :"), text.size()), "\x1b[0m");
-  return fmt::format("\x1b[1;{}m{}", colour, text);
+  const std::size_t end = std::min(text.find_first_of(" :"), text.size());
+  return fmt::format("\x1b[1;{}m{}\x1b[0m{}", colour, text.substr(0, end), text.substr(end));
 }
 
 std::string ViolationText(Violation violation, const Presentation& presentation) {

@@ -62,10 +62,10 @@ std::string Printable(std::string_view text) {
 
 std::string Quoted(std::string_view text) {
   constexpr std::size_t kExcerptBytes = 60;
-  if (text.size() <= kExcerptBytes) return "'" + Printable(text) + "'";
+  if (text.size() <= kExcerptBytes) return fmt::format("'{}'", Printable(text));
   std::size_t end = kExcerptBytes;
   while (end > kExcerptBytes - 3 && (text[end] & 0xc0) == 0x80) --end;
-  return "'" + Printable(text.substr(0, end)) + "...'";
+  return fmt::format("'{}...'", Printable(text.substr(0, end)));
 }
 
 void AppendJsonString(std::string& out, std::string_view text) {
@@ -124,7 +124,7 @@ std::string UnknownProtocol(std::string_view name) {
 
 std::string Counted(std::uint64_t count, std::string_view noun) {
   std::string digits = std::to_string(count);
-  for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, ",");
+  for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, 1, ',');
   return fmt::format("{} {}{}", digits, noun, count == 1 ? "" : "s");
 }
 

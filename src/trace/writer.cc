@@ -1,5 +1,7 @@
 #include "trace/writer.h"
 
+#include <fmt/core.h>
+
 #include <stdexcept>
 
 #include "trace/text.h"
@@ -27,12 +29,12 @@ void Writer::NameSource(SourceId id, std::string_view name) {
   // A name too long for readers keeps a digest of the whole, so that it stays distinct.
   names_[id] = name.size() <= kMaxSourceNameBytes
                    ? std::string(name)
-                   : Printable(name.substr(0, 64)) + "..." + std::to_string(Digest(name));
+                   : fmt::format("{}...{}", Printable(name.substr(0, 64)), Digest(name));
 }
 
 const std::string& Writer::NameOf(SourceId id) {
   if (id >= names_.size()) names_.resize(id + 1);
-  if (id != 0 && Trimmed(names_[id]).empty()) names_[id] = "#" + std::to_string(id);
+  if (id != 0 && Trimmed(names_[id]).empty()) names_[id] = fmt::format("#{}", id);
   return names_[id];
 }
 
