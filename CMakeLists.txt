@@ -5,6 +5,7 @@ project(qtree VERSION 0.1.0 DESCRIPTION "Online safety monitor for consensus pro
 option(QTREE_BUILD_TOOLS "Build the qtree program and the integrations" ${PROJECT_IS_TOP_LEVEL})
 option(QTREE_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(QTREE_BUILD_BENCHMARKS "Build the benchmarks" ${QTREE_BUILD_TOOLS})
+option(QTREE_FUZZ "Build the libFuzzer targets (Clang only)" OFF)
 option(QTREE_WERROR "Treat warnings as errors" OFF)
 set(QTREE_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")
 

@@ -69,13 +69,13 @@ class Lane {
   }
 
   bool TryPush(const Event& event, SourceId source) noexcept {
-    AcquireFreedBlocks();
+    BeforePush();
     return queue_.try_enqueue(token_, QueuedEvent::Signed(event, source));
   }
 
   // All or nothing, for at most kMaxBatchEvents.
   bool TryPush(std::span<const Event> events, SourceId source) noexcept {
-    AcquireFreedBlocks();
+    BeforePush();
     return queue_.try_enqueue_bulk(token_, Writer{events.data(), source}, events.size());
   }
 
@@ -98,6 +98,12 @@ class Lane {
   void ReleaseReadEvent() {}
   void AcquireFreedBlocks() {}
 #endif
+
+  void BeforePush() {
+    // Spares each push a test for null, and GCC a false warning.
+    if (!token_.valid()) __builtin_unreachable();
+    AcquireFreedBlocks();
+  }
 
   struct Writer {
     QueuedEvent operator*() const noexcept { return QueuedEvent::Signed(*event, source); }

@@ -1,0 +1,11 @@
+find_package(benchmark REQUIRED)
+
+qtree_executable(qtree_bench checker_bench.cc harness.cc pipeline_bench.cc workloads.cc)
+target_include_directories(qtree_bench SYSTEM PRIVATE ${QTREE_CONCURRENTQUEUE_DIR})
+target_link_libraries(qtree_bench PRIVATE qtree absl::flat_hash_map benchmark::benchmark)
+include(shm_bench.cmake OPTIONAL)
+include(libraft_bench.cmake OPTIONAL)
+include(nats_bench.cmake OPTIONAL)
+
+qtree_executable(qtree_soak soak.cc)
+target_link_libraries(qtree_soak PRIVATE qtree)

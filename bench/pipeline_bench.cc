@@ -1,0 +1,223 @@
+// From Emit to a checked event, across threads.
+
+#include <atomic>
+#include <ctime>
+#include <thread>
+#include <vector>
+
+#include "harness.h"
+#include "qtree/monitor.h"
+#include "runtime/lane.h"
+#include "runtime/polling.h"
+#include "workloads.h"
+
+namespace qtree::bench {
+namespace {
+
+// concurrentqueue with nothing behind it, and with all of the monitor's tuning: the same blocks,
+// capacity, alignment, batch size and polling.
+class BareQueue {
+ public:
+  void Push(const Event& event) {
+    while (!queue_.try_enqueue(token_, internal::QueuedEvent{event})) std::this_thread::yield();
+  }
+
+  // Runs `produce` while another thread takes `events` events out.
+  template <typename Produce>
+  void WhileDraining(std::uint64_t events, Produce&& produce) {
+    drained_ = 0;
+    const std::jthread consumer([this, events] {
+      std::vector<internal::QueuedEvent> batch(internal::kBatchEvents);
+      for (std::uint64_t done = 0; done < events;) {
+        const std::size_t count =
+            queue_.try_dequeue_bulk_from_producer(token_, batch.data(), batch.size());
+        benchmark::DoNotOptimize(batch.data());
+        benchmark::ClobberMemory();
+        drained_.store(done += count, std::memory_order_relaxed);
+        if (count < batch.size()) internal::PauseBetweenPolls();
+      }
+    });
+    produce();
+  }
+
+  std::uint64_t drained() const { return drained_.load(std::memory_order_relaxed); }
+
+ private:
+  moodycamel::ConcurrentQueue<internal::QueuedEvent, internal::LaneTraits> queue_{
+      Options().queue_capacity_events};
+  moodycamel::ProducerToken token_{queue_};
+  alignas(64) std::atomic<std::uint64_t> drained_ = 0;
+};
+
+// Emits `events` more events of a workload that has two in each step.
+template <typename Workload, typename Emit>
+void Advance(std::uint64_t& step, std::uint64_t events, Emit&& emit) {
+  for (const std::uint64_t end = step + events / 2; step < end;) Workload::Step(++step, emit);
+}
+
+// One producer and one worker, used until the budget is full.
+template <typename Workload>
+struct WarmMonitor {
+  WarmMonitor() {
+    while (monitor.counters().memory_bytes < Options().memory_bytes / 16 * 15) Emit(1 << 20);
+    Emit(1 << 22);
+    monitor.Flush();
+  }
+
+  void Emit(std::uint64_t events) {
+    Advance<Workload>(step, events, [&](const Event& event) { producer.Emit(event); });
+  }
+
+  Monitor monitor{{.protocol = Workload::kProtocol, .complete = true}};
+  Producer producer = monitor.NewProducer("n1");
+  std::uint64_t step = 0;
+};
+
+constexpr std::uint64_t kTrialEvents = 1 << 22;
+
+template <typename Workload>
+struct Race {
+  double Monitored() {
+    return kTrialEvents / Seconds([&] {
+             warm.Emit(kTrialEvents);
+             warm.monitor.Flush();
+           });
+  }
+  double Bare() {
+    return kTrialEvents / Seconds([&] {
+             queue.WhileDraining(kTrialEvents, [&] {
+               Advance<Workload>(step, kTrialEvents,
+                                 [&](const Event& event) { queue.Push(event); });
+             });
+           });
+  }
+  Pair pair() {
+    return {[this] { return Monitored(); }, [this] { return Bare(); }};
+  }
+
+  BareQueue queue;
+  WarmMonitor<Workload> warm;
+  std::uint64_t step = 0;
+};
+
+void PipelineVsQueue(benchmark::State& state) {
+  Race<SteadyRaft> raft;
+  Race<SteadyMultiPaxos> paxos;
+  const std::vector<Comparison> both = CompareEach(state, {raft.pair(), paxos.pair()});
+  PublishRatio(state, "pipeline_vs_queue", both[both[0].ratio < both[1].ratio ? 0 : 1]);
+  state.counters["raft"] = both[0].ratio;
+  state.counters["multi-paxos"] = both[1].ratio;
+  RequireSafe(state, raft.warm.monitor.Finish());
+  RequireSafe(state, paxos.warm.monitor.Finish());
+}
+BENCHMARK(PipelineVsQueue)->Name("ratio/pipeline_vs_queue")->Iterations(31);
+
+// In bursts that fit the queue, so that the time is the producer's own and not a wait for room.
+void EmitCostVsEnqueue(benchmark::State& state) {
+  const std::uint64_t burst_events = Options().queue_capacity_events / 2;
+  const auto in_bursts = [&](auto emit_burst, auto drained) {
+    const std::uint64_t start = drained();
+    double seconds = 0;
+    for (std::uint64_t done = burst_events; done <= kTrialEvents; done += burst_events) {
+      seconds += Seconds(emit_burst);
+      while (drained() < start + done) internal::PauseBetweenPolls();
+    }
+    return kTrialEvents / seconds;
+  };
+  Race<SteadyRaft> race;
+  const Trial emit = [&] {
+    return in_bursts([&] { race.warm.Emit(burst_events); },
+                     [&] { return race.warm.monitor.counters().events; });
+  };
+  const Trial enqueue = [&] {
+    double rate = 0;
+    race.queue.WhileDraining(kTrialEvents, [&] {
+      rate = in_bursts(
+          [&] {
+            Advance<SteadyRaft>(race.step, burst_events,
+                                [&](const Event& event) { race.queue.Push(event); });
+          },
+          [&] { return race.queue.drained(); });
+    });
+    return rate;
+  };
+  Comparison comparison = Compare(state, emit, enqueue);
+  comparison.ratio = 1 / comparison.ratio;  // Of times, not rates.
+  PublishRatio(state, "emit_cost_vs_enqueue", comparison);
+  RequireSafe(state, race.warm.monitor.Finish());
+}
+BENCHMARK(EmitCostVsEnqueue)->Name("ratio/emit_cost_vs_enqueue")->Iterations(31);
+
+// Each producer leads a Multi-Paxos group of its own.
+void Threads(benchmark::State& state) {
+  const auto producers = static_cast<std::uint64_t>(state.range(0));
+  Monitor monitor({.protocol = Protocol::kMultiPaxos,
+                   .complete = true,
+                   .workers = static_cast<std::size_t>(state.range(1))});
+  std::vector<std::uint64_t> steps(producers);
+  const auto produce = [&](std::uint64_t group) {
+    Producer producer = monitor.NewProducer();
+    std::uint64_t step = steps[group];
+    Advance<SteadyMultiPaxos>(step, 2 * kTrialEvents / producers,
+                              [&](const Event& event) { producer.Emit(event.InGroup(group)); });
+    steps[group] = step;
+  };
+  PublishRate(state, [&] {
+    return 2 * kTrialEvents / Seconds([&] {
+             std::vector<std::jthread> threads;
+             threads.reserve(producers);
+             for (std::uint64_t group = 0; group < producers; ++group) {
+               threads.emplace_back(produce, group);
+             }
+             threads.clear();
+             monitor.Flush();
+           });
+  });
+  RequireSafe(state, monitor.Finish());
+}
+BENCHMARK(Threads)
+    ->Name("threads")
+    ->ArgNames({"producers", "workers"})
+    ->ArgsProduct({{1, 2, 4, 8, 16}, {1, 2, 4}})
+    ->Iterations(5);
+
+// At a million events a second. Each sample includes one reading of the clock.
+void EmitLatency(benchmark::State& state) {
+  WarmMonitor<SteadyRaft> warm;
+  std::vector<double> emits;
+  std::vector<double> clock_readings;
+  emits.reserve(1'000'000);
+  clock_readings.reserve(1'000'000);
+  while (state.KeepRunning()) {
+    auto due = std::chrono::steady_clock::now();
+    Advance<SteadyRaft>(warm.step, 1'000'000, [&](const Event& event) {
+      due += std::chrono::microseconds(1);
+      while (std::chrono::steady_clock::now() < due) {
+      }
+      emits.push_back(1e9 * Seconds([&] { warm.producer.Emit(event); }));
+      clock_readings.push_back(1e9 * Seconds([] {}));
+    });
+  }
+  state.counters["p50"] = Quantile(emits, 0.5);
+  state.counters["p99"] = Quantile(emits, 0.99);
+  state.counters["p99.9"] = Quantile(emits, 0.999);
+  state.counters["clock"] = Quantile(clock_readings, 0.5);
+  RequireSafe(state, warm.monitor.Finish());
+}
+BENCHMARK(EmitLatency)->Name("emit_nanoseconds")->Iterations(1);
+
+void IdleCpu(benchmark::State& state) {
+  Monitor monitor({.protocol = Protocol::kRaft, .on_violation = [](const Violation&) {}});
+  Producer producer = monitor.NewProducer();
+  SteadyRaft::Step(1, [&](const Event& event) { producer.Emit(event); });
+  while (state.KeepRunning()) {
+    const std::clock_t before = std::clock();
+    const double seconds = Seconds([] { std::this_thread::sleep_for(std::chrono::seconds(3)); });
+    state.counters["percent of a core"] =
+        100 * static_cast<double>(std::clock() - before) / CLOCKS_PER_SEC / seconds;
+  }
+}
+BENCHMARK(IdleCpu)->Name("idle_cpu")->Iterations(1);
+
+}  // namespace
+}  // namespace qtree::bench
