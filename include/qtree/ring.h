@@ -64,7 +64,13 @@ class RingProducer {
   // Takes no lock, does not allocate, and makes no system call unless it waits. Report a step
   // before sending the message that it stands for. False means that an event was dropped and
   // counted: the ring was full, or its source is not from this ring. Event::At is not carried.
-  bool Emit(const Event& event) noexcept;
+  bool Emit(const Event& event) noexcept {
+    const std::uint32_t tag = static_cast<std::uint32_t>(event.op) |
+                              std::uint32_t{event.has_value} << 3 |
+                              std::uint32_t{event.source} << 4;
+    return TryEmit(event.round, event.parent, event.group, event.value, event.instance, tag) ||
+           Emit({&event, 1});
+  }
   bool Emit(std::span<const Event> events) noexcept;
 
   // The id for Event::From, for a producer that speaks for several replicas. It is good for this
@@ -81,6 +87,12 @@ class RingProducer {
 
  private:
   class Impl;
+
+  // Publishes if there is room. By value: an event that was just built field by field is slow to
+  // read back from memory whole.
+  bool TryEmit(Round round, Round parent, std::uint64_t group, std::uint64_t value,
+               std::uint64_t instance, std::uint32_t tag) noexcept;
+
   std::unique_ptr<Impl> impl_;
 };
 

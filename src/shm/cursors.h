@@ -54,6 +54,8 @@ class WriteCursor {
   void MarkPartial() { progress_.partial.store(1, std::memory_order_relaxed); }
   void Close() { progress_.closed_at.store(next_ + 1, std::memory_order_release); }
 
+  [[nodiscard]] std::uint64_t next() const { return next_; }
+
  private:
   Progress<Atomic>& progress_;
   const std::uint64_t capacity_;

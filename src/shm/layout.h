@@ -11,6 +11,7 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <string_view>
 
 #include "qtree/event.h"
@@ -117,27 +118,21 @@ constexpr std::uint64_t SealedTag(const Slot& slot, std::uint64_t number) {
   return (sum * 0x9e3779b97f4a7c15 & ~kTagFields) | fields;
 }
 
-constexpr Slot Encode(const Event& event, std::uint64_t number) {
-  Slot slot = {.group = event.group,
-               .instance = event.instance,
-               .round_major = event.round.major,
-               .round_minor = event.round.minor,
-               .parent_major = event.parent.major,
-               .parent_minor = event.parent.minor,
-               .value = event.value,
-               .tag = static_cast<std::uint64_t>(event.op) | std::uint64_t{event.has_value} << 3 |
-                      std::uint64_t{event.source} << 4};
-  slot.tag = SealedTag(slot, number);
-  return slot;
+// A slot is an Event with a checksum where the position was, so either becomes the other by a copy
+// and a new last word. RingTest.Version1KeepsItsBytes pins the compiler's order of bit-fields.
+inline Slot AsSlot(const Event& event) {
+  std::uint64_t tag;
+  std::memcpy(&tag, reinterpret_cast<const std::byte*>(&event) + offsetof(Slot, tag), sizeof(tag));
+  return {event.group,        event.instance,     event.round.major, event.round.minor,
+          event.parent.major, event.parent.minor, event.value,       tag};
 }
 
 constexpr SourceId SourceOf(const Slot& slot) { return slot.tag >> 4 & kMaxSourceId; }
 
-// A slot is an Event with a checksum where the position was, so decoding rewrites one word.
-// RingTest.CarriesEveryField pins the compiler's order of bit-fields.
-inline Event Decode(Slot slot, SourceId source, std::uint64_t position) {
-  slot.tag = (slot.tag & 0xf) | std::uint64_t{source} << 4 | position << 24;
-  return std::bit_cast<Event>(slot);
+// Finishes an event that is a copy of a slot with this tag.
+inline void Unseal(Event& event, std::uint64_t tag, SourceId source, std::uint64_t position) {
+  tag = (tag & 0xf) | std::uint64_t{source} << 4 | position << 24;
+  std::memcpy(reinterpret_cast<std::byte*>(&event) + offsetof(Slot, tag), &tag, sizeof(tag));
 }
 
 }  // namespace qtree::shm

@@ -10,6 +10,7 @@
 #include <cstdio>
 #include <cstring>
 #include <map>
+#include <optional>
 #include <stdexcept>
 #include <system_error>
 #include <thread>
@@ -122,13 +123,34 @@ class RingProducer::Impl {
 
   ~Impl() { cursor_.Close(); }
 
-  bool Emit(std::span<const Event> events) {
-    const auto known = [this](const Event& event) { return Known(event); };
-    if (std::ranges::all_of(events, known) && cursor_.Room(events.size()) == events.size()) {
-      Publish(events);
-      return true;
+  bool TryEmit(const shm::Slot& slot) {
+    if (!Known(slot) || cursor_.Room(1) == 0) [[unlikely]] {
+      return false;
     }
-    return EmitPiecemeal(events);
+    Publish(1, [&] { return slot; });
+    return true;
+  }
+
+  bool Emit(std::span<const Event> events) {
+    bool all_published = true;
+    while (!events.empty()) {
+      const std::size_t room = cursor_.Room(events.size());
+      if (room == 0) {
+        if (AwaitRoom()) continue;
+        NoteLost(events.size());
+        return false;
+      }
+      std::size_t count = 0;
+      while (count < room && Known(shm::AsSlot(events[count]))) ++count;
+      Publish(count, [next = events.data()]() mutable { return shm::AsSlot(*next++); });
+      if (count < room) {
+        NoteLost(1);
+        all_published = false;
+        ++count;
+      }
+      events = events.subspan(count);
+    }
+    return all_published;
   }
 
   SourceId Source(std::string_view name) {
@@ -153,42 +175,23 @@ class RingProducer::Impl {
     return reinterpret_cast<shm::Header*>(ring_.mapping.bytes().data());
   }
 
-  [[nodiscard]] bool Known(const Event& event) const { return event.source <= sources_.size(); }
-
-  void Publish(std::span<const Event> events) {
-    cursor_.Publish(events.size(), [event = events.data(), slots = slots_,
-                                    mask = slot_mask_](std::uint64_t number) mutable {
-      slots[number & mask] = shm::Encode(*event++, number);
-    });
-    gave_up_ = false;
+  [[nodiscard]] bool Known(const shm::Slot& slot) const {
+    return shm::SourceOf(slot) <= sources_.size();
   }
 
-  [[gnu::noinline]] bool EmitPiecemeal(std::span<const Event> events) {
-    bool all_published = true;
-    while (!events.empty()) {
-      const std::size_t room = cursor_.Room(events.size());
-      if (room == 0) {
-        if (AwaitRoom()) continue;
-        NoteLost(events.size());
-        return false;
-      }
-      std::size_t count = 0;
-      while (count < room && Known(events[count])) ++count;
-      Publish(events.first(count));
-      if (count < room) {
-        NoteLost(1);
-        all_published = false;
-        ++count;
-      }
-      events = events.subspan(count);
-    }
-    return all_published;
+  template <typename Next>
+  void Publish(std::size_t count, Next next) {
+    cursor_.Publish(count, [&next, slots = slots_, mask = slot_mask_](std::uint64_t number) {
+      shm::Slot slot = next();
+      slot.tag = shm::SealedTag(slot, number);
+      slots[number & mask] = slot;
+    });
   }
 
   bool AwaitRoom() {
     using Clock = std::chrono::steady_clock;
     constexpr std::chrono::microseconds kLongestNap(2000);
-    if (when_full_ == WhenFull::kDrop || gave_up_) return false;
+    if (when_full_ == WhenFull::kDrop || gave_up_at_ == cursor_.next()) return false;
     std::chrono::microseconds nap(20);
     Clock::time_point last_seen = Clock::now();
     while (cursor_.Room(1) == 0) {
@@ -196,7 +199,7 @@ class RingProducer::Impl {
       if (ring_.file.LockedByOther(shm::Role::kSidecar)) {
         last_seen = now;
       } else if (std::chrono::floor<std::chrono::milliseconds>(now - last_seen) >= patience_) {
-        gave_up_ = true;
+        gave_up_at_ = cursor_.next();
         return false;
       }
       std::this_thread::sleep_for(nap);
@@ -211,7 +214,8 @@ class RingProducer::Impl {
   const std::uint64_t slot_mask_;
   const WhenFull when_full_;
   const std::chrono::milliseconds patience_;
-  bool gave_up_ = false;  // No sidecar came, so there is no waiting until one makes room.
+  // No sidecar came for this event, so there is no waiting until one makes room.
+  std::optional<std::uint64_t> gave_up_at_;
   std::uint64_t lost_ = 0;
   std::map<std::string, SourceId, std::less<>> sources_;
   std::span<std::byte> names_room_;
@@ -223,13 +227,12 @@ RingProducer::RingProducer(RingProducer&&) noexcept = default;
 RingProducer& RingProducer::operator=(RingProducer&&) noexcept = default;
 RingProducer::~RingProducer() = default;
 
-// Flattened, so that the loops over one event fold away.
-[[gnu::flatten]] bool RingProducer::Emit(const Event& event) noexcept {
-  return impl_->Emit({&event, 1});
+bool RingProducer::TryEmit(Round round, Round parent, std::uint64_t group, std::uint64_t value,
+                           std::uint64_t instance, std::uint32_t tag) noexcept {
+  return impl_->TryEmit(
+      {group, instance, round.major, round.minor, parent.major, parent.minor, value, tag});
 }
-bool RingProducer::Emit(std::span<const Event> events) noexcept {
-  return events.empty() || impl_->Emit(events);
-}
+bool RingProducer::Emit(std::span<const Event> events) noexcept { return impl_->Emit(events); }
 SourceId RingProducer::Source(std::string_view name) { return impl_->Source(name); }
 void RingProducer::NoteLost(std::uint64_t events) noexcept { impl_->NoteLost(events); }
 void RingProducer::MarkPartial() noexcept { impl_->MarkPartial(); }

@@ -13,10 +13,15 @@ namespace {
 
 // The fence stops the compiler from going back to shared memory for what was checked in the copy.
 template <typename T>
-T Snapshot(const void* shared) {
-  T copy;
+void Snapshot(const void* shared, T& copy) {
   std::memcpy(&copy, shared, sizeof(T));
   std::atomic_signal_fence(std::memory_order_seq_cst);
+}
+
+template <typename T>
+T Snapshot(const void* shared) {
+  T copy;
+  Snapshot(shared, copy);
   return copy;
 }
 
@@ -124,11 +129,12 @@ std::size_t RingReader::CopyOut(std::size_t count) {
   const std::uint64_t first_position = outlet_.delivered_events + 1;
   Event* const batch = outlet_.batch.data();
   for (std::size_t i = 0; i < count; ++i) {
-    const auto slot = Snapshot<Slot>(slots + i);
+    Snapshot(slots + i, batch[i]);
+    const Slot slot = AsSlot(batch[i]);
     if (slot.tag != SealedTag(slot, first + i) || SourceOf(slot) >= sources.size()) [[unlikely]] {
       return i;
     }
-    batch[i] = Decode(slot, sources[SourceOf(slot)], first_position + i);
+    Unseal(batch[i], slot.tag, sources[SourceOf(slot)], first_position + i);
   }
   return count;
 }

@@ -1,0 +1,239 @@
+// From Emit, through a ring in shared memory, to a checked event. The sidecar's loop runs on a
+// thread here, with a mapping of its own, as it would in another process.
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <atomic>
+#include <cstring>
+#include <ctime>
+#include <optional>
+#include <thread>
+#include <vector>
+
+#include "harness.h"
+#include "qtree/checker.h"
+#include "qtree/ring.h"
+#include "runtime/polling.h"
+#include "shm/pacer.h"
+#include "shm/ring_set.h"
+#include "workloads.h"
+
+namespace qtree::bench {
+namespace {
+
+// A single-producer ring with nothing behind it: the same capacity and batches, cached positions,
+// an inlined push, and no checksums.
+class BareRing {
+ public:
+  void Push(const Event& event) {
+    while (next_ == limit_) {
+      limit_ = released_.load(std::memory_order_acquire) + kCapacity;
+      if (next_ == limit_) internal::PauseBetweenPolls();
+    }
+    slots_[next_ % kCapacity].event = event;
+    published_.store(++next_, std::memory_order_release);
+  }
+
+  void Take(std::uint64_t events) {
+    std::vector<Line> batch(shm::Outlet::kBatchEvents);
+    std::uint64_t next = released_.load(std::memory_order_relaxed);
+    for (const std::uint64_t end = next + events; next < end;) {
+      const std::uint64_t published = published_.load(std::memory_order_acquire);
+      const bool short_batch = published - next < batch.size();
+      while (next < published) {
+        const std::uint64_t count =
+            std::min({published - next, batch.size(), kCapacity - next % kCapacity});
+        std::memcpy(batch.data(), &slots_[next % kCapacity], count * sizeof(Line));
+        benchmark::DoNotOptimize(batch.data());
+        benchmark::ClobberMemory();
+        released_.store(next += count, std::memory_order_release);
+      }
+      if (short_batch) internal::PauseBetweenPolls();
+    }
+  }
+
+ private:
+  static constexpr std::uint64_t kCapacity = 65536;
+  struct alignas(64) Line {
+    Event event;
+  };
+
+  std::vector<Line> slots_ = std::vector<Line>(kCapacity);
+  alignas(128) std::uint64_t next_ = 0;
+  std::uint64_t limit_ = kCapacity;
+  alignas(128) std::atomic<std::uint64_t> published_ = 0;
+  alignas(128) std::atomic<std::uint64_t> released_ = 0;
+};
+
+// One producer, and the rings and checker of `qtree monitor`.
+class RingRig final : private trace::EventSink {
+ public:
+  explicit RingRig(Options options)
+      : name_("bench-" + std::to_string(getpid()) + "-" + std::string(Name(options.protocol))),
+        rings_(name_, options.protocol, *this),
+        checker_(std::move(options)),
+        producer_(RingOptions{.name = name_, .source = "n1", .when_full = WhenFull::kWait}) {
+    rings_.Poll();
+  }
+
+  // Runs `produce` while another thread checks, and returns once all its events are checked.
+  template <typename Produce>
+  void WhileChecking(Produce&& produce) {
+    const std::jthread sidecar([this](const std::stop_token& stop) {
+      for (shm::Pacer pacer; !stop.stop_requested();) {
+        const std::size_t delivered = rings_.Poll();
+        pacer.Rest(delivered, rings_.stats().backlog_events);
+      }
+      rings_.Drain();
+    });
+    produce(*producer_);
+  }
+
+  [[nodiscard]] Counters counters() const { return checker_.counters(); }
+
+  Report Finish() {
+    producer_.reset();
+    rings_.Drain();
+    rings_.Close();
+    return checker_.Finish();
+  }
+
+ private:
+  void Start(Protocol /*protocol*/) override {}
+  SourceId Source(std::string_view name) override { return checker_.Source(name); }
+  void Accept(std::span<const Event> events) override { checker_.Check(events); }
+  void NoteLost(std::uint64_t events) override { checker_.NoteLost(events); }
+  void MarkPartial() override { checker_.MarkPartial(); }
+  void Warn(std::string_view /*message*/) override {}
+
+  const std::string name_;
+  shm::RingSet rings_;
+  Checker checker_;
+  alignas(128) std::optional<RingProducer> producer_;
+};
+
+template <typename Workload>
+class RingRace {
+ public:
+  // Until the budget is full, as it is in a long run.
+  RingRace() {
+    while (rig_.counters().memory_bytes < Options().memory_bytes / 16 * 15) Checked();
+  }
+
+  Pair pair() {
+    return {[this] { return Checked(); }, [this] { return Bare(); }};
+  }
+  Report Finish() { return rig_.Finish(); }
+
+ private:
+  static constexpr std::uint64_t kEvents = 1 << 22;  // Two in each step.
+
+  template <typename Emit>
+  static void EmitTrial(std::uint64_t& steps, Emit emit) {
+    const std::uint64_t end = steps + kEvents / 2;
+    for (std::uint64_t step = steps; step < end;) Workload::Step(++step, emit);
+    steps = end;
+  }
+
+  double Checked() {
+    return kEvents / Seconds([&] {
+             rig_.WhileChecking([&](RingProducer& ring) {
+               EmitTrial(checked_steps_, [&](const Event& event) { ring.Emit(event); });
+             });
+           });
+  }
+
+  double Bare() {
+    return kEvents / Seconds([&] {
+             const std::jthread consumer([this] { bare_.Take(kEvents); });
+             EmitTrial(bare_steps_, [this](const Event& event) { bare_.Push(event); });
+           });
+  }
+
+  BareRing bare_;
+  RingRig rig_{{.protocol = Workload::kProtocol, .complete = true}};
+  std::uint64_t checked_steps_ = 0;
+  std::uint64_t bare_steps_ = 0;
+};
+
+void ShmVsRing(benchmark::State& state) {
+  RingRace<SteadyRaft> raft;
+  RingRace<SteadyMultiPaxos> paxos;
+  const std::vector<Comparison> both = CompareEach(state, {raft.pair(), paxos.pair()});
+  PublishRatio(state, "shm_vs_ring", both[both[0].ratio < both[1].ratio ? 0 : 1]);
+  state.counters["raft"] = both[0].ratio;
+  state.counters["multi-paxos"] = both[1].ratio;
+  RequireSafe(state, raft.Finish());
+  RequireSafe(state, paxos.Finish());
+}
+BENCHMARK(ShmVsRing)->Name("ratio/shm_vs_ring")->Iterations(31);
+
+// Times `samples` violations from Emit to the callback, running `between(ring)` before each.
+template <typename Between>
+void TimeAlarms(benchmark::State& state, std::uint64_t samples, Between between) {
+  std::atomic<std::uint64_t> alarms = 0;
+  std::chrono::steady_clock::time_point alarmed_at;
+  RingRig rig({.protocol = Protocol::kRaft, .on_violation = [&](const Violation&) {
+                 alarmed_at = std::chrono::steady_clock::now();
+                 ++alarms;
+               }});
+  std::vector<double> microseconds;
+  while (state.KeepRunning()) {
+    rig.WhileChecking([&](RingProducer& ring) {
+      for (std::uint64_t group = 1; group <= samples; ++group) {
+        ring.Emit(Event::State({1, 1}, 1).InGroup(group));
+        between(ring);
+        const auto emitted_at = std::chrono::steady_clock::now();
+        ring.Emit(Event::State({1, 1}, 2).InGroup(group));
+        while (alarms < group) std::this_thread::yield();
+        microseconds.push_back(1e6 *
+                               std::chrono::duration<double>(alarmed_at - emitted_at).count());
+      }
+    });
+  }
+  state.counters["p50"] = Quantile(microseconds, 0.5);
+  state.counters["p99"] = Quantile(microseconds, 0.99);
+  if (rig.Finish().counters.violations != samples) state.SkipWithError("a false alarm");
+}
+
+// Among 100,000 other events a second. Uneven gaps keep it out of step with the polling.
+void AlarmWhenBusy(benchmark::State& state) {
+  std::uint64_t step = 0;
+  TimeAlarms(state, 1000, [&](RingProducer& ring) {
+    for (std::uint64_t left = 20 + Scramble(step) % 61; left > 0; --left) {
+      const auto due = std::chrono::steady_clock::now() + std::chrono::microseconds(20);
+      SteadyRaft::Step(++step, [&](const Event& event) { ring.Emit(event); });
+      while (std::chrono::steady_clock::now() < due) {
+      }
+    }
+  });
+}
+BENCHMARK(AlarmWhenBusy)->Name("shm_alarm_microseconds/busy")->Iterations(1);
+
+// After a silence long enough for the polling to be at its slowest.
+void AlarmWhenIdle(benchmark::State& state) {
+  std::uint64_t sample = 0;
+  TimeAlarms(state, 100, [&](RingProducer&) {
+    std::this_thread::sleep_for(std::chrono::microseconds(60'000 + Scramble(++sample) % 16'001));
+  });
+}
+BENCHMARK(AlarmWhenIdle)->Name("shm_alarm_microseconds/idle")->Iterations(1);
+
+void SidecarIdleCpu(benchmark::State& state) {
+  RingRig rig({.protocol = Protocol::kRaft});
+  while (state.KeepRunning()) {
+    rig.WhileChecking([&](RingProducer& ring) {
+      SteadyRaft::Step(1, [&](const Event& event) { ring.Emit(event); });
+      const std::clock_t before = std::clock();
+      const double seconds = Seconds([] { std::this_thread::sleep_for(std::chrono::seconds(3)); });
+      state.counters["percent of a core"] =
+          100 * static_cast<double>(std::clock() - before) / CLOCKS_PER_SEC / seconds;
+    });
+  }
+  RequireSafe(state, rig.Finish());
+}
+BENCHMARK(SidecarIdleCpu)->Name("shm_idle_cpu")->Iterations(1);
+
+}  // namespace
+}  // namespace qtree::bench

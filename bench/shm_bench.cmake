@@ -1,0 +1,2 @@
+target_sources(qtree_bench PRIVATE shm_bench.cc)
+target_link_libraries(qtree_bench PRIVATE qtree_ring_reader)
