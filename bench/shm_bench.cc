@@ -14,7 +14,6 @@
 #include "harness.h"
 #include "qtree/checker.h"
 #include "qtree/ring.h"
-#include "runtime/polling.h"
 #include "shm/pacer.h"
 #include "shm/ring_set.h"
 #include "workloads.h"
@@ -22,14 +21,15 @@
 namespace qtree::bench {
 namespace {
 
-// A single-producer ring with nothing behind it: the same capacity and batches, cached positions,
-// an inlined push, and no checksums.
+// A single-producer ring with nothing behind it: cached positions, an inlined push and no
+// checksums. It has the same capacity, batches and naps; one that spins is far slower on a busy
+// machine.
 class BareRing {
  public:
   void Push(const Event& event) {
     while (next_ == limit_) {
       limit_ = released_.load(std::memory_order_acquire) + kCapacity;
-      if (next_ == limit_) internal::PauseBetweenPolls();
+      if (next_ == limit_) std::this_thread::sleep_for(std::chrono::microseconds(20));
     }
     slots_[next_ % kCapacity].event = event;
     published_.store(++next_, std::memory_order_release);
@@ -37,10 +37,11 @@ class BareRing {
 
   void Take(std::uint64_t events) {
     std::vector<Line> batch(shm::Outlet::kBatchEvents);
+    shm::Pacer pacer;
     std::uint64_t next = released_.load(std::memory_order_relaxed);
     for (const std::uint64_t end = next + events; next < end;) {
       const std::uint64_t published = published_.load(std::memory_order_acquire);
-      const bool short_batch = published - next < batch.size();
+      const std::uint64_t available = published - next;
       while (next < published) {
         const std::uint64_t count =
             std::min({published - next, batch.size(), kCapacity - next % kCapacity});
@@ -49,7 +50,7 @@ class BareRing {
         benchmark::ClobberMemory();
         released_.store(next += count, std::memory_order_release);
       }
-      if (short_batch) internal::PauseBetweenPolls();
+      if (next < end) pacer.Rest(available, 0);
     }
   }
 
