@@ -56,15 +56,18 @@ std::uint64_t DigestOf(const Token& token) {
   return Digest(text);
 }
 
+bool IsJsonSpace(char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n'; }
+
 // Not JSON, but Python writes these, and in a field that is ignored they do no harm.
 bool IsNonFinite(std::string_view text) {
   return text == "NaN" || text == "Infinity" || text == "-Infinity";
 }
 
-// On-Demand validates only what it is asked for, so this visits everything.
-Member Visit(json::value value) {
+// On-Demand validates only what it is asked for, so this visits everything. Only a value's arrays
+// and objects need to be `hashed`.
+Member Visit(json::value value, bool hashed) {
   std::string_view raw = value.raw_json_token();
-  raw = raw.substr(0, raw.find_last_not_of(" \t\r\n") + 1);
+  while (raw.size() > 1 && IsJsonSpace(raw.back())) raw.remove_suffix(1);
   if (IsNonFinite(raw)) return {{json_type::number, raw}};
   Member member = {{value.type()}};
   Token& token = member.token;
@@ -72,25 +75,26 @@ Member Visit(json::value value) {
     token.text = value.get_string();
   } else if (token.type == json_type::array) {
     token.text = "[...]";
-    token.digest = Digest(token.text);
+    if (hashed) token.digest = Digest(token.text);
     for (json::value element : value.get_array()) {
-      const Token inner = Visit(element).token;
-      token.digest = Combine(token.digest, DigestOf(inner));
+      const Token inner = Visit(element, hashed).token;
+      if (hashed) token.digest = Combine(token.digest, DigestOf(inner));
       if (member.size < member.elements.size()) member.elements[member.size] = inner;
       ++member.size;
     }
   } else if (token.type == json_type::object) {
     token.text = "{...}";
-    token.digest = Digest(token.text);
+    if (hashed) token.digest = Digest(token.text);
     for (json::field field : value.get_object()) {
-      const std::uint64_t key = Digest(field.unescaped_key().value());
+      const std::string_view key = field.unescaped_key();
+      const Token inner = Visit(field.value(), hashed).token;
       // A sum, because replicas may write one object's keys in different orders.
-      token.digest += Combine(key, DigestOf(Visit(field.value()).token));
+      if (hashed) token.digest += Combine(Digest(key), DigestOf(inner));
     }
   } else {
     token.text = raw;
-    if (token.text != "true" && token.text != "false" && token.text != "null" &&
-        ParseWholeNumber(token.text).fault == WholeNumber::Fault::kNotANumber) {
+    if (!std::all_of(raw.begin(), raw.end(), IsDigit) && raw != "true" && raw != "false" &&
+        raw != "null" && ParseWholeNumber(token.text).fault == WholeNumber::Fault::kNotANumber) {
       throw BadLine("invalid JSON near " + Quoted(token.text));
     }
   }
@@ -142,9 +146,10 @@ class KnownMembers {
 
   explicit KnownMembers(json::object object) {
     for (json::field field : object) {
-      const std::string key = Folded(field.unescaped_key().value());
-      const Member member = Visit(field.value());
-      const std::size_t index = std::find(kKeys.begin(), kKeys.end(), key) - kKeys.begin();
+      const std::string_view key = field.unescaped_key();
+      std::size_t index = IndexOf(key);
+      if (index == kKeys.size()) index = IndexOf(Folded(key));
+      const Member member = Visit(field.value(), index == kValue);
       ++size_;
       if (index == kKeys.size()) continue;
       // Under an event the keys of a header are unknown fields, which may repeat.
@@ -206,6 +211,10 @@ class KnownMembers {
   static constexpr std::array<std::string_view, 12> kKeys = {
       "op",    "source", "group",    "instance", "round",   "parent",
       "value", "qtree",  "protocol", "lost",     "partial", "event"};
+
+  static std::size_t IndexOf(std::string_view key) {
+    return std::find(kKeys.begin(), kKeys.end(), key) - kKeys.begin();
+  }
 
   [[nodiscard]] bool Given(Key key) const {
     return members_[key] && TokenOf(key).type != json_type::null;

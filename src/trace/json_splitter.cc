@@ -1,5 +1,6 @@
 #include "trace/json_splitter.h"
 
+#include <array>
 #include <string>
 #include <utility>
 
@@ -9,6 +10,13 @@
 
 namespace qtree::trace {
 namespace {
+
+// The characters that matter when matching brackets.
+constexpr std::array<bool, 256> kSignificant = [] {
+  std::array<bool, 256> table = {};
+  for (const char c : std::string_view("{}[]\"\\\n")) table[c] = true;
+  return table;
+}();
 
 [[noreturn]] void RefuseUnfinished() {
   throw BadLine(
@@ -78,6 +86,7 @@ std::size_t JsonSplitter::MatchBrackets(std::string_view text) {
   const std::string_view allowed = text.substr(0, kMaxLineBytes);
   for (std::size_t at = scanned_bytes_; at < allowed.size(); ++at) {
     const char c = allowed[at];
+    if (!kSignificant[static_cast<unsigned char>(c)] && !escaped_) continue;
     if (in_string_) {
       if (c == '\n') RefuseUnfinished();
       in_string_ = escaped_ || c != '"';

@@ -2,7 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <array>
+#include <functional>
+#include <string>
 #include <utility>
 #include <variant>
 
@@ -127,8 +130,7 @@ class JsonlInput final : public Input {
 
   void Take(EventRecord& record, Feed& feed) {
     Complete(record, log_);
-    const std::uint64_t line = splitter_.line();
-    const SourceId source = record.source.empty() ? 0 : feed.Source(record.source, line);
+    const SourceId source = SourceOf(record.source, feed);
     Event& event = events_[count_++];
     event.group = record.group;
     event.instance = record.instance;
@@ -138,7 +140,20 @@ class JsonlInput final : public Input {
     event.op = record.op;
     event.has_value = record.has_value;
     event.source = source & kMaxSourceId;
-    event.position = line & kMaxPosition;
+    event.position = splitter_.line() & kMaxPosition;
+  }
+
+  // Replicas' names tend to differ in their last character.
+  SourceId SourceOf(std::string_view name, Feed& feed) {
+    if (name.empty()) return 0;
+    RecentSource& recent = recent_sources_[name.back() % recent_sources_.size()];
+    // Compared in line, since a call to memcmp costs more than a short name does.
+    if (!std::equal(name.begin(), name.end(), recent.name.begin(), recent.name.end(),
+                    std::equal_to<>())) {
+      recent.id = feed.Source(name, splitter_.line());
+      recent.name = name;
+    }
+    return recent.id;
   }
 
   void Take(const HeaderRecord& header, Feed& feed) {
@@ -161,11 +176,17 @@ class JsonlInput final : public Input {
     feed.MarkPartial();
   }
 
+  struct RecentSource {
+    std::string name;
+    SourceId id = 0;
+  };
+
   std::unique_ptr<ByteStream> bytes_;
   JsonSplitter splitter_;
   JsonFields fields_;
   std::array<Event, kBatchEvents> events_;
   std::size_t count_ = 0;
+  std::array<RecentSource, 16> recent_sources_;
   bool log_ = false;
 
   // For FindProtocol.

@@ -1,19 +1,21 @@
 // The fast path: an event on one line, as programs write it.
 //
-// It takes lower-case keys in any order, ASCII strings without escapes, plain digits, one space
-// after a colon or comma, and unknown fields that hold a scalar. It refuses nothing: any other line
-// is left to JsonFields, which gives the same record for every line that is taken here.
+// It takes lower-case keys in any order, strings without escapes, plain digits, one space after a
+// colon or comma, and unknown fields. It refuses nothing: any other line is left to JsonFields,
+// which gives the same record for every line that is taken here.
 
 #ifndef QTREE_TRACE_PLAIN_LINE_H_
 #define QTREE_TRACE_PLAIN_LINE_H_
 
 #include <algorithm>
+#include <bit>
 #include <cstdint>
 #include <cstring>
 #include <string_view>
 
 #include "qtree/event.h"
 #include "trace/json_record.h"
+#include "trace/text.h"
 #include "trace/whole_number.h"
 
 namespace qtree::trace {
@@ -50,7 +52,7 @@ class PlainLine {
     if (Key("\"parent\":")) return field(Pair(record.parent) || Take("null"), EventRecord::kParent);
     if (Key("\"instance\":")) return field(Number(record.instance), EventRecord::kInstance);
     if (Key("\"group\":")) return field(Number(record.group), EventRecord::kGroup);
-    return field(UnknownKey() && Punctuation(':') && Scalar(), 0);
+    return field(UnknownKey() && Punctuation(':') && Ignored(), 0);
   }
 
   bool OpName(Op& op) {
@@ -64,7 +66,7 @@ class PlainLine {
   }
 
   bool Source(std::string_view& name) {
-    if (*next_ == '"') return String(name) && !name.starts_with(' ') && !name.ends_with(' ');
+    if (*next_ == '"') return String(name) && IsTrimmed(name);
     const char* const first = next_;
     std::uint64_t number = 0;
     if (!Digits(number)) return false;
@@ -99,25 +101,47 @@ class PlainLine {
   }
 
   bool Digits(std::uint64_t& number) {
-    constexpr std::string_view kLargest = "18446744073709551615";
+    constexpr std::size_t kMaxDigits = 20;
     const char* last = next_;
     std::uint64_t sum = 0;
+    for (; EightDigits(last, sum); last += 8) {
+    }
     for (; IsDigit(*last); ++last) sum = sum * 10 + (*last - '0');
     const std::string_view digits(next_, last);
-    if (digits.empty() || digits.size() > kLargest.size()) return false;
-    if (digits.size() == kLargest.size() && digits > kLargest) return false;
+    if (digits.empty() || digits.size() > kMaxDigits) return false;
+    // Twenty digits that start with 1 are at least 10^19, and far less if the sum has wrapped.
+    constexpr std::uint64_t kTenToThe19 = 10'000'000'000'000'000'000U;
+    if (digits.size() == kMaxDigits && (digits[0] != '1' || sum < kTenToThe19)) return false;
     number = sum;
     next_ = last;
+    return true;
+  }
+
+  // Appends eight digits to `sum` at once, by joining neighbours into pairs, fours and an eight.
+  static bool EightDigits(const char* text, std::uint64_t& sum) {
+    if constexpr (std::endian::native != std::endian::little) return false;
+    constexpr std::uint64_t kEachByte = 0x0101010101010101;
+    std::uint64_t word = 0;
+    std::memcpy(&word, text, sizeof word);
+    word ^= '0' * kEachByte;
+    if (((word | (word + 6 * kEachByte)) & (0xf0 * kEachByte)) != 0) return false;
+    word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ff;
+    word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffff;
+    sum = sum * 100'000'000 + ((word * 10'000 + (word >> 32)) & 0xffffffff);
     return true;
   }
 
   bool String(std::string_view& text) {
     if (*next_ != '"') return false;
     const char* last = next_ + 1;
-    // As a signed byte, all that is not ASCII is below a space.
-    while (static_cast<signed char>(*last) >= ' ' && *last != '"' && *last != '\\') ++last;
-    if (*last != '"') return false;
+    unsigned bits = 0;
+    for (; *last != '"'; ++last) {
+      const auto byte = static_cast<unsigned char>(*last);
+      if (byte < ' ' || byte == '\\') return false;
+      bits |= byte;
+    }
     text = {next_ + 1, last};
+    if (bits >= 0x80 && !IsUtf8(text)) return false;
     next_ = last + 1;
     return true;
   }
@@ -125,13 +149,23 @@ class PlainLine {
   // One that cannot be a known key in another spelling.
   bool UnknownKey() {
     std::string_view key;
-    if (!String(key) || key.starts_with(' ') || key.ends_with(' ')) return false;
+    if (!String(key) || !IsTrimmed(key)) return false;
     for (const std::string_view known :
          {"op", "source", "round", "value", "parent", "instance", "group"}) {
       const auto alike = [](char any_case, char lower) { return (any_case | ' ') == lower; };
       if (std::equal(key.begin(), key.end(), known.begin(), known.end(), alike)) return false;
     }
     return true;
+  }
+
+  bool Ignored() {
+    if (*next_ != '[' && *next_ != '{') return Scalar();
+    const bool object = *next_++ == '{';
+    do {
+      std::string_view key;
+      if ((object && !(String(key) && Punctuation(':'))) || !Scalar()) return false;
+    } while (Punctuation(','));
+    return object ? Take("}") : Take("]");
   }
 
   bool Scalar() {

@@ -85,12 +85,10 @@ void AppendJsonString(std::string& out, std::string_view text) {
   out += '"';
 }
 
-std::string_view Trimmed(std::string_view text) {
+std::string_view TrimmedSlowly(std::string_view text) {
   constexpr std::array<std::string_view, 7> kSpaces = {
       " ", "\t", "\r", "\n", "\xc2\xa0", "\xe2\x80\x8b", "\xef\xbb\xbf"};
-  const auto visible = [](char c) { return c > ' ' && c < '\x7f'; };
-  for (bool again = true; again && !text.empty();) {
-    if (visible(text.front()) && visible(text.back())) break;
+  for (bool again = true; again;) {
     const std::size_t size = text.size();
     for (const std::string_view space : kSpaces) {
       if (text.starts_with(space)) text.remove_prefix(space.size());
@@ -99,6 +97,15 @@ std::string_view Trimmed(std::string_view text) {
     again = text.size() < size;
   }
   return text;
+}
+
+bool IsUtf8(std::string_view text) {
+  while (!text.empty()) {
+    const std::size_t bytes = FirstCharacter(text).bytes;
+    if (bytes == 0) return false;
+    text.remove_prefix(bytes);
+  }
+  return true;
 }
 
 std::string Folded(std::string_view text) {

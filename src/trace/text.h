@@ -22,8 +22,18 @@ std::string Quoted(std::string_view text);
 // Appends a JSON string, with its quotes. Bytes that are not UTF-8 are spelt out, as \xff.
 void AppendJsonString(std::string& out, std::string_view text);
 
+std::string_view TrimmedSlowly(std::string_view text);
+
 // Without the spaces around it, including no-break and zero-width ones.
-std::string_view Trimmed(std::string_view text);
+inline std::string_view Trimmed(std::string_view text) {
+  const auto visible = [](char c) { return c > ' ' && c < '\x7f'; };
+  if (text.empty() || (visible(text.front()) && visible(text.back()))) return text;
+  return TrimmedSlowly(text);
+}
+
+inline bool IsTrimmed(std::string_view text) { return Trimmed(text).size() == text.size(); }
+
+bool IsUtf8(std::string_view text);
 
 // Trimmed and in lower case: the form in which keys, ops and protocol names are compared.
 std::string Folded(std::string_view text);

@@ -1,6 +1,7 @@
 #include "trace/whole_number.h"
 
 #include <algorithm>
+#include <charconv>
 
 namespace qtree::trace {
 namespace {
@@ -26,6 +27,10 @@ bool AppendDigit(std::uint64_t& value, int digit) {
 
 WholeNumber ParseWholeNumber(std::string_view text) {
   using enum WholeNumber::Fault;
+  std::uint64_t value = 0;
+  const auto plain = std::from_chars(text.begin(), text.end(), value);
+  if (plain.ec == std::errc() && plain.ptr == text.end()) return {kNone, value};
+
   const bool negative = TakeOneOf(text, '-', '-');
   const std::string_view whole = TakeDigits(text);
   const bool has_point = TakeOneOf(text, '.', '.');
@@ -41,7 +46,7 @@ WholeNumber ParseWholeNumber(std::string_view text) {
   }
   if (whole.empty() || (has_point && fraction.empty()) || !text.empty()) return {kNotANumber};
 
-  std::uint64_t value = 0;
+  value = 0;
   std::int64_t places_left = static_cast<std::int64_t>(whole.size()) + exponent;
   for (const std::string_view digits : {whole, fraction}) {
     for (const char c : digits) {

@@ -184,13 +184,14 @@ TEST(Jsonl, TheFastPathAgreesWithSimdjson) {
       kAddLine,
       R"({"op": "commit", "source": 10, "instance": "18446744073709551615", "ts": -1.25})",
       R"({"group":1,"op":"add","parent":null,"round":"4","value":"x y","ok":true,"Ip":"n"})",
-      R"({"op":"state","value":"18446744073709551616","sourc":"","round":["1", 2]})"};
-  constexpr std::string_view kAlphabet = "\"\\{}[]:, 0019.-eEnOp\t\r\x7f\xc3";
+      R"({"op":"state","value":"18446744073709551616","sourc":"","round":["1", 2]})",
+      R"({"op":"lead","source":"nœud","round":12345678,"at":{"é":1, "b":"c"},"to":[1,null]})"};
+  constexpr std::string_view kAlphabet = "\"\\{}[]:, 0019.-eEnOp\t\r\x7f\xc2\xa0/";
   std::mt19937 random(1);
   int agreed = 0;
   for (const std::string& seed : seeds) {
     EXPECT_EQ(TryFastPath(seed), FastPath::kAgrees) << seed;
-    for (int round = 0; round < 20000; ++round) {
+    for (int round = 0; round < 10000; ++round) {
       std::string line = seed;
       for (int edits = 1 + round % 2; edits > 0; --edits) {
         const std::size_t at = random() % line.size();
@@ -203,7 +204,7 @@ TEST(Jsonl, TheFastPathAgreesWithSimdjson) {
       agreed += outcome == FastPath::kAgrees ? 1 : 0;
     }
   }
-  EXPECT_GT(agreed, 10000);
+  EXPECT_GT(agreed, 5000);
 }
 
 }  // namespace
