@@ -36,6 +36,10 @@ UvServer::UvServer(uv_loop_t& loop, const std::string& directory, raft_id id,
 }
 
 UvServer::~UvServer() {
+  // libraft 0.15 crashes if closing cancels more than one of a leader's disk writes.
+  while (server_.state == RAFT_LEADER && server_.last_stored < raft_last_index(&server_)) {
+    uv_run(&loop_, UV_RUN_ONCE);
+  }
   raft_close(&server_, [](raft* closed) { static_cast<UvServer*>(closed->data)->closed_ = true; });
   while (!closed_) uv_run(&loop_, UV_RUN_ONCE);
   raft_uv_close(&io_);
