@@ -128,7 +128,7 @@ class RingRace {
   Report Finish() { return rig_.Finish(); }
 
  private:
-  static constexpr std::uint64_t kEvents = 1 << 22;  // Two in each step.
+  static constexpr std::uint64_t kEvents = 1 << 21;  // Two in each step.
 
   template <typename Emit>
   static void EmitTrial(std::uint64_t& steps, Emit emit) {
@@ -168,7 +168,7 @@ void ShmVsRing(benchmark::State& state) {
   RequireSafe(state, raft.Finish());
   RequireSafe(state, paxos.Finish());
 }
-BENCHMARK(ShmVsRing)->Name("ratio/shm_vs_ring")->Iterations(31);
+BENCHMARK(ShmVsRing)->Name("ratio/shm_vs_ring")->Iterations(21);
 
 // Times `samples` violations from Emit to the callback, running `between(ring)` before each.
 template <typename Between>

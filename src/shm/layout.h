@@ -29,6 +29,9 @@ inline constexpr std::uint64_t kMaxNamesBytes = std::uint64_t{8} << 20;
 // No true count gets this far, and a sum of counts has room to spare.
 inline constexpr std::uint64_t kMaxCount = std::uint64_t{1} << 60;
 
+// How far ahead both sides fetch slots, which are in the other side's cache.
+inline constexpr std::uint64_t kPrefetchSlots = 16;
+
 // The bytes of a file that its users lock, in every version. The kernel drops a lock when its
 // holder dies, and unlike a process id a lock means the same in every PID namespace.
 enum class Role : std::uint8_t { kProducer = 0, kSidecar = 1 };

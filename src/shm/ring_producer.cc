@@ -182,6 +182,7 @@ class RingProducer::Impl {
   template <typename Next>
   void Publish(std::size_t count, Next next) {
     cursor_.Publish(count, [&next, slots = slots_, mask = slot_mask_](std::uint64_t number) {
+      __builtin_prefetch(&slots[(number + shm::kPrefetchSlots) & mask], /*rw=*/1);
       shm::Slot slot = next();
       slot.tag = shm::SealedTag(slot, number);
       slots[number & mask] = slot;

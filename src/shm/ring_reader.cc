@@ -124,11 +124,14 @@ std::size_t RingReader::DeliverBatch(std::size_t max_events) {
 // Stops early at an event that is damaged or has a new source.
 std::size_t RingReader::CopyOut(std::size_t count) {
   const std::uint64_t first = cursor_.next();
-  const Slot* const slots = slots_ + (first & (identity_.capacity_events - 1));
+  const Slot* const ring = slots_;
+  const std::uint64_t mask = identity_.capacity_events - 1;
+  const Slot* const slots = ring + (first & mask);
   const std::span<const SourceId> sources = sources_;
   const std::uint64_t first_position = outlet_.delivered_events + 1;
   Event* const batch = outlet_.batch.data();
   for (std::size_t i = 0; i < count; ++i) {
+    __builtin_prefetch(ring + ((first + i + kPrefetchSlots) & mask));
     Snapshot(slots + i, batch[i]);
     const Slot slot = AsSlot(batch[i]);
     if (slot.tag != SealedTag(slot, first + i) || SourceOf(slot) >= sources.size()) [[unlikely]] {
