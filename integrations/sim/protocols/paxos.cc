@@ -109,7 +109,7 @@ class Node final : public Replica<Message, Disk> {
     if (!Attempting(key, ballot) || !attempt_->proposed) return;
     attempt_->votes.Add(from);
     if (!Reach(attempt_->votes, Majority())) return;
-    paxos_.Chosen(key, ballot, *attempt_->proposed);
+    paxos_.Chosen(key, ballot, attempt_->proposed);
     Send(kEveryone, {key, ballot, Decided{*attempt_->proposed}});
     attempt_.reset();
   }

@@ -144,7 +144,8 @@ class Node final : public Replica<Message, Disk> {
       return Send(leader, {disk_.term, Mismatched{index}});
     }
     for (const Entry& entry : append.entries) {
-      if (++index <= LastIndex() && TermAt(index) == entry.term) continue;
+      ++index;
+      if (index <= LastIndex() && TermAt(index) == entry.term) continue;
       disk_.log.resize(index - 1);
       Store(entry);
     }
