@@ -204,6 +204,13 @@ void RefuseArchives(std::string_view head, const std::string& name) {
   }
 }
 
+template <typename Kind, typename... Settings>
+std::unique_ptr<ByteStream> Through(std::unique_ptr<ByteStream> in, const DecodeOptions& options,
+                                    Settings... settings) {
+  return std::make_unique<ByteStream>(std::make_unique<Kind>(std::move(in), options, settings...),
+                                      options.buffer_bytes);
+}
+
 // Waits for no more than a live writer is sure to send.
 std::string_view Head(ByteStream& stream, const DecodeOptions& options, bool whole_line) {
   const auto enough = [&](std::string_view head) {
@@ -221,20 +228,17 @@ std::string_view Head(ByteStream& stream, const DecodeOptions& options, bool who
 
 std::unique_ptr<ByteStream> Decoded(std::unique_ptr<ByteStream> stream,
                                     const DecodeOptions& options) {
-  const auto wrap = [&](std::unique_ptr<ByteSource> decoder) {
-    stream = std::make_unique<ByteStream>(std::move(decoder), options.buffer_bytes);
-  };
   constexpr int kMaxCompressions = 2;  // Log rotation often compresses what already was.
   for (int layer = 0; layer < kMaxCompressions; ++layer) {
     const std::string_view head = Head(*stream, options, false);
     if (head.starts_with("\x1f\x8b")) {
-      wrap(std::make_unique<GzipDecoder>(std::move(stream), options));
+      stream = Through<GzipDecoder>(std::move(stream), options);
     } else if (IsZstd(head)) {
-      wrap(std::make_unique<ZstdDecoder>(std::move(stream), options));
+      stream = Through<ZstdDecoder>(std::move(stream), options);
     }
   }
   if (const char* encoding = WideEncoding(Head(*stream, options, false))) {
-    wrap(std::make_unique<TextDecoder>(std::move(stream), options, encoding));
+    stream = Through<TextDecoder>(std::move(stream), options, encoding);
   }
   RefuseArchives(Head(*stream, options, true), options.name);
   return stream;

@@ -135,6 +135,7 @@ class Reader {
 
   void FindProtocol() {
     std::vector<Lane*> undecided;
+    undecided.reserve(lanes_.size());
     for (const auto& lane : lanes_) undecided.push_back(lane.get());
     while (!run_.protocol && !undecided.empty()) {
       std::erase_if(undecided, [this](Lane* lane) {

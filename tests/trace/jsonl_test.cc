@@ -39,16 +39,19 @@ TEST(Jsonl, EveryOpIsReadAsDocumented) {
 TEST(Jsonl, OtherSpellingsGiveTheSameEvent) {
   const Collected clean = CollectBytes(kRaftHeader + kAddLine + "\n");
   ASSERT_EQ(clean.events, std::vector{Event::Add({3, 2}, {1, 0}, 5).From(1)});
-  for (const std::string line : {
-           R"({"op": "add", "source": 7, "round": [3, 2], "parent": 1, "value": "5"})",
-           R"({"value":5,"parent":"1","round":["3","02"],"source":"7","op":"add"})",
-           R"( { " OP " : " Add " , "Source":" 7","ROUND":[ 3 , " 2 " ],"parent ":1,"value":5 } )",
-           R"({"op":"add","source":7.0,"round":[3.0,2e0],"parent":"1.0","value":5.00})",
-           R"({"\u006fp":"\u0061dd","source":"\u0037","round":[3,2],"parent":1,"value":5})",
-           R"({"op":"add","source":7,"round":[3,2],"parent":1,"value":5,"group":null,"ts":1e999,)"
-           R"("mean":NaN,"least":-Infinity,)"
-           R"("lost":9,"protocol":["tcp"],"x":{"op":"commit","big":123456789012345678901234567}})",
-       }) {
+  for (
+      const std::string line : {
+          R"({"op": "add", "source": 7, "round": [3, 2], "parent": 1, "value": "5"})",
+          R"({"value":5,"parent":"1","round":["3","02"],"source":"7","op":"add"})",
+          R"( { " OP " : " Add " , "Source":" 7","ROUND":[ 3 , " 2 " ],"parent ":1,"value":5 } )",
+          R"({"op":"add","source":7.0,"round":[3.0,2e0],"parent":"1.0","value":5.00})",
+          R"({"\u006fp":"\u0061dd","source":"\u0037","round":[3,2],"parent":1,"value":5})",
+          R"({"op":"add","source":7,"round":[3,2],"parent":1,"value":5,"group":null,"ts":1e999})",
+          R"({"op":"add","source":7,"round":[3,2],"parent":1,"value":5,"a":NaN,"b":-Infinity})",
+          R"({"op":"add","source":7,"round":[3,2],"parent":1,"value":5,"lost":9,"protocol":[]})",
+          R"({"op":"add","source":7,"round":[3,2],"parent":1,"value":5,"x":{"op":"commit"}})",
+          R"({"op":"add","source":7,"round":[3,2],"parent":1,"value":5,"x":999999999999999999999})",
+      }) {
     EXPECT_TRUE(SameRun(CollectBytes(kRaftHeader + line + "\n"), clean)) << line;
   }
 }
