@@ -1,0 +1,62 @@
+// Keeps the trees of a run's first violations, in bounded memory.
+//
+// Where the events can be had again, Notice the violations and then Accept the events. Where they
+// pass only once, give the album a look-back: a tree is then recorded from that many events before
+// its first violation.
+
+#ifndef QTREE_PICTURE_ALBUM_H_
+#define QTREE_PICTURE_ALBUM_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "picture/scene.h"
+#include "picture/tree_record.h"
+#include "trace/locator.h"
+#include "trace/watcher.h"
+
+namespace qtree::picture {
+
+inline constexpr std::size_t kMaxScenes = 100;
+inline constexpr std::size_t kLookBackEvents = std::size_t{1} << 18;  // 16 MiB.
+
+class Album final : public trace::Watcher {
+ public:
+  explicit Album(std::size_t look_back_events = 0) : look_back_events_(look_back_events) {}
+
+  void NameSource(SourceId id, std::string_view name) override;
+  void Accept(std::span<const Event> events) override;
+  void Notice(const Violation& violation) override;
+
+  // The events given are not all that were checked.
+  void NoteMissed();
+
+  // Of the first kMaxScenes violations, whether noticed or not.
+  std::vector<Scene> Draw(std::span<const Violation> violations, const trace::Locator* locator);
+
+  // The first kMaxScenes.
+  [[nodiscard]] const std::vector<Violation>& noticed() const { return noticed_; }
+
+ private:
+  using TreeId = std::pair<std::uint64_t, std::uint64_t>;  // Group and instance.
+
+  TreeRecord& Open(const Violation& violation);
+  void Record(const Event& event, const TreeId& id, TreeRecord& record) const;
+
+  std::size_t look_back_events_;
+  std::deque<Event> recent_;
+  bool missed_ = false;
+  std::map<SourceId, std::string> names_;  // As many as the checker accepts.
+  std::map<TreeId, TreeRecord> trees_;
+  std::vector<Violation> noticed_;
+};
+
+}  // namespace qtree::picture
+
+#endif  // QTREE_PICTURE_ALBUM_H_

@@ -1,0 +1,97 @@
+#include <fmt/core.h>
+
+#include <array>
+#include <string_view>
+
+#include "picture/page.h"
+#include "report/wording.h"
+#include "trace/text.h"
+
+namespace qtree::picture {
+namespace {
+
+// In the order of Shape, and of Stroke.
+constexpr std::array<std::string_view, 8> kDotShapes = {
+    "shape=plaintext",
+    R"(style="filled,bold" peripheries=2 fillcolor="#dbe7fb")",
+    R"(style="filled,bold,rounded" fillcolor="#dbe7fb")",
+    "style=rounded",
+    R"(style="dashed,rounded" fontcolor="#5d6778")",
+    R"(style=dotted fontcolor="#5d6778")",
+    "shape=box3d",
+    "shape=note",
+};
+constexpr std::array<std::string_view, 3> kDotStrokes = {"penwidth=3", "penwidth=1",
+                                                         "style=dashed"};
+constexpr std::string_view kDotFault = R"( color="#c0262d" fontcolor="#c0262d")";
+
+// One left-aligned line of a quoted label, or nothing. Graphviz reads both \N and &amp; in these.
+std::string DotLine(std::string_view text) {
+  // Older versions refuse a quoted string of 16 KiB, which a dozen of these lines cannot reach.
+  constexpr std::size_t kMaxLineBytes = 1000;
+  std::string out;
+  for (const char c : trace::Printable(text)) {
+    if (out.size() >= kMaxLineBytes && (c & 0xC0) != 0x80) return out + "...\\l";
+    if (c == '"' || c == '\\') out += '\\';
+    out += c;
+    if (c == '&') out += "amp;";
+  }
+  return out.empty() ? out : out + "\\l";
+}
+
+std::string DotStatement(const Statement& statement) {
+  return DotLine("▸ " + statement.text) +
+         (statement.place.empty() ? "" : DotLine("   " + statement.place));
+}
+
+std::string RowDot(const Row& row, std::size_t scene, std::size_t index) {
+  std::string label = DotLine(row.status.empty() ? row.title : row.title + " (" + row.status + ")");
+  label += DotLine(row.detail);
+  for (const Statement& witness : row.witnesses) label += DotStatement(witness);
+  std::string out = fmt::format("    v{}_{} [label=\"{}\" {}{}];\n", scene, index, label,
+                                kDotShapes[static_cast<std::size_t>(row.shape)],
+                                row.witnesses.empty() ? "" : kDotFault);
+  if (const auto parent = row.parent ? row.parent : row.later_parent) {
+    out += fmt::format("    v{0}_{1} -> v{0}_{2} [{3}{4}];\n", scene, *parent, index,
+                       kDotStrokes[static_cast<std::size_t>(row.stroke)],
+                       row.edge_at_fault ? kDotFault : "");
+  }
+  return out;
+}
+
+std::string SceneDot(const Scene& scene, std::size_t number) {
+  std::string label =
+      DotLine(fmt::format("{}. {} ({})", number, Name(scene.violation.rule), scene.tree));
+  label += DotLine(internal::Consequence(scene.violation));
+  label += DotLine(fmt::format("{}. {}", Headline(scene.divergence), scene.divergence.reason));
+  for (const Statement& statement : scene.divergence_evidence) label += DotStatement(statement);
+  for (const std::string& omission : scene.omissions) label += DotLine(omission);
+  std::string out = fmt::format("  subgraph cluster_{} {{\n    label=\"{}\";\n", number, label);
+  for (std::size_t index = 0; index < scene.rows.size(); ++index) {
+    out += RowDot(scene.rows[index], number, index);
+  }
+  return out + "  }\n";
+}
+
+}  // namespace
+
+std::string RenderDot(const Page& page) {
+  std::string title =
+      fmt::format("{}: {} in {} ({}, {})", Name(page.verdict),
+                  trace::Counted(page.counters.violations, "violation"),
+                  trace::Counted(page.counters.events, "event"), Name(page.protocol), page.input);
+  if (page.counters.violations > page.scenes.size()) {
+    title += fmt::format("; {} drawn", page.scenes.size());
+  }
+  std::string out = fmt::format(R"(digraph qtree {{
+  graph [label="{}" labelloc=t labeljust=l fontname="sans-serif" fontsize=12 color="#9aa4b5"];
+  node [shape=box fontname="sans-serif" fontsize=11 margin="0.15,0.08"];
+  edge [arrowsize=0.6];
+)",
+                                DotLine(title));
+  std::size_t number = 0;
+  for (const Scene& scene : page.scenes) out += SceneDot(scene, ++number);
+  return out + "}\n";
+}
+
+}  // namespace qtree::picture

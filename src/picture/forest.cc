@@ -1,0 +1,106 @@
+#include "picture/forest.h"
+
+#include <algorithm>
+#include <span>
+#include <utility>
+
+namespace qtree::picture {
+namespace {
+
+bool Fits(const Node& node, const Event& event) {
+  if (event.op == Op::kState) return true;
+  if (event.op == Op::kAdd && node.cited != event.parent) return false;
+  return !event.has_value || !node.value || *node.value == event.value;
+}
+
+}  // namespace
+
+Forest::Forest(TreeRecord record) : record_(std::move(record)) {
+  SplitRuns();
+  for (const auto& [first, segment] : record_.segments()) AddNodes(first, segment);
+  Link();
+  MarkTrunk();
+  MarkSkipped();
+}
+
+std::size_t Forest::LowerBound(Round round) const {
+  return std::ranges::lower_bound(nodes_, round, {}, &Node::last) - nodes_.begin();
+}
+
+std::size_t Forest::NodeOf(const Event& event) const {
+  const Round round = RoundOf(event, record_.protocol());
+  const std::size_t first = LowerBound(round);
+  for (std::size_t twin = first; twin < nodes_.size() && nodes_[twin].first == round; ++twin) {
+    if (Fits(nodes_[twin], event)) return twin;
+  }
+  return first;
+}
+
+// Afterwards all the rounds of a run have one status, and every cited round has a segment.
+void Forest::SplitRuns() {
+  std::vector<Round> cuts = {kRoot};
+  for (const auto& [first, segment] : record_.segments()) {
+    if (segment.parent) cuts.push_back(*segment.parent);
+    for (const Witness& fact : segment.facts) {
+      cuts.push_back(fact.event.op == Op::kAdd ? fact.event.parent
+                                               : RoundOf(fact.event, record_.protocol()));
+    }
+  }
+  for (const Round cut : cuts) record_.Isolate(cut);
+}
+
+void Forest::AddNodes(Round first, const Segment& segment) {
+  const std::size_t start = nodes_.size();
+  nodes_.push_back({.first = first, .last = segment.last, .cited = segment.parent});
+  for (const Witness& fact : segment.facts) {
+    const Event& add = fact.event;
+    if (add.op != Op::kAdd) continue;
+    if (!Fits(nodes_[NodeOf(add)], add)) {
+      nodes_.push_back({.first = first, .last = first, .cited = add.parent});
+    }
+    if (add.has_value) nodes_[NodeOf(add)].value = add.value;
+  }
+  for (const Witness& fact : segment.facts) {
+    Node& node = nodes_[NodeOf(fact.event)];
+    node.facts.push_back(fact);
+    node.committed |= fact.event.op == Op::kCommit;
+  }
+  for (Node& node : std::span(nodes_).subspan(start)) node.has_twin = nodes_.size() > start + 1;
+}
+
+void Forest::Link() {
+  for (std::size_t index = 0; index < nodes_.size(); ++index) {
+    Node& node = nodes_[index];
+    if (!node.cited || *node.cited >= node.first) continue;
+    // Of twins, a decree's parent is the one whose value it carries.
+    const Event::Value carried = IsLog(record_.protocol()) ? std::nullopt : node.value;
+    node.parent = NodeOf(Event::Commit(*node.cited, carried));
+    nodes_[*node.parent].children.push_back(index);
+  }
+}
+
+void Forest::MarkTrunk() {
+  for (auto node = nodes_.rbegin(); node != nodes_.rend(); ++node) {
+    node->on_trunk |= node->committed;
+    if (node->on_trunk && node->parent) nodes_[*node->parent].on_trunk = true;
+  }
+}
+
+void Forest::MarkSkipped() {
+  const bool by_value = internal::ModelOf(record_.protocol()) == internal::Model::kFastDecree;
+  Round lowest_cited = kLastRound;  // By the nodes from `above` on.
+  std::size_t above = nodes_.size();
+  for (auto node = nodes_.rbegin(); node != nodes_.rend(); ++node) {
+    for (; nodes_[above - 1].first > node->last; --above) {
+      lowest_cited = std::min(lowest_cited, nodes_[above - 1].cited.value_or(kLastRound));
+    }
+    const auto conflicts = [&](const Node& higher) {
+      return higher.cited && *higher.cited < node->first && higher.value && node->value &&
+             higher.value != node->value;
+    };
+    node->skipped = lowest_cited < node->first &&
+                    (!by_value || std::ranges::any_of(std::span(nodes_).subspan(above), conflicts));
+  }
+}
+
+}  // namespace qtree::picture

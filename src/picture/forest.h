@@ -1,0 +1,62 @@
+// A TreeRecord with its links followed: which rounds are on the trunk, and which are ghosts. It is
+// a forest, since a round whose add is missing hangs from nothing.
+
+#ifndef QTREE_PICTURE_FOREST_H_
+#define QTREE_PICTURE_FOREST_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "picture/tree_record.h"
+
+namespace qtree::picture {
+
+// A round, or a run of rounds that are alike. Adds of one round that differ each get a node.
+struct Node {
+  Round first;
+  Round last;
+  std::optional<Round> cited = {};  // The parent that its add names; empty without an add.
+  std::optional<std::uint64_t> value = {};
+  std::vector<Witness> facts = {};
+
+  std::optional<std::size_t> parent = {};  // Always an earlier node.
+  std::vector<std::size_t> children = {};
+  bool has_twin = false;
+  bool committed = false;
+  bool on_trunk = false;
+  bool skipped = false;  // By a higher round. Off the trunk, that makes it a ghost.
+
+  [[nodiscard]] std::uint64_t rounds() const {
+    return 1 + (last.major - first.major) + (last.minor - first.minor);
+  }
+};
+
+class Forest {
+ public:
+  explicit Forest(TreeRecord record);
+
+  [[nodiscard]] const TreeRecord& record() const { return record_; }
+  // In order of round, starting with the root.
+  [[nodiscard]] const std::vector<Node>& nodes() const { return nodes_; }
+
+  // The first node that reaches `round`, or nodes().size().
+  [[nodiscard]] std::size_t LowerBound(Round round) const;
+  // The node that the event is about. Its round must be in the record.
+  [[nodiscard]] std::size_t NodeOf(const Event& event) const;
+
+ private:
+  void SplitRuns();
+  void AddNodes(Round first, const Segment& segment);
+  void Link();
+  void MarkTrunk();
+  void MarkSkipped();
+
+  TreeRecord record_;
+  std::vector<Node> nodes_;
+};
+
+}  // namespace qtree::picture
+
+#endif  // QTREE_PICTURE_FOREST_H_

@@ -1,0 +1,188 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <string_view>
+
+#include "picture/page.h"
+#include "picture/rails.h"
+#include "picture/style.h"
+#include "report/wording.h"
+#include "trace/text.h"
+
+namespace qtree::picture {
+namespace {
+
+using trace::Counted;
+
+// For element content only: no attribute holds users' text.
+std::string HtmlText(std::string_view text) {
+  std::string out;
+  for (const char c : trace::Printable(text)) {
+    if (c == '<' || c == '>' || c == '&') {
+      out += c == '<' ? "&lt;" : c == '>' ? "&gt;" : "&amp;";
+    } else {
+      out += c;
+    }
+  }
+  return out;
+}
+
+std::string StatementHtml(const Statement& statement) {
+  return fmt::format(R"(<p class="said"><span>{}</span> <code>{}</code></p>)",
+                     HtmlText(statement.text), HtmlText(statement.place));
+}
+
+std::string RowHtml(const Row& row, std::string_view strip) {
+  const bool is_faint =
+      row.shape != Shape::kCommitted && row.shape != Shape::kTrunk && row.shape != Shape::kAdded;
+  std::string out = fmt::format(R"(<li class="{}"><svg aria-hidden="true">{}</svg><b>{}</b>)",
+                                !row.witnesses.empty() ? "witness"
+                                : is_faint             ? "faint"
+                                                       : "plain",
+                                strip, HtmlText(row.title));
+  if (!row.status.empty()) {
+    out += fmt::format("<i{}>{}</i>", row.shape == Shape::kCommitted ? R"( class="commit")" : "",
+                       HtmlText(row.status));
+  }
+  if (!row.detail.empty()) out += fmt::format("<small>{}</small>", HtmlText(row.detail));
+  for (const Statement& witness : row.witnesses) out += StatementHtml(witness);
+  return out + "</li>\n";
+}
+
+// Explains only the shapes that the drawing has.
+std::string Legend(const Scene& scene) {
+  constexpr std::array<std::pair<Shape, std::string_view>, 6> kMeanings = {{
+      {Shape::kCommitted, "committed"},
+      {Shape::kTrunk, "trunk: a commit builds on it"},
+      {Shape::kAdded, "added, still open"},
+      {Shape::kGhost, "ghost: a later round skips it"},
+      {Shape::kMissing, "named, but its add is not here"},
+      {Shape::kFold, "folded"},
+  }};
+  std::string out;
+  for (const auto& [shape, meaning] : kMeanings) {
+    if (std::ranges::find(scene.rows, shape, &Row::shape) == scene.rows.end()) continue;
+    out += fmt::format(
+        R"(<span><svg width="18" height="18" viewBox="-14 -14 28 28">{}</svg>{}</span>)",
+        DrawShape(shape, 0, 0), meaning);
+  }
+  return out;
+}
+
+std::string FigureHtml(const Scene& scene) {
+  const Rails rails = DrawRails(scene.rows);
+  std::string out =
+      fmt::format("<figure><ol class=\"tree\" style=\"--rails:{}px\">\n", rails.width_pixels);
+  for (std::size_t index = 0; index < scene.rows.size(); ++index) {
+    out += RowHtml(scene.rows[index], rails.strips[index]);
+  }
+  out += "</ol><figcaption>" + Legend(scene) + "<p>";
+  for (const std::string& omission : scene.omissions) out += HtmlText(omission) + " ";
+  return out + "</p></figcaption></figure>\n";
+}
+
+std::string CausesHtml(const Violation& violation) {
+  std::string out = "<div><h3>Usual causes</h3><ul>";
+  for (std::string_view rest = internal::UsualCauses(violation); !rest.empty();) {
+    const std::string_view cause = rest.substr(0, rest.find("; "));
+    out += fmt::format("<li>{}</li>", HtmlText(cause));
+    rest.remove_prefix(std::min(rest.size(), cause.size() + 2));
+  }
+  return out + "</ul></div>";
+}
+
+std::string DivergenceHtml(const Scene& scene) {
+  const bool diverged = scene.divergence.answer == Divergence::Answer::kYes;
+  std::string out =
+      fmt::format("<div{}><h3>{}</h3><p>{}</p>", diverged ? R"( class="diverged")" : "",
+                  Headline(scene.divergence), HtmlText(scene.divergence.reason));
+  for (const Statement& statement : scene.divergence_evidence) out += StatementHtml(statement);
+  return out + "</div>";
+}
+
+std::string SceneHtml(const Scene& scene, std::size_t number) {
+  const Violation& violation = scene.violation;
+  return fmt::format(
+      "<section id=\"v{0}\"><header><h2>{0}. {1} <small>{2}{3}{4}</small></h2><p>{5}</p></header>\n"
+      "{6}<div class=\"after\">{7}{8}</div></section>\n",
+      number, Name(violation.rule), scene.tree, scene.place.empty() ? "" : " · found at ",
+      HtmlText(scene.place), HtmlText(internal::Consequence(violation)), FigureHtml(scene),
+      DivergenceHtml(scene), CausesHtml(violation));
+}
+
+std::string IndexHtml(const std::vector<Scene>& scenes) {
+  std::string out =
+      R"(<section class="index"><table><tr><th>Violation</th><th>Tree</th><th>Diverged</th>)"
+      "<th>What happened</th></tr>\n";
+  std::size_t number = 0;
+  for (const Scene& scene : scenes) {
+    const Divergence::Answer answer = scene.divergence.answer;
+    out += fmt::format(
+        "<tr><td><a href=\"#v{0}\">{0}. {1}</a></td><td>{2}</td><td>{3}</td><td>{4}</td></tr>\n",
+        ++number, Name(scene.violation.rule), scene.tree,
+        answer == Divergence::Answer::kYes       ? "yes"
+        : answer == Divergence::Answer::kNotSeen ? "not seen"
+                                                 : "unknown",
+        HtmlText(scene.violation.message));
+  }
+  return out + "</table></section>\n";
+}
+
+// What the verdict means, and what it leaves open.
+std::string RemarksHtml(const Page& page) {
+  const Counters& counters = page.counters;
+  std::string out;
+  const auto remark = [&](bool applies, const std::string& text) {
+    if (applies) out += "<p>" + text + "</p>";
+  };
+  remark(page.verdict == Verdict::kSafe, "Every event was checked in full, and none broke a rule.");
+  remark(page.running, "The monitor was still running when it wrote this page.");
+  remark(counters.events == 0, "There was nothing to check.");
+  remark(counters.unresolved > 0,
+         Counted(counters.unresolved, "event") + " still waited for an add or a commit.");
+  remark(counters.lost > 0, Counted(counters.lost, "event") + " never reached the checker.");
+  remark(counters.unchecked > 0,
+         Counted(counters.unchecked, "event") + " needed history that did not fit in memory.");
+  remark(counters.invalid > 0,
+         Counted(counters.invalid, "event") + " made no sense under the protocol.");
+  remark(counters.violations > page.scenes.size(),
+         fmt::format("This page shows {} of the violations.", page.scenes.size()));
+  return out;
+}
+
+std::string ShapesHtml() {
+  std::string out = R"(<svg width="0" height="0" style="position:absolute"><defs>)";
+  for (std::size_t shape = 0; shape < kShapeDrawings.size(); ++shape) {
+    out += fmt::format("<g id=\"shape{}\">{}</g>\n", shape, kShapeDrawings[shape]);
+  }
+  return out + "</defs></svg>\n";
+}
+
+}  // namespace
+
+std::string RenderHtml(const Page& page) {
+  const Counters& counters = page.counters;
+  std::string rules;
+  for (const auto& [rule, count] : counters.violations_by_rule) {
+    if (count > 0) rules += fmt::format(" · {} {}", count, Name(rule));
+  }
+  std::string out = fmt::format(
+      R"(<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"/>
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'"/>
+<meta name="viewport" content="width=device-width, initial-scale=1"/>
+<title>qtree: {0}, {1}</title><style>{2}</style></head><body>
+<header><h1><b class="{0}">{0}</b> {3} in {4}</h1><p class="soft">{5} · {1}{6}</p>{7}</header>
+)",
+      Name(page.verdict), HtmlText(page.input), kStyleSheet,
+      counters.violations > 0 ? Counted(counters.violations, "violation") : "No violation",
+      Counted(counters.events, "event"), Name(page.protocol), rules, RemarksHtml(page));
+  if (!page.scenes.empty()) out += ShapesHtml();
+  if (page.scenes.size() > 1) out += IndexHtml(page.scenes);
+  std::size_t number = 0;
+  for (const Scene& scene : page.scenes) out += SceneHtml(scene, ++number);
+  return out + "</body></html>\n";
+}
+
+}  // namespace qtree::picture

@@ -1,0 +1,30 @@
+// A run's pictures, as HTML or DOT. Users' text is escaped here and nowhere else.
+
+#ifndef QTREE_PICTURE_PAGE_H_
+#define QTREE_PICTURE_PAGE_H_
+
+#include <string>
+#include <vector>
+
+#include "picture/scene.h"
+
+namespace qtree::picture {
+
+struct Page {
+  Protocol protocol = Protocol::kPaxos;
+  std::string input = {};  // What was checked: "run.jsonl", "shm:orders".
+  Verdict verdict = Verdict::kInconclusive;
+  Counters counters = {};
+  bool running = false;  // The run goes on, so the page will be replaced.
+  std::vector<Scene> scenes = {};
+};
+
+// One file, with no script and no reference to any other.
+std::string RenderHtml(const Page& page);
+
+// One graph, with a cluster for each scene.
+std::string RenderDot(const Page& page);
+
+}  // namespace qtree::picture
+
+#endif  // QTREE_PICTURE_PAGE_H_

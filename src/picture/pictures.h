@@ -1,0 +1,67 @@
+// `--html` and `--dot`, for any command.
+//
+//   picture::Pictures pictures(paths, "shm:orders", picture::kLookBackEvents);
+//   // Show pictures.album() the sources, events and violations; then:
+//   pictures.Write(protocol, report, &locator);
+
+#ifndef QTREE_PICTURE_PICTURES_H_
+#define QTREE_PICTURE_PICTURES_H_
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+
+#include "cli/command.h"
+#include "picture/album.h"
+#include "picture/page.h"
+
+namespace qtree::picture {
+
+struct Paths {
+  [[nodiscard]] bool any() const { return !html.empty() || !dot.empty(); }
+  // Throws InputError if one cannot be written, or would overwrite the other or one of `in_use`.
+  void Check(std::span<const std::string> in_use) const;
+
+  std::string html = {};  // Empty for none.
+  std::string dot = {};
+};
+
+inline cli::Flag HtmlFlag(Paths& paths) {
+  return {"--html", &paths.html, "FILE", "Write a page that draws the tree around each violation"};
+}
+inline cli::Flag DotFlag(Paths& paths) {
+  return {"--dot", &paths.dot, "FILE", "Write the same trees for Graphviz"};
+}
+
+class Pictures {
+ public:
+  // `input` says on the page what was checked. For `look_back_events`, see Album.
+  Pictures(Paths paths, std::string input, std::size_t look_back_events);
+
+  Album& album() { return album_; }
+
+  // Replaces the files, each at one stroke. Throws std::system_error. `locator` may be null.
+  void Write(Protocol protocol, const Report& report, const trace::Locator* locator);
+
+  // For a run that goes on; call it often. Once there is a violation, it keeps the files fresh, in
+  // at most a fiftieth of the time. A failure is a warning.
+  void Refresh(const Counters& counters, const trace::Locator* locator);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  void WriteFiles(const Page& page) const;
+
+  Paths paths_;
+  std::string input_;
+  Album album_;
+  Clock::time_point next_refresh_;
+  std::uint64_t events_drawn_ = 0;
+  bool refresh_failed_ = false;
+};
+
+}  // namespace qtree::picture
+
+#endif  // QTREE_PICTURE_PICTURES_H_

@@ -1,0 +1,294 @@
+#include "picture/scene.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+#include <set>
+#include <utility>
+
+#include "picture/selection.h"
+#include "report/wording.h"
+#include "trace/text.h"
+
+namespace qtree::picture {
+namespace {
+
+using internal::RoundText;
+
+std::string ShortValue(std::uint64_t value) {
+  return value <= UINT32_MAX ? std::to_string(value) : fmt::format("{:#018x}", value);
+}
+
+// "1,200 entries", "3 ballots".
+std::string RoundCount(Protocol protocol, std::uint64_t count) {
+  if (protocol == Protocol::kRaft) {
+    return trace::Counted(count, count == 1 ? "entry" : "entrie");
+  }
+  const std::string round = RoundText(protocol, {1, 0});
+  return trace::Counted(count, IsLog(protocol) ? "block" : round.substr(0, round.find(' ')));
+}
+
+void AppendClause(std::string& text, std::string_view clause, std::string_view joint = " · ") {
+  if (!clause.empty()) text.append(text.empty() ? "" : joint).append(clause);
+}
+
+// "applied by n1, n2", once for each value that the node does not have itself.
+std::string Appliers(const Node& node) {
+  std::map<Event::Value, std::set<std::string>> by_value;
+  for (const auto& [event, source] : node.facts) {
+    if (event.op != Op::kApply) continue;
+    const bool is_news = event.has_value && event.value != node.value;
+    by_value[is_news ? Event::Value(event.value) : std::nullopt].insert(source);
+  }
+  std::string text;
+  for (const auto& [value, sources] : by_value) {
+    std::string names;
+    for (const std::string& source : sources) {
+      AppendClause(names, source.empty() ? "a replica" : source, ", ");
+    }
+    AppendClause(
+        text, fmt::format("{}applied by {}{}", value ? ShortValue(*value) + " " : "",
+                          sources.size() < TreeRecord::kMaxAppliersKept ? "" : "at least ", names));
+  }
+  return text;
+}
+
+Stroke StrokeOf(const Node& node) {
+  if (node.on_trunk) return Stroke::kTrunk;
+  return node.skipped ? Stroke::kGhost : Stroke::kAdded;
+}
+
+Row RoundRow(const Node& node, const TreeRecord& record) {
+  const Protocol protocol = record.protocol();
+  if (node.first == kRoot) return {.shape = Shape::kRoot, .title = "root"};
+
+  Row row = {.stroke = StrokeOf(node), .title = RoundText(protocol, node.first)};
+  if (node.committed) {
+    row.shape = Shape::kCommitted;
+    row.status = node.skipped ? "committed, yet skipped" : "committed";
+  } else if (!node.cited) {
+    row.shape = Shape::kMissing;
+  } else if (node.on_trunk) {
+    row.shape = Shape::kTrunk;
+    row.status = "trunk";
+  } else {
+    row.shape = node.skipped ? Shape::kGhost : Shape::kAdded;
+    row.status = node.skipped ? "ghost" : "added";
+  }
+  if (!node.cited) {
+    const bool may_be_lost = record.missed() || record.trimmed();
+    row.detail = node.first <= record.base() ? "from before the trace began"
+                 : may_be_lost               ? "no add among the events kept"
+                                             : "no add was reported";
+  }
+  if (node.value) AppendClause(row.detail, "value " + ShortValue(*node.value));
+  if (node.has_twin) AppendClause(row.detail, "this round has rival adds");
+  AppendClause(row.detail, Appliers(node));
+  return row;
+}
+
+Statement StatementOf(const Violation& violation, const Witness& witness,
+                      const trace::Locator* locator) {
+  return {internal::Testimony(violation, witness),
+          locator != nullptr ? locator->Describe(witness.event.position) : ""};
+}
+
+// Rounds that share one row.
+struct Fold {
+  void Include(const Node& node) {
+    first = std::min(first, node.first);
+    last = std::max(last, node.last);
+    stroke = std::min(stroke, StrokeOf(node));
+    rounds += node.rounds();
+  }
+
+  Round first = kLastRound;
+  Round last = kRoot;
+  Stroke stroke = Stroke::kGhost;
+  std::uint64_t rounds = 0;
+};
+
+class RowMaker {
+ public:
+  RowMaker(const Forest& forest, std::span<const std::size_t> keys)
+      : forest_(forest), protocol_(forest.record().protocol()) {
+    const std::vector<Node>& nodes = forest.nodes();
+    const std::vector<Role> roles = Select(forest, keys);
+    // Each hidden node is counted under the first hidden node of its path, or its shown ancestor.
+    std::vector<std::optional<Key>> keys_by_node(nodes.size());
+    std::map<Key, Fold> folds;
+    for (std::size_t index = 0; index < nodes.size(); ++index) {
+      const Node& node = nodes[index];
+      const std::optional<Key> above = node.parent ? keys_by_node[*node.parent] : std::nullopt;
+      if (roles[index] == Role::kShown) {
+        keys_by_node[index] = KeyOf(index);
+        drafts_[KeyOf(index)] = {RoundRow(node, forest.record()), above};
+        continue;
+      }
+      const bool under_shown = above && roles[*node.parent] == Role::kShown;
+      if (!above || (!under_shown && roles[*node.parent] != roles[index])) {
+        if (node.cited) rounds_left_out_ += node.rounds();
+        continue;
+      }
+      Key key = *above;
+      if (under_shown) {
+        const auto& siblings = nodes[*node.parent].children;
+        const auto is_aside = [&](std::size_t child) { return roles[child] == Role::kAside; };
+        key = KeyOf(is_aside(index) ? *std::ranges::find_if(siblings, is_aside) : index);
+        drafts_[key].parent = above;
+      }
+      keys_by_node[index] = key;
+      folds[key].Include(node);
+    }
+    for (const auto& [key, fold] : folds) drafts_[key].row = FoldRow(fold);
+  }
+
+  void Mark(const Violation& violation, const Witness& witness, const trace::Locator* locator) {
+    const Event& event = witness.event;
+    Draft& draft = DraftOf(event);
+    draft.row.witnesses.push_back(StatementOf(violation, witness, locator));
+    if (event.op != Op::kAdd) return;
+    if (event.parent >= event.round) draft.later_parent = KeyOf(forest_.LowerBound(event.parent));
+    const Rule rule = violation.rule;
+    const bool is_first = &witness == &violation.witnesses.front();
+    draft.row.edge_at_fault |= rule == Rule::kSkippedCommit ||
+                               (rule == Rule::kBadParent && is_first) ||
+                               (rule == Rule::kValueChanged && !is_first);
+  }
+
+  std::vector<Row> Finish() {
+    if (const std::string appliers = Appliers(forest_.nodes().front());
+        !IsLog(protocol_) && !appliers.empty()) {
+      DraftOf(Event::Apply(kRoot)).row.detail = appliers;
+    }
+    const auto index_of = [&](const std::optional<Key>& key) -> std::optional<std::size_t> {
+      if (!key) return std::nullopt;
+      return std::distance(drafts_.begin(), drafts_.find(*key));
+    };
+    std::vector<Row> rows;
+    for (auto& [key, draft] : drafts_) {
+      draft.row.parent = index_of(draft.parent);
+      draft.row.later_parent = index_of(draft.later_parent);
+      rows.push_back(std::move(draft.row));
+    }
+    return rows;
+  }
+
+  [[nodiscard]] std::uint64_t rounds_left_out() const { return rounds_left_out_; }
+
+ private:
+  // Orders the rows: a round, then 0 for a note or else one more than the index of a node.
+  using Key = std::pair<Round, std::size_t>;
+
+  struct Draft {
+    Row row = {};
+    std::optional<Key> parent = {};
+    std::optional<Key> later_parent = {};
+  };
+
+  [[nodiscard]] Key KeyOf(std::size_t node) const {
+    return {forest_.nodes()[node].first, node + 1};
+  }
+
+  Draft& DraftOf(const Event& event) {
+    if (event.op == Op::kLead) {
+      Draft& draft = drafts_[{event.round, 0}];
+      draft.row.title = protocol_ == Protocol::kRaft && event.round.minor == 0
+                            ? fmt::format("term {}", event.round.major)
+                            : RoundText(protocol_, event.round);
+      draft.row.status = "election";
+      return draft;
+    }
+    if (!IsLog(protocol_) && RoundOf(event, protocol_) == kRoot) {
+      Draft& draft = drafts_[{kLastRound, SIZE_MAX}];
+      draft.row.title = "outcome";
+      return draft;
+    }
+    return drafts_[KeyOf(forest_.NodeOf(event))];
+  }
+
+  [[nodiscard]] Row FoldRow(const Fold& fold) const {
+    std::string range = RoundText(protocol_, fold.first);
+    if (fold.last != fold.first) range += " to " + RoundText(protocol_, fold.last);
+    return {.shape = Shape::kFold,
+            .stroke = fold.stroke,
+            .title = RoundCount(protocol_, fold.rounds),
+            .status = "folded",
+            .detail = range};
+  }
+
+  const Forest& forest_;
+  Protocol protocol_;
+  std::map<Key, Draft> drafts_;
+  std::uint64_t rounds_left_out_ = 0;
+};
+
+std::vector<std::size_t> KeyNodes(const Violation& violation, const Forest& forest,
+                                  const Divergence& divergence) {
+  std::vector<std::size_t> keys;
+  const std::size_t last = forest.nodes().size() - 1;
+  for (const Witness& witness : violation.witnesses) {
+    const Event& event = witness.event;
+    keys.push_back(event.op == Op::kLead ? std::min(forest.LowerBound(event.round), last)
+                                         : forest.NodeOf(event));
+    if (event.op == Op::kAdd) keys.push_back(forest.LowerBound(event.parent));
+  }
+  for (const Witness& witness : divergence.evidence) keys.push_back(forest.NodeOf(witness.event));
+  // What was decided matters to every violation of a decree.
+  const auto decided = std::ranges::find_if(forest.nodes(), &Node::committed);
+  if (!IsLog(violation.protocol) && decided != forest.nodes().end()) {
+    keys.push_back(decided - forest.nodes().begin());
+  }
+  return keys;
+}
+
+std::vector<std::string> Omissions(const TreeRecord& record, std::uint64_t rounds_left_out) {
+  std::vector<std::string> omissions;
+  if (rounds_left_out > 0) {
+    omissions.push_back(fmt::format("Not drawn: {} on other branches.",
+                                    RoundCount(record.protocol(), rounds_left_out)));
+  }
+  if (record.missed()) {
+    omissions.emplace_back("Some events were no longer at hand when this was drawn.");
+  }
+  if (record.trimmed()) omissions.emplace_back("Parts of the tree did not fit in memory.");
+  if (record.missed() || record.trimmed()) {
+    omissions.emplace_back("So rounds may be lacking, and more may be committed than is shown.");
+  }
+  return omissions;
+}
+
+}  // namespace
+
+Scene MakeScene(const Violation& violation, const Forest& forest, const Divergence& divergence,
+                const trace::Locator* locator) {
+  RowMaker maker(forest, KeyNodes(violation, forest, divergence));
+  for (const Witness& witness : violation.witnesses) maker.Mark(violation, witness, locator);
+
+  Scene scene = {.violation = violation,
+                 .tree = fmt::format("group {}", violation.group),
+                 .place = locator != nullptr ? locator->Describe(violation.position) : "",
+                 .rows = maker.Finish(),
+                 .omissions = Omissions(forest.record(), maker.rounds_left_out()),
+                 .divergence = divergence,
+                 .divergence_evidence = {}};
+  if (!IsLog(violation.protocol)) scene.tree += fmt::format(", instance {}", violation.instance);
+  for (const Witness& witness : divergence.evidence) {
+    // Worded as a disagreement, so that the values are given.
+    const Violation clash = {.protocol = violation.protocol,
+                             .rule = Rule::kWrongValue,
+                             .message = {},
+                             .witnesses = {witness}};
+    scene.divergence_evidence.push_back(StatementOf(clash, clash.witnesses.front(), locator));
+  }
+  return scene;
+}
+
+std::string_view Headline(const Divergence& divergence) {
+  if (divergence.answer == Divergence::Answer::kYes) return "Replicas have already diverged";
+  return divergence.answer == Divergence::Answer::kNotSeen ? "No divergence was seen"
+                                                           : "Divergence is unknown";
+}
+
+}  // namespace qtree::picture

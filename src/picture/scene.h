@@ -1,0 +1,70 @@
+// One violation as it is drawn: a few rounds of its tree, in words, with the rest folded away. The
+// text here is not yet escaped.
+
+#ifndef QTREE_PICTURE_SCENE_H_
+#define QTREE_PICTURE_SCENE_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "picture/divergence.h"
+#include "picture/forest.h"
+#include "trace/locator.h"
+
+namespace qtree::picture {
+
+enum class Shape : std::uint8_t {
+  kRoot,
+  kCommitted,
+  kTrunk,
+  kAdded,
+  kGhost,
+  kMissing,  // A round that is named, and whose add is not at hand.
+  kFold,     // Several rounds.
+  kNote,     // No round: a term's leaders, or what an instance's replicas applied.
+};
+
+// The line that leads to a row.
+enum class Stroke : std::uint8_t { kTrunk, kAdded, kGhost };
+
+// "n1 committed term 2 index 2", at "run.jsonl:5".
+struct Statement {
+  std::string text;
+  std::string place;  // Empty if unknown.
+};
+
+struct Row {
+  Shape shape = Shape::kNote;
+  Stroke stroke = Stroke::kAdded;
+  std::string title = {};   // "term 2 index 2"
+  std::string status = {};  // "committed"
+  std::string detail = {};  // "value 100, applied by n1"
+  std::vector<Statement> witnesses = {};
+  std::optional<std::size_t> parent = {};        // An earlier row.
+  std::optional<std::size_t> later_parent = {};  // This row or a later one: a bad parent.
+  bool edge_at_fault = false;
+};
+
+struct Scene {
+  Violation violation;
+  std::string tree;                    // "group 0, instance 7"
+  std::string place;                   // Where it was found; empty if unknown.
+  std::vector<Row> rows;               // In order of round.
+  std::vector<std::string> omissions;  // Sentences on what the drawing lacks.
+  Divergence divergence;
+  std::vector<Statement> divergence_evidence;
+};
+
+// The forest's record must have been given the violation's witnesses. `locator` may be null.
+Scene MakeScene(const Violation& violation, const Forest& forest, const Divergence& divergence,
+                const trace::Locator* locator);
+
+// "Replicas have already diverged", or what can be said instead.
+std::string_view Headline(const Divergence& divergence);
+
+}  // namespace qtree::picture
+
+#endif  // QTREE_PICTURE_SCENE_H_

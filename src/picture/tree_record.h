@@ -1,0 +1,94 @@
+// What is remembered of one tree, in order to draw it: every round near a witness, stable runs in
+// folded form, and as much of the rest as fits.
+
+#ifndef QTREE_PICTURE_TREE_RECORD_H_
+#define QTREE_PICTURE_TREE_RECORD_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <set>
+#include <string_view>
+#include <vector>
+
+#include "base/model.h"
+#include "qtree/event.h"
+#include "qtree/report.h"
+
+namespace qtree::picture {
+
+inline bool IsLog(Protocol protocol) {
+  return internal::ModelOf(protocol) == internal::Model::kLog;
+}
+
+// Under a decree protocol, applies and states belong to the whole instance: they go under kRoot.
+inline Round RoundOf(const Event& event, Protocol protocol) {
+  const bool names_round = IsLog(protocol) || (event.op != Op::kApply && event.op != Op::kState);
+  return names_round ? event.round : kRoot;
+}
+
+inline bool ValuesDiffer(const Event& a, const Event& b) {
+  return a.has_value && b.has_value && a.value != b.value;
+}
+
+// One round, or a run of consecutive ones in which each is the parent of the next.
+struct Segment {
+  Round last;
+  std::optional<Round> parent = {};  // Of the first round. Empty until its add is seen.
+  // The distinct events. A run keeps only its highest commit and its highest apply.
+  std::vector<Witness> facts = {};
+};
+
+class TreeRecord {
+ public:
+  static constexpr std::size_t kMaxAppliersKept = 5;  // Of one value in one round.
+
+  explicit TreeRecord(Protocol protocol) : protocol_(protocol) {}
+
+  // Keeps the witness, and from now on its surroundings.
+  void Focus(const Witness& witness);
+  // Events may come in any order.
+  void Add(const Event& event, std::string_view source);
+  void Excuse(Round base) { base_ = std::max(base_, base); }
+  // Some events of this tree may never be given to Add.
+  void NoteMissed() { missed_ = true; }
+
+  // Makes `round` a segment of its own, which is new if the round was unknown.
+  Segment& Isolate(Round round);
+
+  [[nodiscard]] Protocol protocol() const { return protocol_; }
+  [[nodiscard]] const std::map<Round, Segment>& segments() const { return segments_; }
+  [[nodiscard]] Round base() const { return base_; }
+  [[nodiscard]] bool folded() const { return folded_; }
+  [[nodiscard]] bool trimmed() const { return trimmed_; }
+  [[nodiscard]] bool missed() const { return missed_; }
+
+ private:
+  using Iterator = std::map<Round, Segment>::iterator;
+
+  // Compaction leaves this many segments, and comes again when they have doubled.
+  [[nodiscard]] std::size_t SegmentsToKeep() const { return 256 + 16 * foci_.size(); }
+
+  [[nodiscard]] Round Step(Round round, int steps) const;
+  [[nodiscard]] bool Follows(Round parent, Round round) const;
+  Iterator Covering(Round round);
+  void SplitAfter(Iterator run, Round round);
+  void Keep(const Event& event, std::string_view source, std::size_t max_facts);
+  void Compact();
+  void Fold();
+  void Trim();
+  [[nodiscard]] std::vector<std::size_t> DistancesFromFoci() const;
+
+  Protocol protocol_;
+  std::map<Round, Segment> segments_;  // By first round.
+  std::set<Round> foci_;
+  Round base_ = kRoot;
+  bool folded_ = false;
+  bool trimmed_ = false;
+  bool missed_ = false;
+};
+
+}  // namespace qtree::picture
+
+#endif  // QTREE_PICTURE_TREE_RECORD_H_
