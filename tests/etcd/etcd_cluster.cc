@@ -20,7 +20,8 @@ EtcdCluster::EtcdCluster(std::size_t size, Flags flags) : flags_(std::move(flags
   for (std::size_t i = 0; i < size; ++i) {
     client_urls_.push_back("http://" + addresses[2 * i]);
     peer_urls_.push_back("http://" + addresses[2 * i + 1]);
-    founders += (i == 0 ? "" : ",") + MemberName(i) + '=' + peer_urls_[i];
+    if (i != 0) founders += ',';
+    founders += MemberName(i) + '=' + peer_urls_[i];
   }
   spare_url_ = "http://" + addresses.back();
   flags_.push_back(founders);

@@ -1,0 +1,5 @@
+if(TARGET qtree_libraft_clusters)
+  target_sources(qtree_bench PRIVATE libraft_bench.cc)
+  target_include_directories(qtree_bench PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+  target_link_libraries(qtree_bench PRIVATE qtree_libraft_clusters)
+endif()
