@@ -8,6 +8,7 @@
 #include "cli/command.h"
 #include "cli/console.h"
 #include "cli/input_flags.h"
+#include "nats/routes.h"
 #include "sidecar/ring_sink.h"
 #include "sidecar/stop_signal.h"
 #include "trace/reader.h"
@@ -19,17 +20,19 @@ namespace {
 class EmitCommand final : public cli::Command {
  public:
   cli::Usage Describe() override {
-    return {"emit",
-            "Publish a trace to a running monitor",
-            "my-server | qtree emit --shm orders --protocol raft -",
-            {{"--shm", &name_, "NAME", "The name that the monitor uses", true},
-             cli::ProtocolFlag(read_),
-             cli::InputFlag(read_),
-             {"--follow", &read_.follow, "", "Wait for the files to grow, until SIGTERM or SIGINT"},
-             {"--capacity", &capacity_events_, "EVENTS", "The size of the ring"},
-             {"--patience", &patience_seconds_, "SECONDS",
-              "How long a full ring waits when no monitor is running, before events are dropped"},
-             {"FILE", &read_.paths, "", "A trace, or - for standard input", true}}};
+    return nats::WithBrokerFlags(
+        broker_,
+        {"emit",
+         "Publish a trace to a running monitor, or to NATS JetStream",
+         "my-server | qtree emit --shm orders --protocol raft -",
+         {{"--shm", &name_, "NAME", "The name that the monitor uses; or give --nats"},
+          cli::ProtocolFlag(read_),
+          cli::InputFlag(read_),
+          {"--follow", &read_.follow, "", "Wait for the files to grow, until SIGTERM or SIGINT"},
+          {"--capacity", &capacity_events_, "EVENTS", "The size of the ring"},
+          {"--patience", &patience_seconds_, "SECONDS",
+           "How long to wait for an absent monitor or broker, before events are dropped"},
+          {"FILE", &read_.paths, "", "A trace, or - for standard input", true}}});
   }
 
   int Run() override {
@@ -38,7 +41,9 @@ class EmitCommand final : public cli::Command {
       CatchStopSignals();
       read_.should_stop = StopRequested;
     }
-    return PublishToRing();
+    broker_.patience_seconds = patience_seconds_;
+    return nats::ChoosesBroker(broker_, name_) ? nats::PublishToStream(broker_, read_)
+                                               : PublishToRing();
   }
 
  private:
@@ -62,6 +67,7 @@ class EmitCommand final : public cli::Command {
   }
 
   std::string name_;
+  nats::Settings broker_;
   trace::ReadOptions read_;
   std::uint64_t capacity_events_ = RingOptions().capacity_events;
   std::uint64_t patience_seconds_ = 5;

@@ -18,17 +18,17 @@ constexpr std::chrono::milliseconds kUpkeepPeriod(50);
 LiveCheck::LiveCheck(LiveOptions options)
     : options_(std::move(options)),
       locator_({options_.input}, trace::Locator::Order::kInterleaved),
-      presentation_{
-          .json = options_.json,
-          .colour = cli::UseColour(),
-          .locator = &locator_,
-          .list_violations = false,
-          .unresolved_remedy =
-              "The run is partial, so that proves nothing. If every replica reports "
-              "everything, pass --complete and stop the replicas first.",
-          .lost_remedy =
-              "Any warnings above say why. Otherwise a ring was full: use a larger one, or "
-              "let its producer wait."} {
+      presentation_{.json = options_.json,
+                    .colour = cli::UseColour(),
+                    .locator = &locator_,
+                    .list_violations = false,
+                    .unresolved_remedy =
+                        "The run is partial, so that proves nothing. If every replica reports "
+                        "everything, pass --complete and stop the replicas first.",
+                    .lost_remedy =
+                        "Any warnings above say why. Otherwise a ring or buffer was full: use a "
+                        "larger ring, or "
+                        "let its producer wait."} {
   if (options_.record_path == "-") {
     throw std::invalid_argument("--record needs a file, since standard output carries the report");
   }
@@ -83,9 +83,16 @@ void LiveCheck::MarkPartial() {
 
 void LiveCheck::Warn(std::string_view message) { cli::PrintWarning(message); }
 
-void LiveCheck::Tick(const shm::RingStats& input) {
+void LiveCheck::Tick(const shm::RingStats& input) { KeepUp(input, input.backlog_events == 0); }
+
+void LiveCheck::Tick(const StreamStats& input) {
+  readings_.stream = input;
+  KeepUp({.backlog_events = input.backlog_events}, input.connected && input.backlog_events == 0);
+}
+
+void LiveCheck::KeepUp(const shm::RingStats& input, bool caught_up) {
   const Clock::time_point now = Clock::now();
-  if (input.backlog_events == 0) readings_.caught_up_at = now;
+  if (caught_up) readings_.caught_up_at = now;
   if (now < next_upkeep_) return;
   next_upkeep_ = now + kUpkeepPeriod;
   checker_->SetTime(std::chrono::floor<std::chrono::seconds>(now - started_at_));
@@ -100,6 +107,10 @@ void LiveCheck::Tick(const shm::RingStats& input) {
 Report LiveCheck::Finish() {
   if (recording_) recording_->Close();
   Report report = checker_->Finish();
+  if (readings_.stream) {
+    presentation_.extra_fields.emplace_back("malformed_messages",
+                                            std::to_string(readings_.stream->malformed_messages));
+  }
   cli::Print(cli::FormatReport(report, presentation_));
   return report;
 }

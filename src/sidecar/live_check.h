@@ -47,6 +47,7 @@ class LiveCheck final : public trace::EventSink {
 
   // Call after every poll of the input, busy or idle.
   void Tick(const shm::RingStats& input);
+  void Tick(const StreamStats& input);
 
   // Ends the run and prints the report.
   Report Finish();
@@ -54,6 +55,7 @@ class LiveCheck final : public trace::EventSink {
  private:
   using Clock = std::chrono::steady_clock;
 
+  void KeepUp(const shm::RingStats& input, bool caught_up);
   void Alarm(const Violation& violation);
 
   const LiveOptions options_;

@@ -52,7 +52,7 @@ std::vector<MetricFamily> Families(const Readings& readings, const MetricsServer
   // Worked out at the scrape, so that it grows even if the checking thread is stuck.
   const std::chrono::duration<double> lag =
       std::chrono::steady_clock::now() - readings.caught_up_at;
-  return {
+  std::vector<MetricFamily> families = {
       {"qtree_info",
        "What is being checked.",
        prometheus::MetricType::Gauge,
@@ -85,6 +85,13 @@ std::vector<MetricFamily> Families(const Readings& readings, const MetricsServer
       CounterFamily("qtree_recording_errors_total", readings.recording_errors,
                     "Spells of failed writes to the recording."),
   };
+  if (const std::optional<StreamStats>& stream = readings.stream) {
+    families.push_back(GaugeFamily("qtree_broker_connected", stream->connected,
+                                   "Whether the stream is being read."));
+    families.push_back(CounterFamily("qtree_malformed_messages_total", stream->malformed_messages,
+                                     "Messages in the stream that could not be used."));
+  }
+  return families;
 }
 
 }  // namespace

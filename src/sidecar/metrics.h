@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -16,9 +17,17 @@
 
 namespace qtree::sidecar {
 
+// The state of an input that comes through a broker.
+struct StreamStats {
+  bool connected = false;
+  std::uint64_t backlog_events = 0;  // An estimate: the broker counts messages.
+  std::uint64_t malformed_messages = 0;
+};
+
 struct Readings {
   Counters counters;
   shm::RingStats input;
+  std::optional<StreamStats> stream;
   std::chrono::steady_clock::time_point caught_up_at = std::chrono::steady_clock::now();
   std::uint64_t recording_errors = 0;
 };

@@ -1,28 +1,21 @@
 // qtree monitor
 
-#include <sys/resource.h>
-
 #include <cstdint>
 #include <optional>
+#include <stdexcept>
 #include <string>
 
 #include "cli/command.h"
 #include "cli/print.h"
+#include "nats/routes.h"
 #include "shm/pacer.h"
 #include "shm/ring_set.h"
+#include "sidecar/descriptor_limit.h"
 #include "sidecar/live_check.h"
 #include "sidecar/stop_signal.h"
 
 namespace qtree::sidecar {
 namespace {
-
-// Each ring takes a descriptor, and the usual soft limit is 1,024.
-void RaiseDescriptorLimit() {
-  rlimit limit;
-  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
-  limit.rlim_cur = limit.rlim_max;
-  setrlimit(RLIMIT_NOFILE, &limit);
-}
 
 // Returns after a stop signal, with the rings drained.
 void FollowRings(const std::string& name, Protocol protocol, LiveCheck& check) {
@@ -40,27 +33,36 @@ void FollowRings(const std::string& name, Protocol protocol, LiveCheck& check) {
 class MonitorCommand final : public cli::Command {
  public:
   cli::Usage Describe() override {
-    return {"monitor",
-            "Check running servers through shared memory, until SIGTERM or SIGINT",
-            "qtree monitor --shm orders --protocol raft --metrics 9464",
-            {{"--shm", &name_, "NAME", "The name that the producers use", true},
-             {"--protocol", &protocol_, "NAME", "The protocol that they run", true},
-             {"--complete", &complete_, "",
-              "Every replica reports everything, so an event missing at the end is a violation"},
-             cli::FormatFlag(&format_),
-             {"--memory", &memory_, "SIZE", "The checker's memory budget"},
-             {"--max-violations", &max_violations_, "N",
-              "How many the final JSON report lists; 0 is no limit. All are printed when found"},
-             {"--record", &record_path_, "PATH", "Write the events to a binary trace"},
-             {"--record-max-size", &record_max_size_, "SIZE",
-              "The cap on that trace and its older parts together; 0 is no cap"},
-             {"--metrics", &metrics_address_, "[HOST:]PORT",
-              "Serve Prometheus metrics; a bare port means loopback"}}};
+    return nats::WithBrokerFlags(
+        broker_,
+        {"monitor",
+         "Check running servers through shared memory or NATS, until SIGTERM or SIGINT",
+         "qtree monitor --shm orders --protocol raft --metrics 9464",
+         {{"--shm", &name_, "NAME", "The name that the producers use; or give --nats"},
+          {"--protocol", &protocol_, "NAME", "The protocol that they run", true},
+          {"--complete", &complete_, "",
+           "Every replica reports everything, so an event missing at the end is a violation"},
+          cli::FormatFlag(&format_),
+          {"--memory", &memory_, "SIZE", "The checker's memory budget"},
+          {"--max-violations", &max_violations_, "N",
+           "How many the final JSON report lists; 0 is no limit. All are printed when found"},
+          {"--record", &record_path_, "PATH", "Write the events to a binary trace"},
+          {"--record-max-size", &record_max_size_, "SIZE",
+           "The cap on that trace and its older parts together; 0 is no cap"},
+          {"--metrics", &metrics_address_, "[HOST:]PORT",
+           "Serve Prometheus metrics; a bare port means loopback"},
+          {"--partition", &partition_, "K/N", "With --nats, check only share K (from 0) of N"},
+          {"--patience", &broker_.patience_seconds, "SECONDS",
+           "How long to wait for the broker when starting and stopping"}}});
   }
 
   int Run() override {
     CatchStopSignals();
-    LiveCheck check({.input = "shm:" + name_,
+    const bool from_stream = nats::ChoosesBroker(broker_, name_);
+    if (!from_stream && partition_ != kEverything) {
+      throw std::invalid_argument("--partition needs --nats, since a ring has one reader");
+    }
+    LiveCheck check({.input = from_stream ? "nats:" + broker_.stream : "shm:" + name_,
                      .complete = complete_,
                      .json = format_ == "json",
                      .memory_bytes = memory_.bytes,
@@ -68,12 +70,20 @@ class MonitorCommand final : public cli::Command {
                      .record_path = record_path_,
                      .record_max_bytes = record_max_size_.bytes,
                      .metrics_address = metrics_address_});
-    FollowRings(name_, *protocol_, check);
+    if (from_stream) {
+      nats::FollowStream(broker_, partition_, *protocol_, check);
+    } else {
+      FollowRings(name_, *protocol_, check);
+    }
     return cli::ExitCode(check.Finish().verdict);
   }
 
  private:
+  static constexpr const char* kEverything = "0/1";
+
   std::string name_;
+  nats::Settings broker_;
+  std::string partition_ = kEverything;
   std::optional<Protocol> protocol_;
   bool complete_ = false;
   std::string format_ = "text";

@@ -1,0 +1,49 @@
+// Which of one publisher's events have arrived. A message that was sent again may come twice, or
+// after a later one.
+
+#ifndef QTREE_NATS_COVERAGE_H_
+#define QTREE_NATS_COVERAGE_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+
+namespace qtree::nats {
+
+class Coverage {
+ public:
+  // False for events that are already accounted for.
+  bool Add(std::uint64_t first, std::uint64_t end) {
+    if (first < settled_ || !early_.emplace(first, end).second) return false;
+    GiveUpBefore(settled_);
+    return true;
+  }
+
+  // Stops waiting for events before `limit`, and returns how many of them never came.
+  std::uint64_t GiveUpBefore(std::uint64_t limit) {
+    std::uint64_t missing = 0;
+    const auto skip_to = [&](std::uint64_t event) {
+      if (event <= settled_) return;
+      missing += event - settled_;
+      settled_ = event;
+    };
+    for (auto next = early_.begin(); next != early_.end(); next = early_.erase(next)) {
+      if (next->first > limit && next->first > settled_) break;
+      skip_to(next->first);
+      if (next->second > settled_) settled_ = next->second;
+    }
+    skip_to(limit);
+    return missing;
+  }
+
+  // Messages that are ahead of one still awaited.
+  [[nodiscard]] std::size_t early_messages() const { return early_.size(); }
+
+ private:
+  std::uint64_t settled_ = 0;  // Every event before this has arrived, or is given up.
+  std::map<std::uint64_t, std::uint64_t> early_;
+};
+
+}  // namespace qtree::nats
+
+#endif  // QTREE_NATS_COVERAGE_H_

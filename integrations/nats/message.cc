@@ -1,0 +1,114 @@
+#include "nats/message.h"
+
+#include <array>
+#include <charconv>
+#include <optional>
+#include <stdexcept>
+
+#include "trace/recording_format.h"
+#include "trace/text.h"
+
+namespace qtree::nats {
+namespace {
+
+using trace::recording::Damaged;
+
+constexpr std::string_view kMessageMagic = "\x89qtm";
+constexpr unsigned char kMessageVersion = 1;
+constexpr unsigned kPartialFlag = 1;
+constexpr unsigned kClosedFlag = 2;
+
+constexpr std::array kWideFields = {&Header::publisher, &Header::origin, &Header::inherited,
+                                    &Header::first,     &Header::count,  &Header::stored,
+                                    &Header::lost};
+
+std::string_view TakeBytes(std::string_view& in, std::size_t size) {
+  if (size > in.size()) throw Damaged("it is cut short");
+  const std::string_view bytes = in.substr(0, size);
+  in.remove_prefix(size);
+  return bytes;
+}
+
+std::uint8_t TakeByte(std::string_view& in) {
+  return static_cast<std::uint8_t>(TakeBytes(in, 1)[0]);
+}
+
+std::string_view IntactPayload(std::string_view bytes) {
+  if (!bytes.starts_with(kMessageMagic)) throw Damaged("it is not a qtree message");
+  bytes.remove_prefix(kMessageMagic.size());
+  if (const unsigned version = TakeByte(bytes); version != kMessageVersion) {
+    throw Damaged("it has format version " + std::to_string(version) +
+                  ", and this qtree reads version " + std::to_string(kMessageVersion));
+  }
+  std::string_view payload = bytes;
+  TakeBytes(payload, trace::recording::kBlockHeaderBytes);
+  if (trace::recording::PayloadSize(bytes, 0) != payload.size() ||
+      !trace::recording::PayloadIsIntact(bytes)) {
+    throw Damaged("it fails its checksum");
+  }
+  return payload;
+}
+
+}  // namespace
+
+Partition Partition::Parse(std::string_view text) {
+  const auto read = [](std::string_view digits, unsigned& number) {
+    const auto [end, error] = std::from_chars(digits.begin(), digits.end(), number);
+    return error == std::errc() && end == digits.end();
+  };
+  Partition partition;
+  const std::size_t slash = text.find('/');
+  if (slash == std::string_view::npos || !read(text.substr(0, slash), partition.index) ||
+      !read(text.substr(slash + 1), partition.count) || partition.index >= partition.count ||
+      partition.count > kShards) {
+    throw std::invalid_argument("--partition: " + trace::Quoted(text) +
+                                " is not K/N, with K from 0 to N - 1 and N from 1 to 64");
+  }
+  return partition;
+}
+
+std::string Encode(const Message& message) {
+  const Header& header = message.header;
+  std::string payload;
+  for (const auto field : kWideFields) {
+    for (int shift = 0; shift < 64; shift += 8)
+      payload += static_cast<char>(header.*field >> shift);
+  }
+  payload += static_cast<char>(header.shard);
+  payload += static_cast<char>(header.partial * kPartialFlag | header.closed * kClosedFlag);
+  payload += static_cast<char>(Name(header.protocol).size());
+  payload += Name(header.protocol);
+  payload += message.records;
+
+  std::string bytes(kMessageMagic);
+  bytes += static_cast<char>(kMessageVersion);
+  trace::recording::AppendBlock(bytes, 0, payload);
+  return bytes;
+}
+
+Message Decode(std::string_view bytes) {
+  std::string_view payload = IntactPayload(bytes);
+  Header header;
+  for (const auto field : kWideFields) {
+    for (int shift = 0; shift < 64; shift += 8) {
+      header.*field |= std::uint64_t{TakeByte(payload)} << shift;
+    }
+  }
+  header.shard = TakeByte(payload);
+  const unsigned flags = TakeByte(payload);
+  header.partial = (flags & kPartialFlag) != 0;
+  header.closed = (flags & kClosedFlag) != 0;
+  const std::string_view name = TakeBytes(payload, TakeByte(payload));
+  const std::optional<Protocol> protocol = ParseProtocol(name);
+  if (!protocol) throw Damaged("it names the unknown protocol " + trace::Quoted(name));
+  header.protocol = *protocol;
+  if (header.shard > kEveryShard || flags > (kPartialFlag | kClosedFlag) ||
+      header.inherited > kMaxTotal || header.first > kMaxTotal || header.lost > kMaxTotal ||
+      header.count > payload.size() || header.stored > header.first ||
+      !payload.starts_with(static_cast<char>(trace::recording::Kind::kData))) {
+    throw Damaged("its header has a field out of range");
+  }
+  return {header, payload};
+}
+
+}  // namespace qtree::nats

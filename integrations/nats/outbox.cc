@@ -1,0 +1,129 @@
+#include "nats/outbox.h"
+
+#include <utility>
+
+#include "cli/console.h"
+
+namespace qtree::nats {
+namespace {
+
+// How much is sent before waiting for the broker's acknowledgements.
+constexpr std::size_t kRoundLetters = 256;
+constexpr std::size_t kRoundBytes = 512 << 10;
+
+}  // namespace
+
+Outbox::Outbox(const Broker& broker, std::uint64_t publisher)
+    : broker_(broker), publisher_(publisher) {
+  try {
+    Connect();
+  } catch (const Refusal& refusal) {
+    throw Refusal("cannot use " + broker.Describe() + ": " + refusal.what());
+  } catch (const BrokerError& error) {
+    NoteOutage(error);
+  }
+  thread_ = std::thread([this] { Run(); });
+}
+
+Outbox::~Outbox() {
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+  }
+  posted_.notify_one();
+  thread_.join();
+}
+
+void Outbox::Post(Letter letter) {
+  {
+    const std::lock_guard lock(mutex_);
+    if (letter.is_notice && !queue_.empty() && queue_.back().is_notice) {
+      held_bytes_ -= queue_.back().bytes.size();
+      queue_.pop_back();
+    }
+    held_bytes_ += letter.bytes.size();
+    queue_.push_back(std::move(letter));
+  }
+  posted_.notify_one();
+}
+
+bool Outbox::AwaitRoom(std::chrono::milliseconds patience) {
+  return AwaitAtMost(kCapacityBytes, patience);
+}
+
+bool Outbox::AwaitEmpty(std::chrono::milliseconds patience) { return AwaitAtMost(0, patience); }
+
+bool Outbox::AwaitAtMost(std::size_t bytes, std::chrono::milliseconds patience) {
+  std::unique_lock lock(mutex_);
+  while (held_bytes_ > bytes) {
+    const std::uint64_t rounds = stored_rounds_;
+    if (!stored_.wait_for(lock, patience, [&] { return stored_rounds_ != rounds; })) return false;
+  }
+  return true;
+}
+
+std::uint64_t Outbox::stored_events() const {
+  const std::lock_guard lock(mutex_);
+  return stored_events_;
+}
+
+bool Outbox::ever_stored() const {
+  const std::lock_guard lock(mutex_);
+  return stored_rounds_ != 0;
+}
+
+void Outbox::Run() {
+  std::unique_lock lock(mutex_);
+  while (true) {
+    // With nothing to send it still stays connected, to answer roll calls.
+    posted_.wait_for(lock, kReconnectPeriod, [this] { return stopping_ || !queue_.empty(); });
+    if (stopping_) return;
+    std::vector<Letter> round;
+    std::size_t bytes = 0;
+    for (; !queue_.empty() && round.size() < kRoundLetters && bytes < kRoundBytes;
+         queue_.pop_front()) {
+      bytes += round.emplace_back(std::move(queue_.front())).bytes.size();
+    }
+    const std::uint64_t end = round.empty() ? 0 : round.back().end;
+    while (true) {
+      lock.unlock();
+      const bool stored = TryStore(round);
+      lock.lock();
+      if (stored) break;
+      if (posted_.wait_for(lock, kReconnectPeriod, [this] { return stopping_; })) return;
+    }
+    if (bytes == 0) continue;
+    held_bytes_ -= bytes;
+    stored_events_ = end;
+    ++stored_rounds_;
+    stored_.notify_one();
+  }
+}
+
+bool Outbox::TryStore(std::vector<Letter>& letters) {
+  try {
+    if (!connection_ || connection_->broken()) Connect();
+    connection_->Store(letters);
+  } catch (const BrokerError& error) {
+    NoteOutage(error);
+    return false;
+  }
+  if (!std::exchange(outage_cause_, "").empty()) {
+    cli::PrintWarning("reached " + broker_.Describe() + " again");
+  }
+  return true;
+}
+
+void Outbox::Connect() {
+  connection_.emplace(broker_);
+  connection_->AnswerRollCalls(publisher_);
+}
+
+void Outbox::NoteOutage(const BrokerError& error) {
+  connection_.reset();
+  if (std::exchange(outage_cause_, error.what()) == error.what()) return;
+  cli::PrintWarning("cannot publish to " + broker_.Describe() + ": " + error.what() +
+                    "; trying again");
+}
+
+}  // namespace qtree::nats

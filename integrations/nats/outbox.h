@@ -1,0 +1,71 @@
+// Holds messages until the broker has stored them. A thread of its own connects, sends and sends
+// again, so the caller waits only when it chooses to.
+
+#ifndef QTREE_NATS_OUTBOX_H_
+#define QTREE_NATS_OUTBOX_H_
+
+#include <chrono>
+#include <condition_variable>
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "nats/broker.h"
+#include "nats/connection.h"
+
+namespace qtree::nats {
+
+class Outbox {
+ public:
+  static constexpr std::size_t kCapacityBytes = std::size_t{16} << 20;
+
+  // Throws Refusal if the broker is there and turns this client down. One that is away may come.
+  Outbox(const Broker& broker, std::uint64_t publisher);
+  // Discards what is left.
+  ~Outbox();
+
+  // Never waits or refuses: call AwaitRoom before each batch.
+  void Post(Letter letter);
+
+  // Each is false once the broker has stored nothing for as long as `patience`.
+  bool AwaitRoom(std::chrono::milliseconds patience);
+  bool AwaitEmpty(std::chrono::milliseconds patience);
+
+  // The broker has all of this many events, from the first on.
+  [[nodiscard]] std::uint64_t stored_events() const;
+  [[nodiscard]] bool ever_stored() const;
+
+ private:
+  bool AwaitAtMost(std::size_t bytes, std::chrono::milliseconds patience);
+  void Run();
+  // False after a failure, which it has reported.
+  bool TryStore(std::vector<Letter>& letters);
+  void Connect();
+  void NoteOutage(const BrokerError& error);
+
+  const Broker& broker_;
+  const std::uint64_t publisher_;
+  // The thread's own, once it runs.
+  std::optional<Connection> connection_;
+  std::string outage_cause_;
+
+  mutable std::mutex mutex_;
+  std::condition_variable posted_;
+  std::condition_variable stored_;
+  std::deque<Letter> queue_;
+  std::size_t held_bytes_ = 0;  // In the queue, or being sent.
+  std::uint64_t stored_events_ = 0;
+  std::uint64_t stored_rounds_ = 0;
+  bool stopping_ = false;
+
+  std::thread thread_;
+};
+
+}  // namespace qtree::nats
+
+#endif  // QTREE_NATS_OUTBOX_H_

@@ -1,0 +1,86 @@
+// Sorts events into shards, and publishes them to a stream in batches.
+//
+//   Publisher publisher(broker);
+//   trace::ReadTraces(options, publisher);
+//   const bool delivered = publisher.Close();
+
+#ifndef QTREE_NATS_PUBLISHER_H_
+#define QTREE_NATS_PUBLISHER_H_
+
+#include <array>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "nats/broker.h"
+#include "nats/message.h"
+#include "nats/outbox.h"
+#include "trace/event_sink.h"
+#include "trace/recording_format.h"
+
+namespace qtree::nats {
+
+class Publisher final : public trace::EventSink {
+ public:
+  // `broker` must outlive this. Throws Refusal. See Header for `origin`.
+  explicit Publisher(const Broker& broker, std::uint64_t origin = 0);
+
+  void Start(Protocol protocol) override;
+  SourceId Source(std::string_view name) override;
+  // With the outbox full, this waits for the broker's patience once, and then drops and counts
+  // until there is room again.
+  void Accept(std::span<const Event> events) override;
+  void NoteLost(std::uint64_t events) override;
+  void MarkPartial() override;
+  void Warn(std::string_view message) override;
+
+  // Tells the checkers that earlier forwarders should have published this many events.
+  void SetInherited(std::uint64_t events);
+
+  // Whether the broker has stored everything so far. See Outbox::AwaitEmpty.
+  bool Flush(std::chrono::milliseconds patience) { return outbox_.AwaitEmpty(patience); }
+  // Says that nothing more will come, and flushes.
+  bool Close();
+  // The input failed, so the checkers must not take what they got for all that there was.
+  void Abandon();
+
+  [[nodiscard]] bool ever_stored() const { return outbox_.ever_stored(); }
+  // Dropped, or not known to be stored.
+  [[nodiscard]] std::uint64_t undelivered_events() const {
+    return dropped_events_ + header_.first - outbox_.stored_events();
+  }
+
+ private:
+  struct Batch {
+    trace::recording::BlockEncoder encoder;
+    std::uint64_t events = 0;
+  };
+
+  void Drop(std::uint64_t events);
+  void Send(std::uint8_t shard);
+  void SendNotice() { Send(kEveryShard); }
+
+  const Broker& broker_;
+  Header header_;
+  Outbox outbox_;
+  bool started_ = false;
+  std::array<Batch, kShards + 1> batches_;  // Empty between calls.
+
+  std::map<std::string, SourceId, std::less<>> ids_;
+  std::vector<std::string_view> names_ = {""};
+  std::size_t names_bytes_ = 0;
+
+  std::uint64_t dropped_events_ = 0;
+  bool dropping_ = false;
+  bool warned_of_invalid_ = false;
+};
+
+}  // namespace qtree::nats
+
+#endif  // QTREE_NATS_PUBLISHER_H_

@@ -1,0 +1,84 @@
+// Turns a stream's messages into one partition's events, and accounts for every event that does not
+// arrive. It reads the header of each message, whatever its shard, so all partitions agree on what
+// was lost. It does no I/O.
+
+#ifndef QTREE_NATS_RECEIVER_H_
+#define QTREE_NATS_RECEIVER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <set>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "nats/coverage.h"
+#include "nats/message.h"
+#include "trace/event_sink.h"
+
+namespace qtree::nats {
+
+class Receiver {
+ public:
+  static constexpr std::size_t kMaxPublishers = 65536;
+
+  // The caller starts the sink, which must outlive this.
+  Receiver(Protocol protocol, Partition partition, trace::EventSink& sink)
+      : protocol_(protocol), partition_(partition), sink_(sink) {}
+
+  // Any bytes at all. `sequence` is their place in the stream, for warnings.
+  void Take(std::string_view bytes, std::uint64_t sequence);
+
+  // Messages are gone. That is one lost event until their publishers' totals tell how many.
+  void NoteGap(const std::string& cause);
+
+  // Those that have not closed, and whose rings no later forwarder has taken over.
+  [[nodiscard]] std::set<std::uint64_t> OpenPublishers() const;
+  // The last call. `absentees` are publishers that did not answer a roll call.
+  void Finish(const std::set<std::uint64_t>& absentees);
+
+  [[nodiscard]] std::uint64_t malformed_messages() const { return malformed_messages_; }
+  [[nodiscard]] std::uint64_t events_per_message() const { return events_per_message_; }
+
+ private:
+  struct Account {
+    Coverage coverage;
+    std::uint64_t origin = 0;
+    std::uint64_t sent = 0;
+    std::uint64_t lost = 0;
+    bool closed = false;
+  };
+  struct Origin {
+    std::uint64_t latest_publisher = 0;
+    std::uint64_t accounted_events = 0;  // Sent or lost, by all of its forwarders.
+  };
+
+  void DecodeEvents(const Message& message);
+  // Whether the message's events are new.
+  bool Book(const Header& header);
+  Account* FindAccount(const Header& header);
+  void BookOrigin(const Header& header, std::uint64_t new_events);
+  void NoteMissing(std::uint64_t events);
+
+  const Protocol protocol_;
+  const Partition partition_;
+  trace::EventSink& sink_;
+
+  std::map<std::uint64_t, Account> accounts_;
+  std::map<std::uint64_t, Origin> origins_;
+  std::size_t early_messages_ = 0;
+  std::uint64_t gaps_ = 0;
+  std::uint64_t unexplained_gaps_ = 0;  // Each already counted as one lost event.
+  std::uint64_t malformed_messages_ = 0;
+  bool partial_ = false;
+
+  std::vector<Event> events_;
+  std::vector<SourceId> sources_;
+  std::uint64_t delivered_events_ = 0;
+  std::uint64_t events_per_message_ = 1;
+};
+
+}  // namespace qtree::nats
+
+#endif  // QTREE_NATS_RECEIVER_H_

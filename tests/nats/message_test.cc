@@ -1,0 +1,188 @@
+// The message format, and the receiver's accounts, with no broker.
+
+#include "nats/message.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <random>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "nats/receiver.h"
+#include "shm/fixtures.h"
+#include "support/files.h"
+#include "trace/recording_format.h"
+
+namespace qtree::nats {
+namespace {
+
+using internal::Model;
+
+std::string MessageOf(Header header, const std::vector<Event>& events) {
+  trace::recording::BlockEncoder encoder;
+  for (const Event& event : events) encoder.Add(event, "n" + std::to_string(event.source));
+  header.count = events.size();
+  if (!events.empty()) header.shard = ShardOf(events[0], internal::ModelOf(header.protocol));
+  return Encode({header, encoder.payload()});
+}
+
+std::string RaftMessage(Header header, std::uint64_t count) {
+  header.protocol = Protocol::kRaft;
+  return MessageOf(header, test::SafeRaftRun(header.first, header.first + count));
+}
+
+struct RaftReceiver {
+  void Take(std::string_view bytes) { receiver.Take(bytes, 1); }
+
+  test::Collector got;
+  Receiver receiver{Protocol::kRaft, {}, got};
+};
+
+std::string StoredSample() { return test::ReadFile(QTREE_SOURCE_DIR "/tests/nats/samples/v1.msg"); }
+
+TEST(Message, VersionOneIsReadAndWrittenAsStored) {
+  const Header header = {.publisher = 0x0123456789abcdef,
+                         .origin = 11,
+                         .inherited = 0,
+                         .first = 40,
+                         .count = 6,
+                         .stored = 32,
+                         .lost = 5,
+                         .shard = 20,
+                         .partial = true,
+                         .closed = true,
+                         .protocol = Protocol::kRaft};
+  std::vector<Event> events = {
+      Event::Base({1, 1}),   Event::Lead({2}),         Event::Add({2, 2}, {1, 1}, 77),
+      Event::Commit({2, 2}), Event::Apply({2, 2}, 77), Event::State({2, 2}, UINT64_MAX)};
+  for (Event& event : events) event.group = 7;
+  std::vector<Event> named = events;
+  for (Event& event : named) event = event.From(event.op == Op::kApply ? 2 : 1);
+
+  EXPECT_EQ(MessageOf(header, named), StoredSample());
+  EXPECT_EQ(Decode(StoredSample()).header, header);
+  RaftReceiver end;
+  end.Take(StoredSample());
+  end.receiver.Finish({});
+  EXPECT_EQ(end.got.events, events);
+  EXPECT_EQ(end.got.sources, (std::vector<std::string>{"n1", "n1", "n1", "n1", "n2", "n1"}));
+  EXPECT_EQ(end.got.lost, 45U);
+  EXPECT_TRUE(end.got.partial);
+}
+
+TEST(Message, ShardsArePartOfTheFormat) {
+  const Event commit = Event::Commit({1});
+  EXPECT_EQ(ShardOf(commit.InInstance(4095), Model::kDecree), 0);
+  EXPECT_EQ(ShardOf(commit.InInstance(4096), Model::kDecree), 1);
+  EXPECT_EQ(ShardOf(commit.InGroup(1), Model::kLog), 39);
+  EXPECT_EQ(ShardOf(Event::Lead({1}).InInstance(4096), Model::kDecree), 0);
+  EXPECT_EQ(ShardOf(Event::Base(), Model::kDecree), kEveryShard);
+  EXPECT_EQ(ShardOf(Event::Base().InGroup(1), Model::kLog), 39);
+}
+
+TEST(Message, AnyCutOrChangedByteIsCountedAndDeliversNothing) {
+  const std::string sample = StoredSample();
+  RaftReceiver end;
+  for (std::size_t at = 0; at < sample.size(); ++at) {
+    end.Take(sample.substr(0, at));
+    std::string changed = sample;
+    changed[at] ^= 0x10;
+    end.Take(changed);
+  }
+  EXPECT_TRUE(end.got.events.empty());
+  EXPECT_EQ(end.receiver.malformed_messages(), 2 * sample.size());
+  EXPECT_EQ(end.got.lost, 2 * sample.size());
+  EXPECT_LT(std::ranges::count(end.got.warnings, '\n'), 24);
+}
+
+TEST(Message, DamageUnderAGoodChecksumDeliversAllOrNothing) {
+  const std::string sample = StoredSample();
+  constexpr std::size_t kPrefixBytes = 5;
+  std::mt19937_64 random(1);
+  int refused = 0;
+  for (int run = 0; run < 5000; ++run) {
+    std::string payload = sample.substr(kPrefixBytes + trace::recording::kBlockHeaderBytes);
+    for (int change = 0; change <= run % 3; ++change) {
+      payload[random() % payload.size()] = static_cast<char>(random());
+    }
+    std::string bytes = sample.substr(0, kPrefixBytes);
+    trace::recording::AppendBlock(bytes, 0, payload);
+    RaftReceiver end;
+    end.Take(bytes);
+    const bool malformed = end.receiver.malformed_messages() == 1;
+    ASSERT_EQ(end.got.events.size(), malformed ? 0 : Decode(bytes).header.count) << run;
+    refused += malformed;
+  }
+  EXPECT_GT(refused, 500);
+  EXPECT_LT(refused, 4500);
+}
+
+TEST(Receiver, CheckedPlusLostIsExactUnderRepeatsReorderingAndGaps) {
+  for (std::uint64_t seed = 0; seed < 300; ++seed) {
+    std::mt19937_64 random(seed);
+    RaftReceiver end;
+    std::uint64_t sent = 0;
+    std::uint64_t gone = 0;
+    std::vector<std::string> stream;
+    for (int round = 0; round < 6; ++round) {
+      const std::uint64_t stored = sent;
+      const auto start = std::ssize(stream);
+      for (int message = 0; message < 5; ++message) {
+        const std::uint64_t count = 1 + random() % 4;
+        const std::size_t copies = seed % 2 + random() % 3;
+        stream.insert(stream.end(), copies, RaftMessage({.first = sent, .stored = stored}, count));
+        sent += count;
+        if (copies == 0) gone += count;
+      }
+      std::shuffle(stream.begin() + start, stream.end(), random);
+    }
+    stream.push_back(RaftMessage({.first = sent, .stored = sent, .closed = true}, 0));
+    if (gone != 0) end.receiver.NoteGap("expired");
+    for (const std::string& bytes : stream) end.Take(bytes);
+    ASSERT_EQ(end.got.lost, gone) << seed;  // Without waiting for the end of the run.
+    end.receiver.Finish({});
+    ASSERT_EQ(end.got.lost, gone) << seed;
+    ASSERT_EQ(end.got.events.size(), sent - gone) << seed;
+    ASSERT_FALSE(end.got.partial);
+  }
+}
+
+TEST(Receiver, AnOpenPublisherIsPartialAndAVanishedOneIsALoss) {
+  for (const std::set<std::uint64_t>& absentees : {std::set<std::uint64_t>{}, {1}}) {
+    RaftReceiver end;
+    end.Take(RaftMessage({.publisher = 1}, 3));
+    end.receiver.Finish(absentees);
+    EXPECT_TRUE(end.got.partial);
+    EXPECT_EQ(end.got.lost, absentees.size());
+  }
+}
+
+TEST(Receiver, ASuccessorInheritsOnlyWhatTheStreamHas) {
+  for (const std::uint64_t inherited : {2U, 3U, 10U}) {
+    RaftReceiver end;
+    end.Take(RaftMessage({.publisher = 1, .origin = 9}, 3));
+    end.Take(RaftMessage({.publisher = 2, .origin = 9, .inherited = inherited}, 3));
+    end.Take(RaftMessage(
+        {.publisher = 2, .origin = 9, .inherited = inherited, .first = 3, .closed = true}, 0));
+    end.receiver.Finish({1});
+    EXPECT_EQ(end.got.lost, inherited == 10 ? 7U : 0U);
+    EXPECT_FALSE(end.got.partial);
+  }
+}
+
+TEST(Receiver, PublishersBeyondTheLimitAreCheckedAndDoubted) {
+  for (const bool closed : {true, false}) {
+    RaftReceiver end;
+    for (std::uint64_t id = 0; id < Receiver::kMaxPublishers; ++id) {
+      end.Take(RaftMessage({.publisher = id, .closed = closed}, 0));
+    }
+    end.Take(RaftMessage({.publisher = Receiver::kMaxPublishers}, 3));
+    EXPECT_EQ(end.got.events.size(), 3U);
+    EXPECT_EQ(end.got.lost, closed ? 0U : 1U);
+  }
+}
+
+}  // namespace
+}  // namespace qtree::nats

@@ -1,0 +1,113 @@
+// Credentials, TLS, and brokers that turn qtree down.
+
+#include <gtest/gtest.h>
+
+#include <string>
+#include <system_error>
+
+#include "nats/commands.h"
+
+namespace qtree::test {
+namespace {
+
+// Every password and token here, right or wrong, has "hunter" in it.
+void ExpectQuietly(const Outcome& outcome, int exit_code, std::string_view message = "") {
+  EXPECT_EQ(outcome.exit_code, exit_code) << outcome;
+  EXPECT_TRUE(Contains(outcome.err, message)) << outcome;
+  EXPECT_FALSE(Contains(outcome.out + outcome.err, "hunter")) << outcome;
+}
+
+TEST(Security, APasswordComesFromAFileTheEnvironmentOrTheUrlAndIsNeverShown) {
+  const std::string password = R"(hunter2"\,@:)";
+  NatsServer server({"-js", "--user", "ann", "--pass", password});
+  const TempDir files;
+  const Flags in_url = {"--nats", "nats://ann:" + password + "@" + server.address()};
+  const Flags in_file = {"--nats-user", "ann", "--nats-password-file",
+                         files.Write("password", password + "\n")};
+  ExpectQuietly(EmitTo(server, kFirstEntry, in_url), 0);
+  ExpectQuietly(EmitTo(server, kFirstEntry, in_file), 0);
+  ExpectQuietly(EmitTo(server, kFirstEntry, {}, {{"NATS_USER=ann", "NATS_PASSWORD=" + password}}),
+                0);
+
+  const ShmName host;
+  const Flags wrong = {"--nats", "nats://ann:hunter3@" + server.address()};
+  ExpectQuietly(EmitTo(server, kFirstEntry), 2, "Authorization");
+  ExpectQuietly(EmitTo(server, kFirstEntry, wrong), 2, "Authorization");
+  ExpectQuietly(StreamMonitor(server, wrong).Wait(), 2, "Authorization");
+  ExpectQuietly(Forwarder(server, host, wrong).Wait(), 2, "Authorization");
+  ExpectQuietly(EmitTo(server, kFirstEntry, {"--nats-token-file", files.Path("hunter2")}), 2,
+                "--nats-token-file: cannot open");
+  ExpectQuietly(EmitTo(server, kFirstEntry, {"--nats-creds", files.Write("creds", "hunter2")}), 2);
+
+  // Nor in the metrics, or in the warnings of an outage.
+  Flags with_metrics = in_url;
+  with_metrics.insert(with_metrics.end(), {"--metrics", "0"});
+  StreamMonitor monitor(server, with_metrics);
+  Forwarder forwarder(server, host, in_url);
+  ASSERT_TRUE(AwaitMetric(monitor, "qtree_events_total 6"));
+  EXPECT_FALSE(Contains(Scrape(monitor), "hunter"));
+  ASSERT_TRUE(forwarder.WaitForOutput("qtree: forwarding"));
+  server.Kill();
+  ASSERT_TRUE(monitor.WaitForOutput("cannot read") && forwarder.WaitForOutput("cannot publish"));
+  server.Start();
+  ExpectQuietly(forwarder.Stop(), 0);
+  monitor.Signal(SIGTERM);
+  ASSERT_TRUE(monitor.WaitForOutput(R"("verdict":"safe")"));
+  EXPECT_FALSE(Contains(monitor.out() + monitor.err(), "hunter"));
+}
+
+TEST(Security, SoDoesAToken) {
+  const NatsServer server({"-js", "--auth", "hunter2"});
+  const TempDir files;
+  ExpectQuietly(EmitTo(server, kFirstEntry, {"--nats", "nats://hunter2@" + server.address()}), 0);
+  ExpectQuietly(EmitTo(server, kFirstEntry, {"--nats-token-file", files.Write("t", "hunter2")}), 0);
+  ExpectQuietly(EmitTo(server, kFirstEntry, {}, {{"NATS_TOKEN=hunter2"}}), 0);
+  ExpectQuietly(EmitTo(server, kFirstEntry, {}, {{"NATS_TOKEN=hunter3"}}), 2, "Authorization");
+}
+
+TEST(Security, TlsVerifiesBothSides) {
+  const TempDir files;
+  const auto certify = [&](const std::string& name, const std::string& subject) {
+    return RunCommand({"openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
+                       "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=" + name, "-addext",
+                       "subjectAltName=" + subject, "-keyout", files.Path(name + ".key"), "-out",
+                       files.Path(name)});
+  };
+  try {
+    ASSERT_EQ(certify("broker", "IP:127.0.0.1").exit_code, 0);
+  } catch (const std::system_error&) {
+    GTEST_SKIP() << "openssl is not installed";
+  }
+  ASSERT_EQ(certify("other", "DNS:other.invalid").exit_code, 0);
+  const auto serving = [&](const std::string& name) {
+    return Flags{"-js",         "--tlsverify",
+                 "--tlscert",   files.Path(name),
+                 "--tlskey",    files.Path(name + ".key"),
+                 "--tlscacert", files.Path("other")};
+  };
+  const auto trusting = [&](const std::string& name) {
+    return Flags{"--nats-ca",         files.Path(name), "--nats-cert",
+                 files.Path("other"), "--nats-key",     files.Path("other.key")};
+  };
+
+  const NatsServer server(serving("broker"));
+  ExpectQuietly(EmitTo(server, kFirstEntry, trusting("broker")), 0);
+  ExpectQuietly(CheckStream(server, trusting("broker")), 0);
+  ExpectQuietly(EmitTo(server, kFirstEntry, trusting("other")), 2, "SSL");
+  ExpectQuietly(EmitTo(server, kFirstEntry), 2, "cannot use");
+  ExpectQuietly(EmitTo(server, kFirstEntry, {"--nats-ca", files.Path("broker"), "--patience", "1"}),
+                2);
+  ExpectQuietly(EmitTo(NatsServer(serving("other")), kFirstEntry, trusting("other")), 2, "SSL");
+  const NatsServer plain;
+  ExpectQuietly(EmitTo(plain, kFirstEntry, {"--nats", "tls://" + plain.address()}), 2,
+                "cannot use");
+}
+
+TEST(Security, ABrokerThatCannotServeSaysWhy) {
+  ExpectQuietly(EmitTo(NatsServer(Flags{}), kFirstEntry), 2, "JetStream is not enabled");
+  ExpectQuietly(EmitTo(NatsServer(), kFirstEntry, {"--stream-max-size", "9000T"}), 2,
+                "try a smaller --stream-max-size");
+}
+
+}  // namespace
+}  // namespace qtree::test

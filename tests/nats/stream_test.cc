@@ -1,0 +1,212 @@
+// Events through a healthy broker.
+
+#include <gtest/gtest.h>
+
+#include <filesystem>
+#include <set>
+#include <string>
+#include <tuple>
+#include <vector>
+
+#include "core/histories.h"
+#include "nats/commands.h"
+#include "nats/publisher.h"
+#include "nats/stream_reader.h"
+#include "qtree/checker.h"
+
+namespace qtree::test {
+namespace {
+
+void Publish(const nats::Settings& settings, Protocol protocol, std::span<const Event> events,
+             std::uint64_t lost = 0) {
+  const nats::Broker broker(settings);
+  nats::Publisher publisher(broker);
+  publisher.Start(protocol);
+  for (int source = 1; source <= 16; ++source) publisher.Source(std::to_string(source));
+  publisher.Accept(events);
+  publisher.NoteLost(lost);
+  ASSERT_TRUE(publisher.Close());
+}
+
+Collector ReadShare(const nats::Settings& settings, Protocol protocol, nats::Partition share) {
+  const nats::Broker broker(settings);
+  Collector got;
+  nats::Receiver receiver(protocol, share, got);
+  nats::StreamReader(broker, receiver).Finish();
+  return got;
+}
+
+using Findings = std::set<std::tuple<std::uint64_t, std::uint64_t, Rule>>;
+
+Findings FindingsIn(Protocol protocol, const Collector& got) {
+  Checker checker({.protocol = protocol, .complete = true, .max_violations = 0});
+  for (std::size_t i = 0; i < got.events.size(); ++i) {
+    checker.Check(got.events[i].From(checker.Source(got.sources[i])));
+  }
+  Findings findings;
+  for (const Violation& found : checker.Finish().violations) {
+    findings.emplace(found.group, found.instance, found.rule);
+  }
+  return findings;
+}
+
+TEST(Stream, EveryStoredCaseGetsTheVerdictOfQtreeCheck) {
+  const NatsServer server;
+  int cases = 0;
+  for (const auto& file :
+       std::filesystem::directory_iterator(QTREE_SOURCE_DIR "/tests/data/cases")) {
+    const Outcome direct = RunQtree({"check", "--format", "json", file.path()});
+    if (file.path().extension() != ".jsonl" || direct.exit_code == 2) continue;
+    const std::string trace = ReadFile(file.path());
+    const std::size_t name = trace.find('"', trace.find("\"protocol\":") + 11) + 1;
+    const Flags flags = {"--stream",          file.path().stem(),
+                         "--protocol",        trace.substr(name, trace.find('"', name) - name),
+                         "--stream-max-size", "1M"};
+    ASSERT_EQ(EmitTo(server, trace, flags).exit_code, 0) << file;
+    Flags complete = flags;
+    complete.emplace_back("--complete");
+    const Outcome streamed = CheckStream(server, complete);
+    EXPECT_EQ(streamed.exit_code, direct.exit_code) << file << streamed;
+    EXPECT_EQ(Reported(streamed, "events"), Reported(direct, "events")) << file;
+    ++cases;
+  }
+  EXPECT_GT(cases, 20);
+}
+
+TEST(Stream, PartitionsTogetherFindExactlyWhatOneCheckerDoes) {
+  const NatsServer server;
+  for (const Protocol protocol : {Protocol::kRaft, Protocol::kMultiPaxos, Protocol::kTendermint}) {
+    std::vector<Event> events;
+    for (std::uint64_t seed = 0; seed < 60; ++seed) {
+      for (const Event& event : RandomHistory(protocol, seed, 40)) {
+        // Spread over groups and blocks, in a way that keeps the order of instances.
+        events.push_back(event.InGroup(event.group * 64 + seed).InInstance(event.instance * 3001));
+      }
+    }
+    const nats::Settings settings = server.settings(std::string(Name(protocol)));
+    const std::span<const Event> all = events;
+    Publish(settings, protocol, all.first(all.size() / 2));
+    Publish(settings, protocol, all.subspan(all.size() / 2));
+
+    const Collector whole = ReadShare(settings, protocol, {});
+    EXPECT_EQ(whole.events.size() + whole.lost, events.size());
+    const Findings expected = FindingsIn(protocol, whole);
+    EXPECT_GT(expected.size(), 10U);
+    for (const unsigned count : {2U, 3U, 7U}) {
+      Findings together;
+      for (unsigned index = 0; index < count; ++index) {
+        const Collector share = ReadShare(settings, protocol, {index, count});
+        EXPECT_LT(share.events.size(), events.size() * 3 / 4);
+        EXPECT_EQ(share.lost, whole.lost);
+        for (const auto& finding : FindingsIn(protocol, share)) {
+          EXPECT_TRUE(together.insert(finding).second) << "two partitions have one tree";
+        }
+      }
+      EXPECT_EQ(together, expected) << Name(protocol) << " in " << count;
+    }
+  }
+}
+
+TEST(Stream, BasesAndLossesReachEveryPartition) {
+  const NatsServer server;
+  const auto expect_each = [&](int exit_code, std::uint64_t lost) {
+    for (const char* share : {"0/3", "1/3", "2/3"}) {
+      const Outcome outcome =
+          CheckStream(server, {"--protocol", "multi-paxos", "--complete", "--partition", share});
+      EXPECT_EQ(outcome.exit_code, exit_code) << share << outcome;
+      EXPECT_EQ(Reported(outcome, "lost"), lost) << share;
+    }
+  };
+  const Event commit = Event::Commit({1});
+  Publish(server.settings(), Protocol::kMultiPaxos,
+          std::vector{commit.InInstance(1), commit.InInstance(5000), commit.InInstance(9000)});
+  expect_each(1, 0);
+  Publish(server.settings(), Protocol::kMultiPaxos, std::vector{Event::Base().InInstance(9000)});
+  expect_each(0, 0);
+  // An invalid event counts as lost.
+  Publish(server.settings(), Protocol::kMultiPaxos, std::vector{Event::Commit(kRoot)}, 4);
+  expect_each(3, 5);
+}
+
+TEST(Stream, AViolationSplitAcrossTwoForwardersIsFound) {
+  const NatsServer server;
+  StreamMonitor monitor(server);
+  const ShmName host1;
+  const ShmName host2;
+  Forwarder forwarder1(server, host1);
+  Forwarder forwarder2(server, host2);
+  RingProducer n1({.name = host1.get(), .source = "n1"});
+  RingProducer n2({.name = host2.get(), .source = "n2"});
+  n1.Emit(std::vector{Event::Add({1, 1}, kRoot, 1), Event::Commit({1, 1})});
+  ASSERT_TRUE(AwaitStored(server, 2));
+  const Outcome before = CheckStream(server);
+  EXPECT_EQ(before.exit_code, 0) << before;  // Forwarders that are running are no loss.
+
+  n2.Emit(Event::Add({2, 1}, kRoot, 2));
+  ASSERT_TRUE(monitor.WaitForOutput(R"("rule":"skipped-commit")"));
+  const Outcome outcome = monitor.Stop();
+  EXPECT_EQ(outcome.exit_code, 1);
+  EXPECT_TRUE(Contains(outcome.out, R"("source":"n1")") &&
+              Contains(outcome.out, R"("source":"n2")"))
+      << outcome;
+}
+
+TEST(Stream, CompleteHoldsOnlyOnceEveryPublisherHasClosed) {
+  const NatsServer server;
+  Process emit(CommandOn(server, "emit", {"-"}));
+  emit.Write("{\"op\":\"commit\",\"round\":[1,1]}\n");
+  ASSERT_TRUE(AwaitStored(server, 1));
+  EXPECT_EQ(CheckStream(server, {"--complete"}).exit_code, 3);
+  EXPECT_EQ(emit.Wait().exit_code, 0);
+  EXPECT_EQ(CheckStream(server, {"--complete"}).exit_code, 1);
+}
+
+TEST(Stream, AGapLeftByRetentionIsCountedExactly) {
+  const NatsServer server;
+  nats::Settings settings = server.settings();
+  settings.stream_max_size = {64 << 10};
+  Publish(settings, Protocol::kRaft, SafeRaftRun(0, 60'000));
+  const Outcome outcome = CheckStream(server, {"--complete"});
+  EXPECT_EQ(outcome.exit_code, 3) << outcome;
+  EXPECT_GT(Reported(outcome, "events"), 0U);
+  EXPECT_GT(Reported(outcome, "lost"), 30'000U);
+  EXPECT_EQ(Reported(outcome, "events") + Reported(outcome, "lost"), 60'000U);
+  EXPECT_TRUE(Contains(outcome.err, "no longer retains")) << outcome;
+  EXPECT_EQ(Reported(CheckStream(server, {"--partition", "1/2"}), "lost"),
+            Reported(outcome, "lost"));
+}
+
+TEST(Stream, BadMessagesAreCountedAndCheckingGoesOn) {
+  const NatsServer server;
+  StreamMonitor monitor(server, {"--metrics", "0"});
+  std::string newer = ReadFile(QTREE_SOURCE_DIR "/tests/nats/samples/v1.msg");
+  newer[4] = 2;
+  std::vector<nats::Letter> letters = {{"not a message"}, {newer}, {std::string(500'000, '\x89')}};
+  const nats::Broker broker(server.settings());
+  nats::Connection(broker).Store(letters);
+  ASSERT_EQ(EmitTo(server, kFirstEntry).exit_code, 0);
+  EXPECT_TRUE(AwaitMetric(monitor, "qtree_malformed_messages_total 3"));
+  const Outcome doubted = CheckStream(server);
+  EXPECT_EQ(doubted.exit_code, 3) << doubted;
+  EXPECT_EQ(Reported(doubted, "malformed_messages"), 3U);
+  EXPECT_EQ(Reported(doubted, "events"), 2U);
+  EXPECT_TRUE(Contains(doubted.err, "message 1 of the stream: it is not a qtree message"));
+  EXPECT_TRUE(Contains(doubted.err, "format version 2")) << doubted;
+
+  ASSERT_EQ(EmitTo(server, R"({"op":"add","round":[1,1],"parent":0,"value":8})").exit_code, 0);
+  EXPECT_TRUE(monitor.WaitForOutput("duplicate-round"));
+  const Outcome misjudged = CheckStream(server, {"--protocol", "paxos"});
+  EXPECT_EQ(misjudged.exit_code, 3);
+  EXPECT_TRUE(Contains(misjudged.err, "carries raft events")) << misjudged;
+}
+
+TEST(Stream, BadInputToEmitIsALoss) {
+  const NatsServer server;
+  EXPECT_EQ(EmitTo(server, std::string(kFirstEntry) + "{\"op\":\"frob\"}\n").exit_code, 2);
+  const Outcome outcome = CheckStream(server);
+  EXPECT_EQ(outcome.exit_code, 3) << outcome;
+  EXPECT_EQ(Reported(outcome, "lost"), 1U);
+}
+
+}  // namespace
+}  // namespace qtree::test
