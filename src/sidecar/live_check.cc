@@ -32,9 +32,14 @@ LiveCheck::LiveCheck(LiveOptions options)
   if (options_.record_path == "-") {
     throw std::invalid_argument("--record needs a file, since standard output carries the report");
   }
+  options_.pictures.Check({&options_.record_path, 1});
+  if (options_.pictures.any()) {
+    pictures_.emplace(options_.pictures, options_.input, picture::kLookBackEvents);
+  }
 }
 
 void LiveCheck::Start(Protocol protocol) {
+  protocol_ = protocol;
   checker_.emplace(Options{.protocol = protocol,
                            .on_violation = [this](const Violation& found) { Alarm(found); },
                            .complete = options_.complete,
@@ -63,11 +68,13 @@ void LiveCheck::Start(Protocol protocol) {
 SourceId LiveCheck::Source(std::string_view name) {
   const SourceId id = checker_->Source(name);
   if (recording_) recording_->NameSource(id, name);
+  if (pictures_) pictures_->album().NameSource(id, name);
   return id;
 }
 
 void LiveCheck::Accept(std::span<const Event> events) {
   if (recording_) recording_->Accept(events);
+  if (pictures_) pictures_->album().Accept(events);
   checker_->Check(events);
 }
 
@@ -97,6 +104,7 @@ void LiveCheck::KeepUp(const shm::RingStats& input, bool caught_up) {
   next_upkeep_ = now + kUpkeepPeriod;
   checker_->SetTime(std::chrono::floor<std::chrono::seconds>(now - started_at_));
   if (recording_) recording_->Flush();
+  if (pictures_) pictures_->Refresh(checker_->counters(), &locator_);
   if (metrics_) {
     readings_.counters = checker_->counters();
     readings_.input = input;
@@ -112,10 +120,12 @@ Report LiveCheck::Finish() {
                                             std::to_string(readings_.stream->malformed_messages));
   }
   cli::Print(cli::FormatReport(report, presentation_));
+  if (pictures_) pictures_->Write(protocol_, report, &locator_);
   return report;
 }
 
 void LiveCheck::Alarm(const Violation& violation) {
+  if (pictures_) pictures_->album().Notice(violation);
   next_upkeep_ = {};  // Whoever is paged will look at the recording and the metrics next.
   try {
     cli::Print(cli::FormatViolation(violation, presentation_));

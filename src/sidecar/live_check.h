@@ -13,6 +13,7 @@
 #include <string_view>
 
 #include "cli/print.h"
+#include "picture/pictures.h"
 #include "qtree/checker.h"
 #include "shm/ring_stats.h"
 #include "sidecar/metrics.h"
@@ -31,6 +32,7 @@ struct LiveOptions {
   std::string record_path = {};                           // Empty for no recording.
   std::uint64_t record_max_bytes = 0;
   std::string metrics_address = {};  // Empty for no metrics.
+  picture::Paths pictures = {};
 };
 
 class LiveCheck final : public trace::EventSink {
@@ -64,6 +66,8 @@ class LiveCheck final : public trace::EventSink {
   std::optional<Checker> checker_;
   std::optional<MetricsServer> metrics_;
   std::optional<trace::RecordingWriter> recording_;
+  std::optional<picture::Pictures> pictures_;
+  Protocol protocol_ = Protocol::kPaxos;
   Readings readings_;
   const Clock::time_point started_at_ = Clock::now();
   Clock::time_point next_upkeep_;

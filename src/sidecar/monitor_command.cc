@@ -51,6 +51,8 @@ class MonitorCommand final : public cli::Command {
            "The cap on that trace and its older parts together; 0 is no cap"},
           {"--metrics", &metrics_address_, "[HOST:]PORT",
            "Serve Prometheus metrics; a bare port means loopback"},
+          picture::HtmlFlag(pictures_),
+          picture::DotFlag(pictures_),
           {"--partition", &partition_, "K/N", "With --nats, check only share K (from 0) of N"},
           {"--patience", &broker_.patience_seconds, "SECONDS",
            "How long to wait for the broker when starting and stopping"}}});
@@ -69,7 +71,8 @@ class MonitorCommand final : public cli::Command {
                      .max_violations = max_violations_,
                      .record_path = record_path_,
                      .record_max_bytes = record_max_size_.bytes,
-                     .metrics_address = metrics_address_});
+                     .metrics_address = metrics_address_,
+                     .pictures = pictures_});
     if (from_stream) {
       nats::FollowStream(broker_, partition_, *protocol_, check);
     } else {
@@ -92,6 +95,7 @@ class MonitorCommand final : public cli::Command {
   std::string record_path_;
   cli::ByteSize record_max_size_ = {std::size_t{1} << 30};
   std::string metrics_address_;
+  picture::Paths pictures_;
 };
 
 [[maybe_unused]] const bool kMonitorRegistered = cli::Register<MonitorCommand>();
