@@ -12,6 +12,7 @@
 #include "base/model.h"
 #include "cli/command.h"
 #include "cli/print.h"
+#include "picture/pictures.h"
 #include "sim/campaign.h"
 #include "sim/catalog.h"
 #include "sim/cluster.h"
@@ -62,6 +63,18 @@ void ShowProgress(const Score& score, std::uint64_t seeds) {
   std::fprintf(stderr, "qtree: %s\n", text.c_str());
 }
 
+// Shows the album the latest execution, if the report lists a violation of it.
+void KeepTrees(const Execution& execution, const Report& report, picture::Album& album) {
+  const std::size_t known = album.noticed().size();
+  const std::size_t wanted = std::min(report.violations.size(), picture::kMaxScenes);
+  if (known == wanted) return;
+  for (SourceId source = 1; source <= kMaxNodes; ++source) {
+    album.NameSource(source, SourceName(source));
+  }
+  for (std::size_t index = known; index < wanted; ++index) album.Notice(report.violations[index]);
+  album.Accept(execution.events);
+}
+
 class SimCommand final : public cli::Command {
  public:
   cli::Usage Describe() override {
@@ -78,6 +91,8 @@ class SimCommand final : public cli::Command {
             {"--out", &out_, "FILE", "Write a JSON Lines trace; with -, the report goes to stderr"},
             cli::FormatFlag(&format_),
             {"--max-violations", &max_violations_, "N", "How many to list; 0 for all"},
+            picture::HtmlFlag(picture_paths_),
+            picture::DotFlag(picture_paths_),
         }};
   }
 
@@ -87,6 +102,9 @@ class SimCommand final : public cli::Command {
       return 0;
     }
     const Scenario first = FirstScenario();
+    picture_paths_.Check({&out_, out_ == "-" ? 0U : 1U});
+    std::optional<picture::Pictures> pictures;
+    if (picture_paths_.any()) pictures.emplace(picture_paths_, RunName(), 0);
     std::optional<TraceFile> file;
     if (!out_.empty()) file.emplace(out_, first.protocol);
 
@@ -95,11 +113,14 @@ class SimCommand final : public cli::Command {
       Execution execution = Simulate(scenario);
       if (file) file->Append(execution.events);
       campaign.Judge(execution);
+      if (pictures) KeepTrees(execution, campaign.report(), pictures->album());
       ShowProgress(campaign.score(), seeds_);
     }
     if (file) file->Close();
 
-    PrintOutcome(first, campaign, file ? &file->locator() : nullptr);
+    const trace::Locator* const locator = file ? &file->locator() : nullptr;
+    PrintOutcome(first, campaign, locator);
+    if (pictures) pictures->Write(first.protocol, campaign.report(), locator);
     return cli::ExitCode(campaign.report().verdict);
   }
 
@@ -114,6 +135,11 @@ class SimCommand final : public cli::Command {
       throw std::invalid_argument("--seed and --seeds go past the last seed, 2^64 - 1");
     }
     return {*protocol_, bug_.empty() ? nullptr : &FindBug(*protocol_, bug_), seed_};
+  }
+
+  std::string RunName() const {
+    return fmt::format("qtree sim{}{} --seed {} --seeds {}", bug_.empty() ? "" : " --bug ", bug_,
+                       seed_, seeds_);
   }
 
   void PrintOutcome(const Scenario& first, const Campaign& campaign,
@@ -139,6 +165,7 @@ class SimCommand final : public cli::Command {
   std::string out_;
   std::string format_ = "text";
   std::uint64_t max_violations_ = 3;
+  picture::Paths picture_paths_;
 };
 
 const bool kSimRegistered = cli::Register<SimCommand>();

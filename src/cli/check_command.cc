@@ -1,10 +1,12 @@
 // qtree check
 
+#include <optional>
 #include <string>
 
 #include "cli/command.h"
 #include "cli/input_flags.h"
 #include "cli/print.h"
+#include "picture/trace_pictures.h"
 #include "trace/check.h"
 
 namespace qtree::cli {
@@ -27,7 +29,9 @@ class CheckCommand final : public Command {
              {"--memory", &memory_, "SIZE", "Memory budget, such as 64M or 2G"},
              {"--workers", &workers_, "N", "Checking threads"},
              FormatFlag(&format_),
-             {"--max-violations", &max_violations_, "N", "How many to list; 0 for no limit"}}};
+             {"--max-violations", &max_violations_, "N", "How many to list; 0 for no limit"},
+             picture::HtmlFlag(picture_paths_),
+             picture::DotFlag(picture_paths_)}};
   }
 
   int Run() override {
@@ -37,8 +41,11 @@ class CheckCommand final : public Command {
     options_.workers = workers_;
     options_.max_violations = max_violations_;
     options_.on_warning = PrintWarning;
+    std::optional<picture::TracePictures> pictures;
+    if (picture_paths_.any()) pictures.emplace(picture_paths_, options_);
     const trace::CheckResult result = trace::CheckTraces(options_);
     PrintResult(result);
+    if (pictures) pictures->Write(result);
     return ExitCode(result.report.verdict);
   }
 
@@ -60,6 +67,7 @@ class CheckCommand final : public Command {
   std::uint64_t workers_ = options_.workers;
   std::uint64_t max_violations_ = options_.max_violations;
   std::string format_ = "text";
+  picture::Paths picture_paths_;
 };
 
 const bool kCheckRegistered = Register<CheckCommand>();

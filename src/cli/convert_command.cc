@@ -5,7 +5,6 @@
 #include <filesystem>
 #include <memory>
 #include <string>
-#include <system_error>
 
 #include "cli/command.h"
 #include "cli/console.h"
@@ -13,6 +12,7 @@
 #include "trace/jsonl_writer.h"
 #include "trace/reader.h"
 #include "trace/recording_writer.h"
+#include "trace/replace_file.h"
 #include "trace/text.h"
 
 namespace qtree::cli {
@@ -39,10 +39,7 @@ class ConvertCommand final : public Command {
   }
 
   int Run() override {
-    std::error_code absent;
-    if (fs::equivalent(input_, output_, absent)) {
-      throw trace::InputError(output_ + ": the output would overwrite the input");
-    }
+    trace::CheckOutputPath(output_, {&input_, 1});
     if (to_.empty()) to_ = SuggestsText(output_) ? "jsonl" : "binary";
     if (to_ == "binary" && output_ == "-" && isatty(STDOUT_FILENO) != 0) {
       throw trace::InputError("a binary recording is not for a terminal; name an output file");
@@ -50,12 +47,8 @@ class ConvertCommand final : public Command {
     read_.paths = {input_};
     if (output_ != "-") read_.on_progress = ProgressLine();
 
-    const fs::file_status status = fs::symlink_status(output_, absent);
-    if (output_ == "-" || (fs::exists(status) && !fs::is_regular_file(status))) {
-      Convert(output_);
-    } else {
-      ConvertAndRename();
-    }
+    // A failure must not leave half a trace that passes for a whole one.
+    trace::ReplaceFile(output_, [this](const std::string& path) { Convert(path); });
     ShowStatus({});
     return 0;
   }
@@ -69,19 +62,6 @@ class ConvertCommand final : public Command {
     }
     return path == "-" || extension.find("json") != std::string::npos || extension == ".txt" ||
            extension == ".log";
-  }
-
-  // A failure must not leave half a trace that passes for a whole one.
-  void ConvertAndRename() const {
-    const std::string unfinished = output_ + ".unfinished-" + std::to_string(getpid());
-    try {
-      Convert(unfinished);
-      fs::rename(unfinished, output_);
-    } catch (...) {
-      std::error_code ignored;
-      fs::remove(unfinished, ignored);
-      throw;
-    }
   }
 
   void Convert(const std::string& path) const {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 #include <optional>
+#include <utility>
 
 namespace qtree::picture {
 namespace {
@@ -35,41 +36,39 @@ const Witness* FirstApply(const Node& node) {
   return apply != node.facts.end() && node.first != kRoot ? &*apply : nullptr;
 }
 
-std::optional<Divergence> DifferentEntries(const Forest& forest) {
-  std::map<std::uint64_t, const Witness*> by_index;
-  for (const Node& node : forest.nodes()) {
-    const Witness* const apply = FirstApply(node);
-    if (apply == nullptr || node.first.minor == 0) continue;
-    const Witness& earlier = *by_index.try_emplace(node.first.minor, apply).first->second;
-    if (earlier.event.round != node.first) {
-      return Divergence{
-          Answer::kYes, "Two different entries were applied at one index.", {earlier, *apply}};
+// Where a node lies in a log: how far below which node. Raft's index says so outright.
+using Height = std::pair<std::size_t, std::uint64_t>;
+
+std::vector<Height> Heights(const Forest& forest) {
+  const std::vector<Node>& nodes = forest.nodes();
+  std::vector<Height> heights;
+  for (const Node& node : nodes) {
+    if (forest.record().protocol() == Protocol::kRaft && node.last.minor != 0) {
+      heights.emplace_back(0, node.last.minor);
+    } else if (node.parent && !node.has_twin) {  // Twins may lie at different heights.
+      const auto [top, height] = heights[*node.parent];
+      heights.emplace_back(top, height + node.rounds());
+    } else {
+      heights.emplace_back(heights.size(), 0);
     }
   }
-  return std::nullopt;
+  return heights;
 }
 
-// One apply is skipped by an edge on the way to another.
-std::optional<Divergence> DifferentBranches(const Forest& forest) {
-  const std::vector<Node>& nodes = forest.nodes();
-  std::map<Round, const Witness*> applies;
-  std::vector<const Witness*> applied_beyond(nodes.size());
-  for (std::size_t index = nodes.size(); index-- > 0;) {
-    const Node& node = nodes[index];
-    if (const Witness* apply = FirstApply(node))
-      applies[node.first] = applied_beyond[index] = apply;
-    // There is no telling which of two twins a replica holds.
-    if (node.has_twin || !node.parent) applied_beyond[index] = nullptr;
-    if (applied_beyond[index] != nullptr) applied_beyond[*node.parent] = applied_beyond[index];
-  }
-  for (std::size_t index = 0; index < nodes.size(); ++index) {
-    if (applied_beyond[index] == nullptr) continue;
-    const auto skipped = applies.upper_bound(*nodes[index].cited);
-    if (skipped != applies.end() && skipped->first < nodes[index].first) {
-      return Divergence{Answer::kYes,
-                        "Both sides of a fork were applied.",
-                        {*skipped->second, *applied_beyond[index]}};
-    }
+// Applies on both sides of a fork are not enough: every replica may have made the same jump.
+std::optional<Divergence> DifferentEntries(const Forest& forest) {
+  const std::vector<Height> heights = Heights(forest);
+  std::map<Height, const Witness*> applied;
+  for (std::size_t index = 0; index < heights.size(); ++index) {
+    const Witness* const apply = FirstApply(forest.nodes()[index]);
+    if (apply == nullptr) continue;
+    const Witness& earlier = *applied.try_emplace(heights[index], apply).first->second;
+    if (earlier.event.round == apply->event.round) continue;
+    return Divergence{Answer::kYes,
+                      forest.record().protocol() == Protocol::kRaft
+                          ? "Two different entries were applied at one index."
+                          : "Two different blocks were applied at one height.",
+                      {earlier, *apply}};
   }
   return std::nullopt;
 }
@@ -79,18 +78,27 @@ std::optional<Divergence> DifferentBranches(const Forest& forest) {
 Divergence FindDivergence(const Forest& forest) {
   const TreeRecord& record = forest.record();
   std::optional<Divergence> found = DifferentValues(record);
-  if (!found && record.protocol() == Protocol::kRaft) found = DifferentEntries(forest);
-  if (!found && IsLog(record.protocol())) found = DifferentBranches(forest);
+  if (!found && IsLog(record.protocol())) found = DifferentEntries(forest);
   if (found) return *found;
 
   if (record.missed() || record.trimmed() || record.folded()) {
     return {Answer::kUnknown,
-            "No two applies or state digests conflict among those kept, but not all were kept."};
+            "The applies and state digests that were kept agree, but not all were kept."};
   }
-  const bool has_outcomes = std::ranges::any_of(
-      forest.nodes(), [](const Node& node) { return std::ranges::any_of(node.facts, IsOutcome); });
-  if (!has_outcomes) return {Answer::kUnknown, "This tree has no apply or state event to go by."};
-  return {Answer::kNotSeen, "No two applies or state digests of this tree are seen to conflict."};
+  std::vector<const Witness*> outcomes;
+  for (const Node& node : forest.nodes()) {
+    for (const Witness& fact : node.facts) {
+      if (IsOutcome(fact)) outcomes.push_back(&fact);
+    }
+  }
+  if (outcomes.empty())
+    return {Answer::kUnknown, "This tree has no apply or state event to go by."};
+  const std::string& first = outcomes.front()->source;
+  const auto from_first = [&](const Witness* fact) { return fact->source == first; };
+  if (!first.empty() && std::ranges::all_of(outcomes, from_first)) {
+    return {Answer::kUnknown, "Only " + first + " is seen to have applied anything in this tree."};
+  }
+  return {Answer::kNotSeen, "No two applies or state digests in this tree differ at one position."};
 }
 
 }  // namespace qtree::picture

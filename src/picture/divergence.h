@@ -16,7 +16,7 @@ struct Divergence {
   enum class Answer : std::uint8_t {
     kYes,
     kNotSeen,  // Every apply and state of the tree was compared.
-    kUnknown,  // There were none, or some were not kept.
+    kUnknown,  // There were too few, or some were not kept.
   };
 
   Answer answer = Answer::kUnknown;

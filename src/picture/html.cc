@@ -72,8 +72,11 @@ std::string Legend(const Scene& scene) {
 
 std::string FigureHtml(const Scene& scene) {
   const Rails rails = DrawRails(scene.rows);
+  std::size_t longest_title = 0;
+  for (const Row& row : scene.rows) longest_title = std::max(longest_title, row.title.size());
   std::string out =
-      fmt::format("<figure><ol class=\"tree\" style=\"--rails:{}px\">\n", rails.width_pixels);
+      fmt::format("<figure><ol class=\"tree\" style=\"--rails:{}px;--titles:{}px\">\n",
+                  rails.width_pixels, 9 * longest_title + 16);
   for (std::size_t index = 0; index < scene.rows.size(); ++index) {
     out += RowHtml(scene.rows[index], rails.strips[index]);
   }

@@ -5,20 +5,20 @@
 #include <algorithm>
 #include <cstddef>
 #include <string_view>
-#include <utility>
+#include <tuple>
 
 namespace qtree::picture {
 namespace {
 
 // In pixels. The style sheet makes a row at least kRowHeight high.
-constexpr int kLaneWidth = 36;
+constexpr int kLaneWidth = 44;
 constexpr int kRowHeight = 44;
 constexpr int kNodeY = 20;
 
-int LaneX(std::size_t lane) { return static_cast<int>(lane) * kLaneWidth + 30; }
+int LaneX(std::size_t lane) { return static_cast<int>(lane) * kLaneWidth + 34; }
 
 // A node hands its lane down to its latest child, on the trunk if it has one there. The others take
-// the first lanes that are free.
+// the first lanes that are free. So does an edge at fault, which is then seen to go round.
 std::vector<std::size_t> AssignLanes(std::span<const Row> rows) {
   std::vector<std::size_t> lanes(rows.size());
   std::vector<bool> busy;
@@ -36,7 +36,7 @@ std::vector<std::size_t> AssignLanes(std::span<const Row> rows) {
       if (rows[child].parent == index) children.push_back(child);
     }
     std::ranges::sort(children, std::greater(), [&](std::size_t child) {
-      return std::pair(rows[child].stroke == Stroke::kTrunk, child);
+      return std::tuple(!rows[child].edge_at_fault, rows[child].stroke == Stroke::kTrunk, child);
     });
     for (const std::size_t child : children) {
       lanes[child] = child == children.front() ? lanes[index] : take_lane();
@@ -88,6 +88,9 @@ Rails DrawRails(std::span<const Row> rows) {
     if (row.parent) {
       DrawDescent(style, *row.parent, LaneX(lanes[*row.parent]), index, x, rails);
       rails.strips[index] += Vertical(style, x, 0, std::to_string(kNodeY));
+      if (row.edge_at_fault) {
+        rails.strips[index] += fmt::format(R"(<path class="arrow" d="M{} 0h14l-7 11z"/>)", x - 7);
+      }
     } else if (row.later_parent == index) {
       rails.strips[index] +=
           fmt::format(R"(<circle class="{}" cx="{}" cy="{}" r="10"/>)", style, x - 13, kNodeY);
@@ -100,7 +103,7 @@ Rails DrawRails(std::span<const Row> rows) {
   for (std::size_t index = 0; index < rows.size(); ++index) {
     rails.strips[index] += DrawShape(rows[index].shape, LaneX(lanes[index]), kNodeY);
   }
-  rails.width_pixels = LaneX(lane_count) - 6;
+  rails.width_pixels = LaneX(lane_count) - 10;
   return rails;
 }
 

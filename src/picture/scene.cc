@@ -68,7 +68,7 @@ Row RoundRow(const Node& node, const TreeRecord& record) {
     row.shape = Shape::kCommitted;
     row.status = node.skipped ? "committed, yet skipped" : "committed";
   } else if (!node.cited) {
-    row.shape = Shape::kMissing;
+    row.shape = node.first <= record.base() ? Shape::kRoot : Shape::kMissing;
   } else if (node.on_trunk) {
     row.shape = Shape::kTrunk;
     row.status = "trunk";
@@ -80,10 +80,10 @@ Row RoundRow(const Node& node, const TreeRecord& record) {
     const bool may_be_lost = record.missed() || record.trimmed();
     row.detail = node.first <= record.base() ? "from before the trace began"
                  : may_be_lost               ? "no add among the events kept"
-                                             : "no add was reported";
+                                             : "no add was seen";
   }
   if (node.value) AppendClause(row.detail, "value " + ShortValue(*node.value));
-  if (node.has_twin) AppendClause(row.detail, "this round has rival adds");
+  if (node.has_twin) AppendClause(row.detail, "rival adds");
   AppendClause(row.detail, Appliers(node));
   return row;
 }
@@ -149,7 +149,8 @@ class RowMaker {
     Draft& draft = DraftOf(event);
     draft.row.witnesses.push_back(StatementOf(violation, witness, locator));
     if (event.op != Op::kAdd) return;
-    if (event.parent >= event.round) draft.later_parent = KeyOf(forest_.LowerBound(event.parent));
+    if (event.parent == event.round) draft.later_parent = KeyOf(forest_.NodeOf(event));
+    if (event.parent > event.round) draft.later_parent = KeyOf(forest_.LowerBound(event.parent));
     const Rule rule = violation.rule;
     const bool is_first = &witness == &violation.witnesses.front();
     draft.row.edge_at_fault |= rule == Rule::kSkippedCommit ||
@@ -243,8 +244,12 @@ std::vector<std::size_t> KeyNodes(const Violation& violation, const Forest& fore
   return keys;
 }
 
-std::vector<std::string> Omissions(const TreeRecord& record, std::uint64_t rounds_left_out) {
+std::vector<std::string> Omissions(const Forest& forest, std::uint64_t rounds_left_out) {
+  const TreeRecord& record = forest.record();
   std::vector<std::string> omissions;
+  if (std::ranges::any_of(forest.nodes(), &Node::has_twin)) {
+    omissions.emplace_back("An event that fits several rival adds is drawn at the first.");
+  }
   if (rounds_left_out > 0) {
     omissions.push_back(fmt::format("Not drawn: {} on other branches.",
                                     RoundCount(record.protocol(), rounds_left_out)));
@@ -270,7 +275,7 @@ Scene MakeScene(const Violation& violation, const Forest& forest, const Divergen
                  .tree = fmt::format("group {}", violation.group),
                  .place = locator != nullptr ? locator->Describe(violation.position) : "",
                  .rows = maker.Finish(),
-                 .omissions = Omissions(forest.record(), maker.rounds_left_out()),
+                 .omissions = Omissions(forest, maker.rounds_left_out()),
                  .divergence = divergence,
                  .divergence_evidence = {}};
   if (!IsLog(violation.protocol)) scene.tree += fmt::format(", instance {}", violation.instance);

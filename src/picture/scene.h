@@ -17,7 +17,7 @@
 namespace qtree::picture {
 
 enum class Shape : std::uint8_t {
-  kRoot,
+  kRoot,  // Or a round that a base covers.
   kCommitted,
   kTrunk,
   kAdded,

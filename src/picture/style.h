@@ -70,7 +70,8 @@ figure { padding: 8px 0 10px; border-block: 1px solid var(--rule); overflow-x: a
 .tree { min-width: calc(var(--rails) + 300px) }
 .tree > li { position: relative; min-height: 44px; padding: 8px 20px 8px var(--rails) }
 .tree svg { position: absolute; top: 0; left: 0; width: var(--rails); height: 100% }
-.tree b { display: inline-block; min-width: 9.5em; margin-right: 10px }
+.tree b { display: inline-block; min-width: var(--titles); white-space: nowrap;
+  padding-right: 10px }
 .tree i { margin-right: 10px; padding: 2px 9px; border: 1px solid var(--rule); border-radius: 12px;
   background: var(--card); font-size: 12px; font-style: normal; white-space: nowrap }
 .tree .commit { border-color: var(--trunk); color: var(--trunk); font-weight: 600 }
@@ -79,17 +80,20 @@ figure { padding: 8px 0 10px; border-block: 1px solid var(--rule); overflow-x: a
 .tree .witness { background: var(--wash); box-shadow: inset 4px 0 var(--bad) }
 .said { display: flex; flex-wrap: wrap; justify-content: space-between; align-items: baseline;
   column-gap: 20px }
-.said code { color: var(--soft) }
+.said code { margin-left: auto; color: var(--soft) }
 .witness .said > span { color: var(--bad) }
 .witness .said > span::before { content: "\25B8\A0" }
 .trunk, .added, .ghost { fill: none; stroke: var(--soft); stroke-width: 1.8 }
 .trunk { stroke: var(--trunk); stroke-width: 4 }
 .ghost { stroke-dasharray: 5 4 }
 .fault { stroke: var(--bad) }
+.arrow { fill: var(--bad) }
 figcaption { padding: 6px 20px 0; font-size: 12px }
 figcaption span { display: inline-block; margin-right: 14px }
 figcaption svg { margin-right: 3px; vertical-align: middle }
-.after { display: grid; grid-template-columns: repeat(auto-fit, minmax(300px, 1fr)); font-size: 14px }
+.after { display: flex; flex-wrap: wrap; font-size: 14px }
+.after > div { flex: 1 1 410px }
+.after > div:first-child { flex-basis: 570px }
 .after ul { padding-left: 18px; list-style: disc }
 .diverged h3 { color: var(--bad) }
 )css";

@@ -1,6 +1,9 @@
 #include "trace/check.h"
 
+#include <mutex>
 #include <optional>
+#include <utility>
+#include <vector>
 
 #include "qtree/monitor.h"
 
@@ -14,7 +17,10 @@ class CheckingSink final : public EventSink {
 
   void Start(Protocol protocol) override {
     result_.protocol = protocol;
+    std::function<void(const Violation&)> on_violation;
+    if (options_.watcher != nullptr) on_violation = [this](const Violation& found) { Hold(found); };
     monitor_.emplace(Options{.protocol = protocol,
+                             .on_violation = std::move(on_violation),
                              .complete = !options_.partial,
                              .strict = options_.strict,
                              .memory_bytes = options_.read.memory_bytes,
@@ -24,9 +30,16 @@ class CheckingSink final : public EventSink {
     producer_.emplace(monitor_->NewProducer());
   }
 
-  SourceId Source(std::string_view name) override { return monitor_->Source(name); }
+  SourceId Source(std::string_view name) override {
+    const SourceId id = monitor_->Source(name);
+    if (options_.watcher != nullptr) options_.watcher->NameSource(id, name);
+    return id;
+  }
 
-  void Accept(std::span<const Event> events) override { producer_->Emit(events); }
+  void Accept(std::span<const Event> events) override {
+    producer_->Emit(events);
+    if (options_.watcher != nullptr) Show(events, *options_.watcher);
+  }
 
   void NoteLost(std::uint64_t events) override {
     result_.partial = true;
@@ -45,8 +58,31 @@ class CheckingSink final : public EventSink {
   void Finish() { result_.report = monitor_->Finish(); }
 
  private:
+  // How far the watcher's events may run ahead of its violations.
+  static constexpr std::size_t kEventsPerNotice = std::size_t{1} << 15;
+  static constexpr std::size_t kMaxHeldViolations = 1024;
+
+  // On the monitor's thread.
+  void Hold(const Violation& violation) {
+    const std::lock_guard lock(held_mutex_);
+    if (held_.size() < kMaxHeldViolations) held_.push_back(violation);
+  }
+
+  void Show(std::span<const Event> events, Watcher& watcher) {
+    watcher.Accept(events);
+    events_since_notice_ += events.size();
+    if (events_since_notice_ < kEventsPerNotice) return;
+    events_since_notice_ = 0;
+    monitor_->Flush();
+    const std::lock_guard lock(held_mutex_);
+    for (const Violation& violation : std::exchange(held_, {})) watcher.Notice(violation);
+  }
+
   const CheckOptions& options_;
   CheckResult& result_;
+  std::size_t events_since_notice_ = 0;
+  std::mutex held_mutex_;
+  std::vector<Violation> held_;
   std::optional<Monitor> monitor_;
   std::optional<Producer> producer_;
 };

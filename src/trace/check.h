@@ -14,6 +14,7 @@
 #include "trace/event_sink.h"
 #include "trace/locator.h"
 #include "trace/reader.h"
+#include "trace/watcher.h"
 
 namespace qtree::trace {
 
@@ -24,6 +25,8 @@ struct CheckOptions {
   std::size_t workers = 1;
   std::size_t max_violations = 100;
   std::function<void(std::string_view message)> on_warning = nullptr;
+  // Called on this thread. It may not hear of the last violations, or of all in a flood.
+  Watcher* watcher = nullptr;
 };
 
 struct CheckResult {

@@ -1,0 +1,64 @@
+// Picks out of a trace the events that one violation rests on.
+
+#ifndef QTREE_PICTURE_EXCERPT_H_
+#define QTREE_PICTURE_EXCERPT_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "qtree/report.h"
+#include "trace/watcher.h"
+
+namespace qtree::picture {
+
+// How far above a fork the commit that put it on the trunk may lie.
+inline constexpr std::size_t kMaxBranchRounds = std::size_t{1} << 18;
+
+class Excerpt final : public trace::Watcher {
+ public:
+  explicit Excerpt(Violation violation);
+
+  void NameSource(SourceId id, std::string_view name) override { names_.try_emplace(id, name); }
+  void Accept(std::span<const Event> events) override;
+
+  // Events of the trace, unchanged and in their order.
+  [[nodiscard]] std::vector<Witness> Events() const;
+
+ private:
+  struct Seen {
+    Event event;
+    std::uint64_t arrival = 0;
+  };
+
+  struct Step {
+    std::optional<Seen> add;
+    std::optional<Seen> commit;
+  };
+
+  void MatchWitness(const Seen& seen);
+  void MatchValue(const Seen& seen);
+  void ExtendBranch(const Seen& seen);
+  [[nodiscard]] std::vector<Seen> PathToCommit() const;
+
+  Violation violation_;
+  std::map<SourceId, std::string> names_;
+  std::uint64_t arrivals_ = 0;
+  std::vector<std::optional<Seen>> witnesses_;
+
+  // Where same-value skips are allowed, a skipped commit counts only once its value is known.
+  std::optional<Event> skipped_commit_;
+  std::optional<Seen> skipped_value_;
+
+  // An edge that skips an apply counts only once a commit builds on it.
+  std::optional<Round> fork_;
+  std::map<Round, Step> branch_;  // The lowest rounds from there on.
+};
+
+}  // namespace qtree::picture
+
+#endif  // QTREE_PICTURE_EXCERPT_H_

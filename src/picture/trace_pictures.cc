@@ -1,0 +1,48 @@
+#include "picture/trace_pictures.h"
+
+#include <fmt/core.h>
+
+#include <string>
+#include <vector>
+
+#include "cli/console.h"
+#include "picture/reread.h"
+#include "trace/text.h"
+
+namespace qtree::picture {
+namespace {
+
+std::string InputName(const std::vector<std::string>& paths) {
+  if (paths.empty()) return "";
+  const std::string first = paths.front() == "-" ? "standard input" : paths.front();
+  if (paths.size() == 1) return first;
+  return fmt::format("{} and {}", first, trace::Counted(paths.size() - 1, "other file"));
+}
+
+}  // namespace
+
+TracePictures::TracePictures(const Paths& paths, trace::CheckOptions& options)
+    : options_(options),
+      reread_(CanReread(options.read)),
+      pictures_(paths, InputName(options.read.paths), reread_ ? 0 : kLookBackEvents) {
+  paths.Check(options.read.paths);
+  if (!reread_) options.watcher = &pictures_.album();
+}
+
+void TracePictures::Write(const trace::CheckResult& result) {
+  const std::vector<Violation>& violations = result.report.violations;
+  if (reread_ && !violations.empty()) {
+    Album& album = pictures_.album();
+    for (const Violation& violation : violations) album.Notice(violation);
+    try {
+      if (Reread(options_, album) < result.report.counters.events) album.NoteMissed();
+    } catch (const trace::InputError& error) {
+      cli::PrintWarning(std::string("the pictures lack some events: ") + error.what());
+      album.NoteMissed();
+    }
+    cli::ShowStatus({});
+  }
+  pictures_.Write(result.protocol, result.report, &result.locator);
+}
+
+}  // namespace qtree::picture

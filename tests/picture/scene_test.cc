@@ -1,0 +1,271 @@
+// What is drawn is true of the events.
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <map>
+#include <random>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "core/histories.h"
+#include "picture/album.h"
+#include "picture/rails.h"
+#include "picture/samples.h"
+#include "qtree/checker.h"
+#include "sim/catalog.h"
+#include "sim/cluster.h"
+
+namespace qtree::picture {
+namespace {
+
+using Answer = Divergence::Answer;
+using Lines = std::vector<std::string>;
+using test::AppendEntries;
+
+// As a live monitor does, if there is a look-back, or else as a check of files does.
+std::vector<Scene> ScenesOf(Protocol protocol, std::span<const Event> events,
+                            std::size_t look_back_events = 0) {
+  Album album(look_back_events);
+  Checker checker({.protocol = protocol,
+                   .on_violation = [&](const Violation& violation) { album.Notice(violation); },
+                   .complete = true});
+  std::uint64_t line = 0;
+  for (const Event& event : events) {
+    if (look_back_events > 0) album.Accept({&event, 1});
+    checker.Check(event.At(++line));
+  }
+  const Report report = checker.Finish();
+  if (look_back_events == 0) album.Accept(events);
+  return album.Draw(report.violations, nullptr);
+}
+
+// Each row with its parent, as "1 <- 0: term 2 index 2 (committed) *". A star is a witness.
+Lines Outline(const Scene& scene) {
+  Lines lines;
+  for (const Row& row : scene.rows) {
+    lines.push_back(std::to_string(lines.size()) +
+                    (row.parent ? " <- " + std::to_string(*row.parent) : "") + ": " + row.title +
+                    (row.status.empty() ? "" : " (" + row.status + ")") +
+                    (row.witnesses.empty() ? "" : " *"));
+  }
+  return lines;
+}
+
+std::vector<Event> LongFork() {
+  std::vector<Event> events;
+  AppendEntries(events, kRoot, {1, 3000}, true);
+  AppendEntries(events, {1, 3000}, {1, 5000}, false);
+  events.push_back(Event::Commit({1, 4000}));
+  AppendEntries(events, {1, 3000}, {2, 6000}, false);
+  return events;
+}
+
+TEST(SceneTest, FoldsLongRunsAroundTheFork) {
+  const Scene scene = ScenesOf(Protocol::kRaft, LongFork()).at(0);
+  EXPECT_EQ(Outline(scene),
+            Lines({"0: root", "1 <- 0: 2,997 entries (folded)",
+                   "2 <- 1: term 1 index 2998 (committed)", "3 <- 2: term 1 index 2999 (committed)",
+                   "4 <- 3: term 1 index 3000 (committed)", "5 <- 4: term 1 index 3001 (trunk)",
+                   "6 <- 5: 997 entries (folded)", "7 <- 6: term 1 index 3999 (trunk)",
+                   "8 <- 7: term 1 index 4000 (committed, yet skipped) *",
+                   "9 <- 8: term 1 index 4001 (ghost)", "10 <- 9: 999 entries (folded)",
+                   "11 <- 4: term 2 index 3001 (added) *", "12 <- 11: term 2 index 3002 (added)",
+                   "13 <- 12: term 2 index 3003 (added)", "14 <- 13: 2,997 entries (folded)"}));
+  EXPECT_EQ(scene.omissions, Lines());
+  EXPECT_EQ(scene.divergence.answer, Answer::kUnknown);
+}
+
+TEST(SceneTest, TellsTrunkGhostsAndOpenRoundsApart) {
+  const std::vector<Event> events = {Event::Add({1}, kRoot, 7), Event::Add({2}, kRoot, 8),
+                                     Event::Add({3}, {2}, 8), Event::Commit({3}),
+                                     Event::Add({5}, {2}, 8)};
+  const Scene scene = ScenesOf(Protocol::kPaxos, events).at(0);
+  EXPECT_EQ(Outline(scene),
+            Lines({"0: root", "1 <- 0: ballot 1 (ghost)", "2 <- 0: ballot 2 (trunk)",
+                   "3 <- 2: ballot 3 (committed, yet skipped) *", "4 <- 2: ballot 5 (added) *"}));
+  EXPECT_TRUE(scene.rows[4].edge_at_fault);
+  EXPECT_FALSE(scene.rows[3].edge_at_fault);
+}
+
+TEST(SceneTest, ASameValueSkipMakesNoGhostWhereItIsAllowed) {
+  const std::vector<Event> events = {Event::Add({1}, kRoot, 7), Event::Add({2}, kRoot, 7),
+                                     Event::Commit({2}, 9)};
+  EXPECT_EQ(ScenesOf(Protocol::kPaxos, events).at(0).rows.at(1).shape, Shape::kGhost);
+  EXPECT_EQ(ScenesOf(Protocol::kFastPaxos, events).at(0).rows.at(1).shape, Shape::kAdded);
+}
+
+TEST(SceneTest, RivalAddsOfOneRoundEachGetARow) {
+  const std::vector<Event> events = {Event::Add({1}, kRoot, 7), Event::Add({1}, kRoot, 8),
+                                     Event::Commit({1}, 8)};
+  EXPECT_EQ(Outline(ScenesOf(Protocol::kPbft, events).at(0)),
+            Lines({"0: root", "1 <- 0: view 1 (added) *", "2 <- 0: view 1 (committed) *"}));
+}
+
+TEST(SceneTest, ARivalThatCitesItsOwnRoundLoopsToItself) {
+  const std::vector<Event> events = {Event::Add({1}, kRoot, 7), Event::Add({1}, {1}, 7)};
+  EXPECT_EQ(ScenesOf(Protocol::kPaxos, events).at(0).rows.at(2).later_parent, 2U);
+}
+
+TEST(SceneTest, AnElectionIsANoteAmongTheRounds) {
+  const std::vector<Event> events = {Event::Add({1, 1}, kRoot, 7), Event::Lead({2}).From(1),
+                                     Event::Lead({2}).From(2), Event::Add({2, 2}, {1, 1}, 7)};
+  EXPECT_EQ(Outline(ScenesOf(Protocol::kRaft, events).at(0)),
+            Lines({"0: root", "1 <- 0: term 1 index 1 (added)", "2: term 2 (election) *",
+                   "3 <- 1: term 2 index 2 (added)"}));
+}
+
+TEST(SceneTest, AChangedValueIsTheFaultOfTheChildsEdge) {
+  const std::vector<Event> events = {Event::Add({1}, kRoot, 7), Event::Add({2}, {1}, 8)};
+  const Scene scene = ScenesOf(Protocol::kPaxos, events).at(0);
+  EXPECT_EQ(Outline(scene),
+            Lines({"0: root", "1 <- 0: ballot 1 (added) *", "2 <- 1: ballot 2 (added) *"}));
+  EXPECT_FALSE(scene.rows[1].edge_at_fault);
+  EXPECT_TRUE(scene.rows[2].edge_at_fault);
+}
+
+TEST(SceneTest, SaysWhenTheLookBackWasTooShort) {
+  const Scene scene = ScenesOf(Protocol::kRaft, LongFork(), 100).at(0);
+  EXPECT_EQ(scene.omissions.at(scene.omissions.size() - 2),
+            "Some events were no longer at hand when this was drawn.");
+  EXPECT_EQ(scene.rows.at(0).detail, "no add among the events kept");
+  EXPECT_EQ(Outline(ScenesOf(Protocol::kRaft, LongFork(), 20'000).at(0)),
+            Outline(ScenesOf(Protocol::kRaft, LongFork()).at(0)));
+}
+
+TEST(SceneTest, EveryWitnessIsDrawnInASmallTree) {
+  std::set<Rule> rules;
+  for (const sim::Spec& spec : sim::Catalog()) {
+    for (std::uint64_t seed = 0; seed < test::SeedCount(60); ++seed) {
+      SCOPED_TRACE(std::string(Name(spec.protocol)) + " seed " + std::to_string(seed));
+      const auto events = test::RandomHistory(spec.protocol, seed, seed % 60 == 7 ? 3000 : 100);
+      for (const Scene& scene : ScenesOf(spec.protocol, events, seed % 2 * 40)) {
+        rules.insert(scene.violation.rule);
+        std::size_t witnesses = 0;
+        for (std::size_t index = 0; index < scene.rows.size(); ++index) {
+          const Row& row = scene.rows[index];
+          witnesses += row.witnesses.size();
+          ASSERT_NE(row.title, "");
+          ASSERT_TRUE(!row.parent || *row.parent < index);
+          ASSERT_TRUE(!row.later_parent || *row.later_parent < scene.rows.size());
+        }
+        ASSERT_EQ(witnesses, scene.violation.witnesses.size());
+        ASSERT_LE(scene.rows.size(), 64U);
+        ASSERT_EQ(DrawRails(scene.rows).strips.size(), scene.rows.size());
+      }
+    }
+  }
+  rules.erase(Rule::kValueChanged);  // Rare here, so it has a test of its own.
+  EXPECT_EQ(rules.size(), 8U);
+}
+
+TEST(TreeRecordTest, FoldingChangesNoRoundsParentOrStatus) {
+  for (std::uint64_t seed = 0; seed < test::SeedCount(10); ++seed) {
+    std::mt19937_64 random(seed);
+    const Protocol protocol = seed % 2 == 0 ? Protocol::kRaft : Protocol::kHotStuff;
+    std::map<Round, Round> parents;
+    std::vector<Round> rounds = {kRoot};
+    std::vector<Event> events;
+    for (Round round = kRoot; rounds.size() < 2000; rounds.push_back(round)) {
+      const bool forks = round == kRoot || random() % 200 == 0;
+      const Round parent = forks ? rounds[random() % rounds.size()] : round;
+      round = protocol == Protocol::kRaft ? Round{round.major + (forks ? 1 : 0), parent.minor + 1}
+                                          : Round{round.major + 1, 0};
+      parents[round] = parent;
+      events.push_back(Event::Add(round, parent, {}));
+      if (random() % 300 == 0) events.push_back(Event::Commit(rounds[random() % rounds.size()]));
+    }
+    std::erase(events, Event::Commit(kRoot));
+    for (std::size_t index = 20; index < events.size(); ++index) {
+      std::swap(events[index], events[index - random() % 20]);
+    }
+
+    TreeRecord record(protocol);
+    std::set<Round> trunk;
+    for (const Event& event : events) {
+      record.Add(event, "n1");
+      if (event.op != Op::kCommit) continue;
+      for (Round round = event.round; round != kRoot; round = parents[round]) trunk.insert(round);
+    }
+    ASSERT_TRUE(record.folded() && !record.trimmed());
+    const Forest forest(record);
+    Round lowest_cited = kLastRound;
+    for (auto entry = parents.rbegin(); entry != parents.rend(); ++entry) {
+      const auto [round, parent] = *entry;
+      const Node& node = forest.nodes().at(forest.LowerBound(round));
+      ASSERT_LE(node.first, round);
+      ASSERT_TRUE(node.first != round || forest.nodes().at(node.parent.value()).last == parent);
+      ASSERT_EQ(node.on_trunk, trunk.contains(round));
+      ASSERT_EQ(node.skipped, lowest_cited < round);
+      lowest_cited = std::min(lowest_cited, parent);
+    }
+  }
+}
+
+TEST(TreeRecordTest, StaysBoundedWhenNothingFolds) {
+  TreeRecord record(Protocol::kRaft);
+  record.Focus({Event::Commit({5000, 5000}), "n1"});
+  for (std::uint64_t term = 1; term <= 20'000; ++term) {
+    record.Add(Event::Add({term, term}, {term - 1, term - 1}, term), "n1");
+    ASSERT_LT(record.segments().size(), 600U);
+  }
+  EXPECT_TRUE(record.trimmed());
+  EXPECT_TRUE(record.segments().contains({4990, 4990}));
+  EXPECT_TRUE(record.segments().contains({5010, 5010}));
+}
+
+TEST(DivergenceTest, NeedsAppliesThatConflict) {
+  std::vector<Event> events = {Event::Add({1}, kRoot, 7), Event::Commit({1}),
+                               Event::Add({2}, kRoot, 8), Event::Add({3}, {2}, 9),
+                               Event::Commit({3})};
+  const auto divergence = [&] { return ScenesOf(Protocol::kHotStuff, events).at(0).divergence; };
+  EXPECT_EQ(divergence().answer, Answer::kUnknown);
+  // Every replica may have jumped from one branch to the other.
+  events.insert(events.end(), {Event::Apply({1}), Event::Apply({3})});
+  EXPECT_EQ(divergence().answer, Answer::kNotSeen);
+  events.push_back(Event::Apply({2}));
+  EXPECT_EQ(divergence().answer, Answer::kYes);
+  EXPECT_EQ(divergence().evidence.at(0).event.round, Round{1});
+  EXPECT_EQ(divergence().evidence.at(1).event.round, Round{2});
+}
+
+TEST(DivergenceTest, FollowsFromStatesThatDiffer) {
+  const std::vector<Event> events = {Event::State(kRoot, 1), Event::State(kRoot, 2)};
+  const Scene scene = ScenesOf(Protocol::kPaxos, events).at(0);
+  EXPECT_EQ(scene.divergence.answer, Answer::kYes);
+  EXPECT_EQ(Outline(scene), Lines({"0: root", "1: outcome *"}));
+}
+
+TEST(DivergenceTest, OutlastsFolding) {
+  std::vector<Event> events;
+  AppendEntries(events, kRoot, {1, 2000}, true);
+  AppendEntries(events, {1, 1000}, {2, 3000}, true);
+  const Divergence divergence = ScenesOf(Protocol::kRaft, events).at(0).divergence;
+  EXPECT_EQ(divergence.evidence.at(0).event.round, (Round{1, 1001}));
+  EXPECT_EQ(divergence.evidence.at(1).event.round, (Round{2, 1001}));
+}
+
+TEST(DivergenceTest, IsClaimedOnlyWhereSimulatedReplicasDiverged) {
+  int claimed = 0;
+  int flagged_only = 0;
+  for (const sim::Spec& spec : sim::Catalog()) {
+    for (const sim::Bug* bug : spec.bugs) {
+      for (std::uint64_t seed = 1; seed <= test::SeedCount(3); ++seed) {
+        const sim::Execution execution = sim::Simulate({spec.protocol, bug, seed});
+        const std::vector<Scene> scenes = ScenesOf(spec.protocol, execution.events);
+        const bool claims = std::ranges::any_of(
+            scenes, [](const Scene& scene) { return scene.divergence.answer == Answer::kYes; });
+        EXPECT_TRUE(!claims || execution.divergence)
+            << Name(spec.protocol) << " " << bug->name << " seed " << seed;
+        claimed += claims ? 1 : 0;
+        flagged_only += !scenes.empty() && !execution.divergence ? 1 : 0;
+      }
+    }
+  }
+  EXPECT_GT(claimed, 0);
+  EXPECT_GT(flagged_only, 0);
+}
+
+}  // namespace
+}  // namespace qtree::picture

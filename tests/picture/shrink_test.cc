@@ -1,0 +1,158 @@
+#include "picture/shrink.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "core/histories.h"
+#include "picture/samples.h"
+#include "support/files.h"
+#include "support/process.h"
+#include "trace/check.h"
+
+namespace qtree::picture {
+namespace {
+
+using test::Contains;
+using test::RunQtree;
+
+// Deals the events out to `count` files.
+std::vector<std::string> Dealt(const test::TempDir& directory, Protocol protocol,
+                               const std::vector<Event>& events, std::size_t count) {
+  std::vector<std::string> paths;
+  for (std::size_t file = 0; file < count; ++file) {
+    std::vector<Event> share;
+    for (std::size_t index = file; index < events.size(); index += count) {
+      share.push_back(events[index]);
+    }
+    test::WriteTrace(paths.emplace_back(directory.Path(std::to_string(file))), protocol, share);
+  }
+  return paths;
+}
+
+TEST(ShrinkTest, KeepsTheFirstViolationAndInventsNothing) {
+  const test::TempDir directory;
+  const std::string small = directory.Path("small.jsonl");
+  std::set<std::pair<Rule, bool>> kinds;
+  for (const Protocol protocol :
+       {Protocol::kPaxos, Protocol::kFastPaxos, Protocol::kRaft, Protocol::kHotStuff}) {
+    for (std::uint64_t seed = 0; seed < test::SeedCount(120); ++seed) {
+      SCOPED_TRACE(std::string(Name(protocol)) + " seed " + std::to_string(seed));
+      const auto events = test::RandomHistory(protocol, seed, seed % 40 == 1 ? 3000 : 60);
+      trace::CheckOptions options = {
+          .read = {.paths = Dealt(directory, protocol, events, seed % 3 == 0 ? 2 : 1),
+                   .memory_bytes = seed % 40 == 1 ? 64U << 10 : 1U << 20},
+          .strict = seed % 7 == 0,
+          .partial = seed % 5 == 0};
+      const Report whole = trace::CheckTraces(options).report;
+      if (whole.violations.empty()) continue;
+      const Violation& first = whole.violations.front();
+      SCOPED_TRACE(Explain(first));
+      kinds.emplace(first.rule, first.proven);
+
+      const Shrunk shrunk = Shrink(options);
+      for (const Witness& kept : shrunk.events) {
+        const auto same = [&](const Event& event) {
+          return event.op == kept.event.op && event.group == kept.event.group &&
+                 event.instance == kept.event.instance && event.value == kept.event.value &&
+                 (event.round == kept.event.round || kept.event.round == kRoot);
+        };
+        ASSERT_TRUE(std::ranges::any_of(events, same));
+      }
+      WriteShrunk(shrunk, small);
+      options.read.paths = {small};
+      const Report again = trace::CheckTraces(options).report;
+      ASSERT_FALSE(again.violations.empty());
+      const Violation& found = again.violations.front();
+      ASSERT_EQ(std::tie(found.rule, found.group, found.instance, found.proven),
+                std::tie(first.rule, first.group, first.instance, first.proven));
+      ASSERT_TRUE(SameViolation(found, first)) << Explain(found);
+      // Any absence would have been made by deleting events.
+      ASSERT_EQ(std::ranges::count(again.violations, false, &Violation::proven),
+                first.proven ? 0 : 1);
+    }
+  }
+  EXPECT_GE(kinds.size(), 10U);
+}
+
+TEST(ShrinkTest, KeepsTheRuleOfEveryCase) {
+  const test::TempDir directory;
+  const std::string small = directory.Path("small.jsonl");
+  std::set<Rule> rules;
+  for (const auto& entry :
+       std::filesystem::directory_iterator(QTREE_SOURCE_DIR "/tests/data/cases")) {
+    if (entry.path().extension() != ".jsonl" || entry.path().stem() == "view-zero") continue;
+    for (const bool strict : {false, true}) {
+      const trace::CheckOptions options = {.read = {.paths = {entry.path()}}, .strict = strict};
+      const Report whole = trace::CheckTraces(options).report;
+      if (whole.violations.empty()) continue;
+      WriteShrunk(Shrink(options), small);
+      const Report again =
+          trace::CheckTraces({.read = {.paths = {small}}, .strict = strict}).report;
+      EXPECT_EQ(again.violations.at(0).message, whole.violations.at(0).message) << entry.path();
+      rules.insert(again.violations.at(0).rule);
+    }
+  }
+  EXPECT_EQ(rules.size(), 9U);
+}
+
+TEST(ShrinkTest, WritesTheWitnessesAsAPartialTrace) {
+  const std::string expected = R"({"qtree":1,"protocol":"raft"}
+{"qtree":1,"partial":true}
+{"op":"add","source":"n2","round":[3,2],"parent":[1,1],"value":101}
+{"op":"commit","source":"n1","round":[2,2]}
+)";
+  const test::Outcome outcome = RunQtree({"shrink", test::OldTermCommitPath()});
+  EXPECT_EQ(outcome.exit_code, 0);
+  EXPECT_EQ(outcome.out, expected);
+  EXPECT_TRUE(Contains(outcome.err, "kept 2 of 11 events, which show skipped-commit")) << outcome;
+
+  const test::TempDir directory;
+  const std::string out = directory.Path("small.jsonl");
+  EXPECT_EQ(RunQtree({"shrink", "-", "--out", out}, test::ReadFile(test::OldTermCommitPath())).out,
+            "");
+  EXPECT_EQ(test::ReadFile(out), expected);
+}
+
+TEST(ShrinkTest, KeepsThePathThatPutsAForkOnTheTrunk) {
+  std::vector<Event> events;
+  test::AppendEntries(events, kRoot, {1, 500}, true);
+  test::AppendEntries(events, {1, 500}, {1, 510}, false);
+  test::AppendEntries(events, {1, 500}, {2, 503}, false);
+  test::AppendEntries(events, {2, 503}, {2, 900}, true);
+  events.push_back(Event::Apply({1, 505}));
+  const test::TempDir directory;
+  const Shrunk shrunk = Shrink({.read = {.paths = Dealt(directory, Protocol::kRaft, events, 1)}});
+  EXPECT_EQ(shrunk.violation.rule, Rule::kApplyUncommitted);
+  EXPECT_TRUE(shrunk.violation.proven);
+  EXPECT_EQ(shrunk.events.size(), 6U);  // Four adds, their commit, and the apply.
+}
+
+TEST(ShrinkTest, FindsAWitnessThatTheCheckerHadFolded) {
+  std::vector<Event> events;
+  test::AppendEntries(events, kRoot, {1, 10'000}, true);
+  events.push_back(Event::Add({1, 5}, {1, 3}, 9));
+  const test::TempDir directory;
+  const Shrunk shrunk = Shrink(
+      {.read = {.paths = Dealt(directory, Protocol::kRaft, events, 1), .memory_bytes = 64 << 10}});
+  ASSERT_EQ(shrunk.violation.witnesses.at(0).event.position, 0U);
+  EXPECT_EQ(shrunk.events.at(0).event.value, 1'000'005U);
+}
+
+TEST(ShrinkTest, LeavesFilesAloneWhenItFails) {
+  const test::TempDir directory;
+  const std::string old = directory.Write("old.jsonl", test::ReadFile(test::OldTermCommitPath()));
+  const test::Outcome safe = RunQtree({"shrink", test::CasePath("paper-example"), "--out", old});
+  EXPECT_EQ(safe.exit_code, 2);
+  EXPECT_TRUE(Contains(safe.err, "nothing to shrink: the trace is safe")) << safe;
+  EXPECT_EQ(RunQtree({"shrink", "--partial", test::CasePath("add-never-came")}).exit_code, 2);
+  EXPECT_TRUE(Contains(RunQtree({"shrink", old, "--out", old}).err, "would overwrite the input"));
+  EXPECT_EQ(test::ReadFile(old), test::ReadFile(test::OldTermCommitPath()));
+}
+
+}  // namespace
+}  // namespace qtree::picture
