@@ -34,7 +34,7 @@ struct TimedRun {
 };
 
 TimedRun RunHealthyCluster() {
-  constexpr std::uint64_t kWrites = 20'000;
+  constexpr std::uint64_t kWrites = 4'000;  // The simulated disks copy every entry at each write.
   fmt::print("1. Three libraft servers under load, with the monitor embedded\n\n");
   Monitor monitor({.protocol = Protocol::kRaft, .complete = true});
   SimulatedCluster cluster;
