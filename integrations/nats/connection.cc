@@ -11,6 +11,13 @@
 #include "nats/message.h"
 
 namespace qtree::nats {
+
+// Outside the unnamed namespace, since Connection::Impl has members of this type.
+template <auto kDestroy>
+struct Destroyer {
+  void operator()(auto* object) const { kDestroy(object); }
+};
+
 namespace {
 
 // The longest that the broker may take over anything before it counts as away.
@@ -20,10 +27,6 @@ constexpr int kPullMessages = 64;
 constexpr std::chrono::nanoseconds kPullExpiry = std::chrono::milliseconds(500);
 constexpr std::chrono::nanoseconds kConsumerLinger = std::chrono::seconds(30);
 
-template <auto kDestroy>
-struct Destroyer {
-  void operator()(auto* object) const { kDestroy(object); }
-};
 template <typename T, auto kDestroy>
 using Handle = std::unique_ptr<T, Destroyer<kDestroy>>;
 using MessageHandle = Handle<natsMsg, natsMsg_Destroy>;
@@ -180,7 +183,8 @@ class Connection::Impl {
     if (pulled_messages_ == 0) Pull();
     current_ = Receive(wait);
     if (current_ == nullptr) {
-      if ((silence_ += wait) >= kReplyLimit) Require(NATS_TIMEOUT);
+      silence_ += wait;
+      if (silence_ >= kReplyLimit) Require(NATS_TIMEOUT);
       return std::nullopt;
     }
     silence_ = {};
