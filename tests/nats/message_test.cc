@@ -22,7 +22,7 @@ using internal::Model;
 
 std::string MessageOf(Header header, const std::vector<Event>& events) {
   trace::recording::BlockEncoder encoder;
-  for (const Event& event : events) encoder.Add(event, "n" + std::to_string(event.source));
+  for (const Event& event : events) encoder.Add(event, event.source == 2 ? "n2" : "n1");
   header.count = events.size();
   if (!events.empty()) header.shard = ShardOf(events[0], internal::ModelOf(header.protocol));
   return Encode({header, encoder.payload()});
