@@ -8,17 +8,11 @@
 #include "picture/tree_record.h"
 
 namespace qtree::picture {
-namespace {
 
-// A witness that was rebuilt from folded history has no position, and any event like it will do.
-bool StandsFor(const Event& witness, const Event& event, Protocol protocol) {
-  return witness.op == event.op && RoundOf(witness, protocol) == RoundOf(event, protocol) &&
-         (witness.op != Op::kAdd || witness.parent == event.parent) &&
-         (witness.position == 0 || witness.position == event.position) &&
-         !ValuesDiffer(witness, event);
+bool SameDeed(const Event& a, const Event& b, Protocol protocol) {
+  return a.op == b.op && RoundOf(a, protocol) == RoundOf(b, protocol) &&
+         (a.op != Op::kAdd || a.parent == b.parent) && !ValuesDiffer(a, b);
 }
-
-}  // namespace
 
 Excerpt::Excerpt(Violation violation)
     : violation_(std::move(violation)), witnesses_(violation_.witnesses.size()) {
@@ -66,8 +60,10 @@ std::vector<Witness> Excerpt::Events() const {
 
 void Excerpt::MatchWitness(const Seen& seen) {
   for (std::size_t index = 0; index < witnesses_.size(); ++index) {
-    if (!witnesses_[index] &&
-        StandsFor(violation_.witnesses[index].event, seen.event, violation_.protocol)) {
+    const Event& witness = violation_.witnesses[index].event;
+    // One that was rebuilt from folded history has no position, and any event like it will do.
+    const bool in_place = witness.position == 0 || witness.position == seen.event.position;
+    if (!witnesses_[index] && in_place && SameDeed(witness, seen.event, violation_.protocol)) {
       witnesses_[index] = seen;
       // One add may be on both sides of a disagreement; a repeat is always two events.
       if (violation_.rule != Rule::kWrongValue) return;

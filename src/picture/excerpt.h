@@ -19,6 +19,9 @@ namespace qtree::picture {
 // How far above a fork the commit that put it on the trunk may lie.
 inline constexpr std::size_t kMaxBranchRounds = std::size_t{1} << 18;
 
+// Whether two events of one tree may say the same, whoever reported them.
+bool SameDeed(const Event& a, const Event& b, Protocol protocol);
+
 class Excerpt final : public trace::Watcher {
  public:
   explicit Excerpt(Violation violation);

@@ -10,7 +10,6 @@
 #include "picture/excerpt.h"
 #include "picture/reread.h"
 #include "picture/spool.h"
-#include "picture/tree_record.h"
 #include "qtree/checker.h"
 #include "trace/jsonl_writer.h"
 #include "trace/text.h"
@@ -18,7 +17,8 @@
 namespace qtree::picture {
 namespace {
 
-bool ComesFirst(const Shrunk& shrunk, bool strict) {
+// Where a check of the small trace lists the violation, from 0.
+std::optional<std::size_t> PlaceInReport(const Shrunk& shrunk, bool strict) {
   Checker checker({.protocol = shrunk.violation.protocol,
                    .complete = !shrunk.violation.proven,
                    .strict = strict});
@@ -27,13 +27,16 @@ bool ComesFirst(const Shrunk& shrunk, bool strict) {
     checker.Check(event.From(source.empty() ? 0 : checker.Source(source)).At(++line));
   }
   const Report report = checker.Finish();
-  return !report.violations.empty() && SameViolation(report.violations.front(), shrunk.violation);
+  for (std::size_t place = 0; place < report.violations.size(); ++place) {
+    if (SameViolation(report.violations[place], shrunk.violation)) return place;
+  }
+  return std::nullopt;
 }
 
 // The same events may show a second violation, and several files have no one order. So if the order
 // of arrival lists another violation first, others are tried.
 bool Arrange(Shrunk& shrunk, bool strict) {
-  if (ComesFirst(shrunk, strict)) return true;
+  if (PlaceInReport(shrunk, strict) == 0U) return true;
   constexpr std::size_t kMaxEventsToPermute = 6;
   const auto rank = [](const Witness& witness) {
     const Event& event = witness.event;
@@ -41,7 +44,7 @@ bool Arrange(Shrunk& shrunk, bool strict) {
   };
   std::ranges::sort(shrunk.events, {}, rank);
   do {
-    if (ComesFirst(shrunk, strict)) return true;
+    if (PlaceInReport(shrunk, strict) == 0U) return true;
   } while (shrunk.events.size() <= kMaxEventsToPermute &&
            std::ranges::next_permutation(shrunk.events, {}, rank).found);
   return false;
@@ -67,12 +70,14 @@ Shrunk Shrink(trace::CheckOptions options) {
     Reread(options, excerpt);
   }
   Shrunk shrunk = {violation, report.counters.events, excerpt.Events()};
-  if (!Arrange(shrunk, options.strict)) {
+  if (Shrunk arranged = shrunk; Arrange(arranged, options.strict)) return arranged;
+  if (!PlaceInReport(shrunk, options.strict)) {
     throw trace::InputError(fmt::format(
-        "found no small trace that shows this {} first. The input may have changed while it was "
+        "found no small trace that shows this {}. The input may have changed while it was "
         "read, or the proof may span more than {}",
         Name(violation.rule), trace::Counted(kMaxBranchRounds, "round")));
   }
+  shrunk.comes_first = false;
   return shrunk;
 }
 
@@ -87,21 +92,15 @@ void WriteShrunk(const Shrunk& shrunk, const std::string& path) {
   writer.Close();
 }
 
-bool SameViolation(const Violation& a, const Violation& b) {
-  const auto alike = [&](const Witness& x, const Witness& y) {
-    return x.event.op == y.event.op &&
-           RoundOf(x.event, a.protocol) == RoundOf(y.event, a.protocol) &&
-           (x.event.op != Op::kAdd || x.event.parent == y.event.parent) &&
-           !ValuesDiffer(x.event, y.event);
-  };
-  const auto covers = [&](const Violation& one, const Violation& other) {
-    return std::ranges::all_of(other.witnesses, [&](const Witness& y) {
-      return std::ranges::any_of(one.witnesses, [&](const Witness& x) { return alike(x, y); });
+bool SameViolation(const Violation& found, const Violation& original) {
+  const auto is_original = [&](const Witness& witness) {
+    return std::ranges::any_of(original.witnesses, [&](const Witness& known) {
+      return SameDeed(known.event, witness.event, original.protocol);
     });
   };
-  return std::tie(a.rule, a.group, a.instance, a.proven) ==
-             std::tie(b.rule, b.group, b.instance, b.proven) &&
-         covers(a, b) && covers(b, a);
+  return std::tie(found.rule, found.group, found.instance, found.proven) ==
+             std::tie(original.rule, original.group, original.instance, original.proven) &&
+         std::ranges::all_of(found.witnesses, is_original);
 }
 
 }  // namespace qtree::picture

@@ -20,6 +20,8 @@ struct Shrunk {
   Violation violation;  // As the whole trace shows it.
   std::uint64_t events_before = 0;
   std::vector<Witness> events;
+  // Files have no one order, so the first of their violations may imply another in any one file.
+  bool comes_first = true;
 };
 
 // Checks its own result. Throws InputError, also if there is no violation.
@@ -28,8 +30,8 @@ Shrunk Shrink(trace::CheckOptions options);
 // As JSON Lines. "-" is standard output.
 void WriteShrunk(const Shrunk& shrunk, const std::string& path);
 
-// The same rule, in the same tree, with witnesses that did the same.
-bool SameViolation(const Violation& a, const Violation& b);
+// The same rule, in the same tree, with no witness that the original lacks.
+bool SameViolation(const Violation& found, const Violation& original);
 
 }  // namespace qtree::picture
 

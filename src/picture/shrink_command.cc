@@ -43,6 +43,9 @@ class ShrinkCommand final : public cli::Command {
                     trace::Counted(shrunk.events_before, "event"), Name(shrunk.violation.rule),
                     trace::Printable(shrunk.violation.message));
     std::fprintf(stderr, "qtree: %s\n", summary.c_str());
+    if (!shrunk.comes_first) {
+      cli::PrintWarning("these events also show another violation, which a check lists first");
+    }
     return 0;
   }
 

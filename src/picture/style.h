@@ -79,7 +79,7 @@ figure { padding: 8px 0 10px; border-block: 1px solid var(--rule); overflow-x: a
 .tree .faint b { color: var(--soft); font-weight: 400 }
 .tree .witness { background: var(--wash); box-shadow: inset 4px 0 var(--bad) }
 .said { display: flex; flex-wrap: wrap; justify-content: space-between; align-items: baseline;
-  column-gap: 20px }
+  column-gap: 12px }
 .said code { margin-left: auto; color: var(--soft) }
 .witness .said > span { color: var(--bad) }
 .witness .said > span::before { content: "\25B8\A0" }
@@ -92,8 +92,8 @@ figcaption { padding: 6px 20px 0; font-size: 12px }
 figcaption span { display: inline-block; margin-right: 14px }
 figcaption svg { margin-right: 3px; vertical-align: middle }
 .after { display: flex; flex-wrap: wrap; font-size: 14px }
-.after > div { flex: 1 1 410px }
-.after > div:first-child { flex-basis: 570px }
+.after > div { flex: 1 1 400px }
+.after > div:first-child { flex-basis: 590px }
 .after ul { padding-left: 18px; list-style: disc }
 .diverged h3 { color: var(--bad) }
 )css";

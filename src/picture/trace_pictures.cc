@@ -14,7 +14,7 @@ namespace {
 
 std::string InputName(const std::vector<std::string>& paths) {
   if (paths.empty()) return "";
-  const std::string first = paths.front() == "-" ? "standard input" : paths.front();
+  std::string first = paths.front() == "-" ? "standard input" : paths.front();
   if (paths.size() == 1) return first;
   return fmt::format("{} and {}", first, trace::Counted(paths.size() - 1, "other file"));
 }

@@ -61,12 +61,13 @@ void TreeRecord::Add(const Event& event, std::string_view source) {
 
 Segment& TreeRecord::Isolate(Round round) {
   if (auto run = Covering(round); run != segments_.end()) {
+    if (run->first == run->second.last) return run->second;
     // A run of views holds only rounds (view, 0).
     const Round member = protocol_ == Protocol::kRaft ? round : Round{round.major, 0};
     if (round < run->second.last) SplitAfter(run, member);
     if (run->first < member) SplitAfter(run, Step(member, -1));
   }
-  return segments_.try_emplace(round, Segment{.last = round}).first->second;
+  return segments_.try_emplace(segments_.end(), round, Segment{.last = round})->second;
 }
 
 Round TreeRecord::Step(Round round, int steps) const {
@@ -80,7 +81,8 @@ bool TreeRecord::Follows(Round parent, Round round) const {
 }
 
 TreeRecord::Iterator TreeRecord::Covering(Round round) {
-  const auto above = segments_.upper_bound(round);
+  const bool is_newest = segments_.empty() || segments_.rbegin()->first <= round;
+  const auto above = is_newest ? segments_.end() : segments_.upper_bound(round);
   if (above == segments_.begin() || std::prev(above)->second.last < round) return segments_.end();
   return std::prev(above);
 }
@@ -129,18 +131,24 @@ void TreeRecord::Fold() {
     return segment->second.parent == previous && Follows(previous, segment->first);
   };
   Segment* run = nullptr;
+  bool run_is_new = false;
   auto segment = segments_.begin();
   for (const std::size_t distance : distances) {
     const bool is_inner = distance > kUnfoldedNeighbours && continues(segment) &&
                           continues(std::next(segment)) && !IsDisputed(segment->second);
     if (!is_inner || run == nullptr) {
       run = is_inner ? &segment->second : nullptr;
+      run_is_new = true;
       ++segment;
       continue;
     }
-    std::vector<Witness> facts = std::exchange(run->facts, {});
-    std::ranges::move(segment->second.facts, std::back_inserter(facts));
-    for (const Witness& fact : facts) KeepIfHighest(*run, fact.event, fact.source);
+    if (run_is_new) {
+      for (const Witness& fact : std::exchange(run->facts, {})) {
+        KeepIfHighest(*run, fact.event, fact.source);
+      }
+      run_is_new = false;
+    }
+    for (const Witness& fact : segment->second.facts) KeepIfHighest(*run, fact.event, fact.source);
     run->last = segment->second.last;
     segment = segments_.erase(segment);
     folded_ = true;

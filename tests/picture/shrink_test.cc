@@ -54,7 +54,9 @@ TEST(ShrinkTest, KeepsTheFirstViolationAndInventsNothing) {
       SCOPED_TRACE(Explain(first));
       kinds.emplace(first.rule, first.proven);
 
-      const Shrunk shrunk = Shrink(options);
+      Shrunk shrunk;
+      ASSERT_NO_THROW(shrunk = Shrink(options));
+      ASSERT_TRUE(shrunk.comes_first || options.read.paths.size() > 1);
       for (const Witness& kept : shrunk.events) {
         const auto same = [&](const Event& event) {
           return event.op == kept.event.op && event.group == kept.event.group &&
@@ -67,7 +69,7 @@ TEST(ShrinkTest, KeepsTheFirstViolationAndInventsNothing) {
       options.read.paths = {small};
       const Report again = trace::CheckTraces(options).report;
       ASSERT_FALSE(again.violations.empty());
-      const Violation& found = again.violations.front();
+      const Violation& found = again.violations.at(shrunk.comes_first ? 0 : 1);
       ASSERT_EQ(std::tie(found.rule, found.group, found.instance, found.proven),
                 std::tie(first.rule, first.group, first.instance, first.proven));
       ASSERT_TRUE(SameViolation(found, first)) << Explain(found);
@@ -141,6 +143,24 @@ TEST(ShrinkTest, FindsAWitnessThatTheCheckerHadFolded) {
       {.read = {.paths = Dealt(directory, Protocol::kRaft, events, 1), .memory_bytes = 64 << 10}});
   ASSERT_EQ(shrunk.violation.witnesses.at(0).event.position, 0U);
   EXPECT_EQ(shrunk.events.at(0).event.value, 1'000'005U);
+}
+
+// Two files can list a wrong-value before the skipped commit that it implies.
+TEST(ShrinkTest, PutsTheViolationFirstOrSaysThatItCannot) {
+  const test::TempDir directory;
+  const auto shrink = [&](Event::Value first, Event::Value second) {
+    const Event filler = Event::Base().InGroup(9);
+    test::WriteTrace(directory.Path("a"), Protocol::kPaxos,
+                     std::vector{Event::Add({1}, kRoot, 7), Event::Add({2}, kRoot, 8), filler,
+                                 Event::Commit({1}, first)});
+    test::WriteTrace(directory.Path("b"), Protocol::kPaxos,
+                     std::vector{Event::Commit({2}, second)});
+    return Shrink({.read = {.paths = {directory.Path("a"), directory.Path("b")}}});
+  };
+  const Shrunk with_values = shrink(7, 8);
+  ASSERT_EQ(with_values.violation.rule, Rule::kWrongValue);
+  EXPECT_TRUE(with_values.comes_first);
+  EXPECT_FALSE(shrink({}, {}).comes_first);
 }
 
 TEST(ShrinkTest, LeavesFilesAloneWhenItFails) {
