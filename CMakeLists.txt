@@ -33,4 +33,6 @@ foreach(part IN LISTS parts)
   endif()
 endforeach()
 
-include(cmake/Install.cmake OPTIONAL)
+if(PROJECT_IS_TOP_LEVEL)
+  include(cmake/Install.cmake)
+endif()

@@ -1,0 +1,46 @@
+# `cmake --install`, and the .deb.
+
+include(CMakePackageConfigHelpers)
+
+set_target_properties(qtree_base PROPERTIES EXPORT_NAME base)
+set_target_properties(qtree_ring PROPERTIES EXPORT_NAME ring)
+install(TARGETS qtree qtree_ring qtree_base EXPORT qtreeTargets)
+install(DIRECTORY include/ integrations/adapters/include/ integrations/libraft/include/
+        TYPE INCLUDE)
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/qtree)
+install(EXPORT qtreeTargets NAMESPACE qtree:: DESTINATION ${package_dir})
+# A program keeps working in every later release.
+write_basic_package_version_file(qtreeConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES cmake/qtreeConfig.cmake ${PROJECT_BINARY_DIR}/qtreeConfigVersion.cmake
+        DESTINATION ${package_dir})
+
+# Paths are relative to the .pc file, so that the installed tree can be moved.
+set(pkgconfig_dir ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig)
+file(RELATIVE_PATH include_from_pkgconfig ${pkgconfig_dir} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+foreach(name qtree qtree-ring)
+  configure_file(cmake/${name}.pc.in ${name}.pc @ONLY)
+  install(FILES ${PROJECT_BINARY_DIR}/${name}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+endforeach()
+
+install(FILES README.md TYPE DOC)
+install(DIRECTORY docs TYPE DOC)
+
+if(QTREE_BUILD_TOOLS)
+  install(TARGETS qtree_cli)
+  install(FILES deploy/alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/qtree)
+  install(FILES deploy/qtree@.service DESTINATION lib/systemd/system)
+endif()
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The qtree maintainers")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION devel)
+set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
+    "Checks the steps that Raft, Paxos, PBFT and HotStuff servers report against the
+Quorum Tree abstraction. Has the qtree program, and the library for C++ and C.")
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+# The static library links against Abseil.
+set(CPACK_DEBIAN_PACKAGE_DEPENDS libabsl-dev)
+include(CPack)
