@@ -6,10 +6,13 @@
 #include <absl/container/btree_map.h>
 
 #include <cstddef>
-#include <functional>
+#include <cstdint>
 #include <memory>
 #include <new>
+#include <type_traits>
 #include <utility>
+
+#include "qtree/event.h"
 
 namespace qtree::internal {
 
@@ -57,9 +60,21 @@ struct Metered {
   Meter* meter;
 };
 
+struct KeyOrder {
+  // A node has a few keys on a few cache lines. A linear search waits for all of them at once.
+  using absl_btree_prefer_linear_node_search = std::true_type;
+
+  bool operator()(std::uint64_t a, std::uint64_t b) const { return a < b; }
+  bool operator()(const Round& a, const Round& b) const { return Wide(a) < Wide(b); }
+
+  // Compares without a branch.
+  static __uint128_t Wide(const Round& round) {
+    return __uint128_t{round.major} << 64 | round.minor;
+  }
+};
+
 template <typename Key, typename Value>
-class Map
-    : public absl::btree_map<Key, Value, std::less<Key>, Metered<std::pair<const Key, Value>>> {
+class Map : public absl::btree_map<Key, Value, KeyOrder, Metered<std::pair<const Key, Value>>> {
  public:
   explicit Map(Meter& meter) : Map::btree_map(Metered<std::pair<const Key, Value>>(meter)) {}
 
