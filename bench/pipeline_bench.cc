@@ -15,11 +15,12 @@ namespace qtree::bench {
 namespace {
 
 // concurrentqueue with nothing behind it, and with all of the monitor's tuning: the same blocks,
-// capacity, alignment, batch size and polling.
+// capacity, alignment, prefetching, batch size and polling.
 class BareQueue {
  public:
   void Push(const Event& event) {
-    while (!queue_.try_enqueue(token_, internal::QueuedEvent{event})) std::this_thread::yield();
+    const internal::PackedEvent packed = internal::Pack(event, 1);
+    while (!queue_.try_enqueue(token_, internal::QueuedEvent(packed))) std::this_thread::yield();
   }
 
   // Runs `produce` while another thread takes `events` events out.
@@ -51,8 +52,10 @@ class BareQueue {
 
 // Emits `events` more events of a workload that has two in each step.
 template <typename Workload, typename Emit>
-void Advance(std::uint64_t& step, std::uint64_t events, Emit&& emit) {
-  for (const std::uint64_t end = step + events / 2; step < end;) Workload::Step(++step, emit);
+[[gnu::flatten]] void Advance(std::uint64_t& steps, std::uint64_t events, Emit&& emit) {
+  const std::uint64_t end = steps + events / 2;
+  for (std::uint64_t step = steps; step < end;) Workload::Step(++step, emit);
+  steps = end;
 }
 
 // One producer and one worker, used until the budget is full.
@@ -157,10 +160,8 @@ void Threads(benchmark::State& state) {
   std::vector<std::uint64_t> steps(producers);
   const auto produce = [&](std::uint64_t group) {
     Producer producer = monitor.NewProducer();
-    std::uint64_t step = steps[group];
-    Advance<SteadyMultiPaxos>(step, 2 * kTrialEvents / producers,
+    Advance<SteadyMultiPaxos>(steps[group], 2 * kTrialEvents / producers,
                               [&](const Event& event) { producer.Emit(event.InGroup(group)); });
-    steps[group] = step;
   };
   PublishRate(state, [&] {
     return 2 * kTrialEvents / Seconds([&] {

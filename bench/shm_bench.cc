@@ -11,8 +11,10 @@
 #include <thread>
 #include <vector>
 
+#include "base/prefetch.h"
 #include "harness.h"
 #include "qtree/checker.h"
+#include "qtree/internal/packed_event.h"
 #include "qtree/ring.h"
 #include "shm/pacer.h"
 #include "shm/ring_set.h"
@@ -22,8 +24,8 @@ namespace qtree::bench {
 namespace {
 
 // A single-producer ring with nothing behind it: cached positions, an inlined push and no
-// checksums. It has the same capacity, batches and naps; one that spins is far slower on a busy
-// machine.
+// checksums. It has the same capacity, prefetching, batches and naps; one that spins is far slower
+// on a busy machine.
 class BareRing {
  public:
   void Push(const Event& event) {
@@ -31,7 +33,8 @@ class BareRing {
       limit_ = released_.load(std::memory_order_acquire) + kCapacity;
       if (next_ == limit_) std::this_thread::sleep_for(std::chrono::microseconds(20));
     }
-    slots_[next_ % kCapacity].event = event;
+    internal::PrefetchForWrite(&slots_[(next_ + 16) % kCapacity]);
+    slots_[next_ % kCapacity].event = internal::Pack(event, 1);
     published_.store(++next_, std::memory_order_release);
   }
 
@@ -57,7 +60,7 @@ class BareRing {
  private:
   static constexpr std::uint64_t kCapacity = 65536;
   struct alignas(64) Line {
-    Event event;
+    internal::PackedEvent event;
   };
 
   std::vector<Line> slots_ = std::vector<Line>(kCapacity);
@@ -131,7 +134,7 @@ class RingRace {
   static constexpr std::uint64_t kEvents = 1 << 21;  // Two in each step.
 
   template <typename Emit>
-  static void EmitTrial(std::uint64_t& steps, Emit emit) {
+  [[gnu::flatten]] static void EmitTrial(std::uint64_t& steps, Emit emit) {
     const std::uint64_t end = steps + kEvents / 2;
     for (std::uint64_t step = steps; step < end;) Workload::Step(++step, emit);
     steps = end;

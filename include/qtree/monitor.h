@@ -17,12 +17,14 @@
 #include <string_view>
 
 #include "qtree/event.h"
+#include "qtree/internal/packed_event.h"
 #include "qtree/options.h"
 #include "qtree/report.h"
 
 namespace qtree {
 
 namespace internal {
+class Lane;
 class Outlet;
 class Runtime;
 }  // namespace internal
@@ -37,15 +39,24 @@ class Producer {
 
   // Takes no lock and does not allocate. Report a step before sending the message that it stands
   // for. False means that an event was dropped: see Options::when_full and Monitor::Finish.
-  bool Emit(const Event& event) noexcept;
+  bool Emit(const Event& event) noexcept {
+    const internal::PackedEvent packed = internal::Pack(event, source_);
+    return Send(packed.tree, packed.round, packed.parent, packed.rest);
+  }
   bool Emit(std::span<const Event> events) noexcept;
 
  private:
   friend class Monitor;
-  Producer(std::shared_ptr<internal::Runtime> runtime, internal::Outlet* outlet) noexcept;
+  Producer(std::shared_ptr<internal::Runtime> runtime, internal::Outlet* outlet,
+           SourceId source) noexcept;
+
+  bool Send(internal::WordPair tree, internal::WordPair round, internal::WordPair parent,
+            internal::WordPair rest) noexcept;
 
   std::shared_ptr<internal::Runtime> runtime_;
   internal::Outlet* outlet_;
+  internal::Lane* only_lane_;
+  SourceId source_;
 };
 
 // Every method is thread-safe, and may be called from the violation callback.

@@ -66,6 +66,11 @@ struct Claim {
 
 inline constexpr Claim kNoClaim = Claim::Folded(kNoOp);
 
+// Events come from another core, or from main memory.
+inline constexpr std::size_t kEventReadAheadBytes = 16 * sizeof(Event);
+// New claims go into memory that was last used a whole budget ago, so it is fetched ahead.
+inline constexpr std::size_t kColdWriteAheadBytes = 768;
+
 // No round lies between the two.
 constexpr bool Adjacent(Round lower, Round upper) {
   return lower.major == upper.major && upper.minor != 0 && lower.minor == upper.minor - 1;

@@ -71,12 +71,9 @@ void DecreeForest::MoveToTree(Page& page, std::uint64_t instance) {
 }
 
 DecreeTree& DecreeForest::TreeOf(std::uint64_t instance) {
-  auto entry = trees_.lower_bound(instance);
-  if (entry == trees_.end() || entry->first != instance) {
-    entry = trees_.emplace_hint(
-        entry, instance, MakeOwned<DecreeTree>(scope_.meter(Part::kHistory), scope_, instance));
-  }
-  return *entry->second;
+  return trees_.Obtain(instance, [&] {
+    return MakeOwned<DecreeTree>(scope_.meter(Part::kHistory), scope_, instance);
+  });
 }
 
 const DecreeForest::Run* DecreeForest::RunOverlapping(std::uint64_t first,
@@ -134,7 +131,7 @@ void DecreeForest::Shed(Part part) {
 void DecreeForest::FoldOldestPage() {
   Page& page = *pages_.begin()->second;
   const auto move_to_tree = [&](std::uint64_t instance) { MoveToTree(page, instance); };
-  if (page.CountInUse() < kTreesPerPage / 2) {
+  if (!page.HasInUse(kTreesPerPage / 2)) {
     // Trees are smaller than this page, and lose nothing.
     for (std::uint64_t offset = 0; offset < Page::kInstances; ++offset) {
       move_to_tree(page.first() + offset);

@@ -22,11 +22,17 @@ class DecreeForest {
  public:
   explicit DecreeForest(Scope& scope);
 
-  // Handles in-order events of plain instances, without a search or an allocation. False means that
-  // nothing was done. It accepts no invalid event.
-  bool TryCheck(const Event& event) {
-    const Recent& recent = RecentFor(event.instance);
-    return recent.first == Page::FirstOf(event.instance) && recent.page->TryAbsorb(event, strict_);
+  // Checks in-order events of this group's plain instances, without a search or an allocation.
+  // Returns the first event that it left alone, as it does any invalid one.
+  const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group) {
+    while (event != end) {
+      const Recent& recent = RecentFor(event->instance);
+      if (recent.first != Page::FirstOf(event->instance)) break;
+      const Event* const stop = recent.page->AbsorbSteady(event, end, group, strict_);
+      if (stop == event) break;
+      event = stop;
+    }
+    return event;
   }
 
   // Takes any valid add, commit or apply.

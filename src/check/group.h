@@ -21,7 +21,11 @@ class Group {
         leaders_(scope_.meter(Part::kLeaders)),
         states_(scope_.meter(Part::kStates)) {}
 
-  bool TryCheck(const Event& event) { return trees_.TryCheck(event); }
+  // Checks this group's events for as long as that is quick, and returns where it stopped.
+  const Event* CheckSteady(const Event* event, const Event* end) {
+    return trees_.CheckSteady(event, end, scope_.group());
+  }
+  std::uint64_t id() const { return scope_.group(); }
 
   // Takes any valid event.
   void Check(const Event& event) {

@@ -99,13 +99,18 @@ void LogTree::CheckEdge(const Event& add) {
   head_stale_ = true;
 }
 
+Missing& LogTree::MissingAt(Round round) {
+  return missing_.Obtain(round,
+                         [&] { return MakeOwned<Missing>(scope_.meter(Part::kObligations)); });
+}
+
 void LogTree::AwaitParent(const Event& add) {
   if (add.parent == kRoot || add.parent >= add.round) return;
   if (Forgotten(add.parent)) {
     scope_.NoteUnchecked();
     return;
   }
-  Missing& parent = missing_[add.parent];
+  Missing& parent = MissingAt(add.parent);
   if (parent.child.claim.present()) return;
   parent.child = {Claim::Of(add), scope_.Open({0, add.parent})};
   parent.child_round = add.round;
@@ -114,10 +119,10 @@ void LogTree::AwaitParent(const Event& add) {
 void LogTree::SettleMissing(const Event& add) {
   const auto entry = missing_.find(add.round);
   if (entry == missing_.end()) return;
-  const Missing missing = entry->second;
+  const Owned<Missing> missing = std::move(entry->second);
   missing_.erase(entry);
   Visit(add.round, missing, [&](const Obligation& obligation) { scope_.Settle(obligation, add); });
-  if (missing.on_trunk) ExtendTrunk(add.round, add);
+  if (missing->on_trunk) ExtendTrunk(add.round, add);
 }
 
 void LogTree::CheckCommit(const Event& commit) {
@@ -136,7 +141,7 @@ void LogTree::CheckCommit(const Event& commit) {
     scope_.Prove(Rule::kSkippedCommit, commit, {*add, commit});
   }
   if (chain == nullptr) {
-    Waiter& waiter = missing_[round].commit;
+    Waiter& waiter = MissingAt(round).commit;
     if (!waiter.claim.present()) waiter = {Claim::Of(commit), scope_.Open({0, round})};
   }
   ExtendTrunk(round, commit);
@@ -149,7 +154,8 @@ void LogTree::CheckApply(const Event& apply) {
 
   if (chain != nullptr) {
     if (chain->OffsetOf(round) < chain->trunk_length) return;
-  } else if (const Missing* missing = missing_.Find(round); missing && missing->on_trunk) {
+  } else if (const auto* missing = missing_.Find(round);
+             missing != nullptr && (*missing)->on_trunk) {
     return;
   }
   if (const std::optional<Event> add = trunk_skips_.Covering(round)) {
@@ -188,7 +194,7 @@ void LogTree::ExtendTrunk(Round round, const Event& cause) {
     }
     Chain* const chain = chains_.Find(round);
     if (chain == nullptr) {
-      missing_[round].on_trunk = true;  // Its add resumes the walk.
+      MissingAt(round).on_trunk = true;  // Its add resumes the walk.
       SettleApplies(round, round);
       return;
     }
@@ -264,14 +270,14 @@ void LogTree::ForEachObligation(Place first, Place last, ObligationVisitor visit
   }
 }
 
-void LogTree::Visit(Round round, const Missing& missing, ObligationVisitor visit) {
-  if (const Waiter& commit = missing.commit; commit.claim.present()) {
+void LogTree::Visit(Round round, const Owned<Missing>& missing, ObligationVisitor visit) {
+  if (const Waiter& commit = missing->commit; commit.claim.present()) {
     visit({Rule::kCommitWithoutAdd, {0, round}, commit.claim.ToEvent(round), commit.since});
   }
-  if (const Waiter& child = missing.child; child.claim.present()) {
+  if (const Waiter& child = missing->child; child.claim.present()) {
     visit({Rule::kBadParent,
            {0, round},
-           child.claim.ToEvent(missing.child_round, round),
+           child.claim.ToEvent(missing->child_round, round),
            child.since});
   }
 }

@@ -5,6 +5,7 @@
 
 #include <cstdint>
 
+#include "base/prefetch.h"
 #include "check/chains.h"
 #include "check/claim.h"
 #include "check/commits.h"
@@ -31,34 +32,9 @@ class LogTree {
  public:
   explicit LogTree(Scope& scope);
 
-  // Handles what a stable leader and its followers report, without a search or an allocation.
-  // False means that nothing was done. It accepts no invalid event.
-  bool TryCheck(const Event& event) {
-    Chain* const chain = head_.chain;
-    if (chain == nullptr || event.round.major != chain->first.major || event.instance != 0) {
-      return false;
-    }
-    const std::uint64_t offset = chain->OffsetOf(event.round);
-    if (event.op == Op::kAdd) {
-      if (event.parent != Round{event.round.major, event.round.minor - 1}) return false;
-      if (offset == chain->length && offset < head_.add_limit) {
-        chain->adds[offset] = Claim::Of(event);
-        chain->length = offset + 1;
-        return true;
-      }
-      return offset != 0 && offset < chain->length && !head_.strict &&
-             Confirms(event, chain->adds[offset]);
-    }
-    if (offset >= chain->length || !Confirms(event, chain->adds[offset])) return false;
-    if (event.op == Op::kCommit && offset < head_.commit_limit) {
-      if (offset >= chain->trunk_length) {
-        commits_.ReplaceNewest(event.round.minor, Claim::Of(event));
-        chain->trunk_length = offset + 1;
-      }
-      return true;
-    }
-    return event.op == Op::kApply && offset < chain->trunk_length;
-  }
+  // Checks what a stable leader and its followers report in this group, without a search or an
+  // allocation. Returns the first event that it left alone, as it does any invalid one.
+  const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group);
 
   // Takes any valid add, commit or apply.
   void Check(const Event& event);
@@ -74,7 +50,7 @@ class LogTree {
   void Shed(Part part);
 
  private:
-  // The chain being written, and how far TryCheck may go in it before some rule needs a look.
+  // The chain being written, and how far CheckSteady may go in it before some rule needs a look.
   struct Head {
     Chain* chain = nullptr;
     std::uint64_t add_limit = 0;
@@ -89,6 +65,7 @@ class LogTree {
   void CheckAdd(const Event& add);
   void CheckRepeatedAdd(const Event& add, const Chain& chain);
   void CheckEdge(const Event& add);
+  Missing& MissingAt(Round round);
   void AwaitParent(const Event& add);
   void SettleMissing(const Event& add);
   void CheckCommit(const Event& commit);
@@ -103,7 +80,7 @@ class LogTree {
   bool Forgotten(Round round) const { return round <= horizon_; }
   void ForgetOldest();
   void AbandonOldest();
-  static void Visit(Round round, const Missing& missing, ObligationVisitor visit);
+  static void Visit(Round round, const Owned<Missing>& missing, ObligationVisitor visit);
   static void Visit(Round round, const Waiter& apply, ObligationVisitor visit);
 
   Head head_;
@@ -115,8 +92,8 @@ class LogTree {
   Skips skips_;
   Skips trunk_skips_;
   Map<Round, Claim> values_;  // The first value named for a round whose add has not given one.
-  Map<Round, Missing> missing_;
-  Map<Round, Waiter> applies_;  // Not on the trunk yet.
+  Map<Round, Owned<Missing>> missing_;  // Held by pointer, which halves the height of the map.
+  Map<Round, Waiter> applies_;          // Not on the trunk yet.
 
   // History up to here is gone. Its highest commit is skipped by any later add that skips another.
   Round horizon_ = kRoot;
@@ -125,6 +102,51 @@ class LogTree {
   bool head_stale_ = false;
   bool tangled_ = false;
 };
+
+// Works on local copies, and folds tests together: this loop is bound by its branches.
+inline const Event* LogTree::CheckSteady(const Event* event, const Event* end,
+                                         std::uint64_t group) {
+  if (head_.chain == nullptr) return event;
+  const Round first = head_.chain->first;
+  Claim* const adds = head_.chain->adds;
+  std::uint64_t length = head_.chain->length;
+  std::uint64_t trunk_length = head_.chain->trunk_length;
+  const Event* newest_commit = nullptr;
+
+  for (; event != end; ++event) {
+    PrefetchForRead(event, kEventReadAheadBytes);
+    if (((event->group ^ group) | event->instance | (event->round.major ^ first.major)) != 0) break;
+    const std::uint64_t offset = event->round.minor - first.minor;
+    if (event->op == Op::kAdd) {
+      if (((event->parent.major ^ first.major) |
+           ((event->parent.minor + 1) ^ event->round.minor)) != 0)
+        break;
+      if (offset == length && offset < head_.add_limit) [[likely]] {
+        PrefetchForWrite(adds + offset, kColdWriteAheadBytes);
+        adds[length++] = Claim::Of(*event);
+      } else if (offset == 0 || offset >= length || head_.strict ||
+                 !Confirms(*event, adds[offset])) {
+        break;
+      }
+    } else if (offset >= length || !Confirms(*event, adds[offset])) {
+      break;
+    } else if (event->op == Op::kCommit && offset < head_.commit_limit) {
+      if (offset >= trunk_length) [[likely]] {
+        trunk_length = offset + 1;
+        newest_commit = event;
+      }
+    } else if (event->op != Op::kApply || offset >= trunk_length) {
+      break;
+    }
+  }
+
+  head_.chain->length = length;
+  head_.chain->trunk_length = trunk_length;
+  if (newest_commit != nullptr) {
+    commits_.ReplaceNewest(newest_commit->round.minor, Claim::Of(*newest_commit));
+  }
+  return event;
+}
 
 }  // namespace qtree::internal
 

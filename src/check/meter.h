@@ -84,6 +84,14 @@ class Map : public absl::btree_map<Key, Value, KeyOrder, Metered<std::pair<const
   }
   const Value* Find(const Key& key) const { return const_cast<Map*>(this)->Find(key); }
 
+  // For values that are pointers: what the one at `key` points to, made now if there is none.
+  template <typename Make>
+  auto& Obtain(const Key& key, Make make) {
+    auto entry = this->lower_bound(key);
+    if (entry == this->end() || entry->first != key) entry = this->emplace_hint(entry, key, make());
+    return *entry->second;
+  }
+
   void EraseThrough(const Key& key) {
     while (!this->empty() && this->begin()->first <= key) this->erase(this->begin());
   }

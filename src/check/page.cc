@@ -50,11 +50,13 @@ bool Page::Absorb(const Event& event, Scope& scope) {
       scope.Close({event.instance, event.round}, since_[index]);
     }
     state |= kAdded;
+    next_add_ = static_cast<std::uint16_t>(index + 1);
   } else if (event.op == Op::kCommit && (state & kCommitted) == 0) {
     if ((state & kApplied) != 0) scope.Close({event.instance}, since_[index]);
     if ((state & kAdded) == 0) since_[index] = scope.Open({event.instance, event.round});
     slot.decision = Origin::Of(event);
     state = (state & ~kApplied) | kCommitted;
+    next_commit_ = static_cast<std::uint16_t>(index + 1);
   } else if (event.op == Op::kApply && (state & (kCommitted | kApplied)) == 0) {
     since_[index] = scope.Open({event.instance});
     slot.decision = Origin::Of(event);
@@ -101,7 +103,10 @@ void Page::Survey(absl::FunctionRef<void(std::uint64_t, std::uint64_t, Round)> s
   }
 }
 
-std::size_t Page::CountInUse() const { return std::ranges::count_if(states_, InUse); }
+bool Page::HasInUse(std::size_t instances) const {
+  return std::ranges::any_of(states_,
+                             [&](State state) { return InUse(state) && --instances == 0; });
+}
 
 std::optional<Obligation> Page::ObligationOf(std::uint64_t instance) const {
   const std::size_t index = instance % kInstances;

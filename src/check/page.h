@@ -11,6 +11,7 @@
 #include <cstdint>
 #include <optional>
 
+#include "base/prefetch.h"
 #include "check/claim.h"
 #include "check/scope.h"
 
@@ -24,33 +25,11 @@ class Page {
   static std::uint64_t FirstOf(std::uint64_t instance) { return instance - instance % kInstances; }
 
   // Leaves the slots uninitialised: `states_` says which are in use.
-  explicit Page(std::uint64_t first) : first_(first) {}
+  explicit Page(std::uint64_t first) : first_(first) { states_.back() = kReleased; }
 
-  // The in-order part of Absorb. False means that nothing was done. It accepts no invalid event.
-  bool TryAbsorb(const Event& event, bool strict) {
-    const std::size_t index = event.instance % kInstances;
-    const State state = states_[index];
-    Slot& slot = slots_[index];
-    if (event.op == Op::kAdd) {
-      if (event.parent != kRoot || !event.has_value) return false;
-      if (state == kEmpty) {
-        if (event.round != latest_round_ || latest_added_ == kEmpty) return false;
-        slot.value = Claim::Of(event);
-        states_[index] = latest_added_;
-        return true;
-      }
-      return (state & kAdded) != 0 && !strict && event.round == RoundOf(state) &&
-             event.value == slot.value.value;
-    }
-    if ((state & kAdded) == 0 || (event.has_value && event.value != slot.value.value)) return false;
-    if (event.op == Op::kCommit && event.round == RoundOf(state)) {
-      if ((state & (kCommitted | kApplied)) != 0) return (state & kCommitted) != 0 && !strict;
-      slot.decision = Origin::Of(event);
-      states_[index] = static_cast<State>(state | kCommitted);
-      return true;
-    }
-    return event.op == Op::kApply && (state & kCommitted) != 0;
-  }
+  // The in-order part of Absorb, for this group's events. Returns the first
+  // event that it left alone, as it does any invalid one.
+  const Event* AbsorbSteady(const Event* event, const Event* end, std::uint64_t group, bool strict);
 
   // Takes any valid add, commit or apply. False if the instance is not plain with it.
   bool Absorb(const Event& event, Scope& scope);
@@ -65,7 +44,7 @@ class Page {
 
   // Also true of an instance that has had no event yet.
   bool Holds(std::uint64_t instance) const { return states_[instance % kInstances] != kReleased; }
-  std::size_t CountInUse() const;
+  bool HasInUse(std::size_t instances) const;
   std::optional<Obligation> ObligationOf(std::uint64_t instance) const;
 
   std::uint64_t first() const { return first_; }
@@ -90,18 +69,65 @@ class Page {
 
   const Round& RoundOf(State state) const { return rounds_[state >> kRoundShift]; }
   static bool InUse(State state) { return state != kEmpty && state != kReleased; }
+  bool SaysNothingNew(const Event& event, std::size_t index, bool strict) const;
   bool Fits(const Event& event, bool strict) const;
   std::optional<int> RoundBits(Round round);
 
   Round latest_round_;
   State latest_added_ = kEmpty;  // The state of an instance just added in `latest_round_`.
   std::uint8_t round_count_ = 0;
+  std::uint16_t next_add_ = 0;
+  std::uint16_t next_commit_ = 0;
   std::uint64_t first_;
   std::array<Round, 1 << (8 - kRoundShift)> rounds_;
-  std::array<State, kInstances> states_ = {};
+  std::array<State, kInstances + 1> states_ = {};  // The last one stops the two cursors.
   std::array<Slot, kInstances> slots_;
   std::array<Tick, kInstances> since_;  // Of the slot's obligation; it has at most one.
 };
+
+// A leader adds and commits instances in order. Expecting that, and then checking it, means that
+// the address of a store does not wait for the event to be loaded.
+inline const Event* Page::AbsorbSteady(const Event* event, const Event* end, std::uint64_t group,
+                                       bool strict) {
+  if (latest_added_ == kEmpty) return event;
+  std::size_t next_add = next_add_;
+  std::size_t next_commit = next_commit_;
+  for (; event != end && event->group == group; ++event) {
+    PrefetchForRead(event, kEventReadAheadBytes);
+    const std::uint64_t index = event->instance - first_;
+    const std::uint64_t other_round =
+        (event->round.major ^ latest_round_.major) | (event->round.minor ^ latest_round_.minor);
+    if (event->op == Op::kAdd && event->has_value &&
+        (other_round | event->parent.major | event->parent.minor | (index ^ next_add) |
+         states_[next_add]) == 0) {
+      PrefetchForWrite(&slots_[next_add], kColdWriteAheadBytes);
+      slots_[next_add].value = Claim::Of(*event);
+      states_[next_add++] = latest_added_;
+    } else if (event->op == Op::kCommit &&
+               (other_round | (index ^ next_commit) | (states_[next_commit] ^ latest_added_)) ==
+                   0 &&
+               (!event->has_value || event->value == slots_[next_commit].value.value)) {
+      slots_[next_commit].decision = Origin::Of(*event);
+      states_[next_commit++] = static_cast<State>(latest_added_ | kCommitted);
+    } else if (index >= kInstances || !SaysNothingNew(*event, index, strict)) {
+      break;
+    }
+  }
+  next_add_ = static_cast<std::uint16_t>(next_add);
+  next_commit_ = static_cast<std::uint16_t>(next_commit);
+  return event;
+}
+
+// What the other replicas report of an instance that is well under way.
+inline bool Page::SaysNothingNew(const Event& event, std::size_t index, bool strict) const {
+  const State state = states_[index];
+  if ((state & kAdded) == 0 || (event.has_value && event.value != slots_[index].value.value))
+    return false;
+  if (event.op == Op::kApply) return (state & kCommitted) != 0;
+  if (strict || event.round != RoundOf(state)) return false;
+  if (event.op == Op::kCommit) return (state & kCommitted) != 0;
+  return event.op == Op::kAdd && event.parent == kRoot;
+}
 
 }  // namespace qtree::internal
 

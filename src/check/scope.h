@@ -52,6 +52,7 @@ class Scope {
   Scope(const Rules& rules, Ledger& ledger, Meter& shard_meter, std::uint64_t group)
       : rules_(rules), ledger_(ledger), group_(group), total_(&shard_meter) {}
 
+  std::uint64_t group() const { return group_; }
   const Rules& rules() const { return rules_; }
 
   Meter& meter(Part part) { return parts_[static_cast<std::size_t>(part)]; }

@@ -40,19 +40,14 @@ class ShardOf final : public Shard {
   void Check(std::span<const Event> events) noexcept override {
     counters_.events += events.size();
     Guarded(events.size(), [&] {
-      Group<Trees>* group = recent_group_;
-      std::uint64_t id = recent_id_;
-      for (const Event& event : events) {
-        if (group == nullptr || event.group != id) [[unlikely]] {
-          id = event.group;
-          group = FindGroup(id);
-        }
-        if (group == nullptr || !group->TryCheck(event)) [[unlikely]] {
-          group = CheckInFull(event, group);
-        }
+      const Event* const end = events.data() + events.size();
+      for (const Event* event = events.data(); event != end;) {
+        const std::uint64_t id = event->group;
+        if (recent_group_ == nullptr || recent_group_->id() != id) recent_group_ = FindGroup(id);
+        if (recent_group_ != nullptr) event = CheckSteady(*recent_group_, event, end);
+        if (event != end && event->group == id)
+          recent_group_ = CheckInFull(*event++, recent_group_);
       }
-      recent_group_ = group;
-      recent_id_ = id;
     });
   }
 
@@ -94,7 +89,13 @@ class ShardOf final : public Shard {
 
   static constexpr std::size_t kGroupBytes = sizeof(Group<Trees>) + 3 * sizeof(Entry);
 
-  [[gnu::noinline]] Group<Trees>* FindGroup(std::uint64_t id) {
+  // Kept apart, so that its loop has the registers to itself.
+  [[gnu::noinline]] static const Event* CheckSteady(Group<Trees>& group, const Event* event,
+                                                    const Event* end) {
+    return group.CheckSteady(event, end);
+  }
+
+  Group<Trees>* FindGroup(std::uint64_t id) {
     const auto entry = groups_.find(id);
     return entry == groups_.end() ? nullptr : entry->second.get();
   }
@@ -102,7 +103,8 @@ class ShardOf final : public Shard {
   // Returns the event's group, which it may have created.
   [[gnu::noinline]] Group<Trees>* CheckInFull(const Event& event, Group<Trees>* group) {
     // Every shard gets a base, and one counts it.
-    const bool is_copy = event.op == Op::kBase && rules_.sharding.Owner(event) != index_;
+    const bool is_copy = event.op == Op::kBase &&
+                         rules_.sharding.Owner(event.op, event.group, event.instance) != index_;
     if (is_copy) --counters_.events;
 
     if (const std::string_view why = WhyInvalid(event, rules_.model); !why.empty()) {
@@ -168,7 +170,6 @@ class ShardOf final : public Shard {
   Ledger ledger_;
   Groups groups_;
   Group<Trees>* recent_group_ = nullptr;
-  std::uint64_t recent_id_ = 0;
 };
 
 }  // namespace

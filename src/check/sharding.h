@@ -13,11 +13,11 @@ struct Sharding {
   static constexpr std::uint64_t kBlockInstances = 4096;
 
   // A base also goes to every other shard.
-  std::uint32_t Owner(const Event& event) const {
-    const std::uint64_t block = event.op == Op::kLead ? 0 : event.instance / kBlockInstances;
+  std::uint32_t Owner(Op op, std::uint64_t group, std::uint64_t instance) const {
+    const std::uint64_t block = op == Op::kLead ? 0 : instance / kBlockInstances;
     // Group ids often share their low bits; the high bits of this product do not.
-    const std::uint64_t offset = (event.group * 0x9E3779B97F4A7C15) >> 40;
-    return static_cast<std::uint32_t>((offset + block) % count);
+    const std::uint64_t offset = (group * 0x9E3779B97F4A7C15) >> 40;
+    return static_cast<std::uint32_t>(Remainder(offset + block));
   }
 
   // The instances after and before this one in the same shard. Both wrap around.
@@ -28,6 +28,10 @@ struct Sharding {
     return instance - 1 - (instance % kBlockInstances == 0 ? Stride() : 0);
   }
 
+  // A 64-bit division costs more than the rest of an emit.
+  std::uint64_t Remainder(std::uint64_t number) const {
+    return number <= UINT32_MAX ? static_cast<std::uint32_t>(number) % count : number % count;
+  }
   std::uint64_t Stride() const { return (count - 1) * kBlockInstances; }
 
   std::uint32_t count = 1;

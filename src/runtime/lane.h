@@ -10,7 +10,10 @@
 #include <new>
 #include <span>
 
+#include "base/prefetch.h"
 #include "qtree/event.h"
+#include "qtree/internal/packed_event.h"
+#include "runtime/doorbell.h"
 
 #if defined(__SANITIZE_THREAD__)
 #define QTREE_THREAD_SANITIZER 1
@@ -34,15 +37,17 @@ struct LaneTraits : moodycamel::ConcurrentQueueDefaultTraits {
 
 // An event on a cache line of its own, so that the two threads never write to the same one.
 struct alignas(64) QueuedEvent {
-  // An event that names no source comes from its producer's.
-  static QueuedEvent Signed(const Event& event, SourceId source) noexcept {
-    QueuedEvent queued = {event};
-    if (event.source == 0) queued.event.source = source & kMaxSourceId;
-    return queued;
+  QueuedEvent() = default;
+  explicit QueuedEvent(const PackedEvent& from) noexcept : packed(from) {}
+  // The queue does not reveal its slots, but this runs in one, and the next ones follow it.
+  QueuedEvent(QueuedEvent&& other) noexcept : packed(other.packed) {
+    PrefetchForWrite(this, 16 * sizeof(QueuedEvent));
   }
+  QueuedEvent& operator=(QueuedEvent&&) = default;
 
-  Event event;
+  PackedEvent packed;
 };
+static_assert(sizeof(QueuedEvent) == sizeof(Event));
 
 // Each lane has its own ConcurrentQueue, because a producer never gives blocks back: on a shared
 // queue, one burst would leave the other producers without room for good.
@@ -52,11 +57,11 @@ class Lane {
   // that needs at most one block cannot.
   static constexpr std::size_t kMaxBatchEvents = LaneTraits::BLOCK_SIZE;
 
-  explicit Lane(std::size_t capacity_events) : queue_(capacity_events), token_(queue_) {
+  Lane(std::size_t capacity_events, Doorbell& doorbell)
+      : queue_(capacity_events), token_(queue_), doorbell_(doorbell) {
     // The queue does not throw when it cannot allocate; it only stays without room.
-    Event probe;
-    if (!token_.valid() || !TryPush(probe, 0)) throw std::bad_alloc();
-    Pop(&probe, 1);
+    if (!token_.valid() || !TryPush(PackedEvent{})) throw std::bad_alloc();
+    Pop(1, [](std::span<const Event>) {});
   }
 
   // Whole blocks, and at least two: a block is reused only once it is wholly drained.
@@ -68,9 +73,9 @@ class Lane {
     return sizeof(Lane) + 2048 + capacity_events * (sizeof(QueuedEvent) + 1);
   }
 
-  bool TryPush(const Event& event, SourceId source) noexcept {
+  bool TryPush(const PackedEvent& event) noexcept {
     BeforePush();
-    return queue_.try_enqueue(token_, QueuedEvent::Signed(event, source));
+    return queue_.try_enqueue(token_, QueuedEvent(event));
   }
 
   // All or nothing, for at most kMaxBatchEvents.
@@ -79,12 +84,34 @@ class Lane {
     return queue_.try_enqueue_bulk(token_, Writer{events.data(), source}, events.size());
   }
 
-  std::size_t Pop(Event* events, std::size_t max_events) noexcept {
-    return queue_.try_dequeue_bulk_from_producer(token_, Reader{events, this}, max_events);
+  // Passes up to `max_events` to `consume`, as spans of the queue's own slots. Working in place
+  // lets the next events cross between the cores while these are being checked.
+  template <typename Consume>
+  [[gnu::flatten]] std::size_t Pop(std::size_t max_events, Consume&& consume) noexcept {
+    const QueuedEvent* last = nullptr;
+    std::size_t left = left_in_block_;
+    const auto flush = [&] {
+      const Event* const end = reinterpret_cast<const Event*>(last) + 1;
+      consume(std::span(end - (left_in_block_ - left), end));
+      ReleaseReadEvents();
+      left_in_block_ = left = left == 0 ? LaneTraits::BLOCK_SIZE : left;
+    };
+    const auto visit = [&](const QueuedEvent& slot) noexcept {
+      last = &slot;
+      // The block goes back to the producer once its last slot has been visited, and not before.
+      if (--left == 0) [[unlikely]]
+        flush();
+    };
+    const std::size_t count =
+        queue_.try_dequeue_bulk_from_producer(token_, Visitor<decltype(visit)>{visit}, max_events);
+    if (left != left_in_block_) flush();
+    return count;
   }
 
   // Exact for the worker, as to events that were pushed before the call.
   std::size_t size() const noexcept { return queue_.size_approx(); }
+
+  Doorbell& doorbell() const noexcept { return doorbell_; }
 
   Lane* next = nullptr;  // In the worker's list. Set once, before the lane is published.
 
@@ -92,10 +119,10 @@ class Lane {
   // The queue hands a block back to its producer with a fence, which ThreadSanitizer does not
   // model. These two state that one edge, and leave everything else checked.
 #ifdef QTREE_THREAD_SANITIZER
-  void ReleaseReadEvent() { __tsan_release(&next); }
+  void ReleaseReadEvents() { __tsan_release(&next); }
   void AcquireFreedBlocks() { __tsan_acquire(&next); }
 #else
-  void ReleaseReadEvent() {}
+  void ReleaseReadEvents() {}
   void AcquireFreedBlocks() {}
 #endif
 
@@ -106,7 +133,7 @@ class Lane {
   }
 
   struct Writer {
-    QueuedEvent operator*() const noexcept { return QueuedEvent::Signed(*event, source); }
+    QueuedEvent operator*() const noexcept { return QueuedEvent(Pack(*event, source)); }
     Writer& operator++() noexcept {
       ++event;
       return *this;
@@ -117,25 +144,25 @@ class Lane {
     SourceId source;
   };
 
-  struct Reader {
-    Reader& operator*() noexcept { return *this; }
-    Reader& operator++() noexcept {
-      ++event;
-      return *this;
-    }
-    Reader operator++(int) noexcept { return {event++, lane}; }
-    Reader& operator=(const QueuedEvent& queued) noexcept {
-      *event = queued.event;
-      lane->ReleaseReadEvent();
+  // An output iterator that looks at each slot and copies nothing.
+  template <typename Visit>
+  struct Visitor {
+    Visitor& operator*() noexcept { return *this; }
+    Visitor& operator++() noexcept { return *this; }
+    Visitor& operator++(int) noexcept { return *this; }
+    Visitor& operator=(const QueuedEvent& slot) noexcept {
+      visit(slot);
       return *this;
     }
 
-    Event* event;
-    Lane* lane;
+    const Visit& visit;
   };
 
   moodycamel::ConcurrentQueue<QueuedEvent, LaneTraits> queue_;
   moodycamel::ProducerToken token_;
+  Doorbell& doorbell_;
+  // The worker's, away from what the producer reads.
+  alignas(64) std::size_t left_in_block_ = LaneTraits::BLOCK_SIZE;
 };
 
 }  // namespace qtree::internal

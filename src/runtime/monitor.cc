@@ -15,7 +15,8 @@ Monitor::~Monitor() {
 }
 
 Producer Monitor::NewProducer(std::string_view source) {
-  return {runtime_, &runtime_->TakeOutlet(source.empty() ? 0 : Source(source))};
+  const SourceId id = source.empty() ? 0 : Source(source);
+  return {runtime_, &runtime_->TakeOutlet(), id};
 }
 
 SourceId Monitor::Source(std::string_view name) { return runtime_->collector().Source(name); }

@@ -18,12 +18,10 @@ Outlet::Outlet(std::span<const std::unique_ptr<Worker>> workers, std::size_t cap
                WhenFull when_full)
     : sharding_{static_cast<std::uint32_t>(workers.size())},
       when_full_(when_full),
-      patience_events_(capacity_events / 8) {
+      capacity_events_(capacity_events) {
   for (const std::unique_ptr<Worker>& worker : workers) {
-    lanes_.push_back(std::make_unique<Lane>(capacity_events));
-    paths_.push_back({lanes_.back().get(), &worker->doorbell()});
+    lanes_.push_back(std::make_unique<Lane>(capacity_events, worker->doorbell()));
   }
-  first_path_ = paths_.front();
 }
 
 void Outlet::AttachTo(std::span<const std::unique_ptr<Worker>> workers) noexcept {
@@ -32,29 +30,43 @@ void Outlet::AttachTo(std::span<const std::unique_ptr<Worker>> workers) noexcept
   }
 }
 
-bool Outlet::Emit(std::span<const Event> events) noexcept {
+[[gnu::noinline, gnu::flatten]] bool Outlet::Emit(WordPair tree, WordPair round, WordPair parent,
+                                                  WordPair rest) noexcept {
+  const PackedEvent event = {tree, round, parent, rest};
+  if (event.op() == Op::kBase) return Broadcast(event);
+  return Send(*lanes_[sharding_.Owner(event.op(), tree[0], tree[1])], event);
+}
+
+bool Outlet::Emit(std::span<const Event> events, SourceId source) noexcept {
+  Lane* const lane = only_lane();
   bool all_sent = true;
   while (!events.empty()) {
     const auto batch = events.first(std::min(events.size(), Lane::kMaxBatchEvents));
     events = events.subspan(batch.size());
-    if (sharding_.count == 1 && first_path_.lane->TryPush(batch, source_)) {
-      all_sent &= Nudge(first_path_, batch.size());
-    } else {
-      for (const Event& event : batch) all_sent &= Emit(event);
+    if (lane != nullptr && lane->TryPush(batch, source)) {
+      all_sent &= Announce(*lane, batch.size());
+      continue;
+    }
+    for (const Event& event : batch) {
+      const PackedEvent packed = Pack(event, source);
+      all_sent &= Emit(packed.tree, packed.round, packed.parent, packed.rest);
     }
   }
   return all_sent;
 }
 
-[[gnu::noinline]] bool Outlet::Route(const Event& event) noexcept {
-  if (event.op != Op::kBase) return Send(paths_[sharding_.Owner(event)], event);
+bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {
+  return lane.TryPush(event) ? Announce(lane, 1) : SendToFullLane(lane, event);
+}
+
+[[gnu::noinline]] bool Outlet::Broadcast(PackedEvent event) noexcept {
   bool all_sent = true;
-  for (const Path& path : paths_) all_sent &= Send(path, event);
+  for (const std::unique_ptr<Lane>& lane : lanes_) all_sent &= Send(*lane, event);
   return all_sent;
 }
 
-[[gnu::noinline]] bool Outlet::SendToFullLane(const Path& path, const Event& event) noexcept {
-  path.doorbell->RingIfAsleep();
+[[gnu::noinline]] bool Outlet::SendToFullLane(Lane& lane, PackedEvent event) noexcept {
+  lane.doorbell().RingIfAsleep();
   if (when_full_ == WhenFull::kDrop) return Drop(1);
 
   // Sleeping is a cancellation point, and a cancellation here would end the process.
@@ -64,32 +76,28 @@ bool Outlet::Emit(std::span<const Event> events) noexcept {
     pthread_setcancelstate(cancel_state, nullptr);
     errno = saved_errno;
   };
-  constexpr int kYields = 64;
-  for (int tries = 0; !path.lane->TryPush(event, source_); tries = std::min(tries + 1, kYields)) {
-    if (path.doorbell->state() == Doorbell::State::kStopped) return Drop(1);
-    if (tries < kYields) {
+  // A long lane keeps its worker busy through the shortest sleep. A short one would run dry.
+  int yields_left = capacity_events_ < 8192 ? 64 : 0;
+  while (!lane.TryPush(event)) {
+    if (lane.doorbell().state() == Doorbell::State::kStopped) return Drop(1);
+    if (yields_left > 0) {
+      --yields_left;
       std::this_thread::yield();
     } else {
-      std::this_thread::sleep_for(std::chrono::microseconds(50));
+      std::this_thread::sleep_for(std::chrono::microseconds(10));
     }
   }
-  return Nudge(path, 1);
+  return Announce(lane, 1);
 }
 
-// Follows a push to a worker that may not be looking.
-[[gnu::noinline]] bool Outlet::Nudge(const Path& path, std::size_t events) noexcept {
-  switch (path.doorbell->state()) {
-    case Doorbell::State::kAwake:
-      return true;
-    case Doorbell::State::kStopped:
-      return Drop(events);
-    case Doorbell::State::kNapping:
-      unannounced_events_ += events;
-      if (unannounced_events_ < patience_events_) return true;
-      [[fallthrough]];
-    case Doorbell::State::kParked:
-      unannounced_events_ = 0;
-      path.doorbell->RingIfAsleep();
+[[gnu::noinline]] bool Outlet::Nudge(Doorbell& doorbell, std::size_t events) noexcept {
+  const Doorbell::State state = doorbell.state();
+  if (state == Doorbell::State::kStopped) return Drop(events);
+  // A napping worker looks again by itself, and is woken only well before a lane fills.
+  unannounced_events_ += events;
+  if (state == Doorbell::State::kParked || unannounced_events_ >= capacity_events_ / 8) {
+    unannounced_events_ = 0;
+    doorbell.RingIfAsleep();
   }
   return true;
 }
@@ -103,16 +111,25 @@ bool Outlet::Drop(std::size_t events) noexcept {
 
 namespace qtree {
 
-Producer::Producer(std::shared_ptr<internal::Runtime> runtime, internal::Outlet* outlet) noexcept
-    : runtime_(std::move(runtime)), outlet_(outlet) {}
+Producer::Producer(std::shared_ptr<internal::Runtime> runtime, internal::Outlet* outlet,
+                   SourceId source) noexcept
+    : runtime_(std::move(runtime)),
+      outlet_(outlet),
+      only_lane_(outlet->only_lane()),
+      source_(source) {}
 
 Producer::Producer(Producer&& other) noexcept
-    : runtime_(std::move(other.runtime_)), outlet_(std::exchange(other.outlet_, nullptr)) {}
+    : runtime_(std::move(other.runtime_)),
+      outlet_(std::exchange(other.outlet_, nullptr)),
+      only_lane_(std::exchange(other.only_lane_, nullptr)),
+      source_(other.source_) {}
 
 Producer& Producer::operator=(Producer&& other) noexcept {
   Producer taken(std::move(other));
   std::swap(runtime_, taken.runtime_);
   std::swap(outlet_, taken.outlet_);
+  only_lane_ = taken.only_lane_;
+  source_ = taken.source_;
   return *this;
 }
 
@@ -120,12 +137,17 @@ Producer::~Producer() {
   if (outlet_ != nullptr) runtime_->ReturnOutlet(*outlet_);
 }
 
-[[gnu::flatten]] bool Producer::Emit(const Event& event) noexcept {
-  return outlet_ != nullptr && outlet_->Emit(event);
+[[gnu::flatten]] bool Producer::Send(internal::WordPair tree, internal::WordPair round,
+                                     internal::WordPair parent, internal::WordPair rest) noexcept {
+  internal::Lane* const lane = only_lane_;
+  if (lane != nullptr && lane->TryPush({tree, round, parent, rest})) [[likely]] {
+    return outlet_->Announce(*lane, 1);
+  }
+  return outlet_ != nullptr && outlet_->Emit(tree, round, parent, rest);
 }
 
 bool Producer::Emit(std::span<const Event> events) noexcept {
-  return outlet_ != nullptr && outlet_->Emit(events);
+  return outlet_ != nullptr && outlet_->Emit(events, source_);
 }
 
 }  // namespace qtree

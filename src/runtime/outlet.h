@@ -27,46 +27,38 @@ class alignas(64) Outlet {
   // Separate from the constructor, which may throw.
   void AttachTo(std::span<const std::unique_ptr<Worker>> workers) noexcept;
 
-  bool Emit(const Event& event) noexcept {
-    return sharding_.count == 1 ? Send(first_path_, event) : Route(event);
-  }
-  bool Emit(std::span<const Event> events) noexcept;
+  // With one worker there is nothing to route, and a Producer pushes to this lane by itself.
+  // Otherwise null.
+  Lane* only_lane() const { return sharding_.count == 1 ? lanes_.front().get() : nullptr; }
 
-  void set_source(SourceId source) { source_ = source; }
+  // Follows a push. False if nobody will read it.
+  bool Announce(Lane& lane, std::size_t events) noexcept {
+    return lane.doorbell().state() == Doorbell::State::kAwake || Nudge(lane.doorbell(), events);
+  }
+
+  // The four parts of a PackedEvent, which as one argument would go through memory.
+  bool Emit(WordPair tree, WordPair round, WordPair parent, WordPair rest) noexcept;
+  bool Emit(std::span<const Event> events, SourceId source) noexcept;
+
   // Relaxed is enough: a drop that matters happened before some event that a worker has read.
   std::uint64_t TakeDropped() noexcept { return dropped_.exchange(0, std::memory_order_relaxed); }
 
   Outlet* next_free = nullptr;
 
  private:
-  struct Path {
-    Lane* lane = nullptr;
-    Doorbell* doorbell = nullptr;
-  };
-
-  bool Send(const Path& path, const Event& event) noexcept {
-    if (!path.lane->TryPush(event, source_)) [[unlikely]] {
-      return SendToFullLane(path, event);
-    }
-    return path.doorbell->state() == Doorbell::State::kAwake || Nudge(path, 1);
-  }
-
-  bool Route(const Event& event) noexcept;
-  bool SendToFullLane(const Path& path, const Event& event) noexcept;
-  bool Nudge(const Path& path, std::size_t events) noexcept;
+  bool Send(Lane& lane, const PackedEvent& event) noexcept;
+  bool Broadcast(PackedEvent event) noexcept;
+  bool SendToFullLane(Lane& lane, PackedEvent event) noexcept;
+  bool Nudge(Doorbell& doorbell, std::size_t events) noexcept;
   bool Drop(std::size_t events) noexcept;
 
-  Path first_path_;
-  SourceId source_ = 0;
   const Sharding sharding_;
   const WhenFull when_full_;
 
-  // A napping worker is woken once this many events may be waiting, well before a lane fills.
-  const std::size_t patience_events_;
+  const std::size_t capacity_events_;
   std::size_t unannounced_events_ = 0;
 
   std::atomic<std::uint64_t> dropped_ = 0;
-  std::vector<Path> paths_;
   std::vector<std::unique_ptr<Lane>> lanes_;
 };
 

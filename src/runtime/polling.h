@@ -8,8 +8,8 @@
 
 namespace qtree::internal {
 
-// 16 KiB, so that a batch is still in the first-level cache when it is checked.
-inline constexpr std::size_t kBatchEvents = 256;
+// Enough to hide the cost of a poll, and about ten microseconds of work.
+inline constexpr std::size_t kBatchEvents = 1024;
 
 // Every poll takes a cache line away from the producer, who then stalls to get it back. So a reader
 // that has caught up keeps off for a moment.

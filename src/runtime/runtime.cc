@@ -43,7 +43,7 @@ Runtime::Runtime(Options options)
   }
 }
 
-Outlet& Runtime::TakeOutlet(SourceId source) {
+Outlet& Runtime::TakeOutlet() {
   const std::lock_guard lock(outlets_mutex_);
   Outlet* outlet = free_outlets_;
   if (outlet != nullptr) {
@@ -62,7 +62,6 @@ Outlet& Runtime::TakeOutlet(SourceId source) {
     queue_bytes_ += bytes;
     budget.Take(bytes);
   }
-  outlet->set_source(source);
   return *outlet;
 }
 

@@ -22,7 +22,7 @@ class Runtime {
 
   Collector& collector() { return collector_; }
 
-  Outlet& TakeOutlet(SourceId source);
+  Outlet& TakeOutlet();
   void ReturnOutlet(Outlet& outlet) noexcept;
 
   void Flush();

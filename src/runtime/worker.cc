@@ -14,6 +14,7 @@ constexpr int kNapsBeforeParking = 20;
 constexpr std::chrono::seconds kPark(1);
 // Polls that may come up empty before a nap, for a worker that was busy a moment ago.
 constexpr int kBusyPolls = 8;
+constexpr std::size_t kBusyEvents = 256;
 
 }  // namespace
 
@@ -88,7 +89,7 @@ void Worker::Run() {
       since_nap += fullest;
       empty_polls = naps = 0;
       if (fullest < kBatchEvents) PauseBetweenPolls();
-    } else if (since_nap >= kBatchEvents && ++empty_polls < kBusyPolls) {
+    } else if (since_nap >= kBusyEvents && ++empty_polls < kBusyPolls) {
       PauseBetweenPolls();
     } else {
       since_nap = 0;
@@ -125,10 +126,10 @@ void Worker::Drain() {
 }
 
 std::size_t Worker::CheckBatch(Lane& lane) {
-  const std::size_t count = lane.Pop(batch_.data(), batch_.size());
-  if (count == 0) return 0;
-  if (doorbell_.state() != Doorbell::State::kAwake) doorbell_.set_state(Doorbell::State::kAwake);
-  shard_->Check({batch_.data(), count});
+  const std::size_t count =
+      lane.Pop(kBatchEvents, [this](std::span<const Event> events) { shard_->Check(events); });
+  if (count > 0 && doorbell_.state() != Doorbell::State::kAwake)
+    doorbell_.set_state(Doorbell::State::kAwake);
   return count;
 }
 

@@ -3,7 +3,6 @@
 #ifndef QTREE_RUNTIME_WORKER_H_
 #define QTREE_RUNTIME_WORKER_H_
 
-#include <array>
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
@@ -54,7 +53,6 @@ class Worker {
   const std::size_t shard_count_;
   const std::unique_ptr<Shard> shard_;
   const std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
-  alignas(64) std::array<Event, kBatchEvents> batch_;
 
   std::atomic<Lane*> lanes_ = nullptr;
   std::atomic<std::uint64_t> flushes_requested_ = 0;

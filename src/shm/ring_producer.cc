@@ -15,6 +15,7 @@
 #include <system_error>
 #include <thread>
 
+#include "base/prefetch.h"
 #include "qtree/ring.h"
 #include "shm/cursors.h"
 #include "shm/file.h"
@@ -182,7 +183,7 @@ class RingProducer::Impl {
   template <typename Next>
   void Publish(std::size_t count, Next next) {
     cursor_.Publish(count, [&next, slots = slots_, mask = slot_mask_](std::uint64_t number) {
-      __builtin_prefetch(&slots[(number + shm::kPrefetchSlots) & mask], /*rw=*/1);
+      internal::PrefetchForWrite(&slots[(number + shm::kPrefetchSlots) & mask]);
       shm::Slot slot = next();
       slot.tag = shm::SealedTag(slot, number);
       slots[number & mask] = slot;

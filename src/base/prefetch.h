@@ -1,0 +1,32 @@
+// Asks for a cache line ahead of its use. The address need not be valid.
+
+#ifndef QTREE_BASE_PREFETCH_H_
+#define QTREE_BASE_PREFETCH_H_
+
+#include <cstddef>
+#include <cstdint>
+
+namespace qtree::internal {
+
+inline void PrefetchForRead(const void* base, std::size_t offset_bytes = 0) {
+  // NOLINTNEXTLINE(performance-no-int-to-ptr): it may lie beyond the object.
+  __builtin_prefetch(
+      reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(base) + offset_bytes));
+}
+
+// A line that another core has read must be taken from it, and
+// stores wait for that one at a time, where prefetches overlap.
+inline void PrefetchForWrite(const void* base, std::size_t offset_bytes = 0) {
+#if defined(__x86_64__)
+  // Without a compiler flag, the builtin asks only for a shared copy. Every x86-64 takes this one.
+  asm("prefetchw (%0,%1)" : : "r"(base), "r"(offset_bytes));
+#elif defined(__aarch64__)
+  asm("prfm pstl1keep, [%0, %1]" : : "r"(base), "r"(offset_bytes));
+#else
+  PrefetchForRead(base, offset_bytes);
+#endif
+}
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_BASE_PREFETCH_H_
