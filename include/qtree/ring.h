@@ -19,6 +19,7 @@
 #include <string_view>
 
 #include "qtree/event.h"
+#include "qtree/internal/packed_event.h"
 #include "qtree/options.h"
 
 namespace qtree {
@@ -65,11 +66,8 @@ class RingProducer {
   // before sending the message that it stands for. False means that an event was dropped and
   // counted: the ring was full, or its source is not from this ring. Event::At is not carried.
   bool Emit(const Event& event) noexcept {
-    const std::uint32_t tag = static_cast<std::uint32_t>(event.op) |
-                              std::uint32_t{event.has_value} << 3 |
-                              std::uint32_t{event.source} << 4;
-    return TryEmit(event.round, event.parent, event.group, event.value, event.instance, tag) ||
-           Emit({&event, 1});
+    const internal::PackedEvent packed = internal::Pack(event, 0);
+    return Send(packed.tree, packed.round, packed.parent, packed.rest);
   }
   bool Emit(std::span<const Event> events) noexcept;
 
@@ -88,10 +86,8 @@ class RingProducer {
  private:
   class Impl;
 
-  // Publishes if there is room. By value: an event that was just built field by field is slow to
-  // read back from memory whole.
-  bool TryEmit(Round round, Round parent, std::uint64_t group, std::uint64_t value,
-               std::uint64_t instance, std::uint32_t tag) noexcept;
+  bool Send(internal::WordPair tree, internal::WordPair round, internal::WordPair parent,
+            internal::WordPair rest) noexcept;
 
   std::unique_ptr<Impl> impl_;
 };

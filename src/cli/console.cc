@@ -25,9 +25,18 @@ bool IsCapableTerminal(int descriptor) {
   return isatty(descriptor) != 0 && Variable("TERM") != "dumb";
 }
 
+// A mistyped command line is quoted back, and may hold a URL with a password in it.
+std::string WithoutSecrets(std::string_view message) {
+  std::string text(message);
+  const std::size_t scheme = text.find("://");
+  const std::size_t at = text.rfind('@');
+  if (at != std::string::npos && scheme < at) text.replace(scheme + 3, at - scheme - 3, "***");
+  return text;
+}
+
 void PrintDiagnostic(const char* kind, std::string_view message) {
   ShowStatus({});
-  std::fprintf(stderr, "qtree: %s: %s\n", kind, trace::Printable(message).c_str());
+  std::fprintf(stderr, "qtree: %s: %s\n", kind, trace::Printable(WithoutSecrets(message)).c_str());
 }
 
 }  // namespace

@@ -177,7 +177,7 @@ std::string_view Consequence(const Violation& violation) {
                  ? "A later branch leaves out a committed block, and can replace it."
                  : "A later round ignores a decision, and can decide on another value.";
     case Rule::kWrongValue:
-      return "One decision has two values: replicas already disagree.";
+      return "One decision has two values, so replicas that act on them diverge.";
     case Rule::kApplyUncommitted:
       return "A replica executed something that is not part of the committed history.";
     case Rule::kTwoLeaders:

@@ -11,10 +11,10 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <string_view>
 
 #include "qtree/event.h"
+#include "qtree/internal/packed_event.h"
 #include "shm/cursors.h"
 
 namespace qtree::shm {
@@ -112,30 +112,35 @@ inline std::uint32_t NameChecksum(std::string_view name) {
 
 inline constexpr std::uint64_t kTagFields = (std::uint64_t{1} << 24) - 1;
 
+// A slot is an Event with a checksum where the position was, so both sides handle it as a
+// PackedEvent, in registers. RingTest.Version1KeepsItsBytes pins the order of the bit-fields.
+using internal::PackedEvent;
+
+inline std::uint64_t TagOf(const PackedEvent& slot) { return slot.rest[1]; }
+inline SourceId SourceOf(const PackedEvent& slot) { return TagOf(slot) >> 4 & kMaxSourceId; }
+
 // The tag that a slot should have as event `number`, which tells it from one of an earlier lap.
 // Both sides pay for this on every event, hence a plain sum and one multiplication.
-constexpr std::uint64_t SealedTag(const Slot& slot, std::uint64_t number) {
-  const std::uint64_t fields = slot.tag & kTagFields;
-  const std::uint64_t sum = slot.group + slot.instance + slot.round_major + slot.round_minor +
-                            slot.parent_major + slot.parent_minor + slot.value + fields + ~number;
+inline std::uint64_t SealedTag(const PackedEvent& slot, std::uint64_t number) {
+  const std::uint64_t fields = TagOf(slot) & kTagFields;
+  const internal::WordPair pairs = slot.tree + slot.round + slot.parent;
+  const std::uint64_t sum = pairs[0] + pairs[1] + slot.rest[0] + fields + ~number;
   return (sum * 0x9e3779b97f4a7c15 & ~kTagFields) | fields;
 }
 
-// A slot is an Event with a checksum where the position was, so either becomes the other by a copy
-// and a new last word. RingTest.Version1KeepsItsBytes pins the compiler's order of bit-fields.
-inline Slot AsSlot(const Event& event) {
-  std::uint64_t tag;
-  std::memcpy(&tag, reinterpret_cast<const std::byte*>(&event) + offsetof(Slot, tag), sizeof(tag));
-  return {event.group,        event.instance,     event.round.major, event.round.minor,
-          event.parent.major, event.parent.minor, event.value,       tag};
+// Volatile, so that what is checked and what is used come from one reading of shared memory.
+inline PackedEvent Load(const Slot& slot) {
+  const auto* pairs = reinterpret_cast<const volatile internal::WordPair*>(&slot);
+  return {pairs[0], pairs[1], pairs[2], pairs[3]};
 }
 
-constexpr SourceId SourceOf(const Slot& slot) { return slot.tag >> 4 & kMaxSourceId; }
-
-// Finishes an event that is a copy of a slot with this tag.
-inline void Unseal(Event& event, std::uint64_t tag, SourceId source, std::uint64_t position) {
-  tag = (tag & 0xf) | std::uint64_t{source} << 4 | position << 24;
-  std::memcpy(reinterpret_cast<std::byte*>(&event) + offsetof(Slot, tag), &tag, sizeof(tag));
+// `to` is a Slot or an Event, aligned to 16 bytes.
+inline void Store(const PackedEvent& event, std::uint64_t last_word, void* to) {
+  auto* pairs = static_cast<internal::WordPair*>(to);
+  pairs[0] = event.tree;
+  pairs[1] = event.round;
+  pairs[2] = event.parent;
+  pairs[3] = internal::WordPair{event.rest[0], last_word};
 }
 
 }  // namespace qtree::shm

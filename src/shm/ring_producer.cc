@@ -124,12 +124,18 @@ class RingProducer::Impl {
 
   ~Impl() { cursor_.Close(); }
 
-  bool TryEmit(const shm::Slot& slot) {
+  bool TryEmit(const shm::PackedEvent& slot) {
     if (!Known(slot) || cursor_.Room(1) == 0) [[unlikely]] {
       return false;
     }
     Publish(1, [&] { return slot; });
     return true;
+  }
+
+  [[gnu::noinline]] bool EmitSlowly(internal::WordPair tree, internal::WordPair round,
+                                    internal::WordPair parent, internal::WordPair rest) noexcept {
+    const auto event = std::bit_cast<Event>(shm::PackedEvent{tree, round, parent, rest});
+    return Emit({&event, 1});
   }
 
   bool Emit(std::span<const Event> events) {
@@ -142,8 +148,8 @@ class RingProducer::Impl {
         return false;
       }
       std::size_t count = 0;
-      while (count < room && Known(shm::AsSlot(events[count]))) ++count;
-      Publish(count, [next = events.data()]() mutable { return shm::AsSlot(*next++); });
+      while (count < room && Known(internal::Pack(events[count], 0))) ++count;
+      Publish(count, [next = events.data()]() mutable { return internal::Pack(*next++, 0); });
       if (count < room) {
         NoteLost(1);
         all_published = false;
@@ -176,17 +182,16 @@ class RingProducer::Impl {
     return reinterpret_cast<shm::Header*>(ring_.mapping.bytes().data());
   }
 
-  [[nodiscard]] bool Known(const shm::Slot& slot) const {
+  [[nodiscard]] bool Known(const shm::PackedEvent& slot) const {
     return shm::SourceOf(slot) <= sources_.size();
   }
 
   template <typename Next>
   void Publish(std::size_t count, Next next) {
     cursor_.Publish(count, [&next, slots = slots_, mask = slot_mask_](std::uint64_t number) {
-      internal::PrefetchForWrite(&slots[(number + shm::kPrefetchSlots) & mask]);
-      shm::Slot slot = next();
-      slot.tag = shm::SealedTag(slot, number);
-      slots[number & mask] = slot;
+      internal::PrefetchForWrite(&slots[number & mask], shm::kPrefetchSlots * sizeof(shm::Slot));
+      const shm::PackedEvent event = next();
+      shm::Store(event, shm::SealedTag(event, number), &slots[number & mask]);
     });
   }
 
@@ -229,10 +234,11 @@ RingProducer::RingProducer(RingProducer&&) noexcept = default;
 RingProducer& RingProducer::operator=(RingProducer&&) noexcept = default;
 RingProducer::~RingProducer() = default;
 
-bool RingProducer::TryEmit(Round round, Round parent, std::uint64_t group, std::uint64_t value,
-                           std::uint64_t instance, std::uint32_t tag) noexcept {
-  return impl_->TryEmit(
-      {group, instance, round.major, round.minor, parent.major, parent.minor, value, tag});
+[[gnu::flatten]] bool RingProducer::Send(internal::WordPair tree, internal::WordPair round,
+                                         internal::WordPair parent,
+                                         internal::WordPair rest) noexcept {
+  return impl_->TryEmit({tree, round, parent, rest}) ||
+         impl_->EmitSlowly(tree, round, parent, rest);
 }
 bool RingProducer::Emit(std::span<const Event> events) noexcept { return impl_->Emit(events); }
 SourceId RingProducer::Source(std::string_view name) { return impl_->Source(name); }

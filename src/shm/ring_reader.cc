@@ -7,21 +7,17 @@
 #include <string>
 
 #include "base/model.h"
+#include "base/prefetch.h"
 
 namespace qtree::shm {
 namespace {
 
 // The fence stops the compiler from going back to shared memory for what was checked in the copy.
 template <typename T>
-void Snapshot(const void* shared, T& copy) {
-  std::memcpy(&copy, shared, sizeof(T));
-  std::atomic_signal_fence(std::memory_order_seq_cst);
-}
-
-template <typename T>
 T Snapshot(const void* shared) {
   T copy;
-  Snapshot(shared, copy);
+  std::memcpy(&copy, shared, sizeof(T));
+  std::atomic_signal_fence(std::memory_order_seq_cst);
   return copy;
 }
 
@@ -105,8 +101,8 @@ std::size_t RingReader::DeliverBatch(std::size_t max_events) {
   const std::size_t count = CopyOut(
       std::min<std::size_t>({max_events, Outlet::kBatchEvents, identity_.capacity_events - index}));
   if (count == 0) {
-    const auto slot = Snapshot<Slot>(slots_ + index);
-    if (slot.tag != SealedTag(slot, cursor_.next())) {
+    const PackedEvent slot = Load(slots_[index]);
+    if (TagOf(slot) != SealedTag(slot, cursor_.next())) {
       throw Corrupt("event " + std::to_string(cursor_.next() + 1) + " fails its checksum");
     }
     // At least one name, so that a slot that keeps changing cannot hold the reader here for ever.
@@ -124,20 +120,19 @@ std::size_t RingReader::DeliverBatch(std::size_t max_events) {
 // Stops early at an event that is damaged or has a new source.
 std::size_t RingReader::CopyOut(std::size_t count) {
   const std::uint64_t first = cursor_.next();
-  const Slot* const ring = slots_;
-  const std::uint64_t mask = identity_.capacity_events - 1;
-  const Slot* const slots = ring + (first & mask);
+  const Slot* const slots = slots_ + (first & (identity_.capacity_events - 1));
   const std::span<const SourceId> sources = sources_;
   const std::uint64_t first_position = outlet_.delivered_events + 1;
   Event* const batch = outlet_.batch.data();
   for (std::size_t i = 0; i < count; ++i) {
-    __builtin_prefetch(ring + ((first + i + kPrefetchSlots) & mask));
-    Snapshot(slots + i, batch[i]);
-    const Slot slot = AsSlot(batch[i]);
-    if (slot.tag != SealedTag(slot, first + i) || SourceOf(slot) >= sources.size()) [[unlikely]] {
+    internal::PrefetchForRead(slots + i, 4 * kPrefetchSlots * sizeof(Slot));
+    const PackedEvent slot = Load(slots[i]);
+    if (TagOf(slot) != SealedTag(slot, first + i) || SourceOf(slot) >= sources.size())
+        [[unlikely]] {
       return i;
     }
-    Unseal(batch[i], slot.tag, sources[SourceOf(slot)], first_position + i);
+    const std::uint64_t source = sources[SourceOf(slot)];
+    Store(slot, (TagOf(slot) & 0xf) | source << 4 | (first_position + i) << 24, batch + i);
   }
   return count;
 }

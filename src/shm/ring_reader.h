@@ -4,6 +4,7 @@
 #ifndef QTREE_SHM_RING_READER_H_
 #define QTREE_SHM_RING_READER_H_
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -30,7 +31,7 @@ struct Outlet {
   trace::EventSink& sink;
   Protocol protocol;
   std::uint64_t delivered_events = 0;  // An event's position is its place among these, from 1.
-  std::vector<Event> batch = std::vector<Event>(kBatchEvents);
+  alignas(64) std::array<Event, kBatchEvents> batch = {};
 };
 
 // Every method that touches the ring throws RingError if it finds it unsound.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 #include <map>
+#include <set>
 #include <vector>
 
 #include "core/harness.h"
@@ -134,6 +135,7 @@ TEST(Agreement, SequentialTreeUnderEveryModel) {
 }
 
 TEST(Agreement, RandomHistories) {
+  std::set<Rule> rules;
   for (const Protocol protocol : kModels) {
     std::map<Verdict, std::uint64_t> verdicts;
     const std::uint64_t seeds = Scaled(4000);
@@ -144,10 +146,14 @@ TEST(Agreement, RandomHistories) {
       ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
       ASSERT_EQ(report.counters.unchecked, 0);
       ++verdicts[report.verdict];
+      for (const Violation& violation : report.violations) rules.insert(violation.rule);
     }
     for (const Verdict verdict : {Verdict::kSafe, Verdict::kViolated, Verdict::kInconclusive}) {
       EXPECT_GT(verdicts[verdict], seeds / 50) << Name(protocol) << " " << Name(verdict);
     }
+  }
+  if (Scaled(100) >= 100) {
+    EXPECT_EQ(rules.size(), 9) << "every rule is exercised";
   }
 }
 

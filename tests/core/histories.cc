@@ -103,7 +103,8 @@ class Historian {
 
   // Changes one field of one event, or of a copy of it.
   void Corrupt() {
-    Event event = Any();
+    Event& original = Any();
+    Event event = original;
     const Round other = OneIn(2) ? Any().round : Round{event.round.major + Below(3) - 1, Below(3)};
     switch (Below(5)) {
       case 0:
@@ -122,8 +123,8 @@ class Historian {
         event.parent = kRoot;
         if (event.op == Op::kApply && model_ != internal::Model::kLog) event.round = kRoot;
     }
-    if (OneIn(4)) {
-      Any() = event;
+    if (OneIn(2)) {
+      original = event;
     } else {
       events_.insert(events_.begin() + static_cast<std::ptrdiff_t>(Below(events_.size() + 1)),
                      event);

@@ -38,6 +38,7 @@ TEST(Security, APasswordComesFromAFileTheEnvironmentOrTheUrlAndIsNeverShown) {
   ExpectQuietly(EmitTo(server, kFirstEntry, {"--nats-token-file", files.Path("hunter2")}), 2,
                 "--nats-token-file: cannot open");
   ExpectQuietly(EmitTo(server, kFirstEntry, {"--nats-creds", files.Write("creds", "hunter2")}), 2);
+  ExpectQuietly(StreamMonitor(server, {wrong[1]}).Wait(), 2, "not expected");
 
   // Nor in the metrics, or in the warnings of an outage.
   Flags with_metrics = in_url;

@@ -22,7 +22,7 @@ void Reseal(std::span<std::byte> memory) {
   if (capacity > (memory.size() - sizeof(header)) / sizeof(shm::Slot)) return;
   for (std::uint64_t i = 0; i < capacity; ++i) {
     const std::uint64_t number = header.progress.released + i;
-    slots[number % capacity].tag = shm::SealedTag(slots[number % capacity], number);
+    slots[number % capacity].tag = shm::SealedTag(shm::Load(slots[number % capacity]), number);
   }
 }
 
@@ -36,8 +36,8 @@ void ReadAsRing(std::span<std::byte> memory, bool reseal) {
     reader.Read(1);
     // The padding after the identity says which byte to change, and to what.
     const std::span<const std::byte> script = memory.subspan(sizeof(shm::Identity));
-    const std::size_t offset = std::to_integer<std::size_t>(script[0]) << 8 |
-                               std::to_integer<std::size_t>(script[1]);
+    const std::size_t offset =
+        std::to_integer<std::size_t>(script[0]) << 8 | std::to_integer<std::size_t>(script[1]);
     memory[offset % memory.size()] ^= script[2];
     reader.Read(SIZE_MAX);
     reader.CheckIdentity();
