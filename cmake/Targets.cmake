@@ -21,7 +21,9 @@ if(QTREE_BUILD_TESTS)
 endif()
 
 function(qtree_configure target)
-  target_compile_features(${target} PUBLIC cxx_std_20)
+  # A host in plain C knows no C++ features.
+  target_compile_features(${target} PRIVATE cxx_std_20
+                          INTERFACE $<$<BOOL:$<CXX_COMPILER_ID>>:cxx_std_20>)
   target_include_directories(${target}
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
            $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/integrations/adapters/include>
@@ -53,6 +55,8 @@ function(qtree_test target)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES;LABELS")
   qtree_executable(${target} ${arg_SOURCES})
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+  # Optimising test code takes far longer than it saves.
+  target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O0>)
   target_compile_definitions(${target} PRIVATE QTREE_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
                              QTREE_BIN_DIR="${PROJECT_BINARY_DIR}/bin")
   target_link_libraries(${target} PRIVATE ${arg_LIBRARIES} GTest::gmock GTest::gtest_main)

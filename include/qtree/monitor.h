@@ -86,8 +86,9 @@ class Monitor {
 
   [[nodiscard]] Counters counters() const;
 
-  // Flushes, stops the workers and judges what is still missing. Later events are dropped. No
-  // callback starts after it returns, and it waits for one that is running.
+  // Flushes, stops the workers and judges what is still missing. Later events are dropped, and one
+  // emitted during the call may go uncounted. No callback starts after it returns, and it waits for
+  // one that is running.
   Report Finish();
 
  private:

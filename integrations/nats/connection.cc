@@ -230,8 +230,17 @@ class Connection::Impl {
   }
 
  private:
-  // One server at a time, each by name: the client is never left to choose an address.
+  // A broker that dies during the handshake can look like one that refuses, but not twice.
   void Connect() {
+    try {
+      ConnectOnce();
+    } catch (const Refusal&) {
+      ConnectOnce();
+    }
+  }
+
+  // One server at a time, each by name: the client is never left to choose an address.
+  void ConnectOnce() {
     natsStatus status = NATS_OK;
     std::string refusal;
     for (const Broker::Server& server : broker_.servers) {

@@ -5,8 +5,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "base/model.h"
 #include "cli/console.h"
-#include "trace/validity.h"
 
 namespace qtree::nats {
 namespace {

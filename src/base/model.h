@@ -46,6 +46,9 @@ constexpr std::string_view WhyInvalid(const Event& event, Model model) {
     return "a log protocol has one tree per group, so instance must be 0; "
            "put the log index in the round, as [term, index]";
   }
+  if (event.op == Op::kLead && event.source == 0) {
+    return "a lead event needs a source: the replica that became leader";
+  }
   if (event.op == Op::kState && !event.has_value) return "a state event needs a value";
   return {};
 }

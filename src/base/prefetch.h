@@ -9,9 +9,9 @@
 namespace qtree::internal {
 
 inline void PrefetchForRead(const void* base, std::size_t offset_bytes = 0) {
-  // NOLINTNEXTLINE(performance-no-int-to-ptr): it may lie beyond the object.
-  __builtin_prefetch(
-      reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(base) + offset_bytes));
+  // As a number, since it may lie beyond the object.
+  const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(base) + offset_bytes;
+  __builtin_prefetch(reinterpret_cast<const void*>(address));  // NOLINT(performance-no-int-to-ptr)
 }
 
 // A line that another core has read must be taken from it, and

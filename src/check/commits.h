@@ -52,10 +52,10 @@ class Commits {
 
   // Drops all but the lowest and the highest commit in the closed interval.
   void Thin(Round first, Round last) {
-    auto begin = older_.lower_bound(first);
-    auto end = older_.upper_bound(last);
-    if (begin == end || ++begin == end) return;
-    older_.erase(begin, --end);
+    const auto begin = older_.lower_bound(first);
+    const auto end = older_.upper_bound(last);
+    if (begin == end || std::next(begin) == end) return;
+    older_.erase(std::next(begin), std::prev(end));
   }
 
   // Returns the highest commit dropped. The newest always stays.

@@ -128,9 +128,10 @@ inline const Event* LogTree::CheckSteady(const Event* event, const Event* end,
                  !Confirms(*event, adds[offset])) {
         break;
       }
-    } else if (offset >= length || !Confirms(*event, adds[offset])) {
-      break;
-    } else if (event->op == Op::kCommit && offset < head_.commit_limit) {
+      continue;
+    }
+    if (offset >= length || !Confirms(*event, adds[offset])) break;
+    if (event->op == Op::kCommit && offset < head_.commit_limit) {
       if (offset >= trunk_length) [[likely]] {
         trunk_length = offset + 1;
         newest_commit = event;

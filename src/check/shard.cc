@@ -111,6 +111,7 @@ class ShardOf final : public Shard {
       if (!is_copy && counters_.invalid++ == 0) counters_.first_invalid = why;
       return group;
     }
+    if (is_copy && rules_.model == Model::kLog) return group;  // Its one tree is elsewhere.
     if (group == nullptr) {
       if (groups_.size() == max_groups_) {
         if (!is_copy) ledger_.NoteUnchecked(1);

@@ -3,8 +3,6 @@
 #ifndef QTREE_REPORT_COLLECTOR_H_
 #define QTREE_REPORT_COLLECTOR_H_
 
-#include <absl/container/flat_hash_map.h>
-
 #include <array>
 #include <atomic>
 #include <cstdint>
@@ -14,6 +12,7 @@
 #include <string>
 #include <string_view>
 #include <tuple>
+#include <unordered_map>
 
 #include "check/finding.h"
 #include "check/shard.h"
@@ -72,7 +71,7 @@ class Collector {
 
   mutable std::mutex names_mutex_;
   std::deque<std::string> names_;  // By id less one. A deque, so that the keys below stay valid.
-  absl::flat_hash_map<std::string_view, SourceId> ids_;
+  std::unordered_map<std::string_view, SourceId> ids_;  // Survives a failure to grow.
   std::size_t name_bytes_ = 0;
 
   mutable std::mutex findings_mutex_;

@@ -9,6 +9,7 @@
 #include <cstddef>
 #include <new>
 #include <span>
+#include <type_traits>
 
 #include "base/prefetch.h"
 #include "qtree/event.h"
@@ -47,7 +48,8 @@ struct alignas(64) QueuedEvent {
 
   PackedEvent packed;
 };
-static_assert(sizeof(QueuedEvent) == sizeof(Event));
+static_assert(sizeof(QueuedEvent) == sizeof(Event) &&
+              std::is_trivially_destructible_v<QueuedEvent>);
 
 // Each lane has its own ConcurrentQueue, because a producer never gives blocks back: on a shared
 // queue, one burst would leave the other producers without room for good.
@@ -85,7 +87,8 @@ class Lane {
   }
 
   // Passes up to `max_events` to `consume`, as spans of the queue's own slots. Working in place
-  // lets the next events cross between the cores while these are being checked.
+  // lets the next events cross between the cores while these are being checked. The queue
+  // "destroys" a slot once it is visited, which for this type leaves the bytes as they are.
   template <typename Consume>
   [[gnu::flatten]] std::size_t Pop(std::size_t max_events, Consume&& consume) noexcept {
     const QueuedEvent* last = nullptr;

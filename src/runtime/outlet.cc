@@ -1,14 +1,11 @@
 #include "runtime/outlet.h"
 
-#include <absl/cleanup/cleanup.h>
-#include <pthread.h>
-
 #include <algorithm>
-#include <cerrno>
 #include <chrono>
 #include <thread>
 #include <utility>
 
+#include "base/wait_guard.h"
 #include "qtree/monitor.h"
 #include "runtime/runtime.h"
 
@@ -69,13 +66,7 @@ bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {
   lane.doorbell().RingIfAsleep();
   if (when_full_ == WhenFull::kDrop) return Drop(1);
 
-  // Sleeping is a cancellation point, and a cancellation here would end the process.
-  int cancel_state = 0;
-  pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-  const absl::Cleanup restore = [&cancel_state, saved_errno = errno] {
-    pthread_setcancelstate(cancel_state, nullptr);
-    errno = saved_errno;
-  };
+  const WaitGuard guard;
   // A long lane keeps its worker busy through the shortest sleep. A short one would run dry.
   int yields_left = capacity_events_ < 8192 ? 64 : 0;
   while (!lane.TryPush(event)) {

@@ -16,6 +16,7 @@
 #include <thread>
 
 #include "base/prefetch.h"
+#include "base/wait_guard.h"
 #include "qtree/ring.h"
 #include "shm/cursors.h"
 #include "shm/file.h"
@@ -199,6 +200,7 @@ class RingProducer::Impl {
     using Clock = std::chrono::steady_clock;
     constexpr std::chrono::microseconds kLongestNap(2000);
     if (when_full_ == WhenFull::kDrop || gave_up_at_ == cursor_.next()) return false;
+    const internal::WaitGuard guard;
     std::chrono::microseconds nap(20);
     Clock::time_point last_seen = Clock::now();
     while (cursor_.Room(1) == 0) {

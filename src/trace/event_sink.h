@@ -3,6 +3,7 @@
 #ifndef QTREE_TRACE_EVENT_SINK_H_
 #define QTREE_TRACE_EVENT_SINK_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <span>
 #include <stdexcept>
@@ -11,6 +12,8 @@
 #include "qtree/event.h"
 
 namespace qtree::trace {
+
+inline constexpr std::size_t kMaxSourceNameBytes = 1024;
 
 // Bad input or usage. The message names the file, the line and the cause; the exit code is 2.
 class InputError : public std::runtime_error {

@@ -5,7 +5,6 @@
 
 #include "base/model.h"
 #include "trace/text.h"
-#include "trace/validity.h"
 
 namespace qtree::trace {
 namespace {
@@ -52,7 +51,7 @@ void JsonlWriter::Start(Protocol protocol) {
 
 void JsonlWriter::Accept(std::span<const Event> events) {
   for (const Event& event : events) {
-    if (!WhyRefused(event, internal::ModelOf(protocol_)).empty()) {
+    if (!internal::WhyInvalid(event, internal::ModelOf(protocol_)).empty()) {
       NoteLost(1);
       continue;
     }

@@ -11,12 +11,12 @@
 #include <system_error>
 #include <utility>
 
+#include "base/model.h"
 #include "trace/file_source.h"
 #include "trace/output_file.h"
 #include "trace/recording_format.h"
 #include "trace/recording_input.h"
 #include "trace/text.h"
-#include "trace/validity.h"
 
 namespace qtree::trace {
 namespace {
@@ -85,7 +85,7 @@ class RecordingWriter::Impl {
   }
 
   void Add(const Event& event, std::string_view source_name) {
-    if (!WhyRefused(event, model_).empty()) return NoteLost(1);
+    if (!internal::WhyInvalid(event, model_).empty()) return NoteLost(1);
     block_.Add(event, source_name);
     Count(1);
   }

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "base/model.h"
 #include "trace/text.h"
-#include "trace/validity.h"
 
 namespace qtree::trace {
 
@@ -49,7 +49,7 @@ SourceId RunFeed::Source(std::string_view name, std::uint64_t line) {
 void RunFeed::Accept(std::span<Event> events) {
   const internal::Model model = internal::ModelOf(protocol());
   const auto refused = std::find_if(events.begin(), events.end(), [model](const Event& event) {
-    return !WhyRefused(event, model).empty();
+    return !internal::WhyInvalid(event, model).empty();
   });
   if (const std::span<Event> valid(events.begin(), refused); !valid.empty()) {
     if (run_.observe) run_.observe(valid);
@@ -57,7 +57,8 @@ void RunFeed::Accept(std::span<Event> events) {
     run_.events += valid.size();
     run_.sink.Accept(valid);
   }
-  if (refused != events.end()) throw Error(refused->position, WhyRefused(*refused, model));
+  if (refused != events.end())
+    throw Error(refused->position, internal::WhyInvalid(*refused, model));
 }
 
 void RunFeed::NoteLost(std::uint64_t events) {

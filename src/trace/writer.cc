@@ -5,7 +5,6 @@
 #include <stdexcept>
 
 #include "trace/text.h"
-#include "trace/validity.h"
 
 namespace qtree::trace {
 

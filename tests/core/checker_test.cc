@@ -49,7 +49,7 @@ TEST(Checker, AnInvalidEventIsCountedAndNeverAlarms) {
   Event unknown_op = Event::Commit({1, 1});
   unknown_op.op = static_cast<Op>(7);
   for (const Event& invalid : {Event::Add(kRoot, kRoot, 1), Event::Commit(kRoot), unknown_op,
-                               Event::Add({1, 1}, kRoot, 1).InInstance(1)}) {
+                               Event::Lead({1}), Event::Add({1, 1}, kRoot, 1).InInstance(1)}) {
     const Event events[] = {invalid, Event::Commit({1, 1})};
     const Report report = CheckAll(events, {.protocol = Protocol::kRaft, .complete = true});
     EXPECT_EQ(report.verdict, Verdict::kInconclusive);

@@ -124,7 +124,7 @@ std::vector<BadDay> BadDays() {
       {"endless terms", Protocol::kRaft, Verdict::kSafe,
        [](Step n) {
          Events events = Decided({n, n}, {n - 1, n - 1}, 0, 0);
-         events.push_back(Event::Lead({n}));
+         events.push_back(Event::Lead({n}).From(1));
          events.push_back(Event::State({n, n}, n));
          return events;
        }},

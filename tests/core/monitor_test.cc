@@ -67,6 +67,15 @@ TEST(Monitor, RunsSurviveSharding) {
   EXPECT_LE(report.counters.memory_bytes, 1 << 18);
 }
 
+TEST(Monitor, ALogGroupsBaseCostsTheOtherWorkersNothing) {
+  Monitor monitor({.protocol = Protocol::kRaft, .memory_bytes = 4 << 20, .workers = 4});
+  Producer producer = monitor.NewProducer();
+  for (std::uint64_t group = 0; group < 1000; ++group) {
+    producer.Emit(Event::Base({1, 1}).InGroup(group));
+  }
+  EXPECT_EQ(monitor.Finish().verdict, Verdict::kSafe);
+}
+
 TEST(Monitor, AnEventIsCheckedWithoutAFurtherCall) {
   // Awake, napping and parked.
   for (const int idle_milliseconds : {0, 5, 100}) {

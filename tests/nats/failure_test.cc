@@ -1,5 +1,9 @@
 // Brokers, forwarders and checkers that are killed, stall or lose their disks.
 
+#include <netinet/in.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
 #include <gtest/gtest.h>
 
 #include <chrono>
@@ -37,7 +41,7 @@ TEST(Failure, KillsInMidRunLoseNothing) {
     }
     for (int kill = 0; kill < kills; ++kill) {
       for (std::uint64_t n = kill * kStepEvents; n < (kill + 1) * kStepEvents; ++n) {
-        ASSERT_TRUE(rings[n % 2].Emit(SafeRaftEvent(n)));
+        ASSERT_TRUE(rings[n % 2].Emit(SafeRaftEvent(n))) << forwarders[n % 2]->err();
       }
       std::this_thread::sleep_for(std::chrono::microseconds(random() % 3000));
       if (kill % 3 == 0) {
@@ -49,6 +53,7 @@ TEST(Failure, KillsInMidRunLoseNothing) {
       } else {
         EXPECT_EQ(monitor->out(), "");
         monitor.emplace(server, Flags{"--complete"});
+        monitor->AwaitReady();  // One that starts without a broker exits.
       }
     }
   }
@@ -59,6 +64,25 @@ TEST(Failure, KillsInMidRunLoseNothing) {
   EXPECT_GE(Reported(outcome, "events"), kills * kStepEvents);
   EXPECT_LE(Reported(outcome, "events"), kills * (kStepEvents + 256));
   for (const ShmName& host : hosts) EXPECT_TRUE(host.Files().empty());
+}
+
+TEST(Failure, ABrokerThatDiesDuringTheHandshakeIsAwayAndHasNotRefused) {
+  sockaddr_in address = {AF_INET, 0, {htonl(INADDR_LOOPBACK)}, {}};
+  auto* const generic = reinterpret_cast<sockaddr*>(&address);
+  socklen_t size = sizeof address;
+  const int listener = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+  ASSERT_TRUE(bind(listener, generic, size) == 0 && listen(listener, 1) == 0 &&
+              getsockname(listener, generic, &size) == 0);
+  const ShmName host;
+  Process forwarder({QtreePath(), "forward", "--shm", host.get(), "--protocol", "raft", "--stream",
+                     "s", "--nats", "nats://127.0.0.1:" + std::to_string(ntohs(address.sin_port))});
+  const int client = accept(listener, nullptr, nullptr);
+  close(listener);
+  const std::string_view greeting = "INFO {\"max_payload\":1048576,\"headers\":true}\r\n";
+  ASSERT_GT(write(client, greeting.data(), greeting.size()), 0);
+  shutdown(client, SHUT_WR);
+  EXPECT_TRUE(forwarder.WaitForOutput("trying again")) << forwarder.err();
+  close(client);
 }
 
 TEST(Failure, AnOutageNeverBlocksAProducerAndItsDropsAreCounted) {

@@ -137,7 +137,7 @@ TEST(SceneTest, SaysWhenTheLookBackWasTooShort) {
 TEST(SceneTest, EveryWitnessIsDrawnInASmallTree) {
   std::set<Rule> rules;
   for (const sim::Spec& spec : sim::Catalog()) {
-    for (std::uint64_t seed = 0; seed < test::SeedCount(60); ++seed) {
+    for (std::uint64_t seed = 0; seed < test::SeedCount(300); ++seed) {
       SCOPED_TRACE(std::string(Name(spec.protocol)) + " seed " + std::to_string(seed));
       const auto events = test::RandomHistory(spec.protocol, seed, seed % 60 == 7 ? 3000 : 100);
       for (const Scene& scene : ScenesOf(spec.protocol, events, seed % 2 * 40)) {

@@ -40,7 +40,7 @@ TEST(ShrinkTest, KeepsTheFirstViolationAndInventsNothing) {
   std::set<std::pair<Rule, bool>> kinds;
   for (const Protocol protocol :
        {Protocol::kPaxos, Protocol::kFastPaxos, Protocol::kRaft, Protocol::kHotStuff}) {
-    for (std::uint64_t seed = 0; seed < test::SeedCount(120); ++seed) {
+    for (std::uint64_t seed = 0; seed < test::SeedCount(300); ++seed) {
       SCOPED_TRACE(std::string(Name(protocol)) + " seed " + std::to_string(seed));
       const auto events = test::RandomHistory(protocol, seed, seed % 40 == 1 ? 3000 : 60);
       trace::CheckOptions options = {

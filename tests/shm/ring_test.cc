@@ -1,6 +1,7 @@
 // Rings while nothing crashes and nothing is damaged.
 
 #include <linux/seccomp.h>
+#include <pthread.h>
 #include <sched.h>
 #include <sys/mount.h>
 #include <sys/resource.h>
@@ -118,6 +119,19 @@ TEST_F(RingTest, WaitingThreadsLoseNothingAndKeepTheirOrder) {
     ASSERT_EQ(event, SafeRaftEvent(next.at(event.group)++).InGroup(event.group));
   }
   EXPECT_TRUE(name_.Files(".ring").empty());
+}
+
+TEST_F(RingTest, CancellingAWaitingThreadDoesNotEndTheProcess) {
+  RingOptions options = Sized(4);
+  options.when_full = WhenFull::kWait;
+  options.patience = std::chrono::milliseconds(5);
+  RingProducer ring(options);
+  std::jthread([&] {
+    pthread_cancel(pthread_self());
+    ring.Emit(SafeRaftRun(0, 5));
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, nullptr);
+  }).join();
+  EXPECT_EQ(ring.lost(), 1);
 }
 
 TEST_F(RingTest, WaitingEndsWithoutASidecarAndResumesWithOne) {
