@@ -17,6 +17,9 @@ qtree_library(qtree
   runtime/runtime.cc
   runtime/worker.cc)
 add_library(qtree::qtree ALIAS qtree)
+if(QTREE_SANITIZE)
+  target_compile_options(qtree PRIVATE -O1)  # Every suite spends most of its time here.
+endif()
 target_include_directories(qtree SYSTEM PRIVATE ${QTREE_CONCURRENTQUEUE_DIR})
 target_link_libraries(qtree
   PUBLIC qtree_base

@@ -1,5 +1,6 @@
 qtree_library(qtree_core_harness harness.cc histories.cc reference.cc)
 target_include_directories(qtree_core_harness PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+target_compile_options(qtree_core_harness PRIVATE -O1)
 target_link_libraries(qtree_core_harness PUBLIC qtree GTest::gtest)
 
 qtree_test(checker_test SOURCES agreement_test.cc checker_test.cc memory_test.cc

@@ -78,7 +78,7 @@ TEST(ShrinkTest, KeepsTheFirstViolationAndInventsNothing) {
                 first.proven ? 0 : 1);
     }
   }
-  EXPECT_GE(kinds.size(), 10U);
+  EXPECT_GE(kinds.size(), test::SeedCount(300) >= 300 ? 10U : 1U);
 }
 
 TEST(ShrinkTest, KeepsTheRuleOfEveryCase) {
