@@ -75,7 +75,7 @@ struct RaftElections {
     const Round parent = step == 1 ? kRoot : Round{1 + (step - 1) / 100, step - 1};
     if (step % 100 == 0) {
       emit(Event::Add({parent.major, step}, parent, 0));
-      emit(Event::Lead({round.major}));
+      emit(Event::Lead({round.major}).From(1));
     }
     emit(Event::Add(round, parent, Scramble(step)));
     emit(Event::Commit(round));
