@@ -124,7 +124,7 @@ void AdversarialCostAt10x(benchmark::State& state) {
                Compare(
                    state, [&] { return rate(small); }, [&] { return rate(large); }));
 }
-BENCHMARK(AdversarialCostAt10x)->Name("ratio/adversarial_cost_at_10x")->Iterations(7);
+BENCHMARK(AdversarialCostAt10x)->Name("ratio/adversarial_cost_at_10x")->Iterations(5);
 
 template <typename Workload>
 void Mix(benchmark::State& state) {
