@@ -84,29 +84,25 @@ class HashWindow {
 
 constexpr std::size_t kSliceEvents = 1 << 21;
 
-// The ratio is the worse of two workloads, each with its own median.
+template <typename Workload>
+struct HashRace {
+  Pair pair() {
+    return {
+        [this] { return checker.Rate(kSliceEvents); },
+        [this] { return feeder.Rate(kSliceEvents, [this](auto batch) { window.Check(batch); }); }};
+  }
+
+  WarmChecker<Workload> checker;
+  HashWindow window;
+  BatchFeeder<Workload> feeder;
+};
+
 void CheckerVsHashMap(benchmark::State& state) {
-  WarmChecker<SteadyRaft> raft;
-  WarmChecker<SteadyMultiPaxos> paxos;
-  HashWindow raft_window;
-  HashWindow paxos_window;
-  BatchFeeder<SteadyRaft> raft_feeder;
-  BatchFeeder<SteadyMultiPaxos> paxos_feeder;
-  const std::vector<Comparison> both = CompareEach(
-      state,
-      {{[&] { return raft.Rate(kSliceEvents); },
-        [&] {
-          return raft_feeder.Rate(kSliceEvents, [&](auto batch) { raft_window.Check(batch); });
-        }},
-       {[&] { return paxos.Rate(kSliceEvents); },
-        [&] {
-          return paxos_feeder.Rate(kSliceEvents, [&](auto batch) { paxos_window.Check(batch); });
-        }}});
-  PublishRatio(state, "checker_vs_hash_map", both[both[0].ratio < both[1].ratio ? 0 : 1]);
-  state.counters["raft"] = both[0].ratio;
-  state.counters["multi-paxos"] = both[1].ratio;
-  RequireSafe(state, raft.Finish());
-  RequireSafe(state, paxos.Finish());
+  HashRace<SteadyRaft> raft;
+  HashRace<SteadyMultiPaxos> paxos;
+  PublishWorseRatio(state, "checker_vs_hash_map", raft.pair(), paxos.pair());
+  RequireSafe(state, raft.checker.Finish());
+  RequireSafe(state, paxos.checker.Finish());
 }
 BENCHMARK(CheckerVsHashMap)->Name("ratio/checker_vs_hash_map")->Iterations(21);
 

@@ -105,6 +105,14 @@ void PublishRatio(benchmark::State& state, const std::string& name, const Compar
   state.counters["baseline M/s"] = comparison.baseline_rate / 1e6;
 }
 
+void PublishWorseRatio(benchmark::State& state, const std::string& name, const Pair& raft,
+                       const Pair& multi_paxos) {
+  const std::vector<Comparison> both = CompareEach(state, {raft, multi_paxos});
+  PublishRatio(state, name, both[both[0].ratio < both[1].ratio ? 0 : 1]);
+  state.counters["raft"] = both[0].ratio;
+  state.counters["multi-paxos"] = both[1].ratio;
+}
+
 void PublishRate(benchmark::State& state, const Trial& trial) {
   trial();
   std::vector<double> rates;

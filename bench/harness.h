@@ -45,6 +45,10 @@ std::vector<Comparison> CompareEach(benchmark::State& state, const std::vector<P
 // Records the ratio under `name`, and both rates for the table.
 void PublishRatio(benchmark::State& state, const std::string& name, const Comparison& comparison);
 
+// Compares under both protocols, and records the lower of the two medians under `name`.
+void PublishWorseRatio(benchmark::State& state, const std::string& name, const Pair& raft,
+                       const Pair& multi_paxos);
+
 // Records the median rate of a trial for each iteration, after one to warm up.
 void PublishRate(benchmark::State& state, const Trial& trial);
 

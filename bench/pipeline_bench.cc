@@ -50,14 +50,6 @@ class BareQueue {
   alignas(64) std::atomic<std::uint64_t> drained_ = 0;
 };
 
-// Emits `events` more events of a workload that has two in each step.
-template <typename Workload, typename Emit>
-[[gnu::flatten]] void Advance(std::uint64_t& steps, std::uint64_t events, Emit&& emit) {
-  const std::uint64_t end = steps + events / 2;
-  for (std::uint64_t step = steps; step < end;) Workload::Step(++step, emit);
-  steps = end;
-}
-
 // One producer and one worker, used until the budget is full.
 template <typename Workload>
 struct WarmMonitor {
@@ -106,10 +98,7 @@ struct Race {
 void PipelineVsQueue(benchmark::State& state) {
   Race<SteadyRaft> raft;
   Race<SteadyMultiPaxos> paxos;
-  const std::vector<Comparison> both = CompareEach(state, {raft.pair(), paxos.pair()});
-  PublishRatio(state, "pipeline_vs_queue", both[both[0].ratio < both[1].ratio ? 0 : 1]);
-  state.counters["raft"] = both[0].ratio;
-  state.counters["multi-paxos"] = both[1].ratio;
+  PublishWorseRatio(state, "pipeline_vs_queue", raft.pair(), paxos.pair());
   RequireSafe(state, raft.warm.monitor.Finish());
   RequireSafe(state, paxos.warm.monitor.Finish());
 }

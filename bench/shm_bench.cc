@@ -131,19 +131,13 @@ class RingRace {
   Report Finish() { return rig_.Finish(); }
 
  private:
-  static constexpr std::uint64_t kEvents = 1 << 21;  // Two in each step.
-
-  template <typename Emit>
-  [[gnu::flatten]] static void EmitTrial(std::uint64_t& steps, Emit emit) {
-    const std::uint64_t end = steps + kEvents / 2;
-    for (std::uint64_t step = steps; step < end;) Workload::Step(++step, emit);
-    steps = end;
-  }
+  static constexpr std::uint64_t kEvents = 1 << 21;
 
   double Checked() {
     return kEvents / Seconds([&] {
              rig_.WhileChecking([&](RingProducer& ring) {
-               EmitTrial(checked_steps_, [&](const Event& event) { ring.Emit(event); });
+               Advance<Workload>(checked_steps_, kEvents,
+                                 [&](const Event& event) { ring.Emit(event); });
              });
            });
   }
@@ -151,7 +145,8 @@ class RingRace {
   double Bare() {
     return kEvents / Seconds([&] {
              const std::jthread consumer([this] { bare_.Take(kEvents); });
-             EmitTrial(bare_steps_, [this](const Event& event) { bare_.Push(event); });
+             Advance<Workload>(bare_steps_, kEvents,
+                               [this](const Event& event) { bare_.Push(event); });
            });
   }
 
@@ -164,10 +159,7 @@ class RingRace {
 void ShmVsRing(benchmark::State& state) {
   RingRace<SteadyRaft> raft;
   RingRace<SteadyMultiPaxos> paxos;
-  const std::vector<Comparison> both = CompareEach(state, {raft.pair(), paxos.pair()});
-  PublishRatio(state, "shm_vs_ring", both[both[0].ratio < both[1].ratio ? 0 : 1]);
-  state.counters["raft"] = both[0].ratio;
-  state.counters["multi-paxos"] = both[1].ratio;
+  PublishWorseRatio(state, "shm_vs_ring", raft.pair(), paxos.pair());
   RequireSafe(state, raft.Finish());
   RequireSafe(state, paxos.Finish());
 }

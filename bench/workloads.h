@@ -118,6 +118,14 @@ struct RaftGroups {
   }
 };
 
+// Emits `events` more events of a workload that has two in each step.
+template <typename Workload, typename Emit>
+[[gnu::flatten]] void Advance(std::uint64_t& steps, std::uint64_t events, Emit&& emit) {
+  const std::uint64_t end = steps + events / 2;
+  for (std::uint64_t step = steps; step < end;) Workload::Step(++step, emit);
+  steps = end;
+}
+
 // One correct log tree with random rounds and many forks, in random order.
 std::vector<Event> ShuffledForks(std::size_t nodes, std::uint64_t seed);
 
