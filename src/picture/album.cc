@@ -2,16 +2,12 @@
 
 #include <algorithm>
 
+#include "report/wording.h"
+
 namespace qtree::picture {
 namespace {
 
-// Cuts between UTF-8 characters.
-std::string ShortName(std::string_view name) {
-  std::size_t size = 64;
-  if (name.size() <= size) return std::string(name);
-  while (size > 0 && (name[size] & 0xC0) == 0x80) --size;
-  return std::string(name.substr(0, size)) + "...";
-}
+std::string ShortName(std::string_view name) { return internal::Shortened(name, 64); }
 
 void FocusOn(const Violation& violation, TreeRecord& record) {
   for (const auto& [event, source] : violation.witnesses) record.Focus({event, ShortName(source)});

@@ -12,14 +12,6 @@
 namespace qtree::internal {
 namespace {
 
-// Cuts between UTF-8 characters.
-std::string Shortened(std::string_view name, std::size_t max_bytes) {
-  if (name.size() <= max_bytes) return std::string(name);
-  std::size_t size = max_bytes;
-  while (size > 0 && (static_cast<unsigned char>(name[size]) & 0xC0) == 0x80) --size;
-  return Concat(name.substr(0, size), "...");
-}
-
 Verdict VerdictOf(const Counters& counters) {
   if (counters.violations > 0) return Verdict::kViolated;
   const bool has_doubt = counters.events == 0 || counters.unresolved > 0 || counters.lost > 0 ||

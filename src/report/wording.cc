@@ -140,6 +140,13 @@ std::vector<const Witness*> InReadingOrder(const Violation& violation) {
 
 }  // namespace
 
+std::string Shortened(std::string_view name, std::size_t max_bytes) {
+  if (name.size() <= max_bytes) return std::string(name);
+  std::size_t size = max_bytes;
+  while (size > 0 && (static_cast<unsigned char>(name[size]) & 0xC0) == 0x80) --size;
+  return Concat(name.substr(0, size), "...");
+}
+
 std::string RoundText(Protocol protocol, Round round) {
   const std::string major = Concat(VocabularyOf(protocol).round, " ", round.major);
   if (protocol == Protocol::kRaft) return Concat(major, " index ", round.minor);
