@@ -131,6 +131,10 @@ class Connection::Impl {
     Require(natsConnection_SubscribeSync(Out(replies_), connection_.get(), (inbox_ + "*").c_str()));
   }
 
+  // Closing ends the client's reading thread, which could otherwise deliver a message to a
+  // subscription while that is being freed.
+  ~Impl() { natsConnection_Close(connection_.get()); }
+
   [[nodiscard]] Extent extent() const { return extent_; }
   [[nodiscard]] bool broken() const { return natsConnection_IsClosed(connection_.get()); }
 
