@@ -14,6 +14,7 @@
 #include <thread>
 
 #include "nats/commands.h"
+#include "nats/connection.h"
 #include "nats/publisher.h"
 
 namespace qtree::test {
@@ -83,6 +84,21 @@ TEST(Failure, ABrokerThatDiesDuringTheHandshakeIsAwayAndHasNotRefused) {
   shutdown(client, SHUT_WR);
   EXPECT_TRUE(forwarder.WaitForOutput("trying again")) << forwarder.err();
   close(client);
+}
+
+// The fault is a crash on the client's own thread.
+TEST(Failure, AConnectionCanBeDroppedInMidDelivery) {
+  const NatsServer server;
+  const nats::Broker broker(server.settings());
+  std::vector<nats::Letter> letters(200, {"x"});
+  nats::Connection(broker).Store(letters);
+  for (int round = 0; round < 300; ++round) {
+    nats::Connection connection(broker);
+    connection.ReadFrom(1);
+    while (!connection.Next(std::chrono::milliseconds(50))) {
+    }
+    ASSERT_EQ(connection.extent().last, 200U);
+  }
 }
 
 TEST(Failure, AnOutageNeverBlocksAProducerAndItsDropsAreCounted) {
