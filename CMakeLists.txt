@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(qtree VERSION 0.1.0 DESCRIPTION "Online safety monitor for consensus protocols"
+project(qtree VERSION 1.0.0 DESCRIPTION "Online safety monitor for consensus protocols"
         LANGUAGES C CXX)
 
 option(QTREE_BUILD_TOOLS "Build the qtree program and the integrations" ${PROJECT_IS_TOP_LEVEL})
@@ -12,17 +12,21 @@ set(QTREE_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thr
 include(cmake/Targets.cmake)
 include(cmake/Dependencies.cmake)
 
-add_subdirectory(src/base)
-add_subdirectory(src)
-add_subdirectory(src/shm)
+# From the bottom up: a folder may use only those that come before it.
+foreach(folder base check report runtime shm c_api)
+  add_subdirectory(src/${folder})
+endforeach()
+include(cmake/Libraries.cmake)
 
 if(QTREE_BUILD_TOOLS)
-  foreach(part trace cli picture sidecar)
-    add_subdirectory(src/${part})
+  foreach(folder io formats trace print picture live sidecar)
+    add_subdirectory(src/${folder})
   endforeach()
-  foreach(part sim libraft etcd nats go)
-    add_subdirectory(integrations/${part})
+  # Each has a switch, QTREE_WITH_NAME, and turns itself off if what it needs is not there.
+  foreach(folder sim libraft etcd nats go)
+    add_subdirectory(integrations/${folder})
   endforeach()
+  add_subdirectory(src/cli)
 endif()
 
 if(QTREE_BUILD_TESTS)

@@ -26,7 +26,7 @@ enum class Route : std::uint8_t {
   kForwarded,  // The same, but as `qtree forward` publishes: each batch waits to be stored.
 };
 
-struct StreamChecker final : trace::EventSink {
+struct StreamChecker final : internal::EventSink {
   void Start(Protocol /*protocol*/) override {}
   SourceId Source(std::string_view name) override { return checker.Source(name); }
   void Accept(std::span<const Event> batch) override {

@@ -39,7 +39,7 @@ class BareRing {
   }
 
   void Take(std::uint64_t events) {
-    std::vector<Line> batch(shm::Outlet::kBatchEvents);
+    std::vector<Line> batch(shm::Intake::kBatchEvents);
     shm::Pacer pacer;
     std::uint64_t next = released_.load(std::memory_order_relaxed);
     for (const std::uint64_t end = next + events; next < end;) {
@@ -71,7 +71,7 @@ class BareRing {
 };
 
 // One producer, and the rings and checker of `qtree monitor`.
-class RingRig final : private trace::EventSink {
+class RingRig final : private internal::EventSink {
  public:
   explicit RingRig(Options options)
       : name_("bench-" + std::to_string(getpid()) + "-" + std::string(Name(options.protocol))),

@@ -5,7 +5,7 @@ include(CMakePackageConfigHelpers)
 set_target_properties(qtree_base PROPERTIES EXPORT_NAME base)
 set_target_properties(qtree_ring PROPERTIES EXPORT_NAME ring)
 install(TARGETS qtree qtree_ring qtree_base EXPORT qtreeTargets)
-install(DIRECTORY include/ integrations/adapters/include/ integrations/libraft/include/
+install(DIRECTORY include/ integrations/libraft/include/
         TYPE INCLUDE)
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/qtree)

@@ -20,15 +20,53 @@ if(QTREE_BUILD_TESTS)
   enable_testing()
 endif()
 
+# A folder includes only folders below it. src/ is on no include path: each folder is reached
+# through a directory that holds a link to it alone, and a target has those of the targets that it
+# uses. Anything else is "No such file or directory".
+function(qtree_show_own_folder target)
+  cmake_path(GET CMAKE_CURRENT_SOURCE_DIR FILENAME name)
+  set(view ${CMAKE_CURRENT_BINARY_DIR}/view)
+  file(MAKE_DIRECTORY ${view})
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${view}/${name} SYMBOLIC)
+  set_property(TARGET ${target} APPEND PROPERTY QTREE_VISIBLE_FOLDERS ${view})
+endfunction()
+
+# Lets `target` include the folders of the other targets, and those that they use.
+function(qtree_sees target)
+  get_target_property(folders ${target} QTREE_VISIBLE_FOLDERS)
+  foreach(used IN LISTS ARGN)
+    if(NOT TARGET ${used})
+      message(FATAL_ERROR "${target} cannot use ${used}, which is not below it in CMakeLists.txt")
+    endif()
+    get_target_property(more ${used} QTREE_VISIBLE_FOLDERS)
+    list(APPEND folders ${more})
+  endforeach()
+  list(REMOVE_DUPLICATES folders)
+  set_property(TARGET ${target} PROPERTY QTREE_VISIBLE_FOLDERS ${folders})
+endfunction()
+
+# The same, and links them.
+function(qtree_uses target)
+  qtree_sees(${target} ${ARGN})
+  target_link_libraries(${target} PUBLIC ${ARGN})
+endfunction()
+
 function(qtree_configure target)
   # A host in plain C knows no C++ features.
   target_compile_features(${target} PRIVATE cxx_std_20
                           INTERFACE $<$<BOOL:$<CXX_COMPILER_ID>>:cxx_std_20>)
   target_include_directories(${target}
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
-           $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/integrations/adapters/include>
            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
-    PRIVATE ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR}/integrations)
+    PRIVATE $<TARGET_PROPERTY:${target},QTREE_VISIBLE_FOLDERS>)
+  # Tests and benchmarks may look anywhere.
+  file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
+  if(folder MATCHES "^(tests|bench)")
+    target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/src
+                               ${PROJECT_SOURCE_DIR}/integrations)
+  else()
+    qtree_show_own_folder(${target})
+  endif()
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -Wconversion
                          -Wno-sign-conversion $<$<BOOL:${QTREE_WERROR}>:-Werror>)
   # GCC 12 sees overlapping copies in plain string concatenation: GCC bug 105329.
@@ -37,8 +75,12 @@ function(qtree_configure target)
   endif()
 endfunction()
 
+# qtree_library(NAME [OBJECT] SOURCE...)
 function(qtree_library target)
-  add_library(${target} STATIC ${ARGN})
+  if(NOT OBJECT IN_LIST ARGN)
+    set(kind STATIC)
+  endif()
+  add_library(${target} ${kind} ${ARGN})
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
   target_compile_options(${target} PRIVATE -fno-semantic-interposition)
   qtree_configure(${target})

@@ -7,15 +7,15 @@
 #include <utility>
 #include <vector>
 
+#include "formats/input.h"
 #include "qtree/event.h"
-#include "trace/input.h"
 
 namespace qtree::etcd {
 
 struct EventList {
   void Emit(const Event& event) { events.push_back(event.InGroup(group).From(source).At(line)); }
 
-  void DeliverTo(trace::Feed& feed) {
+  void DeliverTo(formats::Feed& feed) {
     if (!events.empty()) feed.Accept(events);
     events.clear();
     if (lost != 0) feed.NoteLost(std::exchange(lost, 0));

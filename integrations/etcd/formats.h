@@ -3,18 +3,18 @@
 #ifndef QTREE_INTEGRATIONS_ETCD_FORMATS_H_
 #define QTREE_INTEGRATIONS_ETCD_FORMATS_H_
 
-#include "trace/input.h"
+#include "formats/input.h"
 
 namespace qtree::etcd {
 
 // "etcd-wal": a member's data directory. Its group is the cluster's id, and its source the
 // member's. A "line" counts records.
-trace::Format WalFormat();
+formats::Format WalFormat();
 
 // "etcd-trace": the state traces that etcd-io/raft writes for TLA+ validation.
-trace::Format StateTraceFormat();
+formats::Format StateTraceFormat();
 
-inline void RequireRaft(const trace::Feed& feed) {
+inline void RequireRaft(const formats::Feed& feed) {
   if (feed.protocol() != Protocol::kRaft)
     throw feed.Error(0, "etcd runs raft; leave out --protocol");
 }

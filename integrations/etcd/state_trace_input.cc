@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <simdjson.h>
 
 #include <functional>
@@ -11,27 +11,27 @@
 #include "etcd/event_list.h"
 #include "etcd/formats.h"
 #include "etcd/state_trace.h"
-#include "trace/text.h"
+#include "io/text.h"
 
 namespace qtree::etcd {
 namespace {
 
-class StateTraceInput final : public trace::Input {
+class StateTraceInput final : public formats::Input {
  public:
-  explicit StateTraceInput(trace::InputFile file) : bytes_(std::move(file.bytes)) {}
+  explicit StateTraceInput(formats::InputFile file) : bytes_(std::move(file.bytes)) {}
 
-  trace::Flow FindProtocol(trace::Feed& feed) override {
+  io::Flow FindProtocol(formats::Feed& feed) override {
     feed.Declare(Name(Protocol::kRaft), 0);
-    return trace::Flow::kEnd;
+    return io::Flow::kEnd;
   }
 
-  trace::Flow Read(trace::Feed& feed) override {
+  io::Flow Read(formats::Feed& feed) override {
     RequireRaft(feed);
     if (bytes_ == nullptr) throw feed.Error(0, "is a directory; for a WAL, use --input etcd-wal");
-    const trace::Flow flow = ReadLines(feed);
+    const io::Flow flow = ReadLines(feed);
     events_.DeliverTo(feed);
-    if (flow == trace::Flow::kEnd && bytes_->cut_short()) NoteCutShort(feed);
-    if (flow == trace::Flow::kEnd && nodes_.empty() && events_.line != 0) {
+    if (flow == io::Flow::kEnd && bytes_->cut_short()) NoteCutShort(feed);
+    if (flow == io::Flow::kEnd && nodes_.empty() && events_.line != 0) {
       throw feed.Error(0, "no line has an \"event\" with a \"nid\", so this is no state trace");
     }
     return flow;
@@ -53,29 +53,29 @@ class StateTraceInput final : public trace::Input {
     NodeHistory history;
   };
 
-  trace::Flow ReadLines(trace::Feed& feed) {
+  io::Flow ReadLines(formats::Feed& feed) {
     for (std::size_t lines = 0;
-         lines < trace::kBatchEvents && events_.events.size() < trace::kBatchEvents; ++lines) {
+         lines < formats::kBatchEvents && events_.events.size() < formats::kBatchEvents; ++lines) {
       std::string_view line;
-      trace::Flow flow = trace::Flow::kEnd;
+      io::Flow flow = io::Flow::kEnd;
       try {
         flow = bytes_->NextLine(line);
       } catch (const std::length_error&) {
         throw feed.Error(events_.line + 1, "the line is longer than 16 MiB");
       }
-      if (flow == trace::Flow::kIdle && lines != 0) break;
-      if (flow != trace::Flow::kMore) return flow;
+      if (flow == io::Flow::kIdle && lines != 0) break;
+      if (flow != io::Flow::kMore) return flow;
       ++events_.line;
-      if (!trace::Trimmed(line).empty()) ReadLine(feed, line);
+      if (!io::Trimmed(line).empty()) ReadLine(feed, line);
     }
-    return trace::Flow::kMore;
+    return io::Flow::kMore;
   }
 
-  void ReadLine(trace::Feed& feed, std::string_view line) {
+  void ReadLine(formats::Feed& feed, std::string_view line) {
     Element root = parser_.parse(line.data(), line.size());
     if (root.error() != simdjson::SUCCESS) {
       if (bytes_->ended() && bytes_->window().empty() && !nodes_.empty()) return NoteCutShort(feed);
-      throw feed.Error(events_.line, fmt::format("not JSON: {}", trace::Quoted(line)));
+      throw feed.Error(events_.line, fmt::format("not JSON: {}", io::Quoted(line)));
     }
     // Steps are written through the program's logger, among its other messages, or bare.
     Element event = root["event"].is_object() ? root["event"] : root;
@@ -93,7 +93,7 @@ class StateTraceInput final : public trace::Input {
     node.history.Read(step);
   }
 
-  Step ParseStep(const trace::Feed& feed, Element event) const {
+  Step ParseStep(const formats::Feed& feed, Element event) const {
     const auto get = [&](const char* pointer, auto& value) {
       if (event.at_pointer(pointer).get(value) == simdjson::SUCCESS) return;
       throw feed.Error(events_.line,
@@ -111,7 +111,7 @@ class StateTraceInput final : public trace::Input {
     return step;
   }
 
-  Node& FindNode(trace::Feed& feed, std::string_view id) {
+  Node& FindNode(formats::Feed& feed, std::string_view id) {
     if (const auto it = nodes_.find(id); it != nodes_.end()) return it->second;
     if (nodes_.size() == kMaxNodes) {
       throw feed.Error(events_.line, fmt::format("more than {} nodes", kMaxNodes));
@@ -120,19 +120,19 @@ class StateTraceInput final : public trace::Input {
     return nodes_.emplace(id, node).first->second;
   }
 
-  void NoteCutShort(trace::Feed& feed) const {
+  void NoteCutShort(formats::Feed& feed) const {
     feed.Warn(events_.line, "the trace is cut short here, so it counts as partial");
     feed.MarkPartial();
   }
 
-  std::unique_ptr<trace::ByteStream> bytes_;
+  std::unique_ptr<io::ByteStream> bytes_;
   simdjson::dom::parser parser_;
   EventList events_;
   TermParents parents_;
   std::map<std::string, Node, std::less<>> nodes_;
 };
 
-bool LooksLikeStateTrace(const trace::InputFile& file) {
+bool LooksLikeStateTrace(const formats::InputFile& file) {
   if (file.bytes == nullptr) return false;
   const std::string_view window = file.bytes->window();
   const std::string_view line = window.substr(0, window.find('\n'));
@@ -142,9 +142,10 @@ bool LooksLikeStateTrace(const trace::InputFile& file) {
 
 }  // namespace
 
-trace::Format StateTraceFormat() {
-  return {"etcd-trace", LooksLikeStateTrace,
-          [](trace::InputFile file) { return std::make_unique<StateTraceInput>(std::move(file)); }};
+formats::Format StateTraceFormat() {
+  return {"etcd-trace", LooksLikeStateTrace, [](formats::InputFile file) {
+            return std::make_unique<StateTraceInput>(std::move(file));
+          }};
 }
 
 }  // namespace qtree::etcd

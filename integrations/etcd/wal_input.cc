@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <chrono>
 #include <memory>
@@ -15,13 +15,13 @@
 namespace qtree::etcd {
 namespace {
 
-using trace::Feed;
-using trace::Flow;
+using formats::Feed;
+using io::Flow;
 
-class WalInput final : public trace::Input {
+class WalInput final : public formats::Input {
  public:
   // `first_cluster` is shared by the members of one run.
-  WalInput(trace::InputFile file, std::shared_ptr<std::optional<std::uint64_t>> first_cluster)
+  WalInput(formats::InputFile file, std::shared_ptr<std::optional<std::uint64_t>> first_cluster)
       : file_(std::move(file)), first_cluster_(std::move(first_cluster)) {}
 
   Flow FindProtocol(Feed& feed) override {
@@ -62,7 +62,7 @@ class WalInput final : public trace::Input {
 
   Flow ReadBatch(Feed& feed) {
     Record record;
-    for (std::size_t records = 0; records < trace::kBatchEvents; ++records) {
+    for (std::size_t records = 0; records < formats::kBatchEvents; ++records) {
       const Status status = reader_->Next(record);
       if (status == Status::kRecord) {
         Take(feed, record);
@@ -135,7 +135,7 @@ class WalInput final : public trace::Input {
     return Flow::kEnd;
   }
 
-  trace::InputFile file_;
+  formats::InputFile file_;
   std::shared_ptr<std::optional<std::uint64_t>> first_cluster_;
   std::optional<WalReader> reader_;
   std::optional<Metadata> metadata_;
@@ -145,7 +145,7 @@ class WalInput final : public trace::Input {
   std::optional<std::uint64_t> hole_line_;
 };
 
-bool HoldsWal(const trace::InputFile& file) {
+bool HoldsWal(const formats::InputFile& file) {
   try {
     return file.bytes == nullptr && !FindWalDirectory(file.path).empty();
   } catch (const WalError&) {
@@ -155,11 +155,13 @@ bool HoldsWal(const trace::InputFile& file) {
 
 }  // namespace
 
-trace::Format WalFormat() {
+formats::Format WalFormat() {
   auto first_cluster = std::make_shared<std::optional<std::uint64_t>>();
-  return {"etcd-wal", HoldsWal, [first_cluster](trace::InputFile file) {
+  return {"etcd-wal", HoldsWal,
+          [first_cluster](formats::InputFile file) {
             return std::make_unique<WalInput>(std::move(file), first_cluster);
-          }};
+          },
+          nullptr, /*reads_directories=*/true};
 }
 
 }  // namespace qtree::etcd

@@ -1,3 +1,7 @@
+option(QTREE_WITH_GO "Test the Go packages, if Go is found" ON)
+if(NOT QTREE_WITH_GO)
+  return()
+endif()
 # Go builds the package itself; CMake only tests it. Go cannot link a sanitised or foreign library.
 if(NOT QTREE_BUILD_TESTS OR QTREE_SANITIZE OR CMAKE_CROSSCOMPILING)
   return()

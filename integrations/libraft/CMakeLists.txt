@@ -1,3 +1,7 @@
+option(QTREE_WITH_LIBRAFT "Watch libraft, if a suitable version is found" ON)
+if(NOT QTREE_WITH_LIBRAFT)
+  return()
+endif()
 find_path(QTREE_LIBRAFT_DIR raft/fixture.h)
 find_library(QTREE_LIBRAFT raft)
 find_library(QTREE_LIBUV uv)

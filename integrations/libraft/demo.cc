@@ -1,6 +1,6 @@
 // Watches Debian's libraft: first a healthy cluster, then one driven into a real bug.
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <chrono>
 #include <cstdint>

@@ -1,17 +1,19 @@
-option(QTREE_NATS "Support NATS JetStream, if its C client is found" ON)
+option(QTREE_WITH_NATS "Support NATS JetStream, if its C client is found" ON)
+if(DEFINED QTREE_NATS)  # The switch's name in version 0.1.
+  set(QTREE_WITH_NATS ${QTREE_NATS})
+endif()
 # Not find_package: the client's config file insists on the static library too.
 find_path(QTREE_NATS_INCLUDE_DIR nats/nats.h)
 find_library(QTREE_NATS_LIBRARY nats)
-if(NOT (QTREE_NATS AND QTREE_NATS_INCLUDE_DIR AND QTREE_NATS_LIBRARY))
+
+if(QTREE_WITH_NATS AND QTREE_NATS_INCLUDE_DIR AND QTREE_NATS_LIBRARY)
+  set(QTREE_HAS_NATS ON PARENT_SCOPE)
+  qtree_library(qtree_nats broker.cc connection.cc forward.cc message.cc outbox.cc publisher.cc
+                receiver.cc routes.cc stream_reader.cc)
+  target_include_directories(qtree_nats SYSTEM PRIVATE ${QTREE_NATS_INCLUDE_DIR})
+  target_link_libraries(qtree_nats PUBLIC Threads::Threads PRIVATE ${QTREE_NATS_LIBRARY})
+else()
   message(STATUS "The NATS client is turned off or not found: skipping JetStream")
-  target_sources(qtree_cli PRIVATE without_nats.cc)
-  return()
+  qtree_library(qtree_nats without_nats.cc)
 endif()
-
-qtree_library(qtree_nats broker.cc connection.cc message.cc outbox.cc publisher.cc receiver.cc
-              stream_reader.cc)
-target_include_directories(qtree_nats SYSTEM PRIVATE ${QTREE_NATS_INCLUDE_DIR})
-target_link_libraries(qtree_nats PUBLIC qtree_print Threads::Threads PRIVATE ${QTREE_NATS_LIBRARY})
-
-target_sources(qtree_cli PRIVATE forward_command.cc routes.cc)
-target_link_libraries(qtree_cli PRIVATE qtree_nats)
+qtree_uses(qtree_nats qtree_live qtree_ring_reader)

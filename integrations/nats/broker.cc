@@ -148,7 +148,7 @@ Broker::Broker(Settings given)
   if (!IsWord(settings.stream, "-_") || settings.stream.size() > kMaxStreamNameBytes) {
     throw std::invalid_argument("--stream needs a name of up to 128 letters, digits, '_' and '-'");
   }
-  if (settings.stream_max_size.bytes < (std::size_t{64} << 10)) {
+  if (settings.stream_max_bytes < (std::size_t{64} << 10)) {
     throw std::invalid_argument("--stream-max-size must be at least 64K");
   }
   if (settings.certificate_path.empty() != settings.key_path.empty()) {

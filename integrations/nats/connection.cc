@@ -303,7 +303,7 @@ class Connection::Impl {
     config.SubjectsLen = 1;
     config.Storage = js_FileStorage;
     config.Discard = js_DiscardOld;
-    config.MaxBytes = static_cast<std::int64_t>(broker_.settings.stream_max_size.bytes);
+    config.MaxBytes = static_cast<std::int64_t>(broker_.settings.stream_max_bytes);
     const natsStatus status = js_AddStream(Out(info), jetstream_.get(), &config, nullptr, &code);
     if (status == NATS_OK || code == 0 || code == JSClusterNotAvailErr) return status;
     const std::string cause = Cause(status);

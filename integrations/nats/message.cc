@@ -5,13 +5,13 @@
 #include <optional>
 #include <stdexcept>
 
-#include "trace/recording_format.h"
-#include "trace/text.h"
+#include "formats/recording/blocks.h"
+#include "io/text.h"
 
 namespace qtree::nats {
 namespace {
 
-using trace::recording::Damaged;
+using formats::recording::Damaged;
 
 constexpr std::string_view kMessageMagic = "\x89qtm";
 constexpr unsigned char kMessageVersion = 1;
@@ -41,9 +41,9 @@ std::string_view IntactPayload(std::string_view bytes) {
                   ", and this qtree reads version " + std::to_string(kMessageVersion));
   }
   std::string_view payload = bytes;
-  TakeBytes(payload, trace::recording::kBlockHeaderBytes);
-  if (trace::recording::PayloadSize(bytes, 0) != payload.size() ||
-      !trace::recording::PayloadIsIntact(bytes)) {
+  TakeBytes(payload, formats::recording::kBlockHeaderBytes);
+  if (formats::recording::PayloadSize(bytes, 0) != payload.size() ||
+      !formats::recording::PayloadIsIntact(bytes)) {
     throw Damaged("it fails its checksum");
   }
   return payload;
@@ -61,7 +61,7 @@ Partition Partition::Parse(std::string_view text) {
   if (slash == std::string_view::npos || !read(text.substr(0, slash), partition.index) ||
       !read(text.substr(slash + 1), partition.count) || partition.index >= partition.count ||
       partition.count > kShards) {
-    throw std::invalid_argument("--partition: " + trace::Quoted(text) +
+    throw std::invalid_argument("--partition: " + io::Quoted(text) +
                                 " is not K/N, with K from 0 to N - 1 and N from 1 to 64");
   }
   return partition;
@@ -82,7 +82,7 @@ std::string Encode(const Message& message) {
 
   std::string bytes(kMessageMagic);
   bytes += static_cast<char>(kMessageVersion);
-  trace::recording::AppendBlock(bytes, 0, payload);
+  formats::recording::AppendBlock(bytes, 0, payload);
   return bytes;
 }
 
@@ -100,12 +100,12 @@ Message Decode(std::string_view bytes) {
   header.closed = (flags & kClosedFlag) != 0;
   const std::string_view name = TakeBytes(payload, TakeByte(payload));
   const std::optional<Protocol> protocol = ParseProtocol(name);
-  if (!protocol) throw Damaged("it names the unknown protocol " + trace::Quoted(name));
+  if (!protocol) throw Damaged("it names the unknown protocol " + io::Quoted(name));
   header.protocol = *protocol;
   if (header.shard > kEveryShard || flags > (kPartialFlag | kClosedFlag) ||
       header.inherited > kMaxTotal || header.first > kMaxTotal || header.lost > kMaxTotal ||
       header.count > payload.size() || header.stored > header.first ||
-      !payload.starts_with(static_cast<char>(trace::recording::Kind::kData))) {
+      !payload.starts_with(static_cast<char>(formats::recording::Kind::kData))) {
     throw Damaged("its header has a field out of range");
   }
   return {header, payload};

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "cli/console.h"
+#include "io/console.h"
 
 namespace qtree::nats {
 namespace {
@@ -109,7 +109,7 @@ bool Outbox::TryStore(std::vector<Letter>& letters) {
     return false;
   }
   if (!std::exchange(outage_cause_, "").empty()) {
-    cli::PrintWarning("reached " + broker_.Describe() + " again");
+    io::PrintWarning("reached " + broker_.Describe() + " again");
   }
   return true;
 }
@@ -122,8 +122,8 @@ void Outbox::Connect() {
 void Outbox::NoteOutage(const BrokerError& error) {
   connection_.reset();
   if (std::exchange(outage_cause_, error.what()) == error.what()) return;
-  cli::PrintWarning("cannot publish to " + broker_.Describe() + ": " + error.what() +
-                    "; trying again");
+  io::PrintWarning("cannot publish to " + broker_.Describe() + ": " + error.what() +
+                   "; trying again");
 }
 
 }  // namespace qtree::nats

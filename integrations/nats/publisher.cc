@@ -6,13 +6,14 @@
 #include <utility>
 
 #include "base/model.h"
-#include "cli/console.h"
+#include "base/text.h"
+#include "io/console.h"
 
 namespace qtree::nats {
 namespace {
 
 // Leaves room in a message for the header, and for one more event with its source's name.
-constexpr std::size_t kFullBatchBytes = kMaxMessageBytes - 2 * trace::kMaxSourceNameBytes;
+constexpr std::size_t kFullBatchBytes = kMaxMessageBytes - 2 * internal::kMaxSourceNameBytes;
 constexpr std::size_t kMaxNameTableBytes = std::size_t{32} << 20;
 
 std::uint64_t RandomPublisherId() {
@@ -22,8 +23,8 @@ std::uint64_t RandomPublisherId() {
 
 // A ring allows longer names than a message does. The digest keeps them distinct.
 std::string Shortened(std::string_view name) {
-  if (name.size() <= trace::kMaxSourceNameBytes) return std::string(name);
-  return std::string(name.substr(0, trace::kMaxSourceNameBytes / 2)) + "..." +
+  if (name.size() <= internal::kMaxSourceNameBytes) return std::string(name);
+  return std::string(name.substr(0, internal::kMaxSourceNameBytes / 2)) + "..." +
          std::to_string(Digest(name));
 }
 
@@ -89,7 +90,7 @@ void Publisher::MarkPartial() {
   if (!std::exchange(header_.partial, true)) SendNotice();
 }
 
-void Publisher::Warn(std::string_view message) { cli::PrintWarning(message); }
+void Publisher::Warn(std::string_view message) { io::PrintWarning(message); }
 
 void Publisher::SetInherited(std::uint64_t events) {
   header_.inherited = std::min(events, kMaxTotal);

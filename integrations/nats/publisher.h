@@ -18,15 +18,15 @@
 #include <string_view>
 #include <vector>
 
+#include "base/event_sink.h"
+#include "formats/recording/blocks.h"
 #include "nats/broker.h"
 #include "nats/message.h"
 #include "nats/outbox.h"
-#include "trace/event_sink.h"
-#include "trace/recording_format.h"
 
 namespace qtree::nats {
 
-class Publisher final : public trace::EventSink {
+class Publisher final : public internal::EventSink {
  public:
   // `broker` must outlive this. Throws Refusal. See Header for `origin`.
   explicit Publisher(const Broker& broker, std::uint64_t origin = 0);
@@ -58,7 +58,7 @@ class Publisher final : public trace::EventSink {
 
  private:
   struct Batch {
-    trace::recording::BlockEncoder encoder;
+    formats::recording::BlockEncoder encoder;
     std::uint64_t events = 0;
   };
 

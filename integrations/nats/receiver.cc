@@ -5,8 +5,8 @@
 #include <stdexcept>
 #include <utility>
 
-#include "trace/recording_format.h"
-#include "trace/text.h"
+#include "formats/recording/blocks.h"
+#include "io/text.h"
 
 namespace qtree::nats {
 namespace {
@@ -32,12 +32,12 @@ void Receiver::Take(std::string_view bytes, std::uint64_t sequence) {
     message = Decode(bytes);
     const Protocol declared = message.header.protocol;
     if (internal::ModelOf(declared) != internal::ModelOf(protocol_)) {
-      throw trace::recording::Damaged("it carries " + std::string(Name(declared)) +
-                                      " events, which the rules of " +
-                                      std::string(Name(protocol_)) + " would misjudge");
+      throw formats::recording::Damaged("it carries " + std::string(Name(declared)) +
+                                        " events, which the rules of " +
+                                        std::string(Name(protocol_)) + " would misjudge");
     }
     if (partition_.Covers(message.header.shard)) DecodeEvents(message);
-  } catch (const trace::recording::Damaged& error) {
+  } catch (const formats::recording::Damaged& error) {
     return skip(error);
   } catch (const std::length_error& error) {  // The sink has no room for a source's name.
     return skip(error);
@@ -49,10 +49,10 @@ void Receiver::Take(std::string_view bytes, std::uint64_t sequence) {
 }
 
 void Receiver::DecodeEvents(const Message& message) {
-  using Type = trace::recording::BlockDecoder::Item::Type;
+  using Type = formats::recording::BlockDecoder::Item::Type;
   const internal::Model model = internal::ModelOf(protocol_);
   sources_.assign(1, 0);
-  for (trace::recording::BlockDecoder decoder(message.records); !decoder.done();) {
+  for (formats::recording::BlockDecoder decoder(message.records); !decoder.done();) {
     const auto item = decoder.Next();
     if (item.type == Type::kSourceName) {
       sources_.push_back(sink_.Source(item.source_name));
@@ -60,13 +60,13 @@ void Receiver::DecodeEvents(const Message& message) {
     }
     const Event& event = decoder.event();
     if (item.type != Type::kEvent || ShardOf(event, model) != message.header.shard) {
-      throw trace::recording::Damaged("it has a record that does not belong in it");
+      throw formats::recording::Damaged("it has a record that does not belong in it");
     }
     events_.push_back(
         event.From(sources_[event.source]).At(delivered_events_ + events_.size() + 1));
   }
   if (events_.size() != message.header.count) {
-    throw trace::recording::Damaged("it does not have as many events as its header says");
+    throw formats::recording::Damaged("it does not have as many events as its header says");
   }
 }
 
@@ -123,7 +123,7 @@ void Receiver::BookOrigin(const Header& header, std::uint64_t new_events) {
   if (origin == origins_.end()) return;
   std::uint64_t& accounted = origin->second.accounted_events;
   if (const std::uint64_t unseen = Raise(accounted, header.inherited); unseen != 0) {
-    sink_.Warn("a forwarder took over rings from which " + trace::Counted(unseen, "event") +
+    sink_.Warn("a forwarder took over rings from which " + io::Counted(unseen, "event") +
                " had been read that the stream does not have");
     NoteMissing(unseen);
   }
@@ -137,7 +137,7 @@ void Receiver::NoteGap(const std::string& cause) {
   if (++gaps_ <= 16) {
     sink_.Warn(cause + "; that counts as a loss");
   } else if (std::has_single_bit(gaps_)) {
-    sink_.Warn(cause + "; that makes " + trace::Counted(gaps_, "gap") + ", not all shown");
+    sink_.Warn(cause + "; that makes " + io::Counted(gaps_, "gap") + ", not all shown");
   }
 }
 
@@ -167,12 +167,12 @@ void Receiver::Finish(const std::set<std::uint64_t>& absentees) {
   const auto gone = static_cast<std::uint64_t>(
       std::ranges::count_if(open, [&](std::uint64_t id) { return absentees.contains(id); }));
   if (gone == 0) {
-    sink_.Warn("stopping with " + trace::Counted(open.size(), "publisher") +
+    sink_.Warn("stopping with " + io::Counted(open.size(), "publisher") +
                " still running, so the run counts as partial");
     return;
   }
   sink_.NoteLost(gone);
-  sink_.Warn(trace::Counted(gone, "publisher") +
+  sink_.Warn(io::Counted(gone, "publisher") +
              " went away without closing; each counts as a loss, since it may have had more");
 }
 

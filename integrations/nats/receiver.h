@@ -13,9 +13,9 @@
 #include <string_view>
 #include <vector>
 
+#include "base/event_sink.h"
 #include "nats/coverage.h"
 #include "nats/message.h"
-#include "trace/event_sink.h"
 
 namespace qtree::nats {
 
@@ -24,7 +24,7 @@ class Receiver {
   static constexpr std::size_t kMaxPublishers = 65536;
 
   // The caller starts the sink, which must outlive this.
-  Receiver(Protocol protocol, Partition partition, trace::EventSink& sink)
+  Receiver(Protocol protocol, Partition partition, internal::EventSink& sink)
       : protocol_(protocol), partition_(partition), sink_(sink) {}
 
   // Any bytes at all. `sequence` is their place in the stream, for warnings.
@@ -63,7 +63,7 @@ class Receiver {
 
   const Protocol protocol_;
   const Partition partition_;
-  trace::EventSink& sink_;
+  internal::EventSink& sink_;
 
   std::map<std::uint64_t, Account> accounts_;
   std::map<std::uint64_t, Origin> origins_;

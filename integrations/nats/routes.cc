@@ -2,35 +2,47 @@
 
 #include <cstdint>
 
-#include "cli/console.h"
+#include "io/console.h"
+#include "io/text.h"
 #include "nats/publisher.h"
 #include "nats/stream_reader.h"
-#include "sidecar/stop_signal.h"
-#include "trace/text.h"
 
 namespace qtree::nats {
+namespace {
 
-void FollowStream(const Settings& settings, std::string_view partition, Protocol protocol,
-                  sidecar::LiveCheck& check) {
-  const Broker broker(settings);
-  Receiver receiver(protocol, Partition::Parse(partition), check);
-  StreamReader reader(broker, receiver);
-  const auto tick = [&] {
-    check.Tick(sidecar::StreamStats{
-        .connected = reader.connected(),
-        .backlog_events = reader.messages_behind() * receiver.events_per_message(),
-        .malformed_messages = receiver.malformed_messages()});
-  };
-  check.Start(protocol);
-  while (!sidecar::StopRequested()) {
-    reader.Poll();
-    tick();
+class StreamInput final : public live::Input {
+ public:
+  StreamInput(const Settings& settings, std::string_view partition, Protocol protocol,
+              internal::EventSink& sink)
+      : broker_(settings),
+        receiver_(protocol, Partition::Parse(partition), sink),
+        reader_(broker_, receiver_) {
+    sink.Start(protocol);
   }
-  reader.Finish();
-  tick();
+
+  void Poll() override { reader_.Poll(); }
+  void Finish() override { reader_.Finish(); }
+
+  [[nodiscard]] live::InputStats stats() const override {
+    return {.backlog_events = reader_.messages_behind() * receiver_.events_per_message(),
+            .connected = reader_.connected(),
+            .malformed_messages = receiver_.malformed_messages()};
+  }
+
+ private:
+  const Broker broker_;
+  Receiver receiver_;
+  StreamReader reader_;
+};
+
+}  // namespace
+
+std::unique_ptr<live::Input> OpenStream(const Settings& settings, std::string_view partition,
+                                        Protocol protocol, internal::EventSink& sink) {
+  return std::make_unique<StreamInput>(settings, partition, protocol, sink);
 }
 
-int PublishToStream(const Settings& settings, const trace::ReadOptions& read) {
+bool PublishToStream(const Settings& settings, const trace::ReadOptions& read) {
   const Broker broker(settings);
   Publisher publisher(broker);
   try {
@@ -41,12 +53,12 @@ int PublishToStream(const Settings& settings, const trace::ReadOptions& read) {
   }
   const bool closed = publisher.Close();
   const std::uint64_t undelivered = publisher.undelivered_events();
-  if (closed && undelivered == 0) return 0;
+  if (closed && undelivered == 0) return true;
   if (!publisher.ever_stored()) throw BrokerError("cannot reach " + broker.Describe());
-  cli::PrintError("could not deliver " +
-                  (undelivered != 0 ? trace::Counted(undelivered, "event") : "the closing notice") +
-                  " while the broker was away; the checkers will count a loss");
-  return cli::ExitCode(Verdict::kInconclusive);
+  io::PrintError("could not deliver " +
+                 (undelivered != 0 ? io::Counted(undelivered, "event") : "the closing notice") +
+                 " while the broker was away; the checkers will count a loss");
+  return false;
 }
 
 }  // namespace qtree::nats

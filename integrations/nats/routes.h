@@ -1,24 +1,28 @@
-// What `qtree monitor` and `qtree emit` do when given --nats. In a build without the NATS client,
-// both throw.
+// What the commands do when given --nats. In a build without the NATS client, each throws.
 
 #ifndef QTREE_NATS_ROUTES_H_
 #define QTREE_NATS_ROUTES_H_
 
+#include <memory>
+#include <string>
 #include <string_view>
 
+#include "base/event_sink.h"
+#include "live/input.h"
 #include "nats/settings.h"
 #include "qtree/event.h"
-#include "sidecar/live_check.h"
 #include "trace/reader.h"
 
 namespace qtree::nats {
 
-// Returns after a stop signal, with the stream read to its end. `partition` is "K/N".
-void FollowStream(const Settings& settings, std::string_view partition, Protocol protocol,
-                  sidecar::LiveCheck& check);
+// Starts `sink` once the broker has answered. `partition` is "K/N".
+std::unique_ptr<live::Input> OpenStream(const Settings& settings, std::string_view partition,
+                                        Protocol protocol, internal::EventSink& sink);
 
-// Returns the exit code.
-int PublishToStream(const Settings& settings, const trace::ReadOptions& read);
+// Each returns false, having said why, if the broker did not get everything.
+bool PublishToStream(const Settings& settings, const trace::ReadOptions& read);
+// Runs until a stop signal.
+bool Forward(const Settings& settings, const std::string& shm_name, Protocol protocol);
 
 }  // namespace qtree::nats
 

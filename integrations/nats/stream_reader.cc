@@ -5,8 +5,8 @@
 #include <thread>
 #include <utility>
 
-#include "cli/console.h"
-#include "trace/text.h"
+#include "io/console.h"
+#include "io/text.h"
 
 namespace qtree::nats {
 
@@ -35,8 +35,8 @@ void StreamReader::Poll() {
   } catch (const BrokerError& error) {
     connection_.reset();
     if (std::exchange(outage_cause_, error.what()) != error.what()) {
-      cli::PrintWarning("cannot read " + broker_.Describe() + ": " + error.what() +
-                        "; trying again");
+      io::PrintWarning("cannot read " + broker_.Describe() + ": " + error.what() +
+                       "; trying again");
     }
     std::this_thread::sleep_for(kReconnectPeriod);
   }
@@ -52,7 +52,7 @@ void StreamReader::Resume() {
   connection_->ReadFrom(stored_at_ ? sequence_ : sequence_ + 1);
   reading_ = true;
   if (!std::exchange(outage_cause_, "").empty()) {
-    cli::PrintWarning("reached " + broker_.Describe() + " again");
+    io::PrintWarning("reached " + broker_.Describe() + " again");
   }
 }
 
@@ -73,7 +73,7 @@ void StreamReader::Take(const Delivery& delivery) {
 void StreamReader::SkipTo(std::uint64_t sequence) {
   if (sequence <= sequence_ + 1) return;
   receiver_.NoteGap("the stream no longer retains " +
-                    trace::Counted(sequence - sequence_ - 1, "message") + " before message " +
+                    io::Counted(sequence - sequence_ - 1, "message") + " before message " +
                     std::to_string(sequence));
   sequence_ = sequence - 1;
   stored_at_.reset();

@@ -1,4 +1,4 @@
-// Stands in for routes.cc and forward_command.cc in a build without the NATS client.
+// Stands in for the rest of this folder in a build without the NATS client.
 
 #include <stdexcept>
 
@@ -12,12 +12,17 @@ constexpr const char* kNotBuilt =
 
 }  // namespace
 
-void FollowStream(const Settings& /*settings*/, std::string_view /*partition*/,
-                  Protocol /*protocol*/, sidecar::LiveCheck& /*check*/) {
+std::unique_ptr<live::Input> OpenStream(const Settings& /*settings*/,
+                                        std::string_view /*partition*/, Protocol /*protocol*/,
+                                        internal::EventSink& /*sink*/) {
   throw std::runtime_error(kNotBuilt);
 }
 
-int PublishToStream(const Settings& /*settings*/, const trace::ReadOptions& /*read*/) {
+bool Forward(const Settings& /*settings*/, const std::string& /*shm_name*/, Protocol /*protocol*/) {
+  throw std::runtime_error(kNotBuilt);
+}
+
+bool PublishToStream(const Settings& /*settings*/, const trace::ReadOptions& /*read*/) {
   throw std::runtime_error(kNotBuilt);
 }
 

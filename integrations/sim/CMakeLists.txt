@@ -1,3 +1,7 @@
+option(QTREE_WITH_SIM "Build the simulator" ON)
+if(NOT QTREE_WITH_SIM)
+  return()
+endif()
 find_package(fmt REQUIRED)
 
 qtree_library(qtree_sim campaign.cc catalog.cc cluster.cc network.cc stats.cc summary.cc
@@ -5,7 +9,5 @@ qtree_library(qtree_sim campaign.cc catalog.cc cluster.cc network.cc stats.cc su
               protocols/fast_paxos.cc protocols/hotstuff.cc protocols/multi_paxos.cc
               protocols/paxos.cc protocols/pbft.cc protocols/raft.cc protocols/stoppable_paxos.cc
               protocols/tendermint.cc)
-target_link_libraries(qtree_sim PUBLIC qtree PRIVATE fmt::fmt)
-
-target_sources(qtree_cli PRIVATE sim_command.cc)
-target_link_libraries(qtree_cli PRIVATE qtree_sim)
+qtree_uses(qtree_sim qtree)
+target_link_libraries(qtree_sim PRIVATE fmt::fmt)

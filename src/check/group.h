@@ -15,8 +15,8 @@ namespace qtree::internal {
 template <typename Trees>
 class Group {
  public:
-  Group(const Rules& rules, Ledger& ledger, Meter& shard_meter, std::uint64_t id)
-      : scope_(rules, ledger, shard_meter, id),
+  Group(const Rules& rules, Tally& tally, Meter& shard_meter, std::uint64_t id)
+      : scope_(rules, tally, shard_meter, id),
         trees_(scope_),
         leaders_(scope_.meter(Part::kLeaders)),
         states_(scope_.meter(Part::kStates)) {}

@@ -15,7 +15,7 @@ void Scope::Report(Finding finding) {
     witness.instance = finding.instance;
     if (!witness.has_value) witness.value = 0;
   }
-  ledger_.Report(finding);
+  tally_.Report(finding);
 }
 
 }  // namespace qtree::internal

@@ -1,4 +1,4 @@
-// What the trees of one group share: settings, memory, the base, and the way to the ledger.
+// What the trees of one group share: settings, memory, the base, and the way to the tally.
 
 #ifndef QTREE_CHECK_SCOPE_H_
 #define QTREE_CHECK_SCOPE_H_
@@ -11,9 +11,9 @@
 #include <optional>
 
 #include "base/model.h"
-#include "check/ledger.h"
 #include "check/meter.h"
 #include "check/sharding.h"
+#include "check/tally.h"
 
 namespace qtree::internal {
 
@@ -49,8 +49,8 @@ enum class Part : std::uint8_t { kValues, kHistory, kObligations, kStates, kLead
 
 class Scope {
  public:
-  Scope(const Rules& rules, Ledger& ledger, Meter& shard_meter, std::uint64_t group)
-      : rules_(rules), ledger_(ledger), group_(group), total_(&shard_meter) {}
+  Scope(const Rules& rules, Tally& tally, Meter& shard_meter, std::uint64_t group)
+      : rules_(rules), tally_(tally), group_(group), total_(&shard_meter) {}
 
   std::uint64_t group() const { return group_; }
   const Rules& rules() const { return rules_; }
@@ -71,18 +71,18 @@ class Scope {
   // From here on an absence in this group proves nothing: the event may have come and not been
   // kept.
   void NoteUnchecked() {
-    ledger_.NoteUnchecked(1);
+    tally_.NoteUnchecked(1);
     exact_ = false;
   }
   bool exact() const { return exact_; }
 
   // Trees keep an excused obligation, since it may yet prove something, but it is not counted.
   Tick Open(Place place) {
-    if (!Excuses(place)) ledger_.Open();
-    return ledger_.now();
+    if (!Excuses(place)) tally_.Open();
+    return tally_.now();
   }
   void Close(Place place, Tick since) {
-    if (!Excuses(place)) ledger_.Close(since);
+    if (!Excuses(place)) tally_.Close(since);
   }
   // The add that an obligation waited for has come. In strict mode, that is too late.
   void Settle(const Obligation& obligation, const Event& add) {
@@ -106,7 +106,7 @@ class Scope {
   void Report(Finding finding);
 
   const Rules& rules_;
-  Ledger& ledger_;
+  Tally& tally_;
   std::uint64_t group_;
   std::optional<Place> base_;
   bool exact_ = true;

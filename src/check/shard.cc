@@ -34,7 +34,7 @@ class ShardOf final : public Shard {
         index_(options.index),
         max_groups_(std::max<std::size_t>(1, options.memory_bytes / 3 / kGroupBytes)),
         limit_bytes_(options.memory_bytes),
-        ledger_(meter_, std::move(options.on_finding)),
+        tally_(meter_, std::move(options.on_finding)),
         groups_(typename Groups::allocator_type(meter_)) {}
 
   void Check(std::span<const Event> events) noexcept override {
@@ -52,7 +52,7 @@ class ShardOf final : public Shard {
   }
 
   void ReportAbsences() noexcept override {
-    if (ledger_.open() == 0 || ran_out_of_memory_) return;
+    if (tally_.open() == 0 || ran_out_of_memory_) return;
     Guarded(1, [&] {
       // In order, so that a run's report is the same every time.
       std::vector<std::uint64_t> ids;
@@ -70,14 +70,14 @@ class ShardOf final : public Shard {
   }
 
   void SetTime(std::uint32_t seconds) noexcept override {
-    Guarded(1, [&] { ledger_.SetTime(seconds); });
+    Guarded(1, [&] { tally_.SetTime(seconds); });
   }
 
   ShardCounters counters() const noexcept override {
     ShardCounters counters = counters_;
-    counters.unchecked = ledger_.unchecked();
-    counters.unresolved = ledger_.open();
-    counters.oldest_unresolved_seconds = ledger_.oldest_open_age();
+    counters.unchecked = tally_.unchecked();
+    counters.unresolved = tally_.open();
+    counters.oldest_unresolved_seconds = tally_.oldest_open_age();
     counters.memory_bytes = meter_.bytes();
     return counters;
   }
@@ -114,11 +114,11 @@ class ShardOf final : public Shard {
     if (is_copy && rules_.model == Model::kLog) return group;  // Its one tree is elsewhere.
     if (group == nullptr) {
       if (groups_.size() == max_groups_) {
-        if (!is_copy) ledger_.NoteUnchecked(1);
+        if (!is_copy) tally_.NoteUnchecked(1);
         return nullptr;
       }
       if (groups_.size() * 4 >= groups_.capacity() * 3) GrowGroups();
-      auto created = MakeOwned<Group<Trees>>(meter_, rules_, ledger_, meter_, event.group);
+      auto created = MakeOwned<Group<Trees>>(meter_, rules_, tally_, meter_, event.group);
       group = groups_.emplace(event.group, std::move(created)).first->second.get();
     }
     group->Check(event);
@@ -154,8 +154,8 @@ class ShardOf final : public Shard {
     } catch (const std::bad_alloc&) {
       recent_group_ = nullptr;
       groups_.clear();
-      ledger_.CloseAll();
-      ledger_.NoteUnchecked(events);
+      tally_.CloseAll();
+      tally_.NoteUnchecked(events);
       ran_out_of_memory_ = true;
     }
   }
@@ -168,7 +168,7 @@ class ShardOf final : public Shard {
   bool ran_out_of_memory_ = false;
 
   Meter meter_;
-  Ledger ledger_;
+  Tally tally_;
   Groups groups_;
   Group<Trees>* recent_group_ = nullptr;
 };

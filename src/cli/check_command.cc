@@ -3,10 +3,11 @@
 #include <optional>
 #include <string>
 
-#include "cli/command.h"
-#include "cli/input_flags.h"
-#include "cli/print.h"
+#include "cli/catalog.h"
+#include "cli/flags.h"
+#include "io/console.h"
 #include "picture/trace_pictures.h"
+#include "print/report.h"
 #include "trace/check.h"
 
 namespace qtree::cli {
@@ -26,21 +27,21 @@ class CheckCommand final : public Command {
               "Allow no repeats, and require an add before its commit and its children"},
              {"--partial", &options_.partial, "",
               "Events may be missing, so that a missing one is no violation"},
-             {"--memory", &memory_, "SIZE", "Memory budget, such as 64M or 2G"},
+             {"--memory", ByteSize{&options_.read.memory_bytes}, "SIZE",
+              "Memory budget, such as 64M or 2G"},
              {"--workers", &workers_, "N", "Checking threads"},
              FormatFlag(&format_),
              {"--max-violations", &max_violations_, "N", "How many to list; 0 for no limit"},
-             picture::HtmlFlag(picture_paths_),
-             picture::DotFlag(picture_paths_)}};
+             HtmlFlag(picture_paths_),
+             DotFlag(picture_paths_)}};
   }
 
   int Run() override {
-    if (workers_ < 1 || workers_ > 256) throw trace::InputError("--workers must be from 1 to 256");
-    options_.read.memory_bytes = memory_.bytes;
+    if (workers_ < 1 || workers_ > 256) throw io::InputError("--workers must be from 1 to 256");
     options_.read.on_progress = ProgressLine();
     options_.workers = workers_;
     options_.max_violations = max_violations_;
-    options_.on_warning = PrintWarning;
+    options_.on_warning = io::PrintWarning;
     std::optional<picture::TracePictures> pictures;
     if (picture_paths_.any()) pictures.emplace(picture_paths_, options_);
     const trace::CheckResult result = trace::CheckTraces(options_);
@@ -51,10 +52,10 @@ class CheckCommand final : public Command {
 
  private:
   void PrintResult(const trace::CheckResult& result) const {
-    Print(FormatReport(
+    io::Print(print::FormatReport(
         result.report,
         {.json = format_ == "json",
-         .colour = UseColour(),
+         .colour = io::UseColour(),
          .locator = &result.locator,
          .lost_remedy = "They were dropped before or while the trace was written. Record the run "
                         "again, with larger rings or a larger size cap.",
@@ -62,15 +63,15 @@ class CheckCommand final : public Command {
                           {"partial", result.partial ? "true" : "false"}}}));
   }
 
-  trace::CheckOptions options_;
-  ByteSize memory_ = {options_.read.memory_bytes};
+  trace::CheckOptions options_ = {.read = {.formats = InputFormats()}};
   std::uint64_t workers_ = options_.workers;
   std::uint64_t max_violations_ = options_.max_violations;
   std::string format_ = "text";
   picture::Paths picture_paths_;
 };
 
-const bool kCheckRegistered = Register<CheckCommand>();
-
 }  // namespace
+
+std::unique_ptr<Command> NewCheckCommand() { return std::make_unique<CheckCommand>(); }
+
 }  // namespace qtree::cli

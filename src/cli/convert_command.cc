@@ -6,14 +6,14 @@
 #include <memory>
 #include <string>
 
-#include "cli/command.h"
-#include "cli/console.h"
-#include "cli/input_flags.h"
-#include "trace/jsonl_writer.h"
+#include "cli/catalog.h"
+#include "cli/flags.h"
+#include "formats/jsonl/writer.h"
+#include "formats/recording/writer.h"
+#include "io/console.h"
+#include "io/replace_file.h"
+#include "io/text.h"
 #include "trace/reader.h"
-#include "trace/recording_writer.h"
-#include "trace/replace_file.h"
-#include "trace/text.h"
 
 namespace qtree::cli {
 namespace {
@@ -39,43 +39,42 @@ class ConvertCommand final : public Command {
   }
 
   int Run() override {
-    trace::CheckOutputPath(output_, {&input_, 1});
+    io::CheckOutputPath(output_, {&input_, 1});
     if (to_.empty()) to_ = SuggestsText(output_) ? "jsonl" : "binary";
     if (to_ == "binary" && output_ == "-" && isatty(STDOUT_FILENO) != 0) {
-      throw trace::InputError("a binary recording is not for a terminal; name an output file");
+      throw io::InputError("a binary recording is not for a terminal; name an output file");
     }
     read_.paths = {input_};
     if (output_ != "-") read_.on_progress = ProgressLine();
 
     // A failure must not leave half a trace that passes for a whole one.
-    trace::ReplaceFile(output_, [this](const std::string& path) { Convert(path); });
-    ShowStatus({});
+    io::ReplaceFile(output_, [this](const std::string& path) { Convert(path); });
+    io::ShowStatus({});
     return 0;
   }
 
  private:
   static bool SuggestsText(const std::string& path) {
-    const std::string extension = trace::Folded(fs::path(path).extension().string());
+    const std::string extension = io::Folded(fs::path(path).extension().string());
     if (extension == ".gz" || extension == ".zst") {
-      throw trace::InputError(path +
-                              ": convert does not compress; pipe its output to gzip or zstd");
+      throw io::InputError(path + ": convert does not compress; pipe its output to gzip or zstd");
     }
     return path == "-" || extension.find("json") != std::string::npos || extension == ".txt" ||
            extension == ".log";
   }
 
   void Convert(const std::string& path) const {
-    std::unique_ptr<trace::Writer> writer;
+    std::unique_ptr<formats::Writer> writer;
     if (to_ == "jsonl") {
-      writer = std::make_unique<trace::JsonlWriter>(path);
+      writer = std::make_unique<formats::JsonlWriter>(path);
     } else {
-      writer = std::make_unique<trace::RecordingWriter>(
-          trace::RecordingOptions{.path = path, .overwrite = true});
+      writer = std::make_unique<formats::RecordingWriter>(
+          formats::RecordingOptions{.path = path, .overwrite = true});
     }
-    writer->on_warning = PrintWarning;
+    writer->on_warning = io::PrintWarning;
     try {
       trace::ReadTraces(read_, *writer);
-    } catch (const trace::InputError&) {
+    } catch (const io::InputError&) {
       if (to_ == "jsonl") {  // A recording shows by itself that it was never closed.
         writer->MarkPartial();
         writer->Flush();
@@ -85,13 +84,14 @@ class ConvertCommand final : public Command {
     writer->Close();
   }
 
-  trace::ReadOptions read_;
+  trace::ReadOptions read_ = {.formats = InputFormats()};
   std::string input_;
   std::string output_ = "-";
   std::string to_;
 };
 
-const bool kConvertRegistered = Register<ConvertCommand>();
-
 }  // namespace
+
+std::unique_ptr<Command> NewConvertCommand() { return std::make_unique<ConvertCommand>(); }
+
 }  // namespace qtree::cli

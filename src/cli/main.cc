@@ -1,4 +1,4 @@
-// Turns the registered commands into a command line, and runs the one that is chosen.
+// Turns the catalog's commands into a command line, and runs the one that is chosen.
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
@@ -14,9 +14,10 @@
 #include <string_view>
 
 #include "base/model.h"
+#include "cli/catalog.h"
 #include "cli/command.h"
-#include "cli/console.h"
-#include "trace/text.h"
+#include "io/console.h"
+#include "io/text.h"
 
 namespace qtree::cli {
 namespace {
@@ -27,17 +28,17 @@ std::uint64_t ParseCountFlag(const Flag& flag, std::string_view text) {
   const auto [end, error] = std::from_chars(text.begin(), text.end(), count);
   if (error != std::errc() || end != text.end()) {
     throw CLI::ValidationError(flag.name,
-                               trace::Quoted(text) + " is not a whole number from 0 to 2^64 - 1");
+                               io::Quoted(text) + " is not a whole number from 0 to 2^64 - 1");
   }
   return count;
 }
 
 std::size_t ParseSizeFlag(const Flag& flag, const std::string& text) {
-  const std::string folded = trace::Folded(text);
+  const std::string folded = io::Folded(text);
   const char* const last = folded.data() + folded.size();
   double count = 0;
   const auto [end, error] = std::from_chars(folded.data(), last, count, std::chars_format::fixed);
-  std::string_view unit = trace::Trimmed({end, last});
+  std::string_view unit = io::Trimmed({end, last});
   double bytes = count;
   if (const std::size_t power = std::string_view("kmgt").find(unit.substr(0, 1));
       !unit.empty() && power != std::string_view::npos) {
@@ -47,7 +48,7 @@ std::size_t ParseSizeFlag(const Flag& flag, const std::string& text) {
   const bool in_range = bytes >= 0 && bytes < 0x1p62;
   if (error != std::errc() || !in_range || (!unit.empty() && unit != "b")) {
     throw CLI::ValidationError(flag.name,
-                               trace::Quoted(text) + " is not a size such as 4096, 64M or 2G");
+                               io::Quoted(text) + " is not a size such as 4096, 64M or 2G");
   }
   return static_cast<std::size_t>(bytes);
 }
@@ -67,9 +68,9 @@ std::string ChoiceList(const Flag& flag) { return CLI::detail::join(flag.choices
 std::string ParseChoiceFlag(const Flag& flag, const std::string& text) {
   if (flag.choices.empty()) return text;
   for (const std::string& choice : flag.choices) {
-    if (trace::Folded(choice) == trace::Folded(text)) return choice;
+    if (io::Folded(choice) == io::Folded(text)) return choice;
   }
-  throw CLI::ValidationError(flag.name, trace::Quoted(text) + " is not one of " + ChoiceList(flag));
+  throw CLI::ValidationError(flag.name, io::Quoted(text) + " is not one of " + ChoiceList(flag));
 }
 
 // Adds one flag to a command, according to the type of its target.
@@ -95,10 +96,10 @@ struct FlagBinder {
                });
   }
 
-  CLI::Option* operator()(ByteSize* target) const {
-    return Add(target->bytes != 0 ? SizeFlagText(target->bytes) : "",
+  CLI::Option* operator()(ByteSize target) const {
+    return Add(*target.bytes != 0 ? SizeFlagText(*target.bytes) : "",
                [target](const Flag& self, const std::string& text) {
-                 target->bytes = ParseSizeFlag(self, text);
+                 *target.bytes = ParseSizeFlag(self, text);
                });
   }
 
@@ -111,8 +112,8 @@ struct FlagBinder {
   CLI::Option* operator()(std::optional<Protocol>* target) const {
     return Add(*target ? std::string(Name(**target)) : "",
                [target](const Flag& self, const std::string& text) {
-                 *target = trace::MatchProtocol(text);
-                 if (!*target) throw CLI::ValidationError(self.name, trace::UnknownProtocol(text));
+                 *target = io::MatchProtocol(text);
+                 if (!*target) throw CLI::ValidationError(self.name, io::UnknownProtocol(text));
                });
   }
 
@@ -157,8 +158,12 @@ int RunProgram(int argc, char** argv) {
   program.require_subcommand(0, 1);
   program.get_formatter()->label("SUBCOMMAND", "COMMAND");
 
-  std::map<std::string, Command*> commands;
-  for (const auto& command : Commands()) commands[command->Describe().name] = command.get();
+  std::map<std::string, std::unique_ptr<Command>> commands;
+  for (const auto make : Commands()) {
+    std::unique_ptr<Command> command = make();
+    const std::string name = command->Describe().name;
+    commands[name] = std::move(command);
+  }
   std::string examples;
   for (const auto& [name, command] : commands) {
     const Usage usage = command->Describe();
@@ -171,17 +176,17 @@ int RunProgram(int argc, char** argv) {
   try {
     program.parse(argc, argv);
   } catch (const CLI::CallForVersion& version) {
-    Print(std::string(version.what()) + "\n");
+    io::Print(std::string(version.what()) + "\n");
     return 0;
   } catch (const CLI::CallForHelp&) {
-    Print(program.help());
+    io::Print(program.help());
     return 0;
   } catch (const CLI::ParseError& error) {
     const auto chosen = program.get_subcommands();
     const std::string command = chosen.empty() ? "" : chosen[0]->get_name() + " ";
-    PrintError(chosen.empty() && argc > 1 && argv[1][0] != '-'
-                   ? "unknown command " + trace::Quoted(argv[1])
-                   : error.what());
+    io::PrintError(chosen.empty() && argc > 1 && argv[1][0] != '-'
+                       ? "unknown command " + io::Quoted(argv[1])
+                       : error.what());
     std::fprintf(stderr, "See 'qtree %s--help'.\n", command.c_str());
     return kExitError;
   }
@@ -206,9 +211,9 @@ int main(int argc, char** argv) {
   try {
     return qtree::cli::RunProgram(argc, argv);
   } catch (const std::bad_alloc&) {
-    qtree::cli::PrintError("out of memory; try a smaller --memory");
+    qtree::io::PrintError("out of memory; try a smaller --memory");
   } catch (const std::exception& error) {
-    qtree::cli::PrintError(error.what());
+    qtree::io::PrintError(error.what());
   }
   return qtree::cli::kExitError;
 }

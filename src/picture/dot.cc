@@ -1,11 +1,12 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <string_view>
 
+#include "base/text.h"
+#include "io/text.h"
 #include "picture/page.h"
 #include "report/wording.h"
-#include "trace/text.h"
 
 namespace qtree::picture {
 namespace {
@@ -30,7 +31,7 @@ std::string DotLine(std::string_view text) {
   // Older versions refuse a quoted string of 16 KiB, which a dozen of these lines cannot reach.
   constexpr std::size_t kMaxLineBytes = 1000;
   std::string out;
-  for (const char c : trace::Printable(text)) {
+  for (const char c : internal::Printable(text)) {
     if (out.size() >= kMaxLineBytes && (c & 0xC0) != 0x80) return out + "...\\l";
     if (c == '"' || c == '\\') out += '\\';
     out += c;
@@ -78,8 +79,8 @@ std::string SceneDot(const Scene& scene, std::size_t number) {
 std::string RenderDot(const Page& page) {
   std::string title =
       fmt::format("{}: {} in {} ({}, {})", Name(page.verdict),
-                  trace::Counted(page.counters.violations, "violation"),
-                  trace::Counted(page.counters.events, "event"), Name(page.protocol), page.input);
+                  io::Counted(page.counters.violations, "violation"),
+                  io::Counted(page.counters.events, "event"), Name(page.protocol), page.input);
   if (page.counters.violations > page.scenes.size()) {
     title += fmt::format("; {} drawn", page.scenes.size());
   }

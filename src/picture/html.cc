@@ -1,24 +1,25 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>
 #include <string_view>
 
+#include "base/text.h"
+#include "io/text.h"
 #include "picture/page.h"
 #include "picture/rails.h"
 #include "picture/style.h"
 #include "report/wording.h"
-#include "trace/text.h"
 
 namespace qtree::picture {
 namespace {
 
-using trace::Counted;
+using io::Counted;
 
 // For element content only: no attribute holds users' text.
 std::string HtmlText(std::string_view text) {
   std::string out;
-  for (const char c : trace::Printable(text)) {
+  for (const char c : internal::Printable(text)) {
     if (c == '<' || c == '>' || c == '&') {
       out += c == '<' ? "&lt;" : c == '>' ? "&gt;" : "&amp;";
     } else {

@@ -5,16 +5,16 @@
 #include <utility>
 #include <vector>
 
-#include "cli/console.h"
-#include "trace/output_file.h"
-#include "trace/replace_file.h"
+#include "io/console.h"
+#include "io/output_file.h"
+#include "io/replace_file.h"
 
 namespace qtree::picture {
 namespace {
 
 void WriteWhole(const std::string& path, std::string_view text) {
-  trace::ReplaceFile(path, [&](const std::string& target) {
-    trace::OutputFile file(target);
+  io::ReplaceFile(path, [&](const std::string& target) {
+    io::OutputFile file(target);
     file.Write(text);
     file.Close();
   });
@@ -27,9 +27,9 @@ void Paths::Check(std::span<const std::string> in_use) const {
   for (const std::string& path : {html, dot}) {
     if (path.empty()) continue;
     if (path == "-") {
-      throw trace::InputError("--html and --dot need a file: standard output carries the report");
+      throw io::InputError("--html and --dot need a file: standard output carries the report");
     }
-    trace::CheckOutputPath(path, taken);
+    io::CheckOutputPath(path, taken);
     taken.push_back(path);
   }
 }
@@ -60,7 +60,7 @@ void Pictures::Refresh(const Counters& counters, const trace::Locator* locator) 
     refresh_failed_ = false;
   } catch (const std::system_error& error) {
     if (!std::exchange(refresh_failed_, true)) {
-      cli::PrintWarning(std::string(error.what()) + "; checking goes on");
+      io::PrintWarning(std::string(error.what()) + "; checking goes on");
     }
   }
   const Clock::duration taken = Clock::now() - start;

@@ -13,7 +13,6 @@
 #include <span>
 #include <string>
 
-#include "cli/command.h"
 #include "picture/album.h"
 #include "picture/page.h"
 
@@ -27,13 +26,6 @@ struct Paths {
   std::string html = {};  // Empty for none.
   std::string dot = {};
 };
-
-inline cli::Flag HtmlFlag(Paths& paths) {
-  return {"--html", &paths.html, "FILE", "Write a page that draws the tree around each violation"};
-}
-inline cli::Flag DotFlag(Paths& paths) {
-  return {"--dot", &paths.dot, "FILE", "Write the same trees for Graphviz"};
-}
 
 class Pictures {
  public:

@@ -1,6 +1,6 @@
 #include "picture/rails.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cstddef>

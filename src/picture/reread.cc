@@ -10,7 +10,7 @@ namespace qtree::picture {
 namespace {
 
 // The first pass has dealt with losses and warnings.
-class WatchingSink final : public trace::EventSink {
+class WatchingSink final : public internal::EventSink {
  public:
   explicit WatchingSink(trace::Watcher& watcher) : watcher_(watcher) {}
 

@@ -1,15 +1,15 @@
 #include "picture/scene.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <map>
 #include <set>
 #include <utility>
 
+#include "io/text.h"
 #include "picture/selection.h"
 #include "report/wording.h"
-#include "trace/text.h"
 
 namespace qtree::picture {
 namespace {
@@ -23,10 +23,10 @@ std::string ShortValue(std::uint64_t value) {
 // "1,200 entries", "3 ballots".
 std::string RoundCount(Protocol protocol, std::uint64_t count) {
   if (protocol == Protocol::kRaft) {
-    return trace::Counted(count, count == 1 ? "entry" : "entrie");
+    return io::Counted(count, count == 1 ? "entry" : "entrie");
   }
   const std::string round = RoundText(protocol, {1, 0});
-  return trace::Counted(count, IsLog(protocol) ? "block" : round.substr(0, round.find(' ')));
+  return io::Counted(count, IsLog(protocol) ? "block" : round.substr(0, round.find(' ')));
 }
 
 void AppendClause(std::string& text, std::string_view clause, std::string_view joint = " · ") {

@@ -1,18 +1,18 @@
 #include "picture/shrink.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <optional>
 #include <tuple>
 #include <utility>
 
+#include "formats/jsonl/writer.h"
+#include "io/text.h"
 #include "picture/excerpt.h"
 #include "picture/reread.h"
 #include "picture/spool.h"
 #include "qtree/checker.h"
-#include "trace/jsonl_writer.h"
-#include "trace/text.h"
 
 namespace qtree::picture {
 namespace {
@@ -57,9 +57,9 @@ Shrunk Shrink(trace::CheckOptions options) {
   if (!CanReread(options.read)) options.watcher = &spool.emplace();
   const Report report = trace::CheckTraces(options).report;
   if (report.violations.empty()) {
-    throw trace::InputError(
-        fmt::format("nothing to shrink: the trace is {}, with no violation in {}",
-                    Name(report.verdict), trace::Counted(report.counters.events, "event")));
+    throw io::InputError(fmt::format("nothing to shrink: the trace is {}, with no violation in {}",
+                                     Name(report.verdict),
+                                     io::Counted(report.counters.events, "event")));
   }
 
   const Violation& violation = report.violations.front();
@@ -72,17 +72,17 @@ Shrunk Shrink(trace::CheckOptions options) {
   Shrunk shrunk = {violation, report.counters.events, excerpt.Events()};
   if (Shrunk arranged = shrunk; Arrange(arranged, options.strict)) return arranged;
   if (!PlaceInReport(shrunk, options.strict)) {
-    throw trace::InputError(fmt::format(
+    throw io::InputError(fmt::format(
         "found no small trace that shows this {}. The input may have changed while it was "
         "read, or the proof may span more than {}",
-        Name(violation.rule), trace::Counted(kMaxBranchRounds, "round")));
+        Name(violation.rule), io::Counted(kMaxBranchRounds, "round")));
   }
   shrunk.comes_first = false;
   return shrunk;
 }
 
 void WriteShrunk(const Shrunk& shrunk, const std::string& path) {
-  trace::JsonlWriter writer(path);
+  formats::JsonlWriter writer(path);
   writer.Start(shrunk.violation.protocol);
   if (shrunk.violation.proven) writer.MarkPartial();
   for (const auto& [event, source] : shrunk.events) {

@@ -1,13 +1,13 @@
 #include "picture/trace_pictures.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <string>
 #include <vector>
 
-#include "cli/console.h"
+#include "io/console.h"
+#include "io/text.h"
 #include "picture/reread.h"
-#include "trace/text.h"
 
 namespace qtree::picture {
 namespace {
@@ -16,7 +16,7 @@ std::string InputName(const std::vector<std::string>& paths) {
   if (paths.empty()) return "";
   std::string first = paths.front() == "-" ? "standard input" : paths.front();
   if (paths.size() == 1) return first;
-  return fmt::format("{} and {}", first, trace::Counted(paths.size() - 1, "other file"));
+  return fmt::format("{} and {}", first, io::Counted(paths.size() - 1, "other file"));
 }
 
 }  // namespace
@@ -36,11 +36,11 @@ void TracePictures::Write(const trace::CheckResult& result) {
     for (const Violation& violation : violations) album.Notice(violation);
     try {
       if (Reread(options_, album) < result.report.counters.events) album.NoteMissed();
-    } catch (const trace::InputError& error) {
-      cli::PrintWarning(std::string("the pictures lack some events: ") + error.what());
+    } catch (const io::InputError& error) {
+      io::PrintWarning(std::string("the pictures lack some events: ") + error.what());
       album.NoteMissed();
     }
-    cli::ShowStatus({});
+    io::ShowStatus({});
   }
   pictures_.Write(result.protocol, result.report, &result.locator);
 }

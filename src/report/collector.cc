@@ -5,8 +5,9 @@
 #include <stdexcept>
 #include <vector>
 
+#include "base/concat.h"
 #include "base/model.h"
-#include "report/concat.h"
+#include "base/text.h"
 #include "report/wording.h"
 
 namespace qtree::internal {

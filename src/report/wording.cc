@@ -6,8 +6,9 @@
 #include <span>
 #include <vector>
 
+#include "base/concat.h"
 #include "base/model.h"
-#include "report/concat.h"
+#include "base/text.h"
 
 namespace qtree::internal {
 namespace {
@@ -36,30 +37,6 @@ Vocabulary VocabularyOf(Protocol protocol) {
 }
 
 bool IsLog(const Violation& violation) { return ModelOf(violation.protocol) == Model::kLog; }
-
-std::string Hex(std::uint64_t number, std::size_t digits) {
-  std::string text(digits, '0');
-  for (; digits > 0; number >>= 4) text[--digits] = "0123456789abcdef"[number & 15];
-  return text;
-}
-
-// Names come from users, and must not steer a terminal or forge a line in a log.
-std::string Printable(std::string_view name) {
-  std::string text;
-  for (std::size_t index = 0; index < name.size(); ++index) {
-    const auto byte = static_cast<unsigned char>(name[index]);
-    const auto next = static_cast<unsigned char>(index + 1 < name.size() ? name[index + 1] : 0);
-    if (byte == 0xC2 && next >= 0x80 && next < 0xA0) {  // A C1 control, in UTF-8.
-      text += Concat("\\u", Hex(next, 4));
-      ++index;
-    } else if (byte < 0x20 || byte == 0x7F) {
-      text += Concat("\\x", Hex(byte, 2));
-    } else {
-      text += name[index];
-    }
-  }
-  return text;
-}
 
 // Small numbers are usually the user's own; large ones are digests.
 std::string ValueText(std::uint64_t value) {
@@ -139,13 +116,6 @@ std::vector<const Witness*> InReadingOrder(const Violation& violation) {
 }
 
 }  // namespace
-
-std::string Shortened(std::string_view name, std::size_t max_bytes) {
-  if (name.size() <= max_bytes) return std::string(name);
-  std::size_t size = max_bytes;
-  while (size > 0 && (static_cast<unsigned char>(name[size]) & 0xC0) == 0x80) --size;
-  return Concat(name.substr(0, size), "...");
-}
 
 std::string RoundText(Protocol protocol, Round round) {
   const std::string major = Concat(VocabularyOf(protocol).round, " ", round.major);

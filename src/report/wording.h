@@ -3,7 +3,6 @@
 #ifndef QTREE_REPORT_WORDING_H_
 #define QTREE_REPORT_WORDING_H_
 
-#include <cstddef>
 #include <string>
 #include <string_view>
 
@@ -11,9 +10,6 @@
 #include "qtree/report.h"
 
 namespace qtree::internal {
-
-// A long name, cut between UTF-8 characters and followed by "...".
-std::string Shortened(std::string_view name, std::size_t max_bytes);
 
 // "term 2 index 7", "ballot 3.1", "view 4".
 std::string RoundText(Protocol protocol, Round round);

@@ -4,7 +4,7 @@
 #include <stdexcept>
 #include <utility>
 
-#include "report/concat.h"
+#include "base/concat.h"
 
 namespace qtree::internal {
 namespace {

@@ -25,18 +25,18 @@ void AttachedRing::Attempt(Step step) {
   }
 }
 
-AttachedRing::AttachedRing(const std::string& path, Outlet& outlet)
-    : outlet_(outlet),
+AttachedRing::AttachedRing(const std::string& path, Intake& intake)
+    : intake_(intake),
       file_(path),
       mapping_(file_, std::min<std::size_t>(SizeBytes(file_), kMaxRingBytes + 1)) {
   if (!file_.TryLock(Role::kSidecar)) throw std::runtime_error("another sidecar holds " + path);
-  Attempt([this] { missed_events_ = reader_.emplace(mapping_.bytes(), outlet_).settled_events(); });
+  Attempt([this] { missed_events_ = reader_.emplace(mapping_.bytes(), intake_).settled_events(); });
 }
 
 std::size_t AttachedRing::Read(std::size_t max_events) {
-  const std::uint64_t before = outlet_.delivered_events;
+  const std::uint64_t before = intake_.delivered_events;
   if (reader_) Attempt([&] { reader_->Read(max_events); });
-  return outlet_.delivered_events - before;
+  return intake_.delivered_events - before;
 }
 
 void AttachedRing::Inspect() {
@@ -58,8 +58,8 @@ void AttachedRing::Refuse(const std::string& reason) {
   settled_at_refusal_ = settled_events() + lost;
   reader_.reset();
   file_.Unlock(Role::kSidecar);  // So that a waiting producer gives up.
-  outlet_.sink.NoteLost(lost);
-  outlet_.sink.Warn("ring " + file_.path() + " " + reason +
+  intake_.sink.NoteLost(lost);
+  intake_.sink.Warn("ring " + file_.path() + " " + reason +
                     "; its remaining events count as lost, and the other rings go on");
 }
 

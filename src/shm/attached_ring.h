@@ -17,7 +17,7 @@ namespace qtree::shm {
 class AttachedRing {
  public:
   // Throws std::runtime_error if the file cannot be opened, locked or mapped, which may pass.
-  AttachedRing(const std::string& path, Outlet& outlet);
+  AttachedRing(const std::string& path, Intake& intake);
 
   std::size_t Read(std::size_t max_events);
 
@@ -45,7 +45,7 @@ class AttachedRing {
   [[nodiscard]] bool Shrunk() const;
   void Refuse(const std::string& reason);
 
-  Outlet& outlet_;
+  Intake& intake_;
   const File file_;
   const Mapping mapping_;
   std::optional<RingReader> reader_;

@@ -56,9 +56,9 @@ Identity SoundIdentity(std::span<const std::byte> memory, Protocol protocol) {
 
 }  // namespace
 
-RingReader::RingReader(std::span<std::byte> memory, Outlet& outlet)
-    : outlet_(outlet),
-      identity_(SoundIdentity(memory, outlet.protocol)),
+RingReader::RingReader(std::span<std::byte> memory, Intake& intake)
+    : intake_(intake),
+      identity_(SoundIdentity(memory, intake.protocol)),
       header_(*reinterpret_cast<Header*>(memory.data())),
       slots_(reinterpret_cast<const Slot*>(memory.data() + sizeof(Header))),
       unread_names_(memory.subspan(NamesOffset(identity_))),
@@ -91,15 +91,15 @@ void RingReader::Look() {
   if (claims.lost < claims_.lost || claims.lost > kMaxCount) {
     throw Corrupt("its count of losses is out of range");
   }
-  if (claims.lost != claims_.lost) outlet_.sink.NoteLost(claims.lost - claims_.lost);
-  if (claims.partial && !claims_.partial) outlet_.sink.MarkPartial();
+  if (claims.lost != claims_.lost) intake_.sink.NoteLost(claims.lost - claims_.lost);
+  if (claims.partial && !claims_.partial) intake_.sink.MarkPartial();
   claims_ = claims;
 }
 
 std::size_t RingReader::DeliverBatch(std::size_t max_events) {
   const std::size_t index = cursor_.next() & (identity_.capacity_events - 1);
   const std::size_t count = CopyOut(
-      std::min<std::size_t>({max_events, Outlet::kBatchEvents, identity_.capacity_events - index}));
+      std::min<std::size_t>({max_events, Intake::kBatchEvents, identity_.capacity_events - index}));
   if (count == 0) {
     const PackedEvent slot = Load(slots_[index]);
     if (TagOf(slot) != SealedTag(slot, cursor_.next())) {
@@ -111,8 +111,8 @@ std::size_t RingReader::DeliverBatch(std::size_t max_events) {
     } while (SourceOf(slot) >= sources_.size());
     return 0;
   }
-  outlet_.sink.Accept({outlet_.batch.data(), count});
-  outlet_.delivered_events += count;
+  intake_.sink.Accept({intake_.batch.data(), count});
+  intake_.delivered_events += count;
   cursor_.Release(count);
   return count;
 }
@@ -122,8 +122,8 @@ std::size_t RingReader::CopyOut(std::size_t count) {
   const std::uint64_t first = cursor_.next();
   const Slot* const slots = slots_ + (first & (identity_.capacity_events - 1));
   const std::span<const SourceId> sources = sources_;
-  const std::uint64_t first_position = outlet_.delivered_events + 1;
-  Event* const batch = outlet_.batch.data();
+  const std::uint64_t first_position = intake_.delivered_events + 1;
+  Event* const batch = intake_.batch.data();
   for (std::size_t i = 0; i < count; ++i) {
     internal::PrefetchForRead(slots + i, 4 * kPrefetchSlots * sizeof(Slot));
     const PackedEvent slot = Load(slots[i]);
@@ -146,7 +146,7 @@ void RingReader::LearnNextName() {
   const std::string name(reinterpret_cast<const char*>(text.data()), header.size_bytes);
   if (header.checksum != NameChecksum(name)) throw Corrupt(kDamaged);
   try {
-    sources_.push_back(sources_.empty() && name.empty() ? 0 : outlet_.sink.Source(name));
+    sources_.push_back(sources_.empty() && name.empty() ? 0 : intake_.sink.Source(name));
   } catch (const std::length_error& error) {
     throw RingError(std::string("has a source that cannot be taken on: ") + error.what());
   }

@@ -11,10 +11,10 @@
 #include <stdexcept>
 #include <vector>
 
+#include "base/event_sink.h"
 #include "qtree/event.h"
 #include "shm/cursors.h"
 #include "shm/layout.h"
-#include "trace/event_sink.h"
 
 namespace qtree::shm {
 
@@ -25,10 +25,10 @@ class RingError : public std::runtime_error {
 };
 
 // What the readers of all rings deliver through.
-struct Outlet {
+struct Intake {
   static constexpr std::size_t kBatchEvents = 256;  // Small enough to stay in the L1 cache.
 
-  trace::EventSink& sink;
+  internal::EventSink& sink;
   Protocol protocol;
   std::uint64_t delivered_events = 0;  // An event's position is its place among these, from 1.
   alignas(64) std::array<Event, kBatchEvents> batch = {};
@@ -38,7 +38,7 @@ struct Outlet {
 class RingReader {
  public:
   // `memory` is aligned as a Header is. Both arguments must outlive the reader.
-  RingReader(std::span<std::byte> memory, Outlet& outlet);
+  RingReader(std::span<std::byte> memory, Intake& intake);
 
   // Delivers up to `max_events` events, and any new losses. A slot is released only once the sink
   // has taken its event, so a crash in between repeats the event and cannot lose it.
@@ -59,7 +59,7 @@ class RingReader {
   std::size_t CopyOut(std::size_t count);
   void LearnNextName();
 
-  Outlet& outlet_;
+  Intake& intake_;
   const Identity identity_;
   Header& header_;
   const Slot* const slots_;

@@ -38,8 +38,8 @@ void RemoveIfAbandoned(const std::string& draft) {
 
 }  // namespace
 
-RingSet::RingSet(std::string_view name, Protocol protocol, trace::EventSink& sink)
-    : paths_(name), ledger_(paths_), outlet_{sink, protocol} {
+RingSet::RingSet(std::string_view name, Protocol protocol, internal::EventSink& sink)
+    : paths_(name), ledger_(paths_), intake_{sink, protocol} {
   try {
     sink.Start(protocol);
   } catch (...) {
@@ -100,9 +100,9 @@ void RingSet::Close() {
     return;
   }
   // An event may be on its way, so the absence of one proves nothing.
-  outlet_.sink.MarkPartial();
-  if (!unopened_.empty()) outlet_.sink.NoteLost(unopened_.size());
-  outlet_.sink.Warn("stopping with " + std::to_string(rings_.size() + unopened_.size()) +
+  intake_.sink.MarkPartial();
+  if (!unopened_.empty()) intake_.sink.NoteLost(unopened_.size());
+  intake_.sink.Warn("stopping with " + std::to_string(rings_.size() + unopened_.size()) +
                     " ring(s) still in use, so the run counts as partial");
 }
 
@@ -140,7 +140,7 @@ void RingSet::Scan() {
     if (!rings_.contains(id) && !unremovable_.contains(id)) Attach(id, unopened);
   }
   for (const RingId id : unopened_) {
-    if (id != 0 && !present.contains(id)) outlet_.sink.NoteLost(1);  // It went away unread.
+    if (id != 0 && !present.contains(id)) intake_.sink.NoteLost(1);  // It went away unread.
   }
   unopened_ = std::move(unopened);
 }
@@ -149,11 +149,11 @@ void RingSet::Attach(RingId id, std::set<RingId>& unopened) {
   const std::string path = paths_.Ring(id);
   try {
     if (rings_.size() == kMaxRings) throw std::runtime_error("too many rings to open " + path);
-    rings_.try_emplace(id, path, outlet_);
+    rings_.try_emplace(id, path, intake_);
   } catch (const std::runtime_error& error) {
     unopened.insert(id);
     if (!unopened_.contains(id)) {
-      outlet_.sink.Warn(std::string(error.what()) +
+      intake_.sink.Warn(std::string(error.what()) +
                         "; its events are not checked until it can be read");
     }
     return;
@@ -178,8 +178,8 @@ void RingSet::Reclaim(RingId id, const AttachedRing& ring) {
   const std::string& path = ring.file().path();
   if (!ring.closed() && !ring.refused()) {
     ++stats_.crashed_producers;
-    outlet_.sink.MarkPartial();
-    outlet_.sink.Warn("the producer of " + path + " ended without closing it; what it " +
+    intake_.sink.MarkPartial();
+    intake_.sink.Warn("the producer of " + path + " ended without closing it; what it " +
                       "published was read, and the run counts as partial");
   }
   ledger_.Retire(id, ring.settled_events());
@@ -187,7 +187,7 @@ void RingSet::Reclaim(RingId id, const AttachedRing& ring) {
   const bool removed = unlink(path.c_str()) == 0 || errno == ENOENT;
   if (!removed) {
     unremovable_.insert(id);
-    outlet_.sink.Warn("cannot remove " + path + ": " + std::generic_category().message(errno) +
+    intake_.sink.Warn("cannot remove " + path + ": " + std::generic_category().message(errno) +
                       "; run the sidecar as the user that owns the rings");
   }
   // The memory comes back at once, even if the name has to stay, and makes room for the ledger.
@@ -196,7 +196,7 @@ void RingSet::Reclaim(RingId id, const AttachedRing& ring) {
               kMaxRingBytes);
   }
   if (!saved && !ledger_.Save()) {
-    outlet_.sink.Warn("cannot write " + paths_.Ledger() +
+    intake_.sink.Warn("cannot write " + paths_.Ledger() +
                       ", so a restarted sidecar would not know what it had missed");
   }
 }
@@ -204,8 +204,8 @@ void RingSet::Reclaim(RingId id, const AttachedRing& ring) {
 void RingSet::NoteMissed(std::uint64_t events, const std::string& whose) {
   if (events == 0) return;
   stats_.missed_events += events;
-  outlet_.sink.NoteLost(events);
-  outlet_.sink.Warn(
+  intake_.sink.NoteLost(events);
+  intake_.sink.Warn(
       "resuming: " + std::to_string(events) + " event(s) of " + whose +
       " went to an earlier sidecar; this one cannot see them, and counts them as lost");
 }

@@ -20,15 +20,22 @@
 #include <string>
 #include <string_view>
 
+#include "base/event_sink.h"
 #include "qtree/event.h"
 #include "shm/attached_ring.h"
 #include "shm/file.h"
 #include "shm/ledger.h"
 #include "shm/ring_reader.h"
-#include "shm/ring_stats.h"
-#include "trace/event_sink.h"
 
 namespace qtree::shm {
+
+struct RingStats {
+  std::uint64_t rings = 0;              // Being read.
+  std::uint64_t refused_rings = 0;      // Present, and unsound or not to be opened.
+  std::uint64_t backlog_events = 0;     // Published and not yet delivered.
+  std::uint64_t missed_events = 0;      // The part of the losses that earlier sidecars had.
+  std::uint64_t crashed_producers = 0;  // Ended without closing their rings.
+};
 
 class RingSet {
  public:
@@ -36,7 +43,7 @@ class RingSet {
 
   // Claims the name, and only then starts the sink, which must outlive this. Throws
   // std::invalid_argument for a bad name, and std::runtime_error if another sidecar has it.
-  RingSet(std::string_view name, Protocol protocol, trace::EventSink& sink);
+  RingSet(std::string_view name, Protocol protocol, internal::EventSink& sink);
 
   // Gives each ring a turn, and returns how many events it delivered. The rest stay in the rings,
   // so a sink that is not ready passes 0, and still hears of losses.
@@ -65,7 +72,7 @@ class RingSet {
 
   const Paths paths_;
   Ledger ledger_;
-  Outlet outlet_;
+  Intake intake_;
   std::map<RingId, AttachedRing> rings_;
   std::set<RingId> unopened_;     // Tried again at each scan.
   std::set<RingId> unremovable_;  // Spent, and another user's to remove.

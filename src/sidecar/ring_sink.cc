@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "cli/console.h"
+#include "io/console.h"
 #include "shm/file.h"
 
 namespace qtree::sidecar {
@@ -26,7 +26,7 @@ void RingSink::Accept(std::span<const Event> events) {
   }
 }
 
-void RingSink::Warn(std::string_view message) { cli::PrintWarning(message); }
+void RingSink::Warn(std::string_view message) { io::PrintWarning(message); }
 
 void RingSink::Abandon() {
   if (ring_) ring_->NoteLost(1);

@@ -8,12 +8,12 @@
 #include <span>
 #include <string_view>
 
+#include "base/event_sink.h"
 #include "qtree/ring.h"
-#include "trace/event_sink.h"
 
 namespace qtree::sidecar {
 
-class RingSink final : public trace::EventSink {
+class RingSink final : public internal::EventSink {
  public:
   // Throws std::invalid_argument for a bad name. The ring is made once the protocol is known.
   explicit RingSink(RingOptions options);

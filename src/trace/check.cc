@@ -10,7 +10,7 @@
 namespace qtree::trace {
 namespace {
 
-class CheckingSink final : public EventSink {
+class CheckingSink final : public internal::EventSink {
  public:
   CheckingSink(const CheckOptions& options, CheckResult& result)
       : options_(options), result_(result) {}

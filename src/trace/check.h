@@ -9,9 +9,9 @@
 #include <functional>
 #include <string_view>
 
+#include "base/event_sink.h"
 #include "qtree/event.h"
 #include "qtree/report.h"
-#include "trace/event_sink.h"
 #include "trace/locator.h"
 #include "trace/reader.h"
 #include "trace/watcher.h"

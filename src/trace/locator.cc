@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "trace/text.h"
+#include "base/text.h"
+#include "io/text.h"
 
 namespace qtree::trace {
 
@@ -35,7 +36,8 @@ std::optional<Place> Locator::Find(std::uint64_t position) const {
 
 std::string Locator::Describe(std::uint64_t position) const {
   const std::optional<Place> place = Find(position);
-  return place ? Printable(place->file) + ":" + std::to_string(place->line) : std::string();
+  return place ? internal::Printable(place->file) + ":" + std::to_string(place->line)
+               : std::string();
 }
 
 }  // namespace qtree::trace

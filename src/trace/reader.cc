@@ -10,24 +10,22 @@
 #include <utility>
 
 #include "base/model.h"
-#include "trace/decoders.h"
-#include "trace/file_source.h"
+#include "base/text.h"
+#include "formats/input.h"
+#include "io/decoders.h"
+#include "io/file_source.h"
+#include "io/text.h"
 #include "trace/frontier.h"
-#include "trace/input.h"
-#include "trace/jsonl_input.h"
-#include "trace/recording_input.h"
 #include "trace/run_feed.h"
-#include "trace/segment_ledger.h"
-#include "trace/text.h"
 
 namespace qtree::trace {
 namespace {
 
 // A file that is being read.
-struct Lane {
+struct Track {
   std::size_t file = 0;
-  InputFile unread;              // Until its first bytes show what it holds.
-  std::unique_ptr<Input> input;  // From then on.
+  formats::InputFile unread;              // Until its first bytes show what it holds.
+  std::unique_ptr<formats::Input> input;  // From then on.
   Frontier frontier;
   std::uint64_t events = 0;
   std::uint64_t resting_until = 0;  // A turn. An idle input must not hold up the others.
@@ -40,16 +38,17 @@ bool IsDirectory(const std::string& path) {
 
 class Reader {
  public:
-  Reader(const ReadOptions& options, EventSink& sink, Locator& locator)
+  Reader(const ReadOptions& options, internal::EventSink& sink, Locator& locator)
       : options_(options),
         run_{sink, locator, options.protocol},
-        lane_budget_bytes_(options.memory_bytes /
-                           std::clamp<std::size_t>(options.paths.size(), 1, kMaxOpenFiles)) {
-    if (options.paths.empty()) throw InputError("no trace was named");
+        track_budget_bytes_(options.memory_bytes /
+                            std::clamp<std::size_t>(options.paths.size(), 1, kMaxOpenFiles)) {
+    if (options.paths.empty()) throw io::InputError("no trace was named");
     if (std::count(options.paths.begin(), options.paths.end(), "-") > 1) {
-      throw InputError("standard input, '-', can be read only once");
+      throw io::InputError("standard input, '-', can be read only once");
     }
     for (const std::string& path : options.paths) feeds_.emplace_back(run_, feeds_.size(), path);
+    for (const formats::FormatMaker make : options.formats) formats_.push_back(make());
     locator = Locator(options.paths, options.order);
   }
 
@@ -57,17 +56,19 @@ class Reader {
     OpenMore();
     FindProtocol();
     run_.sink.Start(*run_.protocol);
-    while (!lanes_.empty() && !Stopped()) {
+    while (!tracks_.empty() && !Stopped()) {
       ++turn_;
-      if (Lane* lane = Choose()) {
-        Advance(*lane);
+      if (Track* track = Choose()) {
+        Advance(*track);
       } else {
         Pause();
       }
       if (options_.on_progress) options_.on_progress({run_.events, FractionRead()});
     }
-    if (!lanes_.empty()) run_.sink.MarkPartial();
-    ledger_.Settle();
+    if (!tracks_.empty()) run_.sink.MarkPartial();
+    for (const formats::Format& format : formats_) {
+      if (format.finish) format.finish();
+    }
   }
 
  private:
@@ -75,72 +76,74 @@ class Reader {
 
   void Pause() {
     if (options_.follow) std::this_thread::sleep_for(std::chrono::milliseconds(20));
-    for (const auto& lane : lanes_) lane->resting_until = 0;
+    for (const auto& track : tracks_) track->resting_until = 0;
   }
 
   [[nodiscard]] std::size_t BufferBytes() const {
     // A file may need three buffers: as stored, decompressed, and as UTF-8.
-    return std::clamp<std::size_t>(lane_budget_bytes_ / 8 / 3, 4 << 10, 128 << 10);
+    return std::clamp<std::size_t>(track_budget_bytes_ / 8 / 3, 4 << 10, 128 << 10);
   }
 
   // Opens every file before reading any: one program may be waiting to write to several pipes.
   void OpenMore() {
-    while (lanes_.size() < kMaxOpenFiles && opened_ < options_.paths.size()) {
-      Lane& lane = *lanes_.emplace_back(std::make_unique<Lane>());
-      lane.file = opened_++;
-      const std::string& path = options_.paths[lane.file];
-      lane.unread = {path, options_.follow, nullptr};
+    while (tracks_.size() < kMaxOpenFiles && opened_ < options_.paths.size()) {
+      Track& track = *tracks_.emplace_back(std::make_unique<Track>());
+      track.file = opened_++;
+      const std::string& path = options_.paths[track.file];
+      track.unread = {path, options_.follow, nullptr};
       if (IsDirectory(path)) continue;
-      lane.unread.bytes =
-          std::make_unique<ByteStream>(OpenFileSource(path, options_.follow), BufferBytes());
+      track.unread.bytes = std::make_unique<io::ByteStream>(
+          io::OpenFileSource(path, options_.follow), BufferBytes());
     }
   }
 
   // False while the file has nothing to show yet.
-  bool Identify(Lane& lane) {
-    if (lane.input) return true;
-    InputFile& file = lane.unread;
+  bool Identify(Track& track) {
+    if (track.input) return true;
+    formats::InputFile& file = track.unread;
     if (file.bytes) {
-      if (file.bytes->Fill() == Flow::kIdle) return false;
+      if (file.bytes->Fill() == io::Flow::kIdle) return false;
       const auto keep_waiting = [this] {
         Pause();
         return !Stopped();
       };
-      file.bytes = Decoded(std::move(file.bytes), {Printable(file.path), BufferBytes(),
-                                                   lane_budget_bytes_ / 2, keep_waiting});
+      file.bytes = io::Decoded(
+          std::move(file.bytes),
+          {internal::Printable(file.path), BufferBytes(), track_budget_bytes_ / 2, keep_waiting});
     }
-    lane.input = OpenInput(std::move(file), feeds_[lane.file]);
+    track.input = OpenInput(std::move(file), feeds_[track.file]);
     return true;
   }
 
-  std::unique_ptr<Input> OpenInput(InputFile file, const Feed& feed) {
+  std::unique_ptr<formats::Input> OpenInput(formats::InputFile file, const formats::Feed& feed) {
     const bool detect = options_.input == "auto";
-    if (file.bytes &&
-        (detect ? LooksLikeRecording(file.bytes->window()) : options_.input == "binary")) {
-      return OpenRecording(std::move(file.bytes), ledger_);
+    auto format = std::ranges::find_if(formats_, [&](const formats::Format& candidate) {
+      if (!detect) return candidate.name == options_.input;
+      return (file.bytes || candidate.reads_directories) && candidate.recognises &&
+             candidate.recognises(file);
+    });
+    if (format == formats_.end()) {
+      if (!detect) throw io::InputError("unknown input format " + io::Quoted(options_.input));
+      format = formats_.begin();
     }
-    for (const Format& format : RegisteredFormats()) {
-      if (detect ? format.recognises && format.recognises(file) : format.name == options_.input) {
-        return format.open(std::move(file));
-      }
+    if (!file.bytes && !format->reads_directories) {
+      throw feed.Error(0, "this is a directory; name the traces in it");
     }
-    if (!file.bytes) throw feed.Error(0, "this is a directory; name the traces in it");
-    if (!detect && options_.input != "jsonl") {
-      throw InputError("unknown input format " + Quoted(options_.input));
+    if (!options_.live && !options_.follow) {
+      file.look_ahead_bytes = std::min<std::size_t>(track_budget_bytes_ / 8, 1 << 20);
     }
-    const bool eager = options_.live || options_.follow;
-    const std::size_t look_ahead_bytes = std::min<std::size_t>(lane_budget_bytes_ / 8, 1 << 20);
-    return OpenJsonl(std::move(file.bytes), eager ? 0 : look_ahead_bytes);
+    return format->open(std::move(file));
   }
 
   void FindProtocol() {
-    std::vector<Lane*> undecided;
-    undecided.reserve(lanes_.size());
-    for (const auto& lane : lanes_) undecided.push_back(lane.get());
+    std::vector<Track*> undecided;
+    undecided.reserve(tracks_.size());
+    for (const auto& track : tracks_) undecided.push_back(track.get());
     while (!run_.protocol && !undecided.empty()) {
-      std::erase_if(undecided, [this](Lane* lane) {
+      std::erase_if(undecided, [this](Track* track) {
         if (run_.protocol) return true;
-        return Identify(*lane) && lane->input->FindProtocol(feeds_[lane->file]) != Flow::kIdle;
+        return Identify(*track) &&
+               track->input->FindProtocol(feeds_[track->file]) != io::Flow::kIdle;
       });
       if (Stopped()) break;
       if (!undecided.empty()) Pause();
@@ -151,49 +154,50 @@ class Reader {
                                  internal::ProtocolNames());
   }
 
-  // The lane that is furthest behind, or null if all are resting.
-  Lane* Choose() {
-    const auto ready = [this](const Lane& lane) { return lane.resting_until <= turn_; };
-    if (lanes_.size() == 1 || options_.order == Locator::Order::kOneAfterAnother) {
-      return ready(*lanes_[0]) ? lanes_[0].get() : nullptr;
+  // The track that is furthest behind, or null if all are resting.
+  Track* Choose() {
+    const auto ready = [this](const Track& track) { return track.resting_until <= turn_; };
+    if (tracks_.size() == 1 || options_.order == Locator::Order::kOneAfterAnother) {
+      return ready(*tracks_[0]) ? tracks_[0].get() : nullptr;
     }
     // Where the events do not say who is ahead, keep the files level by size, or else by count.
     const bool sized = FractionRead() >= 0;
-    Lane* chosen = nullptr;
+    Track* chosen = nullptr;
     double least = 0;
-    for (const auto& lane : lanes_) {
-      if (!ready(*lane)) continue;
-      if (lane->events == 0) return lane.get();
-      const double done = sized ? lane->input->fraction_read() : static_cast<double>(lane->events);
+    for (const auto& track : tracks_) {
+      if (!ready(*track)) continue;
+      if (track->events == 0) return track.get();
+      const double done =
+          sized ? track->input->fraction_read() : static_cast<double>(track->events);
       if (chosen != nullptr && done >= least) continue;
-      chosen = lane.get();
+      chosen = track.get();
       least = done;
     }
-    for (const auto& lane : lanes_) {
-      if (ready(*lane) && chosen->frontier.IsAheadOf(lane->frontier)) chosen = lane.get();
+    for (const auto& track : tracks_) {
+      if (ready(*track) && chosen->frontier.IsAheadOf(track->frontier)) chosen = track.get();
     }
     return chosen;
   }
 
-  void Advance(Lane& lane) {
-    run_.observe = [this, &lane](std::span<const Event> events) {
-      lane.events += events.size();
-      if (lanes_.size() > 1) lane.frontier.Observe(events, internal::ModelOf(*run_.protocol));
+  void Advance(Track& track) {
+    run_.observe = [this, &track](std::span<const Event> events) {
+      track.events += events.size();
+      if (tracks_.size() > 1) track.frontier.Observe(events, internal::ModelOf(*run_.protocol));
     };
-    const Flow flow = Identify(lane) ? lane.input->Read(feeds_[lane.file]) : Flow::kIdle;
+    const io::Flow flow = Identify(track) ? track.input->Read(feeds_[track.file]) : io::Flow::kIdle;
     run_.observe = nullptr;
     // Long enough for the others to drain a pipe on which their common writer may be stuck.
-    if (flow == Flow::kIdle) lane.resting_until = turn_ + 16 * lanes_.size();
-    if (flow == Flow::kEnd) {
-      std::erase_if(lanes_, [&lane](const auto& open) { return open.get() == &lane; });
+    if (flow == io::Flow::kIdle) track.resting_until = turn_ + 16 * tracks_.size();
+    if (flow == io::Flow::kEnd) {
+      std::erase_if(tracks_, [&track](const auto& open) { return open.get() == &track; });
       OpenMore();
     }
   }
 
   [[nodiscard]] double FractionRead() const {
-    auto files_read = static_cast<double>(opened_ - lanes_.size());
-    for (const auto& lane : lanes_) {
-      const double fraction = lane->input ? lane->input->fraction_read() : 0;
+    auto files_read = static_cast<double>(opened_ - tracks_.size());
+    for (const auto& track : tracks_) {
+      const double fraction = track->input ? track->input->fraction_read() : 0;
       if (fraction < 0) return -1;
       files_read += fraction;
     }
@@ -202,23 +206,17 @@ class Reader {
 
   const ReadOptions& options_;
   RunState run_;
-  std::size_t lane_budget_bytes_;
+  std::size_t track_budget_bytes_;
   std::deque<RunFeed> feeds_;  // One for each path.
-  SegmentLedger ledger_;
-  std::vector<std::unique_ptr<Lane>> lanes_;
+  std::vector<formats::Format> formats_;
+  std::vector<std::unique_ptr<Track>> tracks_;
   std::size_t opened_ = 0;
   std::uint64_t turn_ = 0;
 };
 
 }  // namespace
 
-std::vector<std::string> InputFormatNames() {
-  std::vector<std::string> names = {"auto", "jsonl", "binary"};
-  for (const Format& format : RegisteredFormats()) names.push_back(format.name);
-  return names;
-}
-
-void ReadTraces(const ReadOptions& options, EventSink& sink, Locator& locator) {
+void ReadTraces(const ReadOptions& options, internal::EventSink& sink, Locator& locator) {
   Reader(options, sink, locator).Run();
 }
 

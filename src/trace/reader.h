@@ -12,8 +12,11 @@
 #include <string>
 #include <vector>
 
+#include "base/event_sink.h"
+#include "formats/jsonl/input.h"
+#include "formats/recording/input.h"
+#include "io/input_error.h"
 #include "qtree/event.h"
-#include "trace/event_sink.h"
 #include "trace/locator.h"
 
 namespace qtree::trace {
@@ -29,7 +32,9 @@ struct Progress {
 struct ReadOptions {
   std::vector<std::string> paths = {};    // "-" is standard input.
   std::optional<Protocol> protocol = {};  // Overrides what the files say.
-  std::string input = "auto";             // One of InputFormatNames().
+  std::string input = "auto";             // Or the name of a format.
+  // A file that none of them recognises is read as the first.
+  std::vector<formats::FormatMaker> formats = {formats::JsonlFormat, formats::RecordingFormat};
 
   // Waits for files to grow, until should_stop.
   bool follow = false;
@@ -47,14 +52,11 @@ struct ReadOptions {
   std::function<void(const Progress&)> on_progress = nullptr;
 };
 
-// "auto", "jsonl", "binary", and the registered formats.
-std::vector<std::string> InputFormatNames();
-
 // Calls the sink on this thread, with valid events only, and always calls Start unless it throws.
 // Throws InputError. `locator` maps the positions of the events delivered so far.
-void ReadTraces(const ReadOptions& options, EventSink& sink, Locator& locator);
+void ReadTraces(const ReadOptions& options, internal::EventSink& sink, Locator& locator);
 
-inline Locator ReadTraces(const ReadOptions& options, EventSink& sink) {
+inline Locator ReadTraces(const ReadOptions& options, internal::EventSink& sink) {
   Locator locator;
   ReadTraces(options, sink, locator);
   return locator;

@@ -1,22 +1,23 @@
 #include "trace/run_feed.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <stdexcept>
 
 #include "base/model.h"
-#include "trace/text.h"
+#include "base/text.h"
+#include "io/text.h"
 
 namespace qtree::trace {
 
 RunFeed::RunFeed(RunState& run, std::size_t file, std::string_view path)
-    : run_(run), file_(file), name_(Printable(path)) {}
+    : run_(run), file_(file), name_(internal::Printable(path)) {}
 
 void RunFeed::Declare(std::string_view protocol_name, std::uint64_t line) {
   if (run_.protocol_overridden) return;
-  const std::optional<Protocol> declared = MatchProtocol(protocol_name);
-  if (!declared) throw Error(line, UnknownProtocol(protocol_name));
+  const std::optional<Protocol> declared = io::MatchProtocol(protocol_name);
+  if (!declared) throw Error(line, io::UnknownProtocol(protocol_name));
   if (!run_.protocol) {
     run_.protocol = declared;
     run_.declared_at = Where(line);
@@ -31,9 +32,9 @@ SourceId RunFeed::Source(std::string_view name, std::uint64_t line) {
   const auto known = run_.sources.find(absl::string_view(name.data(), name.size()));
   if (known != run_.sources.end()) return known->second;
   if (name.empty()) return 0;
-  if (name.size() > kMaxSourceNameBytes) {
+  if (name.size() > internal::kMaxSourceNameBytes) {
     throw Error(line, "the source's name is longer than the limit of " +
-                          Counted(kMaxSourceNameBytes, "byte"));
+                          io::Counted(internal::kMaxSourceNameBytes, "byte"));
   }
   if (run_.sources.size() == 1024) run_.sources.clear();
   try {
@@ -73,8 +74,8 @@ void RunFeed::Warn(std::uint64_t line, std::string_view message) {
   run_.sink.Warn(fmt::format("{}: {}", Where(line), message));
 }
 
-InputError RunFeed::Error(std::uint64_t line, std::string_view cause) const {
-  return InputError(fmt::format("{}: {}", Where(line), cause));
+io::InputError RunFeed::Error(std::uint64_t line, std::string_view cause) const {
+  return io::InputError(fmt::format("{}: {}", Where(line), cause));
 }
 
 std::string RunFeed::Where(std::uint64_t line) const {

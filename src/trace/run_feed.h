@@ -13,16 +13,16 @@
 #include <string>
 #include <string_view>
 
+#include "base/event_sink.h"
+#include "formats/input.h"
 #include "qtree/event.h"
-#include "trace/event_sink.h"
-#include "trace/input.h"
 #include "trace/locator.h"
 
 namespace qtree::trace {
 
 // What the files of one run share.
 struct RunState {
-  EventSink& sink;
+  internal::EventSink& sink;
   Locator& locator;
   std::optional<Protocol> protocol = {};
   bool protocol_overridden = protocol.has_value();
@@ -35,7 +35,7 @@ struct RunState {
   std::function<void(std::span<const Event>)> observe = nullptr;
 };
 
-class RunFeed final : public Feed {
+class RunFeed final : public formats::Feed {
  public:
   RunFeed(RunState& run, std::size_t file, std::string_view path);
 
@@ -46,7 +46,7 @@ class RunFeed final : public Feed {
   void NoteLost(std::uint64_t events) override;
   void MarkPartial() override { run_.sink.MarkPartial(); }
   void Warn(std::uint64_t line, std::string_view message) override;
-  [[nodiscard]] InputError Error(std::uint64_t line, std::string_view cause) const override;
+  [[nodiscard]] io::InputError Error(std::uint64_t line, std::string_view cause) const override;
 
  private:
   [[nodiscard]] std::string Where(std::uint64_t line) const;

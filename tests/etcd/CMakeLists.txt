@@ -2,7 +2,7 @@ if(NOT TARGET qtree_etcd)
   return()
 endif()
 
-qtree_test(etcd_test SOURCES state_trace_test.cc wal_test.cc LIBRARIES qtree_etcd qtree_test_support)
+qtree_test(etcd_test SOURCES state_trace_test.cc wal_test.cc LIBRARIES qtree_etcd qtree_trace qtree_test_support)
 add_dependencies(etcd_test qtree_cli)
 
 find_program(QTREE_ETCD etcd)

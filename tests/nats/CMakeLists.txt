@@ -1,4 +1,4 @@
-if(NOT TARGET qtree_nats)
+if(NOT QTREE_HAS_NATS)
   return()
 endif()
 

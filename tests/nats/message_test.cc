@@ -10,10 +10,10 @@
 #include <string>
 #include <vector>
 
+#include "formats/recording/blocks.h"
 #include "nats/receiver.h"
 #include "shm/fixtures.h"
 #include "support/files.h"
-#include "trace/recording_format.h"
 
 namespace qtree::nats {
 namespace {
@@ -21,7 +21,7 @@ namespace {
 using internal::Model;
 
 std::string MessageOf(Header header, const std::vector<Event>& events) {
-  trace::recording::BlockEncoder encoder;
+  formats::recording::BlockEncoder encoder;
   for (const Event& event : events) encoder.Add(event, event.source == 2 ? "n2" : "n1");
   header.count = events.size();
   if (!events.empty()) header.shard = ShardOf(events[0], internal::ModelOf(header.protocol));
@@ -103,12 +103,12 @@ TEST(Message, DamageUnderAGoodChecksumDeliversAllOrNothing) {
   std::mt19937_64 random(1);
   int refused = 0;
   for (int run = 0; run < 5000; ++run) {
-    std::string payload = sample.substr(kPrefixBytes + trace::recording::kBlockHeaderBytes);
+    std::string payload = sample.substr(kPrefixBytes + formats::recording::kBlockHeaderBytes);
     for (int change = 0; change <= run % 3; ++change) {
       payload[random() % payload.size()] = static_cast<char>(random());
     }
     std::string bytes = sample.substr(0, kPrefixBytes);
-    trace::recording::AppendBlock(bytes, 0, payload);
+    formats::recording::AppendBlock(bytes, 0, payload);
     RaftReceiver end;
     end.Take(bytes);
     const bool malformed = end.receiver.malformed_messages() == 1;

@@ -45,7 +45,7 @@ class NatsServer {
   [[nodiscard]] std::string url() const { return "nats://" + address(); }
   // Small, since a stream reserves all that it may retain.
   [[nodiscard]] nats::Settings settings(const std::string& stream = "s") const {
-    return {.url = url(), .stream = stream, .stream_max_size = {64 << 20}, .patience_seconds = 60};
+    return {.url = url(), .stream = stream, .stream_max_bytes = 64 << 20, .patience_seconds = 60};
   }
 
  private:

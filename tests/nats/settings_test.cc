@@ -5,6 +5,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "cli/broker_flags.h"
 #include "nats/broker.h"
 #include "nats/message.h"
 #include "support/process.h"
@@ -53,14 +54,14 @@ TEST(Settings, OtherMistakesAreRefused) {
   for (const char* stream : {"", "a.b", "a b", "*", ">"}) {
     EXPECT_THROW(Broker({.url = "a", .stream = stream}), std::invalid_argument) << stream;
   }
-  EXPECT_THROW(Broker({.url = "a", .stream = "s", .stream_max_size = {0}}), std::invalid_argument);
+  EXPECT_THROW(Broker({.url = "a", .stream = "s", .stream_max_bytes = 0}), std::invalid_argument);
   EXPECT_THROW(Broker({.url = "a", .stream = "s", .key_path = "k"}), std::invalid_argument);
   for (const char* text : {"", "1", "1/1", "0/0", "0/65", "-1/2", "0/2x", "/2"}) {
     EXPECT_THROW(Partition::Parse(text), std::invalid_argument) << text;
   }
   EXPECT_EQ(Partition::Parse("63/64").index, 63U);
-  EXPECT_THROW(ChoosesBroker({}, ""), std::invalid_argument);
-  EXPECT_THROW(ChoosesBroker({.url = "a"}, "name"), std::invalid_argument);
+  EXPECT_THROW(cli::ChoosesBroker({}, ""), std::invalid_argument);
+  EXPECT_THROW(cli::ChoosesBroker({.url = "a"}, "name"), std::invalid_argument);
 }
 
 }  // namespace

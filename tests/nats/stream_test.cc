@@ -164,7 +164,7 @@ TEST(Stream, CompleteHoldsOnlyOnceEveryPublisherHasClosed) {
 TEST(Stream, AGapLeftByRetentionIsCountedExactly) {
   const NatsServer server;
   nats::Settings settings = server.settings();
-  settings.stream_max_size = {64 << 10};
+  settings.stream_max_bytes = 64 << 10;
   Publish(settings, Protocol::kRaft, SafeRaftRun(0, 60'000));
   const Outcome outcome = CheckStream(server, {"--complete"});
   EXPECT_EQ(outcome.exit_code, 3) << outcome;

@@ -1,3 +1,7 @@
+if(NOT TARGET qtree_sim)
+  return()
+endif()
+
 qtree_test(picture_test
   SOURCES command_test.cc scene_test.cc shrink_test.cc viewer_test.cc
   LIBRARIES qtree_picture qtree_sim qtree_core_harness qtree_test_support)

@@ -9,8 +9,8 @@
 #include <string>
 #include <vector>
 
+#include "formats/jsonl/writer.h"
 #include "qtree/event.h"
-#include "trace/jsonl_writer.h"
 
 namespace qtree::test {
 
@@ -38,7 +38,7 @@ inline void AppendEntries(std::vector<Event>& events, Round parent, Round last, 
 }
 
 inline void WriteTrace(const std::string& path, Protocol protocol, std::span<const Event> events) {
-  trace::JsonlWriter writer(path);
+  formats::JsonlWriter writer(path);
   writer.Start(protocol);
   writer.Accept(events);
   writer.Close();

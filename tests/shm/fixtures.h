@@ -18,9 +18,9 @@
 #include <string>
 #include <vector>
 
+#include "base/event_sink.h"
 #include "qtree/event.h"
 #include "shm/file.h"
-#include "trace/event_sink.h"
 
 namespace qtree::test {
 
@@ -122,7 +122,7 @@ void Poke(const std::string& path, std::size_t offset, const T& value) {
 }
 
 // Keeps all that it is told. Events lose their positions and sources, which are kept beside them.
-struct Collector : trace::EventSink {
+struct Collector : internal::EventSink {
   void Start(Protocol /*protocol*/) override { started = true; }
   SourceId Source(std::string_view name) override {
     names.emplace_back(name);

@@ -29,9 +29,9 @@ void Reseal(std::span<std::byte> memory) {
 void ReadAsRing(std::span<std::byte> memory, bool reseal) {
   if (reseal && memory.size() >= sizeof(shm::Header)) Reseal(memory);
   Collector sink;  // Throws on a source that it did not name.
-  shm::Outlet outlet = {sink, Protocol::kRaft};
+  shm::Intake intake = {sink, Protocol::kRaft};
   try {
-    shm::RingReader reader(memory, outlet);
+    shm::RingReader reader(memory, intake);
     const std::uint64_t missed = reader.settled_events();
     reader.Read(1);
     // The padding after the identity says which byte to change, and to what.

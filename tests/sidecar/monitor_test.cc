@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <array>
 
+#include "live/metrics.h"
 #include "qtree/ring.h"
-#include "sidecar/metrics.h"
 #include "sidecar/sidecar.h"
 #include "support/files.h"
 
@@ -268,7 +268,7 @@ TEST_F(MonitorTest, AFailedStartSaysWhyAndLeavesNothing) {
 }
 
 TEST(ListenAddressTest, IsLoopbackUnlessAHostIsNamed) {
-  using sidecar::ListenAddress;
+  using live::ListenAddress;
   for (const char* text : {"9464", ":9464", "localhost:9464"}) {
     EXPECT_EQ(ListenAddress(text), "127.0.0.1:9464");
   }

@@ -13,12 +13,12 @@
 #include <utility>
 #include <vector>
 
-#include "trace/output_file.h"
+#include "io/output_file.h"
 #include "trace/reader.h"
 
 namespace qtree::trace {
 
-struct Collected final : EventSink {
+struct Collected final : internal::EventSink {
   void Start(Protocol declared) override { protocol = declared; }
   SourceId Source(std::string_view name) override {
     if (std::find(names.begin(), names.end(), name) == names.end()) names.emplace_back(name);
@@ -55,7 +55,7 @@ inline Collected Collect(const ReadOptions& options) {
   Collected collected;
   try {
     ReadTraces(options, collected, collected.locator);
-  } catch (const InputError& error) {
+  } catch (const io::InputError& error) {
     collected.error = error.what();
   }
   return collected;
@@ -63,7 +63,7 @@ inline Collected Collect(const ReadOptions& options) {
 
 class MemoryFile {
  public:
-  explicit MemoryFile(std::string_view bytes = {}) { OutputFile(path()).Write(bytes); }
+  explicit MemoryFile(std::string_view bytes = {}) { io::OutputFile(path()).Write(bytes); }
   MemoryFile(const MemoryFile&) = delete;
   MemoryFile& operator=(const MemoryFile&) = delete;
   ~MemoryFile() { close(descriptor_); }

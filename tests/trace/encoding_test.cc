@@ -1,8 +1,8 @@
 #include <string>
 #include <vector>
 
-#include "trace/byte_stream.h"
-#include "trace/file_source.h"
+#include "io/byte_stream.h"
+#include "io/file_source.h"
 #include "trace/samples.h"
 
 namespace qtree::trace {
@@ -82,9 +82,9 @@ TEST(Archives, AreRefusedWithTheRemedy) {
 TEST(ByteStreams, GiveLinesOfAnyLength) {
   const std::string long_line(1000, 'x');
   const MemoryFile file("a\r\n\n" + long_line + "\nlast");
-  ByteStream bytes(OpenFileSource(file.path(), false), 64);
+  io::ByteStream bytes(io::OpenFileSource(file.path(), false), 64);
   std::vector<std::string> lines;
-  for (std::string_view line; bytes.NextLine(line) == Flow::kMore;) lines.emplace_back(line);
+  for (std::string_view line; bytes.NextLine(line) == io::Flow::kMore;) lines.emplace_back(line);
   EXPECT_EQ(lines, (std::vector<std::string>{"a", "", long_line, "last"}));
 }
 

@@ -8,25 +8,26 @@
 #include <string_view>
 #include <variant>
 
-#include "trace/byte_stream.h"
-#include "trace/json_fields.h"
-#include "trace/json_splitter.h"
-#include "trace/plain_line.h"
+#include "formats/jsonl/fields.h"
+#include "formats/jsonl/plain_line.h"
+#include "formats/jsonl/splitter.h"
+#include "io/byte_stream.h"
 
 namespace qtree::trace {
 
 enum class FastPath : std::uint8_t { kDeclines, kAgrees, kDisagrees };
 
 inline FastPath TryFastPath(std::string_view line) {
-  const std::string padded = std::string(line) + '\n' + std::string(ByteStream::kPaddingBytes, 0);
-  EventRecord fast;
-  if (PlainLine::Scan(padded.data(), fast) == nullptr) return FastPath::kDeclines;
+  const std::string padded =
+      std::string(line) + '\n' + std::string(io::ByteStream::kPaddingBytes, 0);
+  formats::EventRecord fast;
+  if (formats::PlainLine::Scan(padded.data(), fast) == nullptr) return FastPath::kDeclines;
   try {
-    JsonFields fields;
-    const auto general = fields.Parse({padded.data(), JsonSplitter().Next(padded).bytes});
-    const auto* event = std::get_if<EventRecord>(&general);
+    formats::JsonFields fields;
+    const auto general = fields.Parse({padded.data(), formats::JsonSplitter().Next(padded).bytes});
+    const auto* event = std::get_if<formats::EventRecord>(&general);
     return event != nullptr && *event == fast ? FastPath::kAgrees : FastPath::kDisagrees;
-  } catch (const BadLine&) {
+  } catch (const formats::BadLine&) {
     return FastPath::kDisagrees;
   }
 }

@@ -173,7 +173,8 @@ TEST(Jsonl, ALastLineTornAnywhereMakesTheRunPartial) {
 TEST(Jsonl, LongLinesAreReadUpToTheLimit) {
   const std::string value(3 << 20, 'v');
   EXPECT_EQ(DigestOfJson('"' + value + '"'), Digest(value));
-  const Collected run = ReadAs(Protocol::kRaft, "\n{\"x\":\"" + std::string(kMaxLineBytes, 'v'));
+  const Collected run =
+      ReadAs(Protocol::kRaft, "\n{\"x\":\"" + std::string(io::kMaxLineBytes, 'v'));
   EXPECT_TRUE(Mentions(run.error, "trace:2: the line is longer than the limit of 16 MiB"));
 }
 

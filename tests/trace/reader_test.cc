@@ -10,7 +10,7 @@
 #include <thread>
 #include <vector>
 
-#include "trace/input.h"
+#include "formats/input.h"
 #include "trace/samples.h"
 
 namespace qtree::trace {
@@ -40,7 +40,7 @@ class Files : public testing::Test {
     const Collected run = Collect(options_);
     EXPECT_EQ(run.error, "");
     EXPECT_EQ(run.events.size(), events);
-    EXPECT_LE(WidestGap(run), 4 * kBatchEvents);
+    EXPECT_LE(WidestGap(run), 4 * formats::kBatchEvents);
   }
 
   test::TempDir directory_;
@@ -74,10 +74,10 @@ TEST_F(Files, AReplicaThatJoinedLateWaitsForItsInstances) {
   const Collected run = Collect(options_);
   ASSERT_EQ(run.events.size(), kEntries * 3 / 2);
   const auto early = [](const Event& event) {
-    return event.instance < kEntries / 2 - kBatchEvents;
+    return event.instance < kEntries / 2 - formats::kBatchEvents;
   };
   const auto last_early = std::find_if(run.events.rbegin(), run.events.rend(), early);
-  EXPECT_LE(run.events.rend() - last_early, kEntries / 2 + kBatchEvents);
+  EXPECT_LE(run.events.rend() - last_early, kEntries / 2 + formats::kBatchEvents);
 }
 
 TEST_F(Files, ManyGroupsAreKeptLevel) {

@@ -6,15 +6,15 @@
 #include <string>
 #include <vector>
 
-#include "trace/jsonl_writer.h"
-#include "trace/recording_writer.h"
+#include "formats/jsonl/writer.h"
+#include "formats/recording/writer.h"
 #include "trace/samples.h"
 
 namespace qtree::trace {
 namespace {
 
 // Adds of the entries from `first` to `last`, flushed as one block at least.
-void RecordAdds(Writer& writer, std::uint64_t first, std::uint64_t last) {
+void RecordAdds(formats::Writer& writer, std::uint64_t first, std::uint64_t last) {
   const SourceId source = writer.Source("n1");
   for (std::uint64_t index = first; index <= last; ++index) {
     const Event event = Event::Add({1, index}, {1, index - 1}, index).From(source);
@@ -41,7 +41,7 @@ class FileSizeLimit {
 class Recording : public testing::Test {
  protected:
   std::string ThreeBlocks() {
-    RecordingWriter writer({.path = path_});
+    formats::RecordingWriter writer({.path = path_});
     writer.Start(Protocol::kRaft);
     for (const std::uint64_t first : {1, 4, 7}) RecordAdds(writer, first, first + 2);
     writer.Close();
@@ -49,7 +49,7 @@ class Recording : public testing::Test {
   }
 
   void RecordRotated(std::uint64_t events) {
-    RecordingWriter writer({.path = path_, .max_bytes = kMinRecordingBytes});
+    formats::RecordingWriter writer({.path = path_, .max_bytes = formats::kMinRecordingBytes});
     writer.Start(Protocol::kRaft);
     RecordAdds(writer, 1, events);
     writer.Close();
@@ -97,9 +97,9 @@ TEST_F(Recording, RandomRunsSurviveBothFormats) {
   run.NoteLost(5);
   run.MarkPartial();
 
-  RecordingWriter binary({.path = path_});
-  JsonlWriter text(directory_.Path("run.jsonl"));
-  for (Writer* writer : std::initializer_list<Writer*>{&binary, &text}) {
+  formats::RecordingWriter binary({.path = path_});
+  formats::JsonlWriter text(directory_.Path("run.jsonl"));
+  for (formats::Writer* writer : std::initializer_list<formats::Writer*>{&binary, &text}) {
     writer->Start(run.protocol);
     for (SourceId id = 1; id < run.names.size(); ++id) writer->NameSource(id, run.names[id]);
     writer->Accept(run.events);
@@ -113,7 +113,7 @@ TEST_F(Recording, RandomRunsSurviveBothFormats) {
 }
 
 TEST_F(Recording, IsCompact) {
-  RecordingWriter writer({.path = path_});
+  formats::RecordingWriter writer({.path = path_});
   EXPECT_NO_THROW(
       ReadTraces({.paths = {MemoryFile(kRaftHeader + LeaderLines(1, 5000)).path()}}, writer));
   writer.Close();
@@ -173,7 +173,7 @@ TEST_F(Recording, HistoryDroppedUnderTheCapCountsAsLost) {
   RecordRotated(20000);
   std::uint64_t bytes = 0;
   for (const std::string& path : Segments()) bytes += std::filesystem::file_size(path);
-  EXPECT_LE(bytes, kMinRecordingBytes);
+  EXPECT_LE(bytes, formats::kMinRecordingBytes);
   for (const auto& paths : {Segments(), {path_}}) {
     const Collected run = Collect({.paths = paths});
     EXPECT_FALSE(run.events.empty());
@@ -187,13 +187,13 @@ TEST_F(Recording, WhatWasThereBeforeIsKept) {
   ThreeBlocks();
   EXPECT_EQ(test::ReadFile(path_ + ".1"), earlier);
   const std::string notes = directory_.Write("notes", "precious");
-  EXPECT_THROW(RecordingWriter({.path = notes}), std::invalid_argument);
+  EXPECT_THROW(formats::RecordingWriter({.path = notes}), std::invalid_argument);
   EXPECT_EQ(test::ReadFile(notes), "precious");
 }
 
 TEST_F(Recording, AFullDiskIsReportedOnceAndWhatWasDroppedIsRecorded) {
   std::vector<std::string> errors;
-  RecordingWriter writer(
+  formats::RecordingWriter writer(
       {.path = path_, .on_error = [&](std::string_view error) { errors.emplace_back(error); }});
   writer.Start(Protocol::kRaft);
   RecordAdds(writer, 1, 10);
@@ -217,9 +217,9 @@ TEST_F(Recording, AFullDiskIsReportedOnceAndWhatWasDroppedIsRecorded) {
 
 TEST_F(Recording, ADiskThatStaysFullDoesNoHarm) {
   int errors = 0;
-  RecordingWriter writer({.path = "/dev/full",
-                          .max_bytes = kMinRecordingBytes,
-                          .on_error = [&](std::string_view) { ++errors; }});
+  formats::RecordingWriter writer({.path = "/dev/full",
+                                   .max_bytes = formats::kMinRecordingBytes,
+                                   .on_error = [&](std::string_view) { ++errors; }});
   writer.Start(Protocol::kRaft);
   RecordAdds(writer, 1, 10000);
   writer.Close();

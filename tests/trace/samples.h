@@ -3,7 +3,7 @@
 #ifndef QTREE_TESTS_TRACE_SAMPLES_H_
 #define QTREE_TESTS_TRACE_SAMPLES_H_
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <gtest/gtest.h>
 
 #include <cstdint>

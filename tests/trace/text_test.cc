@@ -1,37 +1,38 @@
-#include "trace/text.h"
+#include "io/text.h"
 
 #include <gtest/gtest.h>
 
-#include "trace/whole_number.h"
+#include "base/text.h"
+#include "formats/whole_number.h"
 
 namespace qtree::trace {
 namespace {
 
 TEST(Text, PrintableKeepsLettersAndSpellsOutControls) {
-  EXPECT_EQ(Printable("nœud 节点 🌳"), "nœud 节点 🌳");
-  EXPECT_EQ(Printable("\x1b[2J\r\n"), R"(\x1b[2J\x0d\x0a)");
-  EXPECT_EQ(Printable("\xc2\x9b \xe2\x80\xa8"), R"(\u009b \u2028)");
-  EXPECT_EQ(Printable("\xff \xc0\x80 \xed\xa0\x80 \xe2\x80"),
+  EXPECT_EQ(internal::Printable("nœud 节点 🌳"), "nœud 节点 🌳");
+  EXPECT_EQ(internal::Printable("\x1b[2J\r\n"), R"(\x1b[2J\x0d\x0a)");
+  EXPECT_EQ(internal::Printable("\xc2\x9b \xe2\x80\xa8"), R"(\u009b \u2028)");
+  EXPECT_EQ(internal::Printable("\xff \xc0\x80 \xed\xa0\x80 \xe2\x80"),
             R"(\xff \xc0\x80 \xed\xa0\x80 \xe2\x80)");
 }
 
 TEST(Text, JsonStringsAreAlwaysValid) {
   std::string out;
-  AppendJsonString(out, "é\"\\\n\xff");
+  io::AppendJsonString(out, "é\"\\\n\xff");
   EXPECT_EQ(out, R"("é\"\\\u000a\\xff")");
 }
 
 TEST(Text, ProtocolNamesAreMatchedLeniently) {
   for (const char* name : {"multi-paxos", " Multi_Paxos\t", "MULTIPAXOS", "multi paxos\xc2\xa0"}) {
-    EXPECT_EQ(MatchProtocol(name), Protocol::kMultiPaxos) << name;
+    EXPECT_EQ(io::MatchProtocol(name), Protocol::kMultiPaxos) << name;
   }
-  EXPECT_FALSE(MatchProtocol("multi"));
+  EXPECT_FALSE(io::MatchProtocol("multi"));
 }
 
 TEST(Text, CountsReadWell) {
-  EXPECT_EQ(Counted(1, "event"), "1 event");
-  EXPECT_EQ(Counted(999, "event"), "999 events");
-  EXPECT_EQ(Counted(1234567, "event"), "1,234,567 events");
+  EXPECT_EQ(io::Counted(1, "event"), "1 event");
+  EXPECT_EQ(io::Counted(999, "event"), "999 events");
+  EXPECT_EQ(io::Counted(1234567, "event"), "1,234,567 events");
 }
 
 TEST(WholeNumbers, AreReadExactly) {
@@ -45,20 +46,21 @@ TEST(WholeNumbers, AreReadExactly) {
                                                            {"9007199254740993.0", 9007199254740993},
                                                            {"0018446744073709551615", UINT64_MAX}};
   for (const auto& [text, value] : numbers) {
-    EXPECT_EQ(ParseWholeNumber(text).fault, WholeNumber::Fault::kNone) << text;
-    EXPECT_EQ(ParseWholeNumber(text).value, value) << text;
+    EXPECT_EQ(formats::ParseWholeNumber(text).fault, formats::WholeNumber::Fault::kNone) << text;
+    EXPECT_EQ(formats::ParseWholeNumber(text).value, value) << text;
   }
 }
 
 TEST(WholeNumbers, AreRefusedWithTheCause) {
-  using enum WholeNumber::Fault;
-  const std::pair<const char*, WholeNumber::Fault> faults[] = {
+  using enum formats::WholeNumber::Fault;
+  const std::pair<const char*, formats::WholeNumber::Fault> faults[] = {
       {"", kNotANumber},   {"1.", kNotANumber},
       {"1e", kNotANumber}, {"0x10", kNotANumber},
       {"-1", kNegative},   {"1.0000000000000000001", kFraction},
       {"1e-1", kFraction}, {"18446744073709551616", kTooLarge},
       {"1e20", kTooLarge}, {"1.2345678901234567e18", kRounded}};
-  for (const auto& [text, fault] : faults) EXPECT_EQ(ParseWholeNumber(text).fault, fault) << text;
+  for (const auto& [text, fault] : faults)
+    EXPECT_EQ(formats::ParseWholeNumber(text).fault, fault) << text;
 }
 
 }  // namespace

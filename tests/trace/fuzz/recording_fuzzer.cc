@@ -4,12 +4,12 @@
 #include <string>
 #include <string_view>
 
+#include "formats/recording/blocks.h"
 #include "trace/fuzz/round_trip.h"
-#include "trace/recording_format.h"
 
 namespace {
 
-namespace recording = qtree::trace::recording;
+namespace recording = qtree::formats::recording;
 
 // The input is payloads, each after a byte that gives its size. A size of 0 starts a segment.
 std::string Framed(std::string_view input) {

@@ -6,8 +6,8 @@
 #include <cstdlib>
 #include <string_view>
 
+#include "formats/recording/writer.h"
 #include "trace/collected.h"
-#include "trace/recording_writer.h"
 
 namespace qtree::trace {
 
@@ -16,7 +16,7 @@ inline void RequireRoundTrip(std::string_view bytes, const ReadOptions& options)
   if (!run.error.empty()) return;
 
   const MemoryFile file;
-  RecordingWriter writer({.path = file.path(), .overwrite = true});
+  formats::RecordingWriter writer({.path = file.path(), .overwrite = true});
   writer.Start(run.protocol);
   for (SourceId id = 1; id < run.names.size(); ++id) writer.NameSource(id, run.names[id]);
   writer.Accept(run.events);

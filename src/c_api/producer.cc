@@ -1,0 +1,130 @@
+// The half of the C API that needs no checker.
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <memory>
+
+#include "base/model.h"
+#include "c_api/support.h"
+#include "qtree/qtree_c.h"
+#include "qtree/ring.h"
+
+namespace qtree::c {
+namespace {
+
+static_assert(QTREE_ADD == static_cast<int>(Op::kAdd) &&
+              QTREE_COMMIT == static_cast<int>(Op::kCommit) &&
+              QTREE_APPLY == static_cast<int>(Op::kApply) &&
+              QTREE_BASE == static_cast<int>(Op::kBase) &&
+              QTREE_LEAD == static_cast<int>(Op::kLead) &&
+              QTREE_STATE == static_cast<int>(Op::kState));
+
+Event ToEvent(const qtree_event& from) {
+  Event event;
+  event.group = from.group;
+  event.instance = from.instance;
+  event.round = {from.round.major, from.round.minor};
+  if (from.op == QTREE_ADD) event.parent = {from.parent.major, from.parent.minor};
+  event.value = from.has_value ? from.value : 0;
+  event.has_value = from.has_value;
+  // Cutting a field down to fit could make another, valid event. The checker refuses op 7.
+  const bool fits = from.op <= QTREE_STATE && from.source <= kMaxSourceId;
+  event.op = static_cast<Op>(fits ? from.op : 7);
+  return event.From(fits ? from.source : 0);
+}
+
+class RingHandle final : public qtree_producer {
+ public:
+  explicit RingHandle(const RingOptions& options) : ring_(options) {}
+
+  bool Emit(std::span<const Event> events) noexcept override { return ring_.Emit(events); }
+  SourceId Source(std::string_view name) override { return ring_.Source(name); }
+  void NoteLost(std::uint64_t events) noexcept override { ring_.NoteLost(events); }
+  void MarkPartial() noexcept override { ring_.MarkPartial(); }
+
+ private:
+  RingProducer ring_;
+};
+
+RingOptions ToRingOptions(const qtree_ring_options& from) {
+  RingOptions options = {.name = Required(from.name, "name")};
+  if (from.source != nullptr) options.source = from.source;
+  if (from.protocol != nullptr) options.protocol = ToProtocol(from.protocol);
+  options.when_full = ToWhenFull(from.when_full, options.when_full);
+  Override(options.capacity_events, from.capacity_events);
+  Override(options.patience, std::chrono::milliseconds(from.patience_ms));
+  Override(options.mode, from.mode);
+  return options;
+}
+
+}  // namespace
+
+Protocol ToProtocol(const char* name) {
+  if (const auto protocol = ParseProtocol(Required(name, "protocol"))) return *protocol;
+  throw std::invalid_argument(std::string("unknown protocol \"") + name + "\"; use one of " +
+                              internal::ProtocolNames());
+}
+
+WhenFull ToWhenFull(int when_full, WhenFull fallback) {
+  switch (when_full) {
+    case QTREE_FULL_DEFAULT:
+      return fallback;
+    case QTREE_FULL_DROP:
+      return WhenFull::kDrop;
+    case QTREE_FULL_WAIT:
+      return WhenFull::kWait;
+    default:
+      throw std::invalid_argument("when_full must be 0, QTREE_FULL_DROP or QTREE_FULL_WAIT");
+  }
+}
+
+}  // namespace qtree::c
+
+uint64_t qtree_digest(const void* bytes, size_t size) {
+  return qtree::Digest(std::span(static_cast<const std::byte*>(bytes), size));
+}
+
+bool qtree_emit(qtree_producer* producer, const qtree_event* event) {
+  if (producer == nullptr || event == nullptr) return qtree_emit_batch(producer, nullptr, 1);
+  const qtree::Event converted = qtree::c::ToEvent(*event);
+  return producer->Emit({&converted, 1});
+}
+
+bool qtree_emit_batch(qtree_producer* producer, const qtree_event* events, size_t count) {
+  if (producer == nullptr) return false;
+  if (events == nullptr && count != 0) {
+    producer->NoteLost(count);
+    return false;
+  }
+  std::array<qtree::Event, 32> chunk;
+  bool all_emitted = true;
+  for (size_t done = 0; done < count; done += chunk.size()) {
+    const size_t size = std::min(chunk.size(), count - done);
+    std::transform(events + done, events + done + size, chunk.begin(), qtree::c::ToEvent);
+    if (!producer->Emit({chunk.data(), size})) all_emitted = false;
+  }
+  return all_emitted;
+}
+
+uint32_t qtree_producer_source(qtree_producer* producer, const char* name, qtree_error* error) {
+  using qtree::c::Required;
+  return qtree::c::Guarded(
+      error, [&] { return Required(producer, "producer")->Source(Required(name, "name")); });
+}
+
+void qtree_producer_note_lost(qtree_producer* producer, uint64_t events) {
+  if (producer != nullptr) producer->NoteLost(events);
+}
+
+void qtree_producer_mark_partial(qtree_producer* producer) {
+  if (producer != nullptr) producer->MarkPartial();
+}
+
+void qtree_producer_close(qtree_producer* producer) { delete producer; }
+
+qtree_producer* qtree_ring_open(const qtree_ring_options* options, qtree_error* error) {
+  namespace c = qtree::c;
+  return c::Guarded(
+      error, [&] { return new c::RingHandle(c::ToRingOptions(*c::Required(options, "options"))); });
+}

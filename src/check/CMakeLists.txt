@@ -1,0 +1,7 @@
+qtree_library(qtree_check OBJECT
+  chains.cc decree_forest.cc decree_tree.cc log_tree.cc page.cc scope.cc shard.cc tally.cc tree.cc)
+qtree_uses(qtree_check qtree_base)
+target_link_libraries(qtree_check PUBLIC absl::btree absl::flat_hash_map absl::function_ref)
+if(QTREE_SANITIZE)
+  target_compile_options(qtree_check PRIVATE -O1)  # Every suite spends most of its time here.
+endif()

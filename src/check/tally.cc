@@ -1,0 +1,59 @@
+#include "check/tally.h"
+
+#include <cassert>
+#include <span>
+
+namespace qtree::internal {
+namespace {
+
+// Never 0, which marks an empty slot. Unlike absl::Hash, it is the same in every run.
+template <typename... Words>
+std::uint64_t HashWords(Words... words) {
+  const std::array<std::uint64_t, sizeof...(words)> all = {static_cast<std::uint64_t>(words)...};
+  return Digest(std::as_bytes(std::span(all))) | (std::uint64_t{1} << 63);
+}
+
+std::uint64_t Fingerprint(const Finding& finding) {
+  std::uint64_t hash = HashWords(finding.rule, finding.group, finding.instance);
+  for (const Event& event : finding.witnesses.all()) {
+    const SourceId leader = event.op == Op::kLead ? event.source : 0;
+    hash = HashWords(hash, event.op, event.round.major, event.round.minor, event.parent.major,
+                     event.parent.minor, event.value, leader);
+  }
+  return hash;
+}
+
+}  // namespace
+
+void Tally::Report(Finding finding) {
+  if (!recent_findings_.Insert(Fingerprint(finding))) return;
+  finding.follow_up = !recent_trees_.Insert(HashWords(finding.group, finding.instance));
+  on_finding_(finding);
+}
+
+void Tally::SetTime(Tick now) {
+  if (now <= now_) return;
+  if (opened_now_ != 0) opened_earlier_.try_emplace(now_, opened_now_);
+  opened_now_ = 0;
+  now_ = now;
+}
+
+void Tally::Close(Tick since) {
+  assert(open_ > 0);
+  --open_;
+  if (since == now_) {
+    --opened_now_;
+    return;
+  }
+  const auto opened = opened_earlier_.find(since);
+  assert(opened != opened_earlier_.end());
+  if (--opened->second == 0) opened_earlier_.erase(opened);
+}
+
+void Tally::CloseAll() {
+  open_ = 0;
+  opened_now_ = 0;
+  opened_earlier_.clear();
+}
+
+}  // namespace qtree::internal

@@ -1,0 +1,81 @@
+// What an input format implements. It joins `--input` by a line in src/cli/catalog.cc.
+
+#ifndef QTREE_FORMATS_INPUT_H_
+#define QTREE_FORMATS_INPUT_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "io/byte_stream.h"
+#include "io/input_error.h"
+#include "qtree/event.h"
+
+namespace qtree::formats {
+
+// Files are kept level between calls to Input::Read, so a call should deliver about this many.
+inline constexpr std::size_t kBatchEvents = 512;
+
+// Where one input delivers. A `line` counts from 1, in whatever unit suits the format; 0 is none.
+class Feed {
+ public:
+  virtual ~Feed() = default;
+
+  // The run's protocol. Not known yet during Input::FindProtocol.
+  [[nodiscard]] virtual Protocol protocol() const = 0;
+  // The input names its protocol. Fails if that is unknown or disagrees, unless it is overridden.
+  virtual void Declare(std::string_view protocol_name, std::uint64_t line) = 0;
+
+  virtual SourceId Source(std::string_view name, std::uint64_t line) = 0;
+  // Give each event its line, with Event::At. Fails on an invalid event. Overwrites the events.
+  virtual void Accept(std::span<Event> events) = 0;
+  virtual void NoteLost(std::uint64_t events) = 0;
+  virtual void MarkPartial() = 0;
+
+  // These two put the file and the line in front. Pass users' text through Quoted.
+  virtual void Warn(std::uint64_t line, std::string_view message) = 0;
+  [[nodiscard]] virtual io::InputError Error(std::uint64_t line, std::string_view cause) const = 0;
+};
+
+// One file or directory, read a little at a time.
+class Input {
+ public:
+  virtual ~Input() = default;
+
+  // Calls Feed::Declare if the start of the input names a protocol, and delivers nothing. Called
+  // before Read, again while it returns kIdle, and only if the protocol is still unknown.
+  virtual io::Flow FindProtocol(Feed& feed) = 0;
+  // Delivers the next few events. It does not sleep: the reader does, when every input is idle.
+  virtual io::Flow Read(Feed& feed) = 0;
+  // From 0 to 1, or negative if unknown.
+  [[nodiscard]] virtual double fraction_read() const { return -1; }
+};
+
+struct InputFile {
+  std::string path;
+  bool follow = false;                    // At the end of the data, return kIdle rather than kEnd.
+  std::unique_ptr<io::ByteStream> bytes;  // Null for a directory.
+  std::size_t look_ahead_bytes = 0;       // How far past the first event FindProtocol may search.
+};
+
+// Made afresh for each run, so that the files of a run may share state through it.
+struct Format {
+  std::string name;
+  // Whether this is the format, when `--input` is not given. The window of `bytes` holds the first
+  // line, or its first 4 KiB. May be null.
+  std::function<bool(const InputFile&)> recognises;
+  std::function<std::unique_ptr<Input>(InputFile)> open;
+  // Called after the last input has ended, while their feeds still work. May be null.
+  std::function<void()> finish = nullptr;
+  bool reads_directories = false;
+};
+
+using FormatMaker = Format (*)();
+
+}  // namespace qtree::formats
+
+#endif  // QTREE_FORMATS_INPUT_H_

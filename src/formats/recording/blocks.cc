@@ -1,0 +1,190 @@
+#include "formats/recording/blocks.h"
+
+#define ZLIB_CONST
+#include <zlib.h>
+
+namespace qtree::formats::recording {
+namespace {
+
+// A record starts with one byte: an op with these flags, or one of the other tags.
+constexpr unsigned kOpMask = 0x07;
+constexpr unsigned kHasValue = 0x08;
+constexpr unsigned kNewValue = 0x10;
+constexpr unsigned kNewSource = 0x20;
+constexpr unsigned kNewGroup = 0x40;
+constexpr unsigned kNewInstance = 0x80;
+
+constexpr unsigned kSourceNameTag = 0x07;
+constexpr unsigned kLossTag = 0x0f;
+constexpr unsigned kPartialTag = 0x17;
+
+void PutFixed(std::string& out, std::uint64_t number, int bytes) {
+  for (int byte = 0; byte < bytes; ++byte) out += static_cast<char>(number >> (8 * byte));
+}
+
+void PutVarint(std::string& out, std::uint64_t number) {
+  for (; number >= 0x80; number >>= 7) out += static_cast<char>(number | 0x80);
+  out += static_cast<char>(number);
+}
+
+// Zigzag, so that a small step back is small too.
+void PutStep(std::string& out, std::uint64_t from, std::uint64_t to) {
+  const std::uint64_t step = to - from;
+  PutVarint(out, (step << 1) ^ (0 - (step >> 63)));
+}
+
+void PutStep(std::string& out, Round from, Round to) {
+  PutStep(out, from.major, to.major);
+  PutStep(out, from.minor, to.minor);
+}
+
+std::string_view GetBytes(std::string_view& in, std::uint64_t size) {
+  if (size > in.size()) throw Damaged("a record runs past the end of its block");
+  const std::string_view bytes = in.substr(0, size);
+  in.remove_prefix(size);
+  return bytes;
+}
+
+std::uint64_t GetFixed(std::string_view& in, int size) {
+  const std::string_view bytes = GetBytes(in, size);
+  std::uint64_t number = 0;
+  for (int byte = 0; byte < size; ++byte) {
+    number |= std::uint64_t{static_cast<unsigned char>(bytes[byte])} << (8 * byte);
+  }
+  return number;
+}
+
+std::uint64_t GetVarint(std::string_view& in) {
+  std::uint64_t number = 0;
+  for (int shift = 0; shift < 64; shift += 7) {
+    const std::uint64_t byte = GetFixed(in, 1);
+    number |= (byte & 0x7f) << shift;
+    if (byte < 0x80) return number;
+  }
+  throw Damaged("a number is longer than 64 bits");
+}
+
+std::uint64_t GetStep(std::string_view& in, std::uint64_t from) {
+  const std::uint64_t zigzag = GetVarint(in);
+  return from + ((zigzag >> 1) ^ (0 - (zigzag & 1)));
+}
+
+Round GetStep(std::string_view& in, Round from) {
+  return {GetStep(in, from.major), GetStep(in, from.minor)};
+}
+
+std::uint64_t Crc(std::uint32_t seed, std::string_view bytes) {
+  return crc32_z(seed, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
+}
+
+}  // namespace
+
+void AppendBlock(std::string& out, std::uint32_t number, std::string_view payload) {
+  PutFixed(out, payload.size(), 4);
+  PutFixed(out, Crc(number, std::string_view(out).substr(out.size() - 4)), 4);
+  PutFixed(out, Crc(0, payload), 4);
+  out += payload;
+}
+
+std::optional<std::size_t> PayloadSize(std::string_view block, std::uint32_t number) {
+  const std::uint64_t crc = Crc(number, block.substr(0, 4));
+  const std::uint64_t size = GetFixed(block, 4);
+  if (GetFixed(block, 4) != crc || size == 0 || size > kMaxPayloadBytes) return std::nullopt;
+  return size;
+}
+
+bool PayloadIsIntact(std::string_view block) {
+  block.remove_prefix(8);
+  const std::uint64_t crc = GetFixed(block, 4);
+  return crc == Crc(0, block);
+}
+
+std::string EncodeStart(const SegmentStart& start) {
+  std::string payload = {static_cast<char>(Kind::kStart)};
+  for (const std::uint64_t number : {start.run, start.index, start.events_before}) {
+    PutVarint(payload, number);
+  }
+  return payload + start.protocol;
+}
+
+SegmentStart DecodeStart(std::string_view payload) {
+  if (GetFixed(payload, 1) != static_cast<unsigned>(Kind::kStart)) {
+    throw Damaged("a segment does not begin with a start block");
+  }
+  return {GetVarint(payload), GetVarint(payload), GetVarint(payload), std::string(payload)};
+}
+
+void BlockEncoder::Add(const Event& event, std::string_view source_name) {
+  unsigned tag = static_cast<unsigned>(event.op);
+  if (event.has_value) tag |= event.value == last_.value ? kHasValue : kHasValue | kNewValue;
+  if (event.source != last_.source) tag |= kNewSource;
+  if (event.group != last_.group) tag |= kNewGroup;
+  if (event.instance != last_.instance) tag |= kNewInstance;
+
+  std::uint32_t source_number = 0;
+  if ((tag & kNewSource) != 0 && event.source != 0) {
+    const auto [entry, unseen] =
+        source_numbers_.try_emplace(SourceId{event.source}, source_numbers_.size() + 1);
+    source_number = entry->second;
+    if (unseen) {
+      PutFixed(payload_, kSourceNameTag, 1);
+      PutVarint(payload_, source_name.size());
+      payload_ += source_name;
+    }
+  }
+
+  PutFixed(payload_, tag, 1);
+  if ((tag & kNewSource) != 0) PutVarint(payload_, source_number);
+  if ((tag & kNewGroup) != 0) PutStep(payload_, last_.group, event.group);
+  if ((tag & kNewInstance) != 0) PutStep(payload_, last_.instance, event.instance);
+  PutStep(payload_, last_.round, event.round);
+  if (event.op == Op::kAdd) PutStep(payload_, event.round, event.parent);
+  if ((tag & kNewValue) != 0) PutFixed(payload_, event.value, 8);
+
+  const std::uint64_t last_value = event.has_value ? event.value : last_.value;
+  last_ = event;
+  last_.value = last_value;
+}
+
+void BlockEncoder::AddLoss(std::uint64_t events) {
+  PutFixed(payload_, kLossTag, 1);
+  PutVarint(payload_, events);
+}
+
+void BlockEncoder::AddPartialMark() { PutFixed(payload_, kPartialTag, 1); }
+
+BlockDecoder::Item BlockDecoder::Next() {
+  switch (const auto tag = static_cast<unsigned>(GetFixed(rest_, 1))) {
+    case kSourceNameTag: {
+      ++source_names_;
+      const std::uint64_t size = GetVarint(rest_);
+      return {.type = Item::Type::kSourceName, .source_name = GetBytes(rest_, size)};
+    }
+    case kLossTag:
+      return {.type = Item::Type::kLoss, .lost = GetVarint(rest_)};
+    case kPartialTag:
+      return {.type = Item::Type::kPartialMark};
+    default:
+      DecodeEvent(tag);
+      return {};
+  }
+}
+
+void BlockDecoder::DecodeEvent(unsigned tag) {
+  if ((tag & kOpMask) > static_cast<unsigned>(Op::kState)) throw Damaged("unknown record");
+  event_.op = static_cast<Op>(tag & kOpMask);
+  if ((tag & kNewSource) != 0) {
+    const std::uint64_t number = GetVarint(rest_);
+    if (number > source_names_) throw Damaged("an event's source was never named");
+    event_.source = number & kMaxSourceId;
+  }
+  if ((tag & kNewGroup) != 0) event_.group = GetStep(rest_, event_.group);
+  if ((tag & kNewInstance) != 0) event_.instance = GetStep(rest_, event_.instance);
+  event_.round = GetStep(rest_, event_.round);
+  event_.parent = event_.op == Op::kAdd ? GetStep(rest_, event_.round) : kRoot;
+  if ((tag & kNewValue) != 0) last_value_ = GetFixed(rest_, 8);
+  event_.has_value = (tag & kHasValue) != 0;
+  event_.value = event_.has_value ? last_value_ : 0;
+}
+
+}  // namespace qtree::formats::recording

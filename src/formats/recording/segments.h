@@ -1,0 +1,39 @@
+// Works out what is missing from a rotated recording, whose segments may come in any order.
+
+#ifndef QTREE_FORMATS_RECORDING_SEGMENTS_H_
+#define QTREE_FORMATS_RECORDING_SEGMENTS_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <utility>
+
+#include "formats/input.h"
+#include "formats/recording/blocks.h"
+
+namespace qtree::formats {
+
+class Segments {
+ public:
+  static constexpr std::size_t kMaxSegments = 65536;
+
+  // `events` includes losses. The feed must outlive this.
+  void Add(const recording::SegmentStart& start, std::uint64_t events, bool continued, Feed& feed);
+
+  // At the end of all input: a gap is a loss, and a missing end makes the run partial.
+  void Settle() const;
+
+ private:
+  struct Segment {
+    std::uint64_t events_before = 0;
+    std::uint64_t events_after = 0;
+    bool continued = false;
+    Feed* feed = nullptr;
+  };
+
+  std::map<std::pair<std::uint64_t, std::uint64_t>, Segment> segments_;  // By run and index.
+};
+
+}  // namespace qtree::formats
+
+#endif  // QTREE_FORMATS_RECORDING_SEGMENTS_H_

@@ -1,0 +1,76 @@
+// What `qtree monitor` does with events, wherever they come from: records them, checks them on the
+// calling thread, prints each violation at once, and keeps the metrics fresh.
+
+#ifndef QTREE_LIVE_LIVE_CHECK_H_
+#define QTREE_LIVE_LIVE_CHECK_H_
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "base/event_sink.h"
+#include "formats/recording/writer.h"
+#include "live/input.h"
+#include "live/metrics.h"
+#include "picture/pictures.h"
+#include "print/report.h"
+#include "qtree/checker.h"
+#include "trace/locator.h"
+
+namespace qtree::live {
+
+struct LiveOptions {
+  std::string input = {};  // Stands for the file in reports, such as "shm:orders".
+  bool complete = false;
+  bool json = false;
+  std::size_t memory_bytes = Options().memory_bytes;
+  std::uint64_t max_violations = Options().max_violations;  // In the final report.
+  std::string record_path = {};                             // Empty for no recording.
+  std::size_t record_max_bytes = 0;
+  std::string metrics_address = {};  // Empty for no metrics.
+  picture::Paths pictures = {};
+};
+
+class LiveCheck final : public internal::EventSink {
+ public:
+  explicit LiveCheck(LiveOptions options);
+
+  // Only this opens the port and the recording, so a sidecar that is refused touches neither.
+  void Start(Protocol protocol) override;
+  SourceId Source(std::string_view name) override;
+  void Accept(std::span<const Event> events) override;
+  void NoteLost(std::uint64_t events) override;
+  void MarkPartial() override;
+  void Warn(std::string_view message) override;
+
+  // Reads `input`, which delivers to this, until a stop signal. Then prints the report.
+  Report Run(Input& input);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  Report Finish();
+  void KeepUp(const InputStats& input);
+  void Alarm(const Violation& violation);
+
+  const LiveOptions options_;
+  const trace::Locator locator_;
+  print::Presentation presentation_;
+  std::optional<Checker> checker_;
+  std::optional<MetricsServer> metrics_;
+  std::optional<formats::RecordingWriter> recording_;
+  std::optional<picture::Pictures> pictures_;
+  Protocol protocol_ = Protocol::kPaxos;
+  Readings readings_;
+  const Clock::time_point started_at_ = Clock::now();
+  Clock::time_point next_upkeep_;
+  bool output_failed_ = false;
+};
+
+}  // namespace qtree::live
+
+#endif  // QTREE_LIVE_LIVE_CHECK_H_

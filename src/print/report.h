@@ -1,0 +1,40 @@
+// Reports and violations as text or JSON, the same for every command.
+
+#ifndef QTREE_PRINT_REPORT_H_
+#define QTREE_PRINT_REPORT_H_
+
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "qtree/report.h"
+#include "trace/locator.h"
+
+namespace qtree::print {
+
+struct Presentation {
+  bool json = false;
+  bool colour = false;
+  // Without one, "file" and "line" are null.
+  const trace::Locator* locator = nullptr;
+  // False leaves only the summary in a text report, when violations were printed as they came.
+  bool list_violations = true;
+  // What to do about events that still wait for an add or a commit.
+  std::string unresolved_remedy =
+      "The run is partial, so that proves nothing. Check a complete trace, or report a base for "
+      "history that is left out.";
+  // What to do about lost events.
+  std::string lost_remedy = "Use a larger queue or ring, or let producers wait when it is full.";
+  // Further members of a JSON report: a name, and a value that is already JSON.
+  std::vector<std::pair<std::string, std::string>> extra_fields = {};
+};
+
+// Text is several lines and a blank one. JSON is one line.
+std::string FormatViolation(const Violation& violation, const Presentation& presentation);
+
+// Text is the violations and a summary. JSON is one line.
+std::string FormatReport(const Report& report, const Presentation& presentation);
+
+}  // namespace qtree::print
+
+#endif  // QTREE_PRINT_REPORT_H_
