@@ -203,7 +203,7 @@ TEST(Check, ALongCheckShowsProgressOnATerminal) {
 }
 
 TEST(Program, HasAVersionAndEveryCommandAnExample) {
-  EXPECT_TRUE(RunQtree({"--version"}).out.starts_with("qtree 0."));
+  EXPECT_TRUE(RunQtree({"--version"}).out.starts_with("qtree 1."));
   const std::string help = RunQtree({"--help"}).out;
   const std::string list = help.substr(help.find("Commands:\n") + 10);
   const auto rows = SplitAt('\n', list.substr(0, list.find("\n\n")));
