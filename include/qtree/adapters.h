@@ -16,5 +16,6 @@
 #include "qtree/adapters/pbft.h"        // IWYU pragma: export
 #include "qtree/adapters/raft.h"        // IWYU pragma: export
 #include "qtree/adapters/tendermint.h"  // IWYU pragma: export
+#include "qtree/adapters/zab.h"         // IWYU pragma: export
 
 #endif  // QTREE_ADAPTERS_H_

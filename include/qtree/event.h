@@ -29,6 +29,7 @@ enum class Protocol : std::uint8_t {
   kRaft,
   kHotStuff,
   kChainedHotStuff,
+  kZab,
 };
 
 // The name used in traces and on the command line, such as "multi-paxos".
@@ -46,10 +47,49 @@ struct Round {
 // The parent of a round that builds on nothing. It is never added or committed: count from 1.
 inline constexpr Round kRoot;
 inline constexpr Round kLastRound = {UINT64_MAX, UINT64_MAX};
+// Decree protocols: the parent of an add, for an observer that sees proposals but not promises.
+inline constexpr Round kUnknownParent = {UINT64_MAX, 0x8d1e'5c0f'93b7'a461};
 
+// What Event::op holds. It has no room for every kind of event, so read Event::kind instead.
 enum class Op : std::uint8_t { kAdd, kCommit, kApply, kBase, kLead, kState };
 
+// What an event reports. Later releases may add to this.
+enum class Kind : std::uint8_t {
+  kAdd,
+  kCommit,
+  kApply,
+  kBase,
+  kLead,
+  kState,
+  kSnapshot,
+  kVote,
+  kAck,
+  kRestart,
+  kTruncate,
+  kReset,
+  kUnknown = 255,
+};
+
 std::string_view Name(Op op) noexcept;
+std::string_view Name(Kind kind) noexcept;
+
+namespace internal {
+
+// How an event says more than its fields have names for. Rings and recordings store these.
+//
+// A log has no use for `instance`, and only an add has for `parent`. But a program may leave
+// anything in an unused `parent`, so what is put there needs an op of its own, or is unguessable.
+inline constexpr Op kTaggedOp = static_cast<Op>(6);  // `parent` is {kKindTag, the kind}.
+inline constexpr Op kPairedOp = static_cast<Op>(7);  // `parent` is `after` or `last`.
+inline constexpr std::uint64_t kKindTag = 0x6b69'6e64;
+inline constexpr std::uint64_t kPairedVoteBit = std::uint64_t{1} << 61;   // In `instance`.
+inline constexpr std::uint64_t kPairedApplyBit = std::uint64_t{1} << 62;  // In `instance`.
+inline constexpr std::uint64_t kPairedBits = kPairedVoteBit | kPairedApplyBit;
+// Indexed: the seal where `parent` is unused, and otherwise the bit in `instance`.
+inline constexpr Round kIndexedSeal = {0xc3a9'41f7'5be2'086d, 0x7e15'b8d4'29c6'f03a};
+inline constexpr std::uint64_t kIndexedBit = std::uint64_t{1} << 63;
+
+}  // namespace internal
 
 // Stands for a replica's name; see Monitor::Source. Zero is "not named".
 using SourceId = std::uint32_t;
@@ -82,6 +122,83 @@ struct Event {
   static constexpr Event State(Round round, std::uint64_t digest) noexcept {
     return Make(Op::kState, round, kRoot, digest);
   }
+  // Logs: an apply by a replica whose state stood at the round `after`, or was empty (kRoot).
+  static constexpr Event ApplyAfter(Round round, Round after, Value value = {}) noexcept {
+    return MakePaired(internal::kPairedApplyBit, round, after, value);
+  }
+  // A replica installed a snapshot that ends at `round`; decree protocols pass kRoot. Short for a
+  // base, a log's apply and, given the digest of exactly that state, a state.
+  static constexpr Event Snapshot(Round round, Value digest = {}) noexcept {
+    return MakeTagged(Kind::kSnapshot, round, digest);
+  }
+  // The source cast its one binding vote of this round. Never report a pre-vote.
+  static constexpr Event Vote(Round round, std::uint64_t choice) noexcept {
+    return MakeTagged(Kind::kVote, round, choice);
+  }
+  // Raft: the same, by a source whose log ends at `last`.
+  static constexpr Event Vote(Round round, std::uint64_t choice, Round last) noexcept {
+    return MakePaired(internal::kPairedVoteBit, round, last, choice);
+  }
+  // Raft: the source treats its log as durable up to this entry of its current term. `life` grows
+  // at each start of the source.
+  static constexpr Event Ack(Round round, std::uint64_t life) noexcept {
+    return MakeTagged(Kind::kAck, round, life);
+  }
+  // Raft: the source came up with a log, or else a snapshot, that ends at `last`.
+  static constexpr Event Restart(Round last, std::uint64_t life) noexcept {
+    return MakeTagged(Kind::kRestart, last, life);
+  }
+  // Raft: the source removed this entry, and those after it, from its log.
+  static constexpr Event Truncate(Round round) noexcept {
+    return MakeTagged(Kind::kTruncate, round, {});
+  }
+  // An operator replaced the group's history. Send it once, after the old replicas have stopped and
+  // before the new ones start: it is the one event whose place matters.
+  static constexpr Event Reset() noexcept { return MakeTagged(Kind::kReset, kRoot, {}); }
+
+  [[nodiscard]] constexpr Kind kind() const noexcept {
+    if (op <= Op::kState) return static_cast<Kind>(op);
+    if (op == internal::kPairedOp) {
+      const std::uint64_t bit = instance & internal::kPairedBits;
+      if (bit == internal::kPairedApplyBit) return Kind::kApply;
+      return bit == internal::kPairedVoteBit ? Kind::kVote : Kind::kUnknown;
+    }
+    const bool known = parent.major == internal::kKindTag &&
+                       parent.minor >= static_cast<std::uint64_t>(Kind::kSnapshot) &&
+                       parent.minor <= static_cast<std::uint64_t>(Kind::kReset);
+    return known ? static_cast<Kind>(parent.minor) : Kind::kUnknown;
+  }
+  // Of an apply.
+  [[nodiscard]] constexpr std::optional<Round> after() const noexcept {
+    if (op == internal::kPairedOp && kind() == Kind::kApply) return parent;
+    return std::nullopt;
+  }
+  // Of a vote or a restart.
+  [[nodiscard]] constexpr std::optional<Round> last() const noexcept {
+    if (kind() == Kind::kRestart) return round;
+    if (op == internal::kPairedOp && kind() == Kind::kVote) return parent;
+    return std::nullopt;
+  }
+  // Of an ack or a restart.
+  [[nodiscard]] constexpr std::uint64_t life() const noexcept { return value; }
+
+  // Raft: promises that in this event's group the second half of a round is a position in the log,
+  // which no term starts again. RaftAdapter does this for you. Call it after InInstance.
+  [[nodiscard]] constexpr Event Indexed(bool is_indexed = true) const noexcept {
+    Event event = *this;
+    event.instance &= ~internal::kIndexedBit;
+    if (!uses_parent()) {
+      event.parent = is_indexed ? internal::kIndexedSeal : kRoot;
+    } else if (is_indexed) {
+      event.instance |= internal::kIndexedBit;
+    }
+    return event;
+  }
+  // Has a meaning under log protocols only.
+  [[nodiscard]] constexpr bool indexed() const noexcept {
+    return (instance & internal::kIndexedBit) != 0 ||
+           (!uses_parent() && parent == internal::kIndexedSeal);
+  }
 
   [[nodiscard]] constexpr Event InGroup(std::uint64_t id) const noexcept {
     Event event = *this;
@@ -90,7 +207,8 @@ struct Event {
   }
   [[nodiscard]] constexpr Event InInstance(std::uint64_t sequence_number) const noexcept {
     Event event = *this;
-    event.instance = sequence_number;
+    event.instance =
+        sequence_number | (op == internal::kPairedOp ? instance & internal::kPairedBits : 0);
     return event;
   }
   // Without this, an event comes from the source that its producer is named after.
@@ -106,10 +224,15 @@ struct Event {
     return event;
   }
 
-  friend constexpr bool operator==(const Event&, const Event&) = default;
+  // The seal is left out, so that an adapter's event equals the plain one that it stands for.
+  friend constexpr bool operator==(const Event& a, const Event& b) noexcept {
+    return a.group == b.group && a.instance == b.instance && a.round == b.round &&
+           a.unsealed_parent() == b.unsealed_parent() && a.value == b.value && a.op == b.op &&
+           a.has_value == b.has_value && a.source == b.source && a.position == b.position;
+  }
 
   std::uint64_t group = 0;     // One consensus cluster.
-  std::uint64_t instance = 0;  // A sequence number in it. Always 0 under Raft and HotStuff.
+  std::uint64_t instance = 0;  // A sequence number in it. Leave it alone under a log protocol.
   Round round = kRoot;
   Round parent = kRoot;
   std::uint64_t value = 0;
@@ -128,6 +251,21 @@ struct Event {
     event.op = op;
     event.has_value = value.has_value();
     return event;
+  }
+  static constexpr Event MakeTagged(Kind kind, Round round, Value value) noexcept {
+    return Make(internal::kTaggedOp, round, {internal::kKindTag, static_cast<std::uint64_t>(kind)},
+                value);
+  }
+  static constexpr Event MakePaired(std::uint64_t bit, Round round, Round second,
+                                    Value value) noexcept {
+    Event event = Make(internal::kPairedOp, round, second, value);
+    event.instance = bit;
+    return event;
+  }
+
+  constexpr bool uses_parent() const noexcept { return op == Op::kAdd || op > Op::kState; }
+  constexpr Round unsealed_parent() const noexcept {
+    return !uses_parent() && parent == internal::kIndexedSeal ? kRoot : parent;
   }
 };
 static_assert(sizeof(Event) == 64);

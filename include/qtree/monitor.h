@@ -39,7 +39,14 @@ class Producer {
 
   // Takes no lock and does not allocate. Report a step before sending the message that it stands
   // for. False means that an event was dropped: see Options::when_full and Monitor::Finish.
+  //
+  // A reset alone waits for the workers, so that it comes after all that any producer has emitted
+  // and before all that they will.
   bool Emit(const Event& event) noexcept {
+    if (event.op == internal::kTaggedOp) [[unlikely]] {
+      const Event copy = event;  // So that `event` can stay in registers.
+      return Emit({&copy, 1});
+    }
     const internal::PackedEvent packed = internal::Pack(event, source_);
     return Send(packed.tree, packed.round, packed.parent, packed.rest);
   }

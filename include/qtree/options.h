@@ -22,8 +22,9 @@ enum class WhenFull : std::uint8_t {
 struct Options {
   Protocol protocol = Protocol::kPaxos;
 
-  // A Monitor calls this on a thread of its own, one violation at a time, so that a slow callback
-  // does not hold up checking. A Checker calls it from Check. Exceptions are caught and counted.
+  // Called with the first violation of each incident; the rest are counted and listed. A Monitor
+  // calls it on a thread of its own, one at a time, so that a slow callback does not hold up
+  // checking. A Checker calls it from Check. Exceptions are caught and counted.
   std::function<void(const Violation&)> on_violation = nullptr;
 
   // Promises that every replica reports every event, so that one still missing at Finish is a
@@ -42,7 +43,7 @@ struct Options {
   // quarter of the memory budget.
   std::size_t max_violations = 100;
 
-  // The rest applies to a Monitor only.
+  // The next three apply to a Monitor only.
 
   // From 1 to 256, each with an equal share of the memory. One Raft or HotStuff group is always
   // checked by one worker.
@@ -53,6 +54,9 @@ struct Options {
   // For each producer and worker, at 64 bytes an event. Larger queues ride out longer stalls.
   // They are made smaller, down to 256 events, to keep within a quarter of the memory budget.
   std::size_t queue_capacity_events = 16384;
+
+  // For both: a run with fewer commit events than this is `inconclusive`, not `safe`.
+  std::uint64_t min_commits = 0;
 };
 
 }  // namespace qtree

@@ -17,6 +17,7 @@
 
 namespace qtree {
 
+// Later releases may add to this.
 enum class Rule : std::uint8_t {
   kDuplicateRound,
   kCommitWithoutAdd,
@@ -27,6 +28,11 @@ enum class Rule : std::uint8_t {
   kApplyUncommitted,
   kTwoLeaders,
   kStateDiverged,
+  kLogDiverged,
+  kApplyGap,
+  kDoubleVote,
+  kForgotAck,
+  kTruncatedCommit,
 };
 
 enum class Verdict : std::uint8_t { kSafe, kViolated, kInconclusive };
@@ -53,11 +59,26 @@ struct Violation {
   // One line, in the protocol's own words.
   std::string message;
   std::vector<Witness> witnesses;
+  // The replica that broke the rule, where the witnesses show it; otherwise empty.
+  std::string at_fault = {};
+  // The witnesses' values as the user wrote them, by digest, where the input still had them.
+  std::map<std::uint64_t, std::string> value_texts = {};
+};
+
+// Violations that share a cause, such as a fork and all that follows from it.
+struct Incident {
+  Violation first;
+  std::map<Rule, std::uint64_t> violations_by_rule;
+  std::uint64_t violations = 0;      // Including the first.
+  std::vector<std::string> sources;  // The replicas among their witnesses, sorted. At most 16.
 };
 
 // Several lines for someone who was just paged: who did what, why it is unsafe, and the usual
 // causes. `locate` may turn a witness's position into text such as "run.jsonl:5".
 std::string Explain(const Violation& violation,
+                    const std::function<std::string(std::uint64_t position)>& locate = {});
+// The same for its first violation, with a count of the rest.
+std::string Explain(const Incident& incident,
                     const std::function<std::string(std::uint64_t position)>& locate = {});
 
 struct Counters {
@@ -71,6 +92,26 @@ struct Counters {
   std::map<Rule, std::uint64_t> violations_by_rule;
   std::uint64_t callbacks_failed = 0;  // The callback threw, or was too far behind to be called.
   std::size_t memory_bytes = 0;        // In use, of Options::memory_bytes.
+  std::uint64_t incidents = 0;         // Two become one when a later violation links them.
+};
+
+// What a verdict is about. Invalid events are left out.
+struct Coverage {
+  std::map<Kind, std::uint64_t> events_by_kind;
+  std::uint64_t sources = 0;
+  std::uint64_t groups = 0;
+};
+
+// An event whose obligation is open.
+struct Waiting {
+  Witness witness;
+  std::string needs;  // What would close it, such as "the add of term 2 index 7".
+};
+
+// A reason why a verdict says less than it seems to.
+struct Notice {
+  std::string kind;  // Such as "no-commits".
+  std::string message;
 };
 
 struct Report {
@@ -80,6 +121,11 @@ struct Report {
   std::vector<Violation> violations;
   // Why the first invalid event was refused; empty if none was.
   std::string first_invalid;
+  // By the position of their first violations. At most Options::max_violations.
+  std::vector<Incident> incidents = {};
+  Coverage coverage = {};
+  std::vector<Waiting> waiting = {};  // The oldest, up to ten.
+  std::vector<Notice> notices = {};
 };
 
 }  // namespace qtree

@@ -61,7 +61,7 @@ void Publisher::Accept(std::span<const Event> events) {
   std::uint64_t invalid = 0;
   for (const Event& event : events) {
     // As a loss it reaches every partition, and each then doubts the run as one checker would.
-    if (const std::string_view why = internal::WhyInvalid(event, model); !why.empty()) {
+    if (const std::string_view why = internal::WhyInvalid(event, header_.protocol); !why.empty()) {
       ++invalid;
       if (!std::exchange(warned_of_invalid_, true)) {
         Warn("invalid events count as lost; the first: " + std::string(why));

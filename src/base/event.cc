@@ -13,11 +13,12 @@ namespace qtree {
 namespace {
 
 constexpr std::array<std::string_view, internal::kProtocolCount> kProtocolNames = {
-    "paxos",      "multi-paxos", "cheap-paxos", "stoppable-paxos", "flexible-paxos",  "pbft",
-    "fast-paxos", "tendermint",  "raft",        "hotstuff",        "chained-hotstuff"};
+    "paxos",      "multi-paxos", "cheap-paxos", "stoppable-paxos", "flexible-paxos",   "pbft",
+    "fast-paxos", "tendermint",  "raft",        "hotstuff",        "chained-hotstuff", "zab"};
 
-constexpr std::array<std::string_view, 6> kOpNames = {"add",  "commit", "apply",
-                                                      "base", "lead",   "state"};
+constexpr std::array<std::string_view, internal::kKindCount> kKindNames = {
+    "add",      "commit", "apply", "base",    "lead",     "state",
+    "snapshot", "vote",   "ack",   "restart", "truncate", "reset"};
 
 }  // namespace
 
@@ -34,8 +35,12 @@ std::optional<Protocol> ParseProtocol(std::string_view name) noexcept {
 }
 
 std::string_view Name(Op op) noexcept {
-  const auto index = static_cast<std::size_t>(op);
-  return index < kOpNames.size() ? kOpNames[index] : "unknown";
+  return Name(op <= Op::kState ? static_cast<Kind>(op) : Kind::kUnknown);
+}
+
+std::string_view Name(Kind kind) noexcept {
+  const auto index = static_cast<std::size_t>(kind);
+  return index < kKindNames.size() ? kKindNames[index] : "unknown";
 }
 
 std::uint64_t Digest(std::string_view bytes) noexcept {

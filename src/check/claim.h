@@ -51,9 +51,10 @@ struct Claim {
 
   // The group and instance are filled in when the event is reported.
   Event ToEvent(Round round, Round parent = kRoot) const {
-    Event event;
+    // Of the kinds beyond Op, trees store only snapshots.
+    Event event = origin.op == kTaggedOp ? Event::Snapshot(round) : Event();
     event.round = round;
-    event.parent = origin.op == Op::kAdd ? parent : kRoot;
+    if (origin.op == Op::kAdd) event.parent = parent;
     event.value = has_value() ? value : 0;
     event.op = origin.op;
     event.has_value = origin.has_value;

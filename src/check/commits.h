@@ -50,6 +50,17 @@ class Commits {
     return Before(older_.lower_bound(first), last, /*inclusive=*/true);
   }
 
+  std::optional<Commit> HighestIn(std::uint64_t major) const {
+    Commit commit = newest_;
+    if (commit.round.major > major) {
+      const auto above = older_.upper_bound({major, UINT64_MAX});
+      if (above == older_.begin()) return std::nullopt;
+      commit = {std::prev(above)->first, std::prev(above)->second};
+    }
+    if (commit.round.major == major && commit.claim.present()) return commit;
+    return std::nullopt;
+  }
+
   // Drops all but the lowest and the highest commit in the closed interval.
   void Thin(Round first, Round last) {
     const auto begin = older_.lower_bound(first);
@@ -68,7 +79,7 @@ class Commits {
     return highest;
   }
 
-  Round newest() const { return newest_.round; }
+  const Commit& newest() const { return newest_; }
   Round second_newest() const { return older_.empty() ? kRoot : older_.rbegin()->first; }
   Round lowest_forgettable() const { return older_.empty() ? kLastRound : older_.begin()->first; }
 

@@ -90,12 +90,13 @@ void DecreeForest::CheckAgainstRun(const Event& event, Round committed) {
   const Event commit = Claim::Folded(Op::kCommit).ToEvent(committed);
   const bool is_add = event.op == Op::kAdd;
   const bool is_repeat = event.op != Op::kApply && event.round == committed;
+  const bool has_parent = is_add && event.parent != kUnknownParent;
 
-  if (is_repeat && (strict_ || (is_add && event.parent != kRoot))) {
+  if (is_repeat && (strict_ || (has_parent && event.parent != kRoot))) {
     scope_.Prove(Rule::kDuplicateRound, event, {is_add ? add : commit, event});
-  } else if (is_add && event.parent >= event.round) {
+  } else if (has_parent && event.parent >= event.round) {
     scope_.Prove(Rule::kBadParent, event, {event});
-  } else if (is_add && event.parent < committed && committed < event.round &&
+  } else if (has_parent && event.parent < committed && committed < event.round &&
              scope_.rules().model == Model::kDecree) {
     scope_.Prove(Rule::kSkippedCommit, event, {event, commit});
   } else if (event.has_value || !(is_repeat || event.op == Op::kApply)) {

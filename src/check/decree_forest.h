@@ -20,6 +20,8 @@ namespace qtree::internal {
 
 class DecreeForest {
  public:
+  static constexpr bool kIsLog = false;
+
   explicit DecreeForest(Scope& scope);
 
   // Checks in-order events of this group's plain instances, without a search or an allocation.

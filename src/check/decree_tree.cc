@@ -1,6 +1,8 @@
 #include "check/decree_tree.h"
 
+#include <algorithm>
 #include <optional>
+#include <utility>
 
 namespace qtree::internal {
 
@@ -24,38 +26,52 @@ void DecreeTree::Check(const Event& event) {
 }
 
 void DecreeTree::CheckAdd(const Event& add) {
+  if (add.parent == kUnknownParent) CheckSkipFromUnknown(add);
   DecreeNode& node = nodes_[add.round];
   if (node.add.present()) {
     if (!IsNews(add, node)) return;
   } else if (node.commit.present()) {
     scope_.Settle(CommitObligation(add.round, node), add);
   }
-  node.parent = add.parent;
-  node.add = Claim::Of(add);
+  // Two adds of a round may each know half: one the parent, and the other the value.
+  const bool gains_value = add.has_value && !node.add.has_value();
+  if (!node.add.present() || node.parent == kUnknownParent) node.parent = add.parent;
+  if (!node.add.present() || gains_value) node.add = Claim::Of(add);
 
-  if (add.parent >= add.round) {
-    scope_.Prove(Rule::kBadParent, add, {add});
-  } else {
-    CheckParent(add);
-    CheckSkip(add);
-  }
+  if (node.parent != kUnknownParent) CheckEdge(add, node);
   Adopt(add);
   if (node.add.Contradicts(node.commit)) {
     scope_.Prove(Rule::kWrongValue, add, {add, node.commit.ToEvent(add.round)});
-  } else if (node.commit.present() && !node.commit.has_value() && add.has_value) {
+  } else if (node.commit.present() && !node.commit.has_value() && gains_value) {
     CheckCommittedValue(add.round, node, add);
   }
 }
 
-// Property 1. A second add is news only when it supplies the value that the first left out.
+void DecreeTree::CheckEdge(const Event& add, const DecreeNode& node) {
+  Event whole = add;
+  whole.parent = node.parent;
+  whole.value = node.add.value;
+  whole.has_value = node.add.has_value();
+  if (whole.parent >= whole.round) {
+    scope_.Prove(Rule::kBadParent, add, {add});
+  } else {
+    CheckParent(whole);
+    CheckSkip(whole);
+  }
+}
+
+// Property 1. A second add is news only when it supplies what the first left out.
 bool DecreeTree::IsNews(const Event& add, const DecreeNode& node) {
-  const bool differs = node.parent != add.parent || node.add.Contradicts(Claim::Of(add));
+  const bool knows_parent = add.parent != kUnknownParent;
+  const bool knew_parent = node.parent != kUnknownParent;
+  const bool differs = (knows_parent && knew_parent && node.parent != add.parent) ||
+                       node.add.Contradicts(Claim::Of(add));
   if (differs || scope_.rules().strict) {
     scope_.Prove(Rule::kDuplicateRound, add, {node.add.ToEvent(add.round, node.parent), add});
-    if (differs) CheckSkip(add);
+    if (differs && knows_parent) CheckSkip(add);
     return false;
   }
-  return add.has_value && !node.add.has_value();
+  return (add.has_value && !node.add.has_value()) || (knows_parent && !knew_parent);
 }
 
 // Properties 3 and 3a, for the children that came first.
@@ -115,6 +131,38 @@ void DecreeTree::CheckSkip(const Event& add) {
   skips_.Insert(add.round, add.parent, Claim::Of(add));
 }
 
+// An add whose parent is unknown may have cited any commit below it, but then it has its value.
+void DecreeTree::CheckSkipFromUnknown(const Event& add) {
+  if (!add.has_value) return;
+  if (unknown_parents_ == nullptr) {
+    unknown_parents_ = MakeOwned<UnknownParents>(scope_.meter(Part::kHistory));
+    const auto lowest = std::ranges::find_if(nodes_, [](const auto& entry) {
+      return entry.second.commit.present() && entry.second.value().has_value();
+    });
+    if (lowest != nodes_.end())
+      unknown_parents_->lowest = ValuedCommit(lowest->first, lowest->second);
+  }
+  auto& highest = unknown_parents_->highest;
+  Child child = {add.round, Claim::Of(add)};
+  CheckAgainstLowestCommit(child, add);
+  if (child.round > highest[0].round) std::swap(child, highest[0]);
+  if (child.round > highest[1].round && child.add.Contradicts(highest[0].add)) highest[1] = child;
+}
+
+void DecreeTree::CheckAgainstLowestCommit(const Child& child, const Event& cause) {
+  const Commit& lowest = unknown_parents_->lowest;
+  if (lowest.round < child.round && lowest.claim.present() && child.add.present() &&
+      lowest.claim.value != child.add.value) {
+    scope_.Prove(Rule::kSkippedCommit, cause,
+                 {child.add.ToEvent(child.round, kUnknownParent), lowest.ToEvent()});
+  }
+}
+
+Commit DecreeTree::ValuedCommit(Round round, const DecreeNode& node) {
+  return {round,
+          {node.commit.has_value() ? node.commit.value : node.add.value, node.commit.origin}};
+}
+
 void DecreeTree::CheckCommit(const Event& commit) {
   const Round round = commit.round;
   const Claim claim = Claim::Of(commit);
@@ -160,9 +208,12 @@ void DecreeTree::CheckCommittedRound(Round round, const Claim& commit, const Eve
 // Runs once for a round, when it is both committed and has a value.
 void DecreeTree::CheckCommittedValue(Round round, const DecreeNode& node, const Event& cause) {
   Decide(round, node.value(), cause);
-  if (same_value_skips()) {
-    const std::uint64_t value = node.commit.has_value() ? node.commit.value : node.add.value;
-    CheckCommittedRound(round, {value, node.commit.origin}, cause);
+  const Commit commit = ValuedCommit(round, node);
+  if (same_value_skips()) CheckCommittedRound(round, commit.claim, cause);
+  if (unknown_parents_ == nullptr) return;
+  if (Commit& lowest = unknown_parents_->lowest; !lowest.claim.present() || round < lowest.round) {
+    lowest = commit;
+    for (const Child& child : unknown_parents_->highest) CheckAgainstLowestCommit(child, cause);
   }
 }
 

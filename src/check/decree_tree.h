@@ -52,11 +52,21 @@ class DecreeTree {
     Claim add;
   };
 
+  // Enough for property 4: a tree whose commits differ in value is broken already.
+  struct UnknownParents {
+    std::array<Child, 2> highest;  // The highest such add, and the highest with another value.
+    Commit lowest;                 // Of the commits whose value is known.
+  };
+
   void CheckAdd(const Event& add);
+  void CheckEdge(const Event& add, const DecreeNode& node);
   bool IsNews(const Event& add, const DecreeNode& node);
   void Adopt(const Event& add);
   void CheckParent(const Event& add);
   void CheckSkip(const Event& add);
+  void CheckSkipFromUnknown(const Event& add);
+  void CheckAgainstLowestCommit(const Child& child, const Event& cause);
+  static Commit ValuedCommit(Round round, const DecreeNode& node);
   void CheckCommit(const Event& commit);
   void CheckApply(const Event& apply);
 
@@ -80,6 +90,7 @@ class DecreeTree {
   Commits commits_;
   Skips skips_;
   Map<Round, Edge> undecided_;
+  Owned<UnknownParents> unknown_parents_;  // Null until there is one.
 
   // The first value committed or applied. An apply has the root as its round.
   Round decided_round_;

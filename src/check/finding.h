@@ -35,6 +35,7 @@ struct Finding {
   std::uint64_t instance = 0;
   std::uint64_t position = 0;
   Witnesses witnesses = {};
+  std::uint32_t resets = 0;  // Of its group so far. Histories on either side share no cause.
 };
 
 }  // namespace qtree::internal

@@ -1,4 +1,5 @@
-// Positions that get one answer only: a term has one leader, and a log prefix one state.
+// Positions that get one answer only: a term has one leader, a log prefix one state, and a
+// replica one vote in a round.
 
 #ifndef QTREE_CHECK_FIRST_CLAIMS_H_
 #define QTREE_CHECK_FIRST_CLAIMS_H_
@@ -10,12 +11,13 @@
 
 namespace qtree::internal {
 
+template <typename Key>
 class FirstClaims {
  public:
   explicit FirstClaims(Meter& meter) : claims_(meter) {}
 
   // The first claim made for `key`, which may be this one. Null if that has been forgotten.
-  const Claim* Record(Round key, const Claim& claim) {
+  const Claim* Record(const Key& key, const Claim& claim) {
     if (horizon_ && key <= *horizon_) return nullptr;
     return &claims_.try_emplace(claims_.end(), key, claim)->second;
   }
@@ -26,8 +28,8 @@ class FirstClaims {
   }
 
  private:
-  Map<Round, Claim> claims_;
-  std::optional<Round> horizon_;
+  Map<Key, Claim> claims_;
+  std::optional<Key> horizon_;
 };
 
 }  // namespace qtree::internal

@@ -1,10 +1,11 @@
-// One consensus cluster, as far as one shard sees it: its trees, leaders, states and base.
+// One consensus cluster, as far as one shard sees it: its trees, leaders, states, votes and base.
 
 #ifndef QTREE_CHECK_GROUP_H_
 #define QTREE_CHECK_GROUP_H_
 
 #include <cstddef>
 #include <cstdint>
+#include <tuple>
 
 #include "check/first_claims.h"
 #include "check/scope.h"
@@ -15,11 +16,13 @@ namespace qtree::internal {
 template <typename Trees>
 class Group {
  public:
-  Group(const Rules& rules, Tally& tally, Meter& shard_meter, std::uint64_t id)
-      : scope_(rules, tally, shard_meter, id),
+  Group(const Rules& rules, Tally& tally, Meter& shard_meter, std::uint64_t id,
+        std::uint32_t resets)
+      : scope_(rules, tally, shard_meter, id, resets),
         trees_(scope_),
         leaders_(scope_.meter(Part::kLeaders)),
-        states_(scope_.meter(Part::kStates)) {}
+        states_(scope_.meter(Part::kStates)),
+        votes_(scope_.meter(Part::kVotes)) {}
 
   // Checks this group's events for as long as that is quick, and returns where it stopped.
   const Event* CheckSteady(const Event* event, const Event* end) {
@@ -27,28 +30,54 @@ class Group {
   }
   std::uint64_t id() const { return scope_.group(); }
 
-  // Takes any valid event.
-  void Check(const Event& event) {
-    switch (event.op) {
-      case Op::kBase:
+  std::uint32_t resets() const { return scope_.resets(); }
+
+  // Takes any valid event but a reset.
+  void Check(const Event& given) {
+    const Event event = Trees::kIsLog ? given.Indexed(false) : given;
+    if constexpr (Trees::kIsLog) {
+      if (given.indexed()) trees_.MarkIndexed();
+    }
+    switch (event.kind()) {
+      case Kind::kBase:
         return RaiseBase({event.instance, event.round});
-      case Op::kLead:
+      case Kind::kLead:
         return CheckLead(event);
-      case Op::kState:
+      case Kind::kState:
         return CheckState(event);
+      case Kind::kSnapshot:
+        return CheckSnapshot(event);
+      case Kind::kVote:
+        return CheckVote(event);
+      case Kind::kAck:
+      case Kind::kRestart:
+      case Kind::kTruncate:
+        if constexpr (Trees::kIsLog) trees_.CheckOwnLog(event);
+        return;
       default:
         return trees_.Check(event);
     }
   }
 
+  // Those that no base excuses.
+  void ForEachObligation(ObligationVisitor visit) const {
+    trees_.ForEachObligation(scope_.base(), kLastPlace, [&](const Obligation& obligation) {
+      if (!scope_.Excuses(obligation.place)) visit(obligation);
+    });
+  }
+
   // For the end of an input that is known to be complete.
   void ReportAbsences() {
     if (!scope_.exact()) return;
-    trees_.ForEachObligation(scope_.base(), kLastPlace, [&](const Obligation& obligation) {
-      if (!scope_.Excuses(obligation.place) && trees_.CanJudge(obligation)) {
-        scope_.ReportAbsent(obligation);
-      }
+    ForEachObligation([&](const Obligation& obligation) {
+      if (trees_.CanJudge(obligation)) scope_.ReportAbsent(obligation);
     });
+  }
+
+  // For a reset, just before this object goes.
+  void DropObligations() {
+    ForEachObligation(
+        [&](const Obligation& obligation) { scope_.Close(obligation.place, obligation.since); });
   }
 
   // Not counting this object. All of it can be given up.
@@ -61,6 +90,8 @@ class Group {
         leaders_.ForgetOldest();
       } else if (part == Part::kStates) {
         states_.ForgetOldest();
+      } else if (part == Part::kVotes) {
+        votes_.ForgetOldest();
       } else {
         trees_.Shed(part);
       }
@@ -86,9 +117,9 @@ class Group {
   }
 
   void CheckState(const Event& state) {
-    const bool is_log = scope_.rules().model == Model::kLog;
+    if constexpr (Trees::kIsLog) trees_.CheckPosition(state);
     const Claim* const first =
-        states_.Record(is_log ? state.round : Round{state.instance}, Claim::Of(state));
+        states_.Record(Trees::kIsLog ? state.round : Round{state.instance}, Claim::Of(state));
     if (first == nullptr) {
       scope_.NoteUnchecked();
     } else if (first->value != state.value) {
@@ -96,10 +127,36 @@ class Group {
     }
   }
 
+  void CheckSnapshot(const Event& snapshot) {
+    RaiseBase({snapshot.instance, Trees::kIsLog ? snapshot.round : kLastRound});
+    if constexpr (Trees::kIsLog) {
+      Event apply = snapshot;
+      apply.has_value = false;  // The digest is of the state, not of the entry.
+      trees_.Check(apply);
+    }
+    if (snapshot.has_value) CheckState(snapshot);
+  }
+
+  void CheckVote(const Event& vote) {
+    const std::uint64_t instance = Trees::kIsLog ? 0 : vote.instance;
+    const Claim* const first =
+        votes_.Record({instance, vote.round, SourceId{vote.source}}, Claim::Of(vote));
+    if (first == nullptr) {
+      scope_.NoteUnchecked();
+    } else if (first->value != vote.value) {
+      const Event earlier = Event::Vote(vote.round, first->value).From(vote.source);
+      scope_.Prove(Rule::kDoubleVote, vote, {earlier.At(first->origin.position), vote});
+    }
+    if constexpr (Trees::kIsLog) {
+      if (vote.last() && scope_.rules().protocol == Protocol::kRaft) trees_.CheckOwnLog(vote);
+    }
+  }
+
   Scope scope_;
   Trees trees_;
-  FirstClaims leaders_;
-  FirstClaims states_;
+  FirstClaims<Round> leaders_;
+  FirstClaims<Round> states_;
+  FirstClaims<std::tuple<std::uint64_t, Round, SourceId>> votes_;
 };
 
 }  // namespace qtree::internal

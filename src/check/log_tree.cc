@@ -18,6 +18,11 @@ std::uint64_t CountBelow(const Chain& chain, Round bound) {
   return (bound.major == chain.first.major ? bound.minor : UINT64_MAX) - chain.first.minor;
 }
 
+std::uint64_t CountThrough(const Chain& chain, Round last) {
+  return CountBelow(chain,
+                    last.minor == UINT64_MAX ? kLastRound : Round{last.major, last.minor + 1});
+}
+
 }  // namespace
 
 LogTree::LogTree(Scope& scope)
@@ -29,21 +34,76 @@ LogTree::LogTree(Scope& scope)
       trunk_skips_(scope.meter(Part::kHistory)),
       values_(scope.meter(Part::kHistory)),
       missing_(scope.meter(Part::kObligations)),
-      applies_(scope.meter(Part::kObligations)) {}
+      applies_(scope.meter(Part::kObligations)),
+      afters_(scope.meter(Part::kHistory)),
+      positions_(scope) {}
 
 void LogTree::Check(const Event& event) {
   if (event.round == kRoot) return;  // Applying the root, a genesis block, says nothing.
+  CatchUp();
+  if (event.op == Op::kAdd) positions_.NoteAdd(event);
   if (Forgotten(event.round)) {
     if (event.op == Op::kAdd) CheckEdge(event);
     scope_.NoteUnchecked();
   } else if (event.op == Op::kAdd) {
     CheckAdd(event);
-  } else if (event.op == Op::kCommit) {
+  } else if (event.after()) {
+    const Event::Value value = event.has_value ? Event::Value(event.value) : std::nullopt;
+    CheckDecision(Event::Apply(event.round, value).From(event.source).At(event.position));
+    CheckAfter(event);
+  } else {
+    CheckDecision(event);
+  }
+  if (head_stale_) AimHead();
+}
+
+void LogTree::CheckDecision(const Event& event) {
+  if (event.op == Op::kCommit) {
     CheckCommit(event);
   } else {
     CheckApply(event);
   }
-  if (head_stale_) AimHead();
+  positions_.Check(event);
+  head_stale_ = true;
+}
+
+void LogTree::CheckPosition(const Event& event) {
+  if (event.round == kRoot || scope_.rules().protocol != Protocol::kRaft) return;
+  if (Forgotten(event.round)) return scope_.NoteUnchecked();
+  CatchUp();
+  positions_.Check(event);
+  AimHead();
+}
+
+void LogTree::CheckOwnLog(const Event& event) {
+  if (own_logs_ == nullptr) own_logs_ = MakeOwned<OwnLogs>(scope_.meter(Part::kAcks), scope_);
+  own_logs_->Check(event, [this](std::uint64_t term) { return HighestCommitIn(term); });
+  if (head_.chain == nullptr) return;
+  const Round tripwire = own_logs_->FirstTripwireIn(head_.chain->first.major);
+  head_.commit_limit = std::min(head_.commit_limit, CountBelow(*head_.chain, tripwire));
+}
+
+void LogTree::MarkIndexed() {
+  if (positions_.indexed()) return;
+  CatchUp();
+  positions_.MarkIndexed();
+  head_.instance_mask = ~kIndexedBit;
+  head_.unseen_seal = ~kIndexedSeal.major;
+  AimHead();
+}
+
+// CheckSteady stays within the leeway of its term, so its newest commit can be passed on late.
+void LogTree::CatchUp() {
+  if (std::exchange(head_.has_new_commit, false)) positions_.Check(commits_.newest().ToEvent());
+}
+
+std::optional<Commit> LogTree::HighestCommitIn(std::uint64_t term) {
+  if (const std::optional<Commit> commit = commits_.HighestIn(term)) return commit;
+  if (!highest_forgotten_.claim.present() || highest_forgotten_.round.major < term)
+    return std::nullopt;
+  if (highest_forgotten_.round.major == term) return highest_forgotten_;
+  scope_.NoteUnchecked();
+  return std::nullopt;
 }
 
 void LogTree::CheckAdd(const Event& add) {
@@ -64,6 +124,7 @@ void LogTree::CheckAdd(const Event& add) {
     }
     values_.erase(named);
   }
+  SettleAfters(add);
   SettleMissing(add);
 }
 
@@ -135,8 +196,10 @@ void LogTree::CheckCommit(const Event& commit) {
     if (head_.strict) scope_.Prove(Rule::kDuplicateRound, commit, {known->ToEvent(), commit});
     return;
   }
-  head_stale_ = true;
   commits_.Insert(round, Claim::Of(commit));
+  if (own_logs_ != nullptr) {
+    own_logs_->CheckCommit(commit, [this](std::uint64_t term) { return HighestCommitIn(term); });
+  }
   if (const std::optional<Event> add = skips_.Covering(round)) {
     scope_.Prove(Rule::kSkippedCommit, commit, {*add, commit});
   }
@@ -162,7 +225,27 @@ void LogTree::CheckApply(const Event& apply) {
     scope_.Prove(Rule::kApplyUncommitted, apply, {apply, *add});
   } else if (const auto [entry, is_new] = applies_.try_emplace(round); is_new) {
     entry->second = {Claim::Of(apply), scope_.Open({0, round})};
-    head_stale_ = true;
+  }
+}
+
+void LogTree::CheckAfter(const Event& apply) {
+  const Round round = apply.round;
+  if (const Chain* const chain = chains_.Find(round); chain == nullptr) {
+    afters_.try_emplace({round, *apply.after()}, Claim::Of(apply));
+  } else if (const Round parent = chain->ParentOf(round); parent != apply.after()) {
+    scope_.Prove(Rule::kApplyGap, apply, {apply, chain->AddOf(round).ToEvent(round, parent)});
+  }
+}
+
+void LogTree::SettleAfters(const Event& add) {
+  for (auto entry = afters_.lower_bound({add.round, kRoot});
+       entry != afters_.end() && entry->first.first == add.round; entry = afters_.erase(entry)) {
+    const Round after = entry->first.second;
+    const Origin origin = entry->second.origin;
+    if (after == add.parent) continue;
+    scope_.Prove(
+        Rule::kApplyGap, add,
+        {Event::ApplyAfter(add.round, after).From(origin.source).At(origin.position), add});
   }
 }
 
@@ -241,21 +324,33 @@ void LogTree::AimHead() {
 
   // An add needs a look if its round is known already.
   const Round next = chain.last().minor == UINT64_MAX ? chain.last() : chain.RoundAt(chain.length);
-  const Round known = std::min(
-      {chains_.NextAfter(chain), FirstKeyFrom(missing_, next), FirstKeyFrom(values_, next)});
+  const auto after = afters_.lower_bound({next, kRoot});
+  const Round known =
+      std::min({chains_.NextAfter(chain), FirstKeyFrom(missing_, next), FirstKeyFrom(values_, next),
+                after == afters_.end() ? kLastRound : after->first.first});
   head_.add_limit = std::min(chain.capacity, CountBelow(chain, known));
+
+  head_.commit_limit = head_.quiet_begin = head_.quiet_end = 0;
+  const std::uint64_t term = chain.first.major;
+  const std::optional<Positions::Leeway> leeway = positions_.LeewayIn(term);
+  if (!leeway) return;
+  head_.quiet_begin = CountBelow(chain, {term, leeway->first});
+  head_.quiet_end = std::min(chain.trunk_length, CountThrough(chain, {term, leeway->last}));
 
   // A commit may replace the newest if that ends the trunk here and is not the chain's first. It
   // needs a look if it closes an obligation, or an add may have skipped it.
-  head_.commit_limit = 0;
-  const Round newest = commits_.newest();
+  const Round newest = commits_.newest().round;
   if (head_.strict || !chain.Contains(newest) || commits_.second_newest() < chain.first ||
-      chain.OffsetOf(newest) + 1 != chain.trunk_length) {
+      chain.OffsetOf(newest) + 1 != chain.trunk_length || newest.minor < leeway->first ||
+      newest.minor > leeway->last) {
     return;
   }
   const std::optional<Event> skip = skips_.FirstAbove(newest);
+  const Round limit =
+      std::min({FirstKeyFrom(applies_, newest), skip ? skip->parent : kLastRound,
+                own_logs_ != nullptr ? own_logs_->FirstTripwireIn(term) : kLastRound});
   head_.commit_limit =
-      CountBelow(chain, std::min(FirstKeyFrom(applies_, newest), skip ? skip->parent : kLastRound));
+      std::min(CountBelow(chain, limit), CountThrough(chain, {term, leeway->highest}));
 }
 
 void LogTree::ForEachObligation(Place first, Place last, ObligationVisitor visit) const {
@@ -268,6 +363,7 @@ void LogTree::ForEachObligation(Place first, Place last, ObligationVisitor visit
        entry != applies_.end() && entry->first <= last_round; ++entry) {
     Visit(entry->first, entry->second, visit);
   }
+  if (last == kLastPlace) positions_.ForEachObligation(visit);
 }
 
 void LogTree::Visit(Round round, const Owned<Missing>& missing, ObligationVisitor visit) {
@@ -287,6 +383,7 @@ void LogTree::Visit(Round round, const Waiter& apply, ObligationVisitor visit) {
 }
 
 void LogTree::Shed(Part part) {
+  CatchUp();
   // Either of the first two may destroy the head's chain, so it is found again afterwards.
   const Round head = head_.chain != nullptr ? head_.chain->last() : kRoot;
   head_.chain = nullptr;
@@ -296,22 +393,28 @@ void LogTree::Shed(Part part) {
     if (!head_.strict) commits_.Thin(folded.first, folded.last());
   } else if (part == Part::kHistory) {
     ForgetOldest();
-  } else {
+  } else if (part == Part::kObligations) {
     AbandonOldest();
+  } else if (!own_logs_->Shed()) {
+    own_logs_ = nullptr;
+    scope_.NoteUnchecked();
   }
   if (head != kRoot) head_.chain = chains_.Find(head);
   AimHead();
 }
 
 void LogTree::ForgetOldest() {
-  const Round oldest =
-      std::min({chains_.lowest_last(), commits_.lowest_forgettable(), skips_.lowest(),
-                trunk_skips_.lowest(), FirstKeyFrom(values_, kRoot)});
+  const Round oldest = std::min(
+      {chains_.lowest_last(), commits_.lowest_forgettable(), skips_.lowest(), trunk_skips_.lowest(),
+       FirstKeyFrom(values_, kRoot), afters_.empty() ? kLastRound : afters_.begin()->first.first,
+       positions_.lowest_forgettable()});
   horizon_ = std::max(horizon_, oldest);
   chains_.ForgetThrough(horizon_);
   skips_.ForgetThrough(horizon_);
   trunk_skips_.ForgetThrough(horizon_);
   values_.EraseThrough(horizon_);
+  afters_.EraseThrough({horizon_, kLastRound});
+  positions_.ForgetThrough(horizon_);
   if (const std::optional<Commit> highest = commits_.ForgetThrough(horizon_)) {
     highest_forgotten_ = *highest;
   }
@@ -323,7 +426,9 @@ void LogTree::AbandonOldest() {
           [&](const Obligation& obligation) { scope_.Abandon(obligation); });
     obligations.erase(obligations.begin());
   };
-  if (missing_.size() > applies_.size()) {
+  if (missing_.empty() && applies_.empty()) {
+    positions_.Abandon();
+  } else if (missing_.size() > applies_.size()) {
     abandon(missing_);
   } else {
     abandon(applies_);

@@ -1,14 +1,18 @@
-// The rules for Raft and HotStuff: one tree for the whole group, with free values.
+// The rules for Raft, ZAB and HotStuff: one tree for the whole group, with free values.
 
 #ifndef QTREE_CHECK_LOG_TREE_H_
 #define QTREE_CHECK_LOG_TREE_H_
 
 #include <cstdint>
+#include <optional>
+#include <utility>
 
 #include "base/prefetch.h"
 #include "check/chains.h"
 #include "check/claim.h"
 #include "check/commits.h"
+#include "check/own_logs.h"
+#include "check/positions.h"
 #include "check/scope.h"
 #include "check/skips.h"
 
@@ -30,14 +34,21 @@ struct Missing {
 
 class LogTree {
  public:
+  static constexpr bool kIsLog = true;
+
   explicit LogTree(Scope& scope);
 
   // Checks what a stable leader and its followers report in this group, without a search or an
   // allocation. Returns the first event that it left alone, as it does any invalid one.
   const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group);
 
-  // Takes any valid add, commit or apply.
+  // Takes any valid add, commit or apply, or a snapshot without its value.
   void Check(const Event& event);
+  // For an event that names a round of the decided log, and is not for Check.
+  void CheckPosition(const Event& event);
+  // As for OwnLogs::Check.
+  void CheckOwnLog(const Event& event);
+  void MarkIndexed();
 
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
 
@@ -55,7 +66,14 @@ class LogTree {
     Chain* chain = nullptr;
     std::uint64_t add_limit = 0;
     std::uint64_t commit_limit = 0;
+    // Applies and repeated commits from `quiet_begin` up to `quiet_end` say nothing new.
+    std::uint64_t quiet_begin = 0;
+    std::uint64_t quiet_end = 0;
+    // The first event with either mark of an indexed group needs a look, and the rest do not.
+    std::uint64_t instance_mask = UINT64_MAX;
+    std::uint64_t unseen_seal = kIndexedSeal.major;
     bool strict = false;
+    bool has_new_commit = false;  // Which `positions_` has not heard of.
   };
 
   static bool Confirms(const Event& event, const Claim& add) {
@@ -68,14 +86,19 @@ class LogTree {
   Missing& MissingAt(Round round);
   void AwaitParent(const Event& add);
   void SettleMissing(const Event& add);
+  void CheckDecision(const Event& event);
   void CheckCommit(const Event& commit);
   void CheckApply(const Event& apply);
+  void CheckAfter(const Event& apply);
+  void SettleAfters(const Event& add);
   void CheckValue(const Event& event, const Chain* chain);
 
   void ExtendTrunk(Round round, const Event& cause);
   void JoinTrunk(const Chain& chain, const Event& cause);
   void SettleApplies(Round first, Round last);
 
+  std::optional<Commit> HighestCommitIn(std::uint64_t term);
+  void CatchUp();
   void AimHead();
   bool Forgotten(Round round) const { return round <= horizon_; }
   void ForgetOldest();
@@ -94,6 +117,10 @@ class LogTree {
   Map<Round, Claim> values_;  // The first value named for a round whose add has not given one.
   Map<Round, Owned<Missing>> missing_;  // Held by pointer, which halves the height of the map.
   Map<Round, Waiter> applies_;          // Not on the trunk yet.
+  Map<std::pair<Round, Round>, Claim>
+      afters_;  // Applies by round and `after`, until the add comes.
+  Positions positions_;
+  Owned<OwnLogs> own_logs_;  // Null until a replica speaks of its own log.
 
   // History up to here is gone. Its highest commit is skipped by any later add that skips another.
   Round horizon_ = kRoot;
@@ -111,11 +138,14 @@ inline const Event* LogTree::CheckSteady(const Event* event, const Event* end,
   Claim* const adds = head_.chain->adds;
   std::uint64_t length = head_.chain->length;
   std::uint64_t trunk_length = head_.chain->trunk_length;
+  std::uint64_t quiet_end = head_.quiet_end;
   const Event* newest_commit = nullptr;
 
   for (; event != end; ++event) {
     PrefetchForRead(event, kEventReadAheadBytes);
-    if (((event->group ^ group) | event->instance | (event->round.major ^ first.major)) != 0) break;
+    if (((event->group ^ group) | (event->instance & head_.instance_mask) |
+         (event->round.major ^ first.major)) != 0)
+      break;
     const std::uint64_t offset = event->round.minor - first.minor;
     if (event->op == Op::kAdd) {
       if (((event->parent.major ^ first.major) |
@@ -130,20 +160,23 @@ inline const Event* LogTree::CheckSteady(const Event* event, const Event* end,
       }
       continue;
     }
-    if (offset >= length || !Confirms(*event, adds[offset])) break;
-    if (event->op == Op::kCommit && offset < head_.commit_limit) {
-      if (offset >= trunk_length) [[likely]] {
-        trunk_length = offset + 1;
-        newest_commit = event;
-      }
-    } else if (event->op != Op::kApply || offset >= trunk_length) {
+    if (offset >= length || !Confirms(*event, adds[offset]) ||
+        event->parent.major == head_.unseen_seal)
+      break;
+    const bool may_commit = event->op == Op::kCommit && offset < head_.commit_limit;
+    if (may_commit && offset >= trunk_length) [[likely]] {
+      trunk_length = quiet_end = offset + 1;
+      newest_commit = event;
+    } else if ((!may_commit && event->op != Op::kApply) || offset < head_.quiet_begin ||
+               offset >= quiet_end) {
       break;
     }
   }
 
   head_.chain->length = length;
-  head_.chain->trunk_length = trunk_length;
   if (newest_commit != nullptr) {
+    head_.chain->trunk_length = head_.quiet_end = trunk_length;
+    head_.has_new_commit = true;
     commits_.ReplaceNewest(newest_commit->round.minor, Claim::Of(*newest_commit));
   }
   return event;

@@ -64,7 +64,10 @@ struct KeyOrder {
   // A node has a few keys on a few cache lines. A linear search waits for all of them at once.
   using absl_btree_prefer_linear_node_search = std::true_type;
 
-  bool operator()(std::uint64_t a, std::uint64_t b) const { return a < b; }
+  template <typename Key>
+  bool operator()(const Key& a, const Key& b) const {
+    return a < b;
+  }
   bool operator()(const Round& a, const Round& b) const { return Wide(a) < Wide(b); }
 
   // Compares without a branch.

@@ -18,6 +18,7 @@
 namespace qtree::internal {
 
 struct Rules {
+  Protocol protocol = Protocol::kPaxos;
   Model model = Model::kDecree;
   bool strict = false;
   Sharding sharding;
@@ -39,20 +40,36 @@ struct Obligation {
   Place place;
   Event witness;
   Tick since;
+  const Event* second_witness = nullptr;
 };
 
 using ObligationVisitor = absl::FunctionRef<void(const Obligation&)>;
 
 // A group's memory is metered in parts, and the largest gives way first. So a flood of one kind
 // cannot push out the few recent facts of another.
-enum class Part : std::uint8_t { kValues, kHistory, kObligations, kStates, kLeaders };
+enum class Part : std::uint8_t {
+  kValues,
+  kHistory,
+  kObligations,
+  kStates,
+  kLeaders,
+  kVotes,
+  kAcks
+};
 
 class Scope {
  public:
-  Scope(const Rules& rules, Tally& tally, Meter& shard_meter, std::uint64_t group)
-      : rules_(rules), tally_(tally), group_(group), total_(&shard_meter) {}
+  Scope(const Rules& rules, Tally& tally, Meter& shard_meter, std::uint64_t group,
+        std::uint32_t resets)
+      : rules_(rules),
+        tally_(tally),
+        group_(group),
+        resets_(resets),
+        exact_(resets == 0),
+        total_(&shard_meter) {}
 
   std::uint64_t group() const { return group_; }
+  std::uint32_t resets() const { return resets_; }
   const Rules& rules() const { return rules_; }
 
   Meter& meter(Part part) { return parts_[static_cast<std::size_t>(part)]; }
@@ -63,10 +80,7 @@ class Scope {
   void Prove(Rule rule, const Event& at, const Witnesses& witnesses) {
     Report({rule, true, false, group_, at.instance, at.position, witnesses});
   }
-  void ReportAbsent(const Obligation& obligation) {
-    Report({obligation.rule, false, false, group_, obligation.place.instance,
-            obligation.witness.position, obligation.witness});
-  }
+  void ReportAbsent(const Obligation& obligation);
 
   // From here on an absence in this group proves nothing: the event may have come and not been
   // kept.
@@ -108,11 +122,12 @@ class Scope {
   const Rules& rules_;
   Tally& tally_;
   std::uint64_t group_;
+  std::uint32_t resets_;
+  bool exact_;
   std::optional<Place> base_;
-  bool exact_ = true;
   Meter total_;
-  std::array<Meter, 5> parts_ = {Meter(&total_), Meter(&total_), Meter(&total_), Meter(&total_),
-                                 Meter(&total_)};
+  std::array<Meter, 7> parts_ = {Meter(&total_), Meter(&total_), Meter(&total_), Meter(&total_),
+                                 Meter(&total_), Meter(&total_), Meter(&total_)};
 };
 
 }  // namespace qtree::internal

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <new>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -26,11 +27,24 @@ std::size_t WaterLevel(std::vector<std::size_t> sizes, std::size_t excess) {
   return 0;
 }
 
+void KeepIfAmongOldest(const Survey::Wait& wait, std::vector<Survey::Wait>& oldest) {
+  const auto rank = [](const Survey::Wait& each) {
+    const Event& event = each.event;
+    return std::tuple(~each.age_seconds, std::uint64_t{event.position}, event.group, event.instance,
+                      event.round);
+  };
+  if (oldest.size() == Survey::kMaxWaiting) {
+    if (rank(wait) >= rank(oldest.back())) return;
+    oldest.pop_back();
+  }
+  oldest.insert(std::ranges::upper_bound(oldest, rank(wait), {}, rank), wait);
+}
+
 template <typename Trees>
 class ShardOf final : public Shard {
  public:
   explicit ShardOf(ShardOptions options)
-      : rules_{ModelOf(options.protocol), options.strict, options.sharding},
+      : rules_{options.protocol, ModelOf(options.protocol), options.strict, options.sharding},
         index_(options.index),
         max_groups_(std::max<std::size_t>(1, options.memory_bytes / 3 / kGroupBytes)),
         limit_bytes_(options.memory_bytes),
@@ -44,8 +58,12 @@ class ShardOf final : public Shard {
       for (const Event* event = events.data(); event != end;) {
         const std::uint64_t id = event->group;
         if (recent_group_ == nullptr || recent_group_->id() != id) recent_group_ = FindGroup(id);
-        if (recent_group_ != nullptr) event = CheckSteady(*recent_group_, event, end);
-        if (event != end && event->group == id)
+        const Event* const stop = event + std::min(end - event, kStretchEvents);
+        if (recent_group_ != nullptr) {
+          const Event* const first = std::exchange(event, CheckSteady(*recent_group_, event, stop));
+          census_.CountPlain({first, event});
+        }
+        if (event != stop && event->group == id)
           recent_group_ = CheckInFull(*event++, recent_group_);
       }
     });
@@ -61,6 +79,23 @@ class ShardOf final : public Shard {
       std::ranges::sort(ids);
       for (const std::uint64_t id : ids) FindGroup(id)->ReportAbsences();
     });
+  }
+
+  void AddTo(Survey& survey) const override {
+    census_.AddTo(survey.census);
+    for (const auto& [id, group] : groups_) {
+      survey.groups.push_back(id);
+      if (tally_.open() == 0) continue;
+      group->ForEachObligation([&, group_id = id](const Obligation& obligation) {
+        const Event& event =
+            obligation.second_witness != nullptr ? *obligation.second_witness : obligation.witness;
+        KeepIfAmongOldest(
+            {obligation.rule,
+             event.InGroup(group_id).InInstance(Trees::kIsLog ? 0 : obligation.place.instance),
+             tally_.now() - obligation.since},
+            survey.waiting);
+      });
+    }
   }
 
   void SetMemoryLimit(std::size_t bytes) noexcept override {
@@ -87,6 +122,8 @@ class ShardOf final : public Shard {
   using Groups = absl::flat_hash_map<std::uint64_t, Owned<Group<Trees>>, absl::Hash<std::uint64_t>,
                                      std::equal_to<>, Metered<Entry>>;
 
+  // Few enough to be in the nearest cache still, when they are counted.
+  static constexpr std::ptrdiff_t kStretchEvents = 256;
   static constexpr std::size_t kGroupBytes = sizeof(Group<Trees>) + 3 * sizeof(Entry);
 
   // Kept apart, so that its loop has the registers to itself.
@@ -102,28 +139,40 @@ class ShardOf final : public Shard {
 
   // Returns the event's group, which it may have created.
   [[gnu::noinline]] Group<Trees>* CheckInFull(const Event& event, Group<Trees>* group) {
-    // Every shard gets a base, and one counts it.
-    const bool is_copy = event.op == Op::kBase &&
+    // Of the shards that get an event, one counts it.
+    const bool is_copy = rules_.sharding.GoesToAll(event) &&
                          rules_.sharding.Owner(event.op, event.group, event.instance) != index_;
     if (is_copy) --counters_.events;
 
-    if (const std::string_view why = WhyInvalid(event, rules_.model); !why.empty()) {
+    if (const std::string_view why = WhyInvalid(event, rules_.protocol, rules_.strict);
+        !why.empty()) {
       if (!is_copy && counters_.invalid++ == 0) counters_.first_invalid = why;
       return group;
     }
-    if (is_copy && rules_.model == Model::kLog) return group;  // Its one tree is elsewhere.
+    if (!is_copy) census_.Count(event);
     if (group == nullptr) {
       if (groups_.size() == max_groups_) {
         if (!is_copy) tally_.NoteUnchecked(1);
         return nullptr;
       }
       if (groups_.size() * 4 >= groups_.capacity() * 3) GrowGroups();
-      auto created = MakeOwned<Group<Trees>>(meter_, rules_, tally_, meter_, event.group);
-      group = groups_.emplace(event.group, std::move(created)).first->second.get();
+      group = StartGroup(event.group, /*resets=*/0);
     }
-    group->Check(event);
+    if (event.kind() == Kind::kReset) {
+      group->DropObligations();
+      group = StartGroup(event.group, std::max(group->resets() + 1, std::uint32_t{1}));
+    } else if (is_copy && event.kind() == Kind::kSnapshot) {
+      group->Check(Event::Base().InInstance(event.instance));
+    } else {
+      group->Check(event);
+    }
     if (meter_.bytes() > limit_bytes_) Reclaim();
     return group;
+  }
+
+  Group<Trees>* StartGroup(std::uint64_t id, std::uint32_t resets) {
+    auto group = MakeOwned<Group<Trees>>(meter_, rules_, tally_, meter_, id, resets);
+    return groups_.insert_or_assign(id, std::move(group)).first->second.get();
   }
 
   // A flat_hash_map that fails to grow by itself cannot even be destroyed.
@@ -167,6 +216,7 @@ class ShardOf final : public Shard {
   ShardCounters counters_;
   bool ran_out_of_memory_ = false;
 
+  Census census_;
   Meter meter_;
   Tally tally_;
   Groups groups_;

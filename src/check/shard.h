@@ -9,7 +9,9 @@
 #include <memory>
 #include <span>
 #include <string_view>
+#include <vector>
 
+#include "check/census.h"
 #include "check/finding.h"
 #include "check/sharding.h"
 #include "qtree/event.h"
@@ -36,6 +38,21 @@ struct ShardCounters {
   std::string_view first_invalid;
 };
 
+// What the shards have seen, and what still waits. Each adds its own part.
+struct Survey {
+  static constexpr std::size_t kMaxWaiting = 10;
+
+  struct Wait {
+    Rule rule;
+    Event event;
+    std::uint32_t age_seconds;
+  };
+
+  Census::Total census;
+  std::vector<std::uint64_t> groups;  // Several shards may name one.
+  std::vector<Wait> waiting;          // The oldest first.
+};
+
 class Shard {
  public:
   static std::unique_ptr<Shard> Create(ShardOptions options);
@@ -45,6 +62,9 @@ class Shard {
 
   // For the end of an input that is known to be complete.
   virtual void ReportAbsences() noexcept = 0;
+
+  // Takes time in proportion to the groups and obligations.
+  virtual void AddTo(Survey& survey) const = 0;
 
   // What is left of ShardOptions::memory_bytes once queues and reports have taken their part.
   virtual void SetMemoryLimit(std::size_t bytes) noexcept = 0;

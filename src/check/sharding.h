@@ -12,9 +12,15 @@ namespace qtree::internal {
 struct Sharding {
   static constexpr std::uint64_t kBlockInstances = 4096;
 
-  // A base also goes to every other shard.
+  // What bears on every instance of a group goes to every shard.
+  bool GoesToAll(const Event& event) const {
+    if (one_tree || (event.op != Op::kBase && event.op != kTaggedOp)) return false;
+    const Kind kind = event.kind();
+    return kind == Kind::kBase || kind == Kind::kSnapshot || kind == Kind::kReset;
+  }
+
   std::uint32_t Owner(Op op, std::uint64_t group, std::uint64_t instance) const {
-    const std::uint64_t block = op == Op::kLead ? 0 : instance / kBlockInstances;
+    const std::uint64_t block = one_tree || op == Op::kLead ? 0 : instance / kBlockInstances;
     // Group ids often share their low bits; the high bits of this product do not.
     const std::uint64_t offset = (group * 0x9E3779B97F4A7C15) >> 40;
     return static_cast<std::uint32_t>(Remainder(offset + block));
@@ -35,6 +41,7 @@ struct Sharding {
   std::uint64_t Stride() const { return (count - 1) * kBlockInstances; }
 
   std::uint32_t count = 1;
+  bool one_tree = false;  // A log, whose events use `instance` for other things.
 };
 
 }  // namespace qtree::internal

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "base/model.h"
 #include "base/text.h"
 #include "io/text.h"
 
@@ -40,7 +41,7 @@ MetricFamily GaugeFamily(const char* name, Number value, const char* help) {
 MetricFamily ViolationFamily(std::map<Rule, std::uint64_t> by_rule) {
   MetricFamily family = {
       "qtree_violations_total", "Safety violations found.", prometheus::MetricType::Counter, {}};
-  for (int index = 0; index <= static_cast<int>(Rule::kStateDiverged); ++index) {
+  for (int index = 0; index < internal::kRuleCount; ++index) {
     const auto rule = static_cast<Rule>(index);
     family.metric.push_back(Sample(by_rule[rule], {{"rule", std::string(Name(rule))}}));
   }

@@ -85,7 +85,7 @@ TreeRecord& Album::Open(const Violation& violation) {
 void Album::Record(const Event& event, const TreeId& id, TreeRecord& record) const {
   const auto [group, instance] = id;
   if (event.group != group || event.instance < instance) return;
-  if (!internal::WhyInvalid(event, internal::ModelOf(record.protocol())).empty()) return;
+  if (!internal::WhyInvalid(event, record.protocol()).empty()) return;
   if (event.op == Op::kBase) {
     record.Excuse(event.instance == instance ? event.round : kLastRound);
   } else if (event.instance == instance) {

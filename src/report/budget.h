@@ -16,7 +16,8 @@ class Budget {
   std::size_t total() const { return total_; }
   std::size_t for_queues() const { return total_ / 4; }
   std::size_t for_callbacks() const { return total_ / 32; }
-  std::size_t for_violations() const { return total_ / 4 - for_callbacks(); }
+  std::size_t for_incidents() const { return total_ / 16; }
+  std::size_t for_violations() const { return total_ / 4 - for_callbacks() - for_incidents(); }
   std::size_t for_names() const { return total_ / 8; }
   std::size_t for_trees() const { return total_ - std::min(total_, taken()); }
 

@@ -8,15 +8,34 @@
 #include "base/concat.h"
 #include "base/model.h"
 #include "base/text.h"
+#include "report/notices.h"
 #include "report/wording.h"
 
 namespace qtree::internal {
 namespace {
 
-Verdict VerdictOf(const Counters& counters) {
+template <typename Key, std::size_t kCount>
+std::map<Key, std::uint64_t> NonZero(const std::array<std::uint64_t, kCount>& counts) {
+  std::map<Key, std::uint64_t> by_key;
+  for (std::size_t key = 0; key < kCount; ++key) {
+    if (counts[key] > 0) by_key[static_cast<Key>(key)] = counts[key];
+  }
+  return by_key;
+}
+
+Coverage CoverageOf(Survey& survey) {
+  std::ranges::sort(survey.groups);
+  const std::vector<bool>& sources = survey.census.sources;
+  return {
+      .events_by_kind = NonZero<Kind>(survey.census.events_by_kind),
+      .sources = static_cast<std::uint64_t>(std::count(sources.begin() + 1, sources.end(), true)),
+      .groups = survey.groups.size() - std::ranges::unique(survey.groups).size()};
+}
+
+Verdict VerdictOf(const Counters& counters, bool enough_commits) {
   if (counters.violations > 0) return Verdict::kViolated;
   const bool has_doubt = counters.events == 0 || counters.unresolved > 0 || counters.lost > 0 ||
-                         counters.invalid > 0 || counters.unchecked > 0;
+                         counters.invalid > 0 || counters.unchecked > 0 || !enough_commits;
   return has_doubt ? Verdict::kInconclusive : Verdict::kSafe;
 }
 
@@ -25,10 +44,12 @@ Verdict VerdictOf(const Counters& counters) {
 Collector::Collector(const Options& options)
     : protocol_(options.protocol),
       strict_(options.strict),
+      min_commits_(options.min_commits),
       budget_(options.memory_bytes),
       max_listed_(std::min(options.max_violations == 0 ? SIZE_MAX : options.max_violations,
                            budget_.for_violations() / kBytesPerViolation)),
-      complete_(options.complete) {
+      complete_(options.complete),
+      incidents_(protocol_, budget_.for_incidents() / kBytesPerIncident) {
   if (static_cast<int>(protocol_) >= kProtocolCount) {
     throw std::invalid_argument(Concat("unknown protocol; use one of ", ProtocolNames()));
   }
@@ -50,19 +71,30 @@ SourceId Collector::Source(std::string_view name) {
   return ids_[stored] = static_cast<SourceId>(names_.size());
 }
 
-void Collector::Add(const Finding& finding) noexcept {
+bool Collector::Add(const Finding& finding) noexcept {
   const std::lock_guard lock(findings_mutex_);
   ++found_by_rule_[static_cast<std::size_t>(finding.rule)];
-  Listed entry = {finding, found_++};
+  ++found_;
+  try {
+    List(finding);
+    const bool is_new = incidents_.Add(finding);
+    if (incidents_.records() > most_incident_records_) {
+      most_incident_records_ = incidents_.records();
+      budget_.Take(kBytesPerIncident);
+    }
+    return is_new;
+  } catch (const std::bad_alloc&) {
+    return true;  // It is counted, so the verdict stands.
+  }
+}
+
+void Collector::List(const Finding& finding) {
+  Listed entry = {finding, found_};
   // Strict mode promises the earliest line, which need not be the first one found.
   if (strict_) entry.finding.follow_up = false;
 
   if (listed_.size() < max_listed_) {
-    try {
-      listed_.push_back(entry);
-    } catch (const std::bad_alloc&) {
-      return;  // It is counted, so the verdict stands.
-    }
+    listed_.push_back(entry);
     budget_.Take(kBytesPerViolation);
   } else if (entry < listed_.front()) {
     std::pop_heap(listed_.begin(), listed_.end());
@@ -72,6 +104,15 @@ void Collector::Add(const Finding& finding) noexcept {
   }
   std::push_heap(listed_.begin(), listed_.end());
 }
+
+std::string Collector::NameOf(SourceId id) const {
+  if (id == 0) return "";
+  const std::lock_guard lock(names_mutex_);
+  // An id that Source did not give out is the user's own number for the replica.
+  return id <= names_.size() ? Shortened(names_[id - 1], kMaxShownNameBytes) : Concat(id);
+}
+
+Witness Collector::Named(const Event& event) const { return {event, NameOf(event.source)}; }
 
 Violation Collector::Describe(const Finding& finding) const {
   Violation violation = {protocol_,
@@ -83,19 +124,19 @@ Violation Collector::Describe(const Finding& finding) const {
                          {},
                          {}};
   violation.witnesses.reserve(finding.witnesses.count);
-  {
-    const std::lock_guard lock(names_mutex_);
-    for (const Event& event : finding.witnesses.all()) {
-      const SourceId id = event.source;
-      // An id that Source did not give out is the user's own number for the replica.
-      std::string name = id == 0               ? ""
-                         : id <= names_.size() ? Shortened(names_[id - 1], kMaxShownNameBytes)
-                                               : Concat(id);
-      violation.witnesses.push_back({event, std::move(name)});
-    }
-  }
+  for (const Event& event : finding.witnesses.all()) violation.witnesses.push_back(Named(event));
   violation.message = Summary(violation);
+  violation.at_fault = AtFault(violation);
   return violation;
+}
+
+Incident Collector::Describe(const Incidents::Record& record) const {
+  Incident incident = {Describe(record.first), NonZero<Rule>(record.by_rule), record.findings, {}};
+  for (const SourceId id : record.sources) {
+    if (id != 0) incident.sources.push_back(NameOf(id));
+  }
+  std::ranges::sort(incident.sources);
+  return incident;
 }
 
 void Collector::Deliver(const Finding& finding,
@@ -130,11 +171,8 @@ Counters Collector::Count(std::span<const ShardCounters> shards) const {
   }
   const std::lock_guard lock(findings_mutex_);
   counters.violations = found_;
-  for (std::size_t rule = 0; rule < found_by_rule_.size(); ++rule) {
-    if (found_by_rule_[rule] > 0) {
-      counters.violations_by_rule[static_cast<Rule>(rule)] = found_by_rule_[rule];
-    }
-  }
+  counters.violations_by_rule = NonZero<Rule>(found_by_rule_);
+  counters.incidents = incidents_.count();
   return counters;
 }
 
@@ -142,10 +180,19 @@ bool Collector::IsComplete(const Counters& counters) const {
   return complete_ && counters.lost == 0 && counters.invalid == 0;
 }
 
-Report Collector::MakeReport(std::span<const ShardCounters> shards) const {
+Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey survey) const {
   Report report;
   report.counters = Count(shards);
-  report.verdict = VerdictOf(report.counters);
+  const std::uint64_t commits =
+      survey.census.events_by_kind[static_cast<std::size_t>(Kind::kCommit)];
+  report.verdict = VerdictOf(report.counters, commits >= min_commits_);
+  report.coverage = CoverageOf(survey);
+  if (report.verdict != Verdict::kViolated) {
+    report.notices = Notices(report.coverage, survey.census.has_values, min_commits_);
+  }
+  for (const Survey::Wait& wait : survey.waiting) {
+    report.waiting.push_back({Named(wait.event), Needs(protocol_, wait.rule, wait.event)});
+  }
   for (const ShardCounters& shard : shards) {
     if (report.first_invalid.empty()) report.first_invalid = shard.first_invalid;
   }
@@ -159,6 +206,9 @@ Report Collector::MakeReport(std::span<const ShardCounters> shards) const {
   });
   report.violations.reserve(order.size());
   for (const Listed* entry : order) report.violations.push_back(Describe(entry->finding));
+  for (const Incidents::Record* record : incidents_.Earliest(max_listed_)) {
+    report.incidents.push_back(Describe(*record));
+  }
   return report;
 }
 

@@ -18,6 +18,7 @@
 #include "check/shard.h"
 #include "qtree/options.h"
 #include "report/budget.h"
+#include "report/incidents.h"
 
 namespace qtree::internal {
 
@@ -30,7 +31,8 @@ class Collector {
 
   SourceId Source(std::string_view name);
 
-  void Add(const Finding& finding) noexcept;
+  // True if the finding starts an incident.
+  bool Add(const Finding& finding) noexcept;
   Violation Describe(const Finding& finding) const;
   // Calls `callback`, and counts a failure instead of passing it on.
   void Deliver(const Finding& finding,
@@ -44,11 +46,12 @@ class Collector {
   Counters Count(std::span<const ShardCounters> shards) const;
   // Whether an event that never came was never emitted.
   bool IsComplete(const Counters& counters) const;
-  Report MakeReport(std::span<const ShardCounters> shards) const;
+  Report MakeReport(std::span<const ShardCounters> shards, Survey survey) const;
 
  private:
   // A finding, and later its Violation in the report.
   static constexpr std::size_t kBytesPerViolation = 1024;
+  static constexpr std::size_t kBytesPerIncident = 1536;
   static constexpr std::size_t kMaxShownNameBytes = 256;
 
   struct Listed {
@@ -60,8 +63,14 @@ class Collector {
     std::uint64_t sequence;
   };
 
+  void List(const Finding& finding);
+  Witness Named(const Event& event) const;
+  std::string NameOf(SourceId id) const;
+  Incident Describe(const Incidents::Record& record) const;
+
   const Protocol protocol_;
   const bool strict_;
+  const std::uint64_t min_commits_;
   Budget budget_;
   const std::size_t max_listed_;
 
@@ -77,7 +86,9 @@ class Collector {
   mutable std::mutex findings_mutex_;
   std::deque<Listed> listed_;  // A heap, with the first to give way on top.
   std::uint64_t found_ = 0;
-  std::array<std::uint64_t, static_cast<std::size_t>(Rule::kStateDiverged) + 1> found_by_rule_ = {};
+  std::array<std::uint64_t, kRuleCount> found_by_rule_ = {};
+  Incidents incidents_;
+  std::size_t most_incident_records_ = 0;
 };
 
 }  // namespace qtree::internal

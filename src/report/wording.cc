@@ -13,6 +13,8 @@
 namespace qtree::internal {
 namespace {
 
+using ValueTexts = decltype(Violation::value_texts);
+
 struct Vocabulary {
   std::string_view round;
   std::string_view added;
@@ -24,6 +26,8 @@ Vocabulary VocabularyOf(Protocol protocol) {
   switch (protocol) {
     case Protocol::kRaft:
       return {"term", "appended", "after", "as the first entry"};
+    case Protocol::kZab:
+      return {"epoch", "proposed", "after", "as the first transaction"};
     case Protocol::kHotStuff:
     case Protocol::kChainedHotStuff:
       return {"view", "certified", "on top of", "on top of genesis"};
@@ -39,7 +43,9 @@ Vocabulary VocabularyOf(Protocol protocol) {
 bool IsLog(const Violation& violation) { return ModelOf(violation.protocol) == Model::kLog; }
 
 // Small numbers are usually the user's own; large ones are digests.
-std::string ValueText(std::uint64_t value) {
+std::string ValueText(std::uint64_t value, const ValueTexts& texts) {
+  if (const auto text = texts.find(value); text != texts.end())
+    return Concat("\"", Printable(text->second), "\"");
   if (value <= UINT32_MAX) return Concat(value);
   return Concat("0x", Hex(value, 16));
 }
@@ -51,35 +57,72 @@ bool ValuesMatter(const Violation& violation) {
     case Rule::kWrongValue:
       return true;
     case Rule::kSkippedCommit:
-      return ModelOf(violation.protocol) == Model::kFastDecree;
+      return ModelOf(violation.protocol) == Model::kFastDecree ||
+             std::ranges::any_of(violation.witnesses, [](const Witness& witness) {
+               return witness.event.op == Op::kAdd && witness.event.parent == kUnknownParent;
+             });
     default:
       return false;
   }
 }
 
-std::string Deed(const Violation& violation, const Event& event) {
-  const Protocol protocol = violation.protocol;
+std::string Who(const Witness& witness) {
+  return witness.source.empty() ? "a replica" : Printable(witness.source);
+}
+
+std::string ParentText(Protocol protocol, Round parent) {
+  const Vocabulary words = VocabularyOf(protocol);
+  if (parent == kUnknownParent) return "on promises that were not seen";
+  return parent == kRoot ? std::string(words.on_root)
+                         : Concat(words.after, " ", RoundText(protocol, parent));
+}
+
+std::string LogEndText(Round last) {
+  return last == kRoot ? " with an empty log"
+                       : Concat(" with a log that ends at ", RoundText(Protocol::kRaft, last));
+}
+
+std::string VoteText(Protocol protocol, const Event& vote, const ValueTexts& texts) {
+  return Concat("voted for ", ValueText(vote.value, texts), " in ", VocabularyOf(protocol).round,
+                " ", vote.round.major,
+                vote.round.minor == 0 ? "" : Concat(" phase ", vote.round.minor),
+                vote.last() ? LogEndText(*vote.last()) : "");
+}
+
+std::string Deed(Protocol protocol, const Event& event, bool with_value, const ValueTexts& texts) {
   const Vocabulary words = VocabularyOf(protocol);
   const std::string round = RoundText(protocol, event.round);
-  const std::string value = event.has_value && ValuesMatter(violation)
-                                ? Concat(" with value ", ValueText(event.value))
-                                : "";
-  const std::string place = IsLog(violation) ? round : Concat("instance ", event.instance);
-  switch (event.op) {
-    case Op::kAdd:
-      return Concat(words.added, " ", round, value, " ",
-                    event.parent == kRoot
-                        ? std::string(words.on_root)
-                        : Concat(words.after, " ", RoundText(protocol, event.parent)));
-    case Op::kCommit:
+  const std::string value =
+      event.has_value && with_value ? Concat(" with value ", ValueText(event.value, texts)) : "";
+  const std::string place =
+      ModelOf(protocol) == Model::kLog ? round : Concat("instance ", event.instance);
+  switch (event.kind()) {
+    case Kind::kAdd:
+      return Concat(words.added, " ", round, value, " ", ParentText(protocol, event.parent));
+    case Kind::kCommit:
       return Concat("committed ", round, value);
-    case Op::kApply:
-      return Concat("applied ", place, value);
-    case Op::kLead:
+    case Kind::kApply:
+      if (!event.after()) return Concat("applied ", place, value);
+      return Concat("applied ", place, value,
+                    event.after() == kRoot ? " to an empty state"
+                                           : Concat(" to a state that stood at ",
+                                                    RoundText(protocol, *event.after())));
+    case Kind::kLead:
       return Concat("became leader of ",
                     event.round.minor == 0 ? Concat(words.round, " ", event.round.major) : round);
+    case Kind::kSnapshot:
+      return Concat("installed a snapshot that ends at ", place,
+                    event.has_value ? Concat(", with state ", ValueText(event.value, texts)) : "");
+    case Kind::kVote:
+      return VoteText(protocol, event, texts);
+    case Kind::kAck:
+      return Concat("acknowledged ", round, " in life ", event.life());
+    case Kind::kRestart:
+      return Concat("started life ", event.life(), LogEndText(event.round));
+    case Kind::kTruncate:
+      return Concat("cut its log from ", round);
     default:
-      return Concat("had state ", ValueText(event.value), " after ", place);
+      return Concat("had state ", ValueText(event.value, texts), " after ", place);
   }
 }
 
@@ -87,8 +130,11 @@ std::string_view Remark(const Violation& violation, const Event& event) {
   const bool is_add = event.op == Op::kAdd;
   const bool is_first = &event == &violation.witnesses.front().event;
   switch (violation.rule) {
+    case Rule::kLogDiverged:
+      return is_first ? "" : ", and no one log holds both";
     case Rule::kSkippedCommit:
       if (!is_add) return "";
+      if (violation.protocol == Protocol::kZab) return ", so its history lacks that transaction";
       if (violation.protocol == Protocol::kRaft) return ", so its log lacks that entry";
       return IsLog(violation) ? ", so its branch lacks that block" : ", passing over that decision";
     case Rule::kCommitWithoutAdd:
@@ -120,12 +166,70 @@ std::vector<const Witness*> InReadingOrder(const Violation& violation) {
 std::string RoundText(Protocol protocol, Round round) {
   const std::string major = Concat(VocabularyOf(protocol).round, " ", round.major);
   if (protocol == Protocol::kRaft) return Concat(major, " index ", round.minor);
+  if (protocol == Protocol::kZab && (round.major | round.minor) <= UINT32_MAX) {
+    const std::string zxid = Hex(round.major << 32 | round.minor, 16);
+    return Concat("zxid 0x", zxid.substr(std::min<std::size_t>(zxid.find_first_not_of('0'), 15)));
+  }
   return round.minor == 0 ? major : Concat(major, ".", round.minor);
 }
 
 std::string Testimony(const Violation& violation, const Witness& witness) {
-  return Concat(witness.source.empty() ? "a replica" : Printable(witness.source), " ",
-                Deed(violation, witness.event), Remark(violation, witness.event));
+  return Concat(
+      Who(witness), " ",
+      Deed(violation.protocol, witness.event, ValuesMatter(violation), violation.value_texts),
+      Remark(violation, witness.event));
+}
+
+std::string Testimony(Protocol protocol, const Witness& witness) {
+  return Concat(Who(witness), " ", Deed(protocol, witness.event, /*with_value=*/false, {}));
+}
+
+std::string Needs(Protocol protocol, Rule rule, const Event& event) {
+  const bool is_log = ModelOf(protocol) == Model::kLog;
+  const std::string instance = Concat("instance ", event.instance);
+  if (rule == Rule::kLogDiverged) {
+    return "an add that starts the count again, since another term holds this position; if "
+           "positions "
+           "are log indices, the logs have diverged";
+  }
+  if (rule == Rule::kApplyUncommitted) {
+    if (!is_log) return Concat("a commit in ", instance, ", or a base");
+    return Concat("a commit of ", RoundText(protocol, event.round),
+                  " or of a descendant with the adds between, or a base");
+  }
+  return Concat("the add of ",
+                RoundText(protocol, rule == Rule::kBadParent ? event.parent : event.round),
+                is_log ? "" : Concat(" in ", instance), ", or a base");
+}
+
+std::string AtFault(const Violation& violation) {
+  switch (violation.rule) {
+    case Rule::kApplyUncommitted:
+      // Otherwise it may be a replica that did not report its commit.
+      return violation.proven ? violation.witnesses.front().source : "";
+    case Rule::kApplyGap:
+    case Rule::kDoubleVote:
+    case Rule::kForgotAck:
+    case Rule::kTruncatedCommit:
+      return violation.witnesses.front().source;
+    default:
+      return "";
+  }
+}
+
+std::string Aftermath(const Incident& incident) {
+  if (incident.violations <= 1) return "";
+  std::string rules;
+  for (const auto& [rule, count] : incident.violations_by_rule) {
+    const std::uint64_t more = count - (rule == incident.first.rule ? 1 : 0);
+    if (more > 0) rules += Concat(rules.empty() ? "" : ", ", more, " ", Name(rule));
+  }
+  std::string sources;
+  for (const std::string& source : incident.sources)
+    sources += Concat(sources.empty() ? ", involving " : ", ", Printable(source));
+  return Concat(incident.violations - 1,
+                incident.violations == 2 ? " more violation has" : " more violations have",
+                " the same cause (", rules, ")", sources, ".");
 }
 
 std::string Summary(const Violation& violation) {
@@ -161,12 +265,23 @@ std::string_view Consequence(const Violation& violation) {
       return "Two replicas lead at once, and can write different things in the same round.";
     case Rule::kStateDiverged:
       return "Two state machines differ at the same position: replicas have already diverged.";
+    case Rule::kLogDiverged:
+      return "Replicas took entries of different logs as decided: they have already diverged.";
+    case Rule::kApplyGap:
+      return "A replica left an entry out or ran one twice, so its state is not the log's.";
+    case Rule::kDoubleVote:
+      return "One replica voted both ways in one round, so two quorums can disagree.";
+    case Rule::kForgotAck:
+      return "A replica lacks a committed entry that it acknowledged, and can elect a leader "
+             "without it.";
+    case Rule::kTruncatedCommit:
+      return "A replica removed a committed entry, which fewer than a quorum may now hold.";
   }
   return "";
 }
 
 std::string_view UsualCauses(const Violation& violation) {
-  if (!violation.proven) {
+  if (!violation.proven && violation.rule != Rule::kLogDiverged) {
     return "a step that the protocol missed; a replica's events left out of the input; history "
            "from before the trace began, with no base event";
   }
@@ -200,6 +315,21 @@ std::string_view UsualCauses(const Violation& violation) {
     case Rule::kStateDiverged:
       return "an entry skipped or applied twice in recovery; a bad snapshot; a state machine that "
              "is not deterministic";
+    case Rule::kLogDiverged:
+      return "a follower that keeps a conflicting suffix; an old-term entry committed by counting "
+             "copies; a lost disk; a restore with no reset event";
+    case Rule::kApplyGap:
+      return "an applied index stored apart from the state; a snapshot with the wrong index; "
+             "entries that need no execution left out of `after`";
+    case Rule::kDoubleVote:
+      return "a vote that was not saved before it was sent; two processes with one identity; a "
+             "pre-vote reported as a vote";
+    case Rule::kForgotAck:
+      return "an ack sent before the write was synced; a lost or rolled-back disk; an ack to a "
+             "deposed leader after a vote; a compacted log that reports no last entry";
+    case Rule::kTruncatedCommit:
+      return "a delayed append that cuts entries which match; a leader that lacks the entry; "
+             "compaction reported as truncation";
   }
   return "";
 }
@@ -211,9 +341,10 @@ namespace qtree {
 using internal::Concat;
 
 std::string_view Name(Rule rule) noexcept {
-  constexpr std::array<std::string_view, 9> kNames = {
-      "duplicate-round", "commit-without-add", "bad-parent",  "value-changed", "skipped-commit",
-      "wrong-value",     "apply-uncommitted",  "two-leaders", "state-diverged"};
+  constexpr std::array<std::string_view, internal::kRuleCount> kNames = {
+      "duplicate-round", "commit-without-add", "bad-parent",  "value-changed",   "skipped-commit",
+      "wrong-value",     "apply-uncommitted",  "two-leaders", "state-diverged",  "log-diverged",
+      "apply-gap",       "double-vote",        "forgot-ack",  "truncated-commit"};
   const auto index = static_cast<std::size_t>(rule);
   return index < kNames.size() ? kNames[index] : "unknown";
 }
@@ -235,9 +366,17 @@ std::string Explain(const Violation& violation,
     const std::string place = locate && position != 0 ? locate(position) : "";
     text += Concat(place.empty() ? "" : "   ", internal::Printable(place), "\n");
   }
+  if (!violation.at_fault.empty())
+    text += Concat("  At fault: ", internal::Printable(violation.at_fault), ".\n");
   text += Concat("  ", internal::Consequence(violation),
                  "\n  Usual causes: ", internal::UsualCauses(violation), ".\n");
   return text;
+}
+
+std::string Explain(const Incident& incident,
+                    const std::function<std::string(std::uint64_t position)>& locate) {
+  const std::string rest = internal::Aftermath(incident);
+  return Concat(Explain(incident.first, locate), rest.empty() ? "" : Concat("  ", rest, "\n"));
 }
 
 }  // namespace qtree

@@ -18,6 +18,18 @@ std::string RoundText(Protocol protocol, Round round);
 // part in a violation.
 std::string Testimony(const Violation& violation, const Witness& witness);
 
+// "n1 committed term 2 index 7": an event by itself.
+std::string Testimony(Protocol protocol, const Witness& witness);
+
+// What would close the obligation of `rule` that `event` has open.
+std::string Needs(Protocol protocol, Rule rule, const Event& event);
+
+// For Violation::at_fault.
+std::string AtFault(const Violation& violation);
+
+// "52 more violations have the same cause (...).", or empty.
+std::string Aftermath(const Incident& incident);
+
 // The witnesses' parts in one line, for Violation::message.
 std::string Summary(const Violation& violation);
 

@@ -18,8 +18,8 @@ class Checker::Impl {
                                        .strict = options.strict,
                                        .memory_bytes = collector.budget().total(),
                                        .on_finding = [this](const internal::Finding& finding) {
-                                         collector.Add(finding);
-                                         if (on_violation) collector.Deliver(finding, on_violation);
+                                         if (collector.Add(finding) && on_violation)
+                                           collector.Deliver(finding, on_violation);
                                        }})) {}
 
   std::array<internal::ShardCounters, 1> shard_counters() const { return {shard->counters()}; }
@@ -63,7 +63,9 @@ Report Checker::Finish() {
   if (!std::exchange(impl_->finished, true) && impl_->collector.IsComplete(counters())) {
     impl_->shard->ReportAbsences();
   }
-  return impl_->collector.MakeReport(impl_->shard_counters());
+  internal::Survey survey;
+  impl_->shard->AddTo(survey);
+  return impl_->collector.MakeReport(impl_->shard_counters(), std::move(survey));
 }
 
 }  // namespace qtree

@@ -10,10 +10,16 @@
 #include "runtime/runtime.h"
 
 namespace qtree::internal {
+namespace {
+
+bool IsReset(const Event& event) { return event.op == kTaggedOp && event.kind() == Kind::kReset; }
+
+}  // namespace
 
 Outlet::Outlet(std::span<const std::unique_ptr<Worker>> workers, std::size_t capacity_events,
-               WhenFull when_full)
-    : sharding_{static_cast<std::uint32_t>(workers.size())},
+               Sharding sharding, WhenFull when_full)
+    : workers_(workers),
+      sharding_(sharding),
       when_full_(when_full),
       capacity_events_(capacity_events) {
   for (const std::unique_ptr<Worker>& worker : workers) {
@@ -30,7 +36,7 @@ void Outlet::AttachTo(std::span<const std::unique_ptr<Worker>> workers) noexcept
 [[gnu::noinline, gnu::flatten]] bool Outlet::Emit(WordPair tree, WordPair round, WordPair parent,
                                                   WordPair rest) noexcept {
   const PackedEvent event = {tree, round, parent, rest};
-  if (event.op() == Op::kBase) return Broadcast(event);
+  if (event.op() == Op::kBase && !sharding_.one_tree) return Broadcast(event);
   return Send(*lanes_[sharding_.Owner(event.op(), tree[0], tree[1])], event);
 }
 
@@ -40,16 +46,30 @@ bool Outlet::Emit(std::span<const Event> events, SourceId source) noexcept {
   while (!events.empty()) {
     const auto batch = events.first(std::min(events.size(), Lane::kMaxBatchEvents));
     events = events.subspan(batch.size());
-    if (lane != nullptr && lane->TryPush(batch, source)) {
+    if (lane != nullptr && std::ranges::none_of(batch, IsReset) && lane->TryPush(batch, source)) {
       all_sent &= Announce(*lane, batch.size());
       continue;
     }
-    for (const Event& event : batch) {
-      const PackedEvent packed = Pack(event, source);
-      all_sent &= Emit(packed.tree, packed.round, packed.parent, packed.rest);
-    }
+    for (const Event& event : batch) all_sent &= Route(event, source);
   }
   return all_sent;
+}
+
+bool Outlet::Route(const Event& event, SourceId source) noexcept {
+  const PackedEvent packed = Pack(event, source);
+  // Lanes share no order. The first wait also empties this producer's, so a reset is never dropped.
+  if (IsReset(event)) AwaitWorkers();
+  const bool sent =
+      sharding_.GoesToAll(event)
+          ? Broadcast(packed)
+          : Send(*lanes_[sharding_.Owner(event.op, event.group, event.instance)], packed);
+  if (IsReset(event)) AwaitWorkers();
+  return sent;
+}
+
+void Outlet::AwaitWorkers() noexcept {
+  const WaitGuard guard;
+  for (const std::unique_ptr<Worker>& worker : workers_) worker->AwaitFlush(worker->RequestFlush());
 }
 
 bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {

@@ -22,7 +22,7 @@ namespace qtree::internal {
 class alignas(64) Outlet {
  public:
   Outlet(std::span<const std::unique_ptr<Worker>> workers, std::size_t capacity_events,
-         WhenFull when_full);
+         Sharding sharding, WhenFull when_full);
 
   // Separate from the constructor, which may throw.
   void AttachTo(std::span<const std::unique_ptr<Worker>> workers) noexcept;
@@ -36,7 +36,8 @@ class alignas(64) Outlet {
     return lane.doorbell().state() == Doorbell::State::kAwake || Nudge(lane.doorbell(), events);
   }
 
-  // The four parts of a PackedEvent, which as one argument would go through memory.
+  // The four parts of a PackedEvent, which as one argument would go through memory. Its op is
+  // not kTaggedOp.
   bool Emit(WordPair tree, WordPair round, WordPair parent, WordPair rest) noexcept;
   bool Emit(std::span<const Event> events, SourceId source) noexcept;
 
@@ -47,11 +48,14 @@ class alignas(64) Outlet {
 
  private:
   bool Send(Lane& lane, const PackedEvent& event) noexcept;
+  bool Route(const Event& event, SourceId source) noexcept;
   bool Broadcast(PackedEvent event) noexcept;
+  void AwaitWorkers() noexcept;
   bool SendToFullLane(Lane& lane, PackedEvent event) noexcept;
   bool Nudge(Doorbell& doorbell, std::size_t events) noexcept;
   bool Drop(std::size_t events) noexcept;
 
+  const std::span<const std::unique_ptr<Worker>> workers_;
   const Sharding sharding_;
   const WhenFull when_full_;
 

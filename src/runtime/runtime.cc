@@ -20,7 +20,9 @@ std::shared_ptr<Runtime> Runtime::Start(Options options) {
 }
 
 Runtime::Runtime(Options options)
-    : when_full_(options.when_full),
+    : sharding_{static_cast<std::uint32_t>(options.workers),
+                ModelOf(options.protocol) == Model::kLog},
+      when_full_(options.when_full),
       queue_capacity_events_(options.queue_capacity_events),
       collector_(options),
       notifier_(std::move(options.on_violation), collector_) {
@@ -28,16 +30,14 @@ Runtime::Runtime(Options options)
     throw std::invalid_argument(
         Concat("workers must be from 1 to ", kMaxWorkers, ", not ", options.workers));
   }
-  const Sharding sharding = {static_cast<std::uint32_t>(options.workers)};
-  for (std::uint32_t index = 0; index < sharding.count; ++index) {
+  for (std::uint32_t index = 0; index < sharding_.count; ++index) {
     ShardOptions shard = {.protocol = options.protocol,
                           .strict = options.strict,
-                          .sharding = sharding,
+                          .sharding = sharding_,
                           .index = index,
-                          .memory_bytes = collector_.budget().total() / sharding.count,
+                          .memory_bytes = collector_.budget().total() / sharding_.count,
                           .on_finding = [this](const Finding& finding) {
-                            collector_.Add(finding);
-                            notifier_.Post(finding);
+                            if (collector_.Add(finding)) notifier_.Post(finding);
                           }};
     workers_.push_back(std::make_unique<Worker>(std::move(shard), collector_.budget()));
   }
@@ -55,7 +55,7 @@ Outlet& Runtime::TakeOutlet() {
         budget.for_queues() - std::min(budget.for_queues(), queue_bytes_);
     const std::size_t capacity_events = Lane::RoundCapacity(
         std::min(queue_capacity_events_, left_bytes / 4 / workers_.size() / sizeof(Event)));
-    outlets_.push_back(std::make_unique<Outlet>(workers_, capacity_events, when_full_));
+    outlets_.push_back(std::make_unique<Outlet>(workers_, capacity_events, sharding_, when_full_));
     outlet = outlets_.back().get();
     outlet->AttachTo(workers_);
     const std::size_t bytes = workers_.size() * Lane::BytesFor(capacity_events);
@@ -96,7 +96,11 @@ void Runtime::Stop() {
   notifier_.Stop();
 }
 
-Report Runtime::MakeReport() { return collector_.MakeReport(GatherCounters()); }
+Report Runtime::MakeReport() {
+  Survey survey;
+  for (const auto& worker : workers_) worker->AddTo(survey);
+  return collector_.MakeReport(GatherCounters(), std::move(survey));
+}
 
 std::vector<ShardCounters> Runtime::GatherCounters() {
   std::vector<ShardCounters> shards;

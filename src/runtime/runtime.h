@@ -29,11 +29,13 @@ class Runtime {
   Counters counters();
   // Ends the threads and judges absences. It may be called again.
   void Stop();
+  // Only after Stop.
   Report MakeReport();
 
  private:
   std::vector<ShardCounters> GatherCounters();
 
+  const Sharding sharding_;
   const WhenFull when_full_;
   const std::size_t queue_capacity_events_;
   Collector collector_;

@@ -34,8 +34,9 @@ class Worker {
 
   // Flushes and ends the thread. Returns how many events came too late. Calls must not overlap.
   std::uint64_t Stop();
-  // Only after Stop.
+  // Both only after Stop.
   void ReportAbsences();
+  void AddTo(Survey& survey) const { shard_->AddTo(survey); }
 
   ShardCounters counters() const;
 

@@ -48,9 +48,9 @@ SourceId RunFeed::Source(std::string_view name, std::uint64_t line) {
 }
 
 void RunFeed::Accept(std::span<Event> events) {
-  const internal::Model model = internal::ModelOf(protocol());
-  const auto refused = std::find_if(events.begin(), events.end(), [model](const Event& event) {
-    return !internal::WhyInvalid(event, model).empty();
+  const Protocol checked_as = protocol();
+  const auto refused = std::find_if(events.begin(), events.end(), [checked_as](const Event& event) {
+    return !internal::WhyInvalid(event, checked_as).empty();
   });
   if (const std::span<Event> valid(events.begin(), refused); !valid.empty()) {
     if (run_.observe) run_.observe(valid);
@@ -59,7 +59,7 @@ void RunFeed::Accept(std::span<Event> events) {
     run_.sink.Accept(valid);
   }
   if (refused != events.end())
-    throw Error(refused->position, internal::WhyInvalid(*refused, model));
+    throw Error(refused->position, internal::WhyInvalid(*refused, checked_as));
 }
 
 void RunFeed::NoteLost(std::uint64_t events) {

@@ -29,7 +29,9 @@ Report CheckStarved(std::span<const Event> events, Options options, std::size_t 
   if (options.complete) shard->ReportAbsences();
   const internal::ShardCounters counters = shard->counters();
   EXPECT_LE(counters.memory_bytes, bytes);
-  return collector.MakeReport({&counters, 1});
+  internal::Survey survey;
+  shard->AddTo(survey);
+  return collector.MakeReport({&counters, 1}, survey);
 }
 
 TEST(Memory, ATinyBudgetOnlyEverMakesAVerdictInconclusive) {

@@ -124,7 +124,7 @@ TEST(Monitor, AThrowingCallbackIsCounted) {
   Monitor monitor({.on_violation = [](const Violation&) { throw std::runtime_error("pager"); }});
   Producer producer = monitor.NewProducer();
   producer.Emit(Broken(1));
-  producer.Emit(Broken(2));
+  producer.Emit(Broken(2).InGroup(1));
   const Report report = monitor.Finish();
   EXPECT_EQ(report.counters.callbacks_failed, 2);
   EXPECT_EQ(report.violations.size(), 2);
@@ -141,7 +141,7 @@ TEST(Monitor, AStuckCallbackAndAFloodHoldUpNothing) {
                        },
                    .memory_bytes = 1 << 20});
   Producer producer = monitor.NewProducer();
-  for (std::uint64_t instance = 0; instance < kFlood; ++instance) producer.Emit(Broken(instance));
+  for (std::uint64_t fault = 0; fault < kFlood; ++fault) producer.Emit(Broken(fault * 1000));
   while (monitor.counters().events < kFlood) std::this_thread::yield();
   EXPECT_LE(monitor.counters().memory_bytes, 1 << 20);
   release.set_value();

@@ -28,7 +28,7 @@ void ReadSegment(std::string_view bytes) {
   }
   history.ReleaseHeld();
   for (const Event& event : list.events) {
-    if (!internal::WhyInvalid(event, internal::ModelOf(Protocol::kRaft)).empty()) std::abort();
+    if (!internal::WhyInvalid(event, Protocol::kRaft).empty()) std::abort();
   }
 }
 

@@ -68,7 +68,7 @@ class EachProtocol : public testing::TestWithParam<int> {
   const Protocol protocol_ = static_cast<Protocol>(GetParam());
 };
 
-INSTANTIATE_TEST_SUITE_P(Sim, EachProtocol, testing::Range(0, internal::kProtocolCount),
+INSTANTIATE_TEST_SUITE_P(Sim, EachProtocol, testing::Range(0, static_cast<int>(Protocol::kZab)),
                          [](const testing::TestParamInfo<int>& parameter) {
                            std::string name(Name(static_cast<Protocol>(parameter.param)));
                            std::replace(name.begin(), name.end(), '-', '_');

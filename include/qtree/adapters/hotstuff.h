@@ -51,6 +51,27 @@ class HotStuffAdapter {
     out_.Emit(Event::State(internal::RoundOfView(view), digest));
   }
 
+  // Executed, by a state machine that stood at the block of `after_view`, or at genesis.
+  void ExecutedAfter(std::uint64_t view, std::optional<std::uint64_t> after_view,
+                     Event::Value digest = {}) {
+    out_.Emit(
+        Event::ApplyAfter(internal::RoundOfView(view), internal::RoundOfView(after_view), digest));
+  }
+
+  // This replica signed its own vote. Chained HotStuff has one phase in a view.
+  void Voted(std::uint64_t view, std::uint64_t digest, std::uint64_t phase = 0) {
+    out_.Emit(Event::Vote(internal::RoundOfVote(view, phase), digest));
+  }
+
+  // This replica took over another's state, as it stood after this block.
+  void InstalledSnapshot(std::uint64_t view, Event::Value state_digest = {}) {
+    out_.Emit(Event::Snapshot(internal::RoundOfView(view), state_digest));
+  }
+
+  // An operator replaced the history, as by a restore. Call it once for the whole group, after the
+  // old replicas have stopped and before the new ones start.
+  void Reset() { out_.Emit(Event::Reset()); }
+
  private:
   internal::GroupEmitter<E> out_;
 };

@@ -69,6 +69,20 @@ class PaxosAdapter {
     out_.Emit(Event::State(kRoot, digest), slot);
   }
 
+  // Replaces Proposed for an observer that sees accept requests, but not the promises behind them.
+  void SawProposal(std::uint64_t slot, Ballot ballot, std::uint64_t digest) {
+    out_.Emit(Event::Add(internal::RoundOfBallot(ballot), kUnknownParent, digest), slot);
+  }
+
+  // This replica took over another's state, as it stood after this slot.
+  void InstalledSnapshot(std::uint64_t slot, Event::Value state_digest = {}) {
+    out_.Emit(Event::Snapshot(kRoot, state_digest), slot);
+  }
+
+  // An operator replaced the history, as by a restore. Call it once for the whole group, after the
+  // old replicas have stopped and before the new ones start.
+  void Reset() { out_.Emit(Event::Reset()); }
+
  private:
   internal::GroupEmitter<E> out_;
 };

@@ -52,6 +52,23 @@ class PbftAdapter {
     out_.Emit(Event::State(kRoot, digest), sequence);
   }
 
+  // This replica is about to send its own prepare message, or its own commit message.
+  void SentPrepare(std::uint64_t sequence, std::uint64_t view, std::uint64_t digest) {
+    out_.Emit(Event::Vote(internal::RoundOfVote(view, 1), digest), sequence);
+  }
+  void SentCommit(std::uint64_t sequence, std::uint64_t view, std::uint64_t digest) {
+    out_.Emit(Event::Vote(internal::RoundOfVote(view, 2), digest), sequence);
+  }
+
+  // This replica took over another's state, as it stood after this sequence number.
+  void InstalledSnapshot(std::uint64_t sequence, Event::Value state_digest = {}) {
+    out_.Emit(Event::Snapshot(kRoot, state_digest), sequence);
+  }
+
+  // An operator replaced the history, as by a restore. Call it once for the whole group, after the
+  // old replicas have stopped and before the new ones start.
+  void Reset() { out_.Emit(Event::Reset()); }
+
  private:
   internal::GroupEmitter<E> out_;
 };

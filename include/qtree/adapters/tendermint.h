@@ -51,7 +51,26 @@ class TendermintAdapter {
     out_.Emit(Event::State(kRoot, digest), height);
   }
 
+  // This validator signed its own prevote, or its own precommit. Pass std::nullopt for nil.
+  void Prevoted(std::uint64_t height, std::uint64_t round, std::optional<std::uint64_t> block) {
+    out_.Emit(Event::Vote(internal::RoundOfVote(round, 1), block.value_or(kNil)), height);
+  }
+  void Precommitted(std::uint64_t height, std::uint64_t round, std::optional<std::uint64_t> block) {
+    out_.Emit(Event::Vote(internal::RoundOfVote(round, 2), block.value_or(kNil)), height);
+  }
+
+  // This replica took over another's state, as it stood after this height.
+  void InstalledSnapshot(std::uint64_t height, Event::Value state_digest = {}) {
+    out_.Emit(Event::Snapshot(kRoot, state_digest), height);
+  }
+
+  // An operator replaced the history, as by a restore. Call it once for the whole group, after the
+  // old replicas have stopped and before the new ones start.
+  void Reset() { out_.Emit(Event::Reset()); }
+
  private:
+  static constexpr std::uint64_t kNil = UINT64_MAX;
+
   internal::GroupEmitter<E> out_;
 };
 

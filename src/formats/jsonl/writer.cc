@@ -51,7 +51,7 @@ void JsonlWriter::Start(Protocol protocol) {
 
 void JsonlWriter::Accept(std::span<const Event> events) {
   for (const Event& event : events) {
-    if (!internal::WhyInvalid(event, internal::ModelOf(protocol_)).empty()) {
+    if (!internal::WhyInvalid(event, protocol_).empty()) {
       NoteLost(1);
       continue;
     }

@@ -82,12 +82,12 @@ class RecordingWriter::Impl {
 
   void Start(Protocol protocol) {
     start_.protocol = Name(protocol);
-    model_ = internal::ModelOf(protocol);
+    protocol_ = protocol;
     Attempt([this] { BeginSegment(); });
   }
 
   void Add(const Event& event, std::string_view source_name) {
-    if (!internal::WhyInvalid(event, model_).empty()) return NoteLost(1);
+    if (!internal::WhyInvalid(event, protocol_).empty()) return NoteLost(1);
     block_.Add(event, source_name);
     Count(1);
   }
@@ -185,7 +185,7 @@ class RecordingWriter::Impl {
   }
 
   RecordingOptions options_;
-  internal::Model model_ = internal::Model::kDecree;
+  Protocol protocol_ = Protocol::kPaxos;
   std::uint64_t segment_bytes_ = UINT64_MAX;
   recording::SegmentStart start_;
 

@@ -5,8 +5,14 @@
 
 #include <cstdint>
 #include <optional>
+#include <type_traits>
 
 #include "qtree/event.h"
+
+namespace qtree {
+class Producer;
+class RingProducer;
+}  // namespace qtree
 
 namespace qtree::internal {
 
@@ -21,6 +27,15 @@ class GroupEmitter {
     static_cast<void>(emitter_->Emit(event.InGroup(group_).InInstance(instance)));
   }
 
+  // The mark on an add shows in its `instance`, which an emitter of the user's own may read or
+  // write out. So those get adds as they are, and the mark on every other event.
+  void EmitIndexed(const Event& event) const {
+    constexpr bool kIsOurs = std::is_same_v<E, Producer> || std::is_same_v<E, RingProducer>;
+    const Event grouped = event.InGroup(group_);
+    static_cast<void>(
+        emitter_->Emit(kIsOurs || event.op != Op::kAdd ? grouped.Indexed() : grouped));
+  }
+
  private:
   E* emitter_;
   std::uint64_t group_;
@@ -29,6 +44,11 @@ class GroupEmitter {
 // Views count from 0, which is the root's round. A view of -1, for "none", wraps to the root.
 constexpr Round RoundOfView(std::optional<std::uint64_t> view) noexcept {
   return view ? Round{*view + 1, 0} : kRoot;
+}
+
+// A phase of a view, in which a replica has one vote.
+constexpr Round RoundOfVote(std::uint64_t view, std::uint64_t phase) noexcept {
+  return {view + 1, phase};
 }
 
 }  // namespace qtree::internal

@@ -1,0 +1,75 @@
+// Reports ZooKeeper's atomic broadcast. Use it with Protocol::kZab.
+//
+//   qtree::ZabAdapter zab(producer);
+//   zab.Proposed(zxid, previous_zxid, qtree::Digest(transaction));
+//   zab.Committed(zxid);
+//
+// A zxid has the epoch in its high 32 bits and a counter in the low ones. 0 is an empty history.
+
+#ifndef QTREE_ADAPTERS_ZAB_H_
+#define QTREE_ADAPTERS_ZAB_H_
+
+#include <cstdint>
+
+#include "qtree/adapters/internal/group_emitter.h"
+#include "qtree/event.h"
+
+namespace qtree {
+
+template <Emitter E>
+class ZabAdapter {
+ public:
+  explicit constexpr ZabAdapter(E& emitter, std::uint64_t group = 0) noexcept
+      : out_(emitter, group) {}
+
+  // Proposals up to this one predate the monitor.
+  void StartedAfter(std::uint64_t zxid) { out_.Emit(Event::Base(RoundOf(zxid))); }
+
+  // A quorum acknowledged this replica as the leader of `epoch`. The emitter must name its source.
+  void Established(std::uint64_t epoch) { out_.Emit(Event::Lead({epoch, 0})); }
+
+  // A proposal went into the history, right after `previous_zxid`. A leader must report it and
+  // followers may.
+  void Proposed(std::uint64_t zxid, std::uint64_t previous_zxid, Event::Value digest = {}) {
+    out_.Emit(Event::Add(RoundOf(zxid), RoundOf(previous_zxid), digest));
+  }
+
+  // A quorum acknowledged this proposal in its own epoch. One inherited from an earlier epoch goes
+  // to Delivered alone, since an epoch in between may lawfully have lacked it.
+  void Committed(std::uint64_t zxid, Event::Value digest = {}) {
+    out_.Emit(Event::Commit(RoundOf(zxid), digest));
+  }
+
+  // This replica executed the transaction.
+  void Delivered(std::uint64_t zxid, Event::Value digest = {}) {
+    out_.Emit(Event::Apply(RoundOf(zxid), digest));
+  }
+
+  // Delivered, by a state machine that stood at `after_zxid`.
+  void DeliveredAfter(std::uint64_t zxid, std::uint64_t after_zxid, Event::Value digest = {}) {
+    out_.Emit(Event::ApplyAfter(RoundOf(zxid), RoundOf(after_zxid), digest));
+  }
+
+  // The digest of the state machine after this transaction.
+  void StateHashed(std::uint64_t zxid, std::uint64_t digest) {
+    out_.Emit(Event::State(RoundOf(zxid), digest));
+  }
+
+  // This replica took over the leader's committed state, which ends at this transaction.
+  void InstalledSnapshot(std::uint64_t zxid, Event::Value state_digest = {}) {
+    out_.Emit(Event::Snapshot(RoundOf(zxid), state_digest));
+  }
+
+  // An operator replaced the history, as by a restore. Call it once for the whole group, after the
+  // old replicas have stopped and before the new ones start.
+  void Reset() { out_.Emit(Event::Reset()); }
+
+ private:
+  static constexpr Round RoundOf(std::uint64_t zxid) { return {zxid >> 32, zxid & UINT32_MAX}; }
+
+  internal::GroupEmitter<E> out_;
+};
+
+}  // namespace qtree
+
+#endif  // QTREE_ADAPTERS_ZAB_H_

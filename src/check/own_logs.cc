@@ -1,0 +1,118 @@
+#include "check/own_logs.h"
+
+#include <algorithm>
+
+namespace qtree::internal {
+
+OwnLogs::OwnLogs(Scope& scope)
+    : scope_(scope),
+      by_term_(scope.meter(Part::kAcks)),
+      by_life_(scope.meter(Part::kAcks)),
+      early_acks_(scope.meter(Part::kAcks)),
+      tripwires_(scope.meter(Part::kAcks)) {}
+
+void OwnLogs::Check(const Event& event, HighestCommitIn highest_commit_in) {
+  const Kind kind = event.kind();
+  if (kind == Kind::kTruncate) {
+    Arm(Rule::kTruncatedCommit, event.round, event, event, highest_commit_in);
+  } else if (kind != Kind::kAck) {
+    Clock& clock = kind == Kind::kVote ? by_term_ : by_life_;
+    const std::uint64_t time = kind == Kind::kVote ? event.round.major : event.life();
+    if (const Staircase::Step* ack = clock.acks.Find(event.source, time)) {
+      Compare(*ack, {*event.last(), event}, event, highest_commit_in);
+    }
+    clock.ends.Insert(time, *event.last(), event);
+  } else if (highest_commit_in(event.round.major)) {
+    CheckAck(event, event, highest_commit_in);
+  } else {
+    Event& highest =
+        early_acks_.try_emplace({event.round.major, SourceId{event.source}, event.life()}, event)
+            .first->second;
+    if (highest.round < event.round) highest = event;
+  }
+}
+
+void OwnLogs::CheckAck(const Event& ack, const Event& cause, HighestCommitIn highest_commit_in) {
+  const auto check = [&](Clock& clock, std::uint64_t time) {
+    if (const Staircase::Step* end = clock.ends.Find(ack.source, time)) {
+      Compare({ack.round, ack}, *end, cause, highest_commit_in);
+    }
+    clock.acks.Insert(time, ack.round, ack);
+  };
+  check(by_term_, ack.round.major);
+  check(by_life_, ack.life());
+}
+
+void OwnLogs::Compare(const Staircase::Step& ack, const Staircase::Step& end, const Event& cause,
+                      HighestCommitIn highest_commit_in) {
+  if (end.round >= ack.round) return;
+  if (ack.blurred || end.blurred) return scope_.NoteUnchecked();
+  // The log may lawfully have lost what never commits.
+  const std::uint64_t term = ack.round.major;
+  const Round first_lost = {term, end.round.major == term ? end.round.minor + 1 : 0};
+  Arm(Rule::kForgotAck, first_lost, {ack.event, end.event}, cause, highest_commit_in);
+}
+
+void OwnLogs::Arm(Rule rule, Round round, const Witnesses& witnesses, const Event& cause,
+                  HighestCommitIn highest_commit_in) {
+  const std::optional<Commit> commit = highest_commit_in(round.major);
+  if (commit && commit->round >= round) {
+    Witnesses all = witnesses;
+    all.Append(commit->ToEvent());
+    scope_.Prove(rule, cause, all);
+  } else {
+    const auto& events = witnesses.events;
+    tripwires_.try_emplace({round, SourceId{events[0].source}, rule},
+                           std::array{events[0], events[1]});
+  }
+}
+
+void OwnLogs::CheckCommit(const Event& commit, HighestCommitIn highest_commit_in) {
+  const std::uint64_t term = commit.round.major;
+  if (forgotten_term_ >= term) scope_.NoteUnchecked();
+  for (auto early = early_acks_.lower_bound({term, 0, 0});
+       early != early_acks_.end() && std::get<0>(early->first) == term;
+       early = early_acks_.erase(early)) {
+    CheckAck(early->second, commit, highest_commit_in);
+  }
+  for (auto wire = tripwires_.lower_bound({{term, 0}, 0, Rule{}});
+       wire != tripwires_.end() && std::get<Round>(wire->first) <= commit.round;
+       wire = tripwires_.erase(wire)) {
+    const auto& [first, second] = wire->second;
+    const Rule rule = std::get<Rule>(wire->first);
+    scope_.Prove(
+        rule, commit,
+        rule == Rule::kForgotAck ? Witnesses(first, second, commit) : Witnesses(first, commit));
+  }
+}
+
+Round OwnLogs::FirstTripwireIn(std::uint64_t term) const {
+  if (forgotten_term_ >= term) return kRoot;
+  const auto wire = tripwires_.lower_bound({{term, 0}, 0, Rule{}});
+  return wire == tripwires_.end() ? kLastRound : std::get<Round>(wire->first);
+}
+
+bool OwnLogs::Shed() {
+  const std::uint64_t wire_term =
+      tripwires_.empty() ? UINT64_MAX : std::get<Round>(tripwires_.begin()->first).major;
+  const std::uint64_t early_term =
+      early_acks_.empty() ? UINT64_MAX : std::get<0>(early_acks_.begin()->first);
+  const std::size_t waiting = tripwires_.size() + early_acks_.size();
+  // The last few are likely to be of the current term, whose commits are still to come.
+  constexpr std::size_t kLikelyCurrent = 16;
+  if (waiting <= kLikelyCurrent) {
+    for (Staircase* steps : {&by_term_.acks, &by_term_.ends, &by_life_.acks, &by_life_.ends}) {
+      if (steps->Blur()) return true;
+    }
+  }
+  if (waiting == 0) return false;
+  forgotten_term_ = std::max(forgotten_term_.value_or(0), std::min(wire_term, early_term));
+  if (early_acks_.empty() || (!tripwires_.empty() && wire_term <= early_term)) {
+    tripwires_.erase(tripwires_.begin());
+  } else {
+    early_acks_.erase(early_acks_.begin());
+  }
+  return true;
+}
+
+}  // namespace qtree::internal

@@ -1,0 +1,81 @@
+// Raft's `log-diverged`: in one log, a later term holds only higher positions.
+//
+// It needs no add, so it sees what lies below a base. A group that is not indexed may instead start
+// its count again in each term. There a conflict is an obligation, which an add that does so
+// closes.
+
+#ifndef QTREE_CHECK_POSITIONS_H_
+#define QTREE_CHECK_POSITIONS_H_
+
+#include <array>
+#include <cstdint>
+#include <optional>
+
+#include "check/claim.h"
+#include "check/meter.h"
+#include "check/scope.h"
+
+namespace qtree::internal {
+
+class Positions {
+ public:
+  // The positions of a term that need no look.
+  struct Leeway {
+    std::uint64_t first = 0;             // From here
+    std::uint64_t last = UINT64_MAX;     // to here they say nothing new,
+    std::uint64_t highest = UINT64_MAX;  // and up to here they conflict with no later term.
+  };
+
+  explicit Positions(Scope& scope)
+      : scope_(scope),
+        by_term_(scope.meter(Part::kHistory)),
+        watching_(scope.rules().protocol == Protocol::kRaft) {}
+
+  // Takes a commit, an apply or a state.
+  void Check(const Event& event);
+  void NoteAdd(const Event& add);
+  void MarkIndexed();
+  bool indexed() const { return indexed_; }
+
+  // Empty if nothing has been named in the term.
+  std::optional<Leeway> LeewayIn(std::uint64_t term) const;
+  void ForEachObligation(ObligationVisitor visit) const;
+
+  Round lowest_forgettable() const;
+  void ForgetThrough(Round round);
+  void Abandon();
+
+ private:
+  struct End {
+    Event ToEvent(std::uint64_t term) const { return claim.ToEvent({term, position}); }
+
+    std::uint64_t position;
+    Claim claim;
+  };
+  struct Span {
+    End low;
+    End high;
+  };
+  struct Conflict {
+    std::array<Event, 2> events;
+    Tick since = 0;
+  };
+
+  std::optional<Event> Rival(Round round) const;
+  void CloseConflict();
+  bool has_obligation() const { return conflict_ != nullptr && !count_restarts_; }
+
+  Scope& scope_;
+  Map<std::uint64_t, Span> by_term_;  // A round that conflicts stays out, so these never overlap.
+  std::uint64_t forgotten_term_ = 0;
+  End forgotten_ = {0, kNoClaim};  // The highest position that has been dropped.
+  Owned<Conflict> conflict_;       // The first, kept until the group is indexed.
+  bool watching_;
+  bool indexed_ = false;
+  bool count_restarts_ = false;
+  bool lost_conflict_ = false;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_POSITIONS_H_

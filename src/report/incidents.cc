@@ -1,0 +1,159 @@
+#include "report/incidents.h"
+
+#include <algorithm>
+#include <iterator>
+#include <utility>
+
+namespace qtree::internal {
+
+namespace {
+
+using Record = Incidents::Record;
+
+constexpr Round After(Round round) {
+  if (round.minor != UINT64_MAX) return {round.major, round.minor + 1};
+  return round.major != UINT64_MAX ? Round{round.major + 1, 0} : round;
+}
+
+// Both ends are included. A decree's instance stands where a log's term does.
+std::pair<Round, Round> StretchOf(const Finding& finding, Model model) {
+  const auto witnesses = finding.witnesses.all();
+  const Event& first = witnesses.front();
+  if (model != Model::kLog) return {{finding.instance, 0}, {finding.instance, 0}};
+  switch (finding.rule) {
+    case Rule::kSkippedCommit:
+      return {After(first.parent), first.round};
+    case Rule::kApplyUncommitted:
+      if (!finding.proven) break;
+      return {After(witnesses[1].parent), witnesses[1].round};
+    case Rule::kLogDiverged:
+      return std::minmax(first.round, witnesses[1].round);
+    case Rule::kTwoLeaders:
+    case Rule::kDoubleVote:
+      return {{first.round.major, 0}, {first.round.major, UINT64_MAX}};
+    case Rule::kForgotAck: {
+      const Round lost = std::min(first.round, witnesses[2].round);
+      return {lost, lost};
+    }
+    case Rule::kApplyGap:
+      // After a fork, the replica comes from the dead branch.
+      if (first.after() == kRoot) break;
+      return {*first.after(), *first.after()};
+    default:
+      break;
+  }
+  return {first.round, first.round};
+}
+
+bool Names(const Record& record, SourceId source) {
+  return std::ranges::find(record.sources, source) != record.sources.end();
+}
+
+void NameSource(Record& record, SourceId source) {
+  const auto free = std::ranges::find(record.sources, SourceId{0});
+  if (free != record.sources.end() && !Names(record, source)) *free = source;
+}
+
+std::uint64_t CountOf(const Record& record, Rule rule) {
+  return record.by_rule[static_cast<std::size_t>(rule)];
+}
+
+}  // namespace
+
+bool Incidents::Add(const Finding& finding) {
+  const auto [begin, end] = StretchOf(finding, ModelOf(protocol_));
+  Record added = {finding, begin, end, next_sequence_, 1};
+  ++added.by_rule[static_cast<std::size_t>(finding.rule)];
+  for (const Event& witness : finding.witnesses.all()) NameSource(added, witness.source);
+
+  const auto in_history = [&](Entry entry) {
+    return entry != by_place_.end() && std::get<0>(entry->first) == finding.group &&
+           std::get<1>(entry->first) == finding.resets;
+  };
+  auto next = by_place_.lower_bound({finding.group, finding.resets, begin});
+  const Record alone = added;
+  while (in_history(next) && next->second.begin <= end) next = Absorb(next, added);
+  if (in_history(next) && Echoes(alone, next->second)) next = Absorb(next, added);
+  if (next != by_place_.begin() && in_history(std::prev(next)) &&
+      Echoes(alone, std::prev(next)->second)) {
+    Absorb(std::prev(next), added);
+  }
+
+  const bool is_new = added.findings == 1;
+  if (is_new) ++next_sequence_;
+  ++count_;
+  if (by_place_.size() == max_records_) Evict();
+  const Key key = {finding.group, finding.resets, added.end};
+  by_place_.emplace(key, added);
+  if (added.sequence >= max_records_ / 2) by_sequence_.emplace(added.sequence, key);
+  return is_new;
+}
+
+// Whether one finding carries on an incident that it does not overlap.
+bool Incidents::Echoes(const Record& added, const Record& neighbour) const {
+  const Rule rule = added.first.rule;
+  const bool is_log = ModelOf(protocol_) == Model::kLog;
+  const auto named = [&](SourceId source) { return source == 0 || Names(neighbour, source); };
+  const bool same_replicas =
+      std::ranges::all_of(added.sources, named) || neighbour.sources.back() != 0;
+  const bool follows = neighbour.end < added.begin;
+
+  // A state that has gone wrong stays wrong.
+  if (rule == Rule::kStateDiverged) {
+    if (CountOf(neighbour, rule) == neighbour.findings) return same_replicas;
+    return follows &&
+           (named(added.sources[0]) || (added.sources[1] != 0 && named(added.sources[1])));
+  }
+  // A fork covers all that it jumps over, so another beside it has a cause of its own.
+  if (CountOf(neighbour, rule) == 0 || (is_log && rule == Rule::kSkippedCommit)) return false;
+
+  const std::uint64_t distance =
+      follows ? added.begin.major - neighbour.end.major : neighbour.begin.major - added.end.major;
+  if (protocol_ == Protocol::kRaft || protocol_ == Protocol::kZab)
+    return distance == 0 && same_replicas;
+  // Views and instances are many, and a flood may come in any order: its reach grows with it.
+  constexpr std::uint64_t kReachPerFinding = 16;
+  constexpr std::uint64_t kMaxReach = 1 << 16;
+  const bool same_ballot =
+      is_log || added.first.witnesses.events[0].round == neighbour.first.witnesses.events[0].round;
+  return distance <= (same_ballot && same_replicas
+                          ? std::min(kReachPerFinding * neighbour.findings, kMaxReach)
+                          : 1);
+}
+
+Incidents::Entry Incidents::Absorb(Entry entry, Record& into) {
+  const Record& from = entry->second;
+  const auto rank = [](const Record& record) {
+    return std::tuple(!record.first.proven, record.first.position, record.sequence);
+  };
+  if (rank(from) < rank(into)) into.first = from.first;
+  into.begin = std::min(into.begin, from.begin);
+  into.end = std::max(into.end, from.end);
+  into.sequence = std::min(into.sequence, from.sequence);
+  into.findings += from.findings;
+  for (std::size_t rule = 0; rule < into.by_rule.size(); ++rule)
+    into.by_rule[rule] += from.by_rule[rule];
+  for (const SourceId source : from.sources) NameSource(into, source);
+  --count_;
+  by_sequence_.erase(from.sequence);
+  return by_place_.erase(entry);
+}
+
+void Incidents::Evict() {
+  if (by_sequence_.empty()) return;  // Only after a failure to allocate.
+  by_place_.erase(by_sequence_.begin()->second);
+  by_sequence_.erase(by_sequence_.begin());
+}
+
+std::vector<const Record*> Incidents::Earliest(std::size_t limit) const {
+  std::vector<const Record*> records;
+  records.reserve(by_place_.size());
+  for (const auto& [key, record] : by_place_) records.push_back(&record);
+  std::ranges::sort(records, {}, [](const Record* record) {
+    return std::pair(record->first.position, record->sequence);
+  });
+  records.resize(std::min(records.size(), limit));
+  return records;
+}
+
+}  // namespace qtree::internal

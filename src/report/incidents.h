@@ -1,0 +1,67 @@
+// Groups findings by cause, so that one fault pages once.
+//
+// A finding concerns a stretch of history: the rounds that a fork jumps over, one entry, one
+// instance. It joins the incidents whose stretch it overlaps, or else a neighbour that it echoes.
+// This only shapes the report: every finding is counted whatever becomes of it here.
+
+#ifndef QTREE_REPORT_INCIDENTS_H_
+#define QTREE_REPORT_INCIDENTS_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <tuple>
+#include <vector>
+
+#include "base/model.h"
+#include "check/finding.h"
+
+namespace qtree::internal {
+
+class Incidents {
+ public:
+  static constexpr std::size_t kMaxSources = 16;
+
+  struct Record {
+    Finding first;
+    Round begin;
+    Round end;
+    std::uint64_t sequence = 0;
+    std::uint64_t findings = 0;
+    std::array<std::uint64_t, kRuleCount> by_rule = {};
+    std::array<SourceId, kMaxSources> sources = {};  // Zeros follow the last.
+  };
+
+  // Once there are `max_records`, the first half stay, for the report. The others take turns.
+  Incidents(Protocol protocol, std::size_t max_records)
+      : protocol_(protocol), max_records_(max_records) {}
+
+  // True if the finding starts an incident.
+  bool Add(const Finding& finding);
+
+  std::uint64_t count() const { return count_; }
+  std::size_t records() const { return by_place_.size(); }
+  // By the position of their first findings.
+  std::vector<const Record*> Earliest(std::size_t limit) const;
+
+ private:
+  // Group, resets, and where the stretch ends. The stretches of a group never overlap.
+  using Key = std::tuple<std::uint64_t, std::uint32_t, Round>;
+  using Entry = std::map<Key, Record>::iterator;
+
+  bool Echoes(const Record& added, const Record& neighbour) const;
+  Entry Absorb(Entry entry, Record& into);
+  void Evict();
+
+  const Protocol protocol_;
+  const std::size_t max_records_;
+  std::map<Key, Record> by_place_;
+  std::map<std::uint64_t, Key> by_sequence_;  // Those that may be evicted.
+  std::uint64_t next_sequence_ = 0;
+  std::uint64_t count_ = 0;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_REPORT_INCIDENTS_H_
