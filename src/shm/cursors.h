@@ -17,8 +17,9 @@ struct Progress {
   // Written by the producer. 128 bytes apart, since cache lines are fetched in pairs.
   alignas(128) Atomic published;
   Atomic lost;
-  Atomic partial;    // Nonzero if the producer's own input was cut short.
-  Atomic closed_at;  // 1 + the last value of `published`; 0 until the producer closes the ring.
+  Atomic partial;      // Nonzero if the producer's own input was cut short.
+  Atomic closed_at;    // 1 + the last value of `published`; 0 until the producer closes the ring.
+  Atomic lost_resets;  // Those among `lost` for which no note could be left.
 
   // Written by the sidecar.
   alignas(128) Atomic released;

@@ -1,7 +1,11 @@
-// Everything that is stored in shared memory. Any change here needs a new kLayoutVersion.
+// Everything that is stored in shared memory. Any change here needs a new version.
 //
 //   a ring:    Header | Slot[capacity_events] | names_bytes of (NameHeader, text)
+//   a note:    NoteHeader | Cut[cuts] | the source's name | Digest of all that (8 bytes)
 //   a ledger:  LedgerRecord
+//
+// Version 2 of a ring has the shape of version 1. Its slots may hold all that an Event can, it has
+// `lost_resets` where there were zeros, and its resets are in notes: see reset_note.h.
 
 #ifndef QTREE_SHM_LAYOUT_H_
 #define QTREE_SHM_LAYOUT_H_
@@ -22,7 +26,11 @@ namespace qtree::shm {
 using Magic = std::array<char, 8>;
 inline constexpr Magic kRingMagic = {'Q', 'T', 'R', 'E', 'E', 'R', 'N', 'G'};
 inline constexpr Magic kLedgerMagic = {'Q', 'T', 'R', 'E', 'E', 'L', 'D', 'G'};
-inline constexpr std::uint32_t kLayoutVersion = 1;
+inline constexpr Magic kNoteMagic = {'Q', 'T', 'R', 'E', 'E', 'R', 'S', 'T'};
+inline constexpr std::uint32_t kOldestRingVersion = 1;
+inline constexpr std::uint32_t kRingVersion = 2;
+inline constexpr std::uint32_t kNoteVersion = 1;
+inline constexpr std::uint32_t kLedgerVersion = 1;
 
 inline constexpr std::uint64_t kMaxCapacityEvents = std::uint64_t{1} << 24;
 inline constexpr std::uint64_t kMaxNamesBytes = std::uint64_t{8} << 20;
@@ -39,7 +47,7 @@ enum class Role : std::uint8_t { kProducer = 0, kSidecar = 1 };
 // Written once, before the ring gets its name.
 struct Identity {
   Magic magic = kRingMagic;
-  std::uint32_t version = kLayoutVersion;
+  std::uint32_t version = kRingVersion;
   std::uint32_t protocol = 0;  // 1 + Protocol, or 0 if the producer did not say.
   std::uint64_t capacity_events = 0;
   std::uint64_t names_bytes = 0;
@@ -72,10 +80,26 @@ struct NameHeader {
   std::uint32_t checksum;
 };
 
+// One reset, and where it falls in each ring of the name.
+struct NoteHeader {
+  Magic magic = kNoteMagic;
+  std::uint32_t version = kNoteVersion;
+  std::uint32_t cuts = 0;
+  std::uint64_t group = 0;
+  std::uint64_t instance = 0;  // As in the event, where it may hold marks.
+};
+
+struct Cut {
+  std::uint64_t ring;
+  std::uint64_t published;  // At the time of the reset, or kUnknownCut if it could not be read.
+};
+inline constexpr std::uint64_t kUnknownCut = UINT64_MAX;
+inline constexpr std::size_t kMaxNotes = 1024;  // Of one name, at a time.
+
 // What one sidecar leaves for the next: see ledger.h.
 struct LedgerRecord {
   Magic magic = kLedgerMagic;
-  std::uint64_t version = kLayoutVersion;
+  std::uint64_t version = kLedgerVersion;
   std::uint64_t retired_events = 0;
   std::uint64_t last_retired_ring = 0;
   std::uint64_t checksum = 0;
@@ -86,8 +110,10 @@ static_assert(sizeof(Identity) == 40 && offsetof(Identity, version) == 8);
 static_assert(sizeof(Header) == 384 && offsetof(Header, progress.published) == 128 &&
               offsetof(Header, progress.lost) == 136 && offsetof(Header, progress.partial) == 144 &&
               offsetof(Header, progress.closed_at) == 152 &&
+              offsetof(Header, progress.lost_resets) == 160 &&
               offsetof(Header, progress.released) == 256);
 static_assert(sizeof(Slot) == 64 && sizeof(NameHeader) == 8 && sizeof(LedgerRecord) == 40);
+static_assert(sizeof(NoteHeader) == 32 && sizeof(Cut) == 16);
 static_assert(kMaxNamesBytes / sizeof(NameHeader) <= kMaxSourceId + 1);
 
 constexpr std::uint64_t NamesOffset(const Identity& identity) {
@@ -113,7 +139,7 @@ inline std::uint32_t NameChecksum(std::string_view name) {
 inline constexpr std::uint64_t kTagFields = (std::uint64_t{1} << 24) - 1;
 
 // A slot is an Event with a checksum where the position was, so both sides handle it as a
-// PackedEvent, in registers. RingTest.Version1KeepsItsBytes pins the order of the bit-fields.
+// PackedEvent, in registers. RingTest.Version2KeepsItsBytes pins the order of the bit-fields.
 using internal::PackedEvent;
 
 inline std::uint64_t TagOf(const PackedEvent& slot) { return slot.rest[1]; }

@@ -38,7 +38,7 @@ Ledger::Ledger(const Paths& paths) : file_(LockLedger(paths.Ledger())) {
   const ssize_t size_bytes = pread(file_.descriptor(), &found, sizeof(found), 0);
   if (size_bytes == 0) return;
   damaged_ = size_bytes != sizeof(found) || found.magic != kLedgerMagic ||
-             found.version != kLayoutVersion || found.checksum != RecordChecksum(found) ||
+             found.version != kLedgerVersion || found.checksum != RecordChecksum(found) ||
              found.retired_events > kMaxCount;
   record_ = damaged_ ? LedgerRecord{.retired_events = 1} : found;
 }

@@ -33,9 +33,10 @@ Identity SoundIdentity(std::span<const std::byte> memory, Protocol protocol) {
   if (memory.size() < sizeof(Header)) throw WrongSize(memory.size(), sizeof(Header));
   const auto identity = Snapshot<Identity>(memory.data());
   if (identity.magic != kRingMagic) throw Corrupt("it does not start as a ring does");
-  if (identity.version != kLayoutVersion) {
+  if (identity.version < kOldestRingVersion || identity.version > kRingVersion) {
     throw RingError("has layout version " + std::to_string(identity.version) +
-                    ", and this sidecar reads version " + std::to_string(kLayoutVersion));
+                    ", and this sidecar reads up to version " + std::to_string(kRingVersion) +
+                    ": upgrade it");
   }
   if (identity.checksum != RecordChecksum(identity)) throw Corrupt("its header fails its checksum");
   if (!std::has_single_bit(identity.capacity_events) ||
