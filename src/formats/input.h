@@ -20,6 +20,19 @@ namespace qtree::formats {
 // Files are kept level between calls to Input::Read, so a call should deliver about this many.
 inline constexpr std::size_t kBatchEvents = 512;
 
+// Something that an input cannot show. It becomes a notice in the report, once for each kind.
+struct Caveat {
+  std::string kind;     // Such as "no-commit-marks".
+  std::string message;  // Whole sentences. If `inconclusive`, end with the way to a firm verdict.
+  bool inconclusive = false;  // It may hide a violation, so the run must not end `safe`.
+};
+
+// A system's own names for things, as literals. Null keeps the protocol's.
+struct Words {
+  const char* instance = nullptr;
+  const char* round = nullptr;
+};
+
 // Where one input delivers. A `line` counts from 1, in whatever unit suits the format; 0 is none.
 class Feed {
  public:
@@ -35,6 +48,9 @@ class Feed {
   virtual void Accept(std::span<Event> events) = 0;
   virtual void NoteLost(std::uint64_t events) = 0;
   virtual void MarkPartial() = 0;
+  // Where the report is another program's, this is a warning, and `inconclusive` one lost event.
+  virtual void Note(const Caveat& caveat) = 0;
+  virtual void UseWords(const Words& words) = 0;
 
   // These two put the file and the line in front. Pass users' text through Quoted.
   virtual void Warn(std::uint64_t line, std::string_view message) = 0;

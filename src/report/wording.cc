@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <cstddef>
 #include <span>
 #include <vector>
@@ -22,7 +23,7 @@ struct Vocabulary {
   std::string_view on_root;
 };
 
-Vocabulary VocabularyOf(Protocol protocol) {
+Vocabulary ProtocolVocabulary(Protocol protocol) {
   switch (protocol) {
     case Protocol::kRaft:
       return {"term", "appended", "after", "as the first entry"};
@@ -38,6 +39,15 @@ Vocabulary VocabularyOf(Protocol protocol) {
     default:
       return {"ballot", "proposed", "carrying on from", "as a fresh value"};
   }
+}
+
+std::atomic<const char*> system_instance_word = nullptr;
+std::atomic<const char*> system_round_word = nullptr;
+
+Vocabulary VocabularyOf(Protocol protocol) {
+  Vocabulary words = ProtocolVocabulary(protocol);
+  if (const char* word = system_round_word.load(std::memory_order_relaxed)) words.round = word;
+  return words;
 }
 
 bool IsLog(const Violation& violation) { return ModelOf(violation.protocol) == Model::kLog; }
@@ -94,8 +104,7 @@ std::string Deed(Protocol protocol, const Event& event, bool with_value, const V
   const std::string round = RoundText(protocol, event.round);
   const std::string value =
       event.has_value && with_value ? Concat(" with value ", ValueText(event.value, texts)) : "";
-  const std::string place =
-      ModelOf(protocol) == Model::kLog ? round : Concat("instance ", event.instance);
+  const std::string place = ModelOf(protocol) == Model::kLog ? round : InstanceText(event.instance);
   switch (event.kind()) {
     case Kind::kAdd:
       return Concat(words.added, " ", round, value, " ", ParentText(protocol, event.parent));
@@ -163,6 +172,16 @@ std::vector<const Witness*> InReadingOrder(const Violation& violation) {
 
 }  // namespace
 
+void UseSystemWords(const char* instance, const char* round) {
+  system_instance_word.store(instance, std::memory_order_relaxed);
+  system_round_word.store(round, std::memory_order_relaxed);
+}
+
+std::string InstanceText(std::uint64_t instance) {
+  const char* word = system_instance_word.load(std::memory_order_relaxed);
+  return Concat(word != nullptr ? word : "instance", " ", instance);
+}
+
 std::string RoundText(Protocol protocol, Round round) {
   const std::string major = Concat(VocabularyOf(protocol).round, " ", round.major);
   if (protocol == Protocol::kRaft) return Concat(major, " index ", round.minor);
@@ -186,7 +205,7 @@ std::string Testimony(Protocol protocol, const Witness& witness) {
 
 std::string Needs(Protocol protocol, Rule rule, const Event& event) {
   const bool is_log = ModelOf(protocol) == Model::kLog;
-  const std::string instance = Concat("instance ", event.instance);
+  const std::string instance = InstanceText(event.instance);
   if (rule == Rule::kLogDiverged) {
     return "an add that starts the count again, since another term holds this position; if "
            "positions "
@@ -358,7 +377,7 @@ std::string Explain(const Violation& violation,
                     const std::function<std::string(std::uint64_t position)>& locate) {
   std::string text = Concat("VIOLATED  ", Name(violation.rule), "  (", Name(violation.protocol),
                             ", group ", violation.group);
-  if (!internal::IsLog(violation)) text += Concat(", instance ", violation.instance);
+  if (!internal::IsLog(violation)) text += ", " + internal::InstanceText(violation.instance);
   text += ")\n";
   for (const Witness* witness : internal::InReadingOrder(violation)) {
     text += Concat("  ", internal::Testimony(violation, *witness));

@@ -3,6 +3,7 @@
 #ifndef QTREE_REPORT_WORDING_H_
 #define QTREE_REPORT_WORDING_H_
 
+#include <cstdint>
 #include <string>
 #include <string_view>
 
@@ -10,6 +11,13 @@
 #include "qtree/report.h"
 
 namespace qtree::internal {
+
+// For a program that reads one system's files: its own names for an instance and a round, from now
+// on and in every thread. They must be literals; null gives the protocol's name back.
+void UseSystemWords(const char* instance, const char* round);
+
+// "instance 7".
+std::string InstanceText(std::uint64_t instance);
 
 // "term 2 index 7", "ballot 3.1", "view 4".
 std::string RoundText(Protocol protocol, Round round);

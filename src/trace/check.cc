@@ -6,17 +6,20 @@
 #include <vector>
 
 #include "qtree/monitor.h"
+#include "report/wording.h"
+#include "trace/run_feed.h"
 
 namespace qtree::trace {
 namespace {
 
-class CheckingSink final : public internal::EventSink {
+class CheckingSink final : public ReportingSink {
  public:
   CheckingSink(const CheckOptions& options, CheckResult& result)
       : options_(options), result_(result) {}
 
   void Start(Protocol protocol) override {
     result_.protocol = protocol;
+    UseWords({});
     std::function<void(const Violation&)> on_violation;
     if (options_.watcher != nullptr) on_violation = [this](const Violation& found) { Hold(found); };
     monitor_.emplace(Options{.protocol = protocol,
@@ -55,7 +58,20 @@ class CheckingSink final : public internal::EventSink {
     if (options_.on_warning) options_.on_warning(message);
   }
 
-  void Finish() { result_.report = monitor_->Finish(); }
+  void Note(const formats::Caveat& caveat) override { caveats_.push_back(caveat); }
+
+  void UseWords(const formats::Words& words) override {
+    internal::UseSystemWords(words.instance, words.round);
+  }
+
+  void Finish() {
+    Report& report = result_.report = monitor_->Finish();
+    if (report.verdict == Verdict::kViolated) return;
+    for (const formats::Caveat& caveat : caveats_) {
+      report.notices.push_back({caveat.kind, caveat.message});
+      if (caveat.inconclusive) report.verdict = Verdict::kInconclusive;
+    }
+  }
 
  private:
   // How far the watcher's events may run ahead of its violations.
@@ -81,6 +97,7 @@ class CheckingSink final : public internal::EventSink {
   const CheckOptions& options_;
   CheckResult& result_;
   std::size_t events_since_notice_ = 0;
+  std::vector<formats::Caveat> caveats_;
   std::mutex held_mutex_;
   std::vector<Violation> held_;
   std::optional<Monitor> monitor_;

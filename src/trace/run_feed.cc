@@ -70,6 +70,17 @@ void RunFeed::NoteLost(std::uint64_t events) {
   if (events > 0) run_.sink.NoteLost(events);
 }
 
+void RunFeed::Note(const formats::Caveat& caveat) {
+  if (!run_.caveats.emplace(caveat.kind, caveat.inconclusive).second) return;
+  if (auto* reporting = dynamic_cast<ReportingSink*>(&run_.sink)) return reporting->Note(caveat);
+  Warn(0, caveat.message);
+  if (caveat.inconclusive) NoteLost(1);  // Rings and files have no other way to carry a doubt.
+}
+
+void RunFeed::UseWords(const formats::Words& words) {
+  if (auto* reporting = dynamic_cast<ReportingSink*>(&run_.sink)) reporting->UseWords(words);
+}
+
 void RunFeed::Warn(std::uint64_t line, std::string_view message) {
   run_.sink.Warn(fmt::format("{}: {}", Where(line), message));
 }

@@ -9,9 +9,11 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "base/event_sink.h"
 #include "formats/input.h"
@@ -19,6 +21,13 @@
 #include "trace/locator.h"
 
 namespace qtree::trace {
+
+// A sink that writes the report itself, and so can take more than events.
+class ReportingSink : public internal::EventSink {
+ public:
+  virtual void Note(const formats::Caveat& caveat) = 0;
+  virtual void UseWords(const formats::Words& words) = 0;
+};
 
 // What the files of one run share.
 struct RunState {
@@ -31,6 +40,7 @@ struct RunState {
   std::uint64_t lost = 0;
   // Spares the sink a call for each event. Emptied when it reaches 1,024 names.
   absl::flat_hash_map<std::string, SourceId> sources = {};
+  std::set<std::pair<std::string, bool>> caveats = {};  // Those noted so far.
   // Sees each batch before the sink does.
   std::function<void(std::span<const Event>)> observe = nullptr;
 };
@@ -45,6 +55,8 @@ class RunFeed final : public formats::Feed {
   void Accept(std::span<Event> events) override;
   void NoteLost(std::uint64_t events) override;
   void MarkPartial() override { run_.sink.MarkPartial(); }
+  void Note(const formats::Caveat& caveat) override;
+  void UseWords(const formats::Words& words) override;
   void Warn(std::uint64_t line, std::string_view message) override;
   [[nodiscard]] io::InputError Error(std::uint64_t line, std::string_view cause) const override;
 
