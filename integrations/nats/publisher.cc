@@ -70,7 +70,7 @@ void Publisher::Accept(std::span<const Event> events) {
     }
     const std::uint8_t shard = ShardOf(event, model);
     Batch& batch = batches_[shard];
-    batch.encoder.Add(event, names_[event.source]);
+    batch.encoder.Add(event, names_[event.source], header_.protocol);
     ++batch.events;
     if (batch.encoder.payload().size() >= kFullBatchBytes) Send(shard);
   }

@@ -52,7 +52,7 @@ void Receiver::DecodeEvents(const Message& message) {
   using Type = formats::recording::BlockDecoder::Item::Type;
   const internal::Model model = internal::ModelOf(protocol_);
   sources_.assign(1, 0);
-  for (formats::recording::BlockDecoder decoder(message.records); !decoder.done();) {
+  for (formats::recording::BlockDecoder decoder(message.records, protocol_); !decoder.done();) {
     const auto item = decoder.Next();
     if (item.type == Type::kSourceName) {
       sources_.push_back(sink_.Source(item.source_name));

@@ -27,6 +27,7 @@ class CheckCommand final : public Command {
               "Allow no repeats, and require an add before its commit and its children"},
              {"--partial", &options_.partial, "",
               "Events may be missing, so that a missing one is no violation"},
+             MinCommitsFlag(&options_.min_commits),
              {"--memory", ByteSize{&options_.read.memory_bytes}, "SIZE",
               "Memory budget, such as 64M or 2G"},
              {"--workers", &workers_, "N", "Checking threads"},
@@ -54,7 +55,8 @@ class CheckCommand final : public Command {
   void PrintResult(const trace::CheckResult& result) const {
     io::Print(print::FormatReport(
         result.report,
-        {.json = format_ == "json",
+        {.protocol = result.protocol,
+         .json = format_ == "json",
          .colour = io::UseColour(),
          .locator = &result.locator,
          .lost_remedy = "They were dropped before or while the trace was written. Record the run "

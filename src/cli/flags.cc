@@ -24,6 +24,10 @@ Flag FormatFlag(std::string* format) {
   return {"--format", format, "FORMAT", "How to print the report", false, {"text", "json"}};
 }
 
+Flag MinCommitsFlag(std::uint64_t* commits) {
+  return {"--min-commits", commits, "N", "A run with fewer commit events is inconclusive"};
+}
+
 Flag HtmlFlag(picture::Paths& paths) {
   return {"--html", &paths.html, "FILE", "Write a page that draws the tree around each violation"};
 }

@@ -3,6 +3,7 @@
 #ifndef QTREE_CLI_FLAGS_H_
 #define QTREE_CLI_FLAGS_H_
 
+#include <cstdint>
 #include <functional>
 
 #include "cli/command.h"
@@ -14,6 +15,7 @@ namespace qtree::cli {
 Flag ProtocolFlag(trace::ReadOptions& options);
 Flag InputFlag(trace::ReadOptions& options);
 Flag FormatFlag(std::string* format);
+Flag MinCommitsFlag(std::uint64_t* commits);
 Flag HtmlFlag(picture::Paths& paths);
 Flag DotFlag(picture::Paths& paths);
 

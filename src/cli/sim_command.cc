@@ -148,6 +148,7 @@ class SimCommand final : public Command {
                     const trace::Locator* locator) const {
     const bool stdout_is_taken = out_ == "-";
     const print::Presentation presentation = {
+        .protocol = first.protocol,
         .json = format_ == "json",
         .colour = !stdout_is_taken && io::UseColour(),
         .locator = locator,

@@ -6,5 +6,5 @@ qtree_library(qtree_formats
   recording/blocks.cc recording/input.cc recording/segments.cc recording/writer.cc
   whole_number.cc writer.cc)
 qtree_uses(qtree_formats qtree_io)
-target_link_libraries(qtree_formats PUBLIC absl::flat_hash_map
+target_link_libraries(qtree_formats PUBLIC absl::flat_hash_map absl::flat_hash_set
                       PRIVATE simdjson::simdjson ZLIB::ZLIB)

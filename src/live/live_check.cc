@@ -43,6 +43,7 @@ LiveCheck::LiveCheck(LiveOptions options)
 
 void LiveCheck::Start(Protocol protocol) {
   protocol_ = protocol;
+  presentation_.protocol = protocol;
   checker_.emplace(Options{.protocol = protocol,
                            .on_violation = [this](const Violation& found) { Alarm(found); },
                            .complete = options_.complete,

@@ -13,6 +13,7 @@
 namespace qtree::print {
 
 struct Presentation {
+  Protocol protocol = Protocol::kPaxos;  // Whose words describe the events that wait.
   bool json = false;
   bool colour = false;
   // Without one, "file" and "line" are null.
@@ -32,7 +33,7 @@ struct Presentation {
 // Text is several lines and a blank one. JSON is one line.
 std::string FormatViolation(const Violation& violation, const Presentation& presentation);
 
-// Text is the violations and a summary. JSON is one line.
+// Text is a block for each incident, and a summary. JSON is one line.
 std::string FormatReport(const Report& report, const Presentation& presentation);
 
 }  // namespace qtree::print

@@ -29,7 +29,8 @@ class CheckingSink final : public ReportingSink {
                              .memory_bytes = options_.read.memory_bytes,
                              .max_violations = options_.max_violations,
                              .workers = options_.workers,
-                             .when_full = WhenFull::kWait});
+                             .when_full = WhenFull::kWait,
+                             .min_commits = options_.min_commits});
     producer_.emplace(monitor_->NewProducer());
   }
 
@@ -109,6 +110,7 @@ class CheckingSink final : public ReportingSink {
 CheckResult CheckTraces(const CheckOptions& options) {
   ReadOptions read = options.read;
   if (options.strict) read.order = Locator::Order::kOneAfterAnother;
+  read.strict = options.strict;
   CheckResult result;
   result.partial = options.partial;
   CheckingSink sink(options, result);

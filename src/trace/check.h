@@ -22,6 +22,7 @@ struct CheckOptions {
   ReadOptions read = {};  // Its memory_bytes is the monitor's budget too.
   bool strict = false;    // Also reads the files one after another.
   bool partial = false;
+  std::uint64_t min_commits = 0;
   std::size_t workers = 1;
   std::size_t max_violations = 100;
   std::function<void(std::string_view message)> on_warning = nullptr;

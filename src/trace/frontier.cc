@@ -4,12 +4,21 @@
 #include <bit>
 
 namespace qtree::trace {
+namespace {
+
+// The others name a term, or a place that may be far from where their replica works now.
+bool ShowsProgress(Kind kind, internal::Model model) {
+  if (kind == Kind::kVote) return model != internal::Model::kLog;
+  return kind <= Kind::kApply || kind == Kind::kState || kind == Kind::kAck;
+}
+
+}  // namespace
 
 void Frontier::Observe(std::span<const Event> batch, internal::Model model) {
   ++batches_;
   std::uint32_t touched = 0;
   for (const Event& event : batch) {
-    if (event.op == Op::kBase || event.op == Op::kLead) continue;
+    if (!ShowsProgress(event.kind(), model)) continue;
     const std::uint64_t hash = event.group * 0x9e3779b97f4a7c15;
     const std::size_t index = hash >> (64 - kGaugeBits);
     Gauge& gauge = gauges_[index];

@@ -49,6 +49,7 @@ class Reader {
     }
     for (const std::string& path : options.paths) feeds_.emplace_back(run_, feeds_.size(), path);
     for (const formats::FormatMaker make : options.formats) formats_.push_back(make());
+    run_.strict = options.strict;
     locator = Locator(options.paths, options.order);
   }
 
@@ -150,7 +151,7 @@ class Reader {
     }
     if (run_.protocol) return;
     throw feeds_[0].Error(1, R"(no protocol is named; start the trace with a header such as )"
-                             R"({"qtree":1,"protocol":"raft"}, or pass --protocol with one of )" +
+                             R"({"qtree":2,"protocol":"raft"}, or pass --protocol with one of )" +
                                  internal::ProtocolNames());
   }
 

@@ -43,6 +43,8 @@ struct ReadOptions {
   bool live = false;
   // By default files are interleaved and kept level by their progress.
   Locator::Order order = Locator::Order::kInterleaved;
+  // Refuses what strict mode cannot check, such as an unknown parent.
+  bool strict = false;
   // The run's budget. Buffers take an eighth of it, and zstd's windows up to half.
   std::size_t memory_bytes = std::size_t{256} << 20;
 

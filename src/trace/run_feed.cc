@@ -49,8 +49,11 @@ SourceId RunFeed::Source(std::string_view name, std::uint64_t line) {
 
 void RunFeed::Accept(std::span<Event> events) {
   const Protocol checked_as = protocol();
-  const auto refused = std::find_if(events.begin(), events.end(), [checked_as](const Event& event) {
-    return !internal::WhyInvalid(event, checked_as).empty();
+  const auto why_refused = [checked_as, strict = run_.strict](const Event& event) {
+    return internal::WhyInvalid(event, checked_as, strict);
+  };
+  const auto refused = std::find_if(events.begin(), events.end(), [&](const Event& event) {
+    return !why_refused(event).empty();
   });
   if (const std::span<Event> valid(events.begin(), refused); !valid.empty()) {
     if (run_.observe) run_.observe(valid);
@@ -58,8 +61,7 @@ void RunFeed::Accept(std::span<Event> events) {
     run_.events += valid.size();
     run_.sink.Accept(valid);
   }
-  if (refused != events.end())
-    throw Error(refused->position, internal::WhyInvalid(*refused, checked_as));
+  if (refused != events.end()) throw Error(refused->position, why_refused(*refused));
 }
 
 void RunFeed::NoteLost(std::uint64_t events) {

@@ -36,6 +36,7 @@ struct RunState {
   std::optional<Protocol> protocol = {};
   bool protocol_overridden = protocol.has_value();
   std::string declared_at = {};
+  bool strict = false;
   std::uint64_t events = 0;
   std::uint64_t lost = 0;
   // Spares the sink a call for each event. Emptied when it reaches 1,024 names.

@@ -22,7 +22,8 @@ using internal::Model;
 
 std::string MessageOf(Header header, const std::vector<Event>& events) {
   formats::recording::BlockEncoder encoder;
-  for (const Event& event : events) encoder.Add(event, event.source == 2 ? "n2" : "n1");
+  for (const Event& event : events)
+    encoder.Add(event, event.source == 2 ? "n2" : "n1", header.protocol);
   header.count = events.size();
   if (!events.empty()) header.shard = ShardOf(events[0], internal::ModelOf(header.protocol));
   return Encode({header, encoder.payload()});

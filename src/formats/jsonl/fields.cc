@@ -5,10 +5,12 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <optional>
 #include <span>
 #include <string>
 
+#include "base/model.h"
 #include "formats/whole_number.h"
 #include "io/byte_stream.h"
 #include "io/text.h"
@@ -40,20 +42,25 @@ std::uint64_t Combine(std::uint64_t first, std::uint64_t second) {
   return Digest(std::as_bytes(std::span(both)));
 }
 
-std::uint64_t DigestOf(const Token& token) {
-  if (token.type == json_type::array || token.type == json_type::object) return token.digest;
+struct Digested {
+  std::uint64_t digest = 0;
+  std::string_view hashed_text = {};
+};
+
+Digested DigestOf(const Token& token) {
+  if (token.type == json_type::array || token.type == json_type::object) return {token.digest};
   std::string_view text = token.text;
   const bool digits = std::all_of(text.begin(), text.end(), IsDigit);
   if (token.type == json_type::number || digits) {
     const WholeNumber number = ParseWholeNumber(text);
-    if (number.fault == WholeNumber::Fault::kNone) return number.value;
+    if (number.fault == WholeNumber::Fault::kNone) return {number.value};
   }
   const std::size_t mark = text.find_last_of(".eE");
   if (token.type == json_type::number && mark != std::string_view::npos && text[mark] == '.') {
     const std::size_t last = text.find_last_not_of('0');  // -1.50 is -1.5, and -1.0 is -1.
     text = text.substr(0, last == mark ? mark : last + 1);
   }
-  return Digest(text);
+  return {Digest(text), text};
 }
 
 bool IsJsonSpace(char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n'; }
@@ -78,7 +85,7 @@ Member Visit(json::value value, bool hashed) {
     if (hashed) token.digest = Digest(token.text);
     for (json::value element : value.get_array()) {
       const Token inner = Visit(element, hashed).token;
-      if (hashed) token.digest = Combine(token.digest, DigestOf(inner));
+      if (hashed) token.digest = Combine(token.digest, DigestOf(inner).digest);
       if (member.size < member.elements.size()) member.elements[member.size] = inner;
       ++member.size;
     }
@@ -89,7 +96,7 @@ Member Visit(json::value value, bool hashed) {
       const std::string_view key = field.unescaped_key();
       const Token inner = Visit(field.value(), hashed).token;
       // A sum, because replicas may write one object's keys in different orders.
-      if (hashed) token.digest += Combine(Digest(key), DigestOf(inner));
+      if (hashed) token.digest += Combine(Digest(key), DigestOf(inner).digest);
     }
   } else {
     token.text = raw;
@@ -116,19 +123,36 @@ Round ToRound(std::string_view key, const Member& member) {
   return {ToNumber(key, member.elements[0]), ToNumber(key, member.elements[1])};
 }
 
-Op ToOp(const Token& token) {
+Round ToParent(const Member& member) {
+  const Token& token = member.token;
+  const bool unknown = token.type == json_type::string && io::Folded(token.text) == "unknown";
+  return unknown ? kUnknownParent : ToRound("parent", member);
+}
+
+Digested ToValue(const Token& token) {
+  if (token.type == json_type::number && IsNonFinite(token.text)) {
+    throw BadLine(fmt::format("\"value\" is {}; write null if there is none", token.text));
+  }
+  return DigestOf(token);
+}
+
+Kind ToKind(const Token& token) {
   const std::string name = io::Folded(token.text);
-  for (const Op op : {Op::kAdd, Op::kCommit, Op::kApply, Op::kBase, Op::kLead, Op::kState}) {
-    if (name == Name(op)) return op;
+  for (int kind = 0; kind < internal::kKindCount; ++kind) {
+    if (name == Name(static_cast<Kind>(kind))) return static_cast<Kind>(kind);
   }
   throw BadLine("unknown op " + io::Quoted(token.text) +
-                "; use add, commit, apply, base, lead or state");
+                "; use add, commit, apply, base, lead, state, snapshot, vote, ack, restart, "
+                "truncate or reset");
 }
+
+// Why each field in EventRecord::malformed is so.
+using Faults = std::array<std::string, std::bit_width(unsigned{EventRecord::kLife})>;
 
 // The members of one object that mean something in a trace.
 class KnownMembers {
  public:
-  // The first seven are in the order of EventRecord::Field.
+  // The first ten are in the order of EventRecord::Field.
   enum Key : std::uint8_t {
     kOp,
     kSource,
@@ -137,6 +161,9 @@ class KnownMembers {
     kRound,
     kParent,
     kValue,
+    kAfter,
+    kLast,
+    kLife,
     kQtree,
     kProtocol,
     kLost,
@@ -152,9 +179,7 @@ class KnownMembers {
       const Member member = Visit(field.value(), index == kValue);
       ++size_;
       if (index == kKeys.size()) continue;
-      // Under an event the keys of a header are unknown fields, which may repeat.
-      if (members_[index]) repeated_ = kKeys[index];
-      if (members_[index] && index <= kValue) RefuseRepeat();
+      if (members_[index]) repeated_ |= 1U << index;
       members_[index] = member;
     }
   }
@@ -162,13 +187,15 @@ class KnownMembers {
   [[nodiscard]] bool IsEvent() const { return members_[kOp].has_value(); }
 
   // `digits` holds a source that was given as a number.
-  [[nodiscard]] EventRecord ToEvent(std::string& digits) const {
+  [[nodiscard]] EventRecord ToEvent(std::string& digits, Faults& faults) const {
+    RefuseRepeats({kOp, kSource, kGroup, kInstance});
     EventRecord record;
-    for (const Key key : {kOp, kSource, kGroup, kInstance, kRound, kParent, kValue}) {
-      const bool null_counts = key == kParent || key == kValue;
-      if (null_counts ? members_[key].has_value() : Given(key)) record.fields |= 1U << key;
+    for (unsigned key = kOp; key <= kLife; ++key) {
+      if (!members_[key]) continue;
+      record.fields |= 1U << key;
+      if (!Given(static_cast<Key>(key))) record.nulls |= 1U << key;
     }
-    record.op = ToOp(TokenOf(kOp));
+    record.kind = ToKind(TokenOf(kOp));
     if (Given(kSource) && TokenOf(kSource).type == json_type::string) {
       record.source = io::Trimmed(TokenOf(kSource).text);
     } else if (Given(kSource)) {
@@ -176,27 +203,40 @@ class KnownMembers {
     }
     if (Given(kGroup)) record.group = NumberOf(kGroup);
     if (Given(kInstance)) record.instance = NumberOf(kInstance);
-    if (Given(kRound)) record.round = ToRound(kKeys[kRound], *members_[kRound]);
-    if (Given(kParent)) record.parent = ToRound(kKeys[kParent], *members_[kParent]);
-    record.has_value = Given(kValue);
-    if (record.has_value && TokenOf(kValue).type == json_type::number &&
-        IsNonFinite(TokenOf(kValue).text)) {
-      throw BadLine(
-          fmt::format("\"value\" is {}; write null if there is none", TokenOf(kValue).text));
-    }
-    if (record.has_value) record.value = DigestOf(TokenOf(kValue));
+
+    const auto attempt = [&](Key key, const auto& read) {
+      try {
+        RefuseRepeats({key});
+        if (Given(key)) read();
+      } catch (const BadLine& bad) {
+        record.malformed |= 1U << key;
+        faults[key] = bad.what();
+      }
+    };
+    attempt(kRound, [&] { record.round = RoundOf(kRound); });
+    attempt(kParent, [&] { record.parent = ToParent(*members_[kParent]); });
+    attempt(kAfter, [&] { record.after = RoundOf(kAfter); });
+    attempt(kLast, [&] { record.last = RoundOf(kLast); });
+    attempt(kLife, [&] { record.life = NumberOf(kLife); });
+    attempt(kValue, [&] {
+      const Digested value = ToValue(TokenOf(kValue));
+      record.value = value.digest;
+      record.value_text = value.hashed_text;
+    });
     return record;
   }
 
   [[nodiscard]] HeaderRecord ToHeader() const {
     const bool marked = Given(kQtree) || (Given(kProtocol) && size_ == 1);
     if (!marked || Given(kRound) || Given(kParent) || Given(kValue)) RefuseWithoutOp();
-    if (!repeated_.empty()) RefuseRepeat();
-    if (Given(kQtree) && NumberOf(kQtree) != 1) {
-      throw BadLine(fmt::format("the trace has version {}, and this qtree reads only version 1",
-                                NumberOf(kQtree)));
+    RefuseRepeats({kQtree, kProtocol, kLost, kPartial});
+    const std::uint64_t version = Given(kQtree) ? NumberOf(kQtree) : 1;
+    if (version < 1 || version > kIndexedVersion) {
+      throw BadLine(
+          fmt::format("the trace has version {}, and this qtree reads versions 1 and 2", version));
     }
     HeaderRecord header;
+    header.version = static_cast<int>(version);
     if (Given(kProtocol)) header.protocol = TokenOf(kProtocol).text;
     if (Given(kLost)) header.lost = NumberOf(kLost);
     if (Given(kPartial)) {
@@ -208,9 +248,9 @@ class KnownMembers {
   }
 
  private:
-  static constexpr std::array<std::string_view, 12> kKeys = {
-      "op",    "source", "group",    "instance", "round",   "parent",
-      "value", "qtree",  "protocol", "lost",     "partial", "event"};
+  static constexpr std::array<std::string_view, 15> kKeys = {
+      "op",   "source", "group", "instance", "round", "parent",  "value", "after",
+      "last", "life",   "qtree", "protocol", "lost",  "partial", "event"};
 
   static std::size_t IndexOf(std::string_view key) {
     return std::find(kKeys.begin(), kKeys.end(), key) - kKeys.begin();
@@ -220,10 +260,14 @@ class KnownMembers {
     return members_[key] && TokenOf(key).type != json_type::null;
   }
   [[nodiscard]] const Token& TokenOf(Key key) const { return members_[key]->token; }
+  [[nodiscard]] Round RoundOf(Key key) const { return ToRound(kKeys[key], *members_[key]); }
   [[nodiscard]] std::uint64_t NumberOf(Key key) const { return ToNumber(kKeys[key], TokenOf(key)); }
 
-  [[noreturn]] void RefuseRepeat() const {
-    throw BadLine(fmt::format("\"{}\" is given twice", repeated_));
+  void RefuseRepeats(std::initializer_list<Key> keys) const {
+    for (const Key key : keys) {
+      if ((repeated_ >> key & 1) != 0)
+        throw BadLine(fmt::format("\"{}\" is given twice", kKeys[key]));
+    }
   }
 
   [[noreturn]] void RefuseWithoutOp() const {
@@ -237,7 +281,7 @@ class KnownMembers {
 
   std::array<std::optional<Member>, kKeys.size()> members_;
   std::size_t size_ = 0;
-  std::string_view repeated_;
+  unsigned repeated_ = 0;  // A bit for each key.
 };
 
 }  // namespace
@@ -253,18 +297,25 @@ class JsonFields::Impl {
     json::document document =
         parser_.iterate(object, object.size() + io::ByteStream::kPaddingBytes);
     const KnownMembers members(document.get_object());
-    if (members.IsEvent()) return members.ToEvent(source_digits_);
+    if (members.IsEvent()) return members.ToEvent(source_digits_, faults_);
     return members.ToHeader();
   }
+
+  [[nodiscard]] const Faults& faults() const { return faults_; }
 
  private:
   json::parser parser_;
   std::string source_digits_;
+  Faults faults_;
 };
 
 JsonFields::JsonFields() : impl_(std::make_unique<Impl>()) {}
 
 JsonFields::~JsonFields() = default;
+
+void JsonFields::Refuse(unsigned malformed) const {
+  throw BadLine(impl_->faults()[std::countr_zero(malformed)]);
+}
 
 std::variant<EventRecord, HeaderRecord> JsonFields::Parse(std::string_view object) {
   try {

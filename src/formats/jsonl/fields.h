@@ -20,6 +20,9 @@ class JsonFields {
   // until the next call. Throws BadLine.
   std::variant<EventRecord, HeaderRecord> Parse(std::string_view object);
 
+  // Throws BadLine for the first of these fields, which are malformed in the latest record.
+  [[noreturn]] void Refuse(unsigned malformed) const;
+
  private:
   class Impl;
   std::unique_ptr<Impl> impl_;

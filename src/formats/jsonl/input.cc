@@ -9,39 +9,52 @@
 #include <utility>
 #include <variant>
 
-#include "base/model.h"
+#include "formats/event_parts.h"
 #include "formats/jsonl/fields.h"
 #include "formats/jsonl/plain_line.h"
+#include "formats/jsonl/shape.h"
 #include "formats/jsonl/splitter.h"
 
 namespace qtree::formats {
 namespace {
 
-[[noreturn]] void RefuseMissing(Op op, std::string_view what) {
-  throw BadLine(fmt::format("this {} is missing {}", Name(op), what));
+[[noreturn]] void RefuseMissing(Kind kind, unsigned fields) {
+  const auto what = [fields]() -> std::string_view {
+    if ((fields & EventRecord::kInstance) != 0) return R"(an "instance" or a "round")";
+    if ((fields & EventRecord::kRound) != 0) return R"(its "round")";
+    if ((fields & EventRecord::kParent) != 0)
+      return R"(its "parent"; write 0 or null for the root)";
+    if ((fields & EventRecord::kValue) != 0) return R"(its "value")";
+    if ((fields & EventRecord::kLast) != 0) return R"(its "last"; write 0 for an empty log)";
+    return R"(its "life", a number that grows at each start of the source)";
+  };
+  throw BadLine(fmt::format("this {} is missing {}", Name(kind), what()));
 }
 
-// Requires the fields that the op needs, and drops those that mean nothing to it.
-void Complete(EventRecord& record, bool log) {
-  const Op op = record.op;
-  const bool decision = !log && (op == Op::kApply || op == Op::kState);
-  if (decision) {
-    if (!record.Has(EventRecord::kValue)) RefuseMissing(op, "its \"value\"");
-    record.round = kRoot;
-  } else if (!record.Has(EventRecord::kRound)) {
-    if (op != Op::kBase) RefuseMissing(op, "its \"round\"");
-    if (!record.Has(EventRecord::kInstance)) RefuseMissing(op, R"(an "instance" or a "round")");
-    record.round = kLastRound;
+// Requires the fields that the op needs, and leaves out those that mean nothing to it.
+EventParts PartsOf(const EventRecord& record, Shape shape) {
+  using enum EventRecord::Field;
+  const unsigned given = record.fields & ~record.nulls & ~record.malformed & shape.used();
+  const unsigned missing = shape.needed & ~given & ~(record.nulls & (kParent | kValue));
+  if (missing != 0) RefuseMissing(record.kind, missing);
+
+  EventParts parts = {.kind = record.kind, .group = record.group, .instance = record.instance};
+  if ((given & kRound) != 0) {
+    parts.round = record.round;
+  } else if (record.kind == Kind::kBase) {
+    if (!record.Gives(kInstance)) RefuseMissing(record.kind, kInstance);
+    parts.round = kLastRound;
   }
-  if (op != Op::kAdd) {
-    record.parent = kRoot;
-  } else if (!record.Has(EventRecord::kParent)) {
-    RefuseMissing(op, "its \"parent\"; write 0 or null for the root");
+  if ((given & kParent) != 0) parts.link = record.parent;
+  if ((given & kValue) != 0) parts.value = record.value;
+  if ((given & kAfter) != 0) parts.link = record.after;
+  if ((given & kLife) != 0) parts.value = record.life;
+  if (record.kind == Kind::kRestart) {
+    parts.round = record.last;
+  } else if ((given & kLast) != 0) {
+    parts.link = record.last;
   }
-  if (op == Op::kBase || op == Op::kLead) {
-    record.has_value = false;
-    record.value = 0;
-  }
+  return parts;
 }
 
 class JsonlInput final : public Input {
@@ -77,7 +90,7 @@ class JsonlInput final : public Input {
   }
 
   io::Flow Read(Feed& feed) override {
-    log_ = internal::ModelOf(feed.protocol()) == internal::Model::kLog;
+    protocol_ = feed.protocol();
     try {
       const io::Flow flow = ReadBatch(feed);
       Deliver(feed);
@@ -102,8 +115,8 @@ class JsonlInput final : public Input {
       const std::string_view text = bytes_->window();
       const JsonSplitter::Piece piece = splitter_.Next(text);
       if (piece.is_object) {
-        auto record = fields_.Parse(text.substr(0, piece.bytes));
-        std::visit([&](auto& fields) { Take(fields, feed); }, record);
+        const auto record = fields_.Parse(text.substr(0, piece.bytes));
+        std::visit([&](const auto& fields) { Take(fields, feed); }, record);
       }
       bytes_->Consume(piece.bytes);
       if (piece.bytes > 0) continue;
@@ -128,19 +141,17 @@ class JsonlInput final : public Input {
     }
   }
 
-  void Take(EventRecord& record, Feed& feed) {
-    Complete(record, log_);
+  void Take(const EventRecord& record, Feed& feed) {
+    const Shape shape = ShapeOf(record.kind, protocol_);
+    const bool indexed = version_ == kIndexedVersion;
+    // The first release ignored "after", so a trace of its time may hold anything there.
+    const unsigned excused = indexed ? 0U : EventRecord::kAfter;
+    if (const unsigned bad = record.malformed & shape.used() & ~excused) fields_.Refuse(bad);
+
+    EventParts parts = PartsOf(record, shape);
+    parts.indexed = indexed;
     const SourceId source = SourceOf(record.source, feed);
-    Event& event = events_[count_++];
-    event.group = record.group;
-    event.instance = record.instance;
-    event.round = record.round;
-    event.parent = record.parent;
-    event.value = record.value;
-    event.op = record.op;
-    event.has_value = record.has_value;
-    event.source = source & kMaxSourceId;
-    event.position = splitter_.line() & kMaxPosition;
+    events_[count_++] = parts.ToEvent(protocol_).From(source).At(splitter_.line());
   }
 
   // Replicas' names tend to differ in their last character.
@@ -159,8 +170,11 @@ class JsonlInput final : public Input {
   void Take(const HeaderRecord& header, Feed& feed) {
     Deliver(feed);
     if (header.protocol) feed.Declare(*header.protocol, splitter_.line());
-    if (header.lost > 0) feed.NoteLost(header.lost);
-    if (header.partial) feed.MarkPartial();
+    if (header.lost > 0U) feed.NoteLost(*header.lost);
+    if (header.partial == true) feed.MarkPartial();
+    // A note of a loss may come from another hand than the events around it.
+    const bool only_a_note = !header.protocol && (header.lost || header.partial);
+    if (version_ == 0 || !only_a_note) version_ = header.version;
   }
 
   void Deliver(Feed& feed) {
@@ -187,7 +201,8 @@ class JsonlInput final : public Input {
   std::array<Event, kBatchEvents> events_;
   std::size_t count_ = 0;
   std::array<RecentSource, 16> recent_sources_;
-  bool log_ = false;
+  Protocol protocol_ = Protocol::kPaxos;
+  int version_ = 0;  // Until a header gives it.
 
   // For FindProtocol.
   std::size_t look_ahead_bytes_;

@@ -45,24 +45,35 @@ class PlainLine {
   // Returns the field that was read, or 0 for an unknown one.
   unsigned Member(EventRecord& record) {
     const auto field = [](bool read, unsigned which) { return read ? which : kFailed; };
-    if (Key("\"op\":")) return field(OpName(record.op), EventRecord::kOp);
+    const auto nullable = [&](bool read, unsigned which) {
+      if (read) return which;
+      record.nulls |= which;
+      return field(Take("null"), which);
+    };
+    if (Key("\"op\":")) return field(OpName(record.kind), EventRecord::kOp);
     if (Key("\"source\":")) return field(Source(record.source), EventRecord::kSource);
     if (Key("\"round\":")) return field(Pair(record.round), EventRecord::kRound);
-    if (Key("\"value\":")) return field(Value(record), EventRecord::kValue);
-    if (Key("\"parent\":")) return field(Pair(record.parent) || Take("null"), EventRecord::kParent);
+    if (Key("\"value\":")) return nullable(Value(record), EventRecord::kValue);
+    if (Key("\"parent\":")) return nullable(Parent(record.parent), EventRecord::kParent);
     if (Key("\"instance\":")) return field(Number(record.instance), EventRecord::kInstance);
     if (Key("\"group\":")) return field(Number(record.group), EventRecord::kGroup);
+    if (Key("\"after\":")) return nullable(Pair(record.after), EventRecord::kAfter);
+    if (Key("\"life\":")) return nullable(Number(record.life), EventRecord::kLife);
+    if (Key("\"last\":")) return nullable(Pair(record.last), EventRecord::kLast);
     return field(UnknownKey() && Punctuation(':') && Ignored(), 0);
   }
 
-  bool OpName(Op& op) {
-    const auto is = [&op](Op match) {
-      op = match;
-      return true;
+  bool OpName(Kind& kind) {
+    const auto is = [&](const auto& name, Kind match) {
+      kind = match;
+      return Take(name);
     };
-    return (Take("\"add\"") && is(Op::kAdd)) || (Take("\"commit\"") && is(Op::kCommit)) ||
-           (Take("\"apply\"") && is(Op::kApply)) || (Take("\"state\"") && is(Op::kState)) ||
-           (Take("\"lead\"") && is(Op::kLead)) || (Take("\"base\"") && is(Op::kBase));
+    return is("\"add\"", Kind::kAdd) || is("\"commit\"", Kind::kCommit) ||
+           is("\"apply\"", Kind::kApply) || is("\"ack\"", Kind::kAck) ||
+           is("\"state\"", Kind::kState) || is("\"vote\"", Kind::kVote) ||
+           is("\"lead\"", Kind::kLead) || is("\"base\"", Kind::kBase) ||
+           is("\"snapshot\"", Kind::kSnapshot) || is("\"restart\"", Kind::kRestart) ||
+           is("\"truncate\"", Kind::kTruncate) || is("\"reset\"", Kind::kReset);
   }
 
   bool Source(std::string_view& name) {
@@ -75,15 +86,21 @@ class PlainLine {
   }
 
   bool Value(EventRecord& record) {
-    record.has_value = true;
     if (Number(record.value)) return true;
-    std::string_view text;
-    if (!String(text) || text.starts_with('0')) return false;  // Zeros may pad a long number.
-    record.value = Digest(text);
+    // Zeros may pad a long number.
+    if (std::memcmp(next_, "\"0", 2) == 0 || !String(record.value_text)) return false;
+    record.value = Digest(record.value_text);
     return true;
   }
 
-  // Like Number, it takes nothing unless it succeeds.
+  bool Parent(Round& parent) {
+    if (Pair(parent)) return true;
+    if (!Take("\"unknown\"")) return false;
+    parent = kUnknownParent;
+    return true;
+  }
+
+  // Like Number and String, it takes nothing unless it succeeds.
   bool Pair(Round& round) {
     const char* const first = next_;
     if (!Take("[")) return Number(round.major);
@@ -150,8 +167,8 @@ class PlainLine {
   bool UnknownKey() {
     std::string_view key;
     if (!String(key) || !io::IsTrimmed(key)) return false;
-    for (const std::string_view known :
-         {"op", "source", "round", "value", "parent", "instance", "group"}) {
+    for (const std::string_view known : {"op", "source", "round", "value", "parent", "instance",
+                                         "group", "after", "last", "life"}) {
       const auto alike = [](char any_case, char lower) { return (any_case | ' ') == lower; };
       if (std::equal(key.begin(), key.end(), known.begin(), known.end(), alike)) return false;
     }

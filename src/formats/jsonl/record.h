@@ -18,6 +18,7 @@ class BadLine : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+// An event's fields as written. Which of them count depends on its op and on the protocol.
 struct EventRecord {
   enum Field : unsigned {
     kOp = 1 << 0,
@@ -27,27 +28,40 @@ struct EventRecord {
     kRound = 1 << 4,
     kParent = 1 << 5,
     kValue = 1 << 6,
+    kAfter = 1 << 7,
+    kLast = 1 << 8,
+    kLife = 1 << 9,
   };
 
   [[nodiscard]] bool Has(unsigned any_of) const { return (fields & any_of) != 0; }
+  [[nodiscard]] bool Gives(Field field) const { return (fields & ~nulls & field) != 0; }
 
   friend bool operator==(const EventRecord&, const EventRecord&) = default;
 
   unsigned fields = 0;
-  Op op = Op::kAdd;
-  bool has_value = false;  // "value":null is a field without a value.
+  unsigned nulls = 0;
+  unsigned malformed = 0;  // Harmless, unless the op uses the field.
+  Kind kind = Kind::kAdd;
   std::string_view source;
   std::uint64_t group = 0;
   std::uint64_t instance = 0;
   Round round;
   Round parent;
+  Round after;
+  Round last;
+  std::uint64_t life = 0;
   std::uint64_t value = 0;
+  std::string_view value_text;  // What was hashed, if `value` is the digest of a text.
 };
 
+// Events under a header of this version are indexed; the versions differ in nothing else.
+inline constexpr int kIndexedVersion = 2;
+
 struct HeaderRecord {
+  int version = 1;
   std::optional<std::string_view> protocol;
-  std::uint64_t lost = 0;
-  bool partial = false;
+  std::optional<std::uint64_t> lost;
+  std::optional<bool> partial;
 };
 
 }  // namespace qtree::formats

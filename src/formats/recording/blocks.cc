@@ -8,15 +8,22 @@ namespace {
 
 // A record starts with one byte: an op with these flags, or one of the other tags.
 constexpr unsigned kOpMask = 0x07;
+constexpr unsigned kLongForm = 0x06;  // In place of an op: a second byte gives the kind.
 constexpr unsigned kHasValue = 0x08;
 constexpr unsigned kNewValue = 0x10;
 constexpr unsigned kNewSource = 0x20;
 constexpr unsigned kNewGroup = 0x40;
 constexpr unsigned kNewInstance = 0x80;
 
+// In that second byte.
+constexpr unsigned kKindMask = 0x3f;
+constexpr unsigned kParentUnknown = 0x40;
+constexpr unsigned kHasLink = 0x80;
+
 constexpr unsigned kSourceNameTag = 0x07;
 constexpr unsigned kLossTag = 0x0f;
 constexpr unsigned kPartialTag = 0x17;
+constexpr unsigned kToggleIndexedTag = 0x1f;  // Comes right before an event.
 
 void PutFixed(std::string& out, std::uint64_t number, int bytes) {
   for (int byte = 0; byte < bytes; ++byte) out += static_cast<char>(number >> (8 * byte));
@@ -114,12 +121,16 @@ SegmentStart DecodeStart(std::string_view payload) {
   return {GetVarint(payload), GetVarint(payload), GetVarint(payload), std::string(payload)};
 }
 
-void BlockEncoder::Add(const Event& event, std::string_view source_name) {
-  unsigned tag = static_cast<unsigned>(event.op);
-  if (event.has_value) tag |= event.value == last_.value ? kHasValue : kHasValue | kNewValue;
-  if (event.source != last_.source) tag |= kNewSource;
-  if (event.group != last_.group) tag |= kNewGroup;
-  if (event.instance != last_.instance) tag |= kNewInstance;
+void BlockEncoder::Add(const Event& event, std::string_view source_name, Protocol protocol) {
+  const EventParts parts = EventParts::Of(event, protocol);
+  const bool parent_unknown = event.op == Op::kAdd && event.parent == kUnknownParent;
+  const bool has_link = parts.link && !parent_unknown;
+  const bool long_form = event.op > Op::kState || parent_unknown;
+  unsigned tag = long_form ? kLongForm : static_cast<unsigned>(event.op);
+  if (parts.value) tag |= parts.value == last_value_ ? kHasValue : kHasValue | kNewValue;
+  if (event.source != last_source_) tag |= kNewSource;
+  if (parts.group != last_.group) tag |= kNewGroup;
+  if (parts.instance != last_.instance) tag |= kNewInstance;
 
   std::uint32_t source_number = 0;
   if ((tag & kNewSource) != 0 && event.source != 0) {
@@ -133,17 +144,22 @@ void BlockEncoder::Add(const Event& event, std::string_view source_name) {
     }
   }
 
+  if (parts.indexed != last_.indexed) PutFixed(payload_, kToggleIndexedTag, 1);
   PutFixed(payload_, tag, 1);
+  if (long_form) {
+    const unsigned flags = (parent_unknown ? kParentUnknown : 0) | (has_link ? kHasLink : 0);
+    PutFixed(payload_, static_cast<unsigned>(parts.kind) | flags, 1);
+  }
   if ((tag & kNewSource) != 0) PutVarint(payload_, source_number);
-  if ((tag & kNewGroup) != 0) PutStep(payload_, last_.group, event.group);
-  if ((tag & kNewInstance) != 0) PutStep(payload_, last_.instance, event.instance);
-  PutStep(payload_, last_.round, event.round);
-  if (event.op == Op::kAdd) PutStep(payload_, event.round, event.parent);
+  if ((tag & kNewGroup) != 0) PutStep(payload_, last_.group, parts.group);
+  if ((tag & kNewInstance) != 0) PutStep(payload_, last_.instance, parts.instance);
+  PutStep(payload_, last_.round, parts.round);
+  if (has_link) PutStep(payload_, parts.round, *parts.link);
   if ((tag & kNewValue) != 0) PutFixed(payload_, event.value, 8);
 
-  const std::uint64_t last_value = event.has_value ? event.value : last_.value;
-  last_ = event;
-  last_.value = last_value;
+  last_ = parts;
+  last_source_ = event.source;
+  last_value_ = parts.value.value_or(last_value_);
 }
 
 void BlockEncoder::AddLoss(std::uint64_t events) {
@@ -164,6 +180,10 @@ BlockDecoder::Item BlockDecoder::Next() {
       return {.type = Item::Type::kLoss, .lost = GetVarint(rest_)};
     case kPartialTag:
       return {.type = Item::Type::kPartialMark};
+    case kToggleIndexedTag:
+      parts_.indexed = !parts_.indexed;
+      DecodeEvent(static_cast<unsigned>(GetFixed(rest_, 1)));
+      return {};
     default:
       DecodeEvent(tag);
       return {};
@@ -171,20 +191,26 @@ BlockDecoder::Item BlockDecoder::Next() {
 }
 
 void BlockDecoder::DecodeEvent(unsigned tag) {
-  if ((tag & kOpMask) > static_cast<unsigned>(Op::kState)) throw Damaged("unknown record");
-  event_.op = static_cast<Op>(tag & kOpMask);
-  if ((tag & kNewSource) != 0) {
-    const std::uint64_t number = GetVarint(rest_);
-    if (number > source_names_) throw Damaged("an event's source was never named");
-    event_.source = number & kMaxSourceId;
+  unsigned form = tag & kOpMask;
+  if (form > kLongForm) throw Damaged("unknown record");
+  if (form == kLongForm) {
+    form = static_cast<unsigned>(GetFixed(rest_, 1));
+    if ((form & kKindMask) >= internal::kKindCount) throw Damaged("unknown kind of event");
+  } else if (form == static_cast<unsigned>(Op::kAdd)) {
+    form |= kHasLink;
   }
-  if ((tag & kNewGroup) != 0) event_.group = GetStep(rest_, event_.group);
-  if ((tag & kNewInstance) != 0) event_.instance = GetStep(rest_, event_.instance);
-  event_.round = GetStep(rest_, event_.round);
-  event_.parent = event_.op == Op::kAdd ? GetStep(rest_, event_.round) : kRoot;
+  parts_.kind = static_cast<qtree::Kind>(form & kKindMask);
+  const std::uint64_t source = (tag & kNewSource) != 0 ? GetVarint(rest_) : event_.source;
+  if (source > source_names_) throw Damaged("an event's source was never named");
+  if ((tag & kNewGroup) != 0) parts_.group = GetStep(rest_, parts_.group);
+  if ((tag & kNewInstance) != 0) parts_.instance = GetStep(rest_, parts_.instance);
+  parts_.round = GetStep(rest_, parts_.round);
+  parts_.link.reset();
+  if ((form & kHasLink) != 0) parts_.link = GetStep(rest_, parts_.round);
+  if ((form & kParentUnknown) != 0) parts_.link = kUnknownParent;
   if ((tag & kNewValue) != 0) last_value_ = GetFixed(rest_, 8);
-  event_.has_value = (tag & kHasValue) != 0;
-  event_.value = event_.has_value ? last_value_ : 0;
+  parts_.value = (tag & kHasValue) != 0 ? Event::Value(last_value_) : std::nullopt;
+  event_ = parts_.ToEvent(protocol_).From(static_cast<SourceId>(source));
 }
 
 }  // namespace qtree::formats::recording

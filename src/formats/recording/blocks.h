@@ -18,12 +18,13 @@
 #include <string>
 #include <string_view>
 
+#include "formats/event_parts.h"
 #include "qtree/event.h"
 
 namespace qtree::formats::recording {
 
 inline constexpr std::string_view kMagic = "\x89qtree\n";
-inline constexpr char kVersion = 1;
+inline constexpr char kVersion = 2;  // It only adds records, so one decoder reads both versions.
 inline constexpr std::size_t kBlockHeaderBytes = 12;
 inline constexpr std::size_t kMaxPayloadBytes = 64 << 10;
 
@@ -54,7 +55,7 @@ SegmentStart DecodeStart(std::string_view payload);
 // Builds the payload of one data block. Each event is written as its difference from the last.
 class BlockEncoder {
  public:
-  void Add(const Event& event, std::string_view source_name);
+  void Add(const Event& event, std::string_view source_name, Protocol protocol);
   void AddLoss(std::uint64_t events);
   void AddPartialMark();
 
@@ -63,7 +64,9 @@ class BlockEncoder {
 
  private:
   std::string payload_ = {static_cast<char>(Kind::kData)};
-  Event last_;
+  EventParts last_;
+  SourceId last_source_ = 0;
+  std::uint64_t last_value_ = 0;
   absl::flat_hash_map<SourceId, std::uint32_t> source_numbers_;
 };
 
@@ -79,7 +82,8 @@ class BlockDecoder {
   };
 
   BlockDecoder() = default;
-  explicit BlockDecoder(std::string_view payload) : rest_(payload.substr(1)) {}
+  BlockDecoder(std::string_view payload, Protocol protocol)
+      : rest_(payload.substr(1)), protocol_(protocol) {}
 
   [[nodiscard]] bool done() const { return rest_.empty(); }
   Item Next();
@@ -90,6 +94,8 @@ class BlockDecoder {
   void DecodeEvent(unsigned tag);
 
   std::string_view rest_;
+  Protocol protocol_ = Protocol::kPaxos;
+  EventParts parts_;
   Event event_;
   std::uint64_t last_value_ = 0;
   std::uint32_t source_names_ = 0;

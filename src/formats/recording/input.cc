@@ -71,10 +71,11 @@ class RecordingInput final : public Input {
       throw feed.Error(0, "this is not a qtree recording");
     }
     if (text.size() <= recording::kMagic.size()) return false;
-    if (const char version = text[recording::kMagic.size()]; version != recording::kVersion) {
-      throw feed.Error(0, fmt::format("the recording has version {}, and this qtree reads only "
-                                      "version 1",
-                                      version & 0xff));
+    const int version = static_cast<unsigned char>(text[recording::kMagic.size()]);
+    if (version < 1 || version > recording::kVersion) {
+      throw feed.Error(0, fmt::format("the recording has version {}, and this qtree reads "
+                                      "versions 1 and 2",
+                                      version));
     }
     if (blocks_) cut_ = true;  // A cut recording, with another appended.
     if (segment_) EndSegment(feed, false);
@@ -102,7 +103,8 @@ class RecordingInput final : public Input {
       segment_ = recording::DecodeStart(payload);
       feed.Declare(segment_->protocol, 0);
     } else if (kind == recording::Kind::kData) {
-      block_ = recording::BlockDecoder(payload);  // Stays in place: there is no Fill until it ends.
+      // The payload stays in place: there is no Fill until it ends.
+      block_ = recording::BlockDecoder(payload, feed.protocol());
       sources_.assign(1, 0);
     } else if (kind == recording::Kind::kContinued || kind == recording::Kind::kClosed) {
       EndSegment(feed, kind == recording::Kind::kContinued);

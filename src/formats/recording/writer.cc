@@ -88,7 +88,7 @@ class RecordingWriter::Impl {
 
   void Add(const Event& event, std::string_view source_name) {
     if (!internal::WhyInvalid(event, protocol_).empty()) return NoteLost(1);
-    block_.Add(event, source_name);
+    block_.Add(event, source_name, protocol_);
     Count(1);
   }
 
