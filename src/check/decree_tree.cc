@@ -40,9 +40,10 @@ void DecreeTree::CheckAdd(const Event& add) {
 
   if (node.parent != kUnknownParent) CheckEdge(add, node);
   Adopt(add);
+  if (!gains_value) return;
   if (node.add.Contradicts(node.commit)) {
     scope_.Prove(Rule::kWrongValue, add, {add, node.commit.ToEvent(add.round)});
-  } else if (node.commit.present() && !node.commit.has_value() && gains_value) {
+  } else if (node.commit.present() && !node.commit.has_value()) {
     CheckCommittedValue(add.round, node, add);
   }
 }
@@ -53,7 +54,7 @@ void DecreeTree::CheckEdge(const Event& add, const DecreeNode& node) {
   whole.value = node.add.value;
   whole.has_value = node.add.has_value();
   if (whole.parent >= whole.round) {
-    scope_.Prove(Rule::kBadParent, add, {add});
+    if (add.parent != kUnknownParent) scope_.Prove(Rule::kBadParent, add, {add});
   } else {
     CheckParent(whole);
     CheckSkip(whole);
