@@ -31,10 +31,10 @@ std::pair<Round, Round> StretchOf(const Finding& finding, Model model) {
     case Rule::kTwoLeaders:
     case Rule::kDoubleVote:
       return {{first.round.major, 0}, {first.round.major, UINT64_MAX}};
-    case Rule::kForgotAck: {
-      const Round lost = std::min(first.round, witnesses[2].round);
-      return {lost, lost};
-    }
+    case Rule::kForgotAck:
+      // The entries of that term which the replica lacks.
+      return {std::max(After(*witnesses[1].last()), Round{first.round.major, 0}),
+              std::min(first.round, witnesses[2].round)};
     case Rule::kApplyGap:
       // After a fork, the replica comes from the dead branch.
       if (first.after() == kRoot) break;
@@ -74,7 +74,10 @@ bool Incidents::Add(const Finding& finding) {
   const Record alone = added;
   while (in_history(next) && next->second.begin <= end) next = Absorb(next, added);
   if (in_history(next) && Echoes(alone, next->second)) next = Absorb(next, added);
-  if (next != by_place_.begin() && in_history(std::prev(next)) &&
+  // A wrong state needs only one cause.
+  const bool is_explained =
+      finding.rule == Rule::kStateDiverged && CountOf(added, finding.rule) < added.findings;
+  if (!is_explained && next != by_place_.begin() && in_history(std::prev(next)) &&
       Echoes(alone, std::prev(next)->second)) {
     Absorb(std::prev(next), added);
   }
