@@ -5,7 +5,8 @@ target_link_libraries(qtree_core_harness PUBLIC qtree GTest::gtest)
 
 qtree_test(checker_test SOURCES agreement_test.cc checker_test.cc memory_test.cc
            LIBRARIES qtree_core_harness)
-qtree_test(monitor_test SOURCES monitor_test.cc LIBRARIES qtree_core_harness LABELS threaded)
+qtree_test(monitor_test SOURCES incident_test.cc monitor_test.cc LIBRARIES qtree_core_harness
+           LABELS threaded)
 if(NOT QTREE_SANITIZE)
   qtree_test(allocation_test SOURCES allocation_test.cc LIBRARIES qtree_core_harness)
 endif()

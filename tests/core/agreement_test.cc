@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <functional>
 #include <map>
+#include <random>
 #include <set>
 #include <vector>
 
+#include "base/model.h"
 #include "core/harness.h"
 #include "core/histories.h"
 #include "core/reference.h"
@@ -134,35 +136,140 @@ TEST(Agreement, SequentialTreeUnderEveryModel) {
   }
 }
 
-TEST(Agreement, RandomHistories) {
-  std::set<Rule> rules;
-  for (const Protocol protocol : kModels) {
-    std::map<Verdict, std::uint64_t> verdicts;
-    const std::uint64_t seeds = Scaled(4000);
-    for (std::uint64_t seed = 0; seed < seeds; ++seed) {
-      const std::vector<Event> events = RandomHistory(protocol, seed, 6 + seed % 120);
-      const Options options = {.protocol = protocol, .complete = seed % 2 == 0};
+TEST(Agreement, LawfulHistoriesAreSafeInAnyOrder) {
+  std::set<Kind> kinds;
+  for (const Protocol protocol : kRuleSets) {
+    for (std::uint64_t seed = 0; seed < Scaled(300); ++seed) {
+      std::vector<Event> events = LawfulHistory(protocol, seed, 6 + seed % 200);
+      const Options options = {.protocol = protocol, .complete = true};
+      ASSERT_EQ(Judge(events, options).verdict, Verdict::kSafe) << Name(protocol) << " " << seed;
+      if (seed % 2 == 0) std::ranges::shuffle(events, std::mt19937_64(seed));
       const Report report = CheckAll(events, options);
-      ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
-      ASSERT_EQ(report.counters.unchecked, 0);
-      ++verdicts[report.verdict];
-      for (const Violation& violation : report.violations) rules.insert(violation.rule);
-    }
-    for (const Verdict verdict : {Verdict::kSafe, Verdict::kViolated, Verdict::kInconclusive}) {
-      EXPECT_GT(verdicts[verdict], seeds / 50) << Name(protocol) << " " << Name(verdict);
+      ASSERT_EQ(report.verdict, Verdict::kSafe) << Name(protocol) << " " << seed;
+      for (const auto& [kind, count] : report.coverage.events_by_kind) kinds.insert(kind);
     }
   }
   if (Scaled(100) >= 100) {
-    EXPECT_EQ(rules.size(), 9) << "every rule is exercised";
+    EXPECT_EQ(kinds.size(), internal::kKindCount - 2) << "all but base and reset";
+  }
+}
+
+// A log is one tree, in which one fault could hide that another goes unseen. So every rule must
+// also be met as the only one broken.
+void ExpectAgreementOn(decltype(RandomHistory)& history, std::uint64_t seeds,
+                       std::size_t max_size) {
+  std::map<Rule, std::uint64_t> alone;
+  for (const Protocol protocol : kRuleSets) {
+    std::map<Verdict, std::uint64_t> verdicts;
+    for (std::uint64_t seed = 0; seed < seeds; ++seed) {
+      const std::vector<Event> events = history(protocol, seed, 3 + seed / 2 % max_size);
+      const Options options = {
+          .protocol = protocol, .complete = seed % 2 == 0, .min_commits = seed % 7 == 0 ? 3U : 0U};
+      const Report report = CheckAll(events, options);
+      ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
+      ASSERT_EQ(report.counters.unchecked + report.counters.invalid, 0);
+      ++verdicts[report.verdict];
+      const auto& rules = report.counters.violations_by_rule;
+      if (rules.size() == 1) ++alone[rules.begin()->first];
+    }
+    for (const Verdict verdict : {Verdict::kSafe, Verdict::kViolated, Verdict::kInconclusive}) {
+      EXPECT_GT(verdicts[verdict], seeds / 100) << Name(protocol) << " " << Name(verdict);
+    }
+  }
+  if (Scaled(100) < 100) return;
+  for (int number = 0; number < internal::kRuleCount; ++number) {
+    const auto rule = static_cast<Rule>(number);
+    EXPECT_GE(alone[rule], 3) << Name(rule);
+  }
+}
+
+TEST(Agreement, RandomHistories) { ExpectAgreementOn(RandomHistory, Scaled(4000), 120); }
+
+TEST(Agreement, DenseHistories) { ExpectAgreementOn(DenseHistory, Scaled(10'000), 12); }
+
+// The steady path must stop wherever something that came earlier lies in wait.
+TEST(Agreement, OneStrayEventAnywhereInASteadyLog) {
+  constexpr Protocol kRaft = Protocol::kRaft;
+  constexpr Round kEntry = {2, 12};
+  const std::vector<std::vector<Event>> strays = {
+      {Event::Truncate(kEntry)},
+      {Event::Truncate({2, 21})},
+      {Event::Ack(kEntry, 1), Event::Restart({2, 11}, 2)},
+      {Event::Ack(kEntry, 1), Event::Restart(kEntry, 2)},
+      {Event::Ack({2, 22}, 1), Event::Restart({2, 20}, 2)},
+      {Event::Vote({3}, 1, {2, 11}), Event::Ack(kEntry, 1)},
+      {Event::Vote({3}, 1, {1, 30}), Event::Ack(kEntry, 1)},
+      {Event::ApplyAfter(kEntry, {2, 10})},
+      {Event::ApplyAfter(kEntry, {2, 11})},
+      {Event::State({3, 12}, 1)},
+      {Event::State({3, 20}, 1)},
+      {Event::State({3, 21}, 1)},
+      {Event::State({1, 1}, 1)},
+      {Event::State({1, 12}, 1)},
+      {Event::Snapshot({3, 12})},
+      {Event::Snapshot(kEntry, 1), Event::State(kEntry, 2)},
+      {Event::Reset()},
+  };
+  std::vector<Event> steady;
+  for (std::uint64_t index = 1; index <= 20; ++index) {
+    steady.push_back(SteadyAdd(kRaft, index));
+    if (index > 1) steady.push_back(SteadyCommit(kRaft, index));
+    if (index > 2) steady.push_back(SteadyApply(kRaft, index));
+  }
+  // The first entry is applied late, below all that its term has named.
+  steady.insert(steady.end() - 4, SteadyApply(kRaft, 1));
+
+  for (const std::vector<Event>& stray : strays) {
+    for (std::size_t step = 0; step < 3 * (steady.size() + 1); ++step) {
+      std::vector<Event> events = steady;
+      events.insert(events.begin() + static_cast<std::ptrdiff_t>(step / 3), stray.begin(),
+                    stray.end());
+      for (std::size_t index = 0; index < events.size(); ++index) {
+        // No event is indexed, or all are, or one near the end.
+        const bool indexed = step % 3 == 1 || (step % 3 == 2 && index == 40 + step / 3 % 3);
+        events[index] = events[index].From(1).At(index + 1).Indexed(indexed);
+      }
+      const Options options = {.protocol = kRaft};
+      ASSERT_TRUE(AgreesWithReference(CheckAll(events, options), events, options));
+    }
+  }
+}
+
+// `parent` once meant nothing outside an add, so programs may have left anything there.
+TEST(Agreement, RubbishInAnUnusedParentChangesNothing) {
+  const Round rubbish[] = {{1, 1},
+                           {2, 5},
+                           kLastRound,
+                           kUnknownParent,
+                           Event::Reset().parent,
+                           Event::Truncate({1, 1}).parent,
+                           {internal::kIndexedSeal.major, 0}};
+  for (const Protocol protocol : kRuleSets) {
+    for (std::uint64_t seed = 0; seed < Scaled(300); ++seed) {
+      std::vector<Event> events = RandomHistory(protocol, seed, 80);
+      const Options options = {.protocol = protocol, .complete = true};
+      const Report clean = CheckAll(events, options);
+      for (Event& event : events) {
+        if (event.op == Op::kAdd || event.op > Op::kState || event.parent != kRoot) continue;
+        event.parent = rubbish[(seed + event.position) % std::size(rubbish)];
+      }
+      const Report report = CheckAll(events, options);
+      ASSERT_EQ(report.verdict, clean.verdict) << Name(protocol) << " " << seed;
+      ASSERT_EQ(report.counters.violations_by_rule.size(),
+                clean.counters.violations_by_rule.size());
+      ASSERT_EQ(report.coverage.events_by_kind, clean.coverage.events_by_kind);
+    }
   }
 }
 
 TEST(Agreement, StrictModeReportsTheFirstLineThatBreaks) {
-  for (const Protocol protocol : kModels) {
+  for (const Protocol protocol : kRuleSets) {
     for (std::uint64_t seed = 0; seed < Scaled(1000); ++seed) {
       std::vector<Event> events = RandomHistory(protocol, seed, 6 + seed % 60);
       // Theorem 1 speaks of adds and commits alone.
-      std::erase_if(events, [](const Event& event) { return event.op > Op::kCommit; });
+      std::erase_if(events, [](const Event& event) {
+        return event.op > Op::kCommit || event.parent == kUnknownParent;
+      });
       const Options options = {.protocol = protocol, .complete = true, .strict = true};
       const Report report = CheckAll(events, options);
       ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;

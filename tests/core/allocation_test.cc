@@ -43,7 +43,7 @@ TEST(Allocation, EmittingDoesNotAllocate) {
 }
 
 TEST(Allocation, AHostOutOfMemoryGetsNoCrashAndNoWrongVerdict) {
-  for (const Protocol protocol : kModels) {
+  for (const Protocol protocol : kRuleSets) {
     std::uint64_t blinded = 0;
     for (std::uint64_t seed = 0; seed < 600; ++seed) {
       const std::vector<Event> events = RandomHistory(protocol, seed, 150);

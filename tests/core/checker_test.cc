@@ -1,10 +1,14 @@
 // What the reference does not speak of: reports, counters and the sequential tree.
 
 #include <chrono>
+#include <map>
+#include <set>
 #include <stdexcept>
+#include <string>
 #include <vector>
 
 #include "core/harness.h"
+#include "core/histories.h"
 
 namespace qtree::test {
 namespace {
@@ -101,6 +105,84 @@ TEST(Checker, KnowsTheAgeOfTheOldestObligation) {
     EXPECT_EQ(checker.counters().unresolved, 0);
     EXPECT_EQ(checker.counters().oldest_unresolved_seconds, 0);
   }
+}
+
+TEST(Checker, NamesTheReplicaAtFaultOnlyWhereTheEventsShowIt) {
+  const auto at_fault = [](std::vector<Event> events) {
+    events.insert(events.begin(),
+                  {Event::Add({1, 1}, kRoot, 7).From(1).Indexed(), Event::Commit({1, 1}).From(1)});
+    return CheckAll(events, {.protocol = Protocol::kRaft, .complete = true})
+        .violations.at(0)
+        .at_fault;
+  };
+  EXPECT_EQ(at_fault({Event::Truncate({1, 1}).From(2)}), "2");
+  EXPECT_EQ(at_fault({Event::Restart(kRoot, 2).From(3), Event::Ack({1, 1}, 1).From(3)}), "3");
+  EXPECT_EQ(at_fault({Event::Vote({2}, 1).From(4), Event::Vote({2}, 2).From(4)}), "4");
+  EXPECT_EQ(at_fault({Event::ApplyAfter({1, 1}, {1, 1}).From(5)}), "5");
+  EXPECT_EQ(at_fault({Event::Add({2, 1}, kRoot, 8).From(2)}), "");
+  EXPECT_EQ(at_fault({Event::Apply({1, 2}).From(2)}), "");
+}
+
+TEST(Checker, CoverageCountsEachValidEventOnce) {
+  for (const Protocol protocol : kRuleSets) {
+    for (std::uint64_t seed = 0; seed < Scaled(30); ++seed) {
+      std::vector<Event> events = RandomHistory(protocol, seed, 300);
+      std::map<Kind, std::uint64_t> by_kind;
+      std::set<SourceId> sources;
+      std::set<std::uint64_t> groups;
+      for (Event& event : events) {
+        if (seed % 2 == 0) event = event.From(event.source * 1000);
+        ++by_kind[event.kind()];
+        if (event.source != 0) sources.insert(SourceId{event.source});
+        groups.insert(event.group);
+      }
+      events.push_back(Event::Commit(kRoot).From(77).InGroup(77));
+      Monitor monitor(
+          {.protocol = protocol, .workers = 1 + seed % 3, .queue_capacity_events = 256});
+      monitor.NewProducer().Emit(events);
+      const Coverage coverage = monitor.Finish().coverage;
+      ASSERT_EQ(coverage.events_by_kind, by_kind) << Name(protocol) << " " << seed;
+      ASSERT_EQ(coverage.sources, sources.size());
+      ASSERT_EQ(coverage.groups, groups.size());
+    }
+  }
+}
+
+TEST(Checker, ListsTheTenOldestEventsThatWait) {
+  for (const Protocol protocol : kModels) {
+    Checker checker({.protocol = protocol});
+    for (std::uint64_t line = 1; line <= 30; ++line) {
+      checker.Check(SteadyCommit(protocol, 100 - line).InGroup(line % 3).At(line));
+    }
+    checker.Check(SteadyAdd(protocol, 99).InGroup(1).At(31));
+    const Report report = checker.Finish();
+    ASSERT_EQ(report.waiting.size(), 10);
+    EXPECT_EQ(report.waiting.front().witness.event, SteadyCommit(protocol, 98).InGroup(2).At(2));
+    EXPECT_EQ(report.waiting.back().witness.event, SteadyCommit(protocol, 89).InGroup(2).At(11));
+    EXPECT_EQ(report.waiting.front().needs,
+              protocol == Protocol::kRaft ? "the add of term 2 index 98, or a base"
+                                          : "the add of ballot 2.1 in instance 98, or a base");
+  }
+}
+
+TEST(Checker, SaysWhyAVerdictMeansLessThanItSeems) {
+  using Kinds = std::set<std::string>;
+  const auto notices = [](const std::vector<Event>& events) {
+    Kinds kinds;
+    for (const Notice& notice : CheckAll(events, {.protocol = Protocol::kRaft}).notices) {
+      kinds.insert(notice.kind);
+    }
+    return kinds;
+  };
+  const Event add = Event::Add({1, 1}, kRoot, 7).From(1);
+  const Event commit = Event::Commit({1, 1}).From(2);
+  EXPECT_EQ(notices({add, commit}), Kinds());
+  EXPECT_EQ(notices({add, add.From(2)}), Kinds({"no-commits"}));
+  EXPECT_EQ(notices({add, commit.From(1)}), Kinds({"one-source"}));
+  EXPECT_EQ(notices({Event::Commit({1, 1}, 7).From(1), commit}), Kinds({"no-adds"}));
+  // A life is no value.
+  EXPECT_EQ(notices({Event::Add({1, 1}, kRoot, {}), commit, Event::Ack({1, 1}, 1).From(1)}),
+            Kinds({"no-values"}));
 }
 
 TEST(SequentialTree, FollowsThePapersExample) {

@@ -2,35 +2,78 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <map>
 #include <set>
 #include <sstream>
+#include <vector>
 
+#include "base/model.h"
 #include "core/reference.h"
 
 namespace qtree::test {
 namespace {
 
-std::string Listing(std::span<const Event> events) {
+std::ostream& operator<<(std::ostream& text, Round round) {
+  return text << "(" << round.major << "," << round.minor << ")";
+}
+
+std::string Listing(std::span<const Event> events, internal::Model model) {
   std::ostringstream text;
   for (const Event& event : events.first(std::min<std::size_t>(events.size(), 80))) {
-    text << "\n  " << Name(event.op) << " g" << event.group << " i" << event.instance << " ("
-         << event.round.major << "," << event.round.minor << ")";
-    if (event.op == Op::kAdd)
-      text << " <- (" << event.parent.major << "," << event.parent.minor << ")";
+    text << "\n  " << event.source << ": " << Name(event.kind()) << " g" << event.group << " i"
+         << internal::InstanceOf(event, model) << " " << event.round;
+    if (event.op == Op::kAdd || event.op == internal::kPairedOp) text << " <- " << event.parent;
     if (event.has_value) text << " = " << event.value;
+    if (model == internal::Model::kLog && event.indexed()) text << " indexed";
   }
   return text.str();
 }
 
-// A witness may leave out a value, and one rebuilt from a run may be any of several like events.
-bool WasReported(const Event& witness, std::span<const Event> events) {
-  return std::ranges::any_of(events, [&](const Event& event) {
-    return event.op == witness.op && event.group == witness.group &&
-           (event.instance == witness.instance || event.op == Op::kLead) &&
-           event.round == witness.round && event.parent == witness.parent &&
-           (!witness.has_value || (event.has_value && event.value == witness.value)) &&
-           (witness.position == 0 || witness.position == event.position);
-  });
+// A witness may leave out a value, an `after` or a `last`, and one rebuilt from a run may be any of
+// several like events. An add may have its parent or value from another add of the round.
+bool WasReported(const Event& witness, std::span<const Event> events, internal::Model model) {
+  bool has_event = false;
+  bool has_parent = witness.op != Op::kAdd;
+  bool has_value = !witness.has_value;
+  for (const Event& event : events) {
+    if (event.kind() != witness.kind() || event.group != witness.group ||
+        event.round != witness.round ||
+        (internal::InstanceOf(event, model) != internal::InstanceOf(witness, model) &&
+         event.op != Op::kLead)) {
+      continue;
+    }
+    const bool in_place = witness.position == 0 ||
+                          (witness.position == event.position && witness.source == event.source);
+    has_parent |= event.parent == witness.parent;
+    has_value |=
+        (in_place || event.op == Op::kAdd) && event.has_value && event.value == witness.value;
+    has_event |= in_place && (!witness.after() || witness.after() == event.after()) &&
+                 (!witness.last() || witness.last() == event.last());
+  }
+  return has_event && has_parent && has_value;
+}
+
+// Some rules also rest on the trunk, the order of lines, or the value of a commit's add.
+bool WitnessesSuffice(const Violation& violation, Options options) {
+  const bool is_log = internal::ModelOf(options.protocol) == internal::Model::kLog;
+  if (!violation.proven || options.strict || violation.rule == Rule::kApplyUncommitted ||
+      (violation.rule == Rule::kSkippedCommit && !is_log)) {
+    return true;
+  }
+  std::vector<Event> events;
+  for (const auto& [event, source] : violation.witnesses) {
+    events.push_back(is_log ? event.Indexed() : event);
+  }
+  options.complete = false;
+  return Judge(events, options)
+      .broken[{violation.group, violation.instance}]
+      .contains(violation.rule);
+}
+
+// Other rules may hide behind an earlier violation in their tree.
+bool MustBeReported(Rule rule, const std::set<Rule>& broken) {
+  if (rule == Rule::kApplyGap) return !broken.contains(Rule::kDuplicateRound);
+  return rule >= Rule::kTwoLeaders;
 }
 
 std::string Disagreement(const Report& report, std::span<const Event> events,
@@ -47,18 +90,29 @@ std::string Disagreement(const Report& report, std::span<const Event> events,
       expected.has_absence != (report.counters.unresolved > 0)) {
     return "the count of obligations is wrong";
   }
-  std::set<TreeId> reported;
+  std::map<TreeId, std::set<Rule>> reported;
   for (const Violation& violation : report.violations) {
     const auto tree = expected.broken.find({violation.group, violation.instance});
     if (tree == expected.broken.end() || !tree->second.contains(violation.rule)) {
       return "untrue: " + Explain(violation);
     }
     for (const Witness& witness : violation.witnesses) {
-      if (!WasReported(witness.event, events)) return "invented witness: " + Explain(violation);
+      if (!WasReported(witness.event, events, internal::ModelOf(options.protocol))) {
+        return "invented witness: " + Explain(violation);
+      }
     }
-    reported.insert(tree->first);
+    if (!WitnessesSuffice(violation, options)) return "weak witnesses: " + Explain(violation);
+    reported[tree->first].insert(violation.rule);
   }
-  if (exact && reported.size() != expected.broken.size()) return "a broken tree is not reported";
+  if (!exact) return "";
+  if (reported.size() != expected.broken.size()) return "a broken tree is not reported";
+  for (const auto& [tree, rules] : expected.broken) {
+    for (const Rule rule : rules) {
+      if (MustBeReported(rule, rules) && !reported[tree].contains(rule)) {
+        return std::string(Name(rule)) + " is not reported";
+      }
+    }
+  }
   return "";
 }
 
@@ -90,9 +144,9 @@ testing::AssertionResult AgreesWithReference(const Report& report, std::span<con
                                              const Options& options) {
   const std::string problem = Disagreement(report, events, options);
   if (problem.empty()) return testing::AssertionSuccess();
-  return testing::AssertionFailure()
-         << Name(options.protocol) << (options.strict ? " strict" : "")
-         << (options.complete ? " complete: " : " partial: ") << problem << Listing(events);
+  return testing::AssertionFailure() << Name(options.protocol) << (options.strict ? " strict" : "")
+                                     << (options.complete ? " complete: " : " partial: ") << problem
+                                     << Listing(events, internal::ModelOf(options.protocol));
 }
 
 Event SteadyAdd(Protocol protocol, std::uint64_t index) {

@@ -1,6 +1,7 @@
 #include "core/histories.h"
 
 #include <algorithm>
+#include <array>
 #include <random>
 #include <utility>
 
@@ -9,149 +10,392 @@
 namespace qtree::test {
 namespace {
 
-class Historian {
- public:
-  Historian(Protocol protocol, std::uint64_t seed)
-      : model_(internal::ModelOf(protocol)), random_(seed) {}
+using internal::Model;
 
-  std::vector<Event> Write(std::size_t size) {
-    const std::uint64_t groups = OneIn(3) ? 3 : 1;
-    for (group_ = 0; group_ < groups; ++group_) {
-      const std::size_t end = events_.size() + size / groups;
-      model_ == internal::Model::kLog ? WriteLog(end) : WriteDecrees(end);
-    }
-    for (std::uint64_t count = OneIn(2) ? 0 : 1 + Below(2); count > 0; --count) Corrupt();
-    if (OneIn(4)) Thin();
-    if (OneIn(4)) StartLate();
-    if (OneIn(6)) DropValues();
-    if (OneIn(2)) Repeat();
-    if (!OneIn(3)) Shuffle(OneIn(3) ? events_.size() : 2 + Below(20));
-    for (std::size_t index = 0; index < events_.size(); ++index) {
-      events_[index] = events_[index].At(index + 1);
+constexpr SourceId kReplicas = 3;
+
+class Dice {
+ public:
+  explicit Dice(std::uint64_t seed) : random_(seed) {}
+
+  std::uint64_t Below(std::uint64_t limit) { return random_() % limit; }
+  bool OneIn(std::uint64_t odds) { return Below(odds) == 0; }
+  Event::Value Maybe(std::uint64_t value) { return OneIn(2) ? Event::Value(value) : std::nullopt; }
+  SourceId Anyone() { return static_cast<SourceId>(1 + Below(kReplicas)); }
+
+ private:
+  std::mt19937_64 random_;
+};
+
+// Each leader keeps the committed prefix, and some of the rest.
+class LogCluster {
+ public:
+  LogCluster(Protocol protocol, bool indexed, Dice& dice, std::size_t size)
+      : dice_(dice),
+        size_(size),
+        is_raft_(protocol == Protocol::kRaft),
+        views_(!indexed && dice.OneIn(6)),
+        count_restarts_(!indexed && (!is_raft_ || dice.OneIn(4))),
+        max_stride_(dice.OneIn(5) ? 40 : 1),
+        // Sometimes positions end at the largest number.
+        first_position_(dice.OneIn(10) ? UINT64_MAX - dice.Below(size / 2 + 1) : 1),
+        // Often the followers are quiet for long, so that the steady path is busy.
+        follower_odds_(dice.OneIn(2) ? 2 : 2 + dice.Below(size + 1)),
+        says_after_(dice.OneIn(2)) {}
+
+  std::vector<Event> Run() {
+    const std::uint64_t term_length = views_ ? 1 : 1 + dice_.Below(dice_.OneIn(2) ? 6 : size_ + 1);
+    const std::uint64_t commit_odds = 1 + dice_.Below(4);
+    while (events_.size() < size_) {
+      Elect();
+      for (std::uint64_t left = 1 + dice_.Below(term_length);
+           left > 0 && events_.size() < size_ && Append(); --left) {
+        if (dice_.OneIn(follower_odds_)) Replicate(dice_.Anyone());
+        if (dice_.OneIn(commit_odds)) Commit();
+        if (is_raft_ && dice_.OneIn(4 * follower_odds_)) Restart(dice_.Anyone());
+      }
     }
     return std::move(events_);
   }
 
  private:
-  std::uint64_t Below(std::uint64_t limit) { return random_() % limit; }
-  bool OneIn(std::uint64_t odds) { return Below(odds) == 0; }
-  Event& Any() { return events_[Below(events_.size())]; }
-  Event::Value Maybe(std::uint64_t value) { return OneIn(2) ? Event::Value(value) : std::nullopt; }
-  void Emit(const Event& event) {
-    events_.push_back(event.InGroup(group_).InInstance(instance_).From(1));
+  struct Replica {
+    Round last() const { return log.empty() ? kRoot : log.back(); }
+
+    std::vector<Round> log;
+    std::size_t applied = 0;
+    std::uint64_t life = 1;
+  };
+
+  void Emit(SourceId source, const Event& event) { events_.push_back(event.From(source)); }
+  Round RoundBefore(std::size_t index) const { return index == 0 ? kRoot : log_[index - 1].round; }
+
+  void Elect() {
+    term_ += 1 + dice_.Below(2);
+    leader_ = dice_.Anyone();
+    for (SourceId id = 1; id <= kReplicas; ++id) {
+      Replica& replica = replicas_[id];
+      if (is_raft_ && dice_.OneIn(6)) {
+        // What can no longer commit in its own term may be lost, even if it was acknowledged.
+        replica.log.resize(std::min(replica.log.size(), committed_ + dice_.Below(2)));
+        Restart(id);
+      }
+      const SourceId choice = dice_.OneIn(4) ? id : leader_;
+      if (dice_.OneIn(2)) continue;
+      Emit(id, is_raft_ && !dice_.OneIn(4) ? Event::Vote({term_}, choice, replica.last())
+                                           : Event::Vote({term_}, choice));
+    }
+    Emit(leader_, Event::Lead({term_}));
+    log_.resize(committed_ + dice_.Below(log_.size() - committed_ + 1));
   }
 
-  // Each leader keeps the committed prefix, and some of the rest.
-  void WriteLog(std::size_t end) {
-    const bool hotstuff = OneIn(5);
-    const std::uint64_t term_length = hotstuff ? 1 : 1 + Below(OneIn(2) ? 6 : end);
-    const std::uint64_t commit_odds = 1 + Below(4);
-    // Sometimes indices end at the largest number.
-    const std::uint64_t first_index = OneIn(10) ? UINT64_MAX - Below(end / 2 + 1) : 1;
-    std::vector<Event> log;
-    std::size_t committed = 0;
-    for (std::uint64_t term = 1; events_.size() < end; term += 1 + Below(2)) {
-      Emit(Event::Lead({term}));
-      log.resize(committed + Below(log.size() - committed + 1));
-      for (std::uint64_t left = 1 + Below(term_length); left > 0 && events_.size() < end; --left) {
-        const Round round = {term, hotstuff ? 0 : first_index + log.size()};
-        if (!log.empty() && round <= log.back().round) break;
-        log.push_back(Event::Add(round, log.empty() ? kRoot : log.back().round, Below(3)));
-        Emit(log.back());
-        if (!OneIn(commit_odds)) continue;
-        Emit(Event::Commit(round, Maybe(log.back().value)));
-        for (; committed < log.size(); ++committed) {
-          const Event& entry = log[committed];
-          if (OneIn(2)) Emit(Event::Apply(entry.round, Maybe(entry.value)));
-          if (OneIn(8)) Emit(Event::State(entry.round, committed));
-        }
+  // False once the positions have run out.
+  bool Append() {
+    const Round parent = RoundBefore(log_.size());
+    Round round = {term_, views_ ? 0 : first_position_};
+    if (!views_ && !log_.empty() && (parent.major == term_ || !count_restarts_)) {
+      round.minor = parent.minor + 1 + dice_.Below(max_stride_);
+      if (round.minor <= parent.minor) return false;
+    }
+    log_.push_back(Event::Add(round, parent, dice_.Below(3)));
+    Emit(leader_, log_.back());
+    return true;
+  }
+
+  void Replicate(SourceId id) {
+    std::vector<Round>& own = replicas_[id].log;
+    std::size_t common = std::min(own.size(), log_.size());
+    while (common > 0 && own[common - 1] != log_[common - 1].round) --common;
+    if (is_raft_ && common < own.size()) Emit(id, Event::Truncate(own[common]));
+    own.resize(common);
+    while (own.size() < log_.size()) own.push_back(log_[own.size()].round);
+    if (dice_.OneIn(4)) Emit(id, log_.back());
+    if (is_raft_) Emit(id, Event::Ack(own.back(), replicas_[id].life));
+  }
+
+  void Commit() {
+    committed_ = log_.size();
+    Emit(leader_, Event::Commit(log_.back().round, dice_.Maybe(log_.back().value)));
+    if (dice_.OneIn(2)) return;
+    const SourceId id = dice_.OneIn(follower_odds_) ? dice_.Anyone() : 1;
+    std::size_t& applied = replicas_[id].applied;
+    if (committed_ - applied > 8 || dice_.OneIn(8 * follower_odds_)) {
+      applied =
+          std::max(applied + 1, committed_ - dice_.Below(std::min<std::size_t>(committed_, 8)));
+      Emit(id, Event::Snapshot(RoundBefore(applied), dice_.Maybe(applied)));
+    }
+    for (; applied < committed_; ++applied) {
+      const Event& entry = log_[applied];
+      const Event::Value value = dice_.Maybe(entry.value);
+      Emit(id, says_after_ && dice_.OneIn(follower_odds_ / 2)
+                   ? Event::ApplyAfter(entry.round, entry.parent, value)
+                   : Event::Apply(entry.round, value));
+      if (dice_.OneIn(4 * follower_odds_)) Emit(id, Event::State(entry.round, applied + 1));
+    }
+  }
+
+  void Restart(SourceId id) {
+    Replica& replica = replicas_[id];
+    replica.life += 1 + dice_.Below(2);
+    replica.applied -= dice_.Below(std::min<std::size_t>(replica.applied, 3) + 1);
+    Emit(id, Event::Restart(replica.last(), replica.life));
+  }
+
+  Dice& dice_;
+  const std::size_t size_;
+  const bool is_raft_;
+  const bool views_;  // As in HotStuff.
+  const bool count_restarts_;
+  const std::uint64_t max_stride_;  // Above 1 for byte offsets.
+  const std::uint64_t first_position_;
+  const std::uint64_t follower_odds_;
+  const bool says_after_;
+
+  std::uint64_t term_ = 0;
+  SourceId leader_ = 0;
+  std::vector<Event> log_;  // The leader's.
+  std::size_t committed_ = 0;
+  std::array<Replica, kReplicas + 1> replicas_;  // By id.
+  std::vector<Event> events_;
+};
+
+std::vector<Event> Decrees(Model model, Dice& dice, std::size_t size) {
+  const std::uint64_t stride = dice.OneIn(5) ? 1 + dice.Below(600) : 1;
+  const std::uint64_t election_odds = dice.OneIn(2) ? 3 : size + 1;
+  const std::uint64_t unknown_odds = dice.OneIn(4) ? 1 + dice.Below(4) : 4 * size + 1;
+  const std::uint64_t starts[] = {0, 250, 4090, UINT64_MAX - 20};
+  std::vector<Event> events;
+  Round ballot = {2, 1};
+  for (std::uint64_t instance = starts[dice.Below(4)]; events.size() < size; instance += stride) {
+    const auto emit = [&](const Event& event) {
+      events.push_back(event.InInstance(instance).From(dice.Anyone()));
+    };
+    std::uint64_t value = dice.Below(3);
+    Round last = kRoot;
+    bool decided = false;
+    while (true) {
+      const bool observed = dice.OneIn(unknown_odds);
+      if (observed) emit(Event::Add(ballot, kUnknownParent, value));
+      if (!observed || dice.OneIn(3)) emit(Event::Add(ballot, last, value));
+      if (dice.OneIn(10)) emit(Event::Vote({ballot.major, dice.Below(2)}, value));
+      const bool deposed = dice.OneIn(election_odds + 1);
+      if (!deposed || dice.OneIn(2)) {
+        emit(Event::Commit(ballot, dice.Maybe(value)));
+        if (dice.OneIn(2)) emit(Event::Apply(kRoot, value));
+        if (dice.OneIn(8)) emit(Event::State(kRoot, instance));
+        if (dice.OneIn(size + 1)) emit(Event::Snapshot(kRoot, dice.Maybe(instance)));
+        decided = true;
+      }
+      if (!deposed) break;
+      last = ballot;
+      if (!decided && dice.OneIn(2)) {
+        last = kRoot;
+        value = dice.Below(3);
+      } else if (model == Model::kFastDecree && dice.OneIn(2)) {
+        last = kRoot;
+      }
+      ballot = {ballot.major + 1, dice.Below(3)};
+      emit(Event::Lead(ballot));
+    }
+  }
+  return events;
+}
+
+class Historian {
+ public:
+  Historian(Protocol protocol, std::uint64_t seed)
+      : protocol_(protocol),
+        is_log_(internal::ModelOf(protocol) == Model::kLog),
+        dice_(seed),
+        indexed_(protocol == Protocol::kRaft && !dice_.OneIn(3)) {}
+
+  std::vector<Event> Lawful(std::size_t size) {
+    Write(size, dice_.OneIn(3) ? 3 : 1);
+    return Finish();
+  }
+
+  std::vector<Event> Random(std::size_t size) {
+    std::vector<Event> earlier;
+    if (dice_.OneIn(8)) {
+      size /= 2;
+      Write(size, 1);
+      Damage();
+      earlier = std::exchange(events_, {});
+      earlier.push_back(Event::Reset());
+    }
+    Write(size, dice_.OneIn(3) ? 3 : 1);
+    Damage();
+    // The other groups go on through the reset.
+    const auto rest = std::stable_partition(
+        events_.begin(), events_.end(),
+        [&](const Event& event) { return !earlier.empty() && event.group != 0 && dice_.OneIn(2); });
+    events_.insert(rest, earlier.begin(), earlier.end());
+    return Finish();
+  }
+
+  std::vector<Event> Dense(std::size_t size) {
+    // With only some kinds, no rule hides behind those that are easier to break.
+    const std::uint64_t kinds = dice_.Below(1 << internal::kKindCount) | 1 << dice_.Below(3);
+    const auto small = [&] { return Round{1 + dice_.Below(3), dice_.Below(is_log_ ? 4 : 1)}; };
+    while (events_.size() < size) {
+      const auto kind = static_cast<Kind>(dice_.Below(internal::kKindCount));
+      const Round round = small();
+      Round other = dice_.OneIn(3) ? kRoot : small();
+      if (kind == Kind::kAdd && other >= round && !dice_.OneIn(16)) other = kRoot;
+      if ((kinds >> static_cast<int>(kind) & 1) == 0 || (kind == Kind::kReset && !dice_.OneIn(4))) {
+        continue;
+      }
+      const Event event = Invent(kind, round, other, dice_.Below(2))
+                              .From(dice_.OneIn(4) ? 2 : 1)
+                              .InGroup(dice_.OneIn(16) ? 1 : 0)
+                              .InInstance(!is_log_ && dice_.OneIn(8) ? 5000 : 0);
+      if (internal::WhyInvalid(event, protocol_).empty()) events_.push_back(event);
+    }
+    return Finish();
+  }
+
+ private:
+  Event& Any() { return events_[dice_.Below(events_.size())]; }
+
+  void Write(std::size_t size, std::uint64_t groups) {
+    for (std::uint64_t group = 0; group < groups; ++group) {
+      for (const Event& event : is_log_
+                                    ? LogCluster(protocol_, indexed_, dice_, size / groups).Run()
+                                    : Decrees(internal::ModelOf(protocol_), dice_, size / groups)) {
+        events_.push_back(event.InGroup(group));
       }
     }
   }
 
-  void WriteDecrees(std::size_t end) {
-    const std::uint64_t stride = OneIn(5) ? 1 + Below(600) : 1;
-    const std::uint64_t election_odds = OneIn(2) ? 3 : end;
-    const std::uint64_t starts[] = {0, 250, 4090, UINT64_MAX - 20};
-    Round ballot = {2, 1};
-    for (instance_ = starts[Below(4)]; events_.size() < end; instance_ += stride) {
-      std::uint64_t value = Below(3);
-      Round last = kRoot;
-      bool decided = false;
-      while (true) {
-        Emit(Event::Add(ballot, last, value));
-        const bool deposed = OneIn(election_odds + 1);
-        if (!deposed || OneIn(2)) {
-          Emit(Event::Commit(ballot, Maybe(value)));
-          if (OneIn(2)) Emit(Event::Apply(kRoot, value));
-          if (OneIn(8)) Emit(Event::State(kRoot, instance_));
-          decided = true;
-        }
-        if (!deposed) break;
-        last = ballot;
-        if (!decided && OneIn(2)) {
-          last = kRoot;
-          value = Below(3);
-        } else if (model_ == internal::Model::kFastDecree && OneIn(2)) {
-          last = kRoot;
-        }
-        ballot = {ballot.major + 1, Below(3)};
-        Emit(Event::Lead(ballot));
-      }
+  void Damage() {
+    for (std::uint64_t count = dice_.OneIn(3) ? 0 : 1 + dice_.Below(2); count > 0; --count) {
+      dice_.OneIn(2) ? Corrupt() : Intrude();
     }
+    if (dice_.OneIn(4)) Thin();
+    if (dice_.OneIn(4)) StartLate();
+    if (dice_.OneIn(6)) DropValues();
+    if (dice_.OneIn(2)) Repeat();
+    if (!dice_.OneIn(3)) Shuffle(dice_.OneIn(3) ? events_.size() : 2 + dice_.Below(20));
+  }
+
+  // One event makes its group indexed, so sometimes only a few have the mark.
+  std::vector<Event> Finish() {
+    const std::uint64_t mark_odds = dice_.OneIn(3) ? 1 + events_.size() / 2 : 1;
+    std::uint64_t position = 0;
+    for (Event& event : events_) {
+      event = event.At(++position);
+      if (indexed_ && dice_.OneIn(mark_odds)) event = event.Indexed();
+    }
+    return std::move(events_);
+  }
+
+  // `other` is the parent, `after` or `last`, and `number` the value or the life.
+  Event Invent(Kind kind, Round round, Round other, std::uint64_t number) {
+    const Round entry = is_log_ ? round : kRoot;
+    const bool paired = is_log_ && !dice_.OneIn(3);
+    switch (kind) {
+      case Kind::kAdd:
+        return Event::Add(round, !is_log_ && dice_.OneIn(3) ? kUnknownParent : other,
+                          dice_.OneIn(4) ? std::nullopt : Event::Value(number));
+      case Kind::kCommit:
+        return Event::Commit(round, dice_.Maybe(number));
+      case Kind::kApply:
+        return paired ? Event::ApplyAfter(round, other, dice_.Maybe(number))
+                      : Event::Apply(entry, dice_.Maybe(number));
+      case Kind::kBase:
+        return Event::Base(round);
+      case Kind::kLead:
+        return Event::Lead({round.major});
+      case Kind::kState:
+        return Event::State(entry, number);
+      case Kind::kSnapshot:
+        return Event::Snapshot(entry, dice_.Maybe(number));
+      case Kind::kVote:
+        return paired ? Event::Vote({round.major}, number, other)
+                      : Event::Vote({round.major}, number);
+      case Kind::kAck:
+        return Event::Ack(round, number);
+      case Kind::kRestart:
+        return Event::Restart(other, number);
+      case Kind::kTruncate:
+        return Event::Truncate(round);
+      default:
+        return Event::Reset();
+    }
+  }
+
+  void InsertAnywhere(const Event& event) {
+    const auto place = static_cast<std::ptrdiff_t>(dice_.Below(events_.size() + 1));
+    events_.insert(events_.begin() + place, event);
+  }
+
+  Round Near(Round round) {
+    if (dice_.OneIn(3)) return Any().round;
+    (dice_.OneIn(2) ? round.major : round.minor) += dice_.Below(5) - 2;
+    return round;
   }
 
   // Changes one field of one event, or of a copy of it.
   void Corrupt() {
+    if (events_.empty()) return;
     Event& original = Any();
     Event event = original;
-    const Round other = OneIn(2) ? Any().round : Round{event.round.major + Below(3) - 1, Below(3)};
-    switch (Below(5)) {
-      case 0:
-        event.value += event.has_value ? 1 : 0;
-        event = event.From(2);
-        break;
-      case 1:
-        if (event.op == Op::kAdd) event.parent = OneIn(3) ? kRoot : other;
-        break;
-      case 2:
-        if (other != kRoot && event.round != kRoot) event.round = other;
-        break;
-      default:
-        if (event.op != Op::kAdd) break;
-        event.op = OneIn(2) ? Op::kCommit : Op::kApply;
-        event.parent = kRoot;
-        if (event.op == Op::kApply && model_ != internal::Model::kLog) event.round = kRoot;
+    const std::uint64_t field = dice_.Below(4);
+    if (field == 0) {
+      event.value += event.has_value ? 1 : 0;
+    } else if (field == 1) {
+      event = event.From(dice_.Anyone());
+    } else if (field == 2 && (event.op == Op::kAdd || event.op == internal::kPairedOp)) {
+      event.parent = dice_.OneIn(3) ? kRoot : Near(event.parent);
+    } else if (event.round != kRoot) {
+      event.round = Near(event.round);
     }
-    if (OneIn(2)) {
+    if (!internal::WhyInvalid(event, protocol_).empty()) return;
+    if (dice_.OneIn(2)) {
       original = event;
     } else {
-      events_.insert(events_.begin() + static_cast<std::ptrdiff_t>(Below(events_.size() + 1)),
-                     event);
+      InsertAnywhere(event);
     }
   }
 
+  // Adds an event of any kind but a reset, about a round that the history has or nearly has.
+  void Intrude() {
+    if (events_.empty()) return;
+    const Event model = Any();
+    const auto kind = static_cast<Kind>(dice_.Below(internal::kKindCount - 1));
+    const Round round = dice_.OneIn(2) ? model.round : Near(model.round);
+    const Round other = Near(round);
+    const Event event = Invent(kind, round, other, dice_.Below(4))
+                            .From(dice_.Anyone())
+                            .InGroup(model.group)
+                            .InInstance(is_log_ ? 0 : model.instance);
+    if (internal::WhyInvalid(event, protocol_).empty()) InsertAnywhere(event);
+  }
+
   void Thin() {
-    const std::uint64_t odds = OneIn(2) ? 5 : events_.size();
-    std::erase_if(events_, [&](const Event&) { return OneIn(odds); });
+    const std::uint64_t odds = dice_.OneIn(2) ? 5 : events_.size();
+    std::erase_if(events_, [&](const Event&) { return dice_.OneIn(odds); });
   }
 
   // As if the monitor had been attached mid-stream.
   void StartLate() {
     if (events_.empty()) return;
+    const auto place = [&](const Event& event) {
+      return std::pair(is_log_ ? 0 : event.instance, event.round);
+    };
     const Event cut = Any();
-    const Event base =
-        Event::Base(OneIn(4) ? kLastRound : cut.round).InGroup(cut.group).InInstance(cut.instance);
+    const Event base = Event::Base(dice_.OneIn(4) ? kLastRound : cut.round)
+                           .InGroup(cut.group)
+                           .InInstance(place(cut).first);
     std::erase_if(events_, [&](const Event& event) {
-      return event.group == cut.group && !OneIn(4) &&
-             std::pair(event.instance, event.round) <= std::pair(cut.instance, cut.round);
+      return event.group == cut.group && !dice_.OneIn(4) && place(event) <= place(cut);
     });
     events_.insert(events_.begin(), base);
   }
 
   void DropValues() {
     for (Event& event : events_) {
-      if (event.op == Op::kState || !OneIn(3)) continue;
+      if (event.kind() > Kind::kApply || !dice_.OneIn(3)) continue;
       event.has_value = false;
       event.value = 0;
     }
@@ -161,28 +405,38 @@ class Historian {
     std::vector<Event> repeated;
     for (std::size_t index = 0; index < events_.size(); ++index) {
       repeated.push_back(events_[index]);
-      if (OneIn(3)) repeated.push_back(events_[index - Below(std::min<std::size_t>(index + 1, 9))]);
+      if (!dice_.OneIn(3)) continue;
+      repeated.push_back(events_[index - dice_.Below(std::min<std::size_t>(index + 1, 9))]);
     }
     events_ = std::move(repeated);
   }
 
   void Shuffle(std::size_t distance) {
     for (std::size_t index = 0; index < events_.size(); ++index) {
-      std::swap(events_[index], events_[index + Below(std::min(distance, events_.size() - index))]);
+      std::swap(events_[index],
+                events_[index + dice_.Below(std::min(distance, events_.size() - index))]);
     }
   }
 
-  internal::Model model_;
-  std::mt19937_64 random_;
-  std::uint64_t group_ = 0;
-  std::uint64_t instance_ = 0;
+  Protocol protocol_;
+  bool is_log_;
+  Dice dice_;
+  bool indexed_;
   std::vector<Event> events_;
 };
 
 }  // namespace
 
+std::vector<Event> LawfulHistory(Protocol protocol, std::uint64_t seed, std::size_t size) {
+  return Historian(protocol, seed).Lawful(size);
+}
+
 std::vector<Event> RandomHistory(Protocol protocol, std::uint64_t seed, std::size_t size) {
-  return Historian(protocol, seed).Write(size);
+  return Historian(protocol, seed).Random(size);
+}
+
+std::vector<Event> DenseHistory(Protocol protocol, std::uint64_t seed, std::size_t size) {
+  return Historian(protocol, seed).Dense(size);
 }
 
 }  // namespace qtree::test

@@ -10,9 +10,17 @@
 
 namespace qtree::test {
 
-// About `size` events in up to three groups. Depending on the seed they are also corrupted,
-// thinned, repeated, shuffled, and given a base. Positions count from 1.
+// In all of these, positions count from 1.
+
+// About `size` events in up to three groups, which a complete check finds safe.
+std::vector<Event> LawfulHistory(Protocol protocol, std::uint64_t seed, std::size_t size);
+
+// The same. Depending on the seed they are also corrupted, thinned, repeated, shuffled, and given a
+// base or a reset.
 std::vector<Event> RandomHistory(Protocol protocol, std::uint64_t seed, std::size_t size);
+
+// `size` events that follow no protocol, about so few rounds that most of them meet.
+std::vector<Event> DenseHistory(Protocol protocol, std::uint64_t seed, std::size_t size);
 
 }  // namespace qtree::test
 

@@ -34,25 +34,26 @@ Report CheckStarved(std::span<const Event> events, Options options, std::size_t 
   return collector.MakeReport({&counters, 1}, survey);
 }
 
+// There a base excuses only what follows it, which the reference does not model.
+bool FitsStrictMode(const Event& event) {
+  return event.kind() != Kind::kBase && event.kind() != Kind::kSnapshot &&
+         event.parent != kUnknownParent;
+}
+
 TEST(Memory, ATinyBudgetOnlyEverMakesAVerdictInconclusive) {
-  for (const Protocol protocol : kModels) {
+  for (const Protocol protocol : kRuleSets) {
     std::uint64_t blinded = 0;
     std::uint64_t safe = 0;
     const std::uint64_t seeds = Scaled(1500);
     for (std::uint64_t seed = 0; seed < seeds; ++seed) {
-      const bool is_long = protocol != Protocol::kRaft && seed % 4 == 1;
+      const bool is_long = internal::ModelOf(protocol) != internal::Model::kLog && seed % 4 == 1;
       const std::vector<Event> events =
           RandomHistory(protocol, seed, is_long ? 2500 : 40 + seed % 300);
       const Options options = {
           .protocol = protocol, .complete = seed % 3 != 0, .strict = seed % 11 == 0};
-      // In strict mode a base excuses only what follows it, which the reference does not model.
-      if (options.strict && std::ranges::count(events, Op::kBase, [](const Event& event) {
-                              return Op{event.op};
-                            }) > 0) {
-        continue;
-      }
+      if (options.strict && !std::ranges::all_of(events, FitsStrictMode)) continue;
       const Report report =
-          CheckStarved(events, options, 1200 + seed * 37 % (is_long ? 40000 : 9000));
+          CheckStarved(events, options, 2000 + seed * 37 % (is_long ? 40000 : 9000));
       ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
       blinded += report.counters.unchecked > 0 ? 1 : 0;
       safe += report.verdict == Verdict::kSafe ? 1 : 0;
@@ -155,6 +156,27 @@ std::vector<BadDay> BadDays() {
          return Events{SteadyAdd(Protocol::kRaft, n), SteadyCommit(Protocol::kRaft, n),
                        SteadyApply(Protocol::kRaft, 1 + n / 100)};
        }},
+      {"endless votes", Protocol::kTendermint, Verdict::kSafe,
+       [](Step n) {
+         return Events{Event::Vote({1, 1}, n).From(1 + n % 4).InInstance(n / 4)};
+       }},
+      {"endless restarts", Protocol::kRaft, Verdict::kSafe,
+       [](Step n) {
+         return Events{SteadyAdd(Protocol::kRaft, n), Event::Ack({2, n}, n).From(1),
+                       SteadyCommit(Protocol::kRaft, n), Event::Restart({2, n}, n + 1).From(1)};
+       }},
+      {"endless tails that never commit", Protocol::kRaft, Verdict::kSafe,
+       [](Step n) {
+         return Events{Event::Ack({n, 1}, 1).From(1), Event::Truncate({n, 1}).From(1)};
+       }},
+      {"endless replicas", Protocol::kRaft, Verdict::kInconclusive,
+       [](Step n) { return Events{Event::Restart(kRoot, 1).From(static_cast<SourceId>(n))}; }},
+      {"applies without adds", Protocol::kZab, Verdict::kInconclusive,
+       [](Step n) {
+         return Events{Event::ApplyAfter({1, 2 * n}, {1, 2 * n - 1})};
+       }},
+      {"endless unknown parents", Protocol::kMultiPaxos, Verdict::kSafe,
+       [](Step n) { return Decided({1}, kUnknownParent, 0, n); }},
       {"a violation on every event", Protocol::kMultiPaxos, Verdict::kViolated,
        [](Step n) { return Events{Event::Add({1}, {2}, n).InInstance(n)}; }},
   };
@@ -173,6 +195,18 @@ TEST(Memory, TheBudgetHoldsOnBadDays) {
     EXPECT_LE(peak, kBudget) << day.name;
     EXPECT_GT(peak, kBudget / 4) << day.name;
     EXPECT_EQ(checker.Finish().verdict, day.verdict) << day.name;
+  }
+}
+
+TEST(Memory, ALongLawfulRunStaysSafeInAModestBudget) {
+  for (const Protocol protocol : kRuleSets) {
+    for (std::uint64_t seed = 0; seed < Scaled(5); ++seed) {
+      const Report report =
+          CheckAll(LawfulHistory(protocol, seed, 100'000),
+                   {.protocol = protocol, .complete = true, .memory_bytes = kMebibyte});
+      EXPECT_EQ(report.verdict, Verdict::kSafe) << Name(protocol) << " seed " << seed;
+      EXPECT_LE(report.counters.memory_bytes, kMebibyte);
+    }
   }
 }
 

@@ -1,5 +1,7 @@
 // The runtime: threads, queues and callbacks.
 
+#include <algorithm>
+#include <array>
 #include <atomic>
 #include <future>
 #include <memory>
@@ -23,7 +25,7 @@ void InThreads(std::size_t count, const std::function<void(std::size_t)>& body) 
 }
 
 TEST(Monitor, AgreesWithTheReferenceOverThreadsAndWorkers) {
-  for (const Protocol protocol : kModels) {
+  for (const Protocol protocol : kRuleSets) {
     for (std::uint64_t seed = 0; seed < Scaled(200); ++seed) {
       const std::vector<Event> events = RandomHistory(protocol, seed, seed % 10 == 0 ? 1200 : 100);
       const Options options = {.protocol = protocol,
@@ -32,22 +34,77 @@ TEST(Monitor, AgreesWithTheReferenceOverThreadsAndWorkers) {
                                .workers = 1 + seed % 4,
                                .queue_capacity_events = 256};
       Monitor monitor(options);
-      const std::size_t threads = 1 + seed % 3;
-      InThreads(threads, [&](std::size_t thread) {
-        Producer producer = monitor.NewProducer();
-        std::vector<Event> share;
-        for (std::size_t i = thread; i < events.size(); i += threads) share.push_back(events[i]);
-        if (seed % 5 < 2) {
-          producer.Emit(share);
-        } else {
-          for (const Event& event : share) producer.Emit(event);
-        }
-      });
+      const auto emit = [&](std::span<const Event> part) {
+        const std::size_t threads = 1 + seed % 3;
+        InThreads(threads, [&](std::size_t thread) {
+          Producer producer = monitor.NewProducer();
+          std::vector<Event> share;
+          for (std::size_t i = thread; i < part.size(); i += threads) share.push_back(part[i]);
+          if (seed % 5 < 2) {
+            producer.Emit(share);
+          } else {
+            for (const Event& event : share) producer.Emit(event);
+          }
+        });
+      };
+      const auto reset = std::ranges::find(events, Kind::kReset, &Event::kind);
+      emit({events.begin(), reset});
+      if (reset != events.end()) {
+        emit({reset, 1});
+        emit({reset + 1, events.end()});
+      }
       const Report report = monitor.Finish();
       ASSERT_EQ(report.counters.lost + report.counters.unchecked, 0);
       ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
     }
   }
+}
+
+// Each history reuses the rounds of the last with other values, so one event on the wrong side of a
+// reset is a violation.
+TEST(Monitor, AResetComesBetweenWhatAllProducersEmitBeforeAndAfterIt) {
+  for (const Protocol protocol : {Protocol::kRaft, Protocol::kMultiPaxos}) {
+    for (const WhenFull when_full : {WhenFull::kWait, WhenFull::kDrop}) {
+      Monitor monitor({.protocol = protocol,
+                       .complete = true,
+                       .workers = 3,
+                       .when_full = when_full,
+                       .queue_capacity_events = 1024});
+      std::array producers = {monitor.NewProducer(), monitor.NewProducer(), monitor.NewProducer()};
+      const std::uint64_t histories = Scaled(40) + 1;
+      for (std::uint64_t history = 0; history < histories; ++history) {
+        InThreads(producers.size(), [&](std::size_t thread) {
+          for (std::uint64_t index = 1; index <= 1500; ++index) {
+            Event add = SteadyAdd(protocol, protocol == Protocol::kRaft ? index : index * 9);
+            add.value = history;
+            producers[thread].Emit(add);
+          }
+        });
+        // Left waiting, which the reset forgives.
+        producers[0].Emit(SteadyCommit(protocol, 5000));
+        const Event reset = Event::Reset();
+        Producer& producer = producers[history % producers.size()];
+        ASSERT_TRUE(history % 2 == 0 ? producer.Emit(reset) : producer.Emit({&reset, 1}));
+      }
+      const Report report = monitor.Finish();
+      EXPECT_EQ(report.counters.violations + report.counters.unresolved, 0);
+      EXPECT_EQ(report.coverage.events_by_kind.at(Kind::kReset), histories);
+      EXPECT_EQ(report.counters.events + report.counters.lost, histories * (3 * 1500 + 2));
+      EXPECT_EQ(report.verdict == Verdict::kSafe, report.counters.lost == 0);
+    }
+  }
+}
+
+TEST(Monitor, AResetHangsNeitherInTheCallbackNorAfterTheEnd) {
+  std::optional<Producer> from_callback;
+  Monitor monitor({.on_violation = [&](const Violation&) { from_callback->Emit(Event::Reset()); },
+                   .workers = 2});
+  from_callback = monitor.NewProducer();
+  Producer producer = monitor.NewProducer();
+  producer.Emit(Broken(1));
+  monitor.Flush();
+  EXPECT_EQ(monitor.Finish().coverage.events_by_kind.at(Kind::kReset), 1);
+  EXPECT_FALSE(producer.Emit(Event::Reset()));
 }
 
 TEST(Monitor, RunsSurviveSharding) {

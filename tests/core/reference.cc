@@ -1,6 +1,7 @@
 #include "core/reference.h"
 
 #include <algorithm>
+#include <optional>
 #include <vector>
 
 #include "base/model.h"
@@ -10,26 +11,85 @@ namespace {
 
 using internal::Model;
 
-bool Differ(const Event& a, const Event& b) {
-  return a.has_value && b.has_value && a.value != b.value;
+// An event with nothing packed, and no shorthand.
+struct Fact {
+  Kind kind;
+  std::uint64_t instance;
+  Round round;
+  std::optional<Round> parent;  // Of an add, if known.
+  std::optional<Round> after;
+  std::optional<Round> last;
+  Event::Value value;  // The life, in an ack or a restart.
+  SourceId source;
+};
+
+// What a group reported between two resets.
+struct Era {
+  void Take(const Event& event, Model model) {
+    const bool is_log = model == Model::kLog;
+    const bool has_parent = event.kind() == Kind::kAdd && event.parent != kUnknownParent;
+    Fact fact = {.kind = event.kind(),
+                 .instance = is_log || event.kind() == Kind::kLead ? 0 : event.instance,
+                 .round = event.round,
+                 .parent = has_parent ? std::optional(event.parent) : std::nullopt,
+                 .after = event.after(),
+                 .last = event.last(),
+                 .value = event.has_value ? Event::Value(event.value) : std::nullopt,
+                 .source = event.source};
+    indexed |= is_log && event.indexed();
+    if (fact.kind == Kind::kBase) {
+      base = std::max(base, {{fact.instance, fact.round}});
+    } else if (fact.kind == Kind::kSnapshot) {
+      base = std::max(base, {{fact.instance, is_log ? fact.round : kLastRound}});
+      fact.kind = Kind::kState;
+      if (fact.value) trees[fact.instance].push_back(fact);
+      fact.kind = Kind::kApply;
+      fact.value.reset();
+      if (is_log) trees[fact.instance].push_back(fact);
+    } else {
+      trees[fact.instance].push_back(fact);
+    }
+  }
+
+  std::map<std::uint64_t, std::vector<Fact>> trees;     // By instance.
+  std::optional<std::pair<std::uint64_t, Round>> base;  // The highest.
+  bool indexed = false;
+};
+
+template <typename T>
+bool Differ(const std::optional<T>& a, const std::optional<T>& b) {
+  return a && b && *a != *b;
 }
 
-bool Skips(const Event& add, Round round) {
-  return add.op == Op::kAdd && add.parent < round && round < add.round;
+bool Skips(const Fact& add, Round round) {
+  return add.kind == Kind::kAdd && add.parent.value_or(kRoot) < round && round < add.round;
+}
+
+// Says that the round is in the one true log.
+bool Decides(const Fact& fact) {
+  return fact.round != kRoot &&
+         (fact.kind == Kind::kCommit || fact.kind == Kind::kApply || fact.kind == Kind::kState);
 }
 
 class TreeJudge {
  public:
-  TreeJudge(const std::vector<Event>& events, std::span<const Event> bases, const Options& options)
-      : events_(events),
-        bases_(bases),
+  TreeJudge(const std::vector<Fact>& facts, const Era& era, const Options& options)
+      : facts_(facts),
+        era_(era),
         model_(internal::ModelOf(options.protocol)),
-        strict_(options.strict) {
+        is_raft_(options.protocol == Protocol::kRaft),
+        strict_(options.strict),
+        count_restarts_(std::ranges::any_of(facts, [](const Fact& fact) {
+          return fact.parent && fact.round.minor <= fact.parent->minor;
+        })) {
     FindTrunk();
-    for (std::size_t i = 0; i < events.size(); ++i) {
-      JudgeAlone(events[i], i);
-      for (std::size_t j = 0; j < events.size(); ++j) {
-        if (i != j) JudgePair(events[i], events[j]);
+    for (const Fact& fact : facts) {
+      if (fact.last) log_ends_.push_back(fact);
+    }
+    for (std::size_t i = 0; i < facts.size(); ++i) {
+      JudgeAlone(facts[i], i);
+      for (std::size_t j = 0; j < facts.size(); ++j) {
+        if (i != j) JudgePair(facts[i], facts[j]);
       }
     }
   }
@@ -39,88 +99,125 @@ class TreeJudge {
 
  private:
   void FindTrunk() {
-    std::vector<Event> by_round = events_;
-    std::ranges::sort(by_round, std::greater(), &Event::round);
-    for (const Event& event : by_round) {
-      if (event.op == Op::kCommit) committed_.insert(event.round);
+    std::vector<Fact> by_round = facts_;
+    std::ranges::sort(by_round, std::greater(), &Fact::round);
+    for (const Fact& fact : by_round) {
+      if (fact.kind == Kind::kCommit) committed_.insert(fact.round);
     }
     trunk_ = committed_;
     trunk_.insert(kRoot);
-    for (const Event& event : by_round) {
-      if (event.op == Op::kAdd && event.parent < event.round && trunk_.contains(event.round)) {
-        trunk_.insert(event.parent);
+    for (const Fact& fact : by_round) {
+      if (fact.parent && *fact.parent < fact.round && trunk_.contains(fact.round)) {
+        trunk_.insert(*fact.parent);
       }
     }
   }
 
-  bool Excused(const Event& event, Round round) const {
-    return std::ranges::any_of(bases_, [&](const Event& base) {
-      return base.group == event.group &&
-             std::pair(event.instance, round) <= std::pair(base.instance, base.round);
+  void Prove(Rule rule, bool holds) {
+    if (holds) proven.insert(rule);
+  }
+
+  bool Excused(const Fact& fact, Round round) const {
+    return std::pair(fact.instance, round) <= era_.base;
+  }
+
+  void RequireAdd(Rule rule, const Fact& fact, std::size_t index, Round round) {
+    if (Excused(fact, round)) return;
+    const auto add = std::ranges::find_if(facts_, [&](const Fact& other) {
+      return other.kind == Kind::kAdd && other.round == round;
     });
-  }
-
-  void RequireAdd(Rule rule, const Event& event, std::size_t index, Round round) {
-    if (Excused(event, round)) return;
-    const auto add = std::ranges::find_if(
-        events_, [&](const Event& other) { return other.op == Op::kAdd && other.round == round; });
-    if (add == events_.end()) {
+    if (add == facts_.end()) {
       absent.insert(rule);
-    } else if (strict_ && static_cast<std::size_t>(add - events_.begin()) > index) {
-      proven.insert(rule);
+    } else {
+      Prove(rule, strict_ && static_cast<std::size_t>(add - facts_.begin()) > index);
     }
   }
 
-  void JudgeAlone(const Event& event, std::size_t index) {
-    if (event.op == Op::kCommit) RequireAdd(Rule::kCommitWithoutAdd, event, index, event.round);
-    if (event.op == Op::kAdd && event.parent >= event.round) proven.insert(Rule::kBadParent);
-    if (event.op == Op::kAdd && event.parent != kRoot) {
-      RequireAdd(Rule::kBadParent, event, index, event.parent);
+  void JudgeAlone(const Fact& fact, std::size_t index) {
+    if (fact.kind == Kind::kCommit) RequireAdd(Rule::kCommitWithoutAdd, fact, index, fact.round);
+    Prove(Rule::kBadParent, fact.parent && *fact.parent >= fact.round);
+    if (fact.parent.value_or(kRoot) != kRoot) {
+      RequireAdd(Rule::kBadParent, fact, index, *fact.parent);
     }
-    if (event.op == Op::kApply && !Excused(event, model_ == Model::kLog ? event.round : kRoot) &&
-        (model_ == Model::kLog ? !trunk_.contains(event.round) : committed_.empty())) {
+    if (fact.kind == Kind::kApply && !Excused(fact, model_ == Model::kLog ? fact.round : kRoot) &&
+        (model_ == Model::kLog ? !trunk_.contains(fact.round) : committed_.empty())) {
       absent.insert(Rule::kApplyUncommitted);
     }
   }
 
-  // The event gives the value of a committed round.
-  bool NamesCommitted(const Event& event) const {
-    return (event.op == Op::kAdd || event.op == Op::kCommit) && committed_.contains(event.round);
+  // The fact gives the value of a committed round.
+  bool NamesCommitted(const Fact& fact) const {
+    return fact.kind <= Kind::kCommit && committed_.contains(fact.round);
   }
 
-  void JudgePair(const Event& a, const Event& b) {
-    const auto prove = [&](Rule rule, bool holds) {
-      if (holds) proven.insert(rule);
-    };
+  // One add of a round may give its parent, and another its value.
+  bool AddedWithOther(Round round, Event::Value value) const {
+    return std::ranges::any_of(facts_, [&](const Fact& fact) {
+      return fact.kind == Kind::kAdd && fact.round == round && Differ(fact.value, value);
+    });
+  }
+
+  void JudgePair(const Fact& a, const Fact& b) {
+    const auto both = [&](Kind kind) { return a.kind == kind && b.kind == kind; };
     const bool same_round = a.round == b.round;
-    const bool adds = a.op == Op::kAdd && b.op == Op::kAdd;
+    const bool same_add = both(Kind::kAdd) && same_round;
+    const bool values_differ = Differ(a.value, b.value);
     const bool is_log = model_ == Model::kLog;
 
-    prove(Rule::kDuplicateRound, adds && same_round && (a.parent != b.parent || Differ(a, b)));
-    prove(Rule::kDuplicateRound, strict_ && same_round && a.op == b.op && a.op <= Op::kCommit);
-    prove(Rule::kValueChanged, !is_log && adds && a.parent == b.round && Differ(a, b));
-    prove(Rule::kSkippedCommit,
-          Skips(a, b.round) && NamesCommitted(b) && (model_ != Model::kFastDecree || Differ(a, b)));
-    prove(Rule::kTwoLeaders,
-          a.op == Op::kLead && b.op == Op::kLead && same_round && a.source != b.source);
-    prove(Rule::kStateDiverged,
-          a.op == Op::kState && b.op == Op::kState && (same_round || !is_log) && Differ(a, b));
+    Prove(Rule::kDuplicateRound, same_add && (Differ(a.parent, b.parent) || values_differ));
+    Prove(Rule::kDuplicateRound, strict_ && (same_add || (both(Kind::kCommit) && same_round)));
+    Prove(Rule::kSkippedCommit, Skips(a, b.round) && NamesCommitted(b) &&
+                                    ((model_ != Model::kFastDecree && a.parent) || values_differ));
+    Prove(Rule::kTwoLeaders, both(Kind::kLead) && same_round && a.source != b.source);
+    Prove(Rule::kDoubleVote,
+          both(Kind::kVote) && same_round && a.source == b.source && values_differ);
+    Prove(Rule::kStateDiverged, both(Kind::kState) && (same_round || !is_log) && values_differ);
     if (is_log) {
-      prove(Rule::kWrongValue,
-            a.op <= Op::kApply && b.op <= Op::kApply && !adds && same_round && Differ(a, b));
-      prove(Rule::kApplyUncommitted,
-            b.op == Op::kApply && Skips(a, b.round) && trunk_.contains(a.round));
+      Prove(Rule::kWrongValue, a.kind <= Kind::kApply && b.kind <= Kind::kApply && !same_add &&
+                                   same_round && values_differ);
+      Prove(Rule::kApplyUncommitted,
+            b.kind == Kind::kApply && Skips(a, b.round) && trunk_.contains(a.round));
+      Prove(Rule::kApplyGap, same_round && Differ(a.after, b.parent));
     } else {
-      prove(Rule::kWrongValue, Differ(a, b) && !(adds && same_round) &&
-                                   (a.op == Op::kApply || NamesCommitted(a)) &&
-                                   (b.op == Op::kApply || NamesCommitted(b)));
+      Prove(Rule::kValueChanged,
+            a.parent == b.round && b.kind == Kind::kAdd && AddedWithOther(a.round, b.value));
+      Prove(Rule::kWrongValue, values_differ && !same_add &&
+                                   (a.kind == Kind::kApply || NamesCommitted(a)) &&
+                                   (b.kind == Kind::kApply || NamesCommitted(b)));
     }
+    if (is_raft_) JudgeRaftPair(a, b);
   }
 
-  const std::vector<Event>& events_;
-  std::span<const Event> bases_;
+  void JudgeRaftPair(const Fact& a, const Fact& b) {
+    if (Decides(a) && Decides(b) && a.round.major < b.round.major &&
+        a.round.minor >= b.round.minor) {
+      if (era_.indexed) {
+        proven.insert(Rule::kLogDiverged);
+      } else if (!count_restarts_) {
+        absent.insert(Rule::kLogDiverged);
+      }
+    }
+    if (b.kind != Kind::kCommit || a.round.major != b.round.major) return;
+    Prove(Rule::kTruncatedCommit, a.kind == Kind::kTruncate && b.round >= a.round);
+    Prove(Rule::kForgotAck, a.kind == Kind::kAck && LaterLacks(a, std::min(a.round, b.round)));
+  }
+
+  // The source of `ack` shows afterwards that its log ends below `entry`.
+  bool LaterLacks(const Fact& ack, Round entry) const {
+    return std::ranges::any_of(log_ends_, [&](const Fact& fact) {
+      return fact.source == ack.source && *fact.last < entry &&
+             (fact.kind == Kind::kVote ? fact.round.major > ack.round.major
+                                       : fact.value > ack.value);
+    });
+  }
+
+  const std::vector<Fact>& facts_;
+  const Era& era_;
   Model model_;
+  bool is_raft_;
   bool strict_;
+  bool count_restarts_;
+  std::vector<Fact> log_ends_;
   std::set<Round> committed_;
   std::set<Round> trunk_;
 };
@@ -128,26 +225,32 @@ class TreeJudge {
 }  // namespace
 
 Judgement Judge(std::span<const Event> events, const Options& options) {
-  std::map<TreeId, std::vector<Event>> trees;
-  std::vector<Event> bases;
+  std::map<std::uint64_t, std::vector<Era>> groups;
+  std::uint64_t commits = 0;
   for (const Event& event : events) {
-    if (event.op == Op::kBase) {
-      bases.push_back(event);
+    std::vector<Era>& eras = groups.try_emplace(event.group, 1).first->second;
+    if (event.kind() == Kind::kReset) {
+      eras.emplace_back();
     } else {
-      trees[{event.group, event.op == Op::kLead ? 0 : event.instance}].push_back(event);
+      eras.back().Take(event, internal::ModelOf(options.protocol));
     }
+    commits += event.kind() == Kind::kCommit ? 1 : 0;
   }
 
   Judgement judgement;
-  for (const auto& [id, tree_events] : trees) {
-    TreeJudge tree(tree_events, bases, options);
-    judgement.has_absence |= !tree.absent.empty();
-    if (options.complete) tree.proven.merge(tree.absent);
-    if (!tree.proven.empty()) judgement.broken[id] = tree.proven;
+  for (const auto& [group, eras] : groups) {
+    for (const Era& era : eras) {
+      for (const auto& [instance, facts] : era.trees) {
+        TreeJudge tree(facts, era, options);
+        judgement.has_absence |= &era == &eras.back() && !tree.absent.empty();
+        if (options.complete && eras.size() == 1) tree.proven.merge(tree.absent);
+        if (!tree.proven.empty()) judgement.broken[{group, instance}].merge(tree.proven);
+      }
+    }
   }
   if (!judgement.broken.empty()) {
     judgement.verdict = Verdict::kViolated;
-  } else if (!judgement.has_absence && !events.empty()) {
+  } else if (!judgement.has_absence && !events.empty() && commits >= options.min_commits) {
     judgement.verdict = Verdict::kSafe;
   }
   return judgement;
