@@ -14,8 +14,6 @@
 namespace qtree::internal {
 namespace {
 
-using ValueTexts = decltype(Violation::value_texts);
-
 struct Vocabulary {
   std::string_view round;
   std::string_view added;
@@ -52,14 +50,6 @@ Vocabulary VocabularyOf(Protocol protocol) {
 
 bool IsLog(const Violation& violation) { return ModelOf(violation.protocol) == Model::kLog; }
 
-// Small numbers are usually the user's own; large ones are digests.
-std::string ValueText(std::uint64_t value, const ValueTexts& texts) {
-  if (const auto text = texts.find(value); text != texts.end())
-    return Concat("\"", Printable(text->second), "\"");
-  if (value <= UINT32_MAX) return Concat(value);
-  return Concat("0x", Hex(value, 16));
-}
-
 bool ValuesMatter(const Violation& violation) {
   switch (violation.rule) {
     case Rule::kDuplicateRound:
@@ -93,8 +83,8 @@ std::string LogEndText(Round last) {
 }
 
 std::string VoteText(Protocol protocol, const Event& vote, const ValueTexts& texts) {
-  return Concat("voted for ", ValueText(vote.value, texts), " in ", VocabularyOf(protocol).round,
-                " ", vote.round.major,
+  return Concat("voted for ", ValueText(vote.value, texts), " in ",
+                TermText(protocol, vote.round.major),
                 vote.round.minor == 0 ? "" : Concat(" phase ", vote.round.minor),
                 vote.last() ? LogEndText(*vote.last()) : "");
 }
@@ -118,7 +108,7 @@ std::string Deed(Protocol protocol, const Event& event, bool with_value, const V
                                                     RoundText(protocol, *event.after())));
     case Kind::kLead:
       return Concat("became leader of ",
-                    event.round.minor == 0 ? Concat(words.round, " ", event.round.major) : round);
+                    event.round.minor == 0 ? TermText(protocol, event.round.major) : round);
     case Kind::kSnapshot:
       return Concat("installed a snapshot that ends at ", place,
                     event.has_value ? Concat(", with state ", ValueText(event.value, texts)) : "");
@@ -182,8 +172,20 @@ std::string InstanceText(std::uint64_t instance) {
   return Concat(word != nullptr ? word : "instance", " ", instance);
 }
 
+// Small numbers are usually the user's own; large ones are digests.
+std::string ValueText(std::uint64_t value, const ValueTexts& texts) {
+  if (const auto text = texts.find(value); text != texts.end())
+    return Concat("\"", Printable(text->second), "\"");
+  if (value <= UINT32_MAX) return Concat(value);
+  return Concat("0x", Hex(value, 16));
+}
+
+std::string TermText(Protocol protocol, std::uint64_t major) {
+  return Concat(VocabularyOf(protocol).round, " ", major);
+}
+
 std::string RoundText(Protocol protocol, Round round) {
-  const std::string major = Concat(VocabularyOf(protocol).round, " ", round.major);
+  const std::string major = TermText(protocol, round.major);
   if (protocol == Protocol::kRaft) return Concat(major, " index ", round.minor);
   if (protocol == Protocol::kZab && (round.major | round.minor) <= UINT32_MAX) {
     const std::string zxid = Hex(round.major << 32 | round.minor, 16);

@@ -22,6 +22,13 @@ std::string InstanceText(std::uint64_t instance);
 // "term 2 index 7", "ballot 3.1", "view 4".
 std::string RoundText(Protocol protocol, Round round);
 
+// "term 2", "epoch 2": the first half of a round.
+std::string TermText(Protocol protocol, std::uint64_t major);
+
+// As the user wrote it, if `texts` has that.
+using ValueTexts = decltype(Violation::value_texts);
+std::string ValueText(std::uint64_t value, const ValueTexts& texts);
+
 // "n2 appended term 3 index 2 after term 1 index 1, so its log lacks that entry": one witness's
 // part in a violation.
 std::string Testimony(const Violation& violation, const Witness& witness);
