@@ -3,7 +3,6 @@
 #ifndef QTREE_CHECK_CENSUS_H_
 #define QTREE_CHECK_CENSUS_H_
 
-#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -16,68 +15,61 @@
 
 namespace qtree::internal {
 
+// What a steady loop counts of its adds, commits and applies. It stays in registers: a store to an
+// address that depends on the event would cost a third of the loop's speed.
+struct Stretch {
+  void Note(const Event& event) {
+    std::uint32_t bits = 0;
+    std::memcpy(&bits, reinterpret_cast<const std::byte*>(&event) + Origin::kOffset, sizeof bits);
+    any_bits |= bits;
+  }
+  bool has_values() const { return (any_bits & 8) != 0; }
+  // No event has a higher one.
+  SourceId source_bound() const { return any_bits >> 4 & kMaxSourceId; }
+
+  std::uint64_t commits = 0;
+  std::uint64_t applies = 0;
+  std::uint32_t any_bits = 0;
+};
+
 class Census {
  public:
-  // Each has a kind that Op can hold.
-  void CountPlain(std::span<const Event> events) {
-    for (const Event& event : events) {
-      std::uint32_t bits = 0;
-      std::memcpy(&bits, reinterpret_cast<const std::byte*>(&event) + Origin::kOffset, sizeof bits);
-      bits &= kMaxSourceId << kSourceShift | kPlainBits;
-      if (bits >= plain_.size()) [[unlikely]] {
-        NoteSource(bits >> kSourceShift);
-        bits &= kPlainBits;
-      }
-      ++plain_[bits];
-    }
+  void Count(const Stretch& stretch, std::span<const Event> events) {
+    CountOf(Kind::kAdd) += events.size() - stretch.commits - stretch.applies;
+    CountOf(Kind::kCommit) += stretch.commits;
+    CountOf(Kind::kApply) += stretch.applies;
+    has_values_ |= stretch.has_values();
+    if (stretch.source_bound() < first_unseen_) return;
+    for (const Event& event : events) NoteSource(event.source);
   }
 
   void Count(const Event& event) {
-    if (event.op <= Op::kState) return CountPlain({&event, 1});
+    const Kind kind = event.kind();
+    ++CountOf(kind);
+    has_values_ |= event.has_value && kind <= Kind::kApply;
     NoteSource(event.source);
-    ++others_[static_cast<std::size_t>(event.kind())];
-    has_values_ |= event.has_value && event.kind() == Kind::kApply;
   }
 
-  // Adds to what `total` has from other shards.
-  struct Total {
-    std::array<std::uint64_t, kKindCount> events_by_kind = {};
-    std::vector<bool> sources;  // By id.
-    bool has_values = false;    // Among adds, commits and applies.
-  };
-  void AddTo(Total& total) const {
-    total.sources.resize(std::max({total.sources.size(), sources_.size(), kFirstSources}));
-    for (std::size_t id = 0; id < sources_.size(); ++id) {
-      if (sources_[id]) total.sources[id] = true;
-    }
-    for (std::size_t kind = 0; kind < others_.size(); ++kind)
-      total.events_by_kind[kind] += others_[kind];
-    total.has_values |= has_values_;
-    for (std::size_t bits = 0; bits < plain_.size(); ++bits) {
-      if (plain_[bits] == 0) continue;
-      const std::size_t op = bits & (kHasValueBit - 1);
-      total.events_by_kind[op] += plain_[bits];
-      total.sources[bits >> kSourceShift] = true;
-      total.has_values |= (bits & kHasValueBit) != 0 && static_cast<Op>(op) <= Op::kApply;
-    }
-  }
+  void Add(const Census& other);
+
+  const std::array<std::uint64_t, kKindCount>& by_kind() const { return by_kind_; }
+  // Among adds, commits and applies.
+  bool has_values() const { return has_values_; }
+  std::uint64_t named_sources() const { return named_sources_; }
 
  private:
-  static constexpr std::uint32_t kHasValueBit = 8;
-  static constexpr std::uint32_t kPlainBits = 15;
-  static constexpr int kSourceShift = 4;
-  static constexpr std::size_t kFirstSources = 32;
-
+  std::uint64_t& CountOf(Kind kind) { return by_kind_[static_cast<std::size_t>(kind)]; }
+  bool Seen(SourceId id) const { return id < first_unseen_ || (id < seen_.size() && seen_[id]); }
   void NoteSource(SourceId id) {
-    if (id >= sources_.size()) sources_.resize(id + 1);
-    sources_[id] = true;
+    if (!Seen(id)) [[unlikely]] AddSource(id);
   }
+  void AddSource(SourceId id);
 
-  // By an event's op, has_value and source, so that in a small cluster one increment does it all.
-  std::array<std::uint64_t, kFirstSources << kSourceShift> plain_ = {};
-  std::array<std::uint64_t, kKindCount> others_ = {};
-  std::vector<bool> sources_;  // At most 128 KiB.
+  std::array<std::uint64_t, kKindCount> by_kind_ = {};
   bool has_values_ = false;
+  SourceId first_unseen_ = 1;
+  std::uint64_t named_sources_ = 0;
+  std::vector<bool> seen_;  // By id: at most 128 KiB.
 };
 
 }  // namespace qtree::internal

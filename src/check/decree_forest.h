@@ -26,11 +26,12 @@ class DecreeForest {
 
   // Checks in-order events of this group's plain instances, without a search or an allocation.
   // Returns the first event that it left alone, as it does any invalid one.
-  const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group) {
+  const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group,
+                           Stretch& stretch) {
     while (event != end) {
       const Recent& recent = RecentFor(event->instance);
       if (recent.first != Page::FirstOf(event->instance)) break;
-      const Event* const stop = recent.page->AbsorbSteady(event, end, group, strict_);
+      const Event* const stop = recent.page->AbsorbSteady(event, end, group, strict_, stretch);
       if (stop == event) break;
       event = stop;
     }

@@ -12,6 +12,18 @@
 
 namespace qtree::internal {
 
+// Like its group, this is never given up, though what it holds may be.
+struct Answers {
+  explicit Answers(Scope& scope)
+      : leaders(scope.meter(Part::kLeaders)),
+        states(scope.meter(Part::kStates)),
+        votes(scope.meter(Part::kVotes)) {}
+
+  FirstClaims<Round> leaders;
+  FirstClaims<Round> states;
+  FirstClaims<std::tuple<std::uint64_t, Round, SourceId>> votes;  // By instance too.
+};
+
 // `Trees` is LogTree or DecreeForest.
 template <typename Trees>
 class Group {
@@ -20,13 +32,11 @@ class Group {
         std::uint32_t resets)
       : scope_(rules, tally, shard_meter, id, resets),
         trees_(scope_),
-        leaders_(scope_.meter(Part::kLeaders)),
-        states_(scope_.meter(Part::kStates)),
-        votes_(scope_.meter(Part::kVotes)) {}
+        answers_(nullptr, {&shard_meter}) {}
 
   // Checks this group's events for as long as that is quick, and returns where it stopped.
-  const Event* CheckSteady(const Event* event, const Event* end) {
-    return trees_.CheckSteady(event, end, scope_.group());
+  const Event* CheckSteady(const Event* event, const Event* end, Stretch& stretch) {
+    return trees_.CheckSteady(event, end, scope_.group(), stretch);
   }
   std::uint64_t id() const { return scope_.group(); }
 
@@ -87,11 +97,11 @@ class Group {
     while (bytes() > target_bytes) {
       const Part part = scope_.LargestPart();
       if (part == Part::kLeaders) {
-        leaders_.ForgetOldest();
+        answers_->leaders.ForgetOldest();
       } else if (part == Part::kStates) {
-        states_.ForgetOldest();
+        answers_->states.ForgetOldest();
       } else if (part == Part::kVotes) {
-        votes_.ForgetOldest();
+        answers_->votes.ForgetOldest();
       } else {
         trees_.Shed(part);
       }
@@ -99,6 +109,11 @@ class Group {
   }
 
  private:
+  Answers& answers() {
+    if (answers_ == nullptr) answers_ = MakeOwned<Answers>(*answers_.get_deleter().meter, scope_);
+    return *answers_;
+  }
+
   void RaiseBase(Place base) {
     if (scope_.Excuses(base)) return;
     trees_.ForEachObligation(scope_.base(), base, [&](const Obligation& obligation) {
@@ -108,7 +123,7 @@ class Group {
   }
 
   void CheckLead(const Event& lead) {
-    const Claim* const first = leaders_.Record(lead.round, Claim::Of(lead));
+    const Claim* const first = answers().leaders.Record(lead.round, Claim::Of(lead));
     if (first == nullptr) {
       scope_.NoteUnchecked();
     } else if (first->origin.source != lead.source) {
@@ -118,8 +133,8 @@ class Group {
 
   void CheckState(const Event& state) {
     if constexpr (Trees::kIsLog) trees_.CheckPosition(state);
-    const Claim* const first =
-        states_.Record(Trees::kIsLog ? state.round : Round{state.instance}, Claim::Of(state));
+    const Claim* const first = answers().states.Record(
+        Trees::kIsLog ? state.round : Round{state.instance}, Claim::Of(state));
     if (first == nullptr) {
       scope_.NoteUnchecked();
     } else if (first->value != state.value) {
@@ -140,7 +155,7 @@ class Group {
   void CheckVote(const Event& vote) {
     const std::uint64_t instance = Trees::kIsLog ? 0 : vote.instance;
     const Claim* const first =
-        votes_.Record({instance, vote.round, SourceId{vote.source}}, Claim::Of(vote));
+        answers().votes.Record({instance, vote.round, SourceId{vote.source}}, Claim::Of(vote));
     if (first == nullptr) {
       scope_.NoteUnchecked();
     } else if (first->value != vote.value) {
@@ -154,9 +169,7 @@ class Group {
 
   Scope scope_;
   Trees trees_;
-  FirstClaims<Round> leaders_;
-  FirstClaims<Round> states_;
-  FirstClaims<std::tuple<std::uint64_t, Round, SourceId>> votes_;
+  Owned<Answers> answers_;  // Null until the first lead, state or vote.
 };
 
 }  // namespace qtree::internal

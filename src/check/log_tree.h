@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "base/prefetch.h"
+#include "check/census.h"
 #include "check/chains.h"
 #include "check/claim.h"
 #include "check/commits.h"
@@ -40,7 +41,8 @@ class LogTree {
 
   // Checks what a stable leader and its followers report in this group, without a search or an
   // allocation. Returns the first event that it left alone, as it does any invalid one.
-  const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group);
+  const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group,
+                           Stretch& stretch);
 
   // Takes any valid add, commit or apply, or a snapshot without its value.
   void Check(const Event& event);
@@ -131,8 +133,8 @@ class LogTree {
 };
 
 // Works on local copies, and folds tests together: this loop is bound by its branches.
-inline const Event* LogTree::CheckSteady(const Event* event, const Event* end,
-                                         std::uint64_t group) {
+inline const Event* LogTree::CheckSteady(const Event* event, const Event* end, std::uint64_t group,
+                                         Stretch& stretch) {
   if (head_.chain == nullptr) return event;
   const Round first = head_.chain->first;
   Claim* const adds = head_.chain->adds;
@@ -141,7 +143,7 @@ inline const Event* LogTree::CheckSteady(const Event* event, const Event* end,
   std::uint64_t quiet_end = head_.quiet_end;
   const Event* newest_commit = nullptr;
 
-  for (; event != end; ++event) {
+  for (; event != end; stretch.Note(*event++)) {
     PrefetchForRead(event, kEventReadAheadBytes);
     if (((event->group ^ group) | (event->instance & head_.instance_mask) |
          (event->round.major ^ first.major)) != 0)
@@ -167,9 +169,13 @@ inline const Event* LogTree::CheckSteady(const Event* event, const Event* end,
     if (may_commit && offset >= trunk_length) [[likely]] {
       trunk_length = quiet_end = offset + 1;
       newest_commit = event;
+      ++stretch.commits;
     } else if ((!may_commit && event->op != Op::kApply) || offset < head_.quiet_begin ||
                offset >= quiet_end) {
       break;
+    } else {
+      stretch.commits += may_commit;
+      stretch.applies += !may_commit;
     }
   }
 

@@ -12,6 +12,7 @@
 #include <optional>
 
 #include "base/prefetch.h"
+#include "check/census.h"
 #include "check/claim.h"
 #include "check/scope.h"
 
@@ -29,7 +30,8 @@ class Page {
 
   // The in-order part of Absorb, for this group's events. Returns the first
   // event that it left alone, as it does any invalid one.
-  const Event* AbsorbSteady(const Event* event, const Event* end, std::uint64_t group, bool strict);
+  const Event* AbsorbSteady(const Event* event, const Event* end, std::uint64_t group, bool strict,
+                            Stretch& stretch);
 
   // Takes any valid add, commit or apply. False if the instance is not plain with it.
   bool Absorb(const Event& event, Scope& scope);
@@ -88,11 +90,11 @@ class Page {
 // A leader adds and commits instances in order. Expecting that, and then checking it, means that
 // the address of a store does not wait for the event to be loaded.
 inline const Event* Page::AbsorbSteady(const Event* event, const Event* end, std::uint64_t group,
-                                       bool strict) {
+                                       bool strict, Stretch& stretch) {
   if (latest_added_ == kEmpty) return event;
   std::size_t next_add = next_add_;
   std::size_t next_commit = next_commit_;
-  for (; event != end && event->group == group; ++event) {
+  for (; event != end && event->group == group; stretch.Note(*event++)) {
     PrefetchForRead(event, kEventReadAheadBytes);
     const std::uint64_t index = event->instance - first_;
     const std::uint64_t other_round =
@@ -109,8 +111,12 @@ inline const Event* Page::AbsorbSteady(const Event* event, const Event* end, std
                (!event->has_value || event->value == slots_[next_commit].value.value)) {
       slots_[next_commit].decision = Origin::Of(*event);
       states_[next_commit++] = static_cast<State>(latest_added_ | kCommitted);
+      ++stretch.commits;
     } else if (index >= kInstances || !SaysNothingNew(*event, index, strict)) {
       break;
+    } else {
+      stretch.commits += event->op == Op::kCommit;
+      stretch.applies += event->op == Op::kApply;
     }
   }
   next_add_ = static_cast<std::uint16_t>(next_add);

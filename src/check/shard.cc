@@ -58,12 +58,8 @@ class ShardOf final : public Shard {
       for (const Event* event = events.data(); event != end;) {
         const std::uint64_t id = event->group;
         if (recent_group_ == nullptr || recent_group_->id() != id) recent_group_ = FindGroup(id);
-        const Event* const stop = event + std::min(end - event, kStretchEvents);
-        if (recent_group_ != nullptr) {
-          const Event* const first = std::exchange(event, CheckSteady(*recent_group_, event, stop));
-          census_.CountPlain({first, event});
-        }
-        if (event != stop && event->group == id)
+        if (recent_group_ != nullptr) event = CheckSteady(*recent_group_, event, end);
+        if (event != end && event->group == id)
           recent_group_ = CheckInFull(*event++, recent_group_);
       }
     });
@@ -82,7 +78,7 @@ class ShardOf final : public Shard {
   }
 
   void AddTo(Survey& survey) const override {
-    census_.AddTo(survey.census);
+    survey.census.Add(census_);
     for (const auto& [id, group] : groups_) {
       survey.groups.push_back(id);
       if (tally_.open() == 0) continue;
@@ -100,7 +96,7 @@ class ShardOf final : public Shard {
 
   void SetMemoryLimit(std::size_t bytes) noexcept override {
     // Reclaiming must leave room to work in, or it would run for every event.
-    limit_bytes_ = std::max(bytes, max_groups_ * kGroupBytes * 9 / 8);
+    limit_bytes_ = std::max(bytes, max_groups_ * (kGroupBytes * 9 / 8 + sizeof(Answers)));
     if (meter_.bytes() > limit_bytes_) Guarded(1, [&] { Reclaim(); });
   }
 
@@ -122,14 +118,15 @@ class ShardOf final : public Shard {
   using Groups = absl::flat_hash_map<std::uint64_t, Owned<Group<Trees>>, absl::Hash<std::uint64_t>,
                                      std::equal_to<>, Metered<Entry>>;
 
-  // Few enough to be in the nearest cache still, when they are counted.
-  static constexpr std::ptrdiff_t kStretchEvents = 256;
   static constexpr std::size_t kGroupBytes = sizeof(Group<Trees>) + 3 * sizeof(Entry);
 
   // Kept apart, so that its loop has the registers to itself.
-  [[gnu::noinline]] static const Event* CheckSteady(Group<Trees>& group, const Event* event,
-                                                    const Event* end) {
-    return group.CheckSteady(event, end);
+  [[gnu::noinline, gnu::flatten]] const Event* CheckSteady(Group<Trees>& group, const Event* event,
+                                                           const Event* end) {
+    Stretch stretch;
+    const Event* const stop = group.CheckSteady(event, end, stretch);
+    census_.Count(stretch, {event, stop});
+    return stop;
   }
 
   Group<Trees>* FindGroup(std::uint64_t id) {

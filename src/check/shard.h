@@ -48,7 +48,7 @@ struct Survey {
     std::uint32_t age_seconds;
   };
 
-  Census::Total census;
+  Census census;
   std::vector<std::uint64_t> groups;  // Several shards may name one.
   std::vector<Wait> waiting;          // The oldest first.
 };

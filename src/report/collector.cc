@@ -25,10 +25,9 @@ std::map<Key, std::uint64_t> NonZero(const std::array<std::uint64_t, kCount>& co
 
 Coverage CoverageOf(Survey& survey) {
   std::ranges::sort(survey.groups);
-  const std::vector<bool>& sources = survey.census.sources;
   return {
-      .events_by_kind = NonZero<Kind>(survey.census.events_by_kind),
-      .sources = static_cast<std::uint64_t>(std::count(sources.begin() + 1, sources.end(), true)),
+      .events_by_kind = NonZero<Kind>(survey.census.by_kind()),
+      .sources = survey.census.named_sources(),
       .groups = survey.groups.size() - std::ranges::unique(survey.groups).size()};
 }
 
@@ -183,12 +182,11 @@ bool Collector::IsComplete(const Counters& counters) const {
 Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey survey) const {
   Report report;
   report.counters = Count(shards);
-  const std::uint64_t commits =
-      survey.census.events_by_kind[static_cast<std::size_t>(Kind::kCommit)];
+  const std::uint64_t commits = survey.census.by_kind()[static_cast<std::size_t>(Kind::kCommit)];
   report.verdict = VerdictOf(report.counters, commits >= min_commits_);
   report.coverage = CoverageOf(survey);
   if (report.verdict != Verdict::kViolated) {
-    report.notices = Notices(report.coverage, survey.census.has_values, min_commits_);
+    report.notices = Notices(report.coverage, survey.census.has_values(), min_commits_);
   }
   for (const Survey::Wait& wait : survey.waiting) {
     report.waiting.push_back({Named(wait.event), Needs(protocol_, wait.rule, wait.event)});
