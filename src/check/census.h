@@ -3,6 +3,7 @@
 #ifndef QTREE_CHECK_CENSUS_H_
 #define QTREE_CHECK_CENSUS_H_
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -22,14 +23,15 @@ struct Stretch {
     std::uint32_t bits = 0;
     std::memcpy(&bits, reinterpret_cast<const std::byte*>(&event) + Origin::kOffset, sizeof bits);
     any_bits |= bits;
+    highest_bits = std::max(highest_bits, bits << 8);  // Without the position.
   }
   bool has_values() const { return (any_bits & 8) != 0; }
-  // No event has a higher one.
-  SourceId source_bound() const { return any_bits >> 4 & kMaxSourceId; }
+  SourceId highest_source() const { return highest_bits >> 12; }
 
   std::uint64_t commits = 0;
   std::uint64_t applies = 0;
   std::uint32_t any_bits = 0;
+  std::uint32_t highest_bits = 0;
 };
 
 class Census {
@@ -39,7 +41,7 @@ class Census {
     CountOf(Kind::kCommit) += stretch.commits;
     CountOf(Kind::kApply) += stretch.applies;
     has_values_ |= stretch.has_values();
-    if (stretch.source_bound() < first_unseen_) return;
+    if (stretch.highest_source() < first_unseen_) return;
     for (const Event& event : events) NoteSource(event.source);
   }
 
@@ -61,7 +63,8 @@ class Census {
   std::uint64_t& CountOf(Kind kind) { return by_kind_[static_cast<std::size_t>(kind)]; }
   bool Seen(SourceId id) const { return id < first_unseen_ || (id < seen_.size() && seen_[id]); }
   void NoteSource(SourceId id) {
-    if (!Seen(id)) [[unlikely]] AddSource(id);
+    if (!Seen(id)) [[unlikely]]
+      AddSource(id);
   }
   void AddSource(SourceId id);
 

@@ -8,6 +8,7 @@
 #include <cstring>
 
 #include "qtree/event.h"
+#include "qtree/internal/packed_event.h"
 
 namespace qtree::internal {
 
@@ -71,6 +72,14 @@ inline constexpr Claim kNoClaim = Claim::Folded(kNoOp);
 inline constexpr std::size_t kEventReadAheadBytes = 16 * sizeof(Event);
 // New claims go into memory that was last used a whole budget ago, so it is fetched ahead.
 inline constexpr std::size_t kColdWriteAheadBytes = 768;
+
+// The steady loops are bound by their instructions, so they compare two fields at a time.
+inline WordPair PairAt(const Event& event, std::size_t offset_bytes) {
+  WordPair pair;
+  std::memcpy(&pair, reinterpret_cast<const std::byte*>(&event) + offset_bytes, sizeof pair);
+  return pair;
+}
+inline bool IsZero(WordPair pair) { return (pair[0] | pair[1]) == 0; }
 
 // No round lies between the two.
 constexpr bool Adjacent(Round lower, Round upper) {

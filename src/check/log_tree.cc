@@ -63,16 +63,14 @@ void LogTree::CheckDecision(const Event& event) {
   } else {
     CheckApply(event);
   }
-  positions_.Check(event);
-  head_stale_ = true;
+  head_stale_ |= positions_.Check(event);
 }
 
 void LogTree::CheckPosition(const Event& event) {
   if (event.round == kRoot || scope_.rules().protocol != Protocol::kRaft) return;
   if (Forgotten(event.round)) return scope_.NoteUnchecked();
   CatchUp();
-  positions_.Check(event);
-  AimHead();
+  if (positions_.Check(event)) AimHead();
 }
 
 void LogTree::CheckOwnLog(const Event& event) {
@@ -196,6 +194,7 @@ void LogTree::CheckCommit(const Event& commit) {
     if (head_.strict) scope_.Prove(Rule::kDuplicateRound, commit, {known->ToEvent(), commit});
     return;
   }
+  head_stale_ = true;
   commits_.Insert(round, Claim::Of(commit));
   if (own_logs_ != nullptr) {
     own_logs_->CheckCommit(commit, [this](std::uint64_t term) { return HighestCommitIn(term); });
@@ -225,6 +224,7 @@ void LogTree::CheckApply(const Event& apply) {
     scope_.Prove(Rule::kApplyUncommitted, apply, {apply, *add});
   } else if (const auto [entry, is_new] = applies_.try_emplace(round); is_new) {
     entry->second = {Claim::Of(apply), scope_.Open({0, round})};
+    head_stale_ = true;
   }
 }
 
@@ -232,6 +232,7 @@ void LogTree::CheckAfter(const Event& apply) {
   const Round round = apply.round;
   if (const Chain* const chain = chains_.Find(round); chain == nullptr) {
     afters_.try_emplace({round, *apply.after()}, Claim::Of(apply));
+    head_stale_ = true;
   } else if (const Round parent = chain->ParentOf(round); parent != apply.after()) {
     scope_.Prove(Rule::kApplyGap, apply, {apply, chain->AddOf(round).ToEvent(round, parent)});
   }
@@ -324,7 +325,7 @@ void LogTree::AimHead() {
 
   // An add needs a look if its round is known already.
   const Round next = chain.last().minor == UINT64_MAX ? chain.last() : chain.RoundAt(chain.length);
-  const auto after = afters_.lower_bound({next, kRoot});
+  const auto after = afters_.empty() ? afters_.end() : afters_.lower_bound({next, kRoot});
   const Round known =
       std::min({chains_.NextAfter(chain), FirstKeyFrom(missing_, next), FirstKeyFrom(values_, next),
                 after == afters_.end() ? kLastRound : after->first.first});

@@ -132,7 +132,7 @@ class LogTree {
   bool tangled_ = false;
 };
 
-// Works on local copies, and folds tests together: this loop is bound by its branches.
+// Works on local copies, which stay in registers.
 inline const Event* LogTree::CheckSteady(const Event* event, const Event* end, std::uint64_t group,
                                          Stretch& stretch) {
   if (head_.chain == nullptr) return event;
@@ -140,18 +140,16 @@ inline const Event* LogTree::CheckSteady(const Event* event, const Event* end, s
   Claim* const adds = head_.chain->adds;
   std::uint64_t length = head_.chain->length;
   std::uint64_t trunk_length = head_.chain->trunk_length;
-  std::uint64_t quiet_end = head_.quiet_end;
   const Event* newest_commit = nullptr;
 
   for (; event != end; stretch.Note(*event++)) {
     PrefetchForRead(event, kEventReadAheadBytes);
-    if (((event->group ^ group) | (event->instance & head_.instance_mask) |
-         (event->round.major ^ first.major)) != 0)
+    if (event->group != group || (event->instance & head_.instance_mask) != 0 ||
+        event->round.major != first.major)
       break;
     const std::uint64_t offset = event->round.minor - first.minor;
     if (event->op == Op::kAdd) {
-      if (((event->parent.major ^ first.major) |
-           ((event->parent.minor + 1) ^ event->round.minor)) != 0)
+      if (event->parent.major != first.major || event->parent.minor + 1 != event->round.minor)
         break;
       if (offset == length && offset < head_.add_limit) [[likely]] {
         PrefetchForWrite(adds + offset, kColdWriteAheadBytes);
@@ -167,11 +165,11 @@ inline const Event* LogTree::CheckSteady(const Event* event, const Event* end, s
       break;
     const bool may_commit = event->op == Op::kCommit && offset < head_.commit_limit;
     if (may_commit && offset >= trunk_length) [[likely]] {
-      trunk_length = quiet_end = offset + 1;
+      trunk_length = offset + 1;
       newest_commit = event;
       ++stretch.commits;
     } else if ((!may_commit && event->op != Op::kApply) || offset < head_.quiet_begin ||
-               offset >= quiet_end) {
+               offset >= (newest_commit != nullptr ? trunk_length : head_.quiet_end)) {
       break;
     } else {
       stretch.commits += may_commit;

@@ -92,33 +92,38 @@ class Page {
 inline const Event* Page::AbsorbSteady(const Event* event, const Event* end, std::uint64_t group,
                                        bool strict, Stretch& stretch) {
   if (latest_added_ == kEmpty) return event;
+  const State added = latest_added_;
+  const WordPair round = {latest_round_.major, latest_round_.minor};
   std::size_t next_add = next_add_;
   std::size_t next_commit = next_commit_;
-  for (; event != end && event->group == group; stretch.Note(*event++)) {
+  WordPair add_tree = {group, first_ + next_add};
+  WordPair commit_tree = {group, first_ + next_commit};
+  for (; event != end; stretch.Note(*event++)) {
     PrefetchForRead(event, kEventReadAheadBytes);
-    const std::uint64_t index = event->instance - first_;
-    const std::uint64_t other_round =
-        (event->round.major ^ latest_round_.major) | (event->round.minor ^ latest_round_.minor);
-    if (event->op == Op::kAdd && event->has_value &&
-        (other_round | event->parent.major | event->parent.minor | (index ^ next_add) |
-         states_[next_add]) == 0) {
+    const WordPair tree = PairAt(*event, offsetof(Event, group));
+    const WordPair other_round = PairAt(*event, offsetof(Event, round)) ^ round;
+    if (event->op == Op::kAdd && event->has_value && states_[next_add] == kEmpty &&
+        IsZero((tree ^ add_tree) | other_round | PairAt(*event, offsetof(Event, parent)))) {
       PrefetchForWrite(&slots_[next_add], kColdWriteAheadBytes);
       slots_[next_add].value = Claim::Of(*event);
-      states_[next_add++] = latest_added_;
-    } else if (event->op == Op::kCommit &&
-               (other_round | (index ^ next_commit) | (states_[next_commit] ^ latest_added_)) ==
-                   0 &&
+      states_[next_add++] = added;
+      add_tree += WordPair{0, 1};
+    } else if (event->op == Op::kCommit && states_[next_commit] == added &&
+               IsZero((tree ^ commit_tree) | other_round) &&
                (!event->has_value || event->value == slots_[next_commit].value.value)) {
       slots_[next_commit].decision = Origin::Of(*event);
-      states_[next_commit++] = static_cast<State>(latest_added_ | kCommitted);
-      ++stretch.commits;
-    } else if (index >= kInstances || !SaysNothingNew(*event, index, strict)) {
+      states_[next_commit++] = static_cast<State>(added | kCommitted);
+      commit_tree += WordPair{0, 1};
+    } else if (const std::uint64_t index = event->instance - first_;
+               event->group != group || index >= kInstances ||
+               !SaysNothingNew(*event, index, strict)) {
       break;
     } else {
       stretch.commits += event->op == Op::kCommit;
       stretch.applies += event->op == Op::kApply;
     }
   }
+  stretch.commits += next_commit - next_commit_;
   next_add_ = static_cast<std::uint16_t>(next_add);
   next_commit_ = static_cast<std::uint16_t>(next_commit);
   return event;

@@ -4,24 +4,40 @@
 
 namespace qtree::internal {
 
-void Positions::Check(const Event& event) {
-  if (!watching_) return;
-  if (const std::optional<Event> rival = Rival(event.round)) {
-    if (indexed_) return scope_.Prove(Rule::kLogDiverged, event, {*rival, event});
-    conflict_ = MakeOwned<Conflict>(scope_.meter(Part::kObligations));
-    conflict_->events = {*rival, event};
-    if (has_obligation()) conflict_->since = scope_.Open(kLastPlace);
-    watching_ = false;  // One is enough, and where counts restart every round would be another.
-    return;
-  }
+bool Positions::Check(const Event& event) {
+  if (!watching_) return false;
+  const auto term = FirstFrom(event.round.major);
+  const bool has_term = term != by_term_.end() && term->first == event.round.major;
   const End end = {event.round.minor, Claim::Of(event)};
-  Span& span = by_term_.try_emplace(by_term_.end(), event.round.major, Span{end, end})->second;
-  if (end.position < span.low.position) span.low = end;
-  if (end.position > span.high.position) span.high = end;
+  if (has_term && term->second.low.position <= end.position &&
+      end.position <= term->second.high.position) {
+    return false;
+  }
+  if (const std::optional<Event> rival = Rival(event.round, term)) {
+    NoteConflict(*rival, event);
+  } else if (!has_term) {
+    by_term_.insert(term, {event.round.major, {end, end}});
+  } else {
+    (end.position < term->second.low.position ? term->second.low : term->second.high) = end;
+  }
+  return true;
 }
 
-std::optional<Event> Positions::Rival(Round round) const {
-  auto next = by_term_.lower_bound(round.major);
+void Positions::NoteConflict(const Event& rival, const Event& event) {
+  if (indexed_) return scope_.Prove(Rule::kLogDiverged, event, {rival, event});
+  conflict_ = MakeOwned<Conflict>(scope_.meter(Part::kObligations));
+  conflict_->events = {rival, event};
+  if (has_obligation()) conflict_->since = scope_.Open(kLastPlace);
+  watching_ = false;  // One is enough, and where counts restart every round would be another.
+}
+
+// The newest term is the usual answer, and needs no search.
+Positions::Terms::iterator Positions::FirstFrom(std::uint64_t term) {
+  if (by_term_.empty() || by_term_.rbegin()->first < term) return by_term_.end();
+  return by_term_.rbegin()->first == term ? std::prev(by_term_.end()) : by_term_.lower_bound(term);
+}
+
+std::optional<Event> Positions::Rival(Round round, Terms::const_iterator next) const {
   if (next != by_term_.begin()) {
     const auto& [term, span] = *std::prev(next);
     if (span.high.position >= round.minor) return span.high.ToEvent(term);
@@ -58,10 +74,10 @@ void Positions::CloseConflict() {
   if (has_obligation()) scope_.Close(kLastPlace, conflict_->since);
 }
 
-std::optional<Positions::Leeway> Positions::LeewayIn(std::uint64_t term) const {
+std::optional<Positions::Leeway> Positions::LeewayIn(std::uint64_t term) {
   if (!watching_) return Leeway{};
-  auto entry = by_term_.find(term);
-  if (entry == by_term_.end()) return std::nullopt;
+  auto entry = FirstFrom(term);
+  if (entry == by_term_.end() || entry->first != term) return std::nullopt;
   Leeway leeway = {entry->second.low.position, entry->second.high.position};
   if (++entry != by_term_.end()) leeway.highest = entry->second.low.position - 1;
   return leeway;

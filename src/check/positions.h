@@ -31,14 +31,14 @@ class Positions {
         by_term_(scope.meter(Part::kHistory)),
         watching_(scope.rules().protocol == Protocol::kRaft) {}
 
-  // Takes a commit, an apply or a state.
-  void Check(const Event& event);
+  // Takes a commit, an apply or a state. True if a leeway may have changed.
+  bool Check(const Event& event);
   void NoteAdd(const Event& add);
   void MarkIndexed();
   bool indexed() const { return indexed_; }
 
   // Empty if nothing has been named in the term.
-  std::optional<Leeway> LeewayIn(std::uint64_t term) const;
+  std::optional<Leeway> LeewayIn(std::uint64_t term);
   void ForEachObligation(ObligationVisitor visit) const;
 
   Round lowest_forgettable() const;
@@ -61,12 +61,16 @@ class Positions {
     Tick since = 0;
   };
 
-  std::optional<Event> Rival(Round round) const;
+  using Terms = Map<std::uint64_t, Span>;
+
+  Terms::iterator FirstFrom(std::uint64_t term);
+  std::optional<Event> Rival(Round round, Terms::const_iterator next) const;
+  void NoteConflict(const Event& rival, const Event& event);
   void CloseConflict();
   bool has_obligation() const { return conflict_ != nullptr && !count_restarts_; }
 
   Scope& scope_;
-  Map<std::uint64_t, Span> by_term_;  // A round that conflicts stays out, so these never overlap.
+  Terms by_term_;  // A round that conflicts stays out, so these never overlap.
   std::uint64_t forgotten_term_ = 0;
   End forgotten_ = {0, kNoClaim};  // The highest position that has been dropped.
   Owned<Conflict> conflict_;       // The first, kept until the group is indexed.

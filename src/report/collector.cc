@@ -25,10 +25,9 @@ std::map<Key, std::uint64_t> NonZero(const std::array<std::uint64_t, kCount>& co
 
 Coverage CoverageOf(Survey& survey) {
   std::ranges::sort(survey.groups);
-  return {
-      .events_by_kind = NonZero<Kind>(survey.census.by_kind()),
-      .sources = survey.census.named_sources(),
-      .groups = survey.groups.size() - std::ranges::unique(survey.groups).size()};
+  return {.events_by_kind = NonZero<Kind>(survey.census.by_kind()),
+          .sources = survey.census.named_sources(),
+          .groups = survey.groups.size() - std::ranges::unique(survey.groups).size()};
 }
 
 Verdict VerdictOf(const Counters& counters, bool enough_commits) {
