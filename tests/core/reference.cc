@@ -46,7 +46,8 @@ struct Era {
       fact.kind = Kind::kApply;
       fact.value.reset();
       if (is_log) trees[fact.instance].push_back(fact);
-    } else {
+    } else if (!is_log || fact.kind != Kind::kApply ||
+               fact.round != kRoot) {  // Genesis is no entry.
       trees[fact.instance].push_back(fact);
     }
   }
