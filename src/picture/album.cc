@@ -3,16 +3,11 @@
 #include <algorithm>
 
 #include "base/text.h"
-#include "report/wording.h"
 
 namespace qtree::picture {
 namespace {
 
 std::string ShortName(std::string_view name) { return internal::Shortened(name, 64); }
-
-void FocusOn(const Violation& violation, TreeRecord& record) {
-  for (const auto& [event, source] : violation.witnesses) record.Focus({event, ShortName(source)});
-}
 
 }  // namespace
 
@@ -28,12 +23,16 @@ void Album::Accept(std::span<const Event> events) {
     recent_.insert(recent_.end(), events.begin(), events.end());
     missed_ |= excess > 0;
   }
-  if (trees_.empty()) return;
+  if (sheets_.empty()) return;
+  const internal::Model model = internal::ModelOf(sheets_.begin()->second.record.protocol());
   for (const Event& event : events) {
-    // A base also speaks of the instances below its own.
-    auto tree = trees_.lower_bound({event.group, event.op == Op::kBase ? 0 : event.instance});
-    for (; tree != trees_.end() && tree->first <= TreeId(event.group, event.instance); ++tree) {
-      Record(event, tree->first, tree->second);
+    // Bases, snapshots and resets also speak of other instances.
+    const bool is_wide = event.op == Op::kBase || event.op == internal::kTaggedOp;
+    const std::uint64_t instance = internal::InstanceOf(event, model);
+    const TreeId last = {event.group, is_wide ? UINT64_MAX : instance};
+    for (auto sheet = sheets_.lower_bound({event.group, is_wide ? 0 : instance});
+         sheet != sheets_.end() && sheet->first <= last; ++sheet) {
+      Record(event, sheet->first, sheet->second);
     }
   }
 }
@@ -41,57 +40,101 @@ void Album::Accept(std::span<const Event> events) {
 void Album::Notice(const Violation& violation) {
   if (noticed_.size() < kMaxScenes) {
     noticed_.push_back(violation);
-  } else if (trees_.size() >= 2 * kMaxScenes ||
-             trees_.contains({violation.group, violation.instance})) {
+  } else if (sheets_.size() >= 2 * kMaxScenes || Find(violation) != sheets_.end()) {
     return;  // A full report makes room only for a tree's first violation.
   }
-  FocusOn(violation, Open(violation));
+  Open(violation);
 }
 
 void Album::NoteMissed() {
   missed_ = true;
-  for (auto& [id, record] : trees_) record.NoteMissed();
+  for (auto& [id, sheet] : sheets_) sheet.record.NoteMissed();
 }
 
-std::vector<Scene> Album::Draw(std::span<const Violation> violations,
-                               const trace::Locator* locator) {
-  violations = violations.first(std::min(violations.size(), kMaxScenes));
-  for (const Violation& violation : violations) FocusOn(violation, Open(violation));
+std::vector<Scene> Album::Draw(std::span<const Incident> incidents, const trace::Locator* locator) {
+  incidents = incidents.first(std::min(incidents.size(), kMaxScenes));
+  std::map<const Sheet*, std::vector<std::size_t>> by_sheet;
+  for (std::size_t index = 0; index < incidents.size(); ++index) {
+    Sheet& sheet = Open(incidents[index].first);
+    for (const auto& [event, source] : incidents[index].first.witnesses) {
+      sheet.record.Pin({event, ShortName(source)});
+    }
+    by_sheet[&sheet].push_back(index);
+  }
 
-  std::vector<Scene> scenes(violations.size());
-  for (const auto& [id, record] : trees_) {
-    const Forest forest(record);
+  std::vector<Scene> scenes(incidents.size());
+  for (const auto& [sheet, indices] : by_sheet) {
+    const Forest forest(sheet->record);
     const Divergence divergence = FindDivergence(forest);
-    for (std::size_t index = 0; index < violations.size(); ++index) {
-      const Violation& violation = violations[index];
-      if (id != TreeId(violation.group, violation.instance)) continue;
-      scenes[index] = MakeScene(violation, forest, divergence, locator);
+    for (const std::size_t index : indices) {
+      scenes[index] = MakeScene(incidents[index], forest, divergence, locator);
     }
   }
   return scenes;
 }
 
-TreeRecord& Album::Open(const Violation& violation) {
-  const auto [tree, is_new] =
-      trees_.try_emplace({violation.group, violation.instance}, violation.protocol);
-  auto& [id, record] = *tree;
-  if (!is_new) return record;
-  if (missed_) record.NoteMissed();
-  FocusOn(violation, record);
-  for (const Event& event : recent_) Record(event, id, record);
-  return record;
+Album::Sheets::iterator Album::Find(const Violation& violation) {
+  const auto [first, end] = sheets_.equal_range({violation.group, violation.instance});
+  const auto found = std::find_if(first, end, [&](const Sheets::value_type& entry) {
+    return entry.second.first_position <= violation.position &&
+           violation.position <= entry.second.last_position;
+  });
+  return found != end ? found : sheets_.end();
 }
 
-void Album::Record(const Event& event, const TreeId& id, TreeRecord& record) const {
-  const auto [group, instance] = id;
-  if (event.group != group || event.instance < instance) return;
-  if (!internal::WhyInvalid(event, record.protocol()).empty()) return;
-  if (event.op == Op::kBase) {
-    record.Excuse(event.instance == instance ? event.round : kLastRound);
-  } else if (event.instance == instance) {
-    const auto name = names_.find(event.source);
-    record.Add(event, name != names_.end() ? std::string_view(name->second) : "");
+Album::Sheet& Album::Open(const Violation& violation) {
+  auto entry = Find(violation);
+  const bool is_new = entry == sheets_.end();
+  if (is_new) {
+    entry = sheets_.emplace(TreeId(violation.group, violation.instance),
+                            Sheet{TreeRecord(violation.protocol)});
   }
+  auto& [id, sheet] = *entry;
+  sheet.violations.insert(violation.position);
+  for (const Witness& witness : violation.witnesses) sheet.record.Focus(witness.event);
+  if (!is_new) return sheet;
+
+  if (missed_) sheet.record.NoteMissed();
+  // A reset may lie in the gap. A group that has one proves nothing by an absence.
+  if (missed_ && violation.proven && !recent_.empty() &&
+      violation.position < recent_.front().position) {
+    sheet.last_position = violation.position;
+  }
+  for (const Event& event : recent_) Record(event, id, sheet);
+  return sheet;
+}
+
+void Album::Record(const Event& event, const TreeId& id, Sheet& sheet) {
+  TreeRecord& record = sheet.record;
+  const Protocol protocol = record.protocol();
+  if (event.group != id.first || sheet.last_position != UINT64_MAX) return;
+  if (!internal::WhyInvalid(event, protocol).empty()) return;
+  const Kind kind = event.kind();
+  if (kind == Kind::kReset) return Reset(event.position, id, sheet);
+
+  const std::uint64_t instance = internal::InstanceOf(event, internal::ModelOf(protocol));
+  if ((kind == Kind::kBase || kind == Kind::kSnapshot) && instance >= id.second) {
+    const bool has_round = instance == id.second && (kind == Kind::kBase || IsLog(protocol));
+    record.Excuse(has_round ? event.round : kLastRound);
+  }
+  if (instance != id.second) return;
+  const auto name = names_.find(event.source);
+  record.Add(event, name != names_.end() ? std::string_view(name->second) : "");
+}
+
+// Only a history with a violation is kept, so sheets never outnumber violations.
+void Album::Reset(std::uint64_t position, const TreeId& id, Sheet& sheet) {
+  const auto later = sheet.violations.upper_bound(position);
+  if (later == sheet.violations.end()) {
+    sheet.last_position = position;
+    return;
+  }
+  if (later != sheet.violations.begin()) {
+    sheets_.emplace(id, Sheet{sheet.record, {}, sheet.first_position, position});
+    sheet.violations.erase(sheet.violations.begin(), later);
+  }
+  sheet.first_position = position;
+  sheet.record.Restart();
 }
 
 }  // namespace qtree::picture

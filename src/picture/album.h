@@ -1,8 +1,8 @@
-// Keeps the trees of a run's first violations, in bounded memory.
+// Keeps the trees of a run's first incidents, in bounded memory.
 //
 // Where the events can be had again, Notice the violations and then Accept the events. Where they
 // pass only once, give the album a look-back: a tree is then recorded from that many events before
-// its first violation.
+// its first violation. Positions say on which side of a reset a violation lies.
 
 #ifndef QTREE_PICTURE_ALBUM_H_
 #define QTREE_PICTURE_ALBUM_H_
@@ -11,6 +11,7 @@
 #include <cstdint>
 #include <deque>
 #include <map>
+#include <set>
 #include <span>
 #include <string>
 #include <utility>
@@ -37,8 +38,8 @@ class Album final : public trace::Watcher {
   // The events given are not all that were checked.
   void NoteMissed();
 
-  // Of the first kMaxScenes violations, whether noticed or not.
-  std::vector<Scene> Draw(std::span<const Violation> violations, const trace::Locator* locator);
+  // Of the first kMaxScenes incidents, whether noticed or not.
+  std::vector<Scene> Draw(std::span<const Incident> incidents, const trace::Locator* locator);
 
   // The first kMaxScenes.
   [[nodiscard]] const std::vector<Violation>& noticed() const { return noticed_; }
@@ -46,14 +47,25 @@ class Album final : public trace::Watcher {
  private:
   using TreeId = std::pair<std::uint64_t, std::uint64_t>;  // Group and instance.
 
-  TreeRecord& Open(const Violation& violation);
-  void Record(const Event& event, const TreeId& id, TreeRecord& record) const;
+  // A tree between two resets.
+  struct Sheet {
+    TreeRecord record;
+    std::set<std::uint64_t> violations = {};  // Their positions.
+    std::uint64_t first_position = 0;
+    std::uint64_t last_position = UINT64_MAX;  // Until a reset closes it.
+  };
+  using Sheets = std::multimap<TreeId, Sheet>;
+
+  Sheets::iterator Find(const Violation& violation);
+  Sheet& Open(const Violation& violation);
+  void Record(const Event& event, const TreeId& id, Sheet& sheet);
+  void Reset(std::uint64_t position, const TreeId& id, Sheet& sheet);
 
   std::size_t look_back_events_;
   std::deque<Event> recent_;
   bool missed_ = false;
   std::map<SourceId, std::string> names_;  // As many as the checker accepts.
-  std::map<TreeId, TreeRecord> trees_;
+  Sheets sheets_;
   std::vector<Violation> noticed_;
 };
 

@@ -1,5 +1,5 @@
-// Whether replicas have acted on a fork. Only applies and state digests count as evidence: an
-// unsafe commit may never do harm.
+// Whether replicas have acted on a fork. Only applies, snapshots and state digests count as
+// evidence: an unsafe commit may never do harm.
 
 #ifndef QTREE_PICTURE_DIVERGENCE_H_
 #define QTREE_PICTURE_DIVERGENCE_H_
@@ -25,6 +25,9 @@ struct Divergence {
 };
 
 Divergence FindDivergence(const Forest& forest);
+
+// A `log-diverged` between two applies is evidence by itself, even at different positions.
+Divergence InLightOf(const Violation& violation, Divergence of_tree);
 
 }  // namespace qtree::picture
 

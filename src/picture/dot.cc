@@ -64,6 +64,8 @@ std::string SceneDot(const Scene& scene, std::size_t number) {
   std::string label =
       DotLine(fmt::format("{}. {} ({})", number, Name(scene.violation.rule), scene.tree));
   label += DotLine(internal::Consequence(scene.violation));
+  if (!scene.violation.at_fault.empty()) label += DotLine("At fault: " + scene.violation.at_fault);
+  label += DotLine(scene.aftermath);
   label += DotLine(fmt::format("{}. {}", Headline(scene.divergence), scene.divergence.reason));
   for (const Statement& statement : scene.divergence_evidence) label += DotStatement(statement);
   for (const std::string& omission : scene.omissions) label += DotLine(omission);
@@ -78,10 +80,9 @@ std::string SceneDot(const Scene& scene, std::size_t number) {
 
 std::string RenderDot(const Page& page) {
   std::string title =
-      fmt::format("{}: {} in {} ({}, {})", Name(page.verdict),
-                  io::Counted(page.counters.violations, "violation"),
+      fmt::format("{}: {} in {} ({}, {})", Name(page.verdict), Findings(page.counters),
                   io::Counted(page.counters.events, "event"), Name(page.protocol), page.input);
-  if (page.counters.violations > page.scenes.size()) {
+  if (page.counters.incidents > page.scenes.size()) {
     title += fmt::format("; {} drawn", page.scenes.size());
   }
   std::string out = fmt::format(R"(digraph qtree {{

@@ -5,78 +5,102 @@
 #include <set>
 #include <utility>
 
-#include "picture/tree_record.h"
+#include "picture/deeds.h"
 
 namespace qtree::picture {
 
 bool SameDeed(const Event& a, const Event& b, Protocol protocol) {
-  return a.op == b.op && RoundOf(a, protocol) == RoundOf(b, protocol) &&
-         (a.op != Op::kAdd || a.parent == b.parent) && !ValuesDiffer(a, b);
+  const bool cite_alike = !CitedBy(a) || !CitedBy(b) || CitedBy(a) == CitedBy(b);
+  return a.kind() == b.kind() && RoundOf(a, protocol) == RoundOf(b, protocol) && cite_alike &&
+         !ValuesDiffer(a, b);
 }
 
 Excerpt::Excerpt(Violation violation)
     : violation_(std::move(violation)), witnesses_(violation_.witnesses.size()) {
-  const internal::Model model = internal::ModelOf(violation_.protocol);
+  const bool by_value = internal::ModelOf(violation_.protocol) == internal::Model::kFastDecree;
   for (const auto& [event, source] : violation_.witnesses) {
-    if (violation_.rule == Rule::kApplyUncommitted && event.op == Op::kAdd) fork_ = event.round;
-    if (violation_.rule == Rule::kSkippedCommit && event.op == Op::kCommit &&
-        model == internal::Model::kFastDecree) {
-      skipped_commit_ = event;
-    }
+    if (event.op != Op::kAdd) continue;
+    if (violation_.rule == Rule::kApplyUncommitted) fork_ = event.round;
+    if (violation_.rule == Rule::kSkippedCommit && (by_value || !ParentOf(event))) skipper_ = event;
   }
 }
 
 void Excerpt::Accept(std::span<const Event> events) {
+  const internal::Model model = internal::ModelOf(violation_.protocol);
   for (const Event& event : events) {
     ++arrivals_;
+    if (event.group != violation_.group || ended_) continue;
+    if (event.kind() == Kind::kReset) {
+      ended_ = event.position > violation_.position;
+      if (!ended_) Restart();
+      continue;
+    }
+    indexed_ |= violation_.protocol == Protocol::kRaft && event.indexed();
     // Leaders belong to the whole group.
-    const bool in_tree = event.instance == violation_.instance || event.op == Op::kLead;
-    if (event.group != violation_.group || !in_tree) continue;
+    if (internal::InstanceOf(event, model) != violation_.instance && event.op != Op::kLead)
+      continue;
     const Seen seen = {event, arrivals_};
     MatchWitness(seen);
-    if (skipped_commit_) MatchValue(seen);
     if (fork_) ExtendBranch(seen);
   }
 }
 
 std::vector<Witness> Excerpt::Events() const {
   std::map<std::uint64_t, Event> by_arrival;
-  for (const std::optional<Seen>& seen : witnesses_) {
-    if (!seen) continue;
-    by_arrival[seen->arrival] = seen->event;
-    if (skipped_value_ && !seen->event.has_value) {
-      by_arrival[skipped_value_->arrival] = skipped_value_->event;
-    }
+  const auto keep = [&](const std::optional<Seen>& seen) {
+    if (seen) by_arrival[seen->arrival] = seen->event;
+  };
+  for (const auto& [itself, parent, value] : witnesses_) {
+    keep(itself);
+    if (itself && !ParentOf(itself->event)) keep(parent);
+    if (itself && !itself->event.has_value) keep(value);
   }
   for (const Seen& seen : PathToCommit()) by_arrival[seen.arrival] = seen.event;
 
   std::vector<Witness> events;
   for (const auto& [arrival, event] : by_arrival) {
     const auto name = names_.find(event.source);
-    events.push_back({event, name != names_.end() ? name->second : ""});
+    events.push_back(
+        {indexed_ ? event.Indexed() : event, name != names_.end() ? name->second : ""});
   }
   return events;
 }
 
+void Excerpt::Restart() {
+  indexed_ = false;
+  std::ranges::fill(witnesses_, Support());
+  branch_.clear();
+}
+
 void Excerpt::MatchWitness(const Seen& seen) {
+  bool is_taken = false;
   for (std::size_t index = 0; index < witnesses_.size(); ++index) {
     const Event& witness = violation_.witnesses[index].event;
+    Support& support = witnesses_[index];
+    MatchSupport(witness, seen, support);
     // One that was rebuilt from folded history has no position, and any event like it will do.
     const bool in_place = witness.position == 0 || witness.position == seen.event.position;
-    if (!witnesses_[index] && in_place && SameDeed(witness, seen.event, violation_.protocol)) {
-      witnesses_[index] = seen;
+    if (!is_taken && !support.itself && in_place &&
+        SameDeed(witness, seen.event, violation_.protocol)) {
+      support.itself = seen;
       // One add may be on both sides of a disagreement; a repeat is always two events.
-      if (violation_.rule != Rule::kWrongValue) return;
+      is_taken = violation_.rule != Rule::kWrongValue;
     }
   }
 }
 
-void Excerpt::MatchValue(const Seen& seen) {
+void Excerpt::MatchSupport(const Event& witness, const Seen& seen, Support& support) const {
   const Event& event = seen.event;
-  if (!skipped_value_ && (event.op == Op::kAdd || event.op == Op::kCommit) && event.has_value &&
-      event.round == skipped_commit_->round && !ValuesDiffer(event, *skipped_commit_)) {
-    skipped_value_ = seen;
+  if (witness.op > Op::kCommit || event.op > witness.op || event.round != witness.round ||
+      ValuesDiffer(event, witness)) {
+    return;
   }
+  if (!support.parent && ParentOf(witness) && ParentOf(witness) == ParentOf(event)) {
+    support.parent = seen;
+  }
+  const bool gives_value = witness.op == Op::kAdd ? witness.has_value && event.has_value
+                                                  : skipper_ && ValuesDiffer(event, *skipper_);
+  if (!support.value && gives_value) support.value = seen;
 }
 
 void Excerpt::ExtendBranch(const Seen& seen) {

@@ -29,7 +29,7 @@ class Excerpt final : public trace::Watcher {
   void NameSource(SourceId id, std::string_view name) override { names_.try_emplace(id, name); }
   void Accept(std::span<const Event> events) override;
 
-  // Events of the trace, unchanged and in their order.
+  // Events of the trace, in their order. All are marked as indexed if their group is.
   [[nodiscard]] std::vector<Witness> Events() const;
 
  private:
@@ -43,19 +43,29 @@ class Excerpt final : public trace::Watcher {
     std::optional<Seen> commit;
   };
 
+  // The checker may have a round's parent from one event, and its value from another.
+  struct Support {
+    std::optional<Seen> itself;
+    std::optional<Seen> parent;
+    std::optional<Seen> value;
+  };
+
+  void Restart();
   void MatchWitness(const Seen& seen);
-  void MatchValue(const Seen& seen);
+  void MatchSupport(const Event& witness, const Seen& seen, Support& support) const;
   void ExtendBranch(const Seen& seen);
   [[nodiscard]] std::vector<Seen> PathToCommit() const;
 
   Violation violation_;
   std::map<SourceId, std::string> names_;
   std::uint64_t arrivals_ = 0;
-  std::vector<std::optional<Seen>> witnesses_;
+  bool ended_ = false;  // By a reset after the violation.
+  bool indexed_ = false;
+  std::vector<Support> witnesses_;
 
-  // Where same-value skips are allowed, a skipped commit counts only once its value is known.
-  std::optional<Event> skipped_commit_;
-  std::optional<Seen> skipped_value_;
+  // Where same-value skips are allowed, or a parent is unknown, a skipped commit counts only once
+  // its value is known to differ from this add's.
+  std::optional<Event> skipper_;
 
   // An edge that skips an apply counts only once a commit builds on it.
   std::optional<Round> fork_;

@@ -8,8 +8,8 @@ namespace qtree::picture {
 namespace {
 
 bool Fits(const Node& node, const Event& event) {
-  if (event.op == Op::kState) return true;
-  if (event.op == Op::kAdd && node.cited != event.parent) return false;
+  if (event.kind() > Kind::kApply) return true;
+  if (node.cited && ParentOf(event) && node.cited != event.parent) return false;
   return !event.has_value || !node.value || *node.value == event.value;
 }
 
@@ -42,8 +42,7 @@ void Forest::SplitRuns() {
   for (const auto& [first, segment] : record_.segments()) {
     if (segment.parent) cuts.push_back(*segment.parent);
     for (const Witness& fact : segment.facts) {
-      cuts.push_back(fact.event.op == Op::kAdd ? fact.event.parent
-                                               : RoundOf(fact.event, record_.protocol()));
+      cuts.push_back(ParentOf(fact.event).value_or(RoundOf(fact.event, record_.protocol())));
     }
   }
   for (const Round cut : cuts) record_.Isolate(cut);
@@ -51,14 +50,20 @@ void Forest::SplitRuns() {
 
 void Forest::AddNodes(Round first, const Segment& segment) {
   const std::size_t start = nodes_.size();
-  nodes_.push_back({.first = first, .last = segment.last, .cited = segment.parent});
+  // A log's segment may stand for adds that were folded away. A decree's has them all.
+  const std::optional<Round> cited = IsLog(record_.protocol()) ? segment.parent : std::nullopt;
+  nodes_.push_back(
+      {.first = first, .last = segment.last, .cited = cited, .added = cited.has_value()});
   for (const Witness& fact : segment.facts) {
     const Event& add = fact.event;
     if (add.op != Op::kAdd) continue;
-    if (!Fits(nodes_[NodeOf(add)], add)) {
-      nodes_.push_back({.first = first, .last = first, .cited = add.parent});
-    }
-    if (add.has_value) nodes_[NodeOf(add)].value = add.value;
+    const std::size_t index = NodeOf(add);
+    Node& node = Fits(nodes_[index], add)
+                     ? nodes_[index]
+                     : nodes_.emplace_back(Node{.first = first, .last = first});
+    node.added = true;
+    if (ParentOf(add)) node.cited = add.parent;
+    if (add.has_value) node.value = add.value;
   }
   for (const Witness& fact : segment.facts) {
     Node& node = nodes_[NodeOf(fact.event)];
@@ -94,12 +99,14 @@ void Forest::MarkSkipped() {
     for (; nodes_[above - 1].first > node->last; --above) {
       lowest_cited = std::min(lowest_cited, nodes_[above - 1].cited.value_or(kLastRound));
     }
+    // An add whose parent is unknown is judged by its value too.
     const auto conflicts = [&](const Node& higher) {
-      return higher.cited && *higher.cited < node->first && higher.value && node->value &&
-             higher.value != node->value;
+      return (by_value || !higher.cited) && higher.cited.value_or(kRoot) < node->first &&
+             higher.value && node->value && higher.value != node->value;
     };
-    node->skipped = lowest_cited < node->first &&
-                    (!by_value || std::ranges::any_of(std::span(nodes_).subspan(above), conflicts));
+    node->skipped = (!by_value && lowest_cited < node->first) ||
+                    (!IsLog(record_.protocol()) &&
+                     std::ranges::any_of(std::span(nodes_).subspan(above), conflicts));
   }
 }
 

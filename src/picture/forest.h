@@ -17,12 +17,13 @@ namespace qtree::picture {
 struct Node {
   Round first;
   Round last;
-  std::optional<Round> cited = {};  // The parent that its add names; empty without an add.
+  std::optional<Round> cited = {};  // The parent that its add names, if it is known.
   std::optional<std::uint64_t> value = {};
   std::vector<Witness> facts = {};
 
   std::optional<std::size_t> parent = {};  // Always an earlier node.
   std::vector<std::size_t> children = {};
+  bool added = false;
   bool has_twin = false;
   bool committed = false;
   bool on_trunk = false;

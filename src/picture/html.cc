@@ -107,17 +107,25 @@ std::string DivergenceHtml(const Scene& scene) {
 
 std::string SceneHtml(const Scene& scene, std::size_t number) {
   const Violation& violation = scene.violation;
+  std::string notes;
+  if (!violation.at_fault.empty()) {
+    notes =
+        fmt::format(R"(<p class="blame">At fault: <b>{}</b></p>)", HtmlText(violation.at_fault));
+  }
+  if (!scene.aftermath.empty()) {
+    notes += fmt::format(R"(<p class="soft">{}</p>)", HtmlText(scene.aftermath));
+  }
   return fmt::format(
-      "<section id=\"v{0}\"><header><h2>{0}. {1} <small>{2}{3}{4}</small></h2><p>{5}</p></header>\n"
-      "{6}<div class=\"after\">{7}{8}</div></section>\n",
+      "<section id=\"v{0}\"><header><h2>{0}. {1} <small>{2}{3}{4}</small></h2><p>{5}</p>"
+      "{6}</header>\n{7}<div class=\"after\">{8}{9}</div></section>\n",
       number, Name(violation.rule), scene.tree, scene.place.empty() ? "" : " · found at ",
-      HtmlText(scene.place), HtmlText(internal::Consequence(violation)), FigureHtml(scene),
+      HtmlText(scene.place), HtmlText(internal::Consequence(violation)), notes, FigureHtml(scene),
       DivergenceHtml(scene), CausesHtml(violation));
 }
 
 std::string IndexHtml(const std::vector<Scene>& scenes) {
   std::string out =
-      R"(<section class="index"><table><tr><th>Violation</th><th>Tree</th><th>Diverged</th>)"
+      R"(<section class="index"><table><tr><th>Incident</th><th>Tree</th><th>Diverged</th>)"
       "<th>What happened</th></tr>\n";
   std::size_t number = 0;
   for (const Scene& scene : scenes) {
@@ -150,9 +158,32 @@ std::string RemarksHtml(const Page& page) {
          Counted(counters.unchecked, "event") + " needed history that did not fit in memory.");
   remark(counters.invalid > 0,
          Counted(counters.invalid, "event") + " made no sense under the protocol.");
-  remark(counters.violations > page.scenes.size(),
-         fmt::format("This page shows {} of the violations.", page.scenes.size()));
+  remark(counters.incidents > page.scenes.size(),
+         fmt::format("This page shows {} of the incidents.", page.scenes.size()));
+  for (const Notice& notice : page.notices) remark(true, HtmlText(notice.message));
   return out;
+}
+
+// What a verdict other than `violated` rests on, and what it waits for.
+std::string SummaryHtml(const Page& page) {
+  const Coverage& coverage = page.coverage;
+  if (coverage.events_by_kind.empty()) return "";
+  std::string kinds;
+  for (const auto& [kind, count] : coverage.events_by_kind) {
+    kinds += fmt::format("{}{} {}", kinds.empty() ? "" : " · ", count, Name(kind));
+  }
+  std::string out =
+      fmt::format("<section><header><h3>Covered: {} and {}</h3><p>{}</p></header></section>\n",
+                  Counted(coverage.groups, "group"), Counted(coverage.sources, "source"), kinds);
+  if (page.waiting.empty()) return out;
+  out += "<section><header><h3>Waiting longest</h3>";
+  for (const auto& [witness, needs] : page.waiting) {
+    out += StatementHtml(
+        {fmt::format("In group {}, {}. It needs {}.", witness.event.group,
+                     internal::Testimony(page.protocol, witness), needs),
+         page.locator != nullptr ? page.locator->Describe(witness.event.position) : ""});
+  }
+  return out + "</header></section>\n";
 }
 
 std::string ShapesHtml() {
@@ -164,6 +195,13 @@ std::string ShapesHtml() {
 }
 
 }  // namespace
+
+std::string Findings(const Counters& counters) {
+  if (counters.violations == 0) return "no violation";
+  std::string incidents = Counted(counters.incidents, "incident");
+  if (counters.violations == counters.incidents) return incidents;
+  return fmt::format("{} ({})", incidents, Counted(counters.violations, "violation"));
+}
 
 std::string RenderHtml(const Page& page) {
   const Counters& counters = page.counters;
@@ -179,10 +217,9 @@ std::string RenderHtml(const Page& page) {
 <title>qtree: {0}, {1}</title><style>{2}</style></head><body>
 <header><h1><b class="{0}">{0}</b> {3} in {4}</h1><p class="soft">{5} · {1}{6}</p>{7}</header>
 )",
-      Name(page.verdict), HtmlText(page.input), kStyleSheet,
-      counters.violations > 0 ? Counted(counters.violations, "violation") : "No violation",
+      Name(page.verdict), HtmlText(page.input), kStyleSheet, Findings(counters),
       Counted(counters.events, "event"), Name(page.protocol), rules, RemarksHtml(page));
-  if (!page.scenes.empty()) out += ShapesHtml();
+  out += page.scenes.empty() ? SummaryHtml(page) : ShapesHtml();
   if (page.scenes.size() > 1) out += IndexHtml(page.scenes);
   std::size_t number = 0;
   for (const Scene& scene : page.scenes) out += SceneHtml(scene, ++number);

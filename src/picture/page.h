@@ -15,9 +15,16 @@ struct Page {
   std::string input = {};  // What was checked: "run.jsonl", "shm:orders".
   Verdict verdict = Verdict::kInconclusive;
   Counters counters = {};
-  bool running = false;  // The run goes on, so the page will be replaced.
+  Coverage coverage = {};
+  std::vector<Waiting> waiting = {};
+  std::vector<Notice> notices = {};
+  const trace::Locator* locator = nullptr;  // For `waiting`.
+  bool running = false;                     // The run goes on, so the page will be replaced.
   std::vector<Scene> scenes = {};
 };
+
+// "2 incidents (53 violations)", or "no violation".
+std::string Findings(const Counters& counters);
 
 // One file, with no script and no reference to any other.
 std::string RenderHtml(const Page& page);

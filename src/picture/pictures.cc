@@ -42,20 +42,27 @@ void Pictures::Write(Protocol protocol, const Report& report, const trace::Locat
               .input = input_,
               .verdict = report.verdict,
               .counters = report.counters,
-              .scenes = album_.Draw(report.violations, locator)});
+              .coverage = report.coverage,
+              .waiting = report.waiting,
+              .notices = report.notices,
+              .locator = locator,
+              .scenes = album_.Draw(report.incidents, locator)});
 }
 
 void Pictures::Refresh(const Counters& counters, const trace::Locator* locator) {
   if (album_.noticed().empty() || counters.events == events_drawn_) return;
   const Clock::time_point start = Clock::now();
   if (start < next_refresh_) return;
+  // What follows from each is counted in the final report.
+  std::vector<Incident> incidents;
+  for (const Violation& first : album_.noticed()) incidents.push_back({first, {}, 1, {}});
   try {
     WriteFiles({.protocol = album_.noticed().front().protocol,
                 .input = input_,
                 .verdict = Verdict::kViolated,
                 .counters = counters,
                 .running = true,
-                .scenes = album_.Draw(album_.noticed(), locator)});
+                .scenes = album_.Draw(incidents, locator)});
     events_drawn_ = counters.events;
     refresh_failed_ = false;
   } catch (const std::system_error& error) {

@@ -15,16 +15,15 @@ namespace qtree::picture {
 namespace {
 
 using internal::RoundText;
-
-std::string ShortValue(std::uint64_t value) {
-  return value <= UINT32_MAX ? std::to_string(value) : fmt::format("{:#018x}", value);
-}
+using internal::ValueText;
+using internal::ValueTexts;
 
 // "1,200 entries", "3 ballots".
 std::string RoundCount(Protocol protocol, std::uint64_t count) {
   if (protocol == Protocol::kRaft) {
     return io::Counted(count, count == 1 ? "entry" : "entrie");
   }
+  if (protocol == Protocol::kZab) return io::Counted(count, "transaction");
   const std::string round = RoundText(protocol, {1, 0});
   return io::Counted(count, IsLog(protocol) ? "block" : round.substr(0, round.find(' ')));
 }
@@ -33,23 +32,31 @@ void AppendClause(std::string& text, std::string_view clause, std::string_view j
   if (!clause.empty()) text.append(text.empty() ? "" : joint).append(clause);
 }
 
-// "applied by n1, n2", once for each value that the node does not have itself.
-std::string Appliers(const Node& node) {
-  std::map<Event::Value, std::set<std::string>> by_value;
+std::string_view NameOr(const std::string& source) {
+  return source.empty() ? std::string_view("a replica") : source;
+}
+
+// "applied by n1, n2", once for each value that the node does not have itself; then snapshots and
+// truncations.
+std::string Doers(const Node& node, const ValueTexts& texts) {
+  std::map<std::pair<Kind, Event::Value>, std::set<std::string>> by_deed;
   for (const auto& [event, source] : node.facts) {
-    if (event.op != Op::kApply) continue;
-    const bool is_news = event.has_value && event.value != node.value;
-    by_value[is_news ? Event::Value(event.value) : std::nullopt].insert(source);
+    const Kind kind = event.kind();
+    if (kind != Kind::kApply && kind != Kind::kSnapshot && kind != Kind::kTruncate) continue;
+    const bool is_news = kind == Kind::kApply && event.has_value && event.value != node.value;
+    by_deed[{kind, is_news ? Event::Value(event.value) : std::nullopt}].insert(source);
   }
   std::string text;
-  for (const auto& [value, sources] : by_value) {
+  for (const auto& [deed, sources] : by_deed) {
+    const auto& [kind, value] = deed;
     std::string names;
-    for (const std::string& source : sources) {
-      AppendClause(names, source.empty() ? "a replica" : source, ", ");
-    }
+    for (const std::string& source : sources) AppendClause(names, NameOr(source), ", ");
     AppendClause(
-        text, fmt::format("{}applied by {}{}", value ? ShortValue(*value) + " " : "",
-                          sources.size() < TreeRecord::kMaxAppliersKept ? "" : "at least ", names));
+        text, fmt::format("{}{} by {}{}", value ? ValueText(*value, texts) + " " : "",
+                          kind == Kind::kApply      ? "applied"
+                          : kind == Kind::kSnapshot ? "snapshot installed"
+                                                    : "cut",
+                          sources.size() < TreeRecord::kMaxSourcesKept ? "" : "at least ", names));
   }
   return text;
 }
@@ -59,7 +66,7 @@ Stroke StrokeOf(const Node& node) {
   return node.skipped ? Stroke::kGhost : Stroke::kAdded;
 }
 
-Row RoundRow(const Node& node, const TreeRecord& record) {
+Row RoundRow(const Node& node, const TreeRecord& record, const ValueTexts& texts) {
   const Protocol protocol = record.protocol();
   if (node.first == kRoot) return {.shape = Shape::kRoot, .title = "root"};
 
@@ -67,7 +74,7 @@ Row RoundRow(const Node& node, const TreeRecord& record) {
   if (node.committed) {
     row.shape = Shape::kCommitted;
     row.status = node.skipped ? "committed, yet skipped" : "committed";
-  } else if (!node.cited) {
+  } else if (!node.added) {
     row.shape = node.first <= record.base() ? Shape::kRoot : Shape::kMissing;
   } else if (node.on_trunk) {
     row.shape = Shape::kTrunk;
@@ -76,15 +83,16 @@ Row RoundRow(const Node& node, const TreeRecord& record) {
     row.shape = node.skipped ? Shape::kGhost : Shape::kAdded;
     row.status = node.skipped ? "ghost" : "added";
   }
-  if (!node.cited) {
+  if (!node.added) {
     const bool may_be_lost = record.missed() || record.trimmed();
     row.detail = node.first <= record.base() ? "from before the trace began"
                  : may_be_lost               ? "no add among the events kept"
                                              : "no add was seen";
   }
-  if (node.value) AppendClause(row.detail, "value " + ShortValue(*node.value));
+  if (node.value) AppendClause(row.detail, "value " + ValueText(*node.value, texts));
+  if (node.added && !node.cited) AppendClause(row.detail, "parent unknown");
   if (node.has_twin) AppendClause(row.detail, "rival adds");
-  AppendClause(row.detail, Appliers(node));
+  AppendClause(row.detail, Doers(node, texts));
   return row;
 }
 
@@ -111,8 +119,8 @@ struct Fold {
 
 class RowMaker {
  public:
-  RowMaker(const Forest& forest, std::span<const std::size_t> keys)
-      : forest_(forest), protocol_(forest.record().protocol()) {
+  RowMaker(const Violation& violation, const Forest& forest, std::span<const std::size_t> keys)
+      : violation_(violation), forest_(forest), protocol_(violation.protocol) {
     const std::vector<Node>& nodes = forest.nodes();
     const std::vector<Role> roles = Select(forest, keys);
     // Each hidden node is counted under the first hidden node of its path, or its shown ancestor.
@@ -123,12 +131,12 @@ class RowMaker {
       const std::optional<Key> above = node.parent ? keys_by_node[*node.parent] : std::nullopt;
       if (roles[index] == Role::kShown) {
         keys_by_node[index] = KeyOf(index);
-        drafts_[KeyOf(index)] = {RoundRow(node, forest.record()), above};
+        drafts_[KeyOf(index)] = {RoundRow(node, forest.record(), violation.value_texts), above};
         continue;
       }
       const bool under_shown = above && roles[*node.parent] == Role::kShown;
       if (!above || (!under_shown && roles[*node.parent] != roles[index])) {
-        if (node.cited) rounds_left_out_ += node.rounds();
+        if (node.added) rounds_left_out_ += node.rounds();
         continue;
       }
       Key key = *above;
@@ -144,22 +152,27 @@ class RowMaker {
     for (const auto& [key, fold] : folds) drafts_[key].row = FoldRow(fold);
   }
 
-  void Mark(const Violation& violation, const Witness& witness, const trace::Locator* locator) {
+  void Mark(const Witness& witness, const trace::Locator* locator) {
     const Event& event = witness.event;
     Draft& draft = DraftOf(event);
-    draft.row.witnesses.push_back(StatementOf(violation, witness, locator));
-    if (event.op != Op::kAdd) return;
+    draft.row.witnesses.push_back(StatementOf(violation_, witness, locator));
+    if (event.op == internal::kPairedOp) {
+      AppendClause(drafts_[KeyOf(forest_.LowerBound(*CitedBy(event)))].row.detail,
+                   fmt::format("{}'s {} here", NameOr(witness.source),
+                               event.after() ? "state stood" : "log ended"));
+    }
+    if (!ParentOf(event)) return;
     if (event.parent == event.round) draft.later_parent = KeyOf(forest_.NodeOf(event));
     if (event.parent > event.round) draft.later_parent = KeyOf(forest_.LowerBound(event.parent));
-    const Rule rule = violation.rule;
-    const bool is_first = &witness == &violation.witnesses.front();
+    const Rule rule = violation_.rule;
+    const bool is_first = &witness == &violation_.witnesses.front();
     draft.row.edge_at_fault |= rule == Rule::kSkippedCommit ||
                                (rule == Rule::kBadParent && is_first) ||
                                (rule == Rule::kValueChanged && !is_first);
   }
 
   std::vector<Row> Finish() {
-    if (const std::string appliers = Appliers(forest_.nodes().front());
+    if (const std::string appliers = Doers(forest_.nodes().front(), violation_.value_texts);
         !IsLog(protocol_) && !appliers.empty()) {
       DraftOf(Event::Apply(kRoot)).row.detail = appliers;
     }
@@ -193,12 +206,13 @@ class RowMaker {
   }
 
   Draft& DraftOf(const Event& event) {
-    if (event.op == Op::kLead) {
+    if (IsElection(event)) {
       Draft& draft = drafts_[{event.round, 0}];
-      draft.row.title = protocol_ == Protocol::kRaft && event.round.minor == 0
-                            ? fmt::format("term {}", event.round.major)
+      const bool is_vote = event.kind() == Kind::kVote;
+      draft.row.title = is_vote || event.round.minor == 0
+                            ? internal::TermText(protocol_, event.round.major)
                             : RoundText(protocol_, event.round);
-      draft.row.status = "election";
+      draft.row.status = is_vote ? "votes" : "election";
       return draft;
     }
     if (!IsLog(protocol_) && RoundOf(event, protocol_) == kRoot) {
@@ -219,6 +233,7 @@ class RowMaker {
             .detail = range};
   }
 
+  const Violation& violation_;
   const Forest& forest_;
   Protocol protocol_;
   std::map<Key, Draft> drafts_;
@@ -231,9 +246,9 @@ std::vector<std::size_t> KeyNodes(const Violation& violation, const Forest& fore
   const std::size_t last = forest.nodes().size() - 1;
   for (const Witness& witness : violation.witnesses) {
     const Event& event = witness.event;
-    keys.push_back(event.op == Op::kLead ? std::min(forest.LowerBound(event.round), last)
-                                         : forest.NodeOf(event));
-    if (event.op == Op::kAdd) keys.push_back(forest.LowerBound(event.parent));
+    keys.push_back(IsElection(event) ? std::min(forest.LowerBound(event.round), last)
+                                     : forest.NodeOf(event));
+    if (const auto cited = CitedBy(event)) keys.push_back(forest.LowerBound(*cited));
   }
   for (const Witness& witness : divergence.evidence) keys.push_back(forest.NodeOf(witness.event));
   // What was decided matters to every violation of a decree.
@@ -266,25 +281,29 @@ std::vector<std::string> Omissions(const Forest& forest, std::uint64_t rounds_le
 
 }  // namespace
 
-Scene MakeScene(const Violation& violation, const Forest& forest, const Divergence& divergence,
+Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence& of_tree,
                 const trace::Locator* locator) {
-  RowMaker maker(forest, KeyNodes(violation, forest, divergence));
-  for (const Witness& witness : violation.witnesses) maker.Mark(violation, witness, locator);
+  const Violation& violation = incident.first;
+  const Divergence divergence = InLightOf(violation, of_tree);
+  RowMaker maker(violation, forest, KeyNodes(violation, forest, divergence));
+  for (const Witness& witness : violation.witnesses) maker.Mark(witness, locator);
 
   Scene scene = {.violation = violation,
+                 .aftermath = internal::Aftermath(incident),
                  .tree = fmt::format("group {}", violation.group),
                  .place = locator != nullptr ? locator->Describe(violation.position) : "",
                  .rows = maker.Finish(),
                  .omissions = Omissions(forest, maker.rounds_left_out()),
                  .divergence = divergence,
                  .divergence_evidence = {}};
-  if (!IsLog(violation.protocol)) scene.tree += fmt::format(", instance {}", violation.instance);
+  if (!IsLog(violation.protocol)) scene.tree += ", " + internal::InstanceText(violation.instance);
   for (const Witness& witness : divergence.evidence) {
     // Worded as a disagreement, so that the values are given.
     const Violation clash = {.protocol = violation.protocol,
                              .rule = Rule::kWrongValue,
                              .message = {},
-                             .witnesses = {witness}};
+                             .witnesses = {witness},
+                             .value_texts = violation.value_texts};
     scene.divergence_evidence.push_back(StatementOf(clash, clash.witnesses.front(), locator));
   }
   return scene;

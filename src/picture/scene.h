@@ -1,5 +1,5 @@
-// One violation as it is drawn: a few rounds of its tree, in words, with the rest folded away. The
-// text here is not yet escaped.
+// One incident as it is drawn: a few rounds around its first violation, in words, with the rest
+// folded away. The text here is not yet escaped.
 
 #ifndef QTREE_PICTURE_SCENE_H_
 #define QTREE_PICTURE_SCENE_H_
@@ -24,7 +24,7 @@ enum class Shape : std::uint8_t {
   kGhost,
   kMissing,  // A round that is named, and whose add is not at hand.
   kFold,     // Several rounds.
-  kNote,     // No round: a term's leaders, or what an instance's replicas applied.
+  kNote,     // No round: a term's leaders or votes, or what an instance's replicas applied.
 };
 
 // The line that leads to a row.
@@ -50,6 +50,7 @@ struct Row {
 
 struct Scene {
   Violation violation;
+  std::string aftermath;               // A sentence on the incident's other violations, or empty.
   std::string tree;                    // "group 0, instance 7"
   std::string place;                   // Where it was found; empty if unknown.
   std::vector<Row> rows;               // In order of round.
@@ -58,8 +59,8 @@ struct Scene {
   std::vector<Statement> divergence_evidence;
 };
 
-// The forest's record must have been given the violation's witnesses. `locator` may be null.
-Scene MakeScene(const Violation& violation, const Forest& forest, const Divergence& divergence,
+// The first violation's witnesses must be pinned in the forest's record. `locator` may be null.
+Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence& of_tree,
                 const trace::Locator* locator);
 
 // "Replicas have already diverged", or what can be said instead.

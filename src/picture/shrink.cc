@@ -40,7 +40,7 @@ bool Arrange(Shrunk& shrunk, bool strict) {
   constexpr std::size_t kMaxEventsToPermute = 6;
   const auto rank = [](const Witness& witness) {
     const Event& event = witness.event;
-    return std::tuple<Op, Round, std::uint64_t>(event.op, event.round, event.position);
+    return std::tuple<Kind, Round, std::uint64_t>(event.kind(), event.round, event.position);
   };
   std::ranges::sort(shrunk.events, {}, rank);
   do {
@@ -70,6 +70,10 @@ Shrunk Shrink(trace::CheckOptions options) {
     Reread(options, excerpt);
   }
   Shrunk shrunk = {violation, report.counters.events, excerpt.Events()};
+  if (violation.rule == Rule::kLogDiverged && !violation.proven) {
+    // The adds of its two rounds are gone. A base excuses that, and not the violation.
+    shrunk.events.insert(shrunk.events.begin(), {Event::Base().InGroup(violation.group), ""});
+  }
   if (Shrunk arranged = shrunk; Arrange(arranged, options.strict)) return arranged;
   if (!PlaceInReport(shrunk, options.strict)) {
     throw io::InputError(fmt::format(
@@ -83,7 +87,13 @@ Shrunk Shrink(trace::CheckOptions options) {
 
 void WriteShrunk(const Shrunk& shrunk, const std::string& path) {
   formats::JsonlWriter writer(path);
-  writer.Start(shrunk.violation.protocol);
+  writer.value_texts = shrunk.violation.value_texts;
+  const Protocol protocol = shrunk.violation.protocol;
+  if (protocol == Protocol::kRaft && shrunk.events.front().event.indexed()) {
+    writer.StartIndexed(protocol);
+  } else {
+    writer.Start(protocol);
+  }
   if (shrunk.violation.proven) writer.MarkPartial();
   for (const auto& [event, source] : shrunk.events) {
     const Event named = event.From(source.empty() ? 0 : writer.Source(source));

@@ -1,7 +1,7 @@
 // Cuts a trace down to the events that show its first violation.
 //
 // Deleting events leaves gaps, which must not pass for violations. So a proven violation is written
-// as a partial trace. One that rests on an absence is written as the one event that waits, for
+// as a partial trace. One that rests on an absence is written as the events that wait, for
 // which the whole trace has no answer either.
 
 #ifndef QTREE_PICTURE_SHRINK_H_

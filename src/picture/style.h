@@ -95,7 +95,7 @@ figcaption svg { margin-right: 3px; vertical-align: middle }
 .after > div { flex: 1 1 400px }
 .after > div:first-child { flex-basis: 590px }
 .after ul { padding-left: 18px; list-style: disc }
-.diverged h3 { color: var(--bad) }
+.diverged h3, .blame b { color: var(--bad) }
 )css";
 
 }  // namespace qtree::picture

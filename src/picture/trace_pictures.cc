@@ -30,10 +30,10 @@ TracePictures::TracePictures(const Paths& paths, trace::CheckOptions& options)
 }
 
 void TracePictures::Write(const trace::CheckResult& result) {
-  const std::vector<Violation>& violations = result.report.violations;
-  if (reread_ && !violations.empty()) {
+  const std::vector<Incident>& incidents = result.report.incidents;
+  if (reread_ && !incidents.empty()) {
     Album& album = pictures_.album();
-    for (const Violation& violation : violations) album.Notice(violation);
+    for (const Incident& incident : incidents) album.Notice(incident.first);
     try {
       if (Reread(options_, album) < result.report.counters.events) album.NoteMissed();
     } catch (const io::InputError& error) {

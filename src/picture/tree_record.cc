@@ -11,10 +11,15 @@ namespace {
 constexpr std::size_t kMaxFactsPerRound = 16;
 constexpr std::size_t kUnfoldedNeighbours = 3;
 
+// Votes, acks and restarts are so many that only witnesses are drawn.
+bool IsFact(const Event& event) {
+  return event.op <= Op::kCommit || IsOutcome(event) || event.kind() == Kind::kTruncate;
+}
+
 void KeepIfHighest(Segment& run, const Event& event, std::string_view source) {
-  if (event.op != Op::kCommit && event.op != Op::kApply) return;
+  if (event.kind() != Kind::kCommit && event.kind() != Kind::kApply) return;
   const auto known = std::ranges::find_if(
-      run.facts, [&](const Witness& fact) { return fact.event.op == event.op; });
+      run.facts, [&](const Witness& fact) { return fact.event.kind() == event.kind(); });
   if (known == run.facts.end()) {
     run.facts.push_back({event, std::string(source)});
   } else if (known->event.round < event.round) {
@@ -28,9 +33,7 @@ bool IsDisputed(const Segment& segment) {
   for (const Witness& a : segment.facts) {
     if (a.event.op == Op::kAdd && a.event.parent != segment.parent) return true;
     for (const Witness& b : segment.facts) {
-      const bool comparable = a.event.round == b.event.round &&
-                              (a.event.op == Op::kState) == (b.event.op == Op::kState);
-      if (comparable && ValuesDiffer(a.event, b.event)) return true;
+      if (a.event.round == b.event.round && ValuesDiffer(a.event, b.event)) return true;
     }
   }
   return false;
@@ -38,19 +41,34 @@ bool IsDisputed(const Segment& segment) {
 
 }  // namespace
 
-void TreeRecord::Focus(const Witness& witness) {
+void TreeRecord::Focus(const Event& witness) {
+  foci_.insert(RoundOf(witness, protocol_));
+  if (const std::optional<Round> cited = CitedBy(witness)) foci_.insert(*cited);
+}
+
+void TreeRecord::Pin(const Witness& witness) {
   const Event& event = witness.event;
-  foci_.insert(RoundOf(event, protocol_));
-  if (event.op == Op::kAdd) foci_.insert(event.parent);
-  if (event.op != Op::kLead) Keep(event, witness.source, SIZE_MAX);
+  Focus(event);
+  if (const std::optional<Round> cited = CitedBy(event)) Isolate(*cited);
+  if (IsFact(event)) {
+    Keep(event, witness.source, SIZE_MAX);
+  } else if (!IsElection(event)) {
+    Isolate(event.round);
+  }
+}
+
+void TreeRecord::Restart() {
+  TreeRecord fresh(protocol_);
+  fresh.foci_ = std::move(foci_);
+  *this = std::move(fresh);
 }
 
 void TreeRecord::Add(const Event& event, std::string_view source) {
-  if (event.op == Op::kLead) return;
+  if (!IsFact(event)) return;
   const Round round = RoundOf(event, protocol_);
   const auto run = Covering(round);
   const bool is_folded = run != segments_.end() && run->first != run->second.last &&
-                         (protocol_ == Protocol::kRaft || round.minor == 0);
+                         (CountsEntries() || round.minor == 0);
   if (is_folded && (event.op != Op::kAdd || Follows(event.parent, round))) {
     KeepIfHighest(run->second, event, source);
     return;
@@ -63,7 +81,7 @@ Segment& TreeRecord::Isolate(Round round) {
   if (auto run = Covering(round); run != segments_.end()) {
     if (run->first == run->second.last) return run->second;
     // A run of views holds only rounds (view, 0).
-    const Round member = protocol_ == Protocol::kRaft ? round : Round{round.major, 0};
+    const Round member = CountsEntries() ? round : Round{round.major, 0};
     if (round < run->second.last) SplitAfter(run, member);
     if (run->first < member) SplitAfter(run, Step(member, -1));
   }
@@ -71,13 +89,13 @@ Segment& TreeRecord::Isolate(Round round) {
 }
 
 Round TreeRecord::Step(Round round, int steps) const {
-  (protocol_ == Protocol::kRaft ? round.minor : round.major) += steps;
+  (CountsEntries() ? round.minor : round.major) += steps;
   return round;
 }
 
 bool TreeRecord::Follows(Round parent, Round round) const {
   return IsLog(protocol_) && parent < round && Step(parent, 1) == round &&
-         (protocol_ == Protocol::kRaft || round.minor == 0);
+         (CountsEntries() || round.minor == 0);
 }
 
 TreeRecord::Iterator TreeRecord::Covering(Round round) {
@@ -98,17 +116,17 @@ void TreeRecord::SplitAfter(Iterator run, Round round) {
 
 void TreeRecord::Keep(const Event& event, std::string_view source, std::size_t max_facts) {
   Segment& segment = Isolate(RoundOf(event, protocol_));
-  if (event.op == Op::kAdd && !segment.parent) segment.parent = event.parent;
-  std::size_t appliers = 0;
+  if (!segment.parent) segment.parent = ParentOf(event);
+  const bool source_matters = event.op > Op::kCommit && event.op != Op::kState;
+  std::size_t sources = 0;
   for (Witness& fact : segment.facts) {
     const Event& known = fact.event;
-    if (known.op != event.op || ValuesDiffer(known, event)) continue;
-    if (event.op == Op::kAdd && known.parent != event.parent) continue;
-    if (event.has_value && !known.has_value) {
-      fact = {event, std::string(source)};
-      return;
-    }
-    if (event.op != Op::kApply || fact.source == source || ++appliers == kMaxAppliersKept) return;
+    if (known.kind() != event.kind() || ValuesDiffer(known, event)) continue;
+    if (ParentOf(known) != ParentOf(event)) continue;
+    const bool is_repeat = !source_matters || fact.source == source;
+    if (!is_repeat && ++sources < kMaxSourcesKept) continue;
+    if (event.has_value && !known.has_value) fact = {event, std::string(source)};
+    return;
   }
   if (segment.facts.size() < max_facts) {
     segment.facts.push_back({event, std::string(source)});

@@ -12,42 +12,33 @@
 #include <string_view>
 #include <vector>
 
-#include "base/model.h"
+#include "picture/deeds.h"
 #include "qtree/event.h"
 #include "qtree/report.h"
 
 namespace qtree::picture {
 
-inline bool IsLog(Protocol protocol) {
-  return internal::ModelOf(protocol) == internal::Model::kLog;
-}
-
-// Under a decree protocol, applies and states belong to the whole instance: they go under kRoot.
-inline Round RoundOf(const Event& event, Protocol protocol) {
-  const bool names_round = IsLog(protocol) || (event.op != Op::kApply && event.op != Op::kState);
-  return names_round ? event.round : kRoot;
-}
-
-inline bool ValuesDiffer(const Event& a, const Event& b) {
-  return a.has_value && b.has_value && a.value != b.value;
-}
-
 // One round, or a run of consecutive ones in which each is the parent of the next.
 struct Segment {
   Round last;
-  std::optional<Round> parent = {};  // Of the first round. Empty until its add is seen.
-  // The distinct events. A run keeps only its highest commit and its highest apply.
+  std::optional<Round> parent = {};  // Of the first round. Empty until an add gives it.
+  // The distinct adds, commits, outcomes and truncations.
+  // A run keeps only its highest commit and its highest apply.
   std::vector<Witness> facts = {};
 };
 
 class TreeRecord {
  public:
-  static constexpr std::size_t kMaxAppliersKept = 5;  // Of one value in one round.
+  static constexpr std::size_t kMaxSourcesKept = 5;  // Of one apply, snapshot or truncation.
 
   explicit TreeRecord(Protocol protocol) : protocol_(protocol) {}
 
-  // Keeps the witness, and from now on its surroundings.
-  void Focus(const Witness& witness);
+  // Keeps the surroundings of a witness from now on.
+  void Focus(const Event& witness);
+  // Makes sure of the witness itself, and of the rounds that it names.
+  void Pin(const Witness& witness);
+  // For a reset: forgets all but where to focus.
+  void Restart();
   // Events may come in any order.
   void Add(const Event& event, std::string_view source);
   void Excuse(Round base) { base_ = std::max(base_, base); }
@@ -70,6 +61,10 @@ class TreeRecord {
   // Compaction leaves this many segments, and comes again when they have doubled.
   [[nodiscard]] std::size_t SegmentsToKeep() const { return 256 + 16 * foci_.size(); }
 
+  // Otherwise a run is of views.
+  [[nodiscard]] bool CountsEntries() const {
+    return protocol_ == Protocol::kRaft || protocol_ == Protocol::kZab;
+  }
   [[nodiscard]] Round Step(Round round, int steps) const;
   [[nodiscard]] bool Follows(Round parent, Round round) const;
   Iterator Covering(Round round);

@@ -60,6 +60,24 @@ TEST_F(PictureFlagsTest, ARunWithNoViolationGetsASummary) {
   EXPECT_EQ(Draw({"check", "--partial", test::CasePath("add-may-be-lost")}).exit_code, 3);
   ExpectInBoth({"inconclusive"});
   EXPECT_TRUE(PageHas("1 event still waited for an add or a commit."));
+  EXPECT_TRUE(PageHas("It needs the add of "));
+  EXPECT_TRUE(PageHas("Covered: 1 group"));
+}
+
+TEST_F(PictureFlagsTest, ARealForkIsOnePicture) {
+  Draw({"check", QTREE_SOURCE_DIR "/tests/data/traces/libraft-heartbeat-match.jsonl"});
+  ExpectInBoth({"1 incident (", " more violations have the same cause"});
+  EXPECT_FALSE(PageHas(R"(id="v2")"));
+}
+
+TEST_F(PictureFlagsTest, NamesTheReplicaAtFaultAndItsValuesAsWritten) {
+  Draw({"check", directory_.Write("run.jsonl", R"({"qtree":2,"protocol":"raft"}
+{"op":"vote","source":"n2","round":2,"value":"<n1>"}
+{"op":"vote","source":"n2","round":2,"value":"n3"}
+)")});
+  ExpectInBoth({"double-vote", "At fault: "});
+  EXPECT_TRUE(PageHas("At fault: <b>n2</b>"));
+  EXPECT_TRUE(PageHas(R"(n2 voted for "&lt;n1&gt;" in term 2)"));
 }
 
 TEST_F(PictureFlagsTest, APipeKeepsTheTreeOfAViolationThatIsLongPast) {
@@ -72,16 +90,17 @@ TEST_F(PictureFlagsTest, APipeKeepsTheTreeOfAViolationThatIsLongPast) {
   EXPECT_FALSE(PageHas("no longer at hand"));
 }
 
-TEST_F(PictureFlagsTest, ThePageStaysSmallInAFloodOfViolations) {
+TEST_F(PictureFlagsTest, ThePageStaysSmallInAFloodOfIncidents) {
   std::vector<Event> events;
-  test::AppendEntries(events, kRoot, {1, 5000}, true);
-  for (std::uint64_t term = 2; term < 1000; ++term) {
-    events.push_back(Event::Add({term, 4 * term}, {1, 4 * term - 1}, term));
+  for (std::uint64_t term = 1; term < 999; ++term) {
+    const Round parent = term == 1 ? kRoot : Round{term - 1, 5 * term - 5};
+    test::AppendEntries(events, parent, {term, 5 * term}, true);
+    events.push_back(Event::Commit({term, 5 * term}, 1));
   }
   test::WriteTrace(directory_.Path("flood"), Protocol::kRaft, events);
   EXPECT_EQ(Draw({"check", "--max-violations", "0", directory_.Path("flood")}).exit_code, 1);
-  EXPECT_TRUE(PageHas("998 violations"));
-  EXPECT_TRUE(PageHas("This page shows 100 of the violations."));
+  EXPECT_TRUE(PageHas("998 incidents"));
+  EXPECT_TRUE(PageHas("This page shows 100 of the incidents."));
   EXPECT_LT(std::filesystem::file_size(html_), 1U << 20);
 }
 

@@ -25,20 +25,29 @@ using Lines = std::vector<std::string>;
 using test::AppendEntries;
 
 // As a live monitor does, if there is a look-back, or else as a check of files does.
-std::vector<Scene> ScenesOf(Protocol protocol, std::span<const Event> events,
+std::vector<Scene> ScenesOf(Protocol protocol, std::vector<Event> events,
                             std::size_t look_back_events = 0) {
   Album album(look_back_events);
   Checker checker({.protocol = protocol,
                    .on_violation = [&](const Violation& violation) { album.Notice(violation); },
                    .complete = true});
   std::uint64_t line = 0;
-  for (const Event& event : events) {
+  for (Event& event : events) {
+    event = event.At(++line);
+    if (event.source != 0) {
+      const std::string name = "n" + std::to_string(event.source);
+      event = event.From(checker.Source(name));
+      album.NameSource(event.source, name);
+    }
     if (look_back_events > 0) album.Accept({&event, 1});
-    checker.Check(event.At(++line));
+    checker.Check(event);
   }
   const Report report = checker.Finish();
-  if (look_back_events == 0) album.Accept(events);
-  return album.Draw(report.violations, nullptr);
+  if (look_back_events == 0) {
+    for (const Incident& incident : report.incidents) album.Notice(incident.first);
+    album.Accept(events);
+  }
+  return album.Draw(report.incidents, nullptr);
 }
 
 // Each row with its parent, as "1 <- 0: term 2 index 2 (committed) *". A star is a witness.
@@ -125,6 +134,59 @@ TEST(SceneTest, AChangedValueIsTheFaultOfTheChildsEdge) {
   EXPECT_TRUE(scene.rows[2].edge_at_fault);
 }
 
+TEST(SceneTest, AForgottenAckShowsWhereTheLogEnded) {
+  std::vector<Event> events;
+  AppendEntries(events, kRoot, {1, 2}, true);
+  events.insert(events.end(),
+                {Event::Ack({1, 2}, 1).From(2), Event::Vote({2}, 3, {1, 1}).From(2),
+                 Event::Truncate({1, 2}).From(3), Event::Snapshot({1, 1}, 9).From(3)});
+  const Scene scene = ScenesOf(Protocol::kRaft, events).at(0);
+  EXPECT_EQ(Outline(scene), Lines({"0: root", "1 <- 0: term 1 index 1 (committed)",
+                                   "2 <- 1: term 1 index 2 (committed) *", "3: term 2 (votes) *"}));
+  EXPECT_EQ(
+      scene.rows[1].detail,
+      "value 1000001 · applied by a replica · snapshot installed by n3 · n2's log ended here");
+  EXPECT_EQ(scene.rows[2].detail, "value 1000002 · applied by a replica · cut by n3");
+  EXPECT_EQ(scene.violation.at_fault, "n2");
+  EXPECT_TRUE(scene.aftermath.starts_with("1 more violation has the same cause"));
+}
+
+TEST(SceneTest, AGapShowsWhereTheStateStood) {
+  std::vector<Event> events;
+  AppendEntries(events, kRoot, {1, 3000}, true);
+  events.push_back(Event::ApplyAfter({1, 2000}, {1, 1000}).From(2));
+  const std::vector<Row> rows = ScenesOf(Protocol::kZab, events).at(0).rows;
+  const auto stood = std::ranges::find(rows, "zxid 0x1000003e8", &Row::title);
+  ASSERT_NE(stood, rows.end());
+  EXPECT_TRUE(stood->detail.ends_with("n2's state stood here"));
+  EXPECT_EQ(rows.at(1).title, "997 transactions");
+}
+
+TEST(SceneTest, AnAddWithAnUnknownParentHangsFromNothing) {
+  const std::vector<Event> events = {Event::Add({1}, kUnknownParent, 7), Event::Add({1}, kRoot, 7),
+                                     Event::Commit({1}), Event::Add({2}, kUnknownParent, 8)};
+  const Scene scene = ScenesOf(Protocol::kPaxos, events).at(0);
+  EXPECT_EQ(Outline(scene), Lines({"0: root", "1 <- 0: ballot 1 (committed, yet skipped) *",
+                                   "2: ballot 2 (added) *"}));
+  EXPECT_EQ(scene.rows[2].detail, "value 8 · parent unknown");
+  EXPECT_EQ(scene.rows[2].later_parent, std::nullopt);
+}
+
+TEST(SceneTest, EachSideOfAResetHasItsOwnTree) {
+  std::vector<Event> events;
+  for (std::uint64_t ballot = 1; ballot <= 5; ++ballot) {
+    events.push_back(Event::Add({ballot}, kRoot, 7).InInstance(3));
+    if (ballot % 2 == 0) events.push_back(Event::Commit({ballot}, 8).InInstance(3));
+    events.push_back(Event::Reset());
+  }
+  for (const std::size_t look_back_events : {0, 100}) {
+    const std::vector<Scene> scenes = ScenesOf(Protocol::kPaxos, events, look_back_events);
+    ASSERT_EQ(scenes.size(), 2U);
+    EXPECT_EQ(Outline(scenes[0]), Lines({"0: root", "1 <- 0: ballot 2 (committed) *"}));
+    EXPECT_EQ(Outline(scenes[1]), Lines({"0: root", "1 <- 0: ballot 4 (committed) *"}));
+  }
+}
+
 TEST(SceneTest, SaysWhenTheLookBackWasTooShort) {
   const Scene scene = ScenesOf(Protocol::kRaft, LongFork(), 100).at(0);
   EXPECT_EQ(scene.omissions.at(scene.omissions.size() - 2),
@@ -139,7 +201,9 @@ TEST(SceneTest, EveryWitnessIsDrawnInASmallTree) {
   for (const sim::Spec& spec : sim::Catalog()) {
     for (std::uint64_t seed = 0; seed < test::SeedCount(300); ++seed) {
       SCOPED_TRACE(std::string(Name(spec.protocol)) + " seed " + std::to_string(seed));
-      const auto events = test::RandomHistory(spec.protocol, seed, seed % 60 == 7 ? 3000 : 100);
+      const auto events =
+          seed % 3 == 0 ? test::DenseHistory(spec.protocol, seed, 12)
+                        : test::RandomHistory(spec.protocol, seed, seed % 60 == 7 ? 3000 : 100);
       for (const Scene& scene : ScenesOf(spec.protocol, events, seed % 2 * 40)) {
         rules.insert(scene.violation.rule);
         std::size_t witnesses = 0;
@@ -156,9 +220,8 @@ TEST(SceneTest, EveryWitnessIsDrawnInASmallTree) {
       }
     }
   }
-  rules.erase(Rule::kValueChanged);  // Rare here, so it has a test of its own.
   if (test::SeedCount(300) >= 300) {
-    EXPECT_EQ(rules.size(), 8U);
+    EXPECT_EQ(rules.size(), internal::kRuleCount);
   }
 }
 
@@ -207,7 +270,7 @@ TEST(TreeRecordTest, FoldingChangesNoRoundsParentOrStatus) {
 
 TEST(TreeRecordTest, StaysBoundedWhenNothingFolds) {
   TreeRecord record(Protocol::kRaft);
-  record.Focus({Event::Commit({5000, 5000}), "n1"});
+  record.Focus(Event::Commit({5000, 5000}));
   for (std::uint64_t term = 1; term <= 20'000; ++term) {
     record.Add(Event::Add({term, term}, {term - 1, term - 1}, term), "n1");
     ASSERT_LT(record.segments().size(), 600U);
@@ -237,6 +300,29 @@ TEST(DivergenceTest, FollowsFromStatesThatDiffer) {
   const Scene scene = ScenesOf(Protocol::kPaxos, events).at(0);
   EXPECT_EQ(scene.divergence.answer, Answer::kYes);
   EXPECT_EQ(Outline(scene), Lines({"0: root", "1: outcome *"}));
+}
+
+TEST(DivergenceTest, TakesASnapshotsValueForAState) {
+  std::vector<Event> events = {Event::Add({1, 1}, kRoot, 7), Event::Commit({1, 1}, 8),
+                               Event::Apply({1, 1}, 7).From(1), Event::Snapshot({1, 1}, 9).From(2)};
+  EXPECT_EQ(ScenesOf(Protocol::kRaft, events).at(0).divergence.answer, Answer::kNotSeen);
+  events.push_back(Event::State({1, 1}, 10).From(1));
+  EXPECT_EQ(ScenesOf(Protocol::kRaft, events).at(0).divergence.answer, Answer::kYes);
+}
+
+TEST(DivergenceTest, ACountThatStartsAgainIsNoIndex) {
+  const std::vector<Event> events = {Event::Add({1, 1}, kRoot, 7), Event::Add({2, 1}, {1, 1}, 7),
+                                     Event::Commit({2, 1}, 8), Event::Apply({1, 1}).From(1),
+                                     Event::Apply({2, 1}).From(2)};
+  for (const Protocol protocol : {Protocol::kRaft, Protocol::kZab}) {
+    EXPECT_EQ(ScenesOf(protocol, events).at(0).divergence.answer, Answer::kNotSeen);
+  }
+}
+
+TEST(DivergenceTest, FollowsFromAppliesThatNoLogHolds) {
+  const std::vector<Event> events = {Event::Base().Indexed(), Event::Apply({1, 6}).From(1),
+                                     Event::Apply({2, 5}).From(2)};
+  EXPECT_EQ(ScenesOf(Protocol::kRaft, events).at(0).divergence.answer, Answer::kYes);
 }
 
 TEST(DivergenceTest, OutlastsFolding) {

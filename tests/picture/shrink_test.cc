@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "base/model.h"
 #include "core/histories.h"
 #include "picture/samples.h"
 #include "support/files.h"
@@ -17,6 +18,7 @@
 namespace qtree::picture {
 namespace {
 
+using internal::InstanceOf;
 using test::Contains;
 using test::RunQtree;
 
@@ -39,14 +41,18 @@ TEST(ShrinkTest, KeepsTheFirstViolationAndInventsNothing) {
   const std::string small = directory.Path("small.jsonl");
   std::set<std::pair<Rule, bool>> kinds;
   for (const Protocol protocol :
-       {Protocol::kPaxos, Protocol::kFastPaxos, Protocol::kRaft, Protocol::kHotStuff}) {
+       {Protocol::kPaxos, Protocol::kFastPaxos, Protocol::kRaft, Protocol::kZab}) {
     for (std::uint64_t seed = 0; seed < test::SeedCount(300); ++seed) {
       SCOPED_TRACE(std::string(Name(protocol)) + " seed " + std::to_string(seed));
-      const auto events = test::RandomHistory(protocol, seed, seed % 40 == 1 ? 3000 : 60);
+      const auto events = seed % 2 == 0
+                              ? test::DenseHistory(protocol, seed, 4 + seed % 9)
+                              : test::RandomHistory(protocol, seed, seed % 40 == 1 ? 3000 : 60);
+      const bool has_reset = std::ranges::count(events, Kind::kReset, &Event::kind) > 0;
+      const bool knows_parents = std::ranges::count(events, kUnknownParent, &Event::parent) == 0;
       trace::CheckOptions options = {
-          .read = {.paths = Dealt(directory, protocol, events, seed % 3 == 0 ? 2 : 1),
+          .read = {.paths = Dealt(directory, protocol, events, seed % 3 == 0 && !has_reset ? 2 : 1),
                    .memory_bytes = seed % 40 == 1 ? 64U << 10 : 1U << 20},
-          .strict = seed % 7 == 0,
+          .strict = seed % 7 == 0 && knows_parents,
           .partial = seed % 5 == 0};
       const Report whole = trace::CheckTraces(options).report;
       if (whole.violations.empty()) continue;
@@ -59,11 +65,14 @@ TEST(ShrinkTest, KeepsTheFirstViolationAndInventsNothing) {
       ASSERT_TRUE(shrunk.comes_first || options.read.paths.size() > 1);
       for (const Witness& kept : shrunk.events) {
         const auto same = [&](const Event& event) {
-          return event.op == kept.event.op && event.group == kept.event.group &&
-                 event.instance == kept.event.instance && event.value == kept.event.value &&
+          const internal::Model model = internal::ModelOf(protocol);
+          return event.kind() == kept.event.kind() && event.group == kept.event.group &&
+                 InstanceOf(event, model) == InstanceOf(kept.event, model) &&
+                 event.value == kept.event.value &&
                  (event.round == kept.event.round || kept.event.round == kRoot);
         };
-        ASSERT_TRUE(std::ranges::any_of(events, same));
+        const bool is_excuse = kept.event.op == Op::kBase && first.rule == Rule::kLogDiverged;
+        ASSERT_TRUE(is_excuse || std::ranges::any_of(events, same));
       }
       WriteShrunk(shrunk, small);
       options.read.paths = {small};
@@ -78,7 +87,7 @@ TEST(ShrinkTest, KeepsTheFirstViolationAndInventsNothing) {
                 first.proven ? 0 : 1);
     }
   }
-  EXPECT_GE(kinds.size(), test::SeedCount(300) >= 300 ? 10U : 1U);
+  EXPECT_GE(kinds.size(), test::SeedCount(300) >= 300 ? 14U : 1U);
 }
 
 TEST(ShrinkTest, KeepsTheRuleOfEveryCase) {
@@ -118,6 +127,35 @@ TEST(ShrinkTest, WritesTheWitnessesAsAPartialTrace) {
   EXPECT_EQ(RunQtree({"shrink", "-", "--out", out}, test::ReadFile(test::OldTermCommitPath())).out,
             "");
   EXPECT_EQ(test::ReadFile(out), expected);
+}
+
+TEST(ShrinkTest, KeepsWhetherTheGroupIsIndexed) {
+  const std::string applies = R"({"op":"apply","source":"a","round":[1,6]}
+{"op":"apply","source":"b","round":[2,6]}
+)";
+  const std::string first = R"({"qtree":1,"protocol":"raft"})"
+                            "\n";
+  const std::string second = R"({"qtree":2,"protocol":"raft"})"
+                             "\n";
+  const std::string base = R"({"op":"base","instance":0})"
+                           "\n";
+  // Only the base has the mark, and it is not kept.
+  EXPECT_EQ(RunQtree({"shrink", "-"}, first + applies + second + base).out,
+            second +
+                R"({"qtree":2,"partial":true})"
+                "\n" +
+                applies);
+  EXPECT_EQ(RunQtree({"shrink", "-"}, first + applies + base).out, first + base + applies);
+}
+
+TEST(ShrinkTest, TakesNothingFromTheOtherSideOfAReset) {
+  const std::vector<Event> events = {Event::Add({1}, kRoot, 5), Event::Reset(),
+                                     Event::Add({1}, kRoot, 7), Event::Commit({1}),
+                                     Event::Add({2}, kUnknownParent, 8)};
+  const test::TempDir directory;
+  const Shrunk shrunk = Shrink({.read = {.paths = Dealt(directory, Protocol::kPaxos, events, 1)}});
+  ASSERT_EQ(shrunk.events.size(), 3U);
+  EXPECT_EQ(shrunk.events[0].event.value, 7U);
 }
 
 TEST(ShrinkTest, KeepsThePathThatPutsAForkOnTheTrunk) {

@@ -1,0 +1,53 @@
+// Where in a tree an event belongs, and which events can disagree.
+
+#ifndef QTREE_PICTURE_DEEDS_H_
+#define QTREE_PICTURE_DEEDS_H_
+
+#include <optional>
+
+#include "base/model.h"
+#include "qtree/event.h"
+
+namespace qtree::picture {
+
+inline bool IsLog(Protocol protocol) {
+  return internal::ModelOf(protocol) == internal::Model::kLog;
+}
+
+// Its round is a term or a ballot, and no node of the tree.
+inline bool IsElection(const Event& event) {
+  return event.kind() == Kind::kLead || event.kind() == Kind::kVote;
+}
+
+// Its value is the digest of a state machine, and not of an entry.
+inline bool IsState(const Event& event) {
+  return event.kind() == Kind::kState || event.kind() == Kind::kSnapshot;
+}
+
+// A replica acted on a decision.
+inline bool IsOutcome(const Event& event) { return event.kind() == Kind::kApply || IsState(event); }
+
+// Under a decree protocol, outcomes belong to the whole instance: they go under kRoot.
+inline Round RoundOf(const Event& event, Protocol protocol) {
+  return IsLog(protocol) || !IsOutcome(event) ? event.round : kRoot;
+}
+
+// Of an add, if it is known.
+inline std::optional<Round> ParentOf(const Event& event) {
+  if (event.op != Op::kAdd || event.parent == kUnknownParent) return std::nullopt;
+  return event.parent;
+}
+
+// The other round that an event names: a parent, an `after` or a `last`.
+inline std::optional<Round> CitedBy(const Event& event) {
+  if (event.op == Op::kAdd) return ParentOf(event);
+  return event.after() ? event.after() : event.last();
+}
+
+inline bool ValuesDiffer(const Event& a, const Event& b) {
+  return a.has_value && b.has_value && a.value != b.value && IsState(a) == IsState(b);
+}
+
+}  // namespace qtree::picture
+
+#endif  // QTREE_PICTURE_DEEDS_H_
