@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -57,6 +58,12 @@ class Feed {
   [[nodiscard]] virtual io::InputError Error(std::uint64_t line, std::string_view cause) const = 0;
 };
 
+// Which part of a longer stream a file holds, as after rotation.
+struct Sequence {
+  std::uint64_t stream = 0;
+  std::uint64_t index = 0;
+};
+
 // One file or directory, read a little at a time.
 class Input {
  public:
@@ -65,17 +72,22 @@ class Input {
   // Calls Feed::Declare if the start of the input names a protocol, and delivers nothing. Called
   // before Read, again while it returns kIdle, and only if the protocol is still unknown.
   virtual io::Flow FindProtocol(Feed& feed) = 0;
+  // May be called before Read, for a regular file. It delivers nothing either.
+  virtual std::optional<Sequence> FindSequence(Feed& /*feed*/) { return std::nullopt; }
   // Delivers the next few events. It does not sleep: the reader does, when every input is idle.
   virtual io::Flow Read(Feed& feed) = 0;
   // From 0 to 1, or negative if unknown.
   [[nodiscard]] virtual double fraction_read() const { return -1; }
 };
 
+class TextPages;
+
 struct InputFile {
   std::string path;
   bool follow = false;                    // At the end of the data, return kIdle rather than kEnd.
   std::unique_ptr<io::ByteStream> bytes;  // Null for a directory.
   std::size_t look_ahead_bytes = 0;       // How far past the first event FindProtocol may search.
+  TextPages* texts = nullptr;             // For the texts of hashed values, if anyone wants them.
 };
 
 // Made afresh for each run, so that the files of a run may share state through it.

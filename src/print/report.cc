@@ -227,11 +227,11 @@ std::string Summary(const Report& report, const Presentation& presentation) {
   }
   out += rules.empty() ? "\n" : " (" + rules + ")\n";
   if (counters.incidents > 0 && counters.incidents < counters.violations) {
-    out += fmt::format("  By cause, they are {}.\n", Counted(counters.incidents, "incident"));
+    out += fmt::format("  Grouped by cause: {}.\n", Counted(counters.incidents, "incident"));
   }
   if (presentation.list_violations && counters.incidents > report.incidents.size()) {
-    out += fmt::format("  Listed: {} of them. The limits are --max-violations and --memory.\n",
-                       report.incidents.size());
+    out += fmt::format("  Listed: {}. The limits are --max-violations and --memory.\n",
+                       Counted(report.incidents.size(), "incident"));
   }
   if (report.verdict != Verdict::kViolated && counters.events > 0) {
     out += CoverageText(report.coverage);

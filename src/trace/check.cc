@@ -1,5 +1,6 @@
 #include "trace/check.h"
 
+#include <algorithm>
 #include <mutex>
 #include <optional>
 #include <utility>
@@ -8,14 +9,15 @@
 #include "qtree/monitor.h"
 #include "report/wording.h"
 #include "trace/run_feed.h"
+#include "trace/value_texts.h"
 
 namespace qtree::trace {
 namespace {
 
 class CheckingSink final : public ReportingSink {
  public:
-  CheckingSink(const CheckOptions& options, CheckResult& result)
-      : options_(options), result_(result) {}
+  CheckingSink(const CheckOptions& options, formats::TextPages& texts, CheckResult& result)
+      : options_(options), texts_(texts), result_(result) {}
 
   void Start(Protocol protocol) override {
     result_.protocol = protocol;
@@ -43,6 +45,7 @@ class CheckingSink final : public ReportingSink {
   void Accept(std::span<const Event> events) override {
     producer_->Emit(events);
     if (options_.watcher != nullptr) Show(events, *options_.watcher);
+    if (texts_.full()) TurnPage();
   }
 
   void NoteLost(std::uint64_t events) override {
@@ -79,6 +82,17 @@ class CheckingSink final : public ReportingSink {
   static constexpr std::size_t kEventsPerNotice = std::size_t{1} << 15;
   static constexpr std::size_t kMaxHeldViolations = 1024;
 
+  // Keeps the texts from around each violation that the report may list.
+  void TurnPage() {
+    monitor_->Flush();
+    const Counters before = std::exchange(at_last_page_, monitor_->counters());
+    const auto lists_more = [this](std::uint64_t had, std::uint64_t has) {
+      return has > had && (options_.max_violations == 0 || had < options_.max_violations);
+    };
+    texts_.Turn(lists_more(before.violations, at_last_page_.violations) ||
+                lists_more(before.incidents, at_last_page_.incidents));
+  }
+
   // On the monitor's thread.
   void Hold(const Violation& violation) {
     const std::lock_guard lock(held_mutex_);
@@ -96,7 +110,9 @@ class CheckingSink final : public ReportingSink {
   }
 
   const CheckOptions& options_;
+  formats::TextPages& texts_;
   CheckResult& result_;
+  Counters at_last_page_;
   std::size_t events_since_notice_ = 0;
   std::vector<formats::Caveat> caveats_;
   std::mutex held_mutex_;
@@ -111,11 +127,14 @@ CheckResult CheckTraces(const CheckOptions& options) {
   ReadOptions read = options.read;
   if (options.strict) read.order = Locator::Order::kOneAfterAnother;
   read.strict = options.strict;
+  formats::TextPages texts(std::min(read.memory_bytes / 256, std::size_t{1} << 20));
+  read.texts = &texts;
   CheckResult result;
   result.partial = options.partial;
-  CheckingSink sink(options, result);
+  CheckingSink sink(options, texts, result);
   ReadTraces(read, sink, result.locator);
   sink.Finish();
+  ShowValueTexts(result.report, texts, read);
   return result;
 }
 

@@ -6,6 +6,7 @@
 #include <chrono>
 #include <deque>
 #include <memory>
+#include <set>
 #include <thread>
 #include <utility>
 
@@ -26,14 +27,15 @@ struct Track {
   std::size_t file = 0;
   formats::InputFile unread;              // Until its first bytes show what it holds.
   std::unique_ptr<formats::Input> input;  // From then on.
+  formats::Sequence sequence;
   Frontier frontier;
   std::uint64_t events = 0;
   std::uint64_t resting_until = 0;  // A turn. An idle input must not hold up the others.
 };
 
-bool IsDirectory(const std::string& path) {
+bool HasType(const std::string& path, mode_t type) {
   struct stat status = {};
-  return path != "-" && stat(path.c_str(), &status) == 0 && S_ISDIR(status.st_mode);
+  return path != "-" && stat(path.c_str(), &status) == 0 && (status.st_mode & S_IFMT) == type;
 }
 
 class Reader {
@@ -56,6 +58,8 @@ class Reader {
   void Run() {
     OpenMore();
     FindProtocol();
+    run_.ordered = options_.paths.size() == 1 ||
+                   options_.order == Locator::Order::kOneAfterAnother || PutInSequence();
     run_.sink.Start(*run_.protocol);
     while (!tracks_.empty() && !Stopped()) {
       ++turn_;
@@ -92,7 +96,7 @@ class Reader {
       track.file = opened_++;
       const std::string& path = options_.paths[track.file];
       track.unread = {path, options_.follow, nullptr};
-      if (IsDirectory(path)) continue;
+      if (HasType(path, S_IFDIR)) continue;
       track.unread.bytes = std::make_unique<io::ByteStream>(
           io::OpenFileSource(path, options_.follow), BufferBytes());
     }
@@ -133,6 +137,7 @@ class Reader {
     if (!options_.live && !options_.follow) {
       file.look_ahead_bytes = std::min<std::size_t>(track_budget_bytes_ / 8, 1 << 20);
     }
+    file.texts = options_.texts;
     return format->open(std::move(file));
   }
 
@@ -155,10 +160,26 @@ class Reader {
                                  internal::ProtocolNames());
   }
 
+  // If the files are the parts of one stream, sorts them oldest first.
+  bool PutInSequence() {
+    if (options_.follow || opened_ < options_.paths.size() || !AreRegularFiles(options_.paths))
+      return false;
+    std::set<std::uint64_t> indices;
+    for (const auto& track : tracks_) {
+      if (!Identify(*track)) return false;
+      const auto sequence = track->input->FindSequence(feeds_[track->file]);
+      if (!sequence || !indices.insert(sequence->index).second) return false;
+      track->sequence = *sequence;
+      if (sequence->stream != tracks_[0]->sequence.stream) return false;
+    }
+    std::ranges::sort(tracks_, {}, [](const auto& track) { return track->sequence.index; });
+    return true;
+  }
+
   // The track that is furthest behind, or null if all are resting.
   Track* Choose() {
     const auto ready = [this](const Track& track) { return track.resting_until <= turn_; };
-    if (tracks_.size() == 1 || options_.order == Locator::Order::kOneAfterAnother) {
+    if (tracks_.size() == 1 || run_.ordered) {
       return ready(*tracks_[0]) ? tracks_[0].get() : nullptr;
     }
     // Where the events do not say who is ahead, keep the files level by size, or else by count.
@@ -216,6 +237,10 @@ class Reader {
 };
 
 }  // namespace
+
+bool AreRegularFiles(const std::vector<std::string>& paths) {
+  return std::ranges::all_of(paths, [](const std::string& path) { return HasType(path, S_IFREG); });
+}
 
 void ReadTraces(const ReadOptions& options, internal::EventSink& sink, Locator& locator) {
   Reader(options, sink, locator).Run();

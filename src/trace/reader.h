@@ -41,18 +41,25 @@ struct ReadOptions {
   // Lines from a pipe are always passed on as they arrive, once the protocol is known. With this,
   // the reader also does not wait for a header that comes after the first event.
   bool live = false;
-  // By default files are interleaved and kept level by their progress.
+  // By default files are interleaved and kept level by their progress, except for the segments of
+  // one recording. Interleaved files share no order, so a reset in one is refused.
   Locator::Order order = Locator::Order::kInterleaved;
   // Refuses what strict mode cannot check, such as an unknown parent.
   bool strict = false;
   // The run's budget. Buffers take an eighth of it, and zstd's windows up to half.
   std::size_t memory_bytes = std::size_t{256} << 20;
 
+  // Gets the short texts behind hashed values. Its owner turns the pages, between batches.
+  formats::TextPages* texts = nullptr;
+
   // Asked between batches, and about ten times a second while waiting. A stopped run is partial.
   std::function<bool()> should_stop = nullptr;
   // Called between batches.
   std::function<void(const Progress&)> on_progress = nullptr;
 };
+
+// False for standard input, pipes and directories.
+bool AreRegularFiles(const std::vector<std::string>& paths);
 
 // Calls the sink on this thread, with valid events only, and always calls Start unless it throws.
 // Throws InputError. `locator` maps the positions of the events delivered so far.

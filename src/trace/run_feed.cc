@@ -49,7 +49,12 @@ SourceId RunFeed::Source(std::string_view name, std::uint64_t line) {
 
 void RunFeed::Accept(std::span<Event> events) {
   const Protocol checked_as = protocol();
-  const auto why_refused = [checked_as, strict = run_.strict](const Event& event) {
+  const auto why_refused = [checked_as, strict = run_.strict,
+                            ordered = run_.ordered](const Event& event) {
+    constexpr std::string_view kResetHasNoPlace =
+        "a reset splits a history in two, but these files share no order; report the new history "
+        "under a new group number instead";
+    if (event.op > Op::kState && !ordered && event.kind() == Kind::kReset) return kResetHasNoPlace;
     return internal::WhyInvalid(event, checked_as, strict);
   };
   const auto refused = std::find_if(events.begin(), events.end(), [&](const Event& event) {

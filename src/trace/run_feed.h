@@ -37,6 +37,7 @@ struct RunState {
   bool protocol_overridden = protocol.has_value();
   std::string declared_at = {};
   bool strict = false;
+  bool ordered = false;  // The files are read in an order that means something.
   std::uint64_t events = 0;
   std::uint64_t lost = 0;
   // Spares the sink a call for each event. Emptied when it reaches 1,024 names.

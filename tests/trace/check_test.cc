@@ -31,6 +31,12 @@ std::size_t Occurrences(std::string_view text, std::string_view part) {
   return count;
 }
 
+std::string StateLine(int index, std::string_view text) {
+  return fmt::format(R"({{"op":"state","round":[1,{}],"value":"{}"}})"
+                     "\n",
+                     index, text);
+}
+
 class Terminal {
  public:
   Terminal() {
@@ -87,13 +93,19 @@ void ExpectListedVerdicts(const std::string& folder) {
 
 TEST(Check, CasesGetTheirVerdicts) { ExpectListedVerdicts("cases"); }
 
+TEST(Check, LaterCasesGetTheirVerdicts) { ExpectListedVerdicts("cases-2"); }
+
+TEST(Check, PublicReportsGetTheirVerdicts) { ExpectListedVerdicts("reports"); }
+
+TEST(Check, OtherLibrariesGetTheirVerdicts) { ExpectListedVerdicts("libraries"); }
+
 TEST(Check, RealTracesGetTheirVerdicts) { ExpectListedVerdicts("traces"); }
 
 TEST(Check, ReportsLocateTheirWitnesses) {
   const std::string trace = test::ReadFile(DataPath("traces/libraft-old-term-commit.jsonl"));
   const std::string json = RunQtree({"check", "--format", "json", "-"}, trace).out;
   EXPECT_TRUE(json.starts_with(
-      R"({"verdict":"violated","events":11,"unresolved":0,"unchecked":0,"lost":0,)"))
+      R"({"verdict":"violated","events":11,"unresolved":1,"unchecked":0,"lost":0,)"))
       << json;
   EXPECT_TRUE(Mentions(
       json, R"({"rule":"skipped-commit","group":0,"instance":0,"file":"-","line":5,"message":")"));
@@ -118,13 +130,131 @@ TEST(Check, AnInconclusiveRunSaysWhy) {
   EXPECT_TRUE(Mentions(summary(LeaderLines(1, 1) + R"({"qtree":1,"lost":2})"), "Lost: 2 events"));
 }
 
+TEST(Check, AnInconclusiveRunListsWhatWaits) {
+  std::string trace = kRaftHeader;
+  for (int index = 1; index <= 12; ++index) trace += RaftLine("commit", "n1", index);
+  const std::string text = RunQtree({"check", "--partial", "-"}, trace).out;
+  EXPECT_TRUE(
+      Mentions(text, "n1 committed term 1 index 1   -:2\n      needs the add of term 1 index 1"));
+  EXPECT_EQ(Occurrences(text, "needs "), 10U);
+  EXPECT_TRUE(Mentions(
+      RunQtree({"check", "--partial", "--format", "json", "-"}, trace).out,
+      R"("waiting":[{"op":"commit","source":"n1","round":[1,1],"value":7919,"file":"-","line":2,"needs":"the add)"));
+}
+
+TEST(Check, ASafeRunSaysWhatItCovered) {
+  const std::string trace = kRaftHeader + RaftLine("add", "n1", 1) + RaftLine("ack", "n1", 1);
+  const std::string text = RunQtree({"check", "-"}, trace).out;
+  EXPECT_TRUE(Mentions(text, "1 add, 0 commits, 0 applies, 1 ack; from 1 named source in 1 group"));
+  EXPECT_TRUE(Mentions(text, "Notice (no-commits): "));
+  EXPECT_TRUE(Mentions(
+      RunQtree({"check", "--format", "json", "-"}, trace).out,
+      R"("incidents":[],"coverage":{"add":1,"commit":0,"apply":0,"ack":1,"sources":1,"groups":1},)"
+      R"("waiting":[],"notices":[{"kind":"no-commits","message":")"));
+}
+
+TEST(Check, TooFewCommitsAreInconclusive) {
+  const std::string trace = kRaftHeader + LeaderLines(1, 2);
+  EXPECT_EQ(RunQtree({"check", "--min-commits", "2", "-"}, trace).exit_code, 0);
+  const Outcome outcome = RunQtree({"check", "--min-commits", "3", "-"}, trace);
+  EXPECT_EQ(outcome.exit_code, 3);
+  EXPECT_TRUE(Mentions(outcome.out, "2 of the 3 commits"));
+}
+
+TEST(Check, AnIncidentIsOneBlock) {
+  const std::string path = DataPath("libraries/nuraft-stale-match-index.jsonl");
+  const std::string text = RunQtree({"check", path}).out;
+  EXPECT_EQ(Occurrences(text, "VIOLATED"), 1U) << text;
+  EXPECT_TRUE(Mentions(text, "more violations have the same cause"));
+  const std::string json = RunQtree({"check", "--format", "json", path}).out;
+  EXPECT_TRUE(Mentions(json, R"("incidents":[{"rule":"skipped-commit","group":0,)"));
+  EXPECT_EQ(Occurrences(json, R"("sources":["n2",)"), 1U) << json;
+  EXPECT_GT(Occurrences(json, "\"witnesses\":"), 1U);
+}
+
+TEST(Check, ShortValuesAreShownAsWritten) {
+  const std::string path = DataPath("cases-2/vote-forgotten.jsonl");
+  EXPECT_TRUE(Mentions(RunQtree({"check", path}).out, R"(c voted for "a" in term 2)"));
+  const std::string json = RunQtree({"check", "--format", "json", path}).out;
+  EXPECT_EQ(Occurrences(json, R"(c voted for \"b\" in term 2)"), 2U) << json;
+  EXPECT_EQ(Occurrences(json, R"("at_fault":"c")"), 2U);
+  EXPECT_TRUE(Mentions(json, fmt::format(R"("value":{},"value_text":"a")", Digest("a"))));
+
+  const std::string longer(65, 'v');
+  const std::string text =
+      RunQtree({"check", "-"}, kRaftHeader + StateLine(1, R"(\u001b[2J)") + StateLine(1, longer))
+          .out;
+  EXPECT_TRUE(Mentions(text, R"(state "\x1b[2J")"));
+  EXPECT_TRUE(Mentions(text, fmt::format("state 0x{:016x}", Digest(longer))));
+}
+
+TEST(Check, TextsOutliveALongRun) {
+  std::string filler;  // Several pages of texts.
+  for (int count = 0; count < 6000; ++count) filler += StateLine(2, std::string(60, 'f'));
+  const std::string near =
+      kRaftHeader + filler + StateLine(1, "one") + StateLine(1, "two") + filler;
+  const std::string far = kRaftHeader + StateLine(1, "one") + filler + StateLine(1, "two") + filler;
+  const test::TempDir directory;
+  for (const Outcome& outcome :
+       {RunQtree({"check", "--memory", "4M", "-"}, near),
+        RunQtree({"check", "--memory", "4M", directory.Write("far", far)})}) {
+    EXPECT_TRUE(Mentions(outcome.out, R"(state "one")"));
+    EXPECT_TRUE(Mentions(outcome.out, R"(state "two")"));
+  }
+  // A pipe's old texts are gone, or memory would have no bound.
+  EXPECT_TRUE(Mentions(RunQtree({"check", "--memory", "4M", "-"}, far).out, "state 0x"));
+}
+
+TEST(Check, AResetNeedsInputsThatShareAnOrder) {
+  const auto history = [](int value) {
+    std::string lines;
+    for (int block = 0; block < 8; ++block) {  // Instances for every worker.
+      lines += fmt::format(R"({{"op":"state","instance":{},"value":{}}})"
+                           "\n",
+                           block * 4096, value);
+    }
+    return lines;
+  };
+  const test::TempDir directory;
+  const std::string before = "{\"qtree\":2,\"protocol\":\"paxos\"}\n" + history(1);
+  const std::string after = "{\"op\":\"reset\"}\n" + history(2);
+  EXPECT_EQ(RunQtree({"check", "--workers", "4", "-"}, before + history(2)).exit_code, 1);
+  EXPECT_EQ(RunQtree({"check", "--workers", "4", "-"}, before + after).exit_code, 0);
+
+  const std::string first = directory.Write("first", before);
+  const std::string second = directory.Write("second", after);
+  const Outcome unordered = RunQtree({"check", "--workers", "4", first, second});
+  EXPECT_EQ(unordered.exit_code, 2);
+  EXPECT_TRUE(Mentions(unordered.err, second + ":1: a reset"));
+  EXPECT_TRUE(Mentions(unordered.err, "new group number"));
+  EXPECT_EQ(RunQtree({"check", "--strict", first, second}).exit_code, 0);
+}
+
+TEST(Check, StrictRefusesAnUnknownParent) {
+  const Outcome outcome = RunQtree({"check", "--strict", "--protocol", "paxos", "-"},
+                                   R"({"op":"add","round":1,"parent":"unknown"})");
+  EXPECT_EQ(outcome.exit_code, 2);
+  EXPECT_TRUE(Mentions(outcome.err, "-:1: strict mode needs every parent"));
+}
+
+TEST(Check, OneIndexedFileMakesItsGroupsIndexed) {
+  const test::TempDir directory;
+  const std::string old_host = DataPath("cases-2/first-release-diverged-below-base.jsonl");
+  for (const auto& [group, exit_code] : {std::pair(0, 1), std::pair(5, 3)}) {
+    const std::string new_host =
+        directory.Write("new", kIndexedHeader + RaftLine("base", "n9", 1, group));
+    EXPECT_EQ(RunQtree({"check", "--partial", old_host, new_host}).exit_code, exit_code);
+  }
+}
+
 TEST(Check, MaxViolationsLimitsOnlyTheList) {
   std::string trace = kRaftHeader;
   for (int group = 0; group < 150; ++group) trace += RaftLine("commit", "n1", 1, group);
   for (const auto& [flags, listed] : std::map<std::string, std::size_t>{
            {"", 100}, {"--max-violations 3", 3}, {"--max-violations 0 --workers 3", 150}}) {
     const Outcome outcome = RunQtree(SplitAt(' ', "check - --format json " + flags), trace);
-    EXPECT_EQ(Occurrences(outcome.out, "\"rule\":"), listed) << flags;
+    EXPECT_EQ(Occurrences(outcome.out, "\"witnesses\":"), listed) << flags;
+    EXPECT_EQ(Occurrences(outcome.out, "\"sources\":["), listed) << flags;
     EXPECT_TRUE(Mentions(outcome.out, "\"violations_found\":150"));
   }
 }
@@ -147,7 +277,7 @@ TEST(Check, AFilePerReplicaFitsASmallBudget) {
   const std::string follower = directory.Write("n2", applies);
   const std::string leader = directory.Write("n1", kRaftHeader + LeaderLines(1, kLast));
   const Outcome outcome = RunQtree({"check", "--memory", "2M", follower, leader});
-  EXPECT_EQ(outcome.out, "safe: no violation in 300,000 events\n") << outcome;
+  EXPECT_TRUE(outcome.out.starts_with("safe: no violation in 300,000 events\n")) << outcome;
 }
 
 // Set QTREE_LONG_TRACE_LINES for a longer run.
@@ -183,7 +313,7 @@ TEST(Check, UsersTextStaysText) {
 
 TEST(Check, ColourNeedsATerminalThatWantsIt) {
   const std::string trace = kRaftHeader + LeaderLines(1, 1);
-  EXPECT_EQ(RunQtree({"check", "-"}, trace).out, "safe: no violation in 2 events\n");
+  EXPECT_TRUE(RunQtree({"check", "-"}, trace).out.starts_with("safe: no violation in 2 events\n"));
   for (const std::string no_color : {"", "1"}) {
     Terminal terminal;
     RunQtree({"check", "-"}, trace,
@@ -199,7 +329,7 @@ TEST(Check, ALongCheckShowsProgressOnATerminal) {
                       {.environment = {"TERM=xterm"}, .err_path = terminal.path()});
   check.Write(kRaftHeader + LeaderLines(1, 600));
   EXPECT_TRUE(terminal.Shows("read 1,200 events"));
-  EXPECT_EQ(check.Wait().out, "safe: no violation in 1,200 events\n");
+  EXPECT_TRUE(check.Wait().out.starts_with("safe: no violation in 1,200 events\n"));
 }
 
 TEST(Program, HasAVersionAndEveryCommandAnExample) {
@@ -222,7 +352,7 @@ TEST(Program, BadUsageExitsWithTwoAndTheCause) {
                                           {"chek x", "unknown command 'chek'"},
                                           {"check", "FILE"},
                                           {"check --frobnicate -", "--frobnicate"},
-                                          {"check --protocol zab -", "chained-hotstuff"},
+                                          {"check --protocol epaxos -", "chained-hotstuff"},
                                           {"check --format xml -", "text, json"},
                                           {"check --memory lots -", "64M"},
                                           {"check --memory 1X -", "64M"},

@@ -37,6 +37,7 @@ struct Collected final : internal::EventSink {
   // Whether the two would get the same verdict.
   [[nodiscard]] bool SameRunAs(const Collected& other) const {
     return error == other.error && protocol == other.protocol && events == other.events &&
+           std::ranges::equal(events, other.events, {}, &Event::indexed, &Event::indexed) &&
            names == other.names && lost == other.lost && partial == other.partial;
   }
 

@@ -1,6 +1,9 @@
 #include <filesystem>
+#include <sstream>
 #include <string>
+#include <vector>
 
+#include "formats/jsonl/writer.h"
 #include "trace/samples.h"
 
 namespace qtree::trace {
@@ -11,9 +14,36 @@ using test::RunQtree;
 TEST(Convert, GoesThereAndBack) {
   const test::TempDir directory;
   const std::string binary = directory.Path("run.qtr");
-  ASSERT_EQ(RunQtree({"convert", DataPath("formats/v1.jsonl"), binary}).exit_code, 0);
-  EXPECT_EQ(test::ReadFile(binary), test::ReadFile(DataPath("formats/v1.qtr")));
-  EXPECT_EQ(RunQtree({"convert", binary}).out, test::ReadFile(DataPath("formats/v1.jsonl")));
+  for (const std::string name : {"v1", "v2", "v2-decree"}) {
+    const std::string text = DataPath("formats/" + name + ".jsonl");
+    ASSERT_EQ(RunQtree({"convert", text, binary}).exit_code, 0);
+    EXPECT_EQ(RunQtree({"convert", binary}).out, test::ReadFile(text));
+  }
+}
+
+// The versions of the headers that these events are written under, with a dot for each event.
+std::string Versions(const std::vector<Event>& events, bool all_indexed = false) {
+  const MemoryFile file;
+  formats::JsonlWriter writer(file.path());
+  all_indexed ? writer.StartIndexed(Protocol::kRaft) : writer.Start(Protocol::kRaft);
+  writer.Accept(events);
+  writer.Close();
+  std::string versions;
+  std::istringstream lines(test::ReadFile(file.path()));
+  for (std::string line; std::getline(lines, line);) {
+    versions += line.starts_with(R"({"qtree":)") ? line[9] : '.';
+  }
+  return versions;
+}
+
+TEST(Convert, AGroupIsIndexedFromItsFirstMarkToItsReset) {
+  const Event add = Event::Add({1, 1}, kRoot, {});
+  const Event commit = Event::Commit({1, 1}).Indexed();
+  EXPECT_EQ(Versions({}), "1");
+  EXPECT_EQ(Versions({commit, add, commit}), "2...");
+  EXPECT_EQ(Versions({add, commit, add.InGroup(1), add}), "1.2.1.2.");
+  EXPECT_EQ(Versions({commit, Event::Reset().Indexed(), add}), "2..1.");
+  EXPECT_EQ(Versions({add, add.InGroup(1)}, /*all_indexed=*/true), "2..");
 }
 
 TEST(Convert, ACutInputStaysPartial) {

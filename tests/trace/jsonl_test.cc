@@ -1,5 +1,7 @@
 #include <random>
 #include <string>
+#include <tuple>
+#include <vector>
 
 #include "trace/fast_path_oracle.h"
 #include "trace/samples.h"
@@ -34,6 +36,77 @@ TEST(Jsonl, EveryOpIsReadAsDocumented) {
   EXPECT_EQ(run.positions, (std::vector<std::uint64_t>{2, 3, 4, 5, 7, 8, 10}));
   EXPECT_EQ(run.lost, 3U);
   EXPECT_TRUE(run.partial);
+}
+
+TEST(Jsonl, VersionTwoIsReadAsDocumented) {
+  const Collected run = Collect({.paths = {DataPath("formats/v2.jsonl")}});
+  std::vector<Event> expected = {Event::Base({1, 1}),
+                                 Event::Vote({2, 0}, 7, {1, 1}).From(1),
+                                 Event::Vote({2, 0}, 7).From(2),
+                                 Event::Add({2, 2}, {1, 1}, UINT64_MAX).From(2),
+                                 Event::Ack({2, 2}, 1).From(1),
+                                 Event::Commit({2, 2}).From(2),
+                                 Event::ApplyAfter({2, 2}, {1, 1}, UINT64_MAX).From(1),
+                                 Event::Snapshot({2, 2}, 5).From(3),
+                                 Event::Truncate({2, 3}).From(1),
+                                 Event::Restart({2, 2}, 2).From(1),
+                                 Event::Reset().InGroup(4)};
+  for (Event& event : expected) event = event.Indexed();
+  expected.push_back(Event::ApplyAfter({1, 1}, kRoot).InGroup(9).From(1));
+  EXPECT_EQ(run.events, expected);
+  EXPECT_EQ(run.lost, 3U);
+
+  EXPECT_EQ(Collect({.paths = {DataPath("formats/v2-decree.jsonl")}}).events,
+            (std::vector{Event::Add({3, 0}, kUnknownParent, 5).InInstance(UINT64_MAX),
+                         Event::Vote({3, 1}, 5).InInstance(UINT64_MAX).From(1),
+                         Event::Snapshot(kRoot).InInstance(7)}));
+}
+
+TEST(Jsonl, EachHeaderSaysWhatIsIndexed) {
+  const auto indexed = [](std::initializer_list<std::string_view> headers) {
+    std::string text;
+    for (const std::string_view header : headers) text += fmt::format("{}\n{}\n", header, kAddLine);
+    std::string marks;
+    for (const Event& event : ReadAs(Protocol::kRaft, text).events)
+      marks += event.indexed() ? 'y' : 'n';
+    return marks;
+  };
+  EXPECT_EQ(indexed({"", kIndexedHeader, kRaftHeader, R"({"qtree":2})", R"({"protocol":"raft"})"}),
+            "nynyn");
+  EXPECT_EQ(indexed({kIndexedHeader, R"({"qtree":1,"lost":1})", R"({"qtree":1,"partial":true})"}),
+            "yyy");
+  EXPECT_EQ(indexed({kRaftHeader, R"({"qtree":2,"lost":0})", R"({"qtree":2,"partial":false})"}),
+            "nnn");
+  EXPECT_EQ(indexed({R"({"qtree":2,"partial":true})"}), "y");
+  EXPECT_EQ(ReadAs(Protocol::kPaxos, kIndexedHeader + kAddLine).events.at(0).instance, 0U);
+}
+
+TEST(Jsonl, FieldsThatAnOpDoesNotUseAreIgnored) {
+  const std::tuple<Protocol, std::string, std::vector<std::string>> lines[] = {
+      {Protocol::kRaft, R"("op":"add","round":2,"parent":1)", {"after", "last", "life"}},
+      {Protocol::kRaft, R"("op":"commit","round":2)", {"parent", "after", "last", "life"}},
+      {Protocol::kRaft, R"("op":"ack","round":2,"life":1)", {"parent", "value", "last"}},
+      {Protocol::kRaft, R"("op":"restart","last":2,"life":1)", {"round", "value", "after"}},
+      {Protocol::kRaft, R"("op":"reset")", {"round", "parent", "value"}},
+      {Protocol::kZab, R"("op":"vote","round":2,"value":1)", {"last"}},
+      {Protocol::kPaxos, R"("op":"apply","value":1)", {"round", "after"}}};
+  for (const auto& [protocol, fields, unused] : lines) {
+    const std::string start = kIndexedHeader + (R"({"source":"n",)" + fields);
+    const Collected clean = ReadAs(protocol, start + "}\n");
+    for (const std::string& key : unused) {
+      for (const char* rubbish : {"7", "[1,2]", "-1", "NaN", R"("unknown")", "{}", "null"}) {
+        const std::string member = fmt::format(R"(,"{}":{})", key, rubbish);
+        EXPECT_TRUE(SameRun(ReadAs(protocol, start + member + "}\n"), clean)) << fields << member;
+        EXPECT_TRUE(SameRun(ReadAs(protocol, start + member + member + "}\n"), clean));
+      }
+    }
+  }
+}
+
+TEST(Jsonl, OnlyVersionOneMayHaveRubbishInAfter) {
+  const std::string line = R"({"op":"apply","round":[1,2],"after":"lunch"})";
+  EXPECT_EQ(CollectBytes(kRaftHeader + line).events, std::vector{Event::Apply({1, 2})});
+  EXPECT_TRUE(Mentions(CollectBytes(kIndexedHeader + line).error, R"(trace:2: "after": 'lunch')"));
 }
 
 TEST(Jsonl, OtherSpellingsGiveTheSameEvent) {
@@ -118,8 +191,25 @@ TEST(Jsonl, BadLinesAreRefusedWithLineAndCause) {
       {R"({"op":"commit","round":0})", "count views from 1"},
       {R"({"op":"commit","round":1,"instance":4})", "instance must be 0"},
       {R"({"qtree":1,"protocol":"pbft"})", "headers disagree"},
-      {R"({"qtree":1,"protocol":"zab"})", "use one of paxos"},
-      {R"({"qtree":2})", "version 2"},
+      {R"({"qtree":1,"protocol":"epaxos"})", "use one of paxos"},
+      {R"({"qtree":3})", "version 3"},
+      {R"({"qtree":0})", "version 0"},
+      {R"({"op":"commit","round":1,"instance":9223372036854775808})", "instance must be 0"},
+      {R"({"op":"apply","round":2,"after":1,"instance":4611686018427387904})",
+       "instance must be 0"},
+      {R"({"op":"add","round":2,"parent":"unknown"})", "report the gap with a base"},
+      {R"({"op":"add","round":2,"parent":"unknwon"})", "'unknwon' is not a number"},
+      {R"({"op":"snapshot"})", "missing its \"round\""},
+      {R"({"op":"vote","source":1,"round":1})", "missing its \"value\""},
+      {R"({"op":"vote","source":1,"round":1,"value":null})", "needs a source and a value"},
+      {R"({"op":"vote","round":1,"value":2})", "needs a source"},
+      {R"({"op":"vote","source":1,"round":1,"value":2,"last":[1]})", "\"last\" must be"},
+      {R"({"op":"ack","source":1,"round":1})", "missing its \"life\""},
+      {R"({"op":"ack","source":1,"round":1,"life":-1})", "negative"},
+      {R"({"op":"ack","source":1,"round":1,"life":1,"life":2})", "\"life\" is given twice"},
+      {R"({"op":"restart","source":1,"round":1,"life":2})", "missing its \"last\""},
+      {R"({"op":"restart","source":1,"last":null,"life":2})", "write 0 for an empty log"},
+      {R"({"op":"truncate","round":1})", "needs a source"},
       {R"({"qtree":1,"round":1})", "no \"op\""},
       {R"({"level":"info","protocol":"raft"})", "filter it first"},
       {R"({"tag":"trace","event":{"name":"InitState"}})", "--input etcd-trace"},
@@ -148,7 +238,8 @@ TEST(Jsonl, BadLinesAreRefusedWithLineAndCause) {
 TEST(Jsonl, TheProtocolMustBeNamedAndTheFlagWins) {
   EXPECT_TRUE(Mentions(CollectBytes(kAddLine).error, "--protocol"));
   EXPECT_TRUE(Mentions(CollectBytes("").error, "--protocol"));
-  const Collected run = ReadAs(Protocol::kPbft, kRaftHeader + std::string(R"({"protocol":"zab"})"));
+  const Collected run =
+      ReadAs(Protocol::kPbft, kRaftHeader + std::string(R"({"protocol":"epaxos"})"));
   EXPECT_EQ(run.error, "");
   EXPECT_EQ(run.protocol, Protocol::kPbft);
 }
@@ -189,7 +280,9 @@ TEST(Jsonl, TheFastPathAgreesWithSimdjson) {
       R"({"op": "commit", "source": 10, "instance": "18446744073709551615", "ts": -1.25})",
       R"({"group":1,"op":"add","parent":null,"round":"4","value":"x y","ok":true,"Ip":"n"})",
       R"({"op":"state","value":"18446744073709551616","sourc":"","round":["1", 2]})",
-      R"({"op":"lead","source":"nœud","round":12345678,"at":{"é":1, "b":"c"},"to":[1,null]})"};
+      R"({"op":"lead","source":"nœud","round":12345678,"at":{"é":1, "b":"c"},"to":[1,null]})",
+      R"({"op":"vote","source":"n","round":2,"value":"n0","last":[1,1],"after":null})",
+      R"({"op":"restart","life":"7","last":0,"value":null,"parent":"unknown","after":[1,2]})"};
   constexpr std::string_view kAlphabet = "\"\\{}[]:, 0019.-eEnOp\t\r\x7f\xc2\xa0/";
   std::mt19937 random(1);
   int agreed = 0;

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "formats/input.h"
+#include "trace/frontier.h"
 #include "trace/samples.h"
 
 namespace qtree::trace {
@@ -60,6 +61,20 @@ TEST_F(Files, ReplicasOfALogAreKeptLevel) {
   AddFile(follower);
   AddFile(kRaftHeader + LeaderLines(1, kEntries));
   ExpectLevel(1 + kEntries * 9 / 2);
+}
+
+TEST(Frontier, TermsAndOldPlacesAreNoProgress) {
+  Frontier ahead;
+  Frontier behind;
+  std::vector<Event> events = {Event::Ack({1, 900}, 1)};
+  for (const Event& stray : {Event::Vote({1, 0}, 1, {1, 5}), Event::Restart(kRoot, 2),
+                             Event::Snapshot({1, 5}), Event::Truncate({1, 6}), Event::Reset()}) {
+    events.insert(events.end(), 5, stray);
+    ahead.Observe(events, internal::Model::kLog);
+    behind.Observe(std::vector{Event::ApplyAfter({1, 100}, {1, 99}).Indexed()},
+                   internal::Model::kLog);
+    EXPECT_TRUE(ahead.IsAheadOf(behind)) << Name(stray.kind());
+  }
 }
 
 TEST_F(Files, AReplicaThatJoinedLateWaitsForItsInstances) {

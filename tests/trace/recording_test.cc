@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "formats/event_parts.h"
 #include "formats/jsonl/writer.h"
 #include "formats/recording/writer.h"
 #include "trace/samples.h"
@@ -67,31 +68,57 @@ class Recording : public testing::Test {
   const std::string path_ = directory_.Path("run.qtr");
 };
 
-TEST_F(Recording, VersionOneStaysReadable) {
-  EXPECT_TRUE(SameRun(Collect({.paths = {DataPath("formats/v1.qtr")}}),
-                      Collect({.paths = {DataPath("formats/v1.jsonl")}})));
-  std::string later = test::ReadFile(DataPath("formats/v1.qtr"));
-  later[7] = 2;
-  EXPECT_TRUE(Mentions(CollectBytes(later).error, "version 2"));
+TEST_F(Recording, EveryVersionStaysReadable) {
+  for (const std::string name : {"v1", "v2", "v2-decree"}) {
+    EXPECT_TRUE(SameRun(Collect({.paths = {DataPath("formats/" + name + ".qtr")}}),
+                        Collect({.paths = {DataPath("formats/" + name + ".jsonl")}})));
+  }
+  const std::string first = test::ReadFile(DataPath("formats/v1.qtr"));
+  const std::string second = test::ReadFile(DataPath("formats/v2-decree.qtr"));
+  EXPECT_EQ(CollectBytes(first + second + first).events.size(), 17U);
+  std::string later = second;
+  later[7] = 3;
+  EXPECT_TRUE(Mentions(CollectBytes(later).error, "version 3"));
 }
 
-TEST_F(Recording, RandomRunsSurviveBothFormats) {
+class RandomRun : public Recording, public testing::WithParamInterface<Protocol> {};
+
+INSTANTIATE_TEST_SUITE_P(Recording, RandomRun,
+                         testing::Values(Protocol::kRaft, Protocol::kZab, Protocol::kPaxos));
+
+TEST_P(RandomRun, SurvivesBothFormats) {
   std::mt19937_64 random(1);
   const auto number = [&] { return random() % 2 == 0 ? random() % 3 : random() - 1; };
+  const bool log = formats::IsLog(GetParam());
+  const bool raft = GetParam() == Protocol::kRaft;
   Collected run;
-  run.Start(Protocol::kHotStuff);
-  for (int count = 0; count < 10000; ++count) {
+  run.Start(GetParam());
+  while (run.events.size() < 5000) {
     const Round round = {1 + number(), number()};
+    const Round other = {number(), number()};
+    const Round decided = log ? round : kRoot;
     const Event::Value value = random() % 4 == 0 ? Event::Value() : number();
-    const Event events[] = {Event::Add(round, {number(), number()}, value),
+    const Event events[] = {Event::Add(round, other, value),
+                            Event::Add(round, kUnknownParent, value),
                             Event::Commit(round, value),
-                            Event::Apply(round, value),
-                            Event::State(round, number()),
+                            Event::Apply(decided, value),
+                            log ? Event::ApplyAfter(round, other, value) : Event::Reset(),
+                            Event::State(decided, number()),
                             Event::Lead(round),
                             Event::Base(round),
-                            Event::Base()};
-    const Event event = events[random() % 7].InGroup(number());
-    const bool named = event.op == Op::kLead || random() % 4 != 0;
+                            Event::Base(),
+                            Event::Snapshot(decided, value),
+                            Event::Vote(round, number()),
+                            raft ? Event::Vote(round, number(), other) : Event::Reset(),
+                            Event::Ack(round, number()),
+                            Event::Restart(other, number()),
+                            Event::Truncate(round),
+                            Event::Reset()};
+    Event event =
+        events[random() % std::size(events)].InGroup(number()).InInstance(log ? 0 : number());
+    if (raft && event.group % 2 == 0) event = event.Indexed();
+    const bool named = random() % 4 != 0;
+    if (!internal::WhyInvalid(event.From(named ? 1 : 0), run.protocol).empty()) continue;
     run.events.push_back(event.From(named ? run.Source(fmt::format("\"é\n{}", random() % 50)) : 0));
   }
   run.NoteLost(5);
@@ -167,6 +194,30 @@ TEST_F(Recording, RotatedFilesAreOneRunInAnyOrder) {
   const Collected start = Collect({.paths = {path_ + ".2"}});
   EXPECT_EQ(start.lost, 0U);
   EXPECT_TRUE(start.partial);
+}
+
+TEST_F(Recording, RotatedFilesKeepAResetInItsPlace) {
+  formats::RecordingWriter writer({.path = path_, .max_bytes = formats::kMinRecordingBytes});
+  writer.Start(Protocol::kRaft);
+  RecordAdds(writer, 1, 400);
+  const Event reset = Event::Reset();
+  writer.Accept({&reset, 1});
+  RecordAdds(writer, 401, 700);
+  writer.Close();
+  const std::string oldest = path_ + ".2";
+  const std::string middle = path_ + ".1";
+
+  const Collected run = Collect({.paths = {path_, oldest, middle}});
+  EXPECT_TRUE(SameRun(
+      run, CollectBytes(test::ReadFile(oldest) + test::ReadFile(middle) + test::ReadFile(path_))));
+  ASSERT_EQ(run.events.size(), 701U);
+  EXPECT_EQ(run.events[400], reset);
+
+  EXPECT_TRUE(Mentions(CollectBytes(test::ReadFile(middle) + test::ReadFile(oldest)).error,
+                       "oldest first"));
+  for (const std::string& unrelated : {middle, DataPath("formats/v2.qtr")}) {
+    EXPECT_TRUE(Mentions(Collect({.paths = {middle, unrelated}}).error, "new group number"));
+  }
 }
 
 TEST_F(Recording, HistoryDroppedUnderTheCapCountsAsLost) {

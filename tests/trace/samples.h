@@ -17,6 +17,7 @@
 namespace qtree::trace {
 
 inline constexpr const char* kRaftHeader = "{\"qtree\":1,\"protocol\":\"raft\"}\n";
+inline constexpr const char* kIndexedHeader = "{\"qtree\":2,\"protocol\":\"raft\"}\n";
 
 inline std::string DataPath(std::string_view name) {
   return fmt::format("{}/tests/data/{}", QTREE_SOURCE_DIR, name);
@@ -27,9 +28,10 @@ inline std::string RaftLine(std::string_view op, std::string_view source, std::u
                             std::uint64_t group = 0) {
   const std::string parent =
       op == "add" ? fmt::format(R"(,"parent":[{},{}])", index > 1 ? 1 : 0, index - 1) : "";
-  return fmt::format(R"({{"op":"{}","source":"{}","group":{},"round":[1,{}]{},"value":{}}})"
+  const std::string_view life = op == "ack" ? R"(,"life":1)" : "";
+  return fmt::format(R"({{"op":"{}","source":"{}","group":{},"round":[1,{}]{}{},"value":{}}})"
                      "\n",
-                     op, source, group, index, parent, index * 7919);
+                     op, source, group, index, parent, life, index * 7919);
 }
 
 // The leader adds and commits each entry from `first` to `last`.

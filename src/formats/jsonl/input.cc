@@ -14,6 +14,7 @@
 #include "formats/jsonl/plain_line.h"
 #include "formats/jsonl/shape.h"
 #include "formats/jsonl/splitter.h"
+#include "formats/text_pages.h"
 
 namespace qtree::formats {
 namespace {
@@ -59,8 +60,10 @@ EventParts PartsOf(const EventRecord& record, Shape shape) {
 
 class JsonlInput final : public Input {
  public:
-  JsonlInput(std::unique_ptr<io::ByteStream> bytes, std::size_t look_ahead_bytes)
-      : bytes_(std::move(bytes)), look_ahead_bytes_(look_ahead_bytes) {}
+  explicit JsonlInput(InputFile file)
+      : bytes_(std::move(file.bytes)),
+        texts_(file.texts),
+        look_ahead_bytes_(file.look_ahead_bytes) {}
 
   // Consumes nothing, so that Read starts from the top.
   io::Flow FindProtocol(Feed& feed) override {
@@ -150,6 +153,8 @@ class JsonlInput final : public Input {
 
     EventParts parts = PartsOf(record, shape);
     parts.indexed = indexed;
+    if (record.value_text.data() != nullptr && texts_ != nullptr)
+      texts_->Add(record.value, record.value_text);
     const SourceId source = SourceOf(record.source, feed);
     events_[count_++] = parts.ToEvent(protocol_).From(source).At(splitter_.line());
   }
@@ -196,6 +201,7 @@ class JsonlInput final : public Input {
   };
 
   std::unique_ptr<io::ByteStream> bytes_;
+  TextPages* texts_;
   JsonSplitter splitter_;
   JsonFields fields_;
   std::array<Event, kBatchEvents> events_;
@@ -213,9 +219,8 @@ class JsonlInput final : public Input {
 }  // namespace
 
 Format JsonlFormat() {
-  return {"jsonl", nullptr, [](InputFile file) {
-            return std::make_unique<JsonlInput>(std::move(file.bytes), file.look_ahead_bytes);
-          }};
+  return {"jsonl", nullptr,
+          [](InputFile file) { return std::make_unique<JsonlInput>(std::move(file)); }};
 }
 
 }  // namespace qtree::formats

@@ -29,6 +29,12 @@ class RecordingInput final : public Input {
     });
   }
 
+  std::optional<Sequence> FindSequence(Feed& feed) override {
+    FindProtocol(feed);
+    if (!segment_) return std::nullopt;
+    return Sequence{segment_->run, segment_->index};
+  }
+
   io::Flow Read(Feed& feed) override {
     return Guarded(feed, [&] {
       if (block_.done() && !TakeFrame(feed)) {
@@ -130,6 +136,7 @@ class RecordingInput final : public Input {
       case Type::kEvent:
         events_.push_back(block_.event().From(sources_[block_.event().source]).At(++events_read_));
         ++segment_events_;
+        if (block_.event().kind() == Kind::kReset) all_segments_.NoteReset(feed, events_read_);
         return;
       case Type::kSourceName:
         sources_.push_back(feed.Source(item.source_name, events_read_ + 1));

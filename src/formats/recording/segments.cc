@@ -13,11 +13,24 @@ void Segments::Add(const recording::SegmentStart& start, std::uint64_t events, b
     throw feed.Error(0,
                      "more than " + io::Counted(kMaxSegments, "recorded segment") + " in one run");
   }
+  const auto later = segments_.lower_bound({start.run, start.index});
+  // Run 0 is any recording that does not rotate.
+  out_of_order_ |= start.run != 0 && later != segments_.end() && later->first.first == start.run;
   segments_[{start.run, start.index}] = {start.events_before, start.events_before + events,
                                          continued, &feed};
 }
 
+void Segments::NoteReset(Feed& feed, std::uint64_t line) {
+  reset_feed_ = &feed;
+  reset_line_ = line;
+}
+
 void Segments::Settle() const {
+  if (out_of_order_ && reset_feed_ != nullptr) {
+    throw reset_feed_->Error(reset_line_,
+                             "the place of this reset matters, but the parts of the recording are "
+                             "out of order; give them oldest first, as PATH.2 PATH.1 PATH");
+  }
   for (auto entry = segments_.begin(); entry != segments_.end(); ++entry) {
     const auto [run, index] = entry->first;
     const Segment& segment = entry->second;

@@ -20,7 +20,10 @@ class Segments {
   // `events` includes losses. The feed must outlive this.
   void Add(const recording::SegmentStart& start, std::uint64_t events, bool continued, Feed& feed);
 
-  // At the end of all input: a gap is a loss, and a missing end makes the run partial.
+  void NoteReset(Feed& feed, std::uint64_t line);
+
+  // At the end of all input: a gap is a loss, and a missing end makes the run partial. Fails if
+  // there was a reset, and segments came out of order.
   void Settle() const;
 
  private:
@@ -32,6 +35,9 @@ class Segments {
   };
 
   std::map<std::pair<std::uint64_t, std::uint64_t>, Segment> segments_;  // By run and index.
+  bool out_of_order_ = false;
+  Feed* reset_feed_ = nullptr;
+  std::uint64_t reset_line_ = 0;
 };
 
 }  // namespace qtree::formats

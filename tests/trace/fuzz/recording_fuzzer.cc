@@ -33,9 +33,11 @@ std::string Framed(std::string_view input) {
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   const std::string_view input(reinterpret_cast<const char*>(data), size);
-  const qtree::trace::ReadOptions options = {
-      .protocol = qtree::Protocol::kPaxos, .input = "binary", .memory_bytes = 0};
-  qtree::trace::RequireRoundTrip(input, options);
-  qtree::trace::RequireRoundTrip(Framed(input), options);
+  for (const qtree::Protocol protocol : {qtree::Protocol::kPaxos, qtree::Protocol::kRaft}) {
+    const qtree::trace::ReadOptions options = {
+        .protocol = protocol, .input = "binary", .memory_bytes = 0};
+    qtree::trace::RequireRoundTrip(input, options);
+    qtree::trace::RequireRoundTrip(Framed(input), options);
+  }
   return 0;
 }

@@ -30,6 +30,7 @@ inline void RequireRoundTrip(std::string_view bytes, const ReadOptions& options)
   if (again.lost != run.lost || again.partial != run.partial) std::abort();
   for (std::size_t index = 0; index < run.events.size(); ++index) {
     if (again.events[index].From(0) != run.events[index].From(0)) std::abort();
+    if (again.events[index].indexed() != run.events[index].indexed()) std::abort();
   }
 }
 
