@@ -6,7 +6,7 @@
 //   const qtree::Report report = monitor.Finish();
 //
 // The monitor never prints, exits or aborts, and its threads take no signals. Its threads do not
-// survive fork(), so create it afterwards.
+// survive fork(): in a child every call returns at once, and events count as lost in the parent.
 
 #ifndef QTREE_MONITOR_H_
 #define QTREE_MONITOR_H_

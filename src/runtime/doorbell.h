@@ -7,7 +7,9 @@
 #ifndef QTREE_RUNTIME_DOORBELL_H_
 #define QTREE_RUNTIME_DOORBELL_H_
 
-#include <semaphore.h>
+#include <linux/futex.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include <atomic>
 #include <cerrno>
@@ -17,16 +19,11 @@
 
 namespace qtree::internal {
 
-// The state is only a hint, so every access is relaxed. A ring that is missed costs one nap: a
+// The state is only a hint, so every access to it is relaxed. A ring that is missed costs one nap: a
 // worker announces that it will park one nap before it does.
 class alignas(64) Doorbell {
  public:
   enum class State : std::uint8_t { kAwake, kNapping, kParked, kStopped };
-
-  Doorbell() { sem_init(&semaphore_, /*pshared=*/0, 0); }
-  Doorbell(const Doorbell&) = delete;
-  Doorbell& operator=(const Doorbell&) = delete;
-  ~Doorbell() { sem_destroy(&semaphore_); }
 
   State state() const noexcept { return state_.load(std::memory_order_relaxed); }
   void set_state(State state) noexcept { state_.store(state, std::memory_order_relaxed); }
@@ -41,23 +38,26 @@ class alignas(64) Doorbell {
   }
 
   void Ring() noexcept {
-    const int saved = errno;
-    sem_post(&semaphore_);
-    errno = saved;
+    rung_.store(1, std::memory_order_release);  // Acquired in Wait.
+    Futex(FUTEX_WAKE_PRIVATE, 1, nullptr);
   }
 
+  // The kernel times it, since the host may have frozen or moved the clock that we would read.
   void Wait(std::chrono::nanoseconds limit) noexcept {
-    timespec deadline = {};
-    clock_gettime(CLOCK_MONOTONIC, &deadline);
-    const std::int64_t nanoseconds = deadline.tv_nsec + limit.count();
-    deadline.tv_sec += nanoseconds / std::nano::den;
-    deadline.tv_nsec = nanoseconds % std::nano::den;
-    sem_clockwait(&semaphore_, CLOCK_MONOTONIC, &deadline);
+    const timespec timeout = {limit.count() / std::nano::den, limit.count() % std::nano::den};
+    Futex(FUTEX_WAIT_PRIVATE, 0, &timeout);
+    rung_.exchange(0, std::memory_order_acquire);
   }
 
  private:
+  void Futex(int operation, std::uint32_t value, const timespec* timeout) noexcept {
+    const int saved = errno;
+    syscall(SYS_futex, &rung_, operation, value, timeout, nullptr, 0);
+    errno = saved;
+  }
+
   std::atomic<State> state_ = State::kAwake;
-  sem_t semaphore_;
+  std::atomic<std::uint32_t> rung_ = 0;
 };
 
 }  // namespace qtree::internal

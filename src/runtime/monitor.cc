@@ -5,31 +5,54 @@
 #include "runtime/runtime.h"
 
 namespace qtree {
+namespace {
+
+bool InChild(internal::Runtime& runtime) { return runtime.fork_guard().in_child(); }
+
+}  // namespace
 
 Monitor::Monitor(Options options) : runtime_(internal::Runtime::Start(std::move(options))) {}
 
 Monitor::~Monitor() {
+  if (InChild(*runtime_)) return;
   // Without a call to Finish, nobody has said that the input is over.
   MarkPartial();
   runtime_->Stop();
 }
 
 Producer Monitor::NewProducer(std::string_view source) {
+  if (InChild(*runtime_)) {
+    NoteLost(1);  // Stands for whatever it would have emitted.
+    return {runtime_, nullptr, 0};
+  }
   const SourceId id = source.empty() ? 0 : Source(source);
   return {runtime_, &runtime_->TakeOutlet(), id};
 }
 
-SourceId Monitor::Source(std::string_view name) { return runtime_->collector().Source(name); }
+SourceId Monitor::Source(std::string_view name) {
+  return InChild(*runtime_) ? 0 : runtime_->collector().Source(name);
+}
 
-void Monitor::NoteLost(std::uint64_t events) noexcept { runtime_->collector().NoteLost(events); }
+void Monitor::NoteLost(std::uint64_t events) noexcept {
+  // One is enough to withhold `safe`, and cannot make the shared count wrap.
+  if (InChild(*runtime_) && events > 0) runtime_->fork_guard().NoteLostInChild(1);
+  runtime_->collector().NoteLost(events);
+}
 
 void Monitor::MarkPartial() noexcept { runtime_->collector().MarkPartial(); }
 
-void Monitor::Flush() { runtime_->Flush(); }
+void Monitor::Flush() {
+  if (!InChild(*runtime_)) runtime_->Flush();
+}
 
-Counters Monitor::counters() const { return runtime_->counters(); }
+Counters Monitor::counters() const { return InChild(*runtime_) ? Counters() : runtime_->counters(); }
 
 Report Monitor::Finish() {
+  if (InChild(*runtime_)) {
+    Report report;
+    report.notices.push_back({"forked", "This monitor was made before a fork(), and checks nothing in the child."});
+    return report;
+  }
   runtime_->Stop();
   return runtime_->MakeReport();
 }

@@ -10,7 +10,8 @@ namespace qtree::internal {
 namespace {
 
 constexpr std::size_t kMaxBacklog = 4096;
-constexpr std::chrono::seconds kPatience(5);
+constexpr std::chrono::milliseconds kPatience(5000);
+constexpr std::chrono::milliseconds kFlushNap(1);
 
 }  // namespace
 
@@ -46,8 +47,13 @@ void Notifier::Post(const Finding& finding) noexcept {
 void Notifier::Flush() {
   if (CalledByCallback()) return;
   std::unique_lock lock(mutex_);
-  changed_.wait_for(lock, kPatience,
-                    [this, target = posted_] { return delivered_ >= target || stopping_; });
+  const std::uint64_t target = posted_;
+  // Counts its naps, since a deadline never comes if the host has frozen the clock.
+  for (auto left = kPatience; delivered_ < target && !stopping_ && left >= kFlushNap; left -= kFlushNap) {
+    lock.unlock();
+    std::this_thread::sleep_for(kFlushNap);
+    lock.lock();
+  }
 }
 
 void Notifier::Stop() {
@@ -74,7 +80,6 @@ void Notifier::Run() {
     collector_.Deliver(finding, callback_);
     lock.lock();
     ++delivered_;
-    changed_.notify_all();
   }
   collector_.NoteFailedCallbacks(posted_ - delivered_);
 }

@@ -17,10 +17,10 @@ bool IsReset(const Event& event) { return event.op == kTaggedOp && event.kind() 
 }  // namespace
 
 Outlet::Outlet(std::span<const std::unique_ptr<Worker>> workers, std::size_t capacity_events,
-               Sharding sharding, WhenFull when_full)
+               Sharding sharding, WhenFull when_full, ForkGuard& fork_guard)
     : workers_(workers),
       sharding_(sharding),
-      when_full_(when_full),
+      when_full_(when_full), fork_guard_(fork_guard),
       capacity_events_(capacity_events) {
   for (const std::unique_ptr<Worker>& worker : workers) {
     lanes_.push_back(std::make_unique<Lane>(capacity_events, worker->doorbell()));
@@ -68,6 +68,7 @@ bool Outlet::Route(const Event& event, SourceId source) noexcept {
 }
 
 void Outlet::AwaitWorkers() noexcept {
+  if (fork_guard_.in_child()) return;
   const WaitGuard guard;
   for (const std::unique_ptr<Worker>& worker : workers_) worker->AwaitFlush(worker->RequestFlush());
 }
@@ -114,6 +115,7 @@ bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {
 }
 
 bool Outlet::Drop(std::size_t events) noexcept {
+  if (fork_guard_.in_child()) fork_guard_.NoteLostInChild(events);
   dropped_.fetch_add(events, std::memory_order_relaxed);
   return false;
 }
@@ -126,7 +128,7 @@ Producer::Producer(std::shared_ptr<internal::Runtime> runtime, internal::Outlet*
                    SourceId source) noexcept
     : runtime_(std::move(runtime)),
       outlet_(outlet),
-      only_lane_(outlet->only_lane()),
+      only_lane_(outlet != nullptr ? outlet->only_lane() : nullptr),
       source_(source) {}
 
 Producer::Producer(Producer&& other) noexcept

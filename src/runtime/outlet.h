@@ -14,6 +14,7 @@
 #include "runtime/doorbell.h"
 #include "runtime/lane.h"
 #include "runtime/worker.h"
+#include "runtime/fork_guard.h"
 
 namespace qtree::internal {
 
@@ -22,7 +23,7 @@ namespace qtree::internal {
 class alignas(64) Outlet {
  public:
   Outlet(std::span<const std::unique_ptr<Worker>> workers, std::size_t capacity_events,
-         Sharding sharding, WhenFull when_full);
+         Sharding sharding, WhenFull when_full, ForkGuard& fork_guard);
 
   // Separate from the constructor, which may throw.
   void AttachTo(std::span<const std::unique_ptr<Worker>> workers) noexcept;
@@ -44,6 +45,8 @@ class alignas(64) Outlet {
   // Relaxed is enough: a drop that matters happened before some event that a worker has read.
   std::uint64_t TakeDropped() noexcept { return dropped_.exchange(0, std::memory_order_relaxed); }
 
+  std::size_t capacity_events() const { return capacity_events_; }
+
   Outlet* next_free = nullptr;
 
  private:
@@ -58,6 +61,7 @@ class alignas(64) Outlet {
   const std::span<const std::unique_ptr<Worker>> workers_;
   const Sharding sharding_;
   const WhenFull when_full_;
+  ForkGuard& fork_guard_;
 
   const std::size_t capacity_events_;
   std::size_t unannounced_events_ = 0;

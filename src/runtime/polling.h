@@ -15,7 +15,8 @@ inline constexpr std::size_t kBatchEvents = 1024;
 // that has caught up keeps off for a moment.
 inline void PauseBetweenPolls() {
   const auto until = std::chrono::steady_clock::now() + std::chrono::microseconds(4);
-  while (std::chrono::steady_clock::now() < until) {
+  // The count ends it if the host has frozen the clock, as simulators do.
+  for (int spins = 0; spins < 1024 && std::chrono::steady_clock::now() < until; ++spins) {
 #if defined(__x86_64__)
     __builtin_ia32_pause();
 #elif defined(__aarch64__)

@@ -14,7 +14,10 @@ constexpr std::size_t kMaxWorkers = 256;
 }  // namespace
 
 std::shared_ptr<Runtime> Runtime::Start(Options options) {
-  auto runtime = std::make_shared<Runtime>(std::move(options));
+  // A child cannot join the threads, and so leaves the memory to its own exit.
+  std::shared_ptr<Runtime> runtime(new Runtime(std::move(options)), [](Runtime* ended) {
+    if (!ended->fork_guard().in_child()) delete ended;
+  });
   runtime->notifier_.Start(runtime);
   return runtime;
 }
@@ -41,6 +44,9 @@ Runtime::Runtime(Options options)
                           }};
     workers_.push_back(std::make_unique<Worker>(std::move(shard), collector_.budget()));
   }
+  fork_guard_.emplace([this] {
+    for (const auto& worker : workers_) worker->doorbell().set_state(Doorbell::State::kStopped);
+  });
 }
 
 Outlet& Runtime::TakeOutlet() {
@@ -55,7 +61,7 @@ Outlet& Runtime::TakeOutlet() {
         budget.for_queues() - std::min(budget.for_queues(), queue_bytes_);
     const std::size_t capacity_events = Lane::RoundCapacity(
         std::min(queue_capacity_events_, left_bytes / 4 / workers_.size() / sizeof(Event)));
-    outlets_.push_back(std::make_unique<Outlet>(workers_, capacity_events, sharding_, when_full_));
+    outlets_.push_back(std::make_unique<Outlet>(workers_, capacity_events, sharding_, when_full_, *fork_guard_));
     outlet = outlets_.back().get();
     outlet->AttachTo(workers_);
     const std::size_t bytes = workers_.size() * Lane::BytesFor(capacity_events);
@@ -66,8 +72,12 @@ Outlet& Runtime::TakeOutlet() {
 }
 
 void Runtime::ReturnOutlet(Outlet& outlet) noexcept {
+  if (fork_guard_->in_child()) return;
   const std::lock_guard lock(outlets_mutex_);
-  outlet.next_free = std::exchange(free_outlets_, &outlet);
+  // The largest come first, so that the small queues of a past burst serve only another burst.
+  Outlet** link = &free_outlets_;
+  while (*link != nullptr && (*link)->capacity_events() > outlet.capacity_events()) link = &(*link)->next_free;
+  outlet.next_free = std::exchange(*link, &outlet);
 }
 
 void Runtime::Flush() {
@@ -108,6 +118,7 @@ std::vector<ShardCounters> Runtime::GatherCounters() {
   for (const auto& worker : workers_) shards.push_back(worker->counters());
   const std::lock_guard lock(outlets_mutex_);
   for (const auto& outlet : outlets_) collector_.NoteLost(outlet->TakeDropped());
+  collector_.NoteLost(fork_guard_->TakeLostInChildren());
   return shards;
 }
 

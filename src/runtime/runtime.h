@@ -5,6 +5,7 @@
 
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <vector>
 
 #include "qtree/options.h"
@@ -12,6 +13,7 @@
 #include "runtime/notifier.h"
 #include "runtime/outlet.h"
 #include "runtime/worker.h"
+#include "runtime/fork_guard.h"
 
 namespace qtree::internal {
 
@@ -21,6 +23,8 @@ class Runtime {
   explicit Runtime(Options options);
 
   Collector& collector() { return collector_; }
+  // In a child, use nothing else.
+  ForkGuard& fork_guard() { return *fork_guard_; }
 
   Outlet& TakeOutlet();
   void ReturnOutlet(Outlet& outlet) noexcept;
@@ -49,8 +53,9 @@ class Runtime {
   std::mutex stop_mutex_;
   bool stopped_ = false;
 
-  // Last, so that the threads end before anything that they use.
+  // After all that their threads use, so that those end first.
   std::vector<std::unique_ptr<Worker>> workers_;
+  std::optional<ForkGuard> fork_guard_;  // Only while every worker is there.
 };
 
 }  // namespace qtree::internal

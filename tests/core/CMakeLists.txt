@@ -9,4 +9,7 @@ qtree_test(monitor_test SOURCES incident_test.cc monitor_test.cc LIBRARIES qtree
            LABELS threaded)
 if(NOT QTREE_SANITIZE)
   qtree_test(allocation_test SOURCES allocation_test.cc LIBRARIES qtree_core_harness)
+  # It replaces clock_gettime, as the sanitizers do.
+  qtree_test(host_test SOURCES host_test.cc LIBRARIES qtree_core_harness)
+  target_include_directories(host_test SYSTEM PRIVATE ${QTREE_CONCURRENTQUEUE_DIR})
 endif()
