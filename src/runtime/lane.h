@@ -3,18 +3,16 @@
 #ifndef QTREE_RUNTIME_LANE_H_
 #define QTREE_RUNTIME_LANE_H_
 
-#include <concurrentqueue/concurrentqueue.h>
-
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <new>
 #include <span>
-#include <type_traits>
 
-#include "base/prefetch.h"
 #include "qtree/event.h"
 #include "qtree/internal/packed_event.h"
 #include "runtime/doorbell.h"
+#include "runtime/lane_queue.h"
 
 #if defined(__SANITIZE_THREAD__)
 #define QTREE_THREAD_SANITIZER 1
@@ -29,27 +27,6 @@
 #endif
 
 namespace qtree::internal {
-
-struct LaneTraits : moodycamel::ConcurrentQueueDefaultTraits {
-  // Above 32, a block tracks its emptiness with one counter and not with a flag per event.
-  static constexpr std::size_t BLOCK_SIZE = 128;
-  static constexpr std::size_t INITIAL_IMPLICIT_PRODUCER_HASH_SIZE = 0;
-};
-
-// An event on a cache line of its own, so that the two threads never write to the same one.
-struct alignas(64) QueuedEvent {
-  QueuedEvent() = default;
-  explicit QueuedEvent(const PackedEvent& from) noexcept : packed(from) {}
-  // The queue does not reveal its slots, but this runs in one, and the next ones follow it.
-  QueuedEvent(QueuedEvent&& other) noexcept : packed(other.packed) {
-    PrefetchForWrite(this, 16 * sizeof(QueuedEvent));
-  }
-  QueuedEvent& operator=(QueuedEvent&&) = default;
-
-  PackedEvent packed;
-};
-static_assert(sizeof(QueuedEvent) == sizeof(Event) &&
-              std::is_trivially_destructible_v<QueuedEvent>);
 
 // Each lane has its own ConcurrentQueue, because a producer never gives blocks back: on a shared
 // queue, one burst would leave the other producers without room for good.
@@ -91,6 +68,8 @@ class Lane {
   // "destroys" a slot once it is visited, which for this type leaves the bytes as they are.
   template <typename Consume>
   [[gnu::flatten]] std::size_t Pop(std::size_t max_events, Consume&& consume) noexcept {
+    if (!in_place_) [[unlikely]]
+      return PopCopies(max_events, consume);
     const QueuedEvent* last = nullptr;
     std::size_t left = left_in_block_;
     const auto flush = [&] {
@@ -105,8 +84,8 @@ class Lane {
       if (--left == 0) [[unlikely]]
         flush();
     };
-    const std::size_t count =
-        queue_.try_dequeue_bulk_from_producer(token_, Visitor<decltype(visit)>{visit}, max_events);
+    const std::size_t count = queue_.try_dequeue_bulk_from_producer(
+        token_, SlotVisitor<decltype(visit)>{visit}, max_events);
     if (left != left_in_block_) flush();
     return count;
   }
@@ -119,6 +98,27 @@ class Lane {
   Lane* next = nullptr;  // In the worker's list. Set once, before the lane is published.
 
  private:
+  static bool InPlace() {
+    static const bool in_place = SlotsCanBeReadInPlace();
+    return in_place;
+  }
+
+  // For a version of the queue with other blocks. It uses only what the queue documents.
+  template <typename Consume>
+  [[gnu::noinline]] std::size_t PopCopies(std::size_t max_events, Consume& consume) noexcept {
+    std::array<QueuedEvent, kMaxBatchEvents> copies;
+    std::size_t total = 0;
+    while (total < max_events) {
+      const std::size_t count = queue_.try_dequeue_bulk_from_producer(
+          token_, copies.data(), std::min(copies.size(), max_events - total));
+      if (count == 0) break;
+      ReleaseReadEvents();
+      consume(std::span(reinterpret_cast<const Event*>(copies.data()), count));
+      total += count;
+    }
+    return total;
+  }
+
   // The queue hands a block back to its producer with a fence, which ThreadSanitizer does not
   // model. These two state that one edge, and leave everything else checked.
 #ifdef QTREE_THREAD_SANITIZER
@@ -147,25 +147,12 @@ class Lane {
     SourceId source;
   };
 
-  // An output iterator that looks at each slot and copies nothing.
-  template <typename Visit>
-  struct Visitor {
-    Visitor& operator*() noexcept { return *this; }
-    Visitor& operator++() noexcept { return *this; }
-    Visitor& operator++(int) noexcept { return *this; }
-    Visitor& operator=(const QueuedEvent& slot) noexcept {
-      visit(slot);
-      return *this;
-    }
-
-    const Visit& visit;
-  };
-
-  moodycamel::ConcurrentQueue<QueuedEvent, LaneTraits> queue_;
+  LaneQueue queue_;
   moodycamel::ProducerToken token_;
   Doorbell& doorbell_;
   // The worker's, away from what the producer reads.
   alignas(64) std::size_t left_in_block_ = LaneTraits::BLOCK_SIZE;
+  const bool in_place_ = InPlace();
 };
 
 }  // namespace qtree::internal
