@@ -9,6 +9,14 @@ if(NOT (QTREE_LIBRAFT_DIR AND QTREE_LIBRAFT AND QTREE_LIBUV))
   message(STATUS "libraft or libuv not found: skipping the libraft integration")
   return()
 endif()
+set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
+try_compile(suitable SOURCES ${CMAKE_CURRENT_SOURCE_DIR}/suitable.c NO_CACHE
+            CMAKE_FLAGS -DINCLUDE_DIRECTORIES=${QTREE_LIBRAFT_DIR})
+if(NOT suitable)
+  message(NOTICE "${QTREE_LIBRAFT_DIR}/raft.h is not libraft 0.15, whose log is a public struct: "
+                 "skipping the libraft integration")
+  return()
+endif()
 find_package(fmt REQUIRED)
 
 # <qtree/libraft.h>. The host also links qtree::qtree or qtree::ring, for an emitter.

@@ -9,4 +9,4 @@ target_link_libraries(libraft_test_server PRIVATE qtree_libraft_clusters)
 
 qtree_test(libraft_test SOURCES observer_test.cc sidecar_test.cc
            LIBRARIES qtree_libraft_clusters qtree_test_support)
-add_dependencies(libraft_test libraft_test_server qtree_cli)
+add_dependencies(libraft_test libraft_test_server qtree-libraft-demo qtree_cli)
