@@ -12,10 +12,13 @@ else()
   FetchContent_MakeAvailable(qtree)
 endif()
 
-if(CMAKE_BUILD_TYPE OR CMAKE_C_FLAGS OR CMAKE_CXX_FLAGS OR TARGET qtree_cli OR TARGET checker_test)
+if(CMAKE_BUILD_TYPE OR CMAKE_C_FLAGS OR CMAKE_CXX_FLAGS OR TARGET checker_test
+   OR (TARGET qtree_cli AND NOT ROUTE STREQUAL "add_subdirectory"))
   message(FATAL_ERROR "qtree changed the host's settings, or brought more than its core")
 endif()
 
 add_executable(c_host host.c)
 target_link_libraries(c_host PRIVATE qtree::qtree)
+add_executable(ring_host ring_host.c)
+target_link_libraries(ring_host PRIVATE qtree::ring)
 add_subdirectory(cxx)
