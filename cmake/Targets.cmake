@@ -92,9 +92,12 @@ function(qtree_executable target)
 endfunction()
 
 # qtree_test(NAME SOURCES ... LIBRARIES ... [LABELS threaded])
-# Tests labelled `threaded` also run under ThreadSanitizer.
+# Tests labelled `threaded` also run under ThreadSanitizer, as do all of the transports' folders.
 function(qtree_test target)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES;LABELS")
+  if(CMAKE_CURRENT_SOURCE_DIR MATCHES "/tests/(shm|c_api|sidecar|nats)$")
+    list(APPEND arg_LABELS threaded)
+  endif()
   qtree_executable(${target} ${arg_SOURCES})
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/tests)
   # Optimising test code takes far longer than it saves.

@@ -74,6 +74,14 @@ build() {
   cmake --build "$directory" --parallel "$(nproc)" --target "${@:-all}" >&2
 }
 
+# Usage: build_folder DIRECTORY FOLDER
+build_folder() {
+  if [[ -e $root/$1/build.ninja ]]; then build "$1" "$2/all"; else make -C "$root/$1/$2" >&2; fi
+}
+
+# shellcheck disable=SC2034 # For run_tests, in the scripts.
+without_clusters=(--label-exclude '^cluster$')
+
 # Usage: run_tests DIRECTORY [CTEST_OPTION...]
 run_tests() {
   local directory=$root/$1
