@@ -51,12 +51,26 @@ void Album::NoteMissed() {
   for (auto& [id, sheet] : sheets_) sheet.record.NoteMissed();
 }
 
+void Album::LearnTexts(const formats::TextPages& pages) {
+  std::set<std::uint64_t> values;
+  for (const auto& [id, sheet] : sheets_) {
+    for (const auto& [round, segment] : sheet.record.segments()) {
+      for (const Witness& fact : segment.facts) values.insert(fact.event.value);
+    }
+  }
+  pages.ForEach([&](std::uint64_t digest, std::string_view text) {
+    if (values.contains(digest)) texts_.try_emplace(digest, text);
+  });
+}
+
 std::vector<Scene> Album::Draw(std::span<const Incident> incidents, const trace::Locator* locator) {
   incidents = incidents.first(std::min(incidents.size(), kMaxScenes));
   std::map<const Sheet*, std::vector<std::size_t>> by_sheet;
   for (std::size_t index = 0; index < incidents.size(); ++index) {
-    Sheet& sheet = Open(incidents[index].first);
-    for (const auto& [event, source] : incidents[index].first.witnesses) {
+    const Violation& violation = incidents[index].first;
+    texts_.insert(violation.value_texts.begin(), violation.value_texts.end());
+    Sheet& sheet = Open(violation);
+    for (const auto& [event, source] : violation.witnesses) {
       sheet.record.Pin({event, ShortName(source)});
     }
     by_sheet[&sheet].push_back(index);
@@ -67,7 +81,7 @@ std::vector<Scene> Album::Draw(std::span<const Incident> incidents, const trace:
     const Forest forest(sheet->record);
     const Divergence divergence = FindDivergence(forest);
     for (const std::size_t index : indices) {
-      scenes[index] = MakeScene(incidents[index], forest, divergence, locator);
+      scenes[index] = MakeScene(incidents[index], forest, divergence, texts_, locator);
     }
   }
   return scenes;

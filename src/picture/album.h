@@ -17,6 +17,7 @@
 #include <utility>
 #include <vector>
 
+#include "formats/text_pages.h"
 #include "picture/scene.h"
 #include "picture/tree_record.h"
 #include "trace/locator.h"
@@ -37,6 +38,9 @@ class Album final : public trace::Watcher {
 
   // The events given are not all that were checked.
   void NoteMissed();
+
+  // Takes the texts of the values that it holds.
+  void LearnTexts(const formats::TextPages& pages);
 
   // Of the first kMaxScenes incidents, whether noticed or not.
   std::vector<Scene> Draw(std::span<const Incident> incidents, const trace::Locator* locator);
@@ -66,6 +70,7 @@ class Album final : public trace::Watcher {
   bool missed_ = false;
   std::map<SourceId, std::string> names_;  // As many as the checker accepts.
   Sheets sheets_;
+  internal::ValueTexts texts_;
   std::vector<Violation> noticed_;
 };
 

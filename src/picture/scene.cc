@@ -119,8 +119,9 @@ struct Fold {
 
 class RowMaker {
  public:
-  RowMaker(const Violation& violation, const Forest& forest, std::span<const std::size_t> keys)
-      : violation_(violation), forest_(forest), protocol_(violation.protocol) {
+  RowMaker(const Violation& violation, const Forest& forest, const ValueTexts& texts,
+           std::span<const std::size_t> keys)
+      : violation_(violation), forest_(forest), texts_(texts), protocol_(violation.protocol) {
     const std::vector<Node>& nodes = forest.nodes();
     const std::vector<Role> roles = Select(forest, keys);
     // Each hidden node is counted under the first hidden node of its path, or its shown ancestor.
@@ -131,7 +132,7 @@ class RowMaker {
       const std::optional<Key> above = node.parent ? keys_by_node[*node.parent] : std::nullopt;
       if (roles[index] == Role::kShown) {
         keys_by_node[index] = KeyOf(index);
-        drafts_[KeyOf(index)] = {RoundRow(node, forest.record(), violation.value_texts), above};
+        drafts_[KeyOf(index)] = {RoundRow(node, forest.record(), texts), above};
         continue;
       }
       const bool under_shown = above && roles[*node.parent] == Role::kShown;
@@ -172,7 +173,7 @@ class RowMaker {
   }
 
   std::vector<Row> Finish() {
-    if (const std::string appliers = Doers(forest_.nodes().front(), violation_.value_texts);
+    if (const std::string appliers = Doers(forest_.nodes().front(), texts_);
         !IsLog(protocol_) && !appliers.empty()) {
       DraftOf(Event::Apply(kRoot)).row.detail = appliers;
     }
@@ -235,6 +236,7 @@ class RowMaker {
 
   const Violation& violation_;
   const Forest& forest_;
+  const ValueTexts& texts_;
   Protocol protocol_;
   std::map<Key, Draft> drafts_;
   std::uint64_t rounds_left_out_ = 0;
@@ -282,10 +284,10 @@ std::vector<std::string> Omissions(const Forest& forest, std::uint64_t rounds_le
 }  // namespace
 
 Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence& of_tree,
-                const trace::Locator* locator) {
+                const ValueTexts& texts, const trace::Locator* locator) {
   const Violation& violation = incident.first;
   const Divergence divergence = InLightOf(violation, of_tree);
-  RowMaker maker(violation, forest, KeyNodes(violation, forest, divergence));
+  RowMaker maker(violation, forest, texts, KeyNodes(violation, forest, divergence));
   for (const Witness& witness : violation.witnesses) maker.Mark(witness, locator);
 
   Scene scene = {.violation = violation,
@@ -299,11 +301,13 @@ Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence
   if (!IsLog(violation.protocol)) scene.tree += ", " + internal::InstanceText(violation.instance);
   for (const Witness& witness : divergence.evidence) {
     // Worded as a disagreement, so that the values are given.
-    const Violation clash = {.protocol = violation.protocol,
-                             .rule = Rule::kWrongValue,
-                             .message = {},
-                             .witnesses = {witness},
-                             .value_texts = violation.value_texts};
+    Violation clash = {.protocol = violation.protocol,
+                       .rule = Rule::kWrongValue,
+                       .message = {},
+                       .witnesses = {witness}};
+    if (const auto text = texts.find(witness.event.value); text != texts.end()) {
+      clash.value_texts = {*text};
+    }
     scene.divergence_evidence.push_back(StatementOf(clash, clash.witnesses.front(), locator));
   }
   return scene;

@@ -12,6 +12,7 @@
 
 #include "picture/divergence.h"
 #include "picture/forest.h"
+#include "report/wording.h"
 #include "trace/locator.h"
 
 namespace qtree::picture {
@@ -59,9 +60,10 @@ struct Scene {
   std::vector<Statement> divergence_evidence;
 };
 
-// The first violation's witnesses must be pinned in the forest's record. `locator` may be null.
+// The first violation's witnesses must be pinned in the forest's record. `texts` are for the
+// values of other events. `locator` may be null.
 Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence& of_tree,
-                const trace::Locator* locator);
+                const internal::ValueTexts& texts, const trace::Locator* locator);
 
 // "Replicas have already diverged", or what can be said instead.
 std::string_view Headline(const Divergence& divergence);

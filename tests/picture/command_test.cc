@@ -72,11 +72,13 @@ TEST_F(PictureFlagsTest, ARealForkIsOnePicture) {
 
 TEST_F(PictureFlagsTest, NamesTheReplicaAtFaultAndItsValuesAsWritten) {
   Draw({"check", directory_.Write("run.jsonl", R"({"qtree":2,"protocol":"raft"}
+{"op":"add","source":"n1","round":[1,1],"parent":0,"value":"set x=1"}
 {"op":"vote","source":"n2","round":2,"value":"<n1>"}
 {"op":"vote","source":"n2","round":2,"value":"n3"}
 )")});
   ExpectInBoth({"double-vote", "At fault: "});
   EXPECT_TRUE(PageHas("At fault: <b>n2</b>"));
+  EXPECT_TRUE(PageHas(R"(value "set x=1")"));
   EXPECT_TRUE(PageHas(R"(n2 voted for "&lt;n1&gt;" in term 2)"));
 }
 
