@@ -68,7 +68,7 @@ bool Diverged(const SimulatedCluster& cluster) {
   return differ(kN1, kN2) || differ(kN1, kN3) || differ(kN2, kN3);
 }
 
-// True if the alarm came first, and the replicas diverged afterwards.
+// True if the alarm came first, the replicas diverged afterwards, and it is all one incident.
 bool RunPartitionSchedule() {
   fmt::print("2. The same unmodified library under network partitions\n\n");
   std::vector<Violation> alarms;
@@ -106,9 +106,14 @@ bool RunPartitionSchedule() {
   fmt::print("   {}\n", Diverged(cluster) ? "Now they have diverged:" : "They still agree:");
   PrintReplicas(cluster);
 
-  const Verdict verdict = monitor.Finish().verdict;
-  fmt::print("   Verdict: {}\n\n", Name(verdict));
-  return warned && Diverged(cluster) && verdict == Verdict::kViolated;
+  const Report report = monitor.Finish();
+  fmt::print("   Verdict: {}. Incidents: {}. Alarms raised: {}. Violations:\n",
+             Name(report.verdict), report.counters.incidents, alarms.size());
+  for (const auto& [rule, count] : report.counters.violations_by_rule) {
+    if (count > 0) fmt::print("     {} {}\n", count, Name(rule));
+  }
+  fmt::print("\n");
+  return warned && Diverged(cluster) && report.counters.incidents == 1 && alarms.size() == 1;
 }
 
 // The events of a steady leader with no library behind them, so that the monitor sets the pace.
@@ -144,7 +149,7 @@ int RunDemo() {
   if (healthy.report.verdict == Verdict::kSafe && caught) return 0;
   fmt::print(stderr,
              "qtree-libraft-demo: expected `safe` in step 1, and in step 2 a "
-             "skipped-commit followed by divergence, as libraft 0.15.0 gives\n");
+             "skipped-commit and then divergence, as one incident, as libraft 0.15.0 gives\n");
   return 1;
 }
 

@@ -34,7 +34,7 @@ SimulatedCluster::~SimulatedCluster() { raft_fixture_close(&fixture_); }
 void SimulatedCluster::ReportTo(Monitor& monitor) {
   for (unsigned i = 0; i < fixture_.n; ++i) {
     producers_.push_back(monitor.NewProducer('n' + std::to_string(i + 1)));
-    observers_.emplace_back(server(i), producers_.back());
+    observers_.emplace_back(server(i), producers_.back(), /*group=*/0, /*life=*/1);
   }
 }
 

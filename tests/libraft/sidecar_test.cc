@@ -114,7 +114,20 @@ TEST_F(LibraftProcesses, KillsOfServersAndOfTheSidecarRaiseNoAlarm) {
   EXPECT_EQ(ring_.Files(), std::vector<std::string>());
 }
 
-// Shows that the set-up above can raise an alarm.
+TEST_F(LibraftProcesses, OneServerThatLosesItsDiskIsNamedBeforeAnyHarm) {
+  Sidecar sidecar(ring_);
+  sidecar.AwaitReady();
+  StartCluster();
+  ASSERT_TRUE(Overtakes(2, 0));
+  Kill(2);
+  std::filesystem::remove_all(disks_.Path("3"));
+  StartServer(2);
+  const Outcome outcome = sidecar.Stop();
+  EXPECT_EQ(outcome.exit_code, 1) << outcome;
+  EXPECT_TRUE(Contains(outcome.out, R"("rule":"forgot-ack")")) << outcome;
+  EXPECT_TRUE(Contains(outcome.out, R"("at_fault":"n3")")) << outcome;
+}
+
 TEST_F(LibraftProcesses, AMajorityThatLosesItsDisksIsCaught) {
   Sidecar sidecar(ring_);
   sidecar.AwaitReady();

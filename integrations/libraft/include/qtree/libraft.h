@@ -1,7 +1,7 @@
 // Reports what an unmodified libraft server does, to a monitor or a ring.
 //
 //   raft_init(&server, &io, &fsm, id, address);
-//   qtree::LibraftObserver observer(server, producer);  // Or (server, ring, group).
+//   qtree::LibraftObserver observer(server, producer, group, life);  // Or a ring.
 //   raft_start(&server);
 //
 // Create it between raft_init and raft_start. It and the emitter must last until the callback of
@@ -12,6 +12,7 @@
 #define QTREE_LIBRAFT_H_
 
 #include <cstdint>
+#include <optional>
 #include <stdexcept>
 
 #include "qtree/event.h"
@@ -22,12 +23,15 @@ namespace qtree {
 // libraft has no hooks, so this stands between it and the host's raft_io and raft_fsm.
 class LibraftObserver {
  public:
+  // `life` grows at each start of this server: a stored counter, or a clock that never steps back.
+  // With it, votes, acks, restarts, truncations and gaps between applies are reported too, so the
+  // emitter must name this server alone. Without it, every event is of one of the six Ops.
   // Throws std::logic_error if the server has started, or has an observer already.
   template <Emitter E>
-  LibraftObserver(raft& server, E& emitter, std::uint64_t group = 0)
-      : server_(server),
-        emitter_(emitter),
-        reporter_(server, emitter_, group),
+  LibraftObserver(raft& server, E& emitter, std::uint64_t group = 0,
+                  std::optional<std::uint64_t> life = std::nullopt)
+      : emitter_(emitter),
+        reporter_(server, emitter_, group, life),
         io_(*server.io),
         fsm_(*server.fsm) {
     if (server.state != RAFT_UNAVAILABLE) {
@@ -45,6 +49,7 @@ class LibraftObserver {
     server.fsm = &proxy_;
     server.io->start = Start;
     server.io->append = Append;
+    server.io->truncate = Truncate;
     server.io->send = Send;
   }
   LibraftObserver(const LibraftObserver&) = delete;
@@ -90,6 +95,14 @@ class LibraftObserver {
     return status;
   }
 
+  // libraft cuts the disk's log first, so the entry is still in memory.
+  static int Truncate(raft_io* io, raft_index index) {
+    LibraftObserver& self = Of(io);
+    const int status = self.io_.truncate(io, index);
+    if (status == 0) self.reporter_.Truncated(index);
+    return status;
+  }
+
   static int Send(raft_io* io, raft_io_send* request, const raft_message* message,
                   raft_io_send_cb done) {
     LibraftObserver& self = Of(io);
@@ -99,8 +112,10 @@ class LibraftObserver {
 
   static int Apply(raft_fsm* fsm, const raft_buffer* command, void** result) {
     LibraftObserver& self = Of(fsm);
-    self.reporter_.Update(self.server_.last_applied + 1);  // Before a client hears of it.
-    return self.fsm_.apply(&self.fsm_, command, result);
+    self.reporter_.Executing();  // Before a client hears of it.
+    const int status = self.fsm_.apply(&self.fsm_, command, result);
+    if (status == 0) self.reporter_.Executed();  // Otherwise libraft tries it again.
+    return status;
   }
 
   static int Snapshot(raft_fsm* fsm, raft_buffer** buffers, unsigned* count) {
@@ -124,7 +139,6 @@ class LibraftObserver {
     return host.snapshot_async(&host, buffers, count);
   }
 
-  const raft& server_;
   internal::AnyEmitter emitter_;
   internal::LibraftReporter reporter_;
   const raft_io io_;  // A copy, for the host's own functions.

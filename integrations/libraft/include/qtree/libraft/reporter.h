@@ -7,7 +7,9 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
+#include <utility>
 
 #include "qtree/adapters/raft.h"
 #include "qtree/event.h"
@@ -35,8 +37,9 @@ class AnyEmitter {
 
 class LibraftReporter {
  public:
-  LibraftReporter(const raft& server, AnyEmitter& emitter, std::uint64_t group)
-      : server_(server), log_(server.log), adapter_(emitter, group) {}
+  LibraftReporter(const raft& server, AnyEmitter& emitter, std::uint64_t group,
+                  std::optional<std::uint64_t> life)
+      : server_(server), log_(server.log), adapter_(emitter, group), life_(life) {}
 
   // Reports the log that came from disk, so that a monitor that started with us can check it.
   void Start() {
@@ -45,8 +48,9 @@ class LibraftReporter {
     for (raft_index index = log_.offset + 2; index <= LastIndex(); ++index) {
       if (TermAt(index) >= TermAt(index - 1)) continue;
       adapter_.StartedAfter(TermAt(index - 1), index - 1);
-      appended_ = committed_ = applied_ = index;
+      BeginAfter({TermAt(index), index});
     }
+    if (life_) adapter_.Restarted(Last().major, Last().minor, *life_);
     Update();
   }
 
@@ -56,19 +60,45 @@ class LibraftReporter {
     Update();
   }
 
-  void Update() { Update(server_.last_applied); }
+  // The entry at `index` is about to go, with those after it.
+  void Truncated(raft_index index) {
+    if (life_ && EntryAt(index) != nullptr) adapter_.Truncated(TermAt(index), index);
+  }
 
-  void Update(raft_index last_applied) {
+  // The state machine is given the next command, and then has accepted it.
+  void Executing() {
+    Update();
+    ReportApply(server_.last_applied + 1);
+  }
+  void Executed() { AdvanceState(server_.last_applied + 1); }
+
+  void Update() {
+    ReportVote();
     ReportElection();
     ReportSnapshot();
     ReportEntries();
+    ReportAck();
     ReportCommit();
-    ReportApplied(last_applied);
+    ReportSilentApplies();
   }
 
  private:
   // raft_bootstrap writes this entry on each server, with no leader.
   static constexpr raft_index kBootstrapIndex = 1;
+
+  // Entries up to this one are not reported.
+  void BeginAfter(Round entry) {
+    beginning_ = appended_ = committed_ = applied_ = entry.minor;
+    state_ = entry;
+  }
+
+  // A pre-vote changes neither field.
+  void ReportVote() {
+    const std::pair vote(server_.current_term, server_.voted_for);
+    if (!life_ || server_.voted_for == 0 || vote == vote_) return;
+    vote_ = vote;
+    adapter_.Voted(server_.current_term, server_.voted_for, Last().major, Last().minor);
+  }
 
   void ReportElection() {
     if (server_.state != RAFT_LEADER || server_.current_term == led_term_) return;
@@ -80,9 +110,14 @@ class LibraftReporter {
   void ReportSnapshot() {
     const raft_index index = log_.snapshot.last_index;
     if (index <= applied_) return;
-    adapter_.StartedAfter(log_.snapshot.last_term, index);
-    adapter_.Applied(log_.snapshot.last_term, index);
-    appended_ = committed_ = applied_ = index;
+    const raft_term term = log_.snapshot.last_term;
+    if (life_) {
+      adapter_.InstalledSnapshot(term, index);
+    } else {
+      adapter_.StartedAfter(term, index);
+      adapter_.Applied(term, index);
+    }
+    BeginAfter({term, index});
   }
 
   void ReportEntries() {
@@ -98,6 +133,16 @@ class LibraftReporter {
     }
   }
 
+  // `last_stored` is what a reply says and a leader counts. Messages would not do: a rejection can
+  // look like a success, and name an entry that is only in memory.
+  void ReportAck() {
+    if (!life_) return;
+    const Round stored = {TermAt(server_.last_stored), server_.last_stored};
+    if (stored <= acked_) return;
+    acked_ = stored;
+    adapter_.Acknowledged(server_.current_term, stored.major, stored.minor, *life_);
+  }
+
   void ReportCommit() {
     if (server_.commit_index <= committed_) return;
     committed_ = server_.commit_index;
@@ -110,11 +155,29 @@ class LibraftReporter {
     }
   }
 
-  void ReportApplied(raft_index last) {
-    while (applied_ < last) {
+  // Barriers and configurations, which need no state machine. A command that never reached it is
+  // left out, and so shows as a gap.
+  void ReportSilentApplies() {
+    while (applied_ < server_.last_applied) {
       const raft_entry* entry = EntryAt(++applied_);
-      if (entry != nullptr) adapter_.Applied(entry->term, applied_, DigestOf(*entry));
+      if (entry == nullptr || entry->type == RAFT_COMMAND) continue;
+      ReportApply(applied_);
+      AdvanceState(applied_);
     }
+  }
+
+  void ReportApply(raft_index index) {
+    const raft_entry* entry = EntryAt(index);
+    if (entry == nullptr || index <= beginning_) return;
+    if (life_) {
+      adapter_.AppliedAfter(entry->term, index, state_.major, state_.minor, DigestOf(*entry));
+    } else {
+      adapter_.Applied(entry->term, index, DigestOf(*entry));
+    }
+  }
+
+  void AdvanceState(raft_index index) {
+    if (index > beginning_) state_ = {TermAt(index), index};
   }
 
   [[nodiscard]] bool IsAlone() const {
@@ -127,6 +190,11 @@ class LibraftReporter {
   // The log is a circular buffer, whose first entry has the index `offset + 1`.
   [[nodiscard]] raft_index LastIndex() const {
     return log_.offset + log_.back - log_.front + (log_.back < log_.front ? log_.size : 0);
+  }
+
+  [[nodiscard]] Round Last() const {
+    const raft_index index = std::max(LastIndex(), log_.snapshot.last_index);
+    return {TermAt(index), index};
   }
 
   [[nodiscard]] const raft_entry* EntryAt(raft_index index) const {
@@ -149,8 +217,13 @@ class LibraftReporter {
   const raft& server_;
   const raft_log& log_;
   RaftAdapter<AnyEmitter> adapter_;
+  const std::optional<std::uint64_t> life_;
+  raft_index beginning_ = kBootstrapIndex;
+  Round state_ = {1, kBootstrapIndex};  // Where the state machine stands.
   // How far each kind of event has been reported.
+  std::pair<raft_term, raft_id> vote_;
   raft_term led_term_ = 0;
+  Round acked_ = {1, kBootstrapIndex};
   raft_index appended_ = kBootstrapIndex;
   raft_index committed_ = kBootstrapIndex;
   raft_index applied_ = kBootstrapIndex;
