@@ -10,8 +10,6 @@ namespace {
 
 constexpr const char* kTruncated = "is truncated: its file was cut short while in use";
 
-std::size_t SizeBytes(const File& file) { return static_cast<std::size_t>(file.Status().st_size); }
-
 }  // namespace
 
 template <typename Step>
@@ -28,15 +26,31 @@ void AttachedRing::Attempt(Step step) {
 AttachedRing::AttachedRing(const std::string& path, Intake& intake)
     : intake_(intake),
       file_(path),
-      mapping_(file_, std::min<std::size_t>(SizeBytes(file_), kMaxRingBytes + 1)) {
+      mapping_(file_, std::min<std::size_t>(file_.size_bytes(), kMaxRingBytes + 1)) {
   if (!file_.TryLock(Role::kSidecar)) throw std::runtime_error("another sidecar holds " + path);
   Attempt([this] { missed_events_ = reader_.emplace(mapping_.bytes(), intake_).settled_events(); });
 }
 
-std::size_t AttachedRing::Read(std::size_t max_events) {
-  const std::uint64_t before = intake_.delivered_events;
-  if (reader_) Attempt([&] { reader_->Read(max_events); });
-  return intake_.delivered_events - before;
+void AttachedRing::Look() {
+  if (reader_) Attempt([this] { reader_->Look(); });
+}
+
+std::size_t AttachedRing::Read(std::size_t max_events, std::span<const Doubt> doubts) {
+  const std::size_t count = std::min<std::uint64_t>(max_events, backlog_events());
+  if (count != 0) Attempt([&] { reader_->Read(count, doubts); });
+  return count;
+}
+
+std::uint64_t AttachedRing::PeekPublished() {
+  std::uint64_t published = 0;
+  if (reader_) Attempt([&] { published = reader_->PeekPublished(); });
+  return reader_ ? published : 0;
+}
+
+bool AttachedRing::TakeLostResets() {
+  bool lost = false;
+  if (reader_) Attempt([&] { lost = reader_->TakeLostResets(); });
+  return lost;
 }
 
 void AttachedRing::Inspect() {
@@ -46,11 +60,11 @@ void AttachedRing::Inspect() {
   Attempt([this] {
     if (Shrunk()) throw RingError(kTruncated);
     reader_->CheckIdentity();
-    reader_->Read(0);
+    reader_->Look();
   });
 }
 
-bool AttachedRing::Shrunk() const { return SizeBytes(file_) < mapping_.bytes().size(); }
+bool AttachedRing::Shrunk() const { return file_.size_bytes() < mapping_.bytes().size(); }
 
 void AttachedRing::Refuse(const std::string& reason) {
   // How much is lost cannot be known, and any loss rules out `safe`.
@@ -58,9 +72,9 @@ void AttachedRing::Refuse(const std::string& reason) {
   settled_at_refusal_ = settled_events() + lost;
   reader_.reset();
   file_.Unlock(Role::kSidecar);  // So that a waiting producer gives up.
-  intake_.sink.NoteLost(lost);
-  intake_.sink.Warn("ring " + file_.path() + " " + reason +
-                    "; its remaining events count as lost, and the other rings go on");
+  intake_.sink().NoteLost(lost);
+  intake_.sink().Warn("ring " + file_.path() + " " + reason +
+                      "; its remaining events count as lost, and the other rings go on");
 }
 
 }  // namespace qtree::shm

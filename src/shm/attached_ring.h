@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 
 #include "shm/file.h"
@@ -19,7 +20,11 @@ class AttachedRing {
   // Throws std::runtime_error if the file cannot be opened, locked or mapped, which may pass.
   AttachedRing(const std::string& path, Intake& intake);
 
-  std::size_t Read(std::size_t max_events);
+  // As for RingReader. Read returns how many events left the ring.
+  void Look();
+  std::size_t Read(std::size_t max_events, std::span<const Doubt> doubts);
+  std::uint64_t PeekPublished();
+  bool TakeLostResets();
 
   // The checks that need system calls: is the producer alive, and is the ring still whole?
   void Inspect();
@@ -35,6 +40,7 @@ class AttachedRing {
   [[nodiscard]] std::uint64_t settled_events() const {
     return reader_ ? reader_->settled_events() : settled_at_refusal_;
   }
+  [[nodiscard]] std::uint64_t read_events() const { return reader_ ? reader_->read_events() : 0; }
   // Read by earlier sidecars.
   [[nodiscard]] std::uint64_t missed_events() const { return missed_events_; }
   [[nodiscard]] const File& file() const { return file_; }

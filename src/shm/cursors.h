@@ -52,6 +52,10 @@ class WriteCursor {
   }
 
   void SetLost(std::uint64_t total) { progress_.lost.store(total, std::memory_order_relaxed); }
+  // Whatever makes the new replicas start after this call orders it before their events.
+  void SetLostResets(std::uint64_t total) {
+    progress_.lost_resets.store(total, std::memory_order_relaxed);
+  }
   void MarkPartial() { progress_.partial.store(1, std::memory_order_relaxed); }
   void Close() { progress_.closed_at.store(next_ + 1, std::memory_order_release); }
 
@@ -88,6 +92,10 @@ class ReadCursor {
     claims.lost = progress_.lost.load(std::memory_order_relaxed);
     claims.partial = progress_.partial.load(std::memory_order_relaxed) != 0;
     return claims;
+  }
+
+  [[nodiscard]] std::uint64_t LookAtLostResets() const {
+    return progress_.lost_resets.load(std::memory_order_relaxed);
   }
 
   // Hands the next `count` slots back to the producer.

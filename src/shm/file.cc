@@ -2,6 +2,8 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/random.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <array>
@@ -20,7 +22,7 @@ constexpr std::size_t kIdDigits = 16;
 constexpr std::string_view kNameCharacters =
     "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-";
 
-std::string IdText(RingId id) {
+std::string IdText(FileId id) {
   std::array<char, kIdDigits + 1> text;
   std::snprintf(text.data(), text.size(), "%016" PRIx64, id);
   return text.data();
@@ -35,7 +37,30 @@ struct flock LockOn(Role role, short type) {
   return lock;
 }
 
+// Takes every page now: tmpfs answers a first touch that it has no room for with SIGBUS.
+void Reserve(const File& file, std::uint64_t size_bytes) {
+  rlimit limit;
+  // Going over this limit would raise SIGXFSZ in the host.
+  int error = getrlimit(RLIMIT_FSIZE, &limit) == 0 && size_bytes > limit.rlim_cur ? EFBIG : EINTR;
+  while (error == EINTR) {
+    error = posix_fallocate(file.descriptor(), 0, static_cast<off_t>(size_bytes));
+  }
+  if (error != 0) {
+    throw std::system_error(
+        error, std::generic_category(),
+        "cannot reserve " + std::to_string(size_bytes) + " bytes in " + kDirectory);
+  }
+}
+
 }  // namespace
+
+FileId RandomId() {
+  FileId id = 0;
+  while (id == 0) {
+    if (getrandom(&id, sizeof(id), 0) < 0 && errno != EINTR) ThrowErrno("cannot name a file");
+  }
+  return id;
+}
 
 Paths::Paths(std::string_view name) {
   if (name.starts_with('/')) name.remove_prefix(1);  // As shm_open writes names.
@@ -48,16 +73,28 @@ Paths::Paths(std::string_view name) {
 }
 
 std::string Paths::Ledger() const { return prefix_ + "ledger"; }
-std::string Paths::Ring(RingId id) const { return prefix_ + IdText(id) + ".ring"; }
-std::string Paths::Draft(RingId id) const { return prefix_ + IdText(id) + ".new"; }
+std::string Paths::Ring(FileId id) const { return prefix_ + IdText(id) + ".ring"; }
+std::string Paths::Note(FileId id) const { return prefix_ + IdText(id) + ".reset"; }
+std::string Paths::Draft(FileId id) const { return prefix_ + IdText(id) + ".new"; }
 
-std::optional<RingId> Paths::IdIn(std::string_view path) const {
+std::optional<FileId> Paths::IdIn(std::string_view path) const {
   if (!path.starts_with(prefix_)) return std::nullopt;
   const std::string_view digits = path.substr(prefix_.size(), kIdDigits);
-  RingId id = 0;
+  FileId id = 0;
   std::from_chars(digits.data(), digits.data() + digits.size(), id, 16);
   if (id == 0) return std::nullopt;
   return id;
+}
+
+Listing::Listing(const Paths& paths) : directory_(opendir(kDirectory), closedir) {
+  if (directory_ == nullptr) ThrowErrno(std::string("cannot list ") + kDirectory);
+  while (const dirent* entry = readdir(directory_.get())) {
+    const std::string path = std::string(kDirectory) + "/" + entry->d_name;
+    const std::optional<FileId> id = paths.IdIn(path);
+    if (id && path == paths.Ring(*id)) rings.insert(*id);
+    if (id && path == paths.Note(*id)) notes.insert(*id);
+    if (id && path == paths.Draft(*id)) drafts.insert(*id);
+  }
 }
 
 void ThrowErrno(const std::string& what) {
@@ -114,6 +151,24 @@ Mapping::Mapping(const File& file, std::size_t size_bytes, int extra_flags) {
 
 Mapping::~Mapping() {
   if (!bytes_.empty()) munmap(bytes_.data(), bytes_.size());
+}
+
+std::optional<MappedFile> TryCreate(const std::string& draft, const std::string& path,
+                                    std::size_t size_bytes, unsigned mode,
+                                    const std::function<void(std::span<std::byte>)>& fill) {
+  File file(draft, O_CREAT | O_EXCL);
+  try {
+    if (!file.TryLock(Role::kProducer) || file.Status().st_nlink == 0) return std::nullopt;
+    if (fchmod(file.descriptor(), mode) != 0) ThrowErrno("cannot set the mode of " + draft);
+    Reserve(file, size_bytes);
+    Mapping mapping(file, size_bytes, MAP_POPULATE);
+    fill(mapping.bytes());
+    if (std::rename(draft.c_str(), path.c_str()) != 0) ThrowErrno("cannot rename " + draft);
+    return MappedFile{std::move(file), std::move(mapping)};
+  } catch (...) {
+    unlink(draft.c_str());
+    throw;
+  }
 }
 
 }  // namespace qtree::shm

@@ -3,11 +3,15 @@
 #ifndef QTREE_SHM_FILE_H_
 #define QTREE_SHM_FILE_H_
 
+#include <dirent.h>
 #include <sys/stat.h>
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
+#include <memory>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
@@ -20,7 +24,10 @@ namespace qtree::shm {
 // Where shm_open keeps its objects. We need rename and readdir too, which it does not offer.
 inline constexpr const char* kDirectory = "/dev/shm";
 
-using RingId = std::uint64_t;  // Random, and never 0.
+using FileId = std::uint64_t;  // Never 0.
+
+// Throws std::system_error.
+FileId RandomId();
 
 // The files of one --shm NAME.
 class Paths {
@@ -29,14 +36,30 @@ class Paths {
   explicit Paths(std::string_view name);
 
   [[nodiscard]] std::string Ledger() const;          // qtree.NAME.ledger
-  [[nodiscard]] std::string Ring(RingId id) const;   // qtree.NAME.0123456789abcdef.ring
-  [[nodiscard]] std::string Draft(RingId id) const;  // The same with .new, until it is whole.
+  [[nodiscard]] std::string Ring(FileId id) const;   // qtree.NAME.0123456789abcdef.ring
+  [[nodiscard]] std::string Note(FileId id) const;   // The same with .reset
+  [[nodiscard]] std::string Draft(FileId id) const;  // The same with .new, until it is whole.
 
-  // The id in a path that starts as a ring's or a draft's does.
-  [[nodiscard]] std::optional<RingId> IdIn(std::string_view path) const;
+  // The id in a path that starts as those three do.
+  [[nodiscard]] std::optional<FileId> IdIn(std::string_view path) const;
 
  private:
   std::string prefix_;
+};
+
+// The files that a name has: at least those that were there all the while this was made.
+class Listing {
+ public:
+  // Throws std::system_error.
+  explicit Listing(const Paths& paths);
+
+  std::set<FileId> rings;
+  std::set<FileId> notes;
+  std::set<FileId> drafts;
+
+ private:
+  // Stays open, so that opening what is listed leaves a descriptor for the next listing.
+  std::unique_ptr<DIR, int (*)(DIR*)> directory_;
 };
 
 // Throws std::system_error with errno.
@@ -56,6 +79,9 @@ class File {
   [[nodiscard]] bool LockedByOther(Role role) const noexcept;
 
   [[nodiscard]] struct stat Status() const;
+  [[nodiscard]] std::size_t size_bytes() const {
+    return static_cast<std::size_t>(Status().st_size);
+  }
   [[nodiscard]] int descriptor() const { return descriptor_; }
   [[nodiscard]] const std::string& path() const { return path_; }
 
@@ -76,6 +102,17 @@ class Mapping {
  private:
   std::span<std::byte> bytes_;
 };
+
+struct MappedFile {
+  File file;  // Locked, as a producer's.
+  Mapping mapping;
+};
+
+// Makes a file that gets its name only once `fill` has written it, so a sidecar never sees half of
+// one. Empty if a sidecar took the draft for a dead producer's. Throws std::system_error.
+std::optional<MappedFile> TryCreate(const std::string& draft, const std::string& path,
+                                    std::size_t size_bytes, unsigned mode,
+                                    const std::function<void(std::span<std::byte>)>& fill);
 
 }  // namespace qtree::shm
 

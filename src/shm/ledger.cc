@@ -43,7 +43,7 @@ Ledger::Ledger(const Paths& paths) : file_(LockLedger(paths.Ledger())) {
   record_ = damaged_ ? LedgerRecord{.retired_events = 1} : found;
 }
 
-void Ledger::Retire(RingId ring, std::uint64_t events) {
+void Ledger::Retire(FileId ring, std::uint64_t events) {
   record_.retired_events += std::min(events, kMaxCount - record_.retired_events);
   record_.last_retired_ring = ring;
 }

@@ -19,7 +19,7 @@ class Ledger {
   explicit Ledger(const Paths& paths);
 
   // Call this before removing the ring: last_retired_ring tells a successor not to count it again.
-  void Retire(RingId ring, std::uint64_t events);
+  void Retire(FileId ring, std::uint64_t events);
   // False if /dev/shm has no page to spare.
   [[nodiscard]] bool Save() const;
 
@@ -29,7 +29,7 @@ class Ledger {
   // A damaged ledger counts as one retired event, since its true count is unknown.
   [[nodiscard]] bool damaged() const { return damaged_; }
   [[nodiscard]] std::uint64_t retired_events() const { return record_.retired_events; }
-  [[nodiscard]] RingId last_retired_ring() const { return record_.last_retired_ring; }
+  [[nodiscard]] FileId last_retired_ring() const { return record_.last_retired_ring; }
 
  private:
   const File file_;

@@ -1,18 +1,9 @@
-#include <fcntl.h>
-#include <sys/mman.h>
-#include <sys/random.h>
-#include <sys/resource.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <bit>
-#include <cerrno>
-#include <cstdio>
 #include <cstring>
 #include <map>
 #include <optional>
 #include <stdexcept>
-#include <system_error>
 #include <thread>
 
 #include "base/prefetch.h"
@@ -21,16 +12,13 @@
 #include "shm/cursors.h"
 #include "shm/file.h"
 #include "shm/layout.h"
+#include "shm/reset_note.h"
 
 namespace qtree {
 namespace shm {
-
-struct RingFile {
-  File file;
-  Mapping mapping;
-};
-
 namespace {
+
+bool IsReset(const Event& event) { return event.kind() == Kind::kReset; }
 
 Identity IdentityFor(const RingOptions& options) {
   if (options.capacity_events == 0 || options.capacity_events > kMaxCapacityEvents) {
@@ -49,29 +37,6 @@ Identity IdentityFor(const RingOptions& options) {
   return identity;
 }
 
-RingId NewRingId() {
-  RingId id = 0;
-  while (id == 0) {
-    if (getrandom(&id, sizeof(id), 0) < 0 && errno != EINTR) ThrowErrno("cannot name a ring");
-  }
-  return id;
-}
-
-// Takes every page now: tmpfs answers a first touch that it has no room for with SIGBUS.
-void Reserve(const File& file, std::uint64_t size_bytes) {
-  rlimit limit;
-  // Going over this limit would raise SIGXFSZ in the host.
-  int error = getrlimit(RLIMIT_FSIZE, &limit) == 0 && size_bytes > limit.rlim_cur ? EFBIG : EINTR;
-  while (error == EINTR) {
-    error = posix_fallocate(file.descriptor(), 0, static_cast<off_t>(size_bytes));
-  }
-  if (error != 0) {
-    throw std::system_error(
-        error, std::generic_category(),
-        "cannot reserve " + std::to_string(size_bytes) + " bytes for a ring in " + kDirectory);
-  }
-}
-
 // Returns the bytes used.
 std::size_t WriteName(std::string_view name, std::span<std::byte> room) {
   if (room.size() < sizeof(NameHeader) + name.size()) {
@@ -83,28 +48,15 @@ std::size_t WriteName(std::string_view name, std::span<std::byte> room) {
   return sizeof(header) + name.size();
 }
 
-// A ring gets its name only when it is whole and locked, so a sidecar never sees half of one.
-RingFile CreateRing(const RingOptions& options, const Identity& identity) {
-  const Paths paths(options.name);
+MappedFile CreateRing(const Paths& paths, const RingOptions& options, const Identity& identity) {
+  const auto fill = [&](std::span<std::byte> room) {
+    std::memcpy(room.data(), &identity, sizeof(identity));
+    WriteName(options.source, room.subspan(NamesOffset(identity)));
+  };
   while (true) {
-    const RingId id = NewRingId();
-    File file(paths.Draft(id), O_CREAT | O_EXCL);
-    try {
-      // Until it is locked, a sidecar may take the draft for a dead producer's and remove it.
-      if (!file.TryLock(Role::kProducer) || file.Status().st_nlink == 0) continue;
-      if (fchmod(file.descriptor(), options.mode) != 0) ThrowErrno("cannot set the ring's mode");
-      Reserve(file, RingBytes(identity));
-      Mapping mapping(file, RingBytes(identity), MAP_POPULATE);
-      std::memcpy(mapping.bytes().data(), &identity, sizeof(identity));
-      WriteName(options.source, mapping.bytes().subspan(NamesOffset(identity)));
-      if (std::rename(file.path().c_str(), paths.Ring(id).c_str()) != 0) {
-        ThrowErrno("cannot rename " + file.path());
-      }
-      return {std::move(file), std::move(mapping)};
-    } catch (...) {
-      unlink(paths.Draft(id).c_str());
-      throw;
-    }
+    const FileId id = RandomId();
+    auto ring = TryCreate(paths.Draft(id), paths.Ring(id), RingBytes(identity), options.mode, fill);
+    if (ring) return std::move(*ring);
   }
 }
 
@@ -114,14 +66,17 @@ RingFile CreateRing(const RingOptions& options, const Identity& identity) {
 class RingProducer::Impl {
  public:
   Impl(const RingOptions& options, const shm::Identity& identity)
-      : ring_(shm::CreateRing(options, identity)),
+      : paths_(options.name),
+        ring_(shm::CreateRing(paths_, options, identity)),
         cursor_(header()->progress, identity.capacity_events),
         slots_(reinterpret_cast<shm::Slot*>(header() + 1)),
         slot_mask_(identity.capacity_events - 1),
         when_full_(options.when_full),
         patience_(options.patience),
-        names_room_(ring_.mapping.bytes().subspan(
-            shm::NamesOffset(identity) + sizeof(shm::NameHeader) + options.source.size())) {}
+        names_room_(ring_.mapping.bytes().subspan(shm::NamesOffset(identity) +
+                                                  sizeof(shm::NameHeader) + options.source.size())),
+        own_name_(options.source),
+        mode_(options.mode) {}
 
   ~Impl() { cursor_.Close(); }
 
@@ -143,18 +98,18 @@ class RingProducer::Impl {
     bool all_published = true;
     while (!events.empty()) {
       const std::size_t room = cursor_.Room(events.size());
-      if (room == 0) {
-        if (AwaitRoom()) continue;
-        NoteLost(events.size());
-        return false;
-      }
       std::size_t count = 0;
-      while (count < room && Known(internal::Pack(events[count], 0))) ++count;
-      Publish(count, [next = events.data()]() mutable { return internal::Pack(*next++, 0); });
-      if (count < room) {
-        NoteLost(1);
+      while (count < room && FitsInSlot(events[count])) ++count;
+      if (count != 0) {
+        Publish(count, [next = events.data()]() mutable { return internal::Pack(*next++, 0); });
+      } else if (shm::IsReset(events.front())) {
+        all_published &= EmitReset(events.front());
+        count = 1;
+      } else if (room != 0 || !AwaitRoom()) {
+        const auto next_reset = [&] { return std::ranges::find_if(events, shm::IsReset); };
+        count = room != 0 ? 1 : next_reset() - events.begin();
+        NoteLost(count);
         all_published = false;
-        ++count;
       }
       events = events.subspan(count);
     }
@@ -187,6 +142,24 @@ class RingProducer::Impl {
     return shm::SourceOf(slot) <= sources_.size();
   }
 
+  [[nodiscard]] bool FitsInSlot(const Event& event) const {
+    return event.source <= sources_.size() && !shm::IsReset(event);
+  }
+
+  [[gnu::cold]] bool EmitReset(const Event& reset) {
+    const internal::WaitGuard guard;
+    const auto named = std::ranges::find_if(
+        sources_, [&](const auto& source) { return source.second == reset.source; });
+    try {
+      shm::LeaveNote(paths_, reset, named != sources_.end() ? named->first : own_name_, mode_);
+      return true;
+    } catch (const std::exception&) {
+      cursor_.SetLostResets(++lost_resets_);
+      NoteLost(1);
+      return false;
+    }
+  }
+
   template <typename Next>
   void Publish(std::size_t count, Next next) {
     cursor_.Publish(count, [&next, slots = slots_, mask = slot_mask_](std::uint64_t number) {
@@ -217,7 +190,8 @@ class RingProducer::Impl {
     return true;
   }
 
-  const shm::RingFile ring_;
+  const shm::Paths paths_;
+  const shm::MappedFile ring_;
   shm::WriteCursor<shm::SharedWord> cursor_;
   shm::Slot* const slots_;
   const std::uint64_t slot_mask_;
@@ -228,6 +202,9 @@ class RingProducer::Impl {
   std::uint64_t lost_ = 0;
   std::map<std::string, SourceId, std::less<>> sources_;
   std::span<std::byte> names_room_;
+  const std::string own_name_;
+  const unsigned mode_;
+  std::uint64_t lost_resets_ = 0;
 };
 
 RingProducer::RingProducer(const RingOptions& options)

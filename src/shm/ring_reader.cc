@@ -5,9 +5,11 @@
 #include <bit>
 #include <cstring>
 #include <string>
+#include <utility>
 
 #include "base/model.h"
 #include "base/prefetch.h"
+#include "shm/protocol_fit.h"
 
 namespace qtree::shm {
 namespace {
@@ -29,7 +31,7 @@ RingError WrongSize(std::size_t size_bytes, std::size_t needed_bytes) {
                    std::to_string(needed_bytes));
 }
 
-Identity SoundIdentity(std::span<const std::byte> memory, Protocol protocol) {
+Identity SoundIdentity(std::span<const std::byte> memory) {
   if (memory.size() < sizeof(Header)) throw WrongSize(memory.size(), sizeof(Header));
   const auto identity = Snapshot<Identity>(memory.data());
   if (identity.magic != kRingMagic) throw Corrupt("it does not start as a ring does");
@@ -45,13 +47,6 @@ Identity SoundIdentity(std::span<const std::byte> memory, Protocol protocol) {
     throw Corrupt("its header has a field out of range");
   }
   if (memory.size() != RingBytes(identity)) throw WrongSize(memory.size(), RingBytes(identity));
-  if (identity.protocol != 0) {
-    const auto declared = static_cast<Protocol>(identity.protocol - 1);
-    if (internal::ModelOf(declared) != internal::ModelOf(protocol)) {
-      throw RingError("carries " + std::string(Name(declared)) + " events, which the rules of " +
-                      std::string(Name(protocol)) + " would misjudge");
-    }
-  }
   return identity;
 }
 
@@ -59,7 +54,7 @@ Identity SoundIdentity(std::span<const std::byte> memory, Protocol protocol) {
 
 RingReader::RingReader(std::span<std::byte> memory, Intake& intake)
     : intake_(intake),
-      identity_(SoundIdentity(memory, intake.protocol)),
+      identity_(SoundIdentity(memory)),
       header_(*reinterpret_cast<Header*>(memory.data())),
       slots_(reinterpret_cast<const Slot*>(memory.data() + sizeof(Header))),
       unread_names_(memory.subspan(NamesOffset(identity_))),
@@ -69,13 +64,24 @@ RingReader::RingReader(std::span<std::byte> memory, Intake& intake)
   if (cursor_.next() > published || published > kMaxCount) {
     throw Corrupt("its positions are out of range");
   }
+  if (identity_.protocol == 0) return;
+  const auto declared = static_cast<Protocol>(identity_.protocol - 1);
+  const Fit fit = FitOf(declared, intake.protocol());
+  if (fit == Fit::kMisjudged) throw RingError(DescribeMisfit(declared, intake.protocol()));
+  if (fit == Fit::kPartial) {
+    intake.sink().MarkPartial();
+    intake.sink().Warn("a ring " + DescribeMisfit(declared, intake.protocol()));
+  }
 }
 
-std::size_t RingReader::Read(std::size_t max_events) {
-  Look();
+void RingReader::Read(std::size_t max_events, std::span<const Doubt> doubts) {
   const std::size_t count = std::min<std::uint64_t>(max_events, backlog_events());
-  for (std::size_t done = 0; done < count;) done += DeliverBatch(count - done);
-  return count;
+  for (std::size_t done = 0; done < count;) done += DeliverBatch(count - done, doubts);
+}
+
+bool RingReader::TakeLostResets() {
+  const std::uint64_t total = cursor_.LookAtLostResets();
+  return std::exchange(lost_resets_, total) != total;
 }
 
 void RingReader::CheckIdentity() const {
@@ -92,12 +98,12 @@ void RingReader::Look() {
   if (claims.lost < claims_.lost || claims.lost > kMaxCount) {
     throw Corrupt("its count of losses is out of range");
   }
-  if (claims.lost != claims_.lost) intake_.sink.NoteLost(claims.lost - claims_.lost);
-  if (claims.partial && !claims_.partial) intake_.sink.MarkPartial();
+  if (claims.lost != claims_.lost) intake_.sink().NoteLost(claims.lost - claims_.lost);
+  if (claims.partial && !claims_.partial) intake_.sink().MarkPartial();
   claims_ = claims;
 }
 
-std::size_t RingReader::DeliverBatch(std::size_t max_events) {
+std::size_t RingReader::DeliverBatch(std::size_t max_events, std::span<const Doubt> doubts) {
   const std::size_t index = cursor_.next() & (identity_.capacity_events - 1);
   const std::size_t count = CopyOut(
       std::min<std::size_t>({max_events, Intake::kBatchEvents, identity_.capacity_events - index}));
@@ -112,8 +118,7 @@ std::size_t RingReader::DeliverBatch(std::size_t max_events) {
     } while (SourceOf(slot) >= sources_.size());
     return 0;
   }
-  intake_.sink.Accept({intake_.batch.data(), count});
-  intake_.delivered_events += count;
+  intake_.Deliver(count, cursor_.next(), doubts);
   cursor_.Release(count);
   return count;
 }
@@ -123,8 +128,8 @@ std::size_t RingReader::CopyOut(std::size_t count) {
   const std::uint64_t first = cursor_.next();
   const Slot* const slots = slots_ + (first & (identity_.capacity_events - 1));
   const std::span<const SourceId> sources = sources_;
-  const std::uint64_t first_position = intake_.delivered_events + 1;
-  Event* const batch = intake_.batch.data();
+  const std::uint64_t first_position = intake_.next_position();
+  Event* const batch = intake_.batch();
   for (std::size_t i = 0; i < count; ++i) {
     internal::PrefetchForRead(slots + i, 4 * kPrefetchSlots * sizeof(Slot));
     const PackedEvent slot = Load(slots[i]);
@@ -147,7 +152,7 @@ void RingReader::LearnNextName() {
   const std::string name(reinterpret_cast<const char*>(text.data()), header.size_bytes);
   if (header.checksum != NameChecksum(name)) throw Corrupt(kDamaged);
   try {
-    sources_.push_back(sources_.empty() && name.empty() ? 0 : intake_.sink.Source(name));
+    sources_.push_back(sources_.empty() && name.empty() ? 0 : intake_.sink().Source(name));
   } catch (const std::length_error& error) {
     throw RingError(std::string("has a source that cannot be taken on: ") + error.what());
   }

@@ -15,7 +15,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
-#include <map>
+#include <optional>
 #include <set>
 #include <string>
 #include <string_view>
@@ -24,8 +24,9 @@
 #include "qtree/event.h"
 #include "shm/attached_ring.h"
 #include "shm/file.h"
+#include "shm/intake.h"
 #include "shm/ledger.h"
-#include "shm/ring_reader.h"
+#include "shm/reset_queue.h"
 
 namespace qtree::shm {
 
@@ -58,28 +59,37 @@ class RingSet {
 
   // As of the last Poll or Drain.
   [[nodiscard]] const RingStats& stats() const { return stats_; }
+  // While the sink is given a reset: a number that is the same if it is given again, or else 0.
+  [[nodiscard]] std::uint64_t reset_id() const { return resets_.delivering(); }
 
  private:
   using Clock = std::chrono::steady_clock;
 
-  void KeepHouse();
-  void Scan();
-  void Attach(RingId id, std::set<RingId>& unopened);
+  void Survey();
+  [[nodiscard]] bool DirectoryMayHaveChanged();
+  std::optional<Listing> List();
+  bool Scan();
+  bool FindRings();
+  bool Attach(FileId id, std::set<FileId>& unopened);
+  void HeedLostResets(AttachedRing& ring);
+  std::size_t Deliver(std::size_t max_events);
+  std::size_t GiveTurns(std::size_t max_events);
   void Reap();
-  void Reclaim(RingId id, const AttachedRing& ring);
+  void Reclaim(FileId id, const AttachedRing& ring);
   void NoteMissed(std::uint64_t events, const std::string& whose);
   void Count();
 
+  Intake intake_;
   const Paths paths_;
   Ledger ledger_;
-  Intake intake_;
-  std::map<RingId, AttachedRing> rings_;
-  std::set<RingId> unopened_;     // Tried again at each scan.
-  std::set<RingId> unremovable_;  // Spent, and another user's to remove.
-  RingId last_served_ = 0;
+  Rings rings_;
+  ResetQueue resets_{paths_, rings_, intake_};
+  std::set<FileId> unremovable_;  // Spent, and another user's to remove.
+  FileId last_served_ = 0;
   RingStats stats_;
   std::int64_t directory_stamp_ = 0;
-  Clock::time_point next_glance_;
+  Clock::time_point stamp_settles_at_;
+  Clock::time_point scanned_at_;
   Clock::time_point next_inspection_;
 };
 

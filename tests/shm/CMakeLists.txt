@@ -1,5 +1,5 @@
 qtree_test(shm_test
-  SOURCES c_api_test.cc crash_test.cc damage_test.cc ring_test.cc
+  SOURCES c_api_test.cc crash_test.cc damage_test.cc reset_test.cc ring_test.cc
   LIBRARIES qtree qtree_ring_reader)
 
 add_executable(c99_producer c99_producer.c)
@@ -20,7 +20,8 @@ endif()
 
 if(QTREE_FUZZ)
   # The reader is compiled in, so that it has coverage counters.
-  qtree_executable(ring_fuzzer ring_fuzzer.cc ${PROJECT_SOURCE_DIR}/src/shm/ring_reader.cc)
+  qtree_executable(ring_fuzzer ring_fuzzer.cc ${PROJECT_SOURCE_DIR}/src/shm/intake.cc
+                   ${PROJECT_SOURCE_DIR}/src/shm/ring_reader.cc)
   target_include_directories(ring_fuzzer PRIVATE ${PROJECT_SOURCE_DIR}/tests)
   target_compile_options(ring_fuzzer PRIVATE -fsanitize=fuzzer)
   target_link_options(ring_fuzzer PRIVATE -fsanitize=fuzzer)

@@ -109,6 +109,31 @@ inline std::vector<Event> SafeRaftRun(std::uint64_t first, std::uint64_t end) {
   return events;
 }
 
+// One of each kind but a reset, with each mark.
+inline std::vector<Event> EveryRaftKind() {
+  return {Event::Base({1, 1}),
+          Event::Lead({2}).Indexed(),
+          Event::Vote({2}, 5),
+          Event::Vote({3}, 5, {1, 1}).Indexed(),
+          Event::Add({2, 2}, {1, 1}, 77).Indexed(),
+          Event::Ack({2, 2}, 1).Indexed(),
+          Event::Commit({2, 2}).Indexed(),
+          Event::Apply({2, 2}, 77),
+          Event::ApplyAfter({2, 2}, {1, 1}, 77).Indexed(),
+          Event::State({2, 2}, UINT64_MAX),
+          Event::Snapshot({2, 2}, UINT64_MAX),
+          Event::Truncate({2, 3}),
+          Event::Restart({2, 2}, 2)};
+}
+
+// Equality overlooks some marks.
+inline std::vector<bool> IndexedMarks(const std::vector<Event>& events) {
+  std::vector<bool> marks;
+  marks.reserve(events.size());
+  for (const Event& event : events) marks.push_back(event.indexed());
+  return marks;
+}
+
 inline std::string Contents(const std::string& path) {
   std::ifstream file(path, std::ios::binary);
   return {std::istreambuf_iterator<char>(file), {}};

@@ -23,10 +23,14 @@ class RingFixture : public testing::Test {
     RingProducer(Sized(events)).Emit(SafeRaftRun(0, events));
   }
 
+  static std::string Sample(const std::string& name) {
+    return QTREE_SOURCE_DIR "/tests/shm/samples/" + name;
+  }
+
   // One whole life of a sidecar.
-  [[nodiscard]] Collector RunSidecar() const {
+  [[nodiscard]] Collector RunSidecar(Protocol protocol = Protocol::kRaft) const {
     Collector sink;
-    shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
+    shm::RingSet rings(name_.get(), protocol, sink);
     rings.Drain();
     rings.Close();
     return sink;

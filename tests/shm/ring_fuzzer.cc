@@ -29,16 +29,18 @@ void Reseal(std::span<std::byte> memory) {
 void ReadAsRing(std::span<std::byte> memory, bool reseal) {
   if (reseal && memory.size() >= sizeof(shm::Header)) Reseal(memory);
   Collector sink;  // Throws on a source that it did not name.
-  shm::Intake intake = {sink, Protocol::kRaft};
+  shm::Intake intake(sink, Protocol::kRaft);
   try {
     shm::RingReader reader(memory, intake);
     const std::uint64_t missed = reader.settled_events();
+    reader.Look();
     reader.Read(1);
     // The padding after the identity says which byte to change, and to what.
     const std::span<const std::byte> script = memory.subspan(sizeof(shm::Identity));
     const std::size_t offset =
         std::to_integer<std::size_t>(script[0]) << 8 | std::to_integer<std::size_t>(script[1]);
     memory[offset % memory.size()] ^= script[2];
+    reader.Look();
     reader.Read(SIZE_MAX);
     reader.CheckIdentity();
     if (missed + sink.events.size() + sink.lost != reader.settled_events()) std::abort();

@@ -11,6 +11,7 @@
 #include <set>
 #include <system_error>
 #include <thread>
+#include <tuple>
 
 #include "qtree/adapters.h"
 #include "shm/pacer.h"
@@ -26,6 +27,7 @@ TEST_F(RingTest, CarriesEveryField) {
   const std::vector<Event> events = {
       Event::Add({1, 2}, {3, 4}, 5).InGroup(6).InInstance(7),
       Event::Add(kLastRound, kLastRound, UINT64_MAX).InGroup(UINT64_MAX).InInstance(UINT64_MAX),
+      Event::Add({1}, kUnknownParent, 5),
       Event::Commit({1}),
       Event::Apply({1}, 0),
       Event::Base(),
@@ -250,25 +252,55 @@ TEST_F(RingTest, AFileSizeLimitIsAnErrorAndNotASignal) {
   EXPECT_EQ(child.Wait(), 0);
 }
 
-TEST_F(RingTest, Version1KeepsItsBytes) {
-  const std::string samples = QTREE_SOURCE_DIR "/tests/shm/samples/";
+TEST_F(RingTest, Version1IsStillReadBesideVersion2) {
+  const shm::Paths paths(name_.get());
+  std::filesystem::copy_file(Sample("ring-v1"), paths.Ring(1));
+  Collector sink;
+  shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
+  rings.Drain();
+  EXPECT_EQ(Contents(paths.Ledger()), Contents(Sample("ledger-v1")));
+  RingProducer(Sized(4)).Emit(SafeRaftEvent(3));
+  rings.Drain();
+  EXPECT_EQ(sink.events, SafeRaftRun(0, 4));
+  EXPECT_EQ(sink.sources, (std::vector<std::string>{"n1", "n1", "n2", ""}));
+  EXPECT_EQ(sink.lost, 2);
+}
+
+TEST_F(RingTest, Version2KeepsItsBytes) {
   {
-    RingOptions options = Sized(4);
+    RingOptions options = Sized(16);
     options.source = "n1";
     options.protocol = Protocol::kRaft;
     RingProducer ring(options);
-    ring.Emit(SafeRaftRun(0, 2));
-    ring.Emit(SafeRaftEvent(2).From(ring.Source("n2")));
+    for (const Event& event : EveryRaftKind()) ring.Emit(event);
     ring.NoteLost(2);
   }
-  const shm::Paths paths(name_.get());
-  std::filesystem::rename(name_.FirstRing(), paths.Ring(1));
-  EXPECT_EQ(Contents(paths.Ring(1)), Contents(samples + "ring-v1"));
+  EXPECT_EQ(Contents(name_.FirstRing()), Contents(Sample("ring-v2")));
+  const Collector sink = RunSidecar();
+  EXPECT_EQ(sink.events, EveryRaftKind());
+  EXPECT_EQ(IndexedMarks(sink.events), IndexedMarks(EveryRaftKind()));
+}
 
-  Collector sink;
-  shm::RingSet(name_.get(), Protocol::kRaft, sink).Drain();
-  EXPECT_EQ(sink.events, SafeRaftRun(0, 3));
-  EXPECT_EQ(Contents(paths.Ledger()), Contents(samples + "ledger-v1"));
+TEST_F(RingTest, IsCheckedAsAnotherProtocolOnlyAsFarAsThatIsSound) {
+  using enum Protocol;
+  for (const auto& [declared, checked, read, partial] : {std::tuple{kPaxos, kPbft, true, false},
+                                                         {kHotStuff, kChainedHotStuff, true, false},
+                                                         {kZab, kHotStuff, true, false},
+                                                         {kZab, kZab, true, false},
+                                                         {kHotStuff, kRaft, true, true},
+                                                         {kZab, kRaft, true, true},
+                                                         {kRaft, kZab, false, false},
+                                                         {kRaft, kHotStuff, false, false},
+                                                         {kTendermint, kPbft, false, false}}) {
+    SCOPED_TRACE(testing::Message() << Name(declared) << " as " << Name(checked));
+    RingOptions options = Sized(4);
+    options.protocol = declared;
+    RingProducer(options).Emit(SafeRaftEvent(0));
+    const Collector sink = RunSidecar(checked);
+    EXPECT_EQ(sink.events.size(), read ? 1 : 0);
+    EXPECT_EQ(sink.lost, read ? 0 : 1);
+    EXPECT_EQ(sink.partial, partial);
+  }
 }
 
 }  // namespace

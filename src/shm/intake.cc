@@ -1,0 +1,47 @@
+#include "shm/intake.h"
+
+#include <algorithm>
+
+namespace qtree::shm {
+
+void Intake::Deliver(std::size_t count, std::uint64_t first, std::span<const Doubt> doubts) {
+  if (doubts.empty() && !reset_groups_) [[likely]] {
+    return Accept({batch_.data(), count});
+  }
+  admitted_.clear();
+  std::uint64_t lost = 0;
+  for (std::size_t i = 0; i < count; ++i) {
+    const Event& event = batch_[i];
+    const auto covers = [&](const Doubt& doubt) {
+      return first + i < doubt.until && doubt.group.value_or(event.group) == event.group;
+    };
+    if (std::ranges::any_of(doubts, covers) || !Admit(event)) ++lost;
+  }
+  if (lost != 0) sink_.NoteLost(lost);
+  if (!admitted_.empty()) Accept(admitted_);
+}
+
+void Intake::Deliver(const Event& event) {
+  const Event placed = event.At(next_position());
+  Accept({&placed, 1});
+}
+
+bool Intake::Admit(const Event& event) {
+  const auto place = [this](const Event& next) {
+    admitted_.push_back(next.At(next_position() + admitted_.size()));
+  };
+  if (reset_groups_ && !reset_groups_->contains(event.group)) {
+    if (reset_groups_->size() == kMaxResetGroups) return false;
+    reset_groups_->insert(event.group);
+    place(Event::Reset().InGroup(event.group));
+  }
+  place(event);
+  return true;
+}
+
+void Intake::Accept(std::span<const Event> events) {
+  sink_.Accept(events);
+  delivered_events_ += events.size();
+}
+
+}  // namespace qtree::shm

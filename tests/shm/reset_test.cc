@@ -1,0 +1,262 @@
+// A reset's place among the events of all rings.
+
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <deque>
+#include <map>
+#include <random>
+#include <thread>
+
+#include "shm/ring_fixture.h"
+
+namespace qtree::test {
+namespace {
+
+// An event that says how many resets its group had had.
+Event OfEra(std::uint64_t era, std::uint64_t group = 0) {
+  return Event::Commit({1}, era).InGroup(group);
+}
+
+// The resets in `events`, which must be just those that each other event says came before it.
+std::uint64_t ExpectInOrder(const std::vector<Event>& events) {
+  std::map<std::uint64_t, std::uint64_t> eras;
+  std::uint64_t resets = 0;
+  for (const Event& event : events) {
+    if (event.kind() == Kind::kReset) {
+      ++eras[event.group];
+      ++resets;
+    } else if (event.value != eras[event.group]) {
+      ADD_FAILURE() << "era " << event.value << " was delivered in era " << eras[event.group];
+      break;
+    }
+  }
+  return resets;
+}
+
+class ResetTest : public RingFixture {
+ protected:
+  void Send(const std::vector<Event>& events) const { RingProducer(Sized(16)).Emit(events); }
+
+  // Nobody can open a link, whatever their privileges.
+  static void Disguise(const std::string& path) {
+    std::filesystem::rename(path, path + ".kept");
+    std::filesystem::create_symlink(path + ".kept", path);
+  }
+  static void Reveal(const std::string& path) { std::filesystem::rename(path + ".kept", path); }
+
+  // Runs `body` with no descriptor to spare.
+  template <typename Body>
+  static void Starved(Body body) {
+    rlimit limit;
+    getrlimit(RLIMIT_NOFILE, &limit);
+    const rlimit none = {0, limit.rlim_max};
+    setrlimit(RLIMIT_NOFILE, &none);
+    body();
+    setrlimit(RLIMIT_NOFILE, &limit);
+  }
+};
+
+TEST_F(ResetTest, IsExactHoweverFarBehindTheSidecarIs) {
+  for (std::uint64_t seed = 0; seed < 30; ++seed) {
+    SCOPED_TRACE(seed);
+    std::mt19937_64 random(seed);
+    Collector sink;
+    shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
+    std::array<std::uint64_t, 3> eras = {};
+    std::array<std::optional<RingProducer>, 4> producers;
+    constexpr std::size_t kEvents = 200;
+    for (std::size_t step = 0; step < kEvents; ++step) {
+      std::optional<RingProducer>& producer = producers[random() % producers.size()];
+      if (!producer || random() % 20 == 0) producer.emplace(Sized(kEvents));
+      const std::uint64_t group = random() % eras.size();
+      const bool resets = random() % 10 == 0;
+      eras[group] += resets;
+      producer->Emit(resets ? Event::Reset().InGroup(group) : OfEra(eras[group], group));
+      if (random() % 6 < seed % 3) rings.Poll(random() % 8);
+    }
+    producers = {};
+    rings.Drain();
+    rings.Close();
+    EXPECT_EQ(ExpectInOrder(sink.events), eras[0] + eras[1] + eras[2]);
+    EXPECT_EQ(sink.events.size(), kEvents);
+    EXPECT_EQ(sink.last_position, kEvents);
+    EXPECT_EQ(sink.warnings, "");
+    EXPECT_TRUE(name_.Files().empty());
+  }
+}
+
+TEST_F(ResetTest, IsExactWhileThreadsResetTheirGroupsAtOnce) {
+  constexpr std::uint64_t kThreads = 3;
+  constexpr std::uint64_t kEras = 100;
+  Collector sink;
+  shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
+  std::deque<std::jthread> threads;
+  for (std::uint64_t group = 0; group < kThreads; ++group) {
+    threads.emplace_back([this, group] {
+      RingProducer lasting(Sized(2 * kEras));
+      for (std::uint64_t era = 0; era < kEras; ++era) {
+        lasting.Emit(OfEra(era, group));
+        Send({OfEra(era, group), Event::Reset().InGroup(group)});
+        lasting.Emit(OfEra(era + 1, group));
+      }
+    });
+  }
+  while (sink.events.size() + sink.lost < 4 * kEras * kThreads) {
+    if (rings.Poll() == 0) std::this_thread::yield();
+  }
+  EXPECT_EQ(ExpectInOrder(sink.events), kEras * kThreads);
+  EXPECT_EQ(sink.lost, 0) << sink.warnings;
+}
+
+TEST_F(ResetTest, GetsPastAFullRingWithItsSourceAndMark) {
+  const Event reset = Event::Reset().Indexed();
+  {
+    RingProducer ring(Sized(2));
+    EXPECT_FALSE(ring.Emit(
+        std::vector{OfEra(0), OfEra(0), OfEra(0), reset.From(ring.Source("admin")), OfEra(1)}));
+    EXPECT_TRUE(ring.Emit(reset.InGroup(5)));
+  }
+  Send({OfEra(1)});
+  const Collector sink = RunSidecar();
+  EXPECT_EQ(sink.events, (std::vector{OfEra(0), OfEra(0), reset, reset.InGroup(5), OfEra(1)}));
+  EXPECT_EQ(sink.sources.at(2), "admin");
+  EXPECT_EQ(sink.lost, 2);
+}
+
+TEST_F(ResetTest, OrdersAKilledProducerAndRingsOfVersion1) {
+  Child child([this] {
+    RingProducer ring(Sized(4));
+    ring.Emit(OfEra(0));
+    return raise(SIGKILL);
+  });
+  ASSERT_EQ(child.Wait(), kKilled);
+  const shm::Paths paths(name_.get());
+  std::filesystem::copy_file(Sample("ring-v1"), paths.Ring(UINT64_MAX));
+  Send({Event::Reset()});
+  std::filesystem::copy_file(Sample("ring-v1"), paths.Ring(1));
+  const Collector sink = RunSidecar();
+  ASSERT_EQ(sink.events.size(), 8);
+  EXPECT_EQ(sink.events[4], Event::Reset());
+}
+
+TEST_F(ResetTest, ASidecarKilledInsideItsSinkRepeatsItBeforeAnyNewEvent) {
+  struct Dying : Collector {
+    void Accept(std::span<const Event> batch) override {
+      if (batch[0].kind() == Kind::kReset) raise(SIGKILL);
+    }
+  };
+  Send({OfEra(0), Event::Reset(), OfEra(1)});
+  Child sidecar([this] {
+    Dying sink;
+    shm::RingSet(name_.get(), Protocol::kRaft, sink).Drain();
+    return 0;
+  });
+  ASSERT_EQ(sidecar.Wait(), kKilled);
+  EXPECT_EQ(RunSidecar().events, (std::vector{Event::Reset(), OfEra(1)}));
+}
+
+TEST_F(ResetTest, ASuccessorKnowsThatItMissedOne) {
+  RingProducer ring(Sized(4));
+  ring.Emit(Event::Reset());
+  EXPECT_EQ(RunSidecar().events.size(), 1);
+  const Collector second = RunSidecar();
+  EXPECT_TRUE(second.events.empty());
+  EXPECT_EQ(second.lost, 1);
+}
+
+TEST_F(ResetTest, ARingThatTheProducerCannotReadLosesThatGroupsBacklog) {
+  RingProducer ring(Sized(8));
+  const std::string path = name_.FirstRing();
+  ring.Emit(std::vector{OfEra(0), OfEra(0, 7)});
+  Disguise(path);
+  Send({Event::Reset()});
+  Reveal(path);
+  ring.Emit(OfEra(1));
+  Collector sink;
+  shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
+  rings.Drain();
+  ring.Emit(OfEra(1));
+  rings.Drain();
+  EXPECT_EQ(sink.events, (std::vector{Event::Reset(), OfEra(0, 7), OfEra(1)}));
+  EXPECT_EQ(sink.lost, 2);
+  EXPECT_TRUE(sink.Warned("cannot place the reset of group 0")) << sink.warnings;
+  EXPECT_TRUE(name_.Files(".reset").empty());
+}
+
+TEST_F(ResetTest, ARingThatTheSidecarOpensLateLosesOnlyItsOldEvents) {
+  RingProducer ring(Sized(8));
+  const std::string path = name_.FirstRing();
+  ring.Emit(std::vector{OfEra(0), OfEra(0, 7), Event::Reset(), OfEra(1)});
+  Disguise(path);
+  Collector sink;
+  shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
+  rings.Drain();
+  EXPECT_EQ(name_.Files(".reset").size(), 1);  // A successor would need it.
+  Reveal(path);
+  rings.Drain();
+  EXPECT_EQ(sink.events, (std::vector{Event::Reset(), OfEra(0, 7), OfEra(1)}));
+  EXPECT_EQ(sink.lost, 1);
+  EXPECT_TRUE(name_.Files(".reset").empty());
+}
+
+TEST_F(ResetTest, OneThatLeavesNoNoteStartsEveryGroupAfresh) {
+  RingProducer replica(Sized(8));
+  Collector sink;
+  shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
+  replica.Emit(OfEra(0));
+  rings.Drain();
+  replica.Emit(OfEra(0));
+  {
+    RingProducer admin(Sized(1));
+    Starved([&] { EXPECT_FALSE(admin.Emit(Event::Reset())); });
+  }
+  replica.Emit(OfEra(1));
+  rings.Drain();
+  replica.Emit(std::vector{OfEra(1), OfEra(1)});
+  rings.Drain();
+  EXPECT_EQ(sink.events, (std::vector{OfEra(0), Event::Reset(), OfEra(1), OfEra(1)}));
+  EXPECT_EQ(sink.last_position, 4);
+  EXPECT_EQ(sink.lost, 3);
+  EXPECT_TRUE(sink.Warned("every group starts afresh")) << sink.warnings;
+}
+
+TEST_F(ResetTest, NotesAreLimited) {
+  const shm::Paths paths(name_.get());
+  for (shm::FileId id = 1; id < shm::kMaxNotes; ++id) std::ofstream(paths.Note(id)).flush();
+  RingProducer ring(Sized(1));
+  EXPECT_TRUE(ring.Emit(Event::Reset()));
+  EXPECT_FALSE(ring.Emit(Event::Reset()));
+  EXPECT_EQ(name_.Files(".reset").size(), shm::kMaxNotes);
+}
+
+TEST_F(ResetTest, NoDamageToANoteMixesTwoHistories) {
+  const std::size_t note_bytes = sizeof(shm::NoteHeader) + sizeof(shm::Cut) + 8;
+  for (std::size_t offset = 0; offset < 2 * note_bytes; ++offset) {
+    SCOPED_TRACE(offset);
+    Send({OfEra(0), Event::Reset(), OfEra(1)});
+    const std::string path = name_.Files(".reset").at(0);
+    std::string bytes = Contents(path);
+    ASSERT_EQ(bytes.size(), note_bytes);
+    if (offset < note_bytes) bytes[offset] ^= 1;
+    std::ofstream(path, std::ios::binary) << bytes.substr(0, 2 * note_bytes - offset - 1);
+    const Collector sink = RunSidecar();
+    ASSERT_TRUE(sink.events.empty());
+    ASSERT_EQ(sink.lost, 3);
+    ASSERT_TRUE(name_.Files().empty());
+  }
+}
+
+TEST_F(ResetTest, Version1OfANoteKeepsItsBytes) {
+  const shm::Paths paths(name_.get());
+  RingProducer ring({.name = name_.get(), .source = "admin", .capacity_events = 4});
+  std::filesystem::rename(name_.FirstRing(), paths.Ring(0x0123456789abcdef));
+  const std::vector<Event> events = {OfEra(0, 7), Event::Reset().InGroup(7).Indexed(), OfEra(1, 7)};
+  ring.Emit(events);
+  const std::string path = name_.Files(".reset").at(0);
+  EXPECT_EQ(Contents(path), Contents(Sample("note-v1")));
+  EXPECT_EQ(RunSidecar().events, events);
+}
+
+}  // namespace
+}  // namespace qtree::test
