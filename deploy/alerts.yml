@@ -62,7 +62,7 @@ groups:
           severity: warning
         annotations:
           summary: The checker is behind the producers
-          description: It is short of CPU, or its output or recording is blocked.
+          description: It is short of CPU, or its recording is blocked, or the broker is away.
 
       - alert: QtreeRingRefused
         expr: qtree_refused_rings > 0
@@ -73,14 +73,15 @@ groups:
           summary: A producer's ring cannot be read
           description: Its events are not checked. The sidecar's warnings give the cause.
 
+      # A monitor on NATS has publishers, and never any rings.
       - alert: QtreeNoProducers
-        expr: qtree_rings == 0
+        expr: qtree_publishers == 0 or (qtree_rings == 0 unless qtree_publishers)
         for: 10m
         labels:
           severity: warning
         annotations:
           summary: No producer is attached
-          description: Check that the server uses the same name and the same /dev/shm.
+          description: Check that the server uses the same name and /dev/shm, or the same stream.
 
       - alert: QtreeRecordingFailed
         expr: increase(qtree_recording_errors_total[30m]) > 0

@@ -16,6 +16,7 @@ struct InputStats {
   std::uint64_t refused_channels = 0;   // Present, and unsound or not to be opened.
   std::uint64_t crashed_producers = 0;  // Ended without closing their channels.
   std::optional<bool> connected = {};
+  std::optional<std::uint64_t> publishers = {};
   std::optional<std::uint64_t> malformed_messages = {};
 };
 

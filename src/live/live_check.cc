@@ -1,6 +1,8 @@
 #include "live/live_check.h"
 
-#include <cstdio>
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include <stdexcept>
 #include <system_error>
 #include <utility>
@@ -15,6 +17,22 @@ namespace {
 
 // Bounds how stale the metrics are, and how much of the recording a crash can take.
 constexpr std::chrono::milliseconds kUpkeepPeriod(50);
+
+// Their blocks were printed as they began, before there was anything to count.
+std::string IncidentTotals(const Report& report, const trace::Locator& locator) {
+  std::string text;
+  for (const Incident& incident : report.incidents) {
+    const Violation& first = incident.first;
+    text +=
+        fmt::format("  Incident at {}: {} in group {}, {}", locator.Describe(first.position),
+                    Name(first.rule), first.group, io::Counted(incident.violations, "violation"));
+    if (!incident.sources.empty()) {
+      text += internal::Printable(fmt::format(", involving {}", fmt::join(incident.sources, ", ")));
+    }
+    text += ".\n";
+  }
+  return text;
+}
 
 }  // namespace
 
@@ -48,7 +66,8 @@ void LiveCheck::Start(Protocol protocol) {
                            .on_violation = [this](const Violation& found) { Alarm(found); },
                            .complete = options_.complete,
                            .memory_bytes = options_.memory_bytes,
-                           .max_violations = options_.max_violations});
+                           .max_violations = options_.max_violations,
+                           .min_commits = options_.min_commits});
   if (!options_.metrics_address.empty()) {
     metrics_.emplace(options_.metrics_address,
                      MetricsServer::Labels{options_.input, protocol, options_.memory_bytes});
@@ -66,7 +85,7 @@ void LiveCheck::Start(Protocol protocol) {
   std::string ready = "qtree: monitoring " + internal::Printable(options_.input) + " as ";
   ready += Name(protocol);
   if (metrics_) ready += "; metrics at " + metrics_->url();
-  std::fprintf(stderr, "%s\n", ready.c_str());
+  warnings_.Post(ready + '\n');
 }
 
 SourceId LiveCheck::Source(std::string_view name) {
@@ -92,7 +111,9 @@ void LiveCheck::MarkPartial() {
   checker_->MarkPartial();
 }
 
-void LiveCheck::Warn(std::string_view message) { io::PrintWarning(message); }
+void LiveCheck::Warn(std::string_view message) {
+  warnings_.Offer("qtree: warning: " + internal::Printable(message) + '\n');
+}
 
 Report LiveCheck::Run(Input& input) {
   while (!io::StopRequested()) {
@@ -111,6 +132,7 @@ void LiveCheck::KeepUp(const InputStats& input) {
   if (now < next_upkeep_) return;
   next_upkeep_ = now + kUpkeepPeriod;
   checker_->SetTime(std::chrono::floor<std::chrono::seconds>(now - started_at_));
+  if (const std::error_code error = output_.error()) NoteOutputFailure(error.message());
   if (recording_) recording_->Flush();
   if (pictures_) pictures_->Refresh(checker_->counters(), &locator_);
   if (metrics_) {
@@ -125,20 +147,30 @@ Report LiveCheck::Finish() {
   if (const auto malformed = readings_.input.malformed_messages) {
     presentation_.extra_fields.emplace_back("malformed_messages", std::to_string(*malformed));
   }
-  io::Print(print::FormatReport(report, presentation_));
+  std::string text = print::FormatReport(report, presentation_);
+  if (!options_.json) text += IncidentTotals(report, locator_);
+  output_.Post(std::move(text));
   if (pictures_) pictures_->Write(protocol_, report, &locator_);
+  if (!output_.Flush()) {
+    Warn("nothing is reading standard output; leaving without the report, whose verdict is " +
+         std::string(Name(report.verdict)));
+  } else if (const std::error_code error = output_.error()) {
+    throw std::system_error(error, "cannot write standard output");
+  }
   return report;
 }
 
 void LiveCheck::Alarm(const Violation& violation) {
   if (pictures_) pictures_->album().Notice(violation);
   next_upkeep_ = {};  // Whoever is paged will look at the recording and the metrics next.
-  try {
-    io::Print(print::FormatViolation(violation, presentation_));
-  } catch (const std::system_error& error) {
-    if (!std::exchange(output_failed_, true))
-      Warn(std::string(error.what()) + "; checking goes on");
+  if (!output_.Offer(print::FormatViolation(violation, presentation_))) {
+    NoteOutputFailure("nothing is reading it");
   }
+}
+
+void LiveCheck::NoteOutputFailure(const std::string& cause) {
+  if (std::exchange(output_failed_, true)) return;
+  Warn("cannot write standard output: " + cause + "; checking goes on");
 }
 
 }  // namespace qtree::live

@@ -1,8 +1,10 @@
 // What `qtree monitor` does with events, wherever they come from: records them, checks them on the
-// calling thread, prints each violation at once, and keeps the metrics fresh.
+// calling thread, prints each incident at once, and keeps the metrics fresh.
 
 #ifndef QTREE_LIVE_LIVE_CHECK_H_
 #define QTREE_LIVE_LIVE_CHECK_H_
+
+#include <unistd.h>
 
 #include <chrono>
 #include <cstddef>
@@ -16,6 +18,7 @@
 #include "formats/recording/writer.h"
 #include "live/input.h"
 #include "live/metrics.h"
+#include "live/spool.h"
 #include "picture/pictures.h"
 #include "print/report.h"
 #include "qtree/checker.h"
@@ -26,6 +29,7 @@ namespace qtree::live {
 struct LiveOptions {
   std::string input = {};  // Stands for the file in reports, such as "shm:orders".
   bool complete = false;
+  std::uint64_t min_commits = 0;
   bool json = false;
   std::size_t memory_bytes = Options().memory_bytes;
   std::uint64_t max_violations = Options().max_violations;  // In the final report.
@@ -56,8 +60,11 @@ class LiveCheck final : public internal::EventSink {
   Report Finish();
   void KeepUp(const InputStats& input);
   void Alarm(const Violation& violation);
+  void NoteOutputFailure(const std::string& cause);
 
   const LiveOptions options_;
+  Spool warnings_{STDERR_FILENO};
+  Spool output_{STDOUT_FILENO};
   const trace::Locator locator_;
   print::Presentation presentation_;
   std::optional<Checker> checker_;

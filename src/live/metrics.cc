@@ -62,6 +62,7 @@ std::vector<MetricFamily> Families(const Readings& readings, const MetricsServer
                    {"protocol", std::string(Name(labels.protocol))}})}},
       CounterFamily("qtree_events_total", counters.events, "Events checked."),
       ViolationFamily(counters.violations_by_rule),
+      GaugeFamily("qtree_incidents", counters.incidents, "Causes of those violations."),
       CounterFamily("qtree_lost_events_total", counters.lost,
                     "Events that never reached the checker."),
       CounterFamily("qtree_missed_events_total", input.missed_events,
@@ -90,6 +91,10 @@ std::vector<MetricFamily> Families(const Readings& readings, const MetricsServer
   if (input.connected) {
     families.push_back(GaugeFamily("qtree_broker_connected", *input.connected,
                                    "Whether the stream is being read."));
+  }
+  if (input.publishers) {
+    families.push_back(GaugeFamily("qtree_publishers", *input.publishers,
+                                   "Publishers to the stream that have not closed."));
   }
   if (input.malformed_messages) {
     families.push_back(CounterFamily("qtree_malformed_messages_total", *input.malformed_messages,

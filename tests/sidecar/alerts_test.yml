@@ -26,6 +26,20 @@ tests:
         eval_time: 20m
         exp_samples: []
 
+  - name: a monitor on NATS lacks producers only if it has no publishers
+    interval: 1m
+    input_series:
+      - {series: 'qtree_rings{instance="fed"}', values: 0x20}
+      - {series: 'qtree_publishers{instance="fed"}', values: 3x20}
+      - {series: 'qtree_rings{instance="starved"}', values: 0x20}
+      - {series: 'qtree_publishers{instance="starved"}', values: 0x20}
+      - {series: 'qtree_rings{instance="sidecar"}', values: 2x20}
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeNoProducers", instance="starved"}', value: 1}
+
   - name: everything else that can go wrong
     interval: 1m
     input_series:

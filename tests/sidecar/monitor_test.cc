@@ -1,5 +1,6 @@
 // `qtree monitor` and `qtree emit`, as a user runs them.
 
+#include <fcntl.h>
 #include <gtest/gtest.h>
 
 #include <algorithm>
@@ -190,6 +191,65 @@ TEST_F(MonitorTest, ARecordingGivesTheLiveVerdict) {
   expect(3, {"--complete"});
 }
 
+TEST_F(MonitorTest, ARestoreIsCheckedAndRecordedInItsOrder) {
+  const std::string path = directory_.Path("run.qtr");
+  for (int replica = 0; replica < 4; ++replica) Emit(kCommitted);
+  Emit("{\"op\":\"reset\"}\n");
+  for (int replica = 0; replica < 4; ++replica) Emit(kSkipping);
+  const Outcome live = Sidecar(name_, {"--complete", "--record", path}).Stop();
+  for (const Outcome& outcome : {live, RunQtree({"check", "--format", "json", path})}) {
+    EXPECT_EQ(outcome.exit_code, 0) << outcome;
+    EXPECT_EQ(Reported(outcome, "events"), 13);
+  }
+  EXPECT_TRUE(name_.Files().empty());
+}
+
+TEST_F(MonitorTest, TooFewCommitsAreInconclusive) {
+  for (const auto& [least, exit_code] : {std::pair{"1", 0}, {"2", 3}}) {
+    Emit(kCommitted);
+    EXPECT_EQ(Sidecar(name_, {"--min-commits", least}).Stop().exit_code, exit_code);
+  }
+}
+
+TEST_F(MonitorTest, AForkIsOneBlockAndItsCountComesAtTheEnd) {
+  Sidecar sidecar(name_, {"--format", "text", "--metrics", "0"});
+  for (const std::uint64_t value : {1, 2}) {
+    RingProducer ring({.name = name_.get(), .source = "n" + std::to_string(value)});
+    for (std::uint64_t index = 1; index <= 50; ++index) {
+      ring.Emit(Event::Add({1, index}, index == 1 ? kRoot : Round{1, index - 1}, value));
+    }
+  }
+  EXPECT_TRUE(AwaitMetric(sidecar, "qtree_violations_total{rule=\"duplicate-round\"} 50"));
+  EXPECT_TRUE(AwaitMetric(sidecar, "qtree_violations_total{rule=\"truncated-commit\"} 0"));
+  EXPECT_TRUE(AwaitMetric(sidecar, "qtree_incidents 1"));
+  const Outcome outcome = sidecar.Stop();
+  EXPECT_EQ(outcome.out.rfind("VIOLATED  duplicate-round"), 0) << outcome;
+  EXPECT_TRUE(Contains(outcome.out, "duplicate-round in group 0, 50 violations, involving n1, n2."))
+      << outcome;
+}
+
+TEST_F(MonitorTest, AStalledOutputHoldsUpNeitherCheckingNorStopping) {
+  const std::string path = directory_.Path("pipe");
+  ASSERT_EQ(mkfifo(path.c_str(), 0600), 0);
+  const int unread = open(path.c_str(), O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+  Sidecar sidecar(name_, {"--metrics", "0"}, {.out_path = path});
+  RingProducer ring({.name = name_.get()});
+  for (std::uint64_t group = 0; group < 1000; ++group) {
+    for (const std::uint64_t value : {1, 2}) ring.Emit(Event::State({1}, value).InGroup(group));
+  }
+  EXPECT_TRUE(AwaitMetric(sidecar, "qtree_incidents 1000"));
+  const Outcome outcome = sidecar.Stop();
+  close(unread);
+  EXPECT_EQ(outcome.exit_code, 1);
+  EXPECT_TRUE(Contains(outcome.err, "nothing is reading standard output")) << outcome;
+}
+
+TEST_F(MonitorTest, AReportThatCannotBeWrittenIsAnError) {
+  const Outcome outcome = Sidecar(name_, {}, {.out_path = "/dev/full"}).Stop();
+  EXPECT_EQ(outcome.exit_code, 2);
+  EXPECT_TRUE(Contains(outcome.err, "cannot write standard output")) << outcome;
+}
+
 TEST_F(MonitorTest, ARecordingReachesTheDiskBeforeACrash) {
   const std::string path = directory_.Path("run.qtr");
   Emit(kCommitAlone);
@@ -244,6 +304,7 @@ TEST_F(MonitorTest, ServesMetricsThatPromtoolAndTheAlertsAccept) {
   for (std::size_t at = 0; (at = alerts.find("qtree_", at + 1)) != std::string::npos;) {
     const std::size_t end = alerts.find_first_not_of("abcdefghijklmnopqrstuvwxyz_", at);
     const std::string metric = alerts.substr(at, end - at);
+    if (metric == "qtree_publishers") continue;  // Only on NATS.
     EXPECT_TRUE(Contains(metrics, "# TYPE " + metric + " ")) << metric;
   }
   const Outcome lint = RunCommand({"promtool", "check", "metrics"}, metrics);
@@ -284,15 +345,17 @@ TEST(DeployTest, AlertsFireWhenTheyShould) {
   EXPECT_EQ(outcome.exit_code, 0) << outcome;
 }
 
-TEST(DeployTest, SystemdAcceptsTheUnit) {
+TEST(DeployTest, SystemdAcceptsTheUnits) {
   const TempDir directory;
-  std::string unit = ReadFile(QTREE_SOURCE_DIR "/deploy/qtree@.service");
-  // It checks that the program exists, and this one is not installed.
-  unit.replace(unit.find("=qtree monitor") + 1, 5, '"' + QtreePath() + '"');
-  const std::string path = directory.Write("qtree@orders.service", unit);
-  const Outcome outcome = RunCommand({"systemd-analyze", "verify", path});
-  EXPECT_EQ(outcome.exit_code, 0) << outcome;
-  EXPECT_FALSE(Contains(outcome.err, "qtree@")) << outcome;
+  for (const std::string name : {"qtree@", "qtree-forward@"}) {
+    std::string unit = ReadFile(QTREE_SOURCE_DIR "/deploy/" + name + ".service");
+    // It checks that the program exists, and this one is not installed.
+    unit.replace(unit.find("Start=qtree ") + 6, 5, '"' + QtreePath() + '"');
+    const std::string path = directory.Write(name + "orders.service", unit);
+    const Outcome outcome = RunCommand({"systemd-analyze", "verify", path});
+    EXPECT_EQ(outcome.exit_code, 0) << outcome;
+    EXPECT_FALSE(Contains(outcome.err, name)) << outcome;
+  }
 }
 
 }  // namespace
