@@ -8,8 +8,8 @@ find_library(QTREE_NATS_LIBRARY nats)
 
 if(QTREE_WITH_NATS AND QTREE_NATS_INCLUDE_DIR AND QTREE_NATS_LIBRARY)
   set(QTREE_HAS_NATS ON PARENT_SCOPE)
-  qtree_library(qtree_nats broker.cc connection.cc forward.cc message.cc outbox.cc publisher.cc
-                receiver.cc routes.cc stream_reader.cc)
+  qtree_library(qtree_nats broker.cc connection.cc fences.cc forward.cc message.cc outbox.cc
+                publisher.cc receiver.cc routes.cc stream_reader.cc)
   target_include_directories(qtree_nats SYSTEM PRIVATE ${QTREE_NATS_INCLUDE_DIR})
   target_link_libraries(qtree_nats PUBLIC Threads::Threads PRIVATE ${QTREE_NATS_LIBRARY})
 else()

@@ -133,10 +133,26 @@ class Connection::Impl {
 
   // Closing ends the client's reading thread, which could otherwise deliver a message to a
   // subscription while that is being freed.
-  ~Impl() { natsConnection_Close(connection_.get()); }
+  ~Impl() {
+    // Failing this, the consumer lingers for a while.
+    if (!consumer_.empty()) {
+      natsConnection_PublishRequest(connection_.get(), ConsumerSubject("DELETE").c_str(),
+                                    (inbox_ + "0").c_str(), nullptr, 0);
+    }
+    natsConnection_Close(connection_.get());
+  }
 
   [[nodiscard]] Extent extent() const { return extent_; }
+  [[nodiscard]] bool served() const { return served_; }
   [[nodiscard]] bool broken() const { return natsConnection_IsClosed(connection_.get()); }
+
+  [[nodiscard]] std::uint64_t last_sequence() const { return last_sequence_; }
+
+  void RefreshLastSequence() {
+    StreamInfoHandle info;
+    Require(js_GetStreamInfo(Out(info), jetstream_.get(), stream_.c_str(), nullptr, nullptr));
+    last_sequence_ = info->State.LastSeq;
+  }
 
   void Store(std::vector<Letter>& letters) {
     for (std::size_t index = 0; index < letters.size(); ++index) {
@@ -151,9 +167,12 @@ class Connection::Impl {
       const MessageHandle reply = Receive(kReplyLimit);
       if (reply == nullptr) Require(NATS_TIMEOUT);
       const std::string_view json = DataOf(reply);
-      if (json.find(R"("error":)") < json.size() || json.find(R"("seq":)") >= json.size()) {
+      constexpr std::string_view kSequenceKey = R"("seq":)";
+      const std::size_t key = json.find(kSequenceKey);
+      if (json.find(R"("error":)") < json.size() || key >= json.size()) {
         throw BrokerError("a message was not stored: " + std::string(json.substr(0, 200)));
       }
+      std::from_chars(json.begin() + key + kSequenceKey.size(), json.end(), last_sequence_);
       const std::uint64_t index = TagOf(reply);
       if (index < letters.size() && !std::exchange(letters[index].bytes, {}).empty()) --owed;
     }
@@ -178,9 +197,15 @@ class Connection::Impl {
     config.MemoryStorage = true;
     config.Replicas = 1;
     Handle<jsConsumerInfo, jsConsumerInfo_Destroy> consumer;
-    Require(js_AddConsumer(Out(consumer), jetstream_.get(), stream_.c_str(), &config, nullptr,
-                           nullptr));
-    pull_subject_ = "$JS.API.CONSUMER.MSG.NEXT." + stream_ + "." + consumer->Name;
+    jsErrCode code = {};
+    const natsStatus status =
+        js_AddConsumer(Out(consumer), jetstream_.get(), stream_.c_str(), &config, nullptr, &code);
+    if (status != NATS_OK && code != 0 && code != JSClusterNotAvailErr &&
+        code != JSStreamNotFoundErr) {
+      throw Refusal("cannot create a consumer: " + Cause(status));
+    }
+    Require(status);
+    consumer_ = consumer->Name;
   }
 
   std::optional<Delivery> Next(std::chrono::milliseconds wait) {
@@ -196,14 +221,20 @@ class Connection::Impl {
       const char* status = "";
       natsMsgHeader_Get(current_.get(), "Status", &status);
       if (status == nullptr || std::string_view(status) != "408") {
+        const char* cause = nullptr;
+        natsMsgHeader_Get(current_.get(), "Description", &cause);
+        if (cause != nullptr && std::string_view(cause).starts_with("Exceeded"))
+          throw Refusal(cause);
         throw BrokerError("the broker ended the subscription");
       }
+      served_ = true;
       pulled_messages_ = 0;
       return std::nullopt;
     }
     Handle<jsMsgMetaData, jsMsgMetaData_Destroy> about;
     Require(natsMsg_GetMetaData(Out(about), current_.get()));
     if (about->Sequence.Consumer != ++deliveries_) throw BrokerError("a delivery went astray");
+    served_ = true;
     if (--pulled_messages_ == 0) Pull();
     return Delivery{DataOf(current_), about->Sequence.Stream, about->Timestamp, about->NumPending};
   }
@@ -293,6 +324,7 @@ class Connection::Impl {
       throw Refusal("the stream exists, and does not take the subjects " + subjects);
     }
     extent_ = {info->State.FirstSeq, info->State.LastSeq};
+    last_sequence_ = extent_.last;
   }
 
   natsStatus CreateStream(const char* subjects, StreamInfoHandle& info, jsErrCode& code) {
@@ -318,7 +350,7 @@ class Connection::Impl {
   }
 
   void Pull() {
-    Ask(pull_subject_,
+    Ask(ConsumerSubject("MSG.NEXT"),
         R"({"batch":)" + std::to_string(kPullMessages) + R"(,"expires":)" +
             std::to_string(kPullExpiry.count()) + "}",
         0);
@@ -353,6 +385,9 @@ class Connection::Impl {
   [[nodiscard]] std::string Subject(const std::string& last) const {
     return "qtree." + stream_ + "." + last;
   }
+  [[nodiscard]] std::string ConsumerSubject(const std::string& verb) const {
+    return "$JS.API.CONSUMER." + verb + "." + stream_ + "." + consumer_;
+  }
   [[nodiscard]] std::string RollCallSubject(std::uint64_t publisher) const {
     return "qtree-roll-call." + stream_ + "." + std::to_string(publisher);
   }
@@ -362,11 +397,13 @@ class Connection::Impl {
   Handle<natsConnection, natsConnection_Destroy> connection_;
   Handle<jsCtx, jsCtx_Destroy> jetstream_;
   Extent extent_;
+  std::uint64_t last_sequence_ = 0;
   std::string inbox_;
   SubscriptionHandle replies_;
   SubscriptionHandle roll_calls_;
 
-  std::string pull_subject_;
+  std::string consumer_;
+  bool served_ = false;
   int pulled_messages_ = 0;  // Asked for and yet to come.
   std::uint64_t deliveries_ = 0;
   std::chrono::milliseconds silence_ = {};
@@ -377,7 +414,10 @@ Connection::Connection(const Broker& broker) : impl_(std::make_unique<Impl>(brok
 Connection::~Connection() = default;
 
 Connection::Extent Connection::extent() const { return impl_->extent(); }
+bool Connection::served() const { return impl_->served(); }
 bool Connection::broken() const { return impl_->broken(); }
+std::uint64_t Connection::last_sequence() const { return impl_->last_sequence(); }
+void Connection::RefreshLastSequence() { impl_->RefreshLastSequence(); }
 void Connection::Store(std::vector<Letter>& letters) { impl_->Store(letters); }
 void Connection::PublishPlain(const std::vector<Letter>& letters) { impl_->PublishPlain(letters); }
 void Connection::ReadFrom(std::uint64_t sequence) { impl_->ReadFrom(sequence); }

@@ -38,6 +38,7 @@ struct Letter {
   std::uint8_t shard = 0;
   std::uint64_t end = 0;   // The publisher's events up to the end of this message.
   bool is_notice = false;  // It has no events, so a later notice makes it needless.
+  bool is_reset = false;
 };
 
 struct Delivery {
@@ -62,6 +63,9 @@ class Connection {
   // As it was on connecting.
   [[nodiscard]] Extent extent() const;
   [[nodiscard]] bool broken() const;
+  // The newest sequence that this connection has heard of, and a request to hear again.
+  [[nodiscard]] std::uint64_t last_sequence() const;
+  void RefreshLastSequence();
 
   // Sends them all before waiting. If it throws, those that may not be stored remain.
   void Store(std::vector<Letter>& letters);
@@ -72,6 +76,8 @@ class Connection {
   // Call once, and then Next gives each retained message from there on, in order.
   void ReadFrom(std::uint64_t sequence);
   std::optional<Delivery> Next(std::chrono::milliseconds wait);
+  // Whether the broker has answered Next, if only to say that it has nothing.
+  [[nodiscard]] bool served() const;
 
   // A roll call tells a publisher that is quiet from one that is gone.
   void AnswerRollCalls(std::uint64_t publisher);

@@ -3,6 +3,7 @@
 #include <array>
 #include <charconv>
 #include <optional>
+#include <span>
 #include <stdexcept>
 
 #include "formats/recording/blocks.h"
@@ -14,13 +15,13 @@ namespace {
 using formats::recording::Damaged;
 
 constexpr std::string_view kMessageMagic = "\x89qtm";
-constexpr unsigned char kMessageVersion = 1;
 constexpr unsigned kPartialFlag = 1;
 constexpr unsigned kClosedFlag = 2;
 
-constexpr std::array kWideFields = {&Header::publisher, &Header::origin, &Header::inherited,
-                                    &Header::first,     &Header::count,  &Header::stored,
-                                    &Header::lost};
+constexpr std::array kWideFields = {
+    &Header::publisher, &Header::origin, &Header::inherited, &Header::first, &Header::count,
+    &Header::stored,    &Header::lost,   &Header::volume,    &Header::since, &Header::reset};
+constexpr std::size_t kWideFieldsOfVersion1 = 7;
 
 std::string_view TakeBytes(std::string_view& in, std::size_t size) {
   if (size > in.size()) throw Damaged("it is cut short");
@@ -33,16 +34,22 @@ std::uint8_t TakeByte(std::string_view& in) {
   return static_cast<std::uint8_t>(TakeBytes(in, 1)[0]);
 }
 
-std::string_view IntactPayload(std::string_view bytes) {
-  if (!bytes.starts_with(kMessageMagic)) throw Damaged("it is not a qtree message");
-  bytes.remove_prefix(kMessageMagic.size());
-  if (const unsigned version = TakeByte(bytes); version != kMessageVersion) {
+std::uint8_t TakeVersion(std::string_view& in) {
+  if (!in.starts_with(kMessageMagic)) throw Damaged("it is not a qtree message");
+  in.remove_prefix(kMessageMagic.size());
+  const std::uint8_t version = TakeByte(in);
+  if (version == 0 || version > kMessageVersion) {
     throw Damaged("it has format version " + std::to_string(version) +
-                  ", and this qtree reads version " + std::to_string(kMessageVersion));
+                  ", and this qtree reads up to version " + std::to_string(kMessageVersion));
   }
+  return version;
+}
+
+// From version 2 the block's number is the version, which a checksum thus covers.
+std::string_view IntactPayload(std::string_view bytes, std::uint8_t version) {
   std::string_view payload = bytes;
   TakeBytes(payload, formats::recording::kBlockHeaderBytes);
-  if (formats::recording::PayloadSize(bytes, 0) != payload.size() ||
+  if (formats::recording::PayloadSize(bytes, version == 1 ? 0 : version) != payload.size() ||
       !formats::recording::PayloadIsIntact(bytes)) {
     throw Damaged("it fails its checksum");
   }
@@ -82,14 +89,16 @@ std::string Encode(const Message& message) {
 
   std::string bytes(kMessageMagic);
   bytes += static_cast<char>(kMessageVersion);
-  formats::recording::AppendBlock(bytes, 0, payload);
+  formats::recording::AppendBlock(bytes, kMessageVersion, payload);
   return bytes;
 }
 
 Message Decode(std::string_view bytes) {
-  std::string_view payload = IntactPayload(bytes);
+  const std::uint8_t version = TakeVersion(bytes);
+  std::string_view payload = IntactPayload(bytes, version);
   Header header;
-  for (const auto field : kWideFields) {
+  const std::size_t fields = version == 1 ? kWideFieldsOfVersion1 : kWideFields.size();
+  for (const auto field : std::span(kWideFields).first(fields)) {
     for (int shift = 0; shift < 64; shift += 8) {
       header.*field |= std::uint64_t{TakeByte(payload)} << shift;
     }
@@ -105,10 +114,11 @@ Message Decode(std::string_view bytes) {
   if (header.shard > kEveryShard || flags > (kPartialFlag | kClosedFlag) ||
       header.inherited > kMaxTotal || header.first > kMaxTotal || header.lost > kMaxTotal ||
       header.count > payload.size() || header.stored > header.first ||
+      (header.reset != 0 && header.count != 1) ||
       !payload.starts_with(static_cast<char>(formats::recording::Kind::kData))) {
     throw Damaged("its header has a field out of range");
   }
-  return {header, payload};
+  return {header, payload, version};
 }
 
 }  // namespace qtree::nats

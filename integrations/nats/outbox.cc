@@ -1,5 +1,6 @@
 #include "nats/outbox.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "io/console.h"
@@ -10,11 +11,12 @@ namespace {
 // How much is sent before waiting for the broker's acknowledgements.
 constexpr std::size_t kRoundLetters = 256;
 constexpr std::size_t kRoundBytes = 512 << 10;
+constexpr std::chrono::milliseconds kResetHeadStart = 5 * kReconnectPeriod;
 
 }  // namespace
 
-Outbox::Outbox(const Broker& broker, std::uint64_t publisher)
-    : broker_(broker), publisher_(publisher) {
+Outbox::Outbox(const Broker& broker, std::uint64_t publisher, std::function<bool()> expects_reset)
+    : broker_(broker), publisher_(publisher), expects_reset_(std::move(expects_reset)) {
   try {
     Connect();
   } catch (const Refusal& refusal) {
@@ -75,15 +77,12 @@ bool Outbox::ever_stored() const {
 void Outbox::Run() {
   std::unique_lock lock(mutex_);
   while (true) {
-    // With nothing to send it still stays connected, to answer roll calls.
+    // With nothing to send it still stays connected, to answer roll calls and follow the stream.
     posted_.wait_for(lock, kReconnectPeriod, [this] { return stopping_ || !queue_.empty(); });
     if (stopping_) return;
-    std::vector<Letter> round;
+    std::vector<Letter> round = TakeRound();
     std::size_t bytes = 0;
-    for (; !queue_.empty() && round.size() < kRoundLetters && bytes < kRoundBytes;
-         queue_.pop_front()) {
-      bytes += round.emplace_back(std::move(queue_.front())).bytes.size();
-    }
+    for (const Letter& letter : round) bytes += letter.bytes.size();
     const std::uint64_t end = round.empty() ? 0 : round.back().end;
     while (true) {
       lock.unlock();
@@ -100,10 +99,37 @@ void Outbox::Run() {
   }
 }
 
+// Sending again can change the order within a round, so a reset has one to itself.
+std::vector<Letter> Outbox::TakeRound() {
+  std::vector<Letter> round;
+  for (std::size_t bytes = 0;
+       !queue_.empty() && round.size() < kRoundLetters && bytes < kRoundBytes; queue_.pop_front()) {
+    if (!round.empty() && (round.back().is_reset || queue_.front().is_reset)) break;
+    bytes += round.emplace_back(std::move(queue_.front())).bytes.size();
+  }
+  return round;
+}
+
+// After an outage every publisher comes back at once, and one of them may hold a reset that must
+// get in ahead of the new replicas' events.
+void Outbox::GiveWayToResets(const std::vector<Letter>& round) {
+  if (std::ranges::any_of(round, &Letter::is_reset) || (expects_reset_ && expects_reset_())) return;
+  const auto head_start =
+      std::min(kResetHeadStart, std::chrono::milliseconds(broker_.patience) / 4);
+  std::unique_lock lock(mutex_);
+  posted_.wait_for(lock, head_start,
+                   [this] { return stopping_ || std::ranges::any_of(queue_, &Letter::is_reset); });
+}
+
 bool Outbox::TryStore(std::vector<Letter>& letters) {
   try {
-    if (!connection_ || connection_->broken()) Connect();
+    if (!connection_ || connection_->broken()) {
+      Connect();
+      GiveWayToResets(letters);
+    }
+    if (letters.empty()) connection_->RefreshLastSequence();
     connection_->Store(letters);
+    stream_sequence_ = connection_->last_sequence();
   } catch (const BrokerError& error) {
     NoteOutage(error);
     return false;
@@ -117,6 +143,7 @@ bool Outbox::TryStore(std::vector<Letter>& letters) {
 void Outbox::Connect() {
   connection_.emplace(broker_);
   connection_->AnswerRollCalls(publisher_);
+  stream_sequence_ = connection_->last_sequence();
 }
 
 void Outbox::NoteOutage(const BrokerError& error) {

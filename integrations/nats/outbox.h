@@ -1,14 +1,17 @@
 // Holds messages until the broker has stored them. A thread of its own connects, sends and sends
-// again, so the caller waits only when it chooses to.
+// again, so the caller waits only when it chooses to. A reset is stored after all that was posted
+// before it, and before the rest.
 
 #ifndef QTREE_NATS_OUTBOX_H_
 #define QTREE_NATS_OUTBOX_H_
 
+#include <atomic>
 #include <chrono>
 #include <condition_variable>
 #include <cstddef>
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <mutex>
 #include <optional>
 #include <string>
@@ -25,7 +28,8 @@ class Outbox {
   static constexpr std::size_t kCapacityBytes = std::size_t{16} << 20;
 
   // Throws Refusal if the broker is there and turns this client down. One that is away may come.
-  Outbox(const Broker& broker, std::uint64_t publisher);
+  // `expects_reset` says, on any thread, whether a reset is yet to be posted.
+  Outbox(const Broker& broker, std::uint64_t publisher, std::function<bool()> expects_reset = {});
   // Discards what is left.
   ~Outbox();
 
@@ -39,10 +43,15 @@ class Outbox {
   // The broker has all of this many events, from the first on.
   [[nodiscard]] std::uint64_t stored_events() const;
   [[nodiscard]] bool ever_stored() const;
+  // The stream has reached this sequence. While the broker answers, it is kReconnectPeriod old at
+  // most.
+  [[nodiscard]] std::uint64_t stream_sequence() const { return stream_sequence_; }
 
  private:
   bool AwaitAtMost(std::size_t bytes, std::chrono::milliseconds patience);
   void Run();
+  std::vector<Letter> TakeRound();
+  void GiveWayToResets(const std::vector<Letter>& round);
   // False after a failure, which it has reported.
   bool TryStore(std::vector<Letter>& letters);
   void Connect();
@@ -50,6 +59,8 @@ class Outbox {
 
   const Broker& broker_;
   const std::uint64_t publisher_;
+  const std::function<bool()> expects_reset_;
+  std::atomic<std::uint64_t> stream_sequence_ = 0;
   // The thread's own, once it runs.
   std::optional<Connection> connection_;
   std::string outage_cause_;

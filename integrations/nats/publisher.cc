@@ -1,13 +1,13 @@
 #include "nats/publisher.h"
 
 #include <algorithm>
-#include <random>
 #include <stdexcept>
 #include <utility>
 
 #include "base/model.h"
 #include "base/text.h"
 #include "io/console.h"
+#include "shm/file.h"
 
 namespace qtree::nats {
 namespace {
@@ -15,11 +15,8 @@ namespace {
 // Leaves room in a message for the header, and for one more event with its source's name.
 constexpr std::size_t kFullBatchBytes = kMaxMessageBytes - 2 * internal::kMaxSourceNameBytes;
 constexpr std::size_t kMaxNameTableBytes = std::size_t{32} << 20;
-
-std::uint64_t RandomPublisherId() {
-  std::random_device random;
-  return std::uint64_t{random()} << 32 | random();
-}
+// Once one more is dropped, so is all that follows, since it could be judged by the wrong history.
+constexpr std::size_t kMaxSurplusResets = 65536;
 
 // A ring allows longer names than a message does. The digest keeps them distinct.
 std::string Shortened(std::string_view name) {
@@ -30,10 +27,10 @@ std::string Shortened(std::string_view name) {
 
 }  // namespace
 
-Publisher::Publisher(const Broker& broker, std::uint64_t origin)
+Publisher::Publisher(const Broker& broker, Upstream upstream)
     : broker_(broker),
-      header_{.publisher = RandomPublisherId(), .origin = origin},
-      outbox_(broker, header_.publisher) {}
+      header_{.publisher = shm::RandomId(), .origin = upstream.origin, .volume = upstream.volume},
+      outbox_(broker, header_.publisher, std::move(upstream.holds_reset)) {}
 
 void Publisher::Start(Protocol protocol) {
   header_.protocol = protocol;
@@ -53,11 +50,17 @@ SourceId Publisher::Source(std::string_view name) {
 }
 
 void Publisher::Accept(std::span<const Event> events) {
-  if (!outbox_.AwaitRoom(dropping_ ? std::chrono::seconds(0) : broker_.patience)) {
-    return Drop(events.size());
+  SetSince(stream_sequence());
+  Publish(events, /*reset_id=*/0);
+}
+
+void Publisher::Publish(std::span<const Event> events, std::uint64_t reset_id) {
+  if (surplus_resets_ > kMaxSurplusResets ||
+      !outbox_.AwaitRoom(dropping_ ? std::chrono::seconds(0) : broker_.patience)) {
+    return Drop(events, reset_id);
   }
   dropping_ = false;
-  const internal::Model model = internal::ModelOf(header_.protocol);
+  surplus_resets_ = 0;
   std::uint64_t invalid = 0;
   for (const Event& event : events) {
     // As a loss it reaches every partition, and each then doubts the run as one checker would.
@@ -68,15 +71,14 @@ void Publisher::Accept(std::span<const Event> events) {
       }
       continue;
     }
-    const std::uint8_t shard = ShardOf(event, model);
-    Batch& batch = batches_[shard];
-    batch.encoder.Add(event, names_[event.source], header_.protocol);
-    ++batch.events;
-    if (batch.encoder.payload().size() >= kFullBatchBytes) Send(shard);
+    if (event.kind() == Kind::kReset) {
+      SendReset(event, reset_id);
+    } else if (const std::uint8_t shard = Add(event);
+               batches_[shard].encoder.payload().size() >= kFullBatchBytes) {
+      Send(shard);
+    }
   }
-  for (std::uint8_t shard = 0; shard <= kEveryShard; ++shard) {
-    if (batches_[shard].events != 0) Send(shard);
-  }
+  SendBatches();
   NoteLost(invalid);
 }
 
@@ -109,13 +111,40 @@ void Publisher::Abandon() {
   Close();
 }
 
-void Publisher::Drop(std::uint64_t events) {
+void Publisher::Drop(std::span<const Event> events, std::uint64_t reset_id) {
   if (!std::exchange(dropping_, true)) {
     Warn(
         "the broker is away and the buffer is full; dropping and counting events until it is back");
   }
-  dropped_events_ += events;
-  NoteLost(events);
+  std::uint64_t dropped = events.size();
+  for (const Event& event : events) {
+    if (event.kind() != Kind::kReset || ++surplus_resets_ > kMaxSurplusResets) continue;
+    SendReset(event, reset_id);
+    --dropped;
+  }
+  dropped_events_ += dropped;
+  NoteLost(dropped);
+}
+
+std::uint8_t Publisher::Add(const Event& event) {
+  const std::uint8_t shard = ShardOf(event, internal::ModelOf(header_.protocol));
+  batches_[shard].encoder.Add(event, names_[event.source], header_.protocol);
+  ++batches_[shard].events;
+  return shard;
+}
+
+void Publisher::SendReset(const Event& reset, std::uint64_t reset_id) {
+  SendBatches();
+  header_.reset = reset_id != 0 ? reset_id : shm::RandomId();
+  Send(Add(reset));
+  header_.reset = 0;
+  sent_reset_ = true;
+}
+
+void Publisher::SendBatches() {
+  for (std::uint8_t shard = 0; shard <= kEveryShard; ++shard) {
+    if (batches_[shard].events != 0) Send(shard);
+  }
 }
 
 void Publisher::Send(std::uint8_t shard) {
@@ -128,7 +157,8 @@ void Publisher::Send(std::uint8_t shard) {
   outbox_.Post({.bytes = std::move(bytes),
                 .shard = shard,
                 .end = header_.first,
-                .is_notice = batch.events == 0});
+                .is_notice = batch.events == 0,
+                .is_reset = header_.reset != 0});
 }
 
 }  // namespace qtree::nats

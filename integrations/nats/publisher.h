@@ -26,19 +26,33 @@
 
 namespace qtree::nats {
 
+// The rings that a forwarder publishes. See Header for the first two.
+struct Upstream {
+  std::uint64_t origin = 0;
+  std::uint64_t volume = 0;
+  std::function<bool()> holds_reset = {};  // Called on another thread.
+};
+
 class Publisher final : public internal::EventSink {
  public:
-  // `broker` must outlive this. Throws Refusal. See Header for `origin`.
-  explicit Publisher(const Broker& broker, std::uint64_t origin = 0);
+  // `broker` must outlive this. Throws Refusal.
+  explicit Publisher(const Broker& broker, Upstream upstream = {});
 
   void Start(Protocol protocol) override;
   SourceId Source(std::string_view name) override;
   // With the outbox full, this waits for the broker's patience once, and then drops and counts
-  // until there is room again.
+  // until there is room again. It keeps the resets even then.
   void Accept(std::span<const Event> events) override;
   void NoteLost(std::uint64_t events) override;
   void MarkPartial() override;
   void Warn(std::string_view message) override;
+
+  // Accept, for events that have waited elsewhere: they are only known to be newer than the last
+  // SetSince. A `reset_id` of 0 stands for a new one.
+  void Publish(std::span<const Event> events, std::uint64_t reset_id);
+  // Whatever is published from now on was reported after stream_sequence() returned `sequence`.
+  void SetSince(std::uint64_t sequence) { header_.since = sequence; }
+  [[nodiscard]] std::uint64_t stream_sequence() const { return outbox_.stream_sequence(); }
 
   // Tells the checkers that earlier forwarders should have published this many events.
   void SetInherited(std::uint64_t events);
@@ -51,6 +65,7 @@ class Publisher final : public internal::EventSink {
   void Abandon();
 
   [[nodiscard]] bool ever_stored() const { return outbox_.ever_stored(); }
+  [[nodiscard]] bool sent_reset() const { return sent_reset_; }
   // Dropped, or not known to be stored.
   [[nodiscard]] std::uint64_t undelivered_events() const {
     return dropped_events_ + header_.first - outbox_.stored_events();
@@ -62,7 +77,11 @@ class Publisher final : public internal::EventSink {
     std::uint64_t events = 0;
   };
 
-  void Drop(std::uint64_t events);
+  void Drop(std::span<const Event> events, std::uint64_t reset_id);
+  // Returns its shard.
+  std::uint8_t Add(const Event& event);
+  void SendReset(const Event& reset, std::uint64_t reset_id);
+  void SendBatches();
   void Send(std::uint8_t shard);
   void SendNotice() { Send(kEveryShard); }
 
@@ -77,6 +96,8 @@ class Publisher final : public internal::EventSink {
   std::size_t names_bytes_ = 0;
 
   std::uint64_t dropped_events_ = 0;
+  std::size_t surplus_resets_ = 0;  // Posted since the outbox last had room.
+  bool sent_reset_ = false;
   bool dropping_ = false;
   bool warned_of_invalid_ = false;
 };

@@ -7,6 +7,7 @@
 
 #include "formats/recording/blocks.h"
 #include "io/text.h"
+#include "shm/protocol_fit.h"
 
 namespace qtree::nats {
 namespace {
@@ -19,6 +20,9 @@ std::uint64_t Raise(std::uint64_t& total, std::uint64_t value) {
   return value > total ? value - std::exchange(total, value) : 0;
 }
 
+// 0 unless a forwarder sent it.
+std::uint64_t OriginOf(const Header& header) { return header.origin ^ header.volume; }
+
 }  // namespace
 
 void Receiver::Take(std::string_view bytes, std::uint64_t sequence) {
@@ -30,22 +34,34 @@ void Receiver::Take(std::string_view bytes, std::uint64_t sequence) {
   };
   try {
     message = Decode(bytes);
-    const Protocol declared = message.header.protocol;
-    if (internal::ModelOf(declared) != internal::ModelOf(protocol_)) {
-      throw formats::recording::Damaged("it carries " + std::string(Name(declared)) +
-                                        " events, which the rules of " +
-                                        std::string(Name(protocol_)) + " would misjudge");
-    }
+    CheckFit(message.header.protocol);
     if (partition_.Covers(message.header.shard)) DecodeEvents(message);
   } catch (const formats::recording::Damaged& error) {
     return skip(error);
   } catch (const std::length_error& error) {  // The sink has no room for a source's name.
     return skip(error);
   }
-  if (!Book(message.header) || events_.empty()) return;
-  delivered_events_ += events_.size();
+  const Header& header = message.header;
+  if (header.partial && !std::exchange(partial_, true)) sink_.MarkPartial();
+  Account* const account = FindAccount(header, sequence);
+  if (account == nullptr) NoteGap("there are too many publishers to tell what each has lost");
+  const Stamp stamp = StampOf(message, account, sequence);
+  if ((account != nullptr && !Book(header, *account)) || events_.empty()) return;
   events_per_message_ = events_.size();
-  sink_.Accept(events_);
+  HonourResets(header, stamp);
+  for (Event& event : events_) event.position = ++delivered_events_ & kMaxPosition;
+  if (!events_.empty()) sink_.Accept(events_);
+}
+
+void Receiver::CheckFit(Protocol declared) {
+  const shm::Fit fit = shm::FitOf(declared, protocol_);
+  if (fit == shm::Fit::kMisjudged) {
+    throw formats::recording::Damaged("it " + shm::DescribeMisfit(declared, protocol_));
+  }
+  if (fit == shm::Fit::kPartial && !std::exchange(warned_of_misfit_, true)) {
+    sink_.MarkPartial();
+    sink_.Warn("the stream " + shm::DescribeMisfit(declared, protocol_));
+  }
 }
 
 void Receiver::DecodeEvents(const Message& message) {
@@ -59,41 +75,41 @@ void Receiver::DecodeEvents(const Message& message) {
       continue;
     }
     const Event& event = decoder.event();
-    if (item.type != Type::kEvent || ShardOf(event, model) != message.header.shard) {
+    if (item.type != Type::kEvent || ShardOf(event, model) != message.header.shard ||
+        (event.kind() == Kind::kReset) != (message.header.reset != 0)) {
       throw formats::recording::Damaged("it has a record that does not belong in it");
     }
-    events_.push_back(
-        event.From(sources_[event.source]).At(delivered_events_ + events_.size() + 1));
+    // One partition checks a snapshot's digest. To the others it is only a base.
+    const bool is_copy =
+        event.kind() == Kind::kSnapshot && !partition_.Covers(HomeShardOf(event, model));
+    const Event own =
+        is_copy ? Event::Base().InGroup(event.group).InInstance(event.instance) : event;
+    events_.push_back(own.From(sources_[event.source]));
   }
   if (events_.size() != message.header.count) {
     throw formats::recording::Damaged("it does not have as many events as its header says");
   }
 }
 
-bool Receiver::Book(const Header& header) {
-  if (header.partial && !std::exchange(partial_, true)) sink_.MarkPartial();
-  Account* const account = FindAccount(header);
-  if (account == nullptr) {
-    NoteGap("there are too many publishers to tell what each has lost");
-    return true;
-  }
-  account->closed |= header.closed;
+bool Receiver::Book(const Header& header, Account& account) {
+  account.closed |= header.closed;
+  if (header.closed) Retire(account);
   const std::uint64_t end = header.first + header.count;
-  const std::uint64_t newly_lost = Raise(account->lost, header.lost);
+  const std::uint64_t newly_lost = Raise(account.lost, header.lost);
   if (newly_lost != 0) sink_.NoteLost(newly_lost);
-  BookOrigin(header, Raise(account->sent, end) + newly_lost);
+  BookOrigin(header, Raise(account.sent, end) + newly_lost);
 
   // What was stored before this message was made came earlier in the stream, if it is there at all.
-  Coverage& coverage = account->coverage;
+  Coverage& coverage = account.coverage;
   early_messages_ -= coverage.early_messages();
   const bool is_new = header.count != 0 && coverage.Add(header.first, end);
   const bool crowded = early_messages_ + coverage.early_messages() > kMaxEarlyMessages;
-  NoteMissing(coverage.GiveUpBefore(crowded ? account->sent : header.stored));
+  NoteMissing(coverage.GiveUpBefore(crowded ? account.sent : header.stored));
   early_messages_ += coverage.early_messages();
   return is_new;
 }
 
-Receiver::Account* Receiver::FindAccount(const Header& header) {
+Receiver::Account* Receiver::FindAccount(const Header& header, std::uint64_t sequence) {
   if (const auto known = accounts_.find(header.publisher); known != accounts_.end()) {
     return &known->second;
   }
@@ -110,16 +126,69 @@ Receiver::Account* Receiver::FindAccount(const Header& header) {
     }
     accounts_.erase(spent);
   }
-  if (header.origin != 0) origins_[header.origin].latest_publisher = header.publisher;
+  const std::uint64_t origin = OriginOf(header);
+  if (header.volume != 0 && !origins_.contains(origin)) AdoptOrigin(header.origin, origin);
+  if (origin != 0) {
+    const auto last =
+        accounts_.find(std::exchange(origins_[origin].latest_publisher, header.publisher));
+    if (last != accounts_.end() && last->second.origin == origin) Retire(last->second);
+  }
+  ++open_publishers_;
   Account& account = accounts_[header.publisher];
-  account.origin = header.origin;
+  account.origin = origin;
+  account.first_sequence = sequence;
   return &account;
+}
+
+// Version 1 names no volume, so the first forwarder that does is taken for the upgrade of the last
+// that did not.
+void Receiver::AdoptOrigin(std::uint64_t from, std::uint64_t to) {
+  auto origin = origins_.extract(from);
+  if (!origin) return;
+  origin.key() = to;
+  origins_.insert(std::move(origin));
+  for (auto& [publisher, account] : accounts_) {
+    if (account.origin == from) account.origin = to;
+  }
+}
+
+Stamp Receiver::StampOf(const Message& message, const Account* account, std::uint64_t sequence) {
+  const Header& header = message.header;
+  // A larger number is of a stream that has since been replaced.
+  Stamp stamp = {sequence, header.since < sequence ? header.since : 0, header.publisher};
+  // Version 1 does not say. Its events are taken to be no older than their publisher.
+  if (message.version == 1 && account != nullptr) stamp.since = account->first_sequence;
+  // A message of a dead forwarder may come in after those of its successor.
+  const auto origin = origins_.find(OriginOf(header));
+  if (origin != origins_.end() && origin->second.latest_publisher == header.publisher) {
+    stamp.since = origin->second.since = std::max(origin->second.since, stamp.since);
+    stamp.sender = origin->first;
+  }
+  return stamp;
+}
+
+void Receiver::HonourResets(const Header& header, const Stamp& stamp) {
+  if (header.reset == 0) {
+    const std::size_t dropped = fences_.Sift(events_, stamp);
+    if (dropped == 0) return;
+    sink_.NoteLost(dropped);
+    if (std::exchange(warned_of_fence_, true)) return;
+    return sink_.Warn("message " + std::to_string(stamp.sequence) + " of the stream has events " +
+                      "that may be older than their group's reset; all such count as lost");
+  }
+  const std::uint64_t group = events_.front().group;
+  const Fences::Arrival arrival = fences_.Raise(group, header.reset, stamp);
+  if (arrival == Fences::Arrival::kRepeat) return events_.clear();
+  if (arrival == Fences::Arrival::kInTime) return;
+  NoteLossOfUnknownSize(
+      "the reset of group " + std::to_string(group) +
+      " reached the stream after events that may be newer, and were judged by the old history");
 }
 
 // A forwarder frees a ring's slots only once they are stored, so what its successor inherits is in
 // the stream, unless it has expired or went to a sidecar or another stream.
 void Receiver::BookOrigin(const Header& header, std::uint64_t new_events) {
-  const auto origin = origins_.find(header.origin);
+  const auto origin = origins_.find(OriginOf(header));
   if (origin == origins_.end()) return;
   std::uint64_t& accounted = origin->second.accounted_events;
   if (const std::uint64_t unseen = Raise(accounted, header.inherited); unseen != 0) {
@@ -132,6 +201,17 @@ void Receiver::BookOrigin(const Header& header, std::uint64_t new_events) {
 
 void Receiver::NoteGap(const std::string& cause) {
   ++unexplained_gaps_;
+  NoteLossOfUnknownSize(cause);
+}
+
+void Receiver::StartOver() {
+  NoteGap("the stream was replaced, or has lost its newest messages");
+  fences_.StartOver();
+  for (auto& [key, origin] : origins_) origin.since = 0;
+  for (auto& [publisher, account] : accounts_) account.first_sequence = 0;
+}
+
+void Receiver::NoteLossOfUnknownSize(const std::string& cause) {
   sink_.NoteLost(1);
   // A flood of bad messages must not become a flood of warnings.
   if (++gaps_ <= 16) {
@@ -150,9 +230,7 @@ void Receiver::NoteMissing(std::uint64_t events) {
 std::set<std::uint64_t> Receiver::OpenPublishers() const {
   std::set<std::uint64_t> open;
   for (const auto& [publisher, account] : accounts_) {
-    const auto origin = origins_.find(account.origin);
-    const bool succeeded = origin != origins_.end() && origin->second.latest_publisher != publisher;
-    if (!account.closed && !succeeded) open.insert(publisher);
+    if (account.open) open.insert(publisher);
   }
   return open;
 }

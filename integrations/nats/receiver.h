@@ -11,10 +11,12 @@
 #include <set>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "base/event_sink.h"
 #include "nats/coverage.h"
+#include "nats/fences.h"
 #include "nats/message.h"
 
 namespace qtree::nats {
@@ -27,17 +29,23 @@ class Receiver {
   Receiver(Protocol protocol, Partition partition, internal::EventSink& sink)
       : protocol_(protocol), partition_(partition), sink_(sink) {}
 
-  // Any bytes at all. `sequence` is their place in the stream, for warnings.
+  // Any bytes at all. `sequence` is their place in the stream.
   void Take(std::string_view bytes, std::uint64_t sequence);
 
   // Messages are gone. That is one lost event until their publishers' totals tell how many.
   void NoteGap(const std::string& cause);
+  // The stream is to be read again from its start, and may be another one.
+  void StartOver();
 
   // Those that have not closed, and whose rings no later forwarder has taken over.
   [[nodiscard]] std::set<std::uint64_t> OpenPublishers() const;
   // The last call. `absentees` are publishers that did not answer a roll call.
   void Finish(const std::set<std::uint64_t>& absentees);
 
+  void Warn(std::string_view message) { sink_.Warn(message); }
+
+  // The size of OpenPublishers().
+  [[nodiscard]] std::uint64_t open_publishers() const { return open_publishers_; }
   [[nodiscard]] std::uint64_t malformed_messages() const { return malformed_messages_; }
   [[nodiscard]] std::uint64_t events_per_message() const { return events_per_message_; }
 
@@ -45,20 +53,29 @@ class Receiver {
   struct Account {
     Coverage coverage;
     std::uint64_t origin = 0;
+    std::uint64_t first_sequence = 0;
     std::uint64_t sent = 0;
     std::uint64_t lost = 0;
     bool closed = false;
+    bool open = true;  // Neither closed, nor followed by another forwarder of its rings.
   };
   struct Origin {
     std::uint64_t latest_publisher = 0;
     std::uint64_t accounted_events = 0;  // Sent or lost, by all of its forwarders.
+    std::uint64_t since = 0;             // What is left in the rings is newer than this.
   };
 
   void DecodeEvents(const Message& message);
+  void CheckFit(Protocol declared);
   // Whether the message's events are new.
-  bool Book(const Header& header);
-  Account* FindAccount(const Header& header);
+  bool Book(const Header& header, Account& account);
+  Account* FindAccount(const Header& header, std::uint64_t sequence);
+  void Retire(Account& account) { open_publishers_ -= std::exchange(account.open, false) ? 1 : 0; }
+  void AdoptOrigin(std::uint64_t from, std::uint64_t to);
   void BookOrigin(const Header& header, std::uint64_t new_events);
+  Stamp StampOf(const Message& message, const Account* account, std::uint64_t sequence);
+  void HonourResets(const Header& header, const Stamp& stamp);
+  void NoteLossOfUnknownSize(const std::string& cause);
   void NoteMissing(std::uint64_t events);
 
   const Protocol protocol_;
@@ -67,11 +84,15 @@ class Receiver {
 
   std::map<std::uint64_t, Account> accounts_;
   std::map<std::uint64_t, Origin> origins_;
+  std::size_t open_publishers_ = 0;
   std::size_t early_messages_ = 0;
   std::uint64_t gaps_ = 0;
   std::uint64_t unexplained_gaps_ = 0;  // Each already counted as one lost event.
   std::uint64_t malformed_messages_ = 0;
   bool partial_ = false;
+  bool warned_of_misfit_ = false;
+  Fences fences_;
+  bool warned_of_fence_ = false;
 
   std::vector<Event> events_;
   std::vector<SourceId> sources_;

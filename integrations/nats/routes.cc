@@ -1,6 +1,7 @@
 #include "nats/routes.h"
 
 #include <cstdint>
+#include <thread>
 
 #include "io/console.h"
 #include "io/text.h"
@@ -26,6 +27,7 @@ class StreamInput final : public live::Input {
   [[nodiscard]] live::InputStats stats() const override {
     return {.backlog_events = reader_.messages_behind() * receiver_.events_per_message(),
             .connected = reader_.connected(),
+            .publishers = receiver_.open_publishers(),
             .malformed_messages = receiver_.malformed_messages()};
   }
 
@@ -52,6 +54,9 @@ bool PublishToStream(const Settings& settings, const trace::ReadOptions& read) {
     throw;
   }
   const bool closed = publisher.Close();
+  // The caller will start the new replicas next. Their events are checked only if their publishers
+  // have heard of the reset by then.
+  if (closed && publisher.sent_reset()) std::this_thread::sleep_for(3 * kReconnectPeriod);
   const std::uint64_t undelivered = publisher.undelivered_events();
   if (closed && undelivered == 0) return true;
   if (!publisher.ever_stored()) throw BrokerError("cannot reach " + broker.Describe());

@@ -5,7 +5,6 @@
 #include <thread>
 #include <utility>
 
-#include "io/console.h"
 #include "io/text.h"
 
 namespace qtree::nats {
@@ -29,17 +28,28 @@ StreamReader::StreamReader(const Broker& broker, Receiver& receiver)
 
 void StreamReader::Poll() {
   constexpr std::chrono::milliseconds kWait(50);
+  constexpr std::chrono::seconds kRefusalPeriod(2);
+  if (!connection_ && Clock::now() < retry_at_) return std::this_thread::sleep_for(kWait);
   try {
     if (!connection_ || !reading_) Resume();
-    if (const std::optional<Delivery> delivery = connection_->Next(kWait)) Take(*delivery);
-  } catch (const BrokerError& error) {
-    connection_.reset();
-    if (std::exchange(outage_cause_, error.what()) != error.what()) {
-      io::PrintWarning("cannot read " + broker_.Describe() + ": " + error.what() +
-                       "; trying again");
+    const std::optional<Delivery> delivery = connection_->Next(kWait);
+    ever_served_ |= connection_->served();
+    if (delivery) Take(*delivery);
+  } catch (const Refusal& refusal) {
+    if (!ever_served_) {
+      throw Refusal("cannot read " + broker_.Describe() + ": " + refusal.what());
     }
-    std::this_thread::sleep_for(kReconnectPeriod);
+    NoteOutage(refusal, kRefusalPeriod);  // What has been learnt so far is worth waiting for.
+  } catch (const BrokerError& error) {
+    NoteOutage(error, kReconnectPeriod);
   }
+}
+
+void StreamReader::NoteOutage(const BrokerError& error, std::chrono::milliseconds pause) {
+  connection_.reset();
+  retry_at_ = Clock::now() + pause;
+  if (std::exchange(outage_cause_, error.what()) == error.what()) return;
+  receiver_.Warn("cannot read " + broker_.Describe() + ": " + error.what() + "; trying again");
 }
 
 void StreamReader::Resume() {
@@ -52,7 +62,7 @@ void StreamReader::Resume() {
   connection_->ReadFrom(stored_at_ ? sequence_ : sequence_ + 1);
   reading_ = true;
   if (!std::exchange(outage_cause_, "").empty()) {
-    io::PrintWarning("reached " + broker_.Describe() + " again");
+    receiver_.Warn("reached " + broker_.Describe() + " again");
   }
 }
 
@@ -81,7 +91,7 @@ void StreamReader::SkipTo(std::uint64_t sequence) {
 
 // The receiver knows which events it has had.
 void StreamReader::StartOver() {
-  receiver_.NoteGap("the stream was replaced, or has lost its newest messages");
+  receiver_.StartOver();
   sequence_ = 0;
   stored_at_.reset();
 }

@@ -24,7 +24,8 @@ class StreamReader {
   // receiver hears nothing before the first Poll. Both arguments must outlive this.
   StreamReader(const Broker& broker, Receiver& receiver);
 
-  // Passes on the next message, or waits a moment for one.
+  // Passes on the next message, or waits a moment for one. Throws Refusal if the broker will not
+  // let it read, and never has.
   void Poll();
 
   // Reads all that was stored before the call, and settles the receiver's accounts.
@@ -36,6 +37,7 @@ class StreamReader {
  private:
   using Clock = std::chrono::steady_clock;
 
+  void NoteOutage(const BrokerError& error, std::chrono::milliseconds pause);
   void Resume();
   void Take(const Delivery& delivery);
   void SkipTo(std::uint64_t sequence);
@@ -46,6 +48,8 @@ class StreamReader {
   Receiver& receiver_;
   std::optional<Connection> connection_;
   bool reading_ = false;
+  bool ever_served_ = false;
+  Clock::time_point retry_at_;
   std::string outage_cause_;
   // Of the last message read. Its time tells it from one that has since taken its number.
   std::uint64_t sequence_ = 0;

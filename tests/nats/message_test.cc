@@ -35,15 +35,19 @@ std::string RaftMessage(Header header, std::uint64_t count) {
 }
 
 struct RaftReceiver {
-  void Take(std::string_view bytes) { receiver.Take(bytes, 1); }
+  void Take(std::string_view bytes) { receiver.Take(bytes, ++sequence); }
 
+  std::uint64_t sequence = 0;
   test::Collector got;
   Receiver receiver{Protocol::kRaft, {}, got};
 };
 
-std::string StoredSample() { return test::ReadFile(QTREE_SOURCE_DIR "/tests/nats/samples/v1.msg"); }
+std::string StoredSample(int version) {
+  return test::ReadFile(QTREE_SOURCE_DIR "/tests/nats/samples/v" + std::to_string(version) +
+                        ".msg");
+}
 
-TEST(Message, VersionOneIsReadAndWrittenAsStored) {
+TEST(Message, VersionOneIsStillRead) {
   const Header header = {.publisher = 0x0123456789abcdef,
                          .origin = 11,
                          .inherited = 0,
@@ -59,18 +63,39 @@ TEST(Message, VersionOneIsReadAndWrittenAsStored) {
       Event::Base({1, 1}),   Event::Lead({2}),         Event::Add({2, 2}, {1, 1}, 77),
       Event::Commit({2, 2}), Event::Apply({2, 2}, 77), Event::State({2, 2}, UINT64_MAX)};
   for (Event& event : events) event.group = 7;
-  std::vector<Event> named = events;
-  for (Event& event : named) event = event.From(event.op == Op::kApply ? 2 : 1);
 
-  EXPECT_EQ(MessageOf(header, named), StoredSample());
-  EXPECT_EQ(Decode(StoredSample()).header, header);
+  EXPECT_EQ(Decode(StoredSample(1)).header, header);
   RaftReceiver end;
-  end.Take(StoredSample());
+  end.Take(StoredSample(1));
   end.receiver.Finish({});
   EXPECT_EQ(end.got.events, events);
   EXPECT_EQ(end.got.sources, (std::vector<std::string>{"n1", "n1", "n1", "n1", "n2", "n1"}));
   EXPECT_EQ(end.got.lost, 45U);
   EXPECT_TRUE(end.got.partial);
+}
+
+TEST(Message, VersionTwoIsReadAndWrittenAsStored) {
+  std::vector<Event> events = test::EveryRaftKind();
+  for (Event& event : events) event.group = 7;
+  const Header header = {.publisher = 0x0123456789abcdef,
+                         .origin = 11,
+                         .first = 40,
+                         .count = events.size(),
+                         .stored = 32,
+                         .lost = 5,
+                         .volume = 12,
+                         .since = 13,
+                         .shard = 20,
+                         .protocol = Protocol::kRaft};
+  std::vector<Event> named = events;
+  for (Event& event : named) event = event.From(1);
+
+  EXPECT_EQ(MessageOf(header, named), StoredSample(2));
+  EXPECT_EQ(Decode(StoredSample(2)).header, header);
+  RaftReceiver end;
+  end.Take(StoredSample(2));
+  EXPECT_EQ(end.got.events, events);
+  EXPECT_EQ(test::IndexedMarks(end.got.events), test::IndexedMarks(events));
 }
 
 TEST(Message, ShardsArePartOfTheFormat) {
@@ -81,15 +106,25 @@ TEST(Message, ShardsArePartOfTheFormat) {
   EXPECT_EQ(ShardOf(Event::Lead({1}).InInstance(4096), Model::kDecree), 0);
   EXPECT_EQ(ShardOf(Event::Base(), Model::kDecree), kEveryShard);
   EXPECT_EQ(ShardOf(Event::Base().InGroup(1), Model::kLog), 39);
+  for (const Event& event : test::EveryRaftKind()) {
+    EXPECT_EQ(ShardOf(event.InGroup(1), Model::kLog), 39);
+  }
+  EXPECT_EQ(ShardOf(Event::Reset().InGroup(1), Model::kLog), 39);
+  EXPECT_EQ(ShardOf(Event::Reset(), Model::kDecree), kEveryShard);
+  EXPECT_EQ(ShardOf(Event::Snapshot(kRoot), Model::kDecree), kEveryShard);
+  EXPECT_EQ(ShardOf(Event::Vote({1}, 2).InInstance(4096), Model::kDecree), 1);
 }
 
-TEST(Message, AnyCutOrChangedByteIsCountedAndDeliversNothing) {
-  const std::string sample = StoredSample();
+class EachVersion : public testing::TestWithParam<int> {};
+INSTANTIATE_TEST_SUITE_P(Message, EachVersion, testing::Values(1, 2));
+
+TEST_P(EachVersion, AnyCutOrChangedByteIsCountedAndDeliversNothing) {
+  const std::string sample = StoredSample(GetParam());
   RaftReceiver end;
   for (std::size_t at = 0; at < sample.size(); ++at) {
     end.Take(sample.substr(0, at));
     std::string changed = sample;
-    changed[at] ^= 0x10;
+    changed[at] ^= 0x03;  // This also turns either version into the other.
     end.Take(changed);
   }
   EXPECT_TRUE(end.got.events.empty());
@@ -98,8 +133,8 @@ TEST(Message, AnyCutOrChangedByteIsCountedAndDeliversNothing) {
   EXPECT_LT(std::ranges::count(end.got.warnings, '\n'), 24);
 }
 
-TEST(Message, DamageUnderAGoodChecksumDeliversAllOrNothing) {
-  const std::string sample = StoredSample();
+TEST_P(EachVersion, DamageUnderAGoodChecksumDeliversAllOrNothing) {
+  const std::string sample = StoredSample(GetParam());
   constexpr std::size_t kPrefixBytes = 5;
   std::mt19937_64 random(1);
   int refused = 0;
@@ -109,7 +144,7 @@ TEST(Message, DamageUnderAGoodChecksumDeliversAllOrNothing) {
       payload[random() % payload.size()] = static_cast<char>(random());
     }
     std::string bytes = sample.substr(0, kPrefixBytes);
-    formats::recording::AppendBlock(bytes, 0, payload);
+    formats::recording::AppendBlock(bytes, GetParam() == 1 ? 0 : GetParam(), payload);
     RaftReceiver end;
     end.Take(bytes);
     const bool malformed = end.receiver.malformed_messages() == 1;
@@ -171,6 +206,110 @@ TEST(Receiver, ASuccessorInheritsOnlyWhatTheStreamHas) {
     EXPECT_EQ(end.got.lost, inherited == 10 ? 7U : 0U);
     EXPECT_FALSE(end.got.partial);
   }
+}
+
+TEST(Receiver, ContainersThatShareABootAreNotEachOthersSuccessors) {
+  RaftReceiver end;
+  end.Take(RaftMessage({.publisher = 1, .origin = 9, .volume = 100}, 3));
+  end.Take(RaftMessage({.publisher = 2, .origin = 9, .volume = 200, .closed = true}, 3));
+  EXPECT_EQ(end.receiver.open_publishers(), 1U);
+  end.receiver.Finish({1});
+  EXPECT_EQ(end.got.lost, 1U);
+}
+
+TEST(Receiver, AnUpgradedForwarderSucceedsOneOfVersionOne) {
+  RaftReceiver end;
+  end.Take(RaftMessage({.publisher = 1, .origin = 9}, 3));
+  end.Take(
+      RaftMessage({.publisher = 2, .origin = 9, .inherited = 3, .volume = 100, .closed = true}, 3));
+  end.receiver.Finish({1});
+  EXPECT_EQ(end.got.lost, 0U);
+  EXPECT_FALSE(end.got.partial);
+}
+
+TEST(Receiver, AnotherLogIsPartialUnderRaftAndRaftIsRefusedUnderIt) {
+  RaftReceiver end;
+  end.Take(MessageOf({.protocol = Protocol::kZab}, test::SafeRaftRun(0, 2)));
+  EXPECT_EQ(end.got.events.size(), 2U);
+  EXPECT_TRUE(end.got.partial);
+
+  test::Collector got;
+  Receiver(Protocol::kZab, {}, got).Take(RaftMessage({}, 2), 1);
+  EXPECT_TRUE(got.events.empty());
+  EXPECT_TRUE(got.Warned("carries raft events"));
+}
+
+TEST(Receiver, OnePartitionGetsASnapshotAndTheRestABase) {
+  const Event snapshot = Event::Snapshot(kRoot, 5).InInstance(4096);
+  for (const unsigned index : {0U, 1U, 2U}) {
+    test::Collector got;
+    Receiver(Protocol::kPaxos, {index, 3}, got).Take(MessageOf({}, {snapshot}), 1);
+    EXPECT_EQ(got.events, std::vector{index == 1 ? snapshot : Event::Base().InInstance(4096)});
+  }
+}
+
+std::string OneEvent(Header header, const Event& event) {
+  header.protocol = Protocol::kRaft;
+  return MessageOf(header, {event});
+}
+
+TEST(Receiver, AfterAResetOnlyWhatIsSurelyNewerIsChecked) {
+  const Event commit = Event::Commit({1});
+  RaftReceiver end;
+  const auto checked = [&](const Header& header, const Event& event) {
+    const std::size_t before = end.got.events.size();
+    end.Take(OneEvent(header, event));
+    return end.got.events.size() > before;
+  };
+  EXPECT_TRUE(checked({.publisher = 1, .origin = 9}, commit));
+  EXPECT_TRUE(checked({.publisher = 2, .origin = 9, .reset = 77}, Event::Reset()));  // Message 2.
+  EXPECT_TRUE(checked({.publisher = 2, .origin = 9, .first = 1}, commit));
+  EXPECT_FALSE(checked({.publisher = 3, .origin = 9, .reset = 77}, Event::Reset()));
+  EXPECT_TRUE(checked({.publisher = 3, .origin = 9, .first = 1}, commit));
+  EXPECT_TRUE(checked({.publisher = 4, .origin = 5, .since = 2}, commit));
+  EXPECT_TRUE(checked({.publisher = 5, .origin = 5}, commit));  // Its predecessor had heard.
+  EXPECT_TRUE(checked({.publisher = 6, .since = 1}, commit.InGroup(1)));
+  EXPECT_EQ(end.got.lost, 0U);
+
+  EXPECT_FALSE(checked({.publisher = 6, .first = 1, .since = 1}, commit));
+  EXPECT_FALSE(checked({.publisher = 1, .origin = 9, .first = 1}, commit));  // From the grave.
+  EXPECT_FALSE(checked({.publisher = 7, .since = 1000}, commit));            // Of another stream.
+  EXPECT_EQ(end.got.lost, 3U);
+  EXPECT_EQ(end.got.last_position, end.got.events.size());
+}
+
+TEST(Receiver, AResetThatNewerEventsMayHaveOvertakenIsALoss) {
+  for (const std::uint64_t since : {0U, 1U}) {
+    RaftReceiver end;
+    end.Take(OneEvent({.publisher = 1}, Event::Commit({1})));
+    end.Take(OneEvent({.publisher = 1, .first = 1}, Event::Commit({1}).InGroup(1)));
+    end.Take(OneEvent({.publisher = 2}, Event::Commit({1})));
+    end.Take(OneEvent({.publisher = 2, .first = 1, .since = since, .reset = 1}, Event::Reset()));
+    EXPECT_EQ(end.got.events.back(), Event::Reset());
+    EXPECT_EQ(end.got.lost, 1 - since);
+  }
+}
+
+TEST(Receiver, VersionOneIsCheckedAfterAResetOnlyFromANewPublisher) {
+  const std::string reset = OneEvent({.since = 1, .reset = 1}, Event::Reset().InGroup(7));
+  for (const bool known_before : {false, true}) {
+    RaftReceiver end;
+    const Header old = Decode(StoredSample(1)).header;
+    end.Take(RaftMessage({.publisher = known_before ? old.publisher : 1}, 0));
+    end.Take(reset);
+    end.Take(StoredSample(1));
+    EXPECT_EQ(end.got.events.size(), known_before ? 1U : 7U);
+  }
+}
+
+TEST(Fences, AForgottenResetStillKeepsOldEventsOut) {
+  Fences fences;
+  for (std::uint64_t group = 0; group <= Fences::kMaxResets; ++group) {
+    fences.Raise(group, 1, {.sequence = group + 10});
+  }
+  std::vector<Event> events = {Event::Commit({1})};
+  EXPECT_EQ(fences.Sift(events, {.sequence = 1 << 20, .since = 10, .sender = 1}), 0U);
+  EXPECT_EQ(fences.Sift(events, {.sequence = 1 << 20, .since = 9, .sender = 1}), 1U);
 }
 
 TEST(Receiver, PublishersBeyondTheLimitAreCheckedAndDoubted) {

@@ -110,5 +110,19 @@ TEST(Security, ABrokerThatCannotServeSaysWhy) {
                 "try a smaller --stream-max-size");
 }
 
+TEST(Security, AMonitorThatMayNotReadSaysWhyAndEnds) {
+  const TempDir files;
+  const NatsServer small_pulls(
+      {"-js", "-c", files.Write("pulls", "jetstream { limits { max_request_batch: 1 } }")});
+  ExpectQuietly(StreamMonitor(small_pulls).Wait(), 2, "Exceeded MaxRequestBatch");
+
+  const NatsServer denying({"-js", "-c", files.Write("deny", R"(
+    authorization { users: [{user: ann, password: hunter2,
+                             permissions: {publish: {deny: "$JS.API.CONSUMER.MSG.NEXT.>"}}}] })")});
+  ExpectQuietly(
+      StreamMonitor(denying, {"--nats", "nats://ann:hunter2@" + denying.address()}).Wait(), 2,
+      "Permissions Violation");
+}
+
 }  // namespace
 }  // namespace qtree::test

@@ -130,7 +130,7 @@ TEST(Stream, BasesAndLossesReachEveryPartition) {
 
 TEST(Stream, AViolationSplitAcrossTwoForwardersIsFound) {
   const NatsServer server;
-  StreamMonitor monitor(server);
+  StreamMonitor monitor(server, {"--metrics", "0"});
   const ShmName host1;
   const ShmName host2;
   Forwarder forwarder1(server, host1);
@@ -139,6 +139,7 @@ TEST(Stream, AViolationSplitAcrossTwoForwardersIsFound) {
   RingProducer n2({.name = host2.get(), .source = "n2"});
   n1.Emit(std::vector{Event::Add({1, 1}, kRoot, 1), Event::Commit({1, 1})});
   ASSERT_TRUE(AwaitStored(server, 2));
+  EXPECT_TRUE(AwaitMetric(monitor, "qtree_publishers 2"));
   const Outcome before = CheckStream(server);
   EXPECT_EQ(before.exit_code, 0) << before;  // Forwarders that are running are no loss.
 
@@ -180,7 +181,7 @@ TEST(Stream, BadMessagesAreCountedAndCheckingGoesOn) {
   const NatsServer server;
   StreamMonitor monitor(server, {"--metrics", "0"});
   std::string newer = ReadFile(QTREE_SOURCE_DIR "/tests/nats/samples/v1.msg");
-  newer[4] = 2;
+  newer[4] = 3;
   std::vector<nats::Letter> letters = {{"not a message"}, {newer}, {std::string(500'000, '\x89')}};
   const nats::Broker broker(server.settings());
   nats::Connection(broker).Store(letters);
@@ -191,7 +192,7 @@ TEST(Stream, BadMessagesAreCountedAndCheckingGoesOn) {
   EXPECT_EQ(Reported(doubted, "malformed_messages"), 3U);
   EXPECT_EQ(Reported(doubted, "events"), 2U);
   EXPECT_TRUE(Contains(doubted.err, "message 1 of the stream: it is not a qtree message"));
-  EXPECT_TRUE(Contains(doubted.err, "format version 2")) << doubted;
+  EXPECT_TRUE(Contains(doubted.err, "format version 3")) << doubted;
 
   ASSERT_EQ(EmitTo(server, R"({"op":"add","round":[1,1],"parent":0,"value":8})").exit_code, 0);
   EXPECT_TRUE(monitor.WaitForOutput("duplicate-round"));

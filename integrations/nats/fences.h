@@ -1,0 +1,73 @@
+// Keeps a group's events on their own side of its reset, in a stream that many hosts write to at
+// their own pace. It uses no clock: a message says how long the stream was known to be before its
+// events were reported, and only if that length takes in the reset are they surely newer.
+
+#ifndef QTREE_NATS_FENCES_H_
+#define QTREE_NATS_FENCES_H_
+
+#include <absl/container/flat_hash_map.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <set>
+#include <utility>
+#include <vector>
+
+#include "qtree/event.h"
+
+namespace qtree::nats {
+
+// Where a message stands.
+struct Stamp {
+  std::uint64_t sequence = 0;  // In the stream.
+  std::uint64_t since = 0;     // See Header.
+  std::uint64_t sender = 0;    // Those of one sender come in their true order around its resets.
+};
+
+class Fences {
+ public:
+  // Beyond this, a message that may be older than a forgotten reset is dropped whatever its groups.
+  static constexpr std::size_t kMaxResets = 65536;
+
+  enum class Arrival : std::uint8_t {
+    kInTime,
+    kRepeat,
+    kLate,  // Events of the group that may be newer have already been passed.
+  };
+  Arrival Raise(std::uint64_t group, std::uint64_t reset_id, const Stamp& stamp);
+
+  // Removes the events that may be older than their group's reset, and returns how many.
+  std::size_t Sift(std::vector<Event>& events, const Stamp& stamp);
+
+  // The stream has begun again, so its old sequence numbers mean nothing.
+  void StartOver();
+
+ private:
+  using ResetKey = std::pair<std::uint64_t, std::uint64_t>;  // Group and id.
+  // When the groups that share a bucket last had events.
+  struct Heard {
+    std::uint64_t sender = 0;
+    std::uint64_t sequence = 0;
+    std::uint64_t others_sequence = 0;  // From any other sender.
+  };
+  static constexpr int kBucketBits = 18;
+
+  Heard& HeardOf(std::uint64_t group) {
+    return heard_[group * 0x9E3779B97F4A7C15 >> (64 - kBucketBits)];
+  }
+  [[nodiscard]] bool MayBeOld(std::uint64_t group, const Stamp& stamp) const;
+  void ForgetOldest();
+
+  std::map<std::uint64_t, Stamp> fences_;  // Each group's last reset.
+  std::set<ResetKey> resets_;
+  std::deque<std::pair<ResetKey, std::uint64_t>> by_age_;  // With their sequences.
+  std::uint64_t newest_sequence_ = 0;
+  std::uint64_t forgotten_sequence_ = 0;
+  absl::flat_hash_map<std::uint64_t, Heard> heard_;  // By bucket.
+};
+
+}  // namespace qtree::nats
+
+#endif  // QTREE_NATS_FENCES_H_
