@@ -3,8 +3,9 @@
 #ifndef QTREE_FORMATS_EVENT_PARTS_H_
 #define QTREE_FORMATS_EVENT_PARTS_H_
 
+#include <array>
+#include <cstddef>
 #include <cstdint>
-#include <optional>
 
 #include "base/model.h"
 #include "qtree/event.h"
@@ -19,67 +20,71 @@ constexpr bool IsIndexed(const Event& event, Protocol protocol) {
   return protocol == Protocol::kRaft && event.indexed();
 }
 
+// An event of each kind with nothing in it but its packing, by kind, link and mark.
+inline constexpr auto kBlankEvents = [] {
+  std::array<std::array<std::array<Event, 2>, 2>, internal::kKindCount> blanks;
+  const auto put = [&blanks](const Event& event, bool linked) {
+    blanks[static_cast<std::size_t>(event.kind())][linked ? 1 : 0] = {event, event.Indexed()};
+  };
+  for (const Event& event :
+       {Event::Add({}, {}, {}), Event::Commit({}), Event::Apply({}), Event::Base(), Event::Lead({}),
+        Event::State({}, 0), Event::Snapshot({}), Event::Vote({}, 0), Event::Ack({}, 0),
+        Event::Restart({}, 0), Event::Truncate({}), Event::Reset()}) {
+    put(event, false);
+    put(event, true);
+  }
+  put(Event::ApplyAfter({}, {}), true);
+  put(Event::Vote({}, 0, {}), true);
+  return blanks;
+}();
+
 struct EventParts {
   static constexpr EventParts Of(const Event& event, Protocol protocol) {
-    EventParts parts = {.kind = event.kind(),
-                        .group = event.group,
-                        .instance = internal::InstanceOf(event, internal::ModelOf(protocol)),
-                        .round = event.round,
-                        .indexed = IsIndexed(event, protocol)};
-    if (event.op == Op::kAdd || event.op == internal::kPairedOp) parts.link = event.parent;
-    if (event.has_value) parts.value = event.value;
-    return parts;
+    return {.kind = event.kind(),
+            .has_link = HasLink(event),
+            .has_value = event.has_value,
+            .indexed = IsIndexed(event, protocol),
+            .group = event.group,
+            .instance = internal::InstanceOf(event, internal::ModelOf(protocol)),
+            .round = event.round,
+            .link = event.parent,
+            .value = event.value};
   }
 
-  // The result may still be invalid under the protocol.
-  [[nodiscard]] constexpr Event ToEvent(Protocol protocol) const {
+  // The result may be invalid under the protocol. It works in place, since copying a freshly built
+  // event costs half as much as parsing its line.
+  constexpr void StoreIn(Event& event, Protocol protocol, SourceId source,
+                         std::uint64_t position) const {
+    const bool marked = indexed && protocol == Protocol::kRaft;
+    const Event& blank =
+        kBlankEvents[static_cast<std::size_t>(kind)][has_link ? 1 : 0][marked ? 1 : 0];
+    const bool linked = has_link && HasLink(blank);
+    event.group = group;
     // A log refuses any instance but 0, and the high bits of one must not pass for marks.
-    const std::uint64_t stored_instance = IsLog(protocol) && instance != 0 ? 1 : instance;
-    const Event event = Unplaced().InGroup(group).InInstance(stored_instance);
-    return indexed && protocol == Protocol::kRaft ? event.Indexed() : event;
+    event.instance = blank.instance | (instance != 0 && IsLog(protocol) ? 1 : instance);
+    event.round = round;
+    event.parent = linked ? link : blank.parent;
+    event.value = has_value ? value : 0;
+    // The widest store first, or the next load would stall on a narrower one.
+    event.position = position & kMaxPosition;
+    event.op = blank.op;
+    event.has_value = has_value;
+    event.source = source & kMaxSourceId;
   }
 
   Kind kind = Kind::kAdd;
+  bool has_link = false;
+  bool has_value = false;
+  bool indexed = false;
   std::uint64_t group = 0;
   std::uint64_t instance = 0;
-  Round round = kRoot;             // A restart's `last`.
-  std::optional<Round> link = {};  // An add's parent, an apply's `after` or a vote's `last`.
-  Event::Value value = {};         // An ack's or a restart's `life`.
-  bool indexed = false;
+  Round round = kRoot;      // Or a restart's `last`.
+  Round link = kRoot;       // An add's parent, an apply's `after` or a vote's `last`.
+  std::uint64_t value = 0;  // Or an ack's or a restart's `life`.
 
  private:
-  [[nodiscard]] constexpr Event Unplaced() const {
-    const auto with_value = [this](Event event) {
-      event.has_value = value.has_value();
-      event.value = value.value_or(0);
-      return event;
-    };
-    switch (kind) {
-      case Kind::kAdd:
-        return Event::Add(round, link.value_or(kRoot), value);
-      case Kind::kCommit:
-        return Event::Commit(round, value);
-      case Kind::kApply:
-        return link ? Event::ApplyAfter(round, *link, value) : Event::Apply(round, value);
-      case Kind::kBase:
-        return Event::Base(round);
-      case Kind::kLead:
-        return Event::Lead(round);
-      case Kind::kState:
-        return with_value(Event::State(round, 0));
-      case Kind::kSnapshot:
-        return Event::Snapshot(round, value);
-      case Kind::kVote:
-        return with_value(link ? Event::Vote(round, 0, *link) : Event::Vote(round, 0));
-      case Kind::kAck:
-        return with_value(Event::Ack(round, 0));
-      case Kind::kRestart:
-        return with_value(Event::Restart(round, 0));
-      case Kind::kTruncate:
-        return Event::Truncate(round);
-      default:
-        return Event::Reset();
-    }
+  static constexpr bool HasLink(const Event& event) {
+    return event.op == Op::kAdd || event.op == internal::kPairedOp;
   }
 };
 

@@ -9,6 +9,7 @@
 #include <utility>
 #include <variant>
 
+#include "base/model.h"
 #include "formats/event_parts.h"
 #include "formats/jsonl/fields.h"
 #include "formats/jsonl/plain_line.h"
@@ -46,14 +47,21 @@ EventParts PartsOf(const EventRecord& record, Shape shape) {
     if (!record.Gives(kInstance)) RefuseMissing(record.kind, kInstance);
     parts.round = kLastRound;
   }
-  if ((given & kParent) != 0) parts.link = record.parent;
-  if ((given & kValue) != 0) parts.value = record.value;
-  if ((given & kAfter) != 0) parts.link = record.after;
+  const auto link = [&parts](Round round) {
+    parts.has_link = true;
+    parts.link = round;
+  };
+  if ((given & kParent) != 0) link(record.parent);
+  parts.has_value = (given & (kValue | kLife)) != 0;
+  parts.value = record.value;
+  if ((given & (kAfter | kLast | kLife)) == 0) return parts;
+
+  if ((given & kAfter) != 0) link(record.after);
   if ((given & kLife) != 0) parts.value = record.life;
   if (record.kind == Kind::kRestart) {
     parts.round = record.last;
   } else if ((given & kLast) != 0) {
-    parts.link = record.last;
+    link(record.last);
   }
   return parts;
 }
@@ -94,6 +102,8 @@ class JsonlInput final : public Input {
 
   io::Flow Read(Feed& feed) override {
     protocol_ = feed.protocol();
+    for (std::size_t kind = 0; kind < shapes_.size(); ++kind)
+      shapes_[kind] = ShapeOf(static_cast<Kind>(kind), protocol_);
     try {
       const io::Flow flow = ReadBatch(feed);
       Deliver(feed);
@@ -133,9 +143,9 @@ class JsonlInput final : public Input {
   }
 
   [[gnu::flatten]] void TakePlainLines(Feed& feed) {
+    EventRecord record;
     while (count_ < kBatchEvents) {
       const char* const line = bytes_->window().data();
-      EventRecord record;
       const char* const next = PlainLine::Scan(line, record);
       if (next == nullptr || next - line > static_cast<std::ptrdiff_t>(io::kMaxLineBytes)) return;
       Take(record, feed);
@@ -145,7 +155,7 @@ class JsonlInput final : public Input {
   }
 
   void Take(const EventRecord& record, Feed& feed) {
-    const Shape shape = ShapeOf(record.kind, protocol_);
+    const Shape shape = shapes_[static_cast<std::size_t>(record.kind)];
     const bool indexed = version_ == kIndexedVersion;
     // The first release ignored "after", so a trace of its time may hold anything there.
     const unsigned excused = indexed ? 0U : EventRecord::kAfter;
@@ -156,7 +166,7 @@ class JsonlInput final : public Input {
     if (record.value_text.data() != nullptr && texts_ != nullptr)
       texts_->Add(record.value, record.value_text);
     const SourceId source = SourceOf(record.source, feed);
-    events_[count_++] = parts.ToEvent(protocol_).From(source).At(splitter_.line());
+    parts.StoreIn(events_[count_++], protocol_, source, splitter_.line());
   }
 
   // Replicas' names tend to differ in their last character.
@@ -208,6 +218,7 @@ class JsonlInput final : public Input {
   std::size_t count_ = 0;
   std::array<RecentSource, 16> recent_sources_;
   Protocol protocol_ = Protocol::kPaxos;
+  std::array<Shape, internal::kKindCount> shapes_;
   int version_ = 0;  // Until a header gives it.
 
   // For FindProtocol.

@@ -25,6 +25,7 @@ class PlainLine {
   // Returns the start of the next line, or null. No rule matches a zero byte, so `text` needs only
   // to end in ByteStream's padding.
   static const char* Scan(const char* text, EventRecord& record) {
+    record.Clear();
     PlainLine line(text);
     return line.Object(record) ? line.next_ : nullptr;
   }
@@ -103,6 +104,7 @@ class PlainLine {
   // Like Number and String, it takes nothing unless it succeeds.
   bool Pair(Round& round) {
     const char* const first = next_;
+    round.minor = 0;
     if (!Take("[")) return Number(round.major);
     if (Number(round.major) && Punctuation(',') && Number(round.minor) && Take("]")) return true;
     next_ = first;

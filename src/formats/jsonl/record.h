@@ -36,6 +36,13 @@ struct EventRecord {
   [[nodiscard]] bool Has(unsigned any_of) const { return (fields & any_of) != 0; }
   [[nodiscard]] bool Gives(Field field) const { return (fields & ~nulls & field) != 0; }
 
+  // For the next line. It leaves the members that are read only if their field is given.
+  void Clear() {
+    fields = nulls = malformed = 0;
+    source = value_text = {};
+    group = instance = 0;
+  }
+
   friend bool operator==(const EventRecord&, const EventRecord&) = default;
 
   unsigned fields = 0;

@@ -53,8 +53,8 @@ void AppendEventFields(std::string& out, const Event& event, std::string_view so
     AppendRound(out, R"(,"parent":)", event.parent);
   }
   if (const auto after = event.after()) AppendRound(out, R"(,"after":)", *after);
-  if (uses(EventRecord::kValue) && parts.value) {
-    AppendValue(out, *parts.value, texts);
+  if (uses(EventRecord::kValue) && parts.has_value) {
+    AppendValue(out, parts.value, texts);
   } else if ((shape.needed & EventRecord::kValue) != 0) {
     out += R"(,"value":null)";
   }

@@ -124,10 +124,10 @@ SegmentStart DecodeStart(std::string_view payload) {
 void BlockEncoder::Add(const Event& event, std::string_view source_name, Protocol protocol) {
   const EventParts parts = EventParts::Of(event, protocol);
   const bool parent_unknown = event.op == Op::kAdd && event.parent == kUnknownParent;
-  const bool has_link = parts.link && !parent_unknown;
+  const bool has_link = parts.has_link && !parent_unknown;
   const bool long_form = event.op > Op::kState || parent_unknown;
   unsigned tag = long_form ? kLongForm : static_cast<unsigned>(event.op);
-  if (parts.value) tag |= parts.value == last_value_ ? kHasValue : kHasValue | kNewValue;
+  if (parts.has_value) tag |= parts.value == last_value_ ? kHasValue : kHasValue | kNewValue;
   if (event.source != last_source_) tag |= kNewSource;
   if (parts.group != last_.group) tag |= kNewGroup;
   if (parts.instance != last_.instance) tag |= kNewInstance;
@@ -154,12 +154,12 @@ void BlockEncoder::Add(const Event& event, std::string_view source_name, Protoco
   if ((tag & kNewGroup) != 0) PutStep(payload_, last_.group, parts.group);
   if ((tag & kNewInstance) != 0) PutStep(payload_, last_.instance, parts.instance);
   PutStep(payload_, last_.round, parts.round);
-  if (has_link) PutStep(payload_, parts.round, *parts.link);
+  if (has_link) PutStep(payload_, parts.round, parts.link);
   if ((tag & kNewValue) != 0) PutFixed(payload_, event.value, 8);
 
   last_ = parts;
   last_source_ = event.source;
-  last_value_ = parts.value.value_or(last_value_);
+  if (parts.has_value) last_value_ = parts.value;
 }
 
 void BlockEncoder::AddLoss(std::uint64_t events) {
@@ -205,12 +205,12 @@ void BlockDecoder::DecodeEvent(unsigned tag) {
   if ((tag & kNewGroup) != 0) parts_.group = GetStep(rest_, parts_.group);
   if ((tag & kNewInstance) != 0) parts_.instance = GetStep(rest_, parts_.instance);
   parts_.round = GetStep(rest_, parts_.round);
-  parts_.link.reset();
+  parts_.has_link = (form & (kHasLink | kParentUnknown)) != 0;
   if ((form & kHasLink) != 0) parts_.link = GetStep(rest_, parts_.round);
   if ((form & kParentUnknown) != 0) parts_.link = kUnknownParent;
-  if ((tag & kNewValue) != 0) last_value_ = GetFixed(rest_, 8);
-  parts_.value = (tag & kHasValue) != 0 ? Event::Value(last_value_) : std::nullopt;
-  event_ = parts_.ToEvent(protocol_).From(static_cast<SourceId>(source));
+  if ((tag & kNewValue) != 0) parts_.value = GetFixed(rest_, 8);
+  parts_.has_value = (tag & kHasValue) != 0;
+  parts_.StoreIn(event_, protocol_, static_cast<SourceId>(source), /*position=*/0);
 }
 
 }  // namespace qtree::formats::recording

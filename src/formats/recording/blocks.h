@@ -97,7 +97,6 @@ class BlockDecoder {
   Protocol protocol_ = Protocol::kPaxos;
   EventParts parts_;
   Event event_;
-  std::uint64_t last_value_ = 0;
   std::uint32_t source_names_ = 0;
 };
 

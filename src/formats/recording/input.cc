@@ -134,10 +134,7 @@ class RecordingInput final : public Input {
     const recording::BlockDecoder::Item item = block_.Next();
     switch (item.type) {
       case Type::kEvent:
-        events_.push_back(block_.event().From(sources_[block_.event().source]).At(++events_read_));
-        ++segment_events_;
-        if (block_.event().kind() == Kind::kReset) all_segments_.NoteReset(feed, events_read_);
-        return;
+        return TakeEvent(feed);
       case Type::kSourceName:
         sources_.push_back(feed.Source(item.source_name, events_read_ + 1));
         return;
@@ -149,6 +146,14 @@ class RecordingInput final : public Input {
         Deliver(feed);
         return feed.MarkPartial();
     }
+  }
+
+  void TakeEvent(Feed& feed) {
+    Event& event = events_.emplace_back(block_.event());
+    event.source = sources_[event.source] & kMaxSourceId;
+    event.position = ++events_read_ & kMaxPosition;
+    ++segment_events_;
+    if (event.kind() == Kind::kReset) all_segments_.NoteReset(feed, events_read_);
   }
 
   void Deliver(Feed& feed) {
