@@ -12,7 +12,7 @@ Chains::~Chains() {
   }
 }
 
-Chain* Chains::Search(Round round) {
+Chain* Chains::Search(Round round) const {
   if (by_first_.empty()) return nullptr;
   auto after = by_first_.rbegin()->first <= round ? by_first_.end() : by_first_.upper_bound(round);
   if (after == by_first_.begin()) return nullptr;

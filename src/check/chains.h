@@ -43,7 +43,7 @@ class Chains {
   Chains& operator=(const Chains&) = delete;
   ~Chains();
 
-  Chain* Find(Round round) {
+  Chain* Find(Round round) const {
     return recent_ != nullptr && recent_->Contains(round) ? recent_ : Search(round);
   }
 
@@ -68,7 +68,7 @@ class Chains {
 
   using Index = Map<Round, Chain*>;
 
-  Chain* Search(Round round);
+  Chain* Search(Round round) const;
   Chain& Create(Round first, Round parent);
   Index::iterator Destroy(Index::iterator entry);
   void Reserve(Chain& chain, std::uint64_t capacity);
@@ -79,7 +79,7 @@ class Chains {
   Meter& values_;
   Index by_first_;
   Index unfolded_;  // The chains whose values are on the heap.
-  Chain* recent_ = nullptr;
+  mutable Chain* recent_ = nullptr;
 };
 
 }  // namespace qtree::internal

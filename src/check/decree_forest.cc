@@ -10,7 +10,8 @@ DecreeForest::DecreeForest(Scope& scope)
       scope_(scope),
       pages_(scope.meter(Part::kValues)),
       trees_(scope.meter(Part::kHistory)),
-      runs_(scope.meter(Part::kHistory)) {}
+      runs_(scope.meter(Part::kHistory)),
+      decided_(scope.meter(Part::kHistory)) {}
 
 void DecreeForest::Check(const Event& event) {
   const std::uint64_t instance = event.instance;
@@ -26,7 +27,7 @@ void DecreeForest::Check(const Event& event) {
   } else if (const Run* run = RunOverlapping(instance, instance)) {
     CheckAgainstRun(event, run->round);
   } else if (Forgotten(instance)) {
-    scope_.NoteUnchecked();
+    CheckForgotten(event);
   } else {
     TreeOf(instance).Check(event);
   }
@@ -104,6 +105,15 @@ void DecreeForest::CheckAgainstRun(const Event& event, Round committed) {
   }
 }
 
+void DecreeForest::CheckForgotten(const Event& event) {
+  scope_.NoteUnchecked();
+  if (event.op != Op::kAdd || scope_.rules().model != Model::kDecree) return;
+  const Decided::Span* const span = decided_.Find(event.instance);
+  if (span != nullptr && event.parent < span->lowest && span->highest < event.round) {
+    scope_.Prove(Rule::kSkippedCommit, event, event);
+  }
+}
+
 void DecreeForest::ForEachObligation(Place first, Place last, ObligationVisitor visit) const {
   for (auto tree = trees_.lower_bound(first.instance);
        tree != trees_.end() && tree->first <= last.instance; ++tree) {
@@ -124,6 +134,8 @@ void DecreeForest::ForEachObligation(Place first, Place last, ObligationVisitor 
 void DecreeForest::Shed(Part part) {
   if (part == Part::kValues) {
     FoldOldestPage();
+  } else if (decided_.size() > runs_.size() + trees_.size()) {
+    decided_.ForgetOldest();
   } else {
     ForgetOldest();
   }
@@ -159,12 +171,18 @@ void DecreeForest::InsertRun(std::uint64_t first, std::uint64_t last, Round roun
 }
 
 void DecreeForest::ForgetOldest() {
+  const Sharding& sharding = scope_.rules().sharding;
   std::uint64_t forgotten = 0;
   if (trees_.empty() || (!runs_.empty() && runs_.begin()->first < trees_.begin()->first)) {
-    forgotten = runs_.begin()->second.last;
+    const auto [first, run] = *runs_.begin();
+    forgotten = run.last;
+    decided_.Insert(first, {run.last, run.round, run.round}, sharding);
     runs_.erase(runs_.begin());
   } else {
     forgotten = trees_.begin()->first;
+    if (const Round commit = trees_.begin()->second->newest_commit(); commit != kRoot) {
+      decided_.Insert(forgotten, {forgotten, commit, commit}, sharding);
+    }
     trees_.begin()->second->ForEachObligation(
         {}, kLastPlace, [&](const Obligation& obligation) { scope_.Abandon(obligation); });
     trees_.erase(trees_.begin());

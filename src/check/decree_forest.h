@@ -3,7 +3,7 @@
 //   a page      plain and recent, with its value
 //   a tree      anything else, with every detail
 //   a run       once plain and committed; only the round is left
-//   nowhere     never seen or, at or below the horizon, forgotten
+//   nowhere     never seen or, at or below the horizon, forgotten but for bounds on its commit
 
 #ifndef QTREE_CHECK_DECREE_FOREST_H_
 #define QTREE_CHECK_DECREE_FOREST_H_
@@ -12,6 +12,7 @@
 #include <cstdint>
 #include <optional>
 
+#include "check/decided.h"
 #include "check/decree_tree.h"
 #include "check/page.h"
 #include "check/scope.h"
@@ -47,6 +48,13 @@ class DecreeForest {
   // Frees some of a part that is not empty.
   void Shed(Part part);
 
+  // What is left once everything has been shed.
+  struct Summary {
+    std::optional<std::uint64_t> horizon;
+  };
+  Summary Summarise() const { return {horizon_}; }
+  void Resume(const Summary& summary) { horizon_ = summary.horizon; }
+
  private:
   // A page costs about as much as this many trees.
   static constexpr std::size_t kTreesPerPage = 12;
@@ -71,6 +79,7 @@ class DecreeForest {
 
   const Run* RunOverlapping(std::uint64_t first, std::uint64_t last) const;
   void CheckAgainstRun(const Event& event, Round committed);
+  void CheckForgotten(const Event& event);
   bool Forgotten(std::uint64_t instance) const { return horizon_ && instance <= *horizon_; }
 
   void FoldOldestPage();
@@ -84,6 +93,7 @@ class DecreeForest {
   Map<std::uint64_t, Owned<Page>> pages_;
   Map<std::uint64_t, Owned<DecreeTree>> trees_;
   Map<std::uint64_t, Run> runs_;
+  Decided decided_;
   std::optional<std::uint64_t> horizon_;
 };
 

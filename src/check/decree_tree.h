@@ -45,6 +45,7 @@ class DecreeTree {
   void Check(const Event& event);
 
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
+  Round newest_commit() const { return commits_.newest().round; }
 
  private:
   struct Edge {

@@ -27,6 +27,9 @@ class FirstClaims {
     claims_.erase(claims_.begin());
   }
 
+  const std::optional<Key>& horizon() const { return horizon_; }
+  void set_horizon(const std::optional<Key>& horizon) { horizon_ = horizon; }
+
  private:
   Map<Key, Claim> claims_;
   std::optional<Key> horizon_;

@@ -12,7 +12,9 @@
 
 namespace qtree::internal {
 
-// Like its group, this is never given up, though what it holds may be.
+using VoteKey = std::tuple<std::uint64_t, Round, SourceId>;  // With the instance first.
+
+// This lasts as long as its group, though what it holds may be given up.
 struct Answers {
   explicit Answers(Scope& scope)
       : leaders(scope.meter(Part::kLeaders)),
@@ -21,18 +23,24 @@ struct Answers {
 
   FirstClaims<Round> leaders;
   FirstClaims<Round> states;
-  FirstClaims<std::tuple<std::uint64_t, Round, SourceId>> votes;  // By instance too.
+  FirstClaims<VoteKey> votes;
 };
 
 // `Trees` is LogTree or DecreeForest.
 template <typename Trees>
 class Group {
  public:
-  Group(const Rules& rules, Tally& tally, Meter& shard_meter, std::uint64_t id,
-        std::uint32_t resets)
-      : scope_(rules, tally, shard_meter, id, resets),
-        trees_(scope_),
-        answers_(nullptr, {&shard_meter}) {}
+  // All that a group knows once it has shed everything. It carries on from this as it would have.
+  struct Summary {
+    Scope::Summary scope;
+    typename Trees::Summary trees = {};
+    std::optional<Round> leaders_horizon = {};
+    std::optional<Round> states_horizon = {};
+    std::optional<VoteKey> votes_horizon = {};
+  };
+
+  Group(const Rules& rules, Tally& tally, Meter& shard_meter, std::uint64_t id)
+      : scope_(rules, tally, shard_meter, id), trees_(scope_), answers_(nullptr, {&shard_meter}) {}
 
   // Checks this group's events for as long as that is quick, and returns where it stopped.
   const Event* CheckSteady(const Event* event, const Event* end, Stretch& stretch) {
@@ -40,7 +48,7 @@ class Group {
   }
   std::uint64_t id() const { return scope_.group(); }
 
-  std::uint32_t resets() const { return scope_.resets(); }
+  void NoteUnchecked() { scope_.NoteUnchecked(); }
 
   // Takes any valid event but a reset.
   void Check(const Event& given) {
@@ -76,6 +84,11 @@ class Group {
     });
   }
 
+  bool HasRivalHistories() const {
+    if constexpr (Trees::kIsLog) return trees_.HasRivalHistories();
+    return false;
+  }
+
   // For the end of an input that is known to be complete.
   void ReportAbsences() {
     if (!scope_.exact()) return;
@@ -84,10 +97,11 @@ class Group {
     });
   }
 
-  // For a reset, just before this object goes.
-  void DropObligations() {
+  // What a reset leaves: a group that knows nothing, and in which an absence proves nothing.
+  Summary Reset() {
     ForEachObligation(
         [&](const Obligation& obligation) { scope_.Close(obligation.place, obligation.since); });
+    return {{std::nullopt, scope_.Summarise().resets + 1, /*exact=*/false}};
   }
 
   // Not counting this object. All of it can be given up.
@@ -107,6 +121,29 @@ class Group {
       }
     }
   }
+
+  Summary Retire() {
+    ShrinkTo(0);
+    Summary summary = {scope_.Summarise(), trees_.Summarise()};
+    if (answers_ != nullptr) {
+      summary.leaders_horizon = answers_->leaders.horizon();
+      summary.states_horizon = answers_->states.horizon();
+      summary.votes_horizon = answers_->votes.horizon();
+    }
+    return summary;
+  }
+
+  // For a new object.
+  void Resume(const Summary& summary) {
+    scope_.Resume(summary.scope);
+    trees_.Resume(summary.trees);
+    if (!summary.leaders_horizon && !summary.states_horizon && !summary.votes_horizon) return;
+    answers().leaders.set_horizon(summary.leaders_horizon);
+    answers().states.set_horizon(summary.states_horizon);
+    answers().votes.set_horizon(summary.votes_horizon);
+  }
+
+  std::uint64_t last_heard = 0;  // On the shard's count of changes of group.
 
  private:
   Answers& answers() {

@@ -44,6 +44,8 @@ void LogTree::Check(const Event& event) {
   if (event.op == Op::kAdd) positions_.NoteAdd(event);
   if (Forgotten(event.round)) {
     if (event.op == Op::kAdd) CheckEdge(event);
+    if (event.op == Op::kCommit && event.round > highest_forgotten_.round)
+      highest_forgotten_ = {event.round, Claim::Of(event)};
     scope_.NoteUnchecked();
   } else if (event.op == Op::kAdd) {
     CheckAdd(event);
@@ -85,9 +87,13 @@ void LogTree::MarkIndexed() {
   if (positions_.indexed()) return;
   CatchUp();
   positions_.MarkIndexed();
+  ExpectMarks();
+  AimHead();
+}
+
+void LogTree::ExpectMarks() {
   head_.instance_mask = ~kIndexedBit;
   head_.unseen_seal = ~kIndexedSeal.major;
-  AimHead();
 }
 
 // CheckSteady stays within the leeway of its term, so its newest commit can be passed on late.
@@ -165,10 +171,7 @@ Missing& LogTree::MissingAt(Round round) {
 
 void LogTree::AwaitParent(const Event& add) {
   if (add.parent == kRoot || add.parent >= add.round) return;
-  if (Forgotten(add.parent)) {
-    scope_.NoteUnchecked();
-    return;
-  }
+  if (Forgotten(add.parent)) return NoteForgottenAncestor(add.parent);
   Missing& parent = MissingAt(add.parent);
   if (parent.child.claim.present()) return;
   parent.child = {Claim::Of(add), scope_.Open({0, add.parent})};
@@ -272,10 +275,7 @@ void LogTree::CheckValue(const Event& event, const Chain* chain) {
 // Puts `round` and its known ancestors on the trunk. A chain joins once, so the walk is amortised.
 void LogTree::ExtendTrunk(Round round, const Event& cause) {
   while (round != kRoot) {
-    if (Forgotten(round)) {
-      scope_.NoteUnchecked();
-      return;
-    }
+    if (Forgotten(round)) return NoteForgottenAncestor(round);
     Chain* const chain = chains_.Find(round);
     if (chain == nullptr) {
       MissingAt(round).on_trunk = true;  // Its add resumes the walk.
@@ -404,21 +404,61 @@ void LogTree::Shed(Part part) {
   AimHead();
 }
 
+void LogTree::NoteForgottenAncestor(Round round) {
+  if (round != horizon_ || !horizon_on_trunk_) scope_.NoteUnchecked();
+}
+
 void LogTree::ForgetOldest() {
   const Round oldest = std::min(
       {chains_.lowest_last(), commits_.lowest_forgettable(), skips_.lowest(), trunk_skips_.lowest(),
        FirstKeyFrom(values_, kRoot), afters_.empty() ? kLastRound : afters_.begin()->first.first,
        positions_.lowest_forgettable()});
-  horizon_ = std::max(horizon_, oldest);
+  if (oldest > horizon_) {
+    const Chain* const chain = chains_.Find(oldest);
+    horizon_on_trunk_ = chain != nullptr && chain->OffsetOf(oldest) < chain->trunk_length;
+    horizon_ = oldest;
+  }
   chains_.ForgetThrough(horizon_);
   skips_.ForgetThrough(horizon_);
   trunk_skips_.ForgetThrough(horizon_);
   values_.EraseThrough(horizon_);
   afters_.EraseThrough({horizon_, kLastRound});
   positions_.ForgetThrough(horizon_);
-  if (const std::optional<Commit> highest = commits_.ForgetThrough(horizon_)) {
+  if (const std::optional<Commit> highest = commits_.ForgetThrough(horizon_);
+      highest && highest->round > highest_forgotten_.round) {
     highest_forgotten_ = *highest;
   }
+}
+
+LogTree::Summary LogTree::Summarise() const {
+  const Commit& newest = commits_.newest();
+  return {std::max(horizon_, newest.round),
+          newest.round > highest_forgotten_.round ? newest : highest_forgotten_,
+          positions_.Summarise(), horizon_on_trunk_ && newest.round <= horizon_, tangled_};
+}
+
+void LogTree::Resume(const Summary& summary) {
+  horizon_ = summary.horizon;
+  highest_forgotten_ = summary.highest_commit;
+  horizon_on_trunk_ = summary.horizon_on_trunk;
+  tangled_ = summary.tangled;
+  if (summary.positions) positions_.Resume(*summary.positions);
+  if (positions_.indexed()) ExpectMarks();
+}
+
+bool LogTree::HasRivalHistories() const {
+  const auto passes_decided = [this](Round from, Round to) {
+    const auto applied = applies_.upper_bound(from);
+    return commits_.Between(from, to) || (applied != applies_.end() && applied->first < to);
+  };
+  return std::ranges::any_of(afters_,
+                             [&](const auto& entry) {
+                               return passes_decided(entry.first.second, entry.first.first);
+                             }) ||
+         std::ranges::any_of(applies_, [&](const auto& entry) {
+           const Chain* const chain = chains_.Find(entry.first);
+           return chain != nullptr && passes_decided(chain->ParentOf(entry.first), entry.first);
+         });
 }
 
 void LogTree::AbandonOldest() {

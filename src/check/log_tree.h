@@ -62,6 +62,21 @@ class LogTree {
   // Frees some of a part that is not empty.
   void Shed(Part part);
 
+  // Whether a replica went from one round to another past a third that was decided. That is unsafe,
+  // but the rules see it only through an add and a commit, which a base may excuse.
+  bool HasRivalHistories() const;
+
+  // What is left once everything has been shed.
+  struct Summary {
+    Round horizon;
+    Commit highest_commit;
+    std::optional<Positions::Summary> positions;
+    bool horizon_on_trunk;
+    bool tangled;
+  };
+  Summary Summarise() const;
+  void Resume(const Summary& summary);
+
  private:
   // The chain being written, and how far CheckSteady may go in it before some rule needs a look.
   struct Head {
@@ -100,9 +115,11 @@ class LogTree {
   void SettleApplies(Round first, Round last);
 
   std::optional<Commit> HighestCommitIn(std::uint64_t term);
+  void ExpectMarks();
   void CatchUp();
   void AimHead();
   bool Forgotten(Round round) const { return round <= horizon_; }
+  void NoteForgottenAncestor(Round round);
   void ForgetOldest();
   void AbandonOldest();
   static void Visit(Round round, const Owned<Missing>& missing, ObligationVisitor visit);
@@ -127,6 +144,8 @@ class LogTree {
   // History up to here is gone. Its highest commit is skipped by any later add that skips another.
   Round horizon_ = kRoot;
   Commit highest_forgotten_;
+
+  bool horizon_on_trunk_ = false;  // If so, a log that has been idle carries on from it in full.
 
   bool head_stale_ = false;
   bool tangled_ = false;

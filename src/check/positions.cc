@@ -5,7 +5,7 @@
 namespace qtree::internal {
 
 bool Positions::Check(const Event& event) {
-  if (!watching_) return false;
+  if (!known_.watching) return false;
   const auto term = FirstFrom(event.round.major);
   const bool has_term = term != by_term_.end() && term->first == event.round.major;
   const End end = {event.round.minor, Claim::Of(event)};
@@ -24,11 +24,11 @@ bool Positions::Check(const Event& event) {
 }
 
 void Positions::NoteConflict(const Event& rival, const Event& event) {
-  if (indexed_) return scope_.Prove(Rule::kLogDiverged, event, {rival, event});
+  if (known_.indexed) return scope_.Prove(Rule::kLogDiverged, event, {rival, event});
   conflict_ = MakeOwned<Conflict>(scope_.meter(Part::kObligations));
   conflict_->events = {rival, event};
   if (has_obligation()) conflict_->since = scope_.Open(kLastPlace);
-  watching_ = false;  // One is enough, and where counts restart every round would be another.
+  known_.watching = false;  // One is enough, and where counts restart every round would be another.
 }
 
 // The newest term is the usual answer, and needs no search.
@@ -42,9 +42,9 @@ std::optional<Event> Positions::Rival(Round round, Terms::const_iterator next) c
     const auto& [term, span] = *std::prev(next);
     if (span.high.position >= round.minor) return span.high.ToEvent(term);
   }
-  if (forgotten_.claim.present() && forgotten_term_ < round.major &&
-      forgotten_.position >= round.minor) {
-    return forgotten_.ToEvent(forgotten_term_);
+  if (known_.forgotten.claim.present() && known_.forgotten_term < round.major &&
+      known_.forgotten.position >= round.minor) {
+    return known_.forgotten.ToEvent(known_.forgotten_term);
   }
   if (next != by_term_.end() && next->first == round.major) ++next;
   if (next != by_term_.end() && next->second.low.position <= round.minor) {
@@ -56,13 +56,13 @@ std::optional<Event> Positions::Rival(Round round, Terms::const_iterator next) c
 void Positions::NoteAdd(const Event& add) {
   if (add.round.minor > add.parent.minor) return;
   CloseConflict();
-  count_restarts_ = true;
+  known_.count_restarts = true;
 }
 
 void Positions::MarkIndexed() {
-  indexed_ = true;
-  watching_ = scope_.rules().protocol == Protocol::kRaft;
-  if (lost_conflict_) scope_.NoteUnchecked();
+  known_.indexed = true;
+  known_.watching = scope_.rules().protocol == Protocol::kRaft;
+  if (known_.lost_conflict) scope_.NoteUnchecked();
   if (conflict_ == nullptr) return;
   const auto& [first, second] = conflict_->events;
   scope_.Prove(Rule::kLogDiverged, second, {first, second});
@@ -75,7 +75,7 @@ void Positions::CloseConflict() {
 }
 
 std::optional<Positions::Leeway> Positions::LeewayIn(std::uint64_t term) {
-  if (!watching_) return Leeway{};
+  if (!known_.watching) return Leeway{};
   auto entry = FirstFrom(term);
   if (entry == by_term_.end() || entry->first != term) return std::nullopt;
   Leeway leeway = {entry->second.low.position, entry->second.high.position};
@@ -97,8 +97,8 @@ Round Positions::lowest_forgettable() const {
 
 void Positions::ForgetThrough(Round round) {
   while (!by_term_.empty() && lowest_forgettable() <= round) {
-    forgotten_term_ = by_term_.begin()->first;
-    forgotten_ = by_term_.begin()->second.high;
+    known_.forgotten_term = by_term_.begin()->first;
+    known_.forgotten = by_term_.begin()->second.high;
     by_term_.erase(by_term_.begin());
   }
 }
@@ -106,7 +106,7 @@ void Positions::ForgetThrough(Round round) {
 void Positions::Abandon() {
   ForEachObligation([&](const Obligation& obligation) { scope_.Abandon(obligation); });
   conflict_ = nullptr;
-  lost_conflict_ = true;
+  known_.lost_conflict = true;
 }
 
 }  // namespace qtree::internal

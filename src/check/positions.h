@@ -26,16 +26,33 @@ class Positions {
     std::uint64_t highest = UINT64_MAX;  // and up to here they conflict with no later term.
   };
 
+  struct End {
+    Event ToEvent(std::uint64_t term) const { return claim.ToEvent({term, position}); }
+
+    std::uint64_t position;
+    Claim claim;
+  };
+
+  // All but the terms themselves.
+  struct Summary {
+    std::uint64_t forgotten_term;
+    End forgotten;  // The highest position that has been dropped.
+    bool watching;
+    bool indexed;
+    bool count_restarts;
+    bool lost_conflict;
+  };
+
   explicit Positions(Scope& scope)
       : scope_(scope),
         by_term_(scope.meter(Part::kHistory)),
-        watching_(scope.rules().protocol == Protocol::kRaft) {}
+        known_{0, {0, kNoClaim}, scope.rules().protocol == Protocol::kRaft, false, false, false} {}
 
   // Takes a commit, an apply or a state. True if a leeway may have changed.
   bool Check(const Event& event);
   void NoteAdd(const Event& add);
   void MarkIndexed();
-  bool indexed() const { return indexed_; }
+  bool indexed() const { return known_.indexed; }
 
   // Empty if nothing has been named in the term.
   std::optional<Leeway> LeewayIn(std::uint64_t term);
@@ -44,14 +61,10 @@ class Positions {
   Round lowest_forgettable() const;
   void ForgetThrough(Round round);
   void Abandon();
+  const Summary& Summarise() const { return known_; }
+  void Resume(const Summary& summary) { known_ = summary; }
 
  private:
-  struct End {
-    Event ToEvent(std::uint64_t term) const { return claim.ToEvent({term, position}); }
-
-    std::uint64_t position;
-    Claim claim;
-  };
   struct Span {
     End low;
     End high;
@@ -67,17 +80,12 @@ class Positions {
   std::optional<Event> Rival(Round round, Terms::const_iterator next) const;
   void NoteConflict(const Event& rival, const Event& event);
   void CloseConflict();
-  bool has_obligation() const { return conflict_ != nullptr && !count_restarts_; }
+  bool has_obligation() const { return conflict_ != nullptr && !known_.count_restarts; }
 
   Scope& scope_;
-  Terms by_term_;  // A round that conflicts stays out, so these never overlap.
-  std::uint64_t forgotten_term_ = 0;
-  End forgotten_ = {0, kNoClaim};  // The highest position that has been dropped.
-  Owned<Conflict> conflict_;       // The first, kept until the group is indexed.
-  bool watching_;
-  bool indexed_ = false;
-  bool count_restarts_ = false;
-  bool lost_conflict_ = false;
+  Terms by_term_;             // A round that conflicts stays out, so these never overlap.
+  Owned<Conflict> conflict_;  // The first, kept until the group is indexed.
+  Summary known_;
 };
 
 }  // namespace qtree::internal

@@ -59,17 +59,10 @@ enum class Part : std::uint8_t {
 
 class Scope {
  public:
-  Scope(const Rules& rules, Tally& tally, Meter& shard_meter, std::uint64_t group,
-        std::uint32_t resets)
-      : rules_(rules),
-        tally_(tally),
-        group_(group),
-        resets_(resets),
-        exact_(resets == 0),
-        total_(&shard_meter) {}
+  Scope(const Rules& rules, Tally& tally, Meter& shard_meter, std::uint64_t group)
+      : rules_(rules), tally_(tally), group_(group), total_(&shard_meter) {}
 
   std::uint64_t group() const { return group_; }
-  std::uint32_t resets() const { return resets_; }
   const Rules& rules() const { return rules_; }
 
   Meter& meter(Part part) { return parts_[static_cast<std::size_t>(part)]; }
@@ -116,14 +109,26 @@ class Scope {
   Place base() const { return base_.value_or(Place{}); }
   void set_base(Place base) { base_ = base; }
 
+  struct Summary {
+    std::optional<Place> base;
+    std::uint32_t resets;
+    bool exact;
+  };
+  Summary Summarise() const { return {base_, resets_, exact_}; }
+  void Resume(const Summary& summary) {
+    base_ = summary.base;
+    resets_ = summary.resets;
+    exact_ = summary.exact;
+  }
+
  private:
   void Report(Finding finding);
 
   const Rules& rules_;
   Tally& tally_;
   std::uint64_t group_;
-  std::uint32_t resets_;
-  bool exact_;
+  std::uint32_t resets_ = 0;
+  bool exact_ = true;
   std::optional<Place> base_;
   Meter total_;
   std::array<Meter, 7> parts_ = {Meter(&total_), Meter(&total_), Meter(&total_), Meter(&total_),

@@ -1,7 +1,5 @@
 #include "check/shard.h"
 
-#include <absl/container/flat_hash_map.h>
-
 #include <algorithm>
 #include <new>
 #include <tuple>
@@ -9,23 +7,11 @@
 #include <vector>
 
 #include "check/decree_forest.h"
-#include "check/group.h"
+#include "check/groups.h"
 #include "check/log_tree.h"
 
 namespace qtree::internal {
 namespace {
-
-// The highest size to which the largest of `sizes` can be cut so that `excess` is freed.
-std::size_t WaterLevel(std::vector<std::size_t> sizes, std::size_t excess) {
-  std::ranges::sort(sizes, std::greater());
-  std::size_t sum = 0;
-  for (std::size_t count = 1; count <= sizes.size(); ++count) {
-    sum += sizes[count - 1];
-    const std::size_t next = count < sizes.size() ? sizes[count] : 0;
-    if (sum - next * count >= excess) return (sum - excess) / count;
-  }
-  return 0;
-}
 
 void KeepIfAmongOldest(const Survey::Wait& wait, std::vector<Survey::Wait>& oldest) {
   const auto rank = [](const Survey::Wait& each) {
@@ -46,10 +32,10 @@ class ShardOf final : public Shard {
   explicit ShardOf(ShardOptions options)
       : rules_{options.protocol, ModelOf(options.protocol), options.strict, options.sharding},
         index_(options.index),
-        max_groups_(std::max<std::size_t>(1, options.memory_bytes / 3 / kGroupBytes)),
         limit_bytes_(options.memory_bytes),
         tally_(meter_, std::move(options.on_finding)),
-        groups_(typename Groups::allocator_type(meter_)) {}
+        groups_(rules_, tally_, meter_,
+                std::max<std::size_t>(1, options.memory_bytes / 3 / kGroupBytes)) {}
 
   void Check(std::span<const Event> events) noexcept override {
     counters_.events += events.size();
@@ -57,7 +43,7 @@ class ShardOf final : public Shard {
       const Event* const end = events.data() + events.size();
       for (const Event* event = events.data(); event != end;) {
         const std::uint64_t id = event->group;
-        if (recent_group_ == nullptr || recent_group_->id() != id) recent_group_ = FindGroup(id);
+        if (recent_group_ == nullptr || recent_group_->id() != id) recent_group_ = groups_.Find(id);
         if (recent_group_ != nullptr) event = CheckSteady(*recent_group_, event, end);
         if (event != end && event->group == id)
           recent_group_ = CheckInFull(*event++, recent_group_);
@@ -70,17 +56,21 @@ class ShardOf final : public Shard {
     Guarded(1, [&] {
       // In order, so that a run's report is the same every time.
       std::vector<std::uint64_t> ids;
-      ids.reserve(groups_.size());
-      for (const auto& [id, group] : groups_) ids.push_back(id);
+      ids.reserve(groups_.live().size());
+      for (const auto& [id, group] : groups_.live()) ids.push_back(id);
       std::ranges::sort(ids);
-      for (const std::uint64_t id : ids) FindGroup(id)->ReportAbsences();
+      for (const std::uint64_t id : ids) groups_.Find(id)->ReportAbsences();
     });
   }
 
   void AddTo(Survey& survey) const override {
     survey.census.Add(census_);
-    for (const auto& [id, group] : groups_) {
+    survey.forgotten_groups += groups_.forgotten();
+    for (const auto& [id, summary] : groups_.summaries()) survey.groups.push_back(id);
+    for (const auto& [id, group] : groups_.live()) {
       survey.groups.push_back(id);
+      if (group->HasRivalHistories())
+        survey.rival_group = std::min(id, survey.rival_group.value_or(id));
       if (tally_.open() == 0) continue;
       group->ForEachObligation([&, group_id = id](const Obligation& obligation) {
         const Event& event =
@@ -96,7 +86,7 @@ class ShardOf final : public Shard {
 
   void SetMemoryLimit(std::size_t bytes) noexcept override {
     // Reclaiming must leave room to work in, or it would run for every event.
-    limit_bytes_ = std::max(bytes, max_groups_ * (kGroupBytes * 9 / 8 + sizeof(Answers)));
+    limit_bytes_ = std::max(bytes, groups_.max_live() * (kGroupBytes * 9 / 8 + sizeof(Answers)));
     if (meter_.bytes() > limit_bytes_) Guarded(1, [&] { Reclaim(); });
   }
 
@@ -114,11 +104,7 @@ class ShardOf final : public Shard {
   }
 
  private:
-  using Entry = std::pair<const std::uint64_t, Owned<Group<Trees>>>;
-  using Groups = absl::flat_hash_map<std::uint64_t, Owned<Group<Trees>>, absl::Hash<std::uint64_t>,
-                                     std::equal_to<>, Metered<Entry>>;
-
-  static constexpr std::size_t kGroupBytes = sizeof(Group<Trees>) + 3 * sizeof(Entry);
+  static constexpr std::size_t kGroupBytes = Groups<Trees>::kGroupBytes;
 
   // Kept apart, so that its loop has the registers to itself.
   [[gnu::noinline, gnu::flatten]] const Event* CheckSteady(Group<Trees>& group, const Event* event,
@@ -127,11 +113,6 @@ class ShardOf final : public Shard {
     const Event* const stop = group.CheckSteady(event, end, stretch);
     census_.Count(stretch, {event, stop});
     return stop;
-  }
-
-  Group<Trees>* FindGroup(std::uint64_t id) {
-    const auto entry = groups_.find(id);
-    return entry == groups_.end() ? nullptr : entry->second.get();
   }
 
   // Returns the event's group, which it may have created.
@@ -147,17 +128,9 @@ class ShardOf final : public Shard {
       return group;
     }
     if (!is_copy) census_.Count(event);
-    if (group == nullptr) {
-      if (groups_.size() == max_groups_) {
-        if (!is_copy) tally_.NoteUnchecked(1);
-        return nullptr;
-      }
-      if (groups_.size() * 4 >= groups_.capacity() * 3) GrowGroups();
-      group = StartGroup(event.group, /*resets=*/0);
-    }
+    if (group == nullptr) group = &groups_.Admit(event.group);
     if (event.kind() == Kind::kReset) {
-      group->DropObligations();
-      group = StartGroup(event.group, std::max(group->resets() + 1, std::uint32_t{1}));
+      group = &groups_.Reset(*group);
     } else if (is_copy && event.kind() == Kind::kSnapshot) {
       group->Check(Event::Base().InInstance(event.instance));
     } else {
@@ -167,28 +140,11 @@ class ShardOf final : public Shard {
     return group;
   }
 
-  Group<Trees>* StartGroup(std::uint64_t id, std::uint32_t resets) {
-    auto group = MakeOwned<Group<Trees>>(meter_, rules_, tally_, meter_, id, resets);
-    return groups_.insert_or_assign(id, std::move(group)).first->second.get();
-  }
-
-  // A flat_hash_map that fails to grow by itself cannot even be destroyed.
-  void GrowGroups() {
-    Groups larger(groups_.capacity() * 2 + 1, groups_.get_allocator());
-    for (auto& [id, group] : groups_) larger.emplace(id, std::move(group));
-    groups_.swap(larger);
-  }
-
-  // Takes from the largest groups only, so that a noisy one does not blind the others.
   void Reclaim() {
     // The step pays for the pass over the groups, and is otherwise small, to keep pauses short.
     const std::size_t step =
-        std::min(limit_bytes_ / 32, (std::size_t{256} << 10) + groups_.size() * 256);
-    std::vector<std::size_t> sizes;
-    sizes.reserve(groups_.size());
-    for (const auto& [id, group] : groups_) sizes.push_back(group->bytes());
-    const std::size_t level = WaterLevel(std::move(sizes), meter_.bytes() - limit_bytes_ + step);
-    for (const auto& [id, group] : groups_) group->ShrinkTo(level);
+        std::min(limit_bytes_ / 32, (std::size_t{256} << 10) + groups_.live().size() * 256);
+    groups_.Free(meter_.bytes() - limit_bytes_ + step);
   }
 
   // If the host itself is out of memory, a tree may be half updated. Start again from nothing:
@@ -199,7 +155,7 @@ class ShardOf final : public Shard {
       work();
     } catch (const std::bad_alloc&) {
       recent_group_ = nullptr;
-      groups_.clear();
+      groups_.Clear();
       tally_.CloseAll();
       tally_.NoteUnchecked(events);
       ran_out_of_memory_ = true;
@@ -208,7 +164,6 @@ class ShardOf final : public Shard {
 
   const Rules rules_;
   const std::uint32_t index_;
-  const std::size_t max_groups_;
   std::size_t limit_bytes_;
   ShardCounters counters_;
   bool ran_out_of_memory_ = false;
@@ -216,7 +171,7 @@ class ShardOf final : public Shard {
   Census census_;
   Meter meter_;
   Tally tally_;
-  Groups groups_;
+  Groups<Trees> groups_;
   Group<Trees>* recent_group_ = nullptr;
 };
 

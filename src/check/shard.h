@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -23,7 +24,7 @@ struct ShardOptions {
   bool strict = false;
   Sharding sharding = {};
   std::uint32_t index = 0;
-  // A third of this may go on groups, which are never forgotten.
+  // A third of this may go on the groups themselves.
   std::size_t memory_bytes = 0;
   std::function<void(const Finding&)> on_finding = nullptr;
 };
@@ -50,7 +51,9 @@ struct Survey {
 
   Census census;
   std::vector<std::uint64_t> groups;  // Several shards may name one.
-  std::vector<Wait> waiting;          // The oldest first.
+  std::uint64_t forgotten_groups = 0;
+  std::optional<std::uint64_t> rival_group;  // See LogTree::HasRivalHistories.
+  std::vector<Wait> waiting;                 // The oldest first.
 };
 
 class Shard {

@@ -27,13 +27,14 @@ Coverage CoverageOf(Survey& survey) {
   std::ranges::sort(survey.groups);
   return {.events_by_kind = NonZero<Kind>(survey.census.by_kind()),
           .sources = survey.census.named_sources(),
-          .groups = survey.groups.size() - std::ranges::unique(survey.groups).size()};
+          .groups = survey.forgotten_groups + survey.groups.size() -
+                    std::ranges::unique(survey.groups).size()};
 }
 
-Verdict VerdictOf(const Counters& counters, bool enough_commits) {
+Verdict VerdictOf(const Counters& counters, bool has_other_doubt) {
   if (counters.violations > 0) return Verdict::kViolated;
   const bool has_doubt = counters.events == 0 || counters.unresolved > 0 || counters.lost > 0 ||
-                         counters.invalid > 0 || counters.unchecked > 0 || !enough_commits;
+                         counters.invalid > 0 || counters.unchecked > 0 || has_other_doubt;
   return has_doubt ? Verdict::kInconclusive : Verdict::kSafe;
 }
 
@@ -182,10 +183,10 @@ Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey surve
   Report report;
   report.counters = Count(shards);
   const std::uint64_t commits = survey.census.by_kind()[static_cast<std::size_t>(Kind::kCommit)];
-  report.verdict = VerdictOf(report.counters, commits >= min_commits_);
+  report.verdict = VerdictOf(report.counters, commits < min_commits_ || survey.rival_group);
   report.coverage = CoverageOf(survey);
   if (report.verdict != Verdict::kViolated) {
-    report.notices = Notices(report.coverage, survey.census.has_values(), min_commits_);
+    report.notices = Notices(report.coverage, survey, min_commits_);
   }
   for (const Survey::Wait& wait : survey.waiting) {
     report.waiting.push_back({Named(wait.event), Needs(protocol_, wait.rule, wait.event)});

@@ -4,7 +4,8 @@
 
 namespace qtree::internal {
 
-std::vector<Notice> Notices(const Coverage& coverage, bool has_values, std::uint64_t min_commits) {
+std::vector<Notice> Notices(const Coverage& coverage, const Survey& survey,
+                            std::uint64_t min_commits) {
   std::vector<Notice> notices;
   const auto commits = coverage.events_by_kind.find(Kind::kCommit);
   if (commits == coverage.events_by_kind.end()) {
@@ -22,9 +23,17 @@ std::vector<Notice> Notices(const Coverage& coverage, bool has_values, std::uint
                        "The events name at most one replica, and a fork shows only where the "
                        "events of both sides meet."});
   }
-  if (!has_values) {
+  if (!survey.census.has_values()) {
     notices.push_back(
         {"no-values", "No add, commit or apply has a value, so only rounds were compared."});
+  }
+  if (survey.rival_group) {
+    notices.push_back(
+        {"rival-histories",
+         Concat(
+             "In group ", *survey.rival_group,
+             ", a replica applied past a round that another took as decided. They have diverged, "
+             "or it left an entry out; the next commit and its adds would show which.")});
   }
   return notices;
 }

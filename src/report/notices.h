@@ -6,11 +6,13 @@
 #include <cstdint>
 #include <vector>
 
+#include "check/shard.h"
 #include "qtree/report.h"
 
 namespace qtree::internal {
 
-std::vector<Notice> Notices(const Coverage& coverage, bool has_values, std::uint64_t min_commits);
+std::vector<Notice> Notices(const Coverage& coverage, const Survey& survey,
+                            std::uint64_t min_commits);
 
 }  // namespace qtree::internal
 

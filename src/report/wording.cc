@@ -133,6 +133,7 @@ std::string_view Remark(const Violation& violation, const Event& event) {
       return is_first ? "" : ", and no one log holds both";
     case Rule::kSkippedCommit:
       if (!is_add) return "";
+      if (violation.witnesses.size() == 1) return ", passing over a decision too old to show";
       if (violation.protocol == Protocol::kZab) return ", so its history lacks that transaction";
       if (violation.protocol == Protocol::kRaft) return ", so its log lacks that entry";
       return IsLog(violation) ? ", so its branch lacks that block" : ", passing over that decision";

@@ -19,8 +19,8 @@
 
 namespace qtree::internal {
 
-// The state is only a hint, so every access to it is relaxed. A ring that is missed costs one nap: a
-// worker announces that it will park one nap before it does.
+// The state is only a hint, so every access to it is relaxed. A ring that is missed costs one nap:
+// a worker announces that it will park one nap before it does.
 class alignas(64) Doorbell {
  public:
   enum class State : std::uint8_t { kAwake, kNapping, kParked, kStopped };

@@ -19,10 +19,12 @@ constinit ForkGuard* first_guard = nullptr;
 
 ForkGuard::ForkGuard(std::function<void()> on_fork) : on_fork_(std::move(on_fork)) {
   [[maybe_unused]] static const bool kWatching = [] {
-    if (pthread_atfork([] { guards_mutex.lock(); }, [] { guards_mutex.unlock(); }, TellChild) != 0) throw std::bad_alloc();
+    if (pthread_atfork([] { guards_mutex.lock(); }, [] { guards_mutex.unlock(); }, TellChild) != 0)
+      throw std::bad_alloc();
     return true;
   }();
-  void* const page = mmap(nullptr, sizeof(*lost_), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  void* const page =
+      mmap(nullptr, sizeof(*lost_), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (page == MAP_FAILED) throw std::bad_alloc();
   lost_ = new (page) std::atomic<std::uint64_t>(0);
   const std::lock_guard lock(guards_mutex);

@@ -1,5 +1,5 @@
-// A monitor's threads do not survive fork(), and its locks may be copied while they are held. So in a
-// child the monitor does nothing but tell its parent how many events went unseen.
+// A monitor's threads do not survive fork(), and its locks may be copied while they are held. So in
+// a child the monitor does nothing but tell its parent how many events went unseen.
 
 #ifndef QTREE_RUNTIME_FORK_GUARD_H_
 #define QTREE_RUNTIME_FORK_GUARD_H_
@@ -21,8 +21,12 @@ class ForkGuard {
   bool in_child() const noexcept { return in_child_; }
 
   // Relaxed, like the drops of a thread: whatever makes one matter also orders it.
-  void NoteLostInChild(std::uint64_t events) noexcept { lost_->fetch_add(events, std::memory_order_relaxed); }
-  std::uint64_t TakeLostInChildren() noexcept { return lost_->exchange(0, std::memory_order_relaxed); }
+  void NoteLostInChild(std::uint64_t events) noexcept {
+    lost_->fetch_add(events, std::memory_order_relaxed);
+  }
+  std::uint64_t TakeLostInChildren() noexcept {
+    return lost_->exchange(0, std::memory_order_relaxed);
+  }
 
  private:
   static void TellChild();

@@ -45,12 +45,15 @@ void Monitor::Flush() {
   if (!InChild(*runtime_)) runtime_->Flush();
 }
 
-Counters Monitor::counters() const { return InChild(*runtime_) ? Counters() : runtime_->counters(); }
+Counters Monitor::counters() const {
+  return InChild(*runtime_) ? Counters() : runtime_->counters();
+}
 
 Report Monitor::Finish() {
   if (InChild(*runtime_)) {
     Report report;
-    report.notices.push_back({"forked", "This monitor was made before a fork(), and checks nothing in the child."});
+    report.notices.push_back(
+        {"forked", "This monitor was made before a fork(), and checks nothing in the child."});
     return report;
   }
   runtime_->Stop();

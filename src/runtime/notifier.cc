@@ -49,7 +49,8 @@ void Notifier::Flush() {
   std::unique_lock lock(mutex_);
   const std::uint64_t target = posted_;
   // Counts its naps, since a deadline never comes if the host has frozen the clock.
-  for (auto left = kPatience; delivered_ < target && !stopping_ && left >= kFlushNap; left -= kFlushNap) {
+  for (auto left = kPatience; delivered_ < target && !stopping_ && left >= kFlushNap;
+       left -= kFlushNap) {
     lock.unlock();
     std::this_thread::sleep_for(kFlushNap);
     lock.lock();

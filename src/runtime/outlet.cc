@@ -20,7 +20,8 @@ Outlet::Outlet(std::span<const std::unique_ptr<Worker>> workers, std::size_t cap
                Sharding sharding, WhenFull when_full, ForkGuard& fork_guard)
     : workers_(workers),
       sharding_(sharding),
-      when_full_(when_full), fork_guard_(fork_guard),
+      when_full_(when_full),
+      fork_guard_(fork_guard),
       capacity_events_(capacity_events) {
   for (const std::unique_ptr<Worker>& worker : workers) {
     lanes_.push_back(std::make_unique<Lane>(capacity_events, worker->doorbell()));

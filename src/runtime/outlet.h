@@ -12,9 +12,9 @@
 #include "check/sharding.h"
 #include "qtree/options.h"
 #include "runtime/doorbell.h"
+#include "runtime/fork_guard.h"
 #include "runtime/lane.h"
 #include "runtime/worker.h"
-#include "runtime/fork_guard.h"
 
 namespace qtree::internal {
 

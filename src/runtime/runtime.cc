@@ -61,7 +61,8 @@ Outlet& Runtime::TakeOutlet() {
         budget.for_queues() - std::min(budget.for_queues(), queue_bytes_);
     const std::size_t capacity_events = Lane::RoundCapacity(
         std::min(queue_capacity_events_, left_bytes / 4 / workers_.size() / sizeof(Event)));
-    outlets_.push_back(std::make_unique<Outlet>(workers_, capacity_events, sharding_, when_full_, *fork_guard_));
+    outlets_.push_back(
+        std::make_unique<Outlet>(workers_, capacity_events, sharding_, when_full_, *fork_guard_));
     outlet = outlets_.back().get();
     outlet->AttachTo(workers_);
     const std::size_t bytes = workers_.size() * Lane::BytesFor(capacity_events);
@@ -76,7 +77,8 @@ void Runtime::ReturnOutlet(Outlet& outlet) noexcept {
   const std::lock_guard lock(outlets_mutex_);
   // The largest come first, so that the small queues of a past burst serve only another burst.
   Outlet** link = &free_outlets_;
-  while (*link != nullptr && (*link)->capacity_events() > outlet.capacity_events()) link = &(*link)->next_free;
+  while (*link != nullptr && (*link)->capacity_events() > outlet.capacity_events())
+    link = &(*link)->next_free;
   outlet.next_free = std::exchange(*link, &outlet);
 }
 

@@ -10,10 +10,10 @@
 
 #include "qtree/options.h"
 #include "report/collector.h"
+#include "runtime/fork_guard.h"
 #include "runtime/notifier.h"
 #include "runtime/outlet.h"
 #include "runtime/worker.h"
-#include "runtime/fork_guard.h"
 
 namespace qtree::internal {
 

@@ -80,7 +80,9 @@ std::string Disagreement(const Report& report, std::span<const Event> events,
                          const Options& options) {
   const Judgement expected = Judge(events, options);
   const bool exact = report.counters.unchecked == 0;
-  if (report.verdict != expected.verdict && (exact || report.verdict != Verdict::kInconclusive)) {
+  const bool may_doubt = !exact || (expected.has_rivals && expected.verdict == Verdict::kSafe);
+  if (report.verdict != expected.verdict &&
+      (!may_doubt || report.verdict != Verdict::kInconclusive)) {
     return "expected " + std::string(Name(expected.verdict)) + ", got " +
            std::string(Name(report.verdict)) +
            (report.violations.empty() ? "" : "\n" + Explain(report.violations[0]));

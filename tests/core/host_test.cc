@@ -20,8 +20,11 @@ std::atomic<std::time_t> frozen_at_seconds = 0;
 }  // namespace
 
 // Takes the place of the C library's, as a simulator's does.
-extern "C" int clock_gettime(clockid_t clock, timespec* now) noexcept {  // NOLINT(readability-inconsistent-declaration-parameter-name)
-  static const auto kReal = reinterpret_cast<decltype(&clock_gettime)>(dlsym(RTLD_NEXT, "clock_gettime"));
+extern "C" int clock_gettime(
+    clockid_t clock,
+    timespec* now) noexcept {  // NOLINT(readability-inconsistent-declaration-parameter-name)
+  static const auto kReal =
+      reinterpret_cast<decltype(&clock_gettime)>(dlsym(RTLD_NEXT, "clock_gettime"));
   const std::time_t frozen = frozen_at_seconds;
   if (frozen == 0) return kReal(clock, now);
   *now = {frozen, 0};
@@ -54,19 +57,22 @@ int InChild(Body body) {
 }
 
 TEST(Host, AForkedChildNeverWaitsAndItsEventsCountAsLost) {
-  auto monitor = std::make_unique<Monitor>(Options{.protocol = Protocol::kRaft, .on_violation = [](const Violation&) {},
-                                                   .complete = true, .queue_capacity_events = 256});
+  auto monitor = std::make_unique<Monitor>(Options{.protocol = Protocol::kRaft,
+                                                   .on_violation = [](const Violation&) {},
+                                                   .complete = true,
+                                                   .queue_capacity_events = 256});
   auto producer = std::make_unique<Producer>(monitor->NewProducer("n1"));
   ASSERT_TRUE(EmitLog(*producer, 1, 10));
   EXPECT_EQ(InChild([&] {
-    if (EmitLog(*producer, 11, 1010) || producer->Emit(Event::Reset())) return 1;
-    if (monitor->NewProducer("n2").Emit(Event::Commit({9, 9}))) return 2;
-    monitor->Flush();
-    if (monitor->Finish().verdict != Verdict::kInconclusive) return 3;
-    producer = nullptr;
-    monitor = nullptr;
-    return 0;
-  }), 0);
+              if (EmitLog(*producer, 11, 1010) || producer->Emit(Event::Reset())) return 1;
+              if (monitor->NewProducer("n2").Emit(Event::Commit({9, 9}))) return 2;
+              monitor->Flush();
+              if (monitor->Finish().verdict != Verdict::kInconclusive) return 3;
+              producer = nullptr;
+              monitor = nullptr;
+              return 0;
+            }),
+            0);
   ASSERT_TRUE(EmitLog(*producer, 1011, 1020));
   const Report report = monitor->Finish();
   EXPECT_EQ(report.counters.lost, 2002);
@@ -84,16 +90,19 @@ TEST(Host, AChildThatEmitsNothingCostsNothing) {
 TEST(Host, AFrozenClockHoldsUpNothing) {
   for (const std::time_t seconds : {std::time_t{1}, std::time_t{1} << 32}) {
     EXPECT_EQ(InChild([&] {
-      frozen_at_seconds = seconds;
-      std::atomic<bool> paged = false;
-      Monitor monitor({.protocol = Protocol::kRaft, .on_violation = [&](const Violation&) { paged = true; }});
-      Producer producer = monitor.NewProducer("n1");
-      EmitLog(producer, 1, 100);
-      while (monitor.counters().events < 200) std::this_thread::yield();
-      producer.Emit(Event::Add({3, 1}, kRoot, 0));
-      while (!paged) std::this_thread::yield();
-      return monitor.Finish().verdict == Verdict::kViolated ? 0 : 1;
-    }), 0) << seconds;
+                frozen_at_seconds = seconds;
+                std::atomic<bool> paged = false;
+                Monitor monitor({.protocol = Protocol::kRaft,
+                                 .on_violation = [&](const Violation&) { paged = true; }});
+                Producer producer = monitor.NewProducer("n1");
+                EmitLog(producer, 1, 100);
+                while (monitor.counters().events < 200) std::this_thread::yield();
+                producer.Emit(Event::Add({3, 1}, kRoot, 0));
+                while (!paged) std::this_thread::yield();
+                return monitor.Finish().verdict == Verdict::kViolated ? 0 : 1;
+              }),
+              0)
+        << seconds;
   }
 }
 

@@ -137,7 +137,7 @@ std::vector<BadDay> BadDays() {
        [](Step n) { return Decided({n}, {n - 1}, 0, 0); }},
       {"a round per block", Protocol::kHotStuff, Verdict::kSafe,
        [](Step n) { return Decided({n}, {n - 1}, 0, 0); }},
-      {"endless groups", Protocol::kRaft, Verdict::kInconclusive,
+      {"endless groups", Protocol::kRaft, Verdict::kSafe,
        [](Step n) {
          return Decided({1, 1}, kRoot, n, 0);
        }},

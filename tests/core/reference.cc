@@ -86,6 +86,7 @@ class TreeJudge {
     FindTrunk();
     for (const Fact& fact : facts) {
       if (fact.last) log_ends_.push_back(fact);
+      if (fact.kind == Kind::kApply) applied_.insert(fact.round);
     }
     for (std::size_t i = 0; i < facts.size(); ++i) {
       JudgeAlone(facts[i], i);
@@ -97,6 +98,7 @@ class TreeJudge {
 
   std::set<Rule> proven;
   std::set<Rule> absent;
+  bool has_rivals = false;
 
  private:
   void FindTrunk() {
@@ -178,6 +180,8 @@ class TreeJudge {
                                    same_round && values_differ);
       Prove(Rule::kApplyUncommitted,
             b.kind == Kind::kApply && Skips(a, b.round) && trunk_.contains(a.round));
+      has_rivals |= b.kind != Kind::kState && Decides(b) && applied_.contains(a.round) &&
+                    (Skips(a, b.round) || (a.after && *a.after < b.round && b.round < a.round));
       Prove(Rule::kApplyGap, same_round && Differ(a.after, b.parent));
     } else {
       Prove(Rule::kValueChanged,
@@ -220,6 +224,7 @@ class TreeJudge {
   bool count_restarts_;
   std::vector<Fact> log_ends_;
   std::set<Round> committed_;
+  std::set<Round> applied_;
   std::set<Round> trunk_;
 };
 
@@ -244,6 +249,7 @@ Judgement Judge(std::span<const Event> events, const Options& options) {
       for (const auto& [instance, facts] : era.trees) {
         TreeJudge tree(facts, era, options);
         judgement.has_absence |= &era == &eras.back() && !tree.absent.empty();
+        judgement.has_rivals |= &era == &eras.back() && tree.has_rivals;
         if (options.complete && eras.size() == 1) tree.proven.merge(tree.absent);
         if (!tree.proven.empty()) judgement.broken[{group, instance}].merge(tree.proven);
       }

@@ -19,6 +19,8 @@ struct Judgement {
   Verdict verdict = Verdict::kInconclusive;
   std::map<TreeId, std::set<Rule>> broken;
   bool has_absence = false;
+  // An apply jumps over a decided round. Even if no rule shows it, `safe` may be withheld.
+  bool has_rivals = false;
 };
 
 Judgement Judge(std::span<const Event> events, const Options& options);
