@@ -30,7 +30,7 @@ if(QTREE_BUILD_TOOLS)
 endif()
 
 if(QTREE_BUILD_TESTS)
-  set(suites core adapters shm)
+  set(suites core adapters shm c_api)
   if(QTREE_BUILD_TOOLS)
     list(APPEND suites support trace picture sidecar sim libraft etcd nats package released)
   endif()

@@ -10,7 +10,15 @@
  *
  * Link with qtree::ring, or with qtree::qtree to use the qtree_monitor functions too. An option
  * left zero takes its default; <qtree/options.h> and <qtree/ring.h> give the details. No function
- * throws, prints or exits. `error` may be NULL, and a NULL handle makes a call fail harmlessly. */
+ * throws, prints or exits. `error` may be NULL, and a NULL handle makes a call fail harmlessly.
+ *
+ * A compiled program keeps working with every later library, because the API grows in three ways
+ * only. Structs never change otherwise, and their padding is never read.
+ *
+ *   An event   is a new op. Each op reads the fields that are listed for it, and no others.
+ *   An option  is a new name in a list of qtree_number, as for qtree_monitor_create_with.
+ *   A result   is a new function, or a field at the end of a struct that is marked "may grow". The
+ *              library makes those, and hands each out by its own pointer. */
 
 #ifndef QTREE_QTREE_C_H_
 #define QTREE_QTREE_C_H_
@@ -30,7 +38,27 @@ typedef struct qtree_error {
 
 /* Events: see <qtree/event.h>. */
 
-enum { QTREE_ADD, QTREE_COMMIT, QTREE_APPLY, QTREE_BASE, QTREE_LEAD, QTREE_STATE };
+/* What each op reads, besides group, instance and source. [value] is optional. */
+enum {
+  QTREE_ADD,           /* round, parent, [value] */
+  QTREE_COMMIT,        /* round, [value] */
+  QTREE_APPLY,         /* round, [value] */
+  QTREE_BASE,          /* round */
+  QTREE_LEAD,          /* round */
+  QTREE_STATE,         /* round, value */
+  QTREE_SNAPSHOT = 16, /* round, [value] */
+  QTREE_VOTE,          /* round, value */
+  QTREE_ACK,           /* round, value: the life */
+  QTREE_RESTART,       /* round: where the log ends; value: the life */
+  QTREE_TRUNCATE,      /* round */
+  QTREE_RESET,         /* nothing */
+  QTREE_APPLY_AFTER,   /* round, [value], parent: where the state stood */
+  QTREE_VOTE_LAST      /* round, value, parent: where the log ends */
+};
+
+/* Raft only: `op | QTREE_INDEXED` promises that, in this group, the second half of a round is a
+ * position in the log, which no term starts again. Witnesses come back without it. */
+#define QTREE_INDEXED 128
 
 /* (term, index), (ballot, node) or (view, 0). {0, 0} is the root. */
 typedef struct qtree_round {
@@ -38,11 +66,15 @@ typedef struct qtree_round {
   uint64_t minor;
 } qtree_round;
 
+/* Decree protocols: initialises the parent of an add whose promises were not seen. */
+#define QTREE_UNKNOWN_PARENT \
+  { UINT64_MAX, UINT64_C(0x8d1e5c0f93b7a461) }
+
 typedef struct qtree_event {
   uint64_t group;
   uint64_t instance;
   qtree_round round;  /* A base that covers its whole instance has UINT64_MAX in both halves. */
-  qtree_round parent; /* Of an add. */
+  qtree_round parent; /* Ignored unless the op lists it. */
   uint64_t value;     /* Ignored unless has_value is set. */
   uint32_t source;    /* From qtree_producer_source, or 0 for the producer's own name. */
   uint8_t op;         /* QTREE_ADD and so on. */
@@ -109,6 +141,10 @@ typedef struct qtree_violation {
   size_t witness_count;
 } qtree_violation;
 
+/* The replica that broke the rule; empty unless the witnesses show it. Pass a violation that the
+ * library made, or a copy of one. The text lasts as long as the violation's. */
+const char* qtree_violation_at_fault(const qtree_violation* violation);
+
 typedef struct qtree_counters {
   uint64_t events;
   uint64_t lost;
@@ -132,9 +168,55 @@ typedef struct qtree_report {
   const char* first_invalid; /* Why the first invalid event was refused; empty if none was. */
 } qtree_report;
 
+/* An option, or a count. */
+typedef struct qtree_number {
+  const char* name;
+  uint64_t value;
+} qtree_number;
+
+/* Violations that share a cause. May grow. */
+typedef struct qtree_incident {
+  qtree_violation first;
+  const char* explanation; /* That of the first, with a count of the rest. */
+  uint64_t violations;
+  const qtree_number* violations_by_rule;
+  size_t rule_count;
+  const char* const* sources;
+  size_t source_count;
+} qtree_incident;
+
+/* An event whose obligation is open. May grow. */
+typedef struct qtree_waiting {
+  qtree_witness witness;
+  const char* needs; /* What would close it. */
+} qtree_waiting;
+
+/* A reason why a verdict says less than it seems to. May grow. */
+typedef struct qtree_notice {
+  const char* kind; /* Such as "no-commits". */
+  const char* message;
+} qtree_notice;
+
+/* The rest of a report: see <qtree/report.h>. May grow. */
+typedef struct qtree_details {
+  uint64_t incidents_found; /* Whether listed or not. */
+  const qtree_incident* const* incidents;
+  size_t incident_count;
+  const qtree_waiting* const* waiting;
+  size_t waiting_count;
+  const qtree_notice* const* notices;
+  size_t notice_count;
+  /* What the verdict covers. Ops are named as in traces, such as "add". */
+  const qtree_number* events_by_op;
+  size_t op_count;
+  uint64_t sources;
+  uint64_t groups;
+} qtree_details;
+
 typedef struct qtree_monitor_options {
   const char* protocol; /* Required. */
-  /* Runs on a thread of the monitor's. The violation is valid until it returns. */
+  /* Gets the first violation of each incident, on a thread of the monitor's. The violation is valid
+   * until it returns. */
   void (*on_violation)(const qtree_violation* violation, void* context);
   void* context;
   bool complete;
@@ -146,8 +228,13 @@ typedef struct qtree_monitor_options {
   size_t queue_capacity_events; /* 16,384. */
 } qtree_monitor_options;
 
-/* Both return NULL on failure. A producer may outlive its monitor. */
+/* All three return NULL on failure. A producer may outlive its monitor. */
 qtree_monitor* qtree_monitor_create(const qtree_monitor_options* options, qtree_error* error);
+/* With more options. A name that the library does not know is a failure.
+ *   "min_commits"  A run with fewer commit events is inconclusive, not safe. */
+qtree_monitor* qtree_monitor_create_with(const qtree_monitor_options* options,
+                                         const qtree_number* more, size_t count,
+                                         qtree_error* error);
 qtree_producer* qtree_monitor_new_producer(qtree_monitor* monitor, const char* source,
                                            qtree_error* error);
 
@@ -155,8 +242,9 @@ qtree_producer* qtree_monitor_new_producer(qtree_monitor* monitor, const char* s
 bool qtree_monitor_flush(qtree_monitor* monitor, qtree_error* error);
 bool qtree_monitor_counters(qtree_monitor* monitor, qtree_counters* counters, qtree_error* error);
 
-/* Ends the run. The report lasts as long as the monitor. Returns NULL on failure. */
+/* Either ends the run. The result lasts as long as the monitor, and is NULL on failure. */
 const qtree_report* qtree_monitor_finish(qtree_monitor* monitor, qtree_error* error);
+const qtree_details* qtree_monitor_details(qtree_monitor* monitor, qtree_error* error);
 
 void qtree_monitor_destroy(qtree_monitor* monitor);
 

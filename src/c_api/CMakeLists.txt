@@ -1,6 +1,6 @@
 # In two halves, so that a program that only opens rings links no monitor.
-qtree_library(qtree_c_producer OBJECT producer.cc)
+qtree_library(qtree_c_producer OBJECT layouts.cc producer.cc)
 qtree_uses(qtree_c_producer qtree_base)
 
-qtree_library(qtree_c_monitor OBJECT monitor.cc)
+qtree_library(qtree_c_monitor OBJECT monitor.cc report.cc)
 qtree_uses(qtree_c_monitor qtree_base)

@@ -6,33 +6,13 @@
 #include <memory>
 
 #include "base/model.h"
+#include "c_api/event.h"
 #include "c_api/support.h"
 #include "qtree/qtree_c.h"
 #include "qtree/ring.h"
 
 namespace qtree::c {
 namespace {
-
-static_assert(QTREE_ADD == static_cast<int>(Op::kAdd) &&
-              QTREE_COMMIT == static_cast<int>(Op::kCommit) &&
-              QTREE_APPLY == static_cast<int>(Op::kApply) &&
-              QTREE_BASE == static_cast<int>(Op::kBase) &&
-              QTREE_LEAD == static_cast<int>(Op::kLead) &&
-              QTREE_STATE == static_cast<int>(Op::kState));
-
-Event ToEvent(const qtree_event& from) {
-  Event event;
-  event.group = from.group;
-  event.instance = from.instance;
-  event.round = {from.round.major, from.round.minor};
-  if (from.op == QTREE_ADD) event.parent = {from.parent.major, from.parent.minor};
-  event.value = from.has_value ? from.value : 0;
-  event.has_value = from.has_value;
-  // Cutting a field down to fit could make another, valid event. The checker refuses op 7.
-  const bool fits = from.op <= QTREE_STATE && from.source <= kMaxSourceId;
-  event.op = static_cast<Op>(fits ? from.op : 7);
-  return event.From(fits ? from.source : 0);
-}
 
 class RingHandle final : public qtree_producer {
  public:

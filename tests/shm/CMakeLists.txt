@@ -1,5 +1,5 @@
 qtree_test(shm_test
-  SOURCES c_api_test.cc crash_test.cc damage_test.cc reset_test.cc ring_test.cc
+  SOURCES crash_test.cc damage_test.cc reset_test.cc ring_test.cc
   LIBRARIES qtree qtree_ring_reader)
 
 add_executable(c99_producer c99_producer.c)

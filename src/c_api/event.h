@@ -1,0 +1,89 @@
+// A qtree_event into an Event, and back.
+
+#ifndef QTREE_C_API_EVENT_H_
+#define QTREE_C_API_EVENT_H_
+
+#include <cstdint>
+
+#include "base/model.h"
+#include "qtree/event.h"
+#include "qtree/qtree_c.h"
+
+namespace qtree::c {
+
+// The ops come in two runs, each in the order of Kind.
+constexpr int OpOf(Kind kind) {
+  const int number = static_cast<int>(kind);
+  return kind <= Kind::kState ? number
+                              : QTREE_SNAPSHOT + number - static_cast<int>(Kind::kSnapshot);
+}
+static_assert(OpOf(Kind::kState) == QTREE_STATE && OpOf(Kind::kReset) == QTREE_RESET);
+static_assert(Round QTREE_UNKNOWN_PARENT == kUnknownParent);
+
+// Cutting a field down to fit could make another, valid event. The checker refuses this one.
+inline constexpr Event kRefused = {.op = internal::kTaggedOp};
+static_assert(kRefused.kind() == Kind::kUnknown);
+
+// All but the tree and the source.
+inline Event BodyOf(int op, const qtree_event& from) {
+  const Round round = {from.round.major, from.round.minor};
+  const auto parent = [&] { return Round{from.parent.major, from.parent.minor}; };
+  // Not left to the constructors, so that the checker can say that a value is missing.
+  const auto with_value = [&](Event event) {
+    event.value = from.has_value ? from.value : 0;
+    event.has_value = from.has_value;
+    return event;
+  };
+  if (op <= QTREE_STATE) {
+    Event event = Event::Add(round, op == QTREE_ADD ? parent() : kRoot, {});
+    event.op = static_cast<Op>(op);
+    return with_value(event);
+  }
+  switch (op) {
+    case QTREE_SNAPSHOT:
+      return with_value(Event::Snapshot(round));
+    case QTREE_VOTE:
+      return with_value(Event::Vote(round, 0));
+    case QTREE_ACK:
+      return with_value(Event::Ack(round, 0));
+    case QTREE_RESTART:
+      return with_value(Event::Restart(round, 0));
+    case QTREE_TRUNCATE:
+      return Event::Truncate(round);
+    case QTREE_RESET:
+      return Event::Reset();
+    case QTREE_APPLY_AFTER:
+      return with_value(Event::ApplyAfter(round, parent()));
+    case QTREE_VOTE_LAST:
+      return with_value(Event::Vote(round, 0, parent()));
+    default:
+      return kRefused;
+  }
+}
+
+inline Event ToEvent(const qtree_event& from) {
+  if (from.source > kMaxSourceId) return kRefused;
+  const Event event = BodyOf(from.op & ~QTREE_INDEXED, from)
+                          .InGroup(from.group)
+                          .InInstance(from.instance)
+                          .From(from.source);
+  return (from.op & QTREE_INDEXED) != 0 ? event.Indexed() : event;
+}
+
+inline qtree_event ToC(const Event& event, Protocol protocol) {
+  const bool paired = event.op == internal::kPairedOp;
+  const int paired_op = event.kind() == Kind::kApply ? QTREE_APPLY_AFTER : QTREE_VOTE_LAST;
+  const Round parent = paired || event.op == Op::kAdd ? event.parent : kRoot;
+  return {.group = event.group,
+          .instance = internal::InstanceOf(event, internal::ModelOf(protocol)),
+          .round = {event.round.major, event.round.minor},
+          .parent = {parent.major, parent.minor},
+          .value = event.value,
+          .source = event.source,
+          .op = static_cast<std::uint8_t>(paired ? paired_op : OpOf(event.kind())),
+          .has_value = event.has_value};
+}
+
+}  // namespace qtree::c
+
+#endif  // QTREE_C_API_EVENT_H_

@@ -1,0 +1,131 @@
+#include "c_api/report.h"
+
+#include <array>
+#include <cstdint>
+#include <map>
+#include <string>
+#include <string_view>
+
+#include "c_api/event.h"
+
+namespace qtree::c {
+namespace {
+
+// What qtree_violation has no room for. Its `rule` points here, so a copy of it leads here too.
+struct ViolationAnnex {
+  std::array<char, 32> rule = {};
+  const char* at_fault = "";
+};
+
+const char* KeepText(std::string_view text, Keeper& keeper) {
+  return keeper.Keep(std::string(text))->c_str();
+}
+
+template <typename Range, typename Convert>
+const auto* KeepArray(const Range& range, Keeper& keeper, Convert convert) {
+  std::vector<decltype(convert(*range.begin()))> array;
+  array.reserve(range.size());
+  for (const auto& item : range) array.push_back(convert(item));
+  return keeper.Keep(std::move(array))->data();
+}
+
+template <typename Key>
+const qtree_number* KeepCounts(const std::map<Key, std::uint64_t>& counts, Keeper& keeper) {
+  return KeepArray(counts, keeper, [&](const auto& count) {
+    return qtree_number{KeepText(Name(count.first), keeper), count.second};
+  });
+}
+
+qtree_witness ToCWitness(const Witness& witness, Protocol protocol) {
+  return {ToC(witness.event, protocol), witness.source.c_str()};
+}
+
+qtree_incident ToCIncident(const Incident& incident, Keeper& keeper) {
+  return {.first = ToC(incident.first, keeper),
+          .explanation = KeepText(Explain(incident), keeper),
+          .violations = incident.violations,
+          .violations_by_rule = KeepCounts(incident.violations_by_rule, keeper),
+          .rule_count = incident.violations_by_rule.size(),
+          .sources = KeepArray(incident.sources, keeper,
+                               [](const std::string& source) { return source.c_str(); }),
+          .source_count = incident.sources.size()};
+}
+
+int ToCVerdict(Verdict verdict) {
+  if (verdict == Verdict::kSafe) return QTREE_SAFE;
+  return verdict == Verdict::kViolated ? QTREE_VIOLATED : QTREE_INCONCLUSIVE;
+}
+
+qtree_report ToCReport(const Report& report, Keeper& keeper) {
+  const auto convert = [&](const Violation& violation) { return ToC(violation, keeper); };
+  return {.verdict = ToCVerdict(report.verdict),
+          .counters = ToC(report.counters),
+          .violations = KeepArray(report.violations, keeper, convert),
+          .violation_count = report.violations.size(),
+          .first_invalid = report.first_invalid.c_str()};
+}
+
+qtree_details ToCDetails(const Report& report, Protocol protocol, Keeper& keeper) {
+  const auto keep_incident = [&](const Incident& incident) {
+    return keeper.Keep(ToCIncident(incident, keeper));
+  };
+  const auto keep_waiting = [&](const Waiting& waiting) {
+    return keeper.Keep(qtree_waiting{ToCWitness(waiting.witness, protocol), waiting.needs.c_str()});
+  };
+  const auto keep_notice = [&](const Notice& notice) {
+    return keeper.Keep(qtree_notice{notice.kind.c_str(), notice.message.c_str()});
+  };
+  return {.incidents_found = report.counters.incidents,
+          .incidents = KeepArray(report.incidents, keeper, keep_incident),
+          .incident_count = report.incidents.size(),
+          .waiting = KeepArray(report.waiting, keeper, keep_waiting),
+          .waiting_count = report.waiting.size(),
+          .notices = KeepArray(report.notices, keeper, keep_notice),
+          .notice_count = report.notices.size(),
+          .events_by_op = KeepCounts(report.coverage.events_by_kind, keeper),
+          .op_count = report.coverage.events_by_kind.size(),
+          .sources = report.coverage.sources,
+          .groups = report.coverage.groups};
+}
+
+}  // namespace
+
+qtree_counters ToC(const Counters& counters) {
+  return {.events = counters.events,
+          .lost = counters.lost,
+          .invalid = counters.invalid,
+          .unchecked = counters.unchecked,
+          .unresolved = counters.unresolved,
+          .oldest_unresolved_seconds = counters.oldest_unresolved_seconds,
+          .violations = counters.violations,
+          .callbacks_failed = counters.callbacks_failed,
+          .memory_bytes = counters.memory_bytes};
+}
+
+qtree_violation ToC(const Violation& violation, Keeper& keeper) {
+  ViolationAnnex annex = {.at_fault = violation.at_fault.c_str()};
+  Name(violation.rule).copy(annex.rule.data(), annex.rule.size() - 1);
+  const auto convert = [&](const Witness& witness) {
+    return ToCWitness(witness, violation.protocol);
+  };
+  return {.rule = keeper.Keep(annex)->rule.data(),
+          .group = violation.group,
+          .instance = violation.instance,
+          .proven = violation.proven,
+          .message = violation.message.c_str(),
+          .explanation = KeepText(Explain(violation), keeper),
+          .witnesses = KeepArray(violation.witnesses, keeper, convert),
+          .witness_count = violation.witnesses.size()};
+}
+
+ReportView::ReportView(Report report, Protocol protocol)
+    : original_(std::move(report)),
+      report_(ToCReport(original_, keeper_)),
+      details_(ToCDetails(original_, protocol, keeper_)) {}
+
+}  // namespace qtree::c
+
+const char* qtree_violation_at_fault(const qtree_violation* violation) {
+  if (violation == nullptr || violation->rule == nullptr) return "";
+  return reinterpret_cast<const qtree::c::ViolationAnnex*>(violation->rule)->at_fault;
+}
