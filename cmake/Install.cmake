@@ -18,7 +18,14 @@ install(FILES cmake/qtreeConfig.cmake ${PROJECT_BINARY_DIR}/qtreeConfigVersion.c
 # Paths are relative to the .pc file, so that the installed tree can be moved.
 set(pkgconfig_dir ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig)
 file(RELATIVE_PATH include_from_pkgconfig ${pkgconfig_dir} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
-foreach(name qtree qtree-ring)
+set(pkgconfig_names qtree qtree-ring)
+# cgo refuses some of the linker flags in Abseil's own files, so it gets the libraries alone.
+execute_process(COMMAND pkg-config --libs-only-L --libs-only-l absl_btree absl_flat_hash_map
+                OUTPUT_VARIABLE abseil_libraries OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+if(abseil_libraries)
+  list(APPEND pkgconfig_names qtree-cgo)
+endif()
+foreach(name IN LISTS pkgconfig_names)
   configure_file(cmake/${name}.pc.in ${name}.pc @ONLY)
   install(FILES ${PROJECT_BINARY_DIR}/${name}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 endforeach()

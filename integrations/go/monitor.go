@@ -9,10 +9,12 @@ static void relay(const qtree_violation* violation, void* context) {
   qtreeOnViolation((qtree_violation*)violation, (uintptr_t)context);
 }
 
-static qtree_monitor* create(qtree_monitor_options options, uintptr_t monitor, qtree_error* error) {
+static qtree_monitor* create(qtree_monitor_options options, uint64_t min_commits, uintptr_t monitor,
+                             qtree_error* error) {
+  const qtree_number more = {"min_commits", min_commits};
   options.on_violation = relay;
   options.context = (void*)monitor;
-  return qtree_monitor_create(&options, error);
+  return qtree_monitor_create_with(&options, &more, 1, error);
 }
 */
 import "C"
@@ -26,7 +28,8 @@ import (
 type Options struct {
 	Protocol string // Required, such as "raft".
 
-	// OnViolation is called one violation at a time. A panic is recovered, and counted.
+	// OnViolation gets the first violation of each incident, one at a time. A panic is recovered,
+	// and counted.
 	OnViolation func(Violation)
 
 	// Complete promises that every replica reports every event.
@@ -35,6 +38,9 @@ type Options struct {
 	MaxViolations uint
 	Workers       uint
 	WhenFull      WhenFull
+
+	// MinCommits makes a run with fewer commit events Inconclusive, not Safe.
+	MinCommits uint64
 }
 
 // Monitor checks events on threads of its own. Any goroutine may call it, until Close.
@@ -59,7 +65,7 @@ func NewMonitor(options Options) (*Monitor, error) {
 		max_violations: C.size_t(options.MaxViolations),
 		workers:        C.size_t(options.Workers),
 		when_full:      C.int(options.WhenFull),
-	}, C.uintptr_t(m.self), &cause)
+	}, C.uint64_t(options.MinCommits), C.uintptr_t(m.self), &cause)
 	if m.handle == nil {
 		m.self.Delete()
 		return nil, goError(&cause)
@@ -76,7 +82,7 @@ func (m *Monitor) NewProducer(source string) (*Producer, error) {
 	if handle == nil {
 		return nil, goError(&cause)
 	}
-	return &Producer{handle}, nil
+	return &Producer{handle: handle}, nil
 }
 
 // Flush returns once every event emitted before the call is checked.
@@ -105,7 +111,11 @@ func (m *Monitor) Finish() (Report, error) {
 	if report == nil {
 		return Report{Verdict: Inconclusive}, goError(&cause)
 	}
-	return m.goReport(report), nil
+	details := C.qtree_monitor_details(m.handle, &cause)
+	if details == nil {
+		return Report{Verdict: Inconclusive}, goError(&cause)
+	}
+	return m.goReport(report, details), nil
 }
 
 // Close stops the monitor and frees it.

@@ -10,9 +10,6 @@ import (
 	"unsafe"
 )
 
-// WhenFull is what a producer does when its ring or queue has no room.
-type WhenFull int
-
 // By default a ring drops and a monitor waits. A drop is counted, so the run cannot be Safe.
 const (
 	Drop WhenFull = C.QTREE_FULL_DROP
@@ -32,6 +29,7 @@ type RingOptions struct {
 // Producer is a way in to a ring or a Monitor. Two goroutines must not use it at once.
 type Producer struct {
 	handle *C.qtree_producer
+	batch  [256]C.qtree_event
 }
 
 // OpenRing creates a ring in shared memory. The sidecar may start before or after.
@@ -51,22 +49,30 @@ func OpenRing(options RingOptions) (*Producer, error) {
 	if handle == nil {
 		return nil, goError(&cause)
 	}
-	return &Producer{handle}, nil
+	return &Producer{handle: handle}, nil
 }
 
-// Emit reports the events in one cgo call. It returns false if any was dropped.
+// Emit reports the events in one cgo call for each 256. It returns false if any was dropped.
 func (p *Producer) Emit(events ...Event) bool {
-	if len(events) == 0 {
-		return true
+	all := true
+	for len(events) != 0 {
+		count := 0
+		for ; count < len(events) && count < len(p.batch); count++ {
+			p.batch[count] = cEvent(&events[count])
+		}
+		all = bool(C.qtree_emit_batch(p.handle, &p.batch[0], C.size_t(count))) && all
+		events = events[count:]
 	}
-	first := (*C.qtree_event)(unsafe.Pointer(&events[0]))
-	return bool(C.qtree_emit_batch(p.handle, first, C.size_t(len(events))))
+	return all
 }
 
 // NoteLost counts events that went missing before they reached the producer.
 func (p *Producer) NoteLost(events uint64) {
 	C.qtree_producer_note_lost(p.handle, C.uint64_t(events))
 }
+
+// MarkPartial withdraws the promise of a complete input, for one that may have been cut short.
+func (p *Producer) MarkPartial() { C.qtree_producer_mark_partial(p.handle) }
 
 // Close frees the producer. What it has emitted is still checked.
 func (p *Producer) Close() {

@@ -1,44 +1,34 @@
 package qtree
 
 import (
-	"bufio"
 	"bytes"
-	"fmt"
 	"os"
-	"os/exec"
+	"reflect"
 	"strings"
-	"syscall"
 	"testing"
+
+	"qtree/event"
+	. "qtree/internal/testkit"
+	"qtree/ring"
 )
 
 var (
-	firstValue  = Event{Op: Add, Group: 9, Round: Round{2, 1}, Value: 1, HasValue: true}
-	secondValue = Event{Op: Add, Group: 9, Round: Round{2, 1}, Value: 2, HasValue: true}
+	firstValue  = Event{Op: Add, Group: 9, Round: At(2, 1), Value: 1, HasValue: true}
+	secondValue = Event{Op: Add, Group: 9, Round: At(2, 1), Value: 2, HasValue: true}
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func check(t *testing.T, onViolation func(Violation), events ...Event) Report {
 	t.Helper()
-	monitor, err := NewMonitor(Options{Protocol: "raft", OnViolation: onViolation})
-	must(t, err)
+	monitor := Must(NewMonitor(Options{Protocol: "raft", OnViolation: onViolation}))
 	defer monitor.Close()
-	producer, err := monitor.NewProducer("n1")
-	must(t, err)
+	producer := Must(monitor.NewProducer("n1"))
 	defer producer.Close()
 	producer.Emit(events...)
-	must(t, monitor.Flush())
+	Check(monitor.Flush())
 	if live, _ := monitor.Counters(); live.Events != uint64(len(events)) {
 		t.Errorf("%d events checked after a flush, want %d", live.Events, len(events))
 	}
-	report, err := monitor.Finish()
-	must(t, err)
-	return report
+	return Must(monitor.Finish())
 }
 
 func TestVerdicts(t *testing.T) {
@@ -74,8 +64,8 @@ func TestPanicInCallbackIsCounted(t *testing.T) {
 }
 
 func TestBadOptionsNameTheCause(t *testing.T) {
-	_, err := NewMonitor(Options{Protocol: "zab"})
-	if err == nil || !strings.Contains(err.Error(), "zab") {
+	_, err := NewMonitor(Options{Protocol: "rafter"})
+	if err == nil || !strings.Contains(err.Error(), "rafter") {
 		t.Errorf("got %v", err)
 	}
 	if _, err := OpenRing(RingOptions{}); err == nil {
@@ -83,28 +73,102 @@ func TestBadOptionsNameTheCause(t *testing.T) {
 	}
 }
 
-func TestRingReachesSidecar(t *testing.T) {
-	name := fmt.Sprintf("go-test-%d", os.Getpid())
-	sidecar := exec.Command(os.Getenv("QTREE_PROGRAM"), "monitor", "--shm", name, "--protocol", "raft")
-	var out bytes.Buffer
-	sidecar.Stdout = &out
-	notices, err := sidecar.StderrPipe()
-	must(t, err)
-	must(t, sidecar.Start())
-	defer sidecar.Process.Kill()
-	_, err = bufio.NewReader(notices).ReadString('\n') // It is ready.
-	must(t, err)
+func TestIncidentsNameTheReplicaAtFault(t *testing.T) {
+	vote := Event{Op: VoteLast, Round: At(3, 0), Parent: At(1, 1), Value: 1, HasValue: true}
+	marked := vote
+	marked.Indexed = true
+	report := check(t, nil,
+		Event{Op: Ack, Round: At(2, 5), Value: 1, HasValue: true}, Event{Op: Commit, Round: At(2, 5)}, marked)
+	if report.IncidentsFound != 1 || len(report.Incidents) != 1 {
+		t.Fatalf("got %+v", report)
+	}
+	incident := report.Incidents[0]
+	if incident.First.AtFault != "n1" || incident.ViolationsByRule["forgot-ack"] != 1 || incident.Sources[0] != "n1" {
+		t.Errorf("got %+v", incident)
+	}
+	for _, witness := range incident.First.Witnesses {
+		if witness.Event == vote {
+			return
+		}
+	}
+	t.Errorf("the vote is not among %+v", incident.First.Witnesses)
+}
 
-	ring, err := OpenRing(RingOptions{Name: name, Source: "n1", Protocol: "raft"})
-	must(t, err)
-	ring.Emit(firstValue, secondValue)
-	ring.Close()
-	if ring.Emit(firstValue) {
+func TestReportSaysWhatWaitsAndWhatWasCovered(t *testing.T) {
+	commit := Event{Op: Commit, Round: At(2, 7)}
+	report := check(t, nil, commit)
+	if len(report.Waiting) != 1 || report.Waiting[0].Witness.Event != commit || report.Waiting[0].Needs == "" ||
+		report.Notices[0].Kind != "no-adds" ||
+		!reflect.DeepEqual(report.Coverage, Coverage{map[string]uint64{"commit": 1}, 1, 1}) {
+		t.Errorf("got %+v", report)
+	}
+}
+
+func TestTooFewCommitsAreInconclusive(t *testing.T) {
+	monitor := Must(NewMonitor(Options{Protocol: "raft", MinCommits: 1}))
+	defer monitor.Close()
+	producer := Must(monitor.NewProducer("n1"))
+	defer producer.Close()
+	producer.Emit(firstValue)
+	if report := Must(monitor.Finish()); report.Verdict != Inconclusive {
+		t.Errorf("got %+v", report)
+	}
+}
+
+func TestRingReachesSidecar(t *testing.T) {
+	shm := NewShm()
+	defer shm.Remove()
+	sidecar := shm.StartSidecar("raft")
+	defer sidecar.Kill()
+	producer := Must(OpenRing(RingOptions{Name: string(shm), Source: "n1", Protocol: "raft"}))
+	producer.Emit(firstValue, secondValue)
+	producer.Close()
+	if producer.Emit(firstValue) {
 		t.Error("a closed producer took an event")
 	}
-	must(t, sidecar.Process.Signal(syscall.SIGTERM))
-	_ = sidecar.Wait()
-	if sidecar.ProcessState.ExitCode() != 1 || !strings.Contains(out.String(), "duplicate-round") {
-		t.Errorf("%v: %s", sidecar.ProcessState, out.String())
+	if got := sidecar.Stop(); len(got.Violations) != 1 || got.Violations[0].Rule != "duplicate-round" {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestBothProducersWriteTheSameRing(t *testing.T) {
+	var events []Event
+	for op := Add; op <= VoteLast; op++ {
+		for _, marked := range []bool{false, true} {
+			if op <= State || op >= Snapshot && op != Reset {
+				events = append(events, Event{
+					Op: op, Group: 1, Instance: 2, Round: At(3, 4), Parent: event.UnknownParent,
+					Value: 7, HasValue: marked && op != Truncate, Indexed: marked,
+				})
+			}
+		}
+	}
+	const capacity, protocolEnd, progressAt, slotsEnd = 64, 24, 128, 384 + 64*64
+	written := func(open func(name string) event.Emitter) []byte {
+		shm := NewShm()
+		defer shm.Remove()
+		producer := open(string(shm))
+		producer.Emit(events...)
+		producer.NoteLost(3)
+		producer.(interface{ MarkPartial() }).MarkPartial()
+		producer.(interface{ Close() }).Close()
+		file := Must(os.ReadFile(shm.Files(".ring")[0]))
+		return append(file[:protocolEnd], file[progressAt:slotsEnd+8+len("n1")]...) // The room for names differs.
+	}
+	_, refusal := ring.Open(ring.Options{Protocol: "?"})
+	_, protocols, _ := strings.Cut(refusal.Error(), "one of ")
+	if _, err := OpenRing(RingOptions{Name: "a", Protocol: "?"}); !strings.HasSuffix(err.Error(), protocols) {
+		t.Errorf("Go knows %s, but %v", protocols, err)
+	}
+	for _, protocol := range strings.Split(protocols, ", ") {
+		byC := written(func(name string) event.Emitter {
+			return Must(OpenRing(RingOptions{Name: name, Source: "n1", Protocol: protocol, CapacityEvents: capacity}))
+		})
+		byGo := written(func(name string) event.Emitter {
+			return Must(ring.Open(ring.Options{Name: name, Source: "n1", Protocol: protocol, CapacityEvents: capacity}))
+		})
+		if !bytes.Equal(byC, byGo) {
+			t.Fatalf("%s: C wrote\n%x\nand Go\n%x", protocol, byC, byGo)
+		}
 	}
 }

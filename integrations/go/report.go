@@ -33,6 +33,34 @@ type Violation struct {
 	Message     string // One line.
 	Explanation string // Several lines, for someone who was just paged.
 	Witnesses   []Witness
+	AtFault     string // The replica that broke the rule, where the witnesses show it.
+}
+
+// Incident is the violations that share a cause, such as a fork and all that follows from it.
+type Incident struct {
+	First            Violation
+	Explanation      string // That of the first, with a count of the rest.
+	Violations       uint64
+	ViolationsByRule map[string]uint64
+	Sources          []string
+}
+
+// Coverage is what a verdict is about.
+type Coverage struct {
+	EventsByOp      map[string]uint64 // By names such as "add".
+	Sources, Groups uint64
+}
+
+// Waiting is an event whose obligation is open.
+type Waiting struct {
+	Witness Witness
+	Needs   string // What would close it.
+}
+
+// Notice is a reason why a verdict says less than it seems to.
+type Notice struct {
+	Kind    string // Such as "no-commits".
+	Message string
 }
 
 // Counters are those of <qtree/report.h>.
@@ -46,6 +74,12 @@ type Report struct {
 	Counters     Counters
 	Violations   []Violation
 	FirstInvalid string // Why the first invalid event was refused, if any was.
+
+	IncidentsFound uint64 // Whether listed or not.
+	Incidents      []Incident
+	Coverage       Coverage
+	Waiting        []Waiting // The oldest, up to ten.
+	Notices        []Notice
 }
 
 //export qtreeOnViolation
@@ -62,21 +96,57 @@ func qtreeOnViolation(violation *C.qtree_violation, monitor C.uintptr_t) {
 	m.onViolation(goViolation(violation))
 }
 
+func goSlice[From, To any](first *From, count C.size_t, convert func(*From) To) (result []To) {
+	from := unsafe.Slice(first, count)
+	for i := range from {
+		result = append(result, convert(&from[i]))
+	}
+	return result
+}
+
+func goCounts(first *C.qtree_number, count C.size_t) map[string]uint64 {
+	counts := map[string]uint64{}
+	for _, number := range unsafe.Slice(first, count) {
+		counts[C.GoString(number.name)] = uint64(number.value)
+	}
+	return counts
+}
+
+func goWitness(witness *C.qtree_witness) Witness {
+	return Witness{goEvent(&witness.event), C.GoString(witness.source)}
+}
+
 func goViolation(violation *C.qtree_violation) Violation {
-	result := Violation{
+	return Violation{
 		Rule:        C.GoString(violation.rule),
 		Group:       uint64(violation.group),
 		Instance:    uint64(violation.instance),
 		Proven:      bool(violation.proven),
 		Message:     C.GoString(violation.message),
 		Explanation: C.GoString(violation.explanation),
+		Witnesses:   goSlice(violation.witnesses, violation.witness_count, goWitness),
+		AtFault:     C.GoString(C.qtree_violation_at_fault(violation)),
 	}
-	for _, witness := range unsafe.Slice(violation.witnesses, violation.witness_count) {
-		witness.event.source = 0 // An id means nothing to Go, and must not be emitted again.
-		event := *(*Event)(unsafe.Pointer(&witness.event))
-		result.Witnesses = append(result.Witnesses, Witness{event, C.GoString(witness.source)})
+}
+
+func goIncident(listed **C.qtree_incident) Incident {
+	incident := *listed
+	return Incident{
+		First:            goViolation(&incident.first),
+		Explanation:      C.GoString(incident.explanation),
+		Violations:       uint64(incident.violations),
+		ViolationsByRule: goCounts(incident.violations_by_rule, incident.rule_count),
+		Sources: goSlice(incident.sources, incident.source_count,
+			func(source **C.char) string { return C.GoString(*source) }),
 	}
-	return result
+}
+
+func goWaiting(listed **C.qtree_waiting) Waiting {
+	return Waiting{goWitness(&(*listed).witness), C.GoString((*listed).needs)}
+}
+
+func goNotice(listed **C.qtree_notice) Notice {
+	return Notice{C.GoString((*listed).kind), C.GoString((*listed).message)}
 }
 
 func (m *Monitor) goCounters(counters *C.qtree_counters) Counters {
@@ -91,21 +161,27 @@ func (m *Monitor) goCounters(counters *C.qtree_counters) Counters {
 	}
 }
 
-func (m *Monitor) goReport(report *C.qtree_report) Report {
+func (m *Monitor) goReport(report *C.qtree_report, details *C.qtree_details) Report {
 	result := Report{
-		Verdict:      Inconclusive,
-		Counters:     m.goCounters(&report.counters),
-		FirstInvalid: C.GoString(report.first_invalid),
+		Verdict:        Inconclusive,
+		Counters:       m.goCounters(&report.counters),
+		FirstInvalid:   C.GoString(report.first_invalid),
+		Violations:     goSlice(report.violations, report.violation_count, goViolation),
+		IncidentsFound: uint64(details.incidents_found),
+		Incidents:      goSlice(details.incidents, details.incident_count, goIncident),
+		Coverage: Coverage{
+			EventsByOp: goCounts(details.events_by_op, details.op_count),
+			Sources:    uint64(details.sources),
+			Groups:     uint64(details.groups),
+		},
+		Waiting: goSlice(details.waiting, details.waiting_count, goWaiting),
+		Notices: goSlice(details.notices, details.notice_count, goNotice),
 	}
 	switch report.verdict {
 	case C.QTREE_SAFE:
 		result.Verdict = Safe
 	case C.QTREE_VIOLATED:
 		result.Verdict = Violated
-	}
-	violations := unsafe.Slice(report.violations, report.violation_count)
-	for i := range violations {
-		result.Violations = append(result.Violations, goViolation(&violations[i]))
 	}
 	return result
 }

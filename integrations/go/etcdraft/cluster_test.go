@@ -12,24 +12,22 @@ import (
 	"go.etcd.io/etcd/raft/raftpb"
 
 	"qtree"
+	. "qtree/internal/testkit"
 )
 
 const clusterSize = 5
 
 var silent = &raft.DefaultLogger{Logger: log.New(io.Discard, "", 0)}
 
-func must(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
 type node struct {
 	id       uint64
 	producer *qtree.Producer
-	storage  *raft.MemoryStorage
+	disk     *raft.MemoryStorage
+	storage  *raft.MemoryStorage // What the library sees: the disk, and the writes in the queue.
+	queue    []raft.Ready
+	life     uint64
 	raft     *raft.RawNode
-	observer *Observer
+	hook     hook
 	voters   raftpb.ConfState
 	applied  uint64
 	history  uint64 // A hash of every command applied.
@@ -38,7 +36,7 @@ type node struct {
 
 // tally shows that the runs were hard enough to mean something.
 type tally struct {
-	leaderTerms, restarts, snapshots, overwrites int
+	leaderTerms, restarts, snapshots, overwrites, lostWrites int
 }
 
 // cluster runs etcd's raft library on a seeded network that loses, repeats and reorders.
@@ -46,6 +44,7 @@ type cluster struct {
 	random    *rand.Rand
 	nodes     []*node
 	network   []raftpb.Message
+	version   version
 	loseDisks bool
 	tally     *tally
 
@@ -54,17 +53,17 @@ type cluster struct {
 	diverged  bool
 }
 
-func newCluster(seed int64, monitor *qtree.Monitor, loseDisks bool, tally *tally) *cluster {
+func newCluster(seed int64, monitor *qtree.Monitor, version version, loseDisks bool, tally *tally) *cluster {
 	c := &cluster{
-		random: rand.New(rand.NewSource(seed)), loseDisks: loseDisks, tally: tally,
+		random: rand.New(rand.NewSource(seed)), version: version, loseDisks: loseDisks, tally: tally,
 		histories: map[uint64]uint64{},
 	}
 	for id := uint64(1); id <= clusterSize; id++ {
 		producer, err := monitor.NewProducer(fmt.Sprintf("n%d", id))
-		must(err)
-		n := &node{id: id, producer: producer, storage: raft.NewMemoryStorage()}
+		Check(err)
+		n := &node{id: id, producer: producer, disk: raft.NewMemoryStorage()}
 		c.nodes = append(c.nodes, n)
-		n.start()
+		n.start(version)
 	}
 	return c
 }
@@ -75,27 +74,41 @@ func (c *cluster) close() {
 	}
 }
 
-// start forgets all that is not in storage.
-func (n *node) start() {
-	snapshot, err := n.storage.Snapshot()
-	must(err)
-	n.restore(snapshot)
-	n.observer, err = NewObserver(n.producer, 0, n.storage)
-	must(err)
-	n.raft, err = raft.NewRawNode(&raft.Config{
+func save(storage *raft.MemoryStorage, rd raft.Ready) {
+	if !raft.IsEmptySnap(rd.Snapshot) {
+		Check(storage.ApplySnapshot(rd.Snapshot))
+	}
+	Check(storage.Append(rd.Entries))
+	if !raft.IsEmptyHardState(rd.HardState) {
+		Check(storage.SetHardState(rd.HardState))
+	}
+}
+
+// start forgets all that is not on disk.
+func (n *node) start(version version) {
+	stored := raft.Ready{Snapshot: Must(n.disk.Snapshot())}
+	stored.HardState, _, _ = n.disk.InitialState()
+	if first, last := Must(n.disk.FirstIndex()), Must(n.disk.LastIndex()); first <= last {
+		stored.Entries = Must(n.disk.Entries(first, last+1, math.MaxUint64))
+	}
+	n.storage, n.queue = raft.NewMemoryStorage(), nil
+	save(n.storage, stored)
+	n.restore(stored.Snapshot)
+	n.life++
+	n.hook = version.watch(n.producer, n.disk, n.life)
+	n.raft = Must(raft.NewRawNode(&raft.Config{
 		ID: n.id, Storage: n.storage, Logger: silent,
 		// The library's own timer is not seeded, so the test calls the elections.
 		ElectionTick: math.MaxInt32, HeartbeatTick: 1,
 		// Short messages make followers commit entries of old terms.
 		MaxSizePerMsg: 64, MaxInflightMsgs: 8,
-	})
-	must(err)
+	}))
 	if last, _ := n.storage.LastIndex(); last == 0 {
 		var peers []raft.Peer
 		for id := uint64(1); id <= clusterSize; id++ {
 			peers = append(peers, raft.Peer{ID: id})
 		}
-		must(n.raft.Bootstrap(peers))
+		Check(n.raft.Bootstrap(peers))
 	}
 }
 
@@ -108,40 +121,59 @@ func (n *node) compact() {
 	if first, _ := n.storage.FirstIndex(); n.applied < first || n.applied < clusterSize {
 		return
 	}
-	_, err := n.storage.CreateSnapshot(n.applied, &n.voters, binary.AppendUvarint(nil, n.history))
-	must(err)
-	must(n.storage.Compact(n.applied))
+	for _, storage := range []*raft.MemoryStorage{n.storage, n.disk} {
+		Must(storage.CreateSnapshot(n.applied, &n.voters, binary.AppendUvarint(nil, n.history)))
+		Check(storage.Compact(n.applied))
+	}
 }
 
+// handleReady gives 3.4 asynchronous writes, which it lacks: it runs ahead on n.storage, while each
+// batch waits in the queue, with its messages and its committed entries, until it is on disk.
 func (c *cluster) handleReady(n *node) {
 	rd := n.raft.Ready()
 	if rd.SoftState != nil && rd.RaftState == raft.StateLeader {
 		c.tally.leaderTerms++
 	}
-	if !raft.IsEmptySnap(rd.Snapshot) {
-		must(n.storage.ApplySnapshot(rd.Snapshot))
-		n.restore(rd.Snapshot)
-		c.tally.snapshots++
-	}
 	if last, _ := n.storage.LastIndex(); len(rd.Entries) != 0 && rd.Entries[0].Index <= last {
 		c.tally.overwrites++
 	}
-	must(n.storage.Append(rd.Entries))
-	if !raft.IsEmptyHardState(rd.HardState) {
-		must(n.storage.SetHardState(rd.HardState))
+	save(n.storage, rd)
+	n.queue = append(n.queue, rd)
+	if n.hook.queued != nil {
+		n.hook.queued(rd)
 	}
-	n.observer.Ready(rd)
+	// The library takes Advance to mean that a new membership is in force.
+	if n.hook.queued == nil || n.applied < clusterSize {
+		c.writeAll(n)
+	}
+	n.raft.Advance(rd)
+}
+
+func (c *cluster) writeAll(n *node) {
+	for len(n.queue) != 0 {
+		c.writeOne(n)
+	}
+}
+
+func (c *cluster) writeOne(n *node) {
+	rd := n.queue[0]
+	n.queue = n.queue[1:]
+	save(n.disk, rd)
+	n.hook.saved(rd)
+	if !raft.IsEmptySnap(rd.Snapshot) {
+		n.restore(rd.Snapshot)
+		c.tally.snapshots++
+	}
 	c.network = append(c.network, rd.Messages...)
 	for _, entry := range rd.CommittedEntries {
 		c.apply(n, entry)
 	}
-	n.raft.Advance(rd)
 }
 
 func (c *cluster) apply(n *node, entry raftpb.Entry) {
 	if entry.Type == raftpb.EntryConfChange {
 		var change raftpb.ConfChange
-		must(change.Unmarshal(entry.Data))
+		Check(change.Unmarshal(entry.Data))
 		n.voters = *n.raft.ApplyConfChange(change)
 	} else {
 		command, _ := binary.Uvarint(entry.Data)
@@ -175,9 +207,10 @@ func (c *cluster) step() {
 		}
 	case roll < 8:
 		if c.loseDisks {
-			n.storage = raft.NewMemoryStorage()
+			n.disk = raft.NewMemoryStorage()
 		}
-		n.start()
+		c.tally.lostWrites += len(n.queue)
+		n.start(c.version)
 		c.tally.restarts++
 	case roll < 11:
 		n.compact()
@@ -194,6 +227,8 @@ func (c *cluster) step() {
 		if n.raft.HasReady() {
 			c.handleReady(n)
 		}
+	case roll < 650 && len(n.queue) != 0:
+		c.writeOne(n)
 	case len(c.network) == 0:
 	case roll < 460:
 		c.network = append(c.network, c.network[c.random.Intn(len(c.network))])
@@ -236,8 +271,9 @@ func (c *cluster) drain() {
 		for _, n := range c.nodes {
 			if n.raft.HasReady() {
 				c.handleReady(n)
-				busy = true
 			}
+			c.writeAll(n)
+			busy = busy || len(c.network) != 0 || n.raft.HasReady()
 		}
 	}
 }

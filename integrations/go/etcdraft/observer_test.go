@@ -1,143 +1,186 @@
+// The tests of package etcdhook are here too, so that it imports no version of the library even in tests.
+
 package etcdraft
 
 import (
-	"os"
 	"reflect"
 	"runtime"
-	"strconv"
+	"strings"
 	"testing"
 
 	"go.etcd.io/etcd/raft"
 	"go.etcd.io/etcd/raft/raftpb"
 
 	"qtree"
+	"qtree/etcdhook"
+	. "qtree/internal/testkit"
 )
 
 const stepsPerRun = 5000
 
-// QTREE_ETCD_RAFT_RUNS=1000 is the full campaign.
-func runCount() int64 {
-	text := os.Getenv("QTREE_ETCD_RAFT_RUNS")
-	if text == "" {
-		return 100
-	}
-	count, err := strconv.ParseInt(text, 10, 64)
-	must(err)
-	return count
-}
+var runs = Runs("QTREE_ETCD_RAFT_RUNS", 40)
 
 func watch(complete bool, run func(*qtree.Monitor)) qtree.Report {
-	monitor, err := qtree.NewMonitor(qtree.Options{Protocol: "raft", Complete: complete})
-	must(err)
+	monitor := Must(qtree.NewMonitor(qtree.Options{Protocol: "raft", Complete: complete}))
 	defer monitor.Close()
 	run(monitor)
-	report, err := monitor.Finish()
-	must(err)
-	return report
+	return Must(monitor.Finish())
 }
 
 func TestPartitionsAndRestartsRaiseNoAlarm(t *testing.T) {
-	var total tally
-	var events uint64
-	for seed := int64(0); seed < runCount(); seed++ {
-		report := watch(true, func(monitor *qtree.Monitor) {
-			c := newCluster(seed, monitor, false, &total)
-			defer c.close()
-			for i := 0; i < stepsPerRun; i++ {
-				c.step()
+	for _, version := range versions {
+		var total tally
+		covered := map[string]uint64{}
+		for seed := 0; seed < runs; seed++ {
+			report := watch(true, func(monitor *qtree.Monitor) {
+				c := newCluster(int64(seed), monitor, version, false, &total)
+				defer c.close()
+				for i := 0; i < stepsPerRun; i++ {
+					c.step()
+				}
+				if !c.settle() || c.diverged {
+					t.Fatalf("%s, seed %d: the cluster is stuck, or has diverged", version.name, seed)
+				}
+			})
+			if report.Verdict != qtree.Safe {
+				t.Fatalf("%s, seed %d: %+v", version.name, seed, report)
 			}
-			if !c.settle() || c.diverged {
-				t.Fatalf("seed %d: the cluster is stuck, or has diverged", seed)
+			for op, count := range report.Coverage.EventsByOp {
+				covered[op] += count
 			}
-		})
-		if report.Verdict != qtree.Safe {
-			t.Fatalf("seed %d: %+v", seed, report)
 		}
-		events += report.Counters.Events
-	}
-	t.Logf("%d runs, %d events, %+v", runCount(), events, total)
-	if total.leaderTerms < 5*int(runCount()) || total.snapshots == 0 || total.overwrites == 0 {
-		t.Errorf("the runs were too easy: %+v", total)
+		t.Logf("%s: %d runs, %+v, %v", version.name, runs, total, covered)
+		if total.leaderTerms < 5*runs || total.snapshots == 0 || total.overwrites == 0 || len(covered) != version.ops {
+			t.Errorf("%s: the runs were too easy", version.name)
+		}
 	}
 }
 
 func TestLostDisksAreCaught(t *testing.T) {
-	var diverged, caught int
-	for seed := int64(0); seed < runCount(); seed++ {
-		var c *cluster
-		report := watch(false, func(monitor *qtree.Monitor) {
-			c = newCluster(seed, monitor, true, &tally{})
-			defer c.close()
-			for i := 0; i < stepsPerRun; i++ {
-				if !c.stepOrPanic() {
-					break
+	for _, version := range versions {
+		var diverged, caught int
+		for seed := 0; seed < runs; seed++ {
+			var c *cluster
+			report := watch(false, func(monitor *qtree.Monitor) {
+				c = newCluster(int64(seed), monitor, version, true, &tally{})
+				defer c.close()
+				for i := 0; i < stepsPerRun; i++ {
+					if !c.stepOrPanic() {
+						break
+					}
+				}
+			})
+			if report.Verdict == qtree.Violated {
+				caught++
+			}
+			if c.diverged {
+				diverged++
+				if report.Verdict != qtree.Violated {
+					t.Errorf("%s, seed %d: the state machines diverged, yet %+v", version.name, seed, report)
 				}
 			}
-		})
-		if report.Verdict == qtree.Violated {
-			caught++
 		}
-		if c.diverged {
-			diverged++
-			if report.Verdict != qtree.Violated {
-				t.Errorf("seed %d: the state machines diverged, yet %+v", seed, report)
-			}
+		t.Logf("%s: %d runs, %d diverged, %d caught", version.name, runs, diverged, caught)
+		if diverged == 0 {
+			t.Errorf("%s: no run diverged, so the test shows nothing", version.name)
 		}
-	}
-	t.Logf("%d runs, %d diverged, %d caught", runCount(), diverged, caught)
-	if diverged == 0 {
-		t.Error("no run diverged, so the test shows nothing")
 	}
 }
 
-type recorder struct {
-	ops  []qtree.Op
-	lost uint64
+func expectOps(t *testing.T, seen *Recorder, want ...qtree.Op) {
+	t.Helper()
+	if got := seen.Ops(); !reflect.DeepEqual(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
 }
 
-func (r *recorder) NoteLost(events uint64) { r.lost += events }
+func TestAWriteInFlightPromisesNothing(t *testing.T) {
+	for _, version := range versions[2:] {
+		var seen Recorder
+		disk := raft.NewMemoryStorage()
+		Check(disk.Append([]raftpb.Entry{{Term: 2, Index: 1}}))
+		hook := version.watch(&seen, disk, 1)
+		expectOps(t, &seen, qtree.Add, qtree.Restart)
 
-func (r *recorder) Emit(events ...qtree.Event) bool {
-	for _, event := range events {
-		r.ops = append(r.ops, event.Op)
+		overwrite := raft.Ready{HardState: raftpb.HardState{Term: 3, Vote: 2}, Entries: []raftpb.Entry{{Term: 3, Index: 1}}}
+		hook.queued(overwrite)
+		hook.queued(raft.Ready{Entries: []raftpb.Entry{{Term: 3, Index: 2}}})
+		if parent := seen.Events[2].Parent; parent != At(3, 1) {
+			t.Errorf("the parent is %v, which only the disk still has", parent)
+		}
+		expectOps(t, &seen, qtree.Truncate, qtree.Add, qtree.Add)
+
+		hook.saved(overwrite)
+		if last := seen.Events[1].Parent; last != At(3, 1) {
+			t.Errorf("the vote shows %v, which is not on disk", last)
+		}
+		expectOps(t, &seen, qtree.Ack, qtree.VoteLast)
 	}
-	return true
+}
+
+func TestAnEntryLeftOutIsCaught(t *testing.T) {
+	entries := []raftpb.Entry{{Term: 2, Index: 1}, {Term: 2, Index: 2}, {Term: 2, Index: 3}}
+	report := watch(false, func(monitor *qtree.Monitor) {
+		producer := Must(monitor.NewProducer("n1"))
+		defer producer.Close()
+		hook := Must(etcdhook.Watch[raft.Ready](producer, raft.NewMemoryStorage(), etcdhook.Options{}))
+		hook.Ready(raft.Ready{Entries: entries, CommittedEntries: entries[:1]})
+		hook.Ready(raft.Ready{CommittedEntries: entries[2:]})
+	})
+	if len(report.Violations) != 1 || report.Violations[0].Rule != "apply-gap" {
+		t.Errorf("got %+v", report)
+	}
+}
+
+func TestOtherTypesAreRefused(t *testing.T) {
+	var seen Recorder
+	storage := raft.NewMemoryStorage()
+	if _, err := etcdhook.Watch[raft.Status](&seen, storage, etcdhook.Options{}); !strings.Contains(err.Error(), "Entries") {
+		t.Error(err)
+	}
+	if _, err := etcdhook.Watch[ready37](&seen, storage, etcdhook.Options{}); !strings.Contains(err.Error(), "no Storage") {
+		t.Error(err)
+	}
+	hook := Must(etcdhook.Watch[ready36](&seen, storage, etcdhook.Options{}))
+	for _, other := range []any{nil, 7, message36{}, (*message36)(nil), raftpb.Message{Type: msgStorageAppend}} {
+		hook.Stored(other)
+	}
+	if seen.Lost != 5 {
+		t.Errorf("%d lost, want 5", seen.Lost)
+	}
 }
 
 func observerOfOldEntries(emitter Emitter) *Observer {
 	storage := raft.NewMemoryStorage()
-	must(storage.Append([]raftpb.Entry{{Term: 2, Index: 1}, {Term: 2, Index: 2}}))
+	Check(storage.Append([]raftpb.Entry{{Term: 2, Index: 1}, {Term: 2, Index: 2}}))
 	observer, err := NewObserver(emitter, 0, storage)
-	must(err)
+	Check(err)
 	return observer
 }
 
 func TestOldEntryIsACommitOnlyFromAStandingLeader(t *testing.T) {
-	var seen recorder
+	var seen Recorder
 	observer := observerOfOldEntries(&seen)
 	observer.Ready(raft.Ready{
 		SoftState: &raft.SoftState{RaftState: raft.StateLeader},
 		HardState: raftpb.HardState{Term: 4, Commit: 1},
 	})
 	observer.Ready(raft.Ready{HardState: raftpb.HardState{Term: 4, Commit: 2}})
-	want := []qtree.Op{qtree.Add, qtree.Add, qtree.Lead, qtree.Apply, qtree.Commit}
-	if !reflect.DeepEqual(seen.ops, want) {
-		t.Errorf("got %v, want %v", seen.ops, want)
-	}
+	expectOps(t, &seen, qtree.Add, qtree.Add, qtree.Lead, qtree.Apply, qtree.Commit)
 }
 
 func TestEntryMissingFromStorageIsALoss(t *testing.T) {
-	var seen recorder
+	var seen Recorder
 	observerOfOldEntries(&seen).Ready(raft.Ready{HardState: raftpb.HardState{Term: 2, Commit: 3}})
-	if seen.lost != 1 {
-		t.Errorf("%d lost, want 1", seen.lost)
+	if seen.Lost != 1 {
+		t.Errorf("%d lost, want 1", seen.Lost)
 	}
 }
 
 func TestBatchCostsOneCgoCall(t *testing.T) {
 	watch(false, func(monitor *qtree.Monitor) {
 		producer, err := monitor.NewProducer("n1")
-		must(err)
+		Check(err)
 		defer producer.Close()
 		observer := observerOfOldEntries(producer)
 		entries := []raftpb.Entry{{Term: 2, Index: 1}, {Term: 2, Index: 2}}

@@ -1,0 +1,142 @@
+package adapter
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"qtree/event"
+)
+
+// scribe writes an event as: op, instance, round, "<" parent, "=" value.
+type scribe struct {
+	t       *testing.T
+	lines   []string
+	indexed bool
+}
+
+var names = map[event.Op]string{
+	event.Add: "add", event.Commit: "commit", event.Apply: "apply", event.Base: "base", event.Lead: "lead",
+	event.State: "state", event.Snapshot: "snapshot", event.Vote: "vote", event.Ack: "ack",
+	event.Restart: "restart", event.Truncate: "truncate", event.Reset: "reset",
+	event.ApplyAfter: "apply-after", event.VoteLast: "vote-last",
+}
+
+func (s *scribe) NoteLost(uint64) {}
+
+func (s *scribe) Emit(events ...event.Event) bool {
+	for _, e := range events {
+		if e.Group != 9 || e.Indexed != s.indexed {
+			s.t.Errorf("wrong group or mark: %+v", e)
+		}
+		line := fmt.Sprint(names[e.Op], " ", e.Instance, " ", e.Round)
+		if e.Parent != root {
+			line += fmt.Sprint("<", e.Parent)
+		}
+		if e.HasValue {
+			line += fmt.Sprint("=", e.Value)
+		}
+		s.lines = append(s.lines, line)
+	}
+	return true
+}
+
+func (s *scribe) expect(lines ...string) {
+	s.t.Helper()
+	if got, want := strings.Join(s.lines, "\n"), strings.Join(lines, "\n"); got != want {
+		s.t.Errorf("got\n%s\nwant\n%s", got, want)
+	}
+	s.lines = nil
+}
+
+func TestRaft(t *testing.T) {
+	s := &scribe{t: t, indexed: true}
+	raft := NewRaft(s, 9)
+	raft.StartedAfter(1, 4)
+	raft.Elected(2)
+	raft.Appended(2, 5, 1, 7)
+	raft.Committed(2, 5)
+	s.expect("base 0 {1 4}", "lead 0 {2 0}", "add 0 {2 5}<{1 4}=7", "commit 0 {2 5}")
+	raft.FollowerCommitted(2, 2, 5)
+	raft.FollowerCommitted(3, 2, 5)
+	raft.Acknowledged(2, 2, 5, 8)
+	raft.Acknowledged(3, 2, 5, 8)
+	s.expect("commit 0 {2 5}", "apply 0 {2 5}", "ack 0 {2 5}=8")
+	raft.AppliedAfter(2, 5, 1, 4, 7)
+	raft.StateHashed(2, 5, 6)
+	raft.InstalledSnapshot(2, 5, 6)
+	s.expect("apply-after 0 {2 5}<{1 4}=7", "state 0 {2 5}=6", "snapshot 0 {2 5}=6")
+	raft.Voted(3, 1)
+	raft.VotedWithLast(3, 1, 2, 5)
+	raft.Restarted(2, 5, 8)
+	raft.Truncated(2, 6)
+	raft.Reset()
+	s.expect("vote 0 {3 0}=1", "vote-last 0 {3 0}<{2 5}=1", "restart 0 {2 5}=8", "truncate 0 {2 6}", "reset 0 {0 0}")
+}
+
+func TestPaxos(t *testing.T) {
+	s := &scribe{t: t}
+	paxos := NewFastPaxos(s, 9)
+	paxos.StartedAfter(3)
+	paxos.Elected(Ballot{1, 2})
+	paxos.SawProposal(4, Ballot{1, 2}, 7)
+	s.expect(fmt.Sprint("base 3 ", event.LastRound), "lead 0 {2 2}", fmt.Sprint("add 4 {2 2}<", event.UnknownParent, "=7"))
+	paxos.Proposed(4, Ballot{1, 2}, 7, Ballot{})
+	paxos.Recovered(4, Ballot{1, 2}, 7)
+	paxos.FastChosen(4, Ballot{}, 7)
+	s.expect("add 4 {2 2}<{1 0}=7", "add 4 {2 2}=7", "add 4 {1 0}=7", "commit 4 {1 0}=7")
+	paxos.Learned(4, 7)
+	paxos.StateHashed(4, 6)
+	paxos.InstalledSnapshot(4)
+	s.expect("apply 4 {0 0}=7", "state 4 {0 0}=6", "snapshot 4 {0 0}")
+}
+
+func TestPBFT(t *testing.T) {
+	s := &scribe{t: t}
+	pbft := NewPBFT(s, 9)
+	pbft.SentPrepare(4, 1, 7)
+	pbft.Prepared(4, 1, 7, 0)
+	pbft.SentCommit(4, 1, 7)
+	pbft.Committed(4, 1)
+	pbft.Executed(4, 7)
+	s.expect("vote 4 {2 1}=7", "add 4 {2 0}<{1 0}=7", "vote 4 {2 2}=7", "commit 4 {2 0}", "apply 4 {0 0}=7")
+}
+
+func TestTendermint(t *testing.T) {
+	s := &scribe{t: t}
+	tendermint := NewTendermint(s, 9)
+	for _, block := range []uint64{Nil, 7} {
+		tendermint.PrevoteQuorum(4, 0, block)
+		tendermint.PrecommitQuorum(4, 0, block)
+	}
+	tendermint.Prevoted(4, 0, 7)
+	tendermint.Precommitted(4, 0, 7)
+	tendermint.Finalized(4, 7)
+	s.expect("add 4 {1 0}=7", "commit 4 {1 0}=7", "vote 4 {1 1}=7", "vote 4 {1 2}=7", "apply 4 {0 0}=7")
+}
+
+func TestHotStuff(t *testing.T) {
+	s := &scribe{t: t}
+	hotstuff := NewHotStuff(s, 9)
+	hotstuff.Certified(0, NoView, 7)
+	hotstuff.Certified(2, 0, 8)
+	hotstuff.Voted(2, 8, 1)
+	hotstuff.Committed(2)
+	hotstuff.ExecutedAfter(2, 0)
+	s.expect("add 0 {1 0}=7", "add 0 {3 0}<{1 0}=8", "vote 0 {3 1}=8", "commit 0 {3 0}", "apply-after 0 {3 0}<{1 0}")
+}
+
+func TestZab(t *testing.T) {
+	const inherited, opening, first = 1<<32 | 5, 2 << 32, 2<<32 | 1
+	s := &scribe{t: t}
+	zab := NewZab(s, 9)
+	zab.Established(2, inherited)
+	zab.Proposed(first, inherited, 7)
+	s.expect("lead 0 {2 0}", "base 0 {1 5}", "add 0 {2 1}<{1 5}=7")
+	for _, zxid := range []uint64{inherited, opening} {
+		zab.Committed(zxid)
+		zab.DeliveredAfter(first, zxid)
+		zab.InstalledSnapshot(zxid)
+	}
+	s.expect("commit 0 {1 5}", "apply-after 0 {2 1}<{1 5}", "snapshot 0 {1 5}", "apply 0 {2 1}", "base 0 {2 0}")
+}

@@ -1,0 +1,90 @@
+package adapter
+
+import "qtree/event"
+
+// Raft reports the protocol "raft". Except in Elected and the votes, `term` is the term stored in
+// the entry, not the replica's current term.
+type Raft struct{ group }
+
+// NewRaft reports one group to the emitter.
+func NewRaft(emitter event.Emitter, id uint64) *Raft {
+	return &Raft{group{emitter: emitter, id: id, indexed: true}}
+}
+
+// StartedAfter says that entries up to this one come from bootstrap, or predate the monitor.
+func (r *Raft) StartedAfter(term, index uint64) { r.emit(event.Base, 0, round(term, index)) }
+
+// Elected says that this replica won the election.
+func (r *Raft) Elected(term uint64) { r.emit(event.Lead, 0, round(term, 0)) }
+
+// Appended says that an entry went into the log, no-ops and configuration changes included. A leader
+// must report it and followers may. previousTerm is 0 for the first entry.
+func (r *Raft) Appended(term, index, previousTerm uint64, digest ...uint64) {
+	parent := root
+	if index != 0 {
+		parent = round(previousTerm, index-1)
+	}
+	r.emitPair(event.Add, 0, round(term, index), parent, digest...)
+}
+
+// Committed says that a leader moved its commit index to this entry. Report that one entry, whatever
+// its term, and none of those that the index passed over.
+func (r *Raft) Committed(term, index uint64, digest ...uint64) {
+	r.emit(event.Commit, 0, round(term, index), digest...)
+}
+
+// FollowerCommitted says that a follower did so, on the word of the leader of currentTerm.
+func (r *Raft) FollowerCommitted(currentTerm, term, index uint64, digest ...uint64) {
+	if term == currentTerm {
+		r.Committed(term, index, digest...)
+	} else { // An older entry may be committed only as an ancestor, and terms in between may lack it.
+		r.Applied(term, index, digest...)
+	}
+}
+
+// Applied says that the state machine executed this entry.
+func (r *Raft) Applied(term, index uint64, digest ...uint64) {
+	r.emit(event.Apply, 0, round(term, index), digest...)
+}
+
+// AppliedAfter also says at which entry the state machine stood: 0, 0 if it was empty. Entries that
+// need no execution count.
+func (r *Raft) AppliedAfter(term, index, afterTerm, afterIndex uint64, digest ...uint64) {
+	r.emitPair(event.ApplyAfter, 0, round(term, index), round(afterTerm, afterIndex), digest...)
+}
+
+// StateHashed gives the digest of the state machine after this entry.
+func (r *Raft) StateHashed(term, index, digest uint64) {
+	r.emit(event.State, 0, round(term, index), digest)
+}
+
+// InstalledSnapshot says that this replica installed a snapshot that ends with this entry.
+func (r *Raft) InstalledSnapshot(term, index uint64, stateDigest ...uint64) {
+	r.emit(event.Snapshot, 0, round(term, index), stateDigest...)
+}
+
+// Voted says that this replica granted its vote, or voted for itself. Never report a pre-vote.
+func (r *Raft) Voted(term, candidate uint64) { r.emit(event.Vote, 0, round(term, 0), candidate) }
+
+// VotedWithLast also says where its log ends: at its snapshot if the log is empty, or else at 0, 0.
+func (r *Raft) VotedWithLast(term, candidate, lastTerm, lastIndex uint64) {
+	r.emitPair(event.VoteLast, 0, round(term, 0), round(lastTerm, lastIndex), candidate)
+}
+
+// Acknowledged says that this replica tells the leader of currentTerm that its log is durable up to
+// this entry. A leader calls it once its own write returns. life grows at each start: a stored
+// counter, or a clock that never steps back.
+func (r *Raft) Acknowledged(currentTerm, term, index, life uint64) {
+	if term == currentTerm { // A leader of a term in between may lawfully overwrite an older entry.
+		r.emit(event.Ack, 0, round(term, index), life)
+	}
+}
+
+// Restarted says that this replica came up, with a log that ends as for VotedWithLast.
+func (r *Raft) Restarted(lastTerm, lastIndex, life uint64) {
+	r.emit(event.Restart, 0, round(lastTerm, lastIndex), life)
+}
+
+// Truncated says that this replica removed this entry and those after it. Compaction and snapshots
+// do not count.
+func (r *Raft) Truncated(term, index uint64) { r.emit(event.Truncate, 0, round(term, index)) }

@@ -1,0 +1,87 @@
+package ring
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+const (
+	directory = "/dev/shm/"
+
+	ringSuffix  = ".ring"
+	noteSuffix  = ".reset"
+	draftSuffix = ".new"
+)
+
+// files are those of one --shm NAME: qtree.NAME.0123456789abcdef and a suffix.
+type files struct {
+	prefix string
+	mode   os.FileMode
+}
+
+func filesOf(name string, mode os.FileMode) (files, error) {
+	name = strings.TrimPrefix(name, "/") // As shm_open writes names.
+	if !regexp.MustCompile(`^[A-Za-z0-9._-]{1,128}$`).MatchString(name) {
+		return files{}, errors.New("a shared-memory name has 1 to 128 letters, digits, '.', '_' and '-'")
+	}
+	return files{directory + "qtree." + name + ".", mode}, nil
+}
+
+func (f files) path(id uint64, suffix string) string {
+	return fmt.Sprintf("%s%016x%s", f.prefix, id, suffix)
+}
+
+// list gives the ids of the files with this suffix, lowest first.
+func (f files) list(suffix string) (ids []uint64, err error) {
+	entries, err := os.ReadDir(directory)
+	for _, entry := range entries {
+		path := directory + entry.Name()
+		id, _ := strconv.ParseUint(strings.TrimSuffix(strings.TrimPrefix(path, f.prefix), suffix), 16, 64)
+		if id != 0 && path == f.path(id, suffix) {
+			ids = append(ids, id)
+		}
+	}
+	return ids, err
+}
+
+// create gives a file its name only when it is whole and locked, so a sidecar never sees half of one.
+func (f files) create(
+	suffix string, newID func() (uint64, error), sizeBytes int, fill func(memory []byte),
+) (*mappedFile, error) {
+	for {
+		id, err := newID()
+		if err != nil {
+			return nil, err
+		}
+		draft := f.path(id, draftSuffix)
+		file, err := createDraft(draft, sizeBytes, f.mode)
+		if errors.Is(err, errDraftTaken) {
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		fill(file.memory)
+		if err := os.Rename(draft, f.path(id, suffix)); err != nil {
+			_ = os.Remove(draft) // Or else the sidecar will.
+			file.close()
+			return nil, err
+		}
+		return file, nil
+	}
+}
+
+// Until a draft is locked, a sidecar may take it for a dead producer's and remove it.
+var errDraftTaken = errors.New("a sidecar removed the draft")
+
+func randomID() (id uint64, err error) {
+	for id == 0 && err == nil {
+		_, err = rand.Read(bytesOf(&id))
+	}
+	return id, err
+}

@@ -1,0 +1,142 @@
+package ring
+
+import (
+	"unsafe"
+
+	"qtree/event"
+)
+
+// Version 2 of a ring, as src/shm/layout.h defines it:
+//
+//	header | slot[capacityEvents] | nameHeader | the source's name
+
+const (
+	ringMagic   = "QTREERNG"
+	ringVersion = 2
+
+	maxCapacityEvents = 1 << 24
+	maxNamesBytes     = 8 << 20
+	maxCount          = 1 << 60
+
+	// How far ahead the producer fetches slots, which are in the sidecar's cache.
+	prefetchSlots = 16
+)
+
+// The bytes of a file that its users lock.
+const (
+	producerRole = iota
+	sidecarRole
+)
+
+// A ring stores 1 + the place of its protocol here.
+var protocols = []string{
+	"paxos", "multi-paxos", "cheap-paxos", "stoppable-paxos", "flexible-paxos", "pbft", "fast-paxos",
+	"tendermint", "raft", "hotstuff", "chained-hotstuff", "zab",
+}
+
+type identity struct {
+	magic          [8]byte
+	version        uint32
+	protocol       uint32
+	capacityEvents uint64
+	namesBytes     uint64
+}
+
+type header struct {
+	identity identity
+	checksum uint64
+	_        [88]byte
+
+	// Written by the producer.
+	published  uint64
+	lost       uint64
+	partial    uint64
+	closedAt   uint64
+	lostResets uint64
+	_          [88]byte
+
+	// Written by the sidecar.
+	released uint64
+	_        [120]byte
+}
+
+type nameHeader struct {
+	sizeBytes, checksum uint32
+}
+
+type slot struct {
+	group, instance uint64
+	round, parent   event.Round
+	value           uint64
+	tag             uint64 // From the low end: op (3 bits), has_value (1), source (20), checksum (40).
+}
+
+const (
+	headerBytes     = 384
+	slotBytes       = 64
+	nameHeaderBytes = 8
+)
+
+// These fail to compile if a struct is laid out otherwise.
+var (
+	_ [headerBytes]byte = [unsafe.Sizeof(header{})]byte{}
+	_ [128]byte         = [unsafe.Offsetof(header{}.published)]byte{}
+	_ [256]byte         = [unsafe.Offsetof(header{}.released)]byte{}
+	_ [slotBytes]byte   = [unsafe.Sizeof(slot{})]byte{}
+)
+
+// How a slot says more than its fields have names for: see <qtree/event.h>.
+const (
+	taggedOp       = 6
+	pairedOp       = 7
+	kindTag        = 0x6b696e64
+	snapshotKind   = 6
+	pairedVoteBit  = 1 << 61
+	pairedApplyBit = 1 << 62
+	indexedBit     = 1 << 63
+	sealMajor      = 0xc3a941f75be2086d
+	sealMinor      = 0x7e15b8d429c6f03a
+	hasValueBit    = 1 << 3
+	tagFields      = 1<<24 - 1
+)
+
+// fill stores e as the ring's event with this number, which tells it from one of an earlier lap.
+func (s *slot) fill(e *event.Event, number uint64) {
+	instance, parent, fields := e.Instance, event.Round{}, uint64(e.Op)
+	switch e.Op {
+	case event.Add:
+		parent = e.Parent
+	case event.Commit, event.Apply, event.Base, event.Lead, event.State:
+	case event.Snapshot, event.Vote, event.Ack, event.Restart, event.Truncate:
+		parent = event.Round{Major: kindTag, Minor: snapshotKind + uint64(e.Op-event.Snapshot)}
+		fields = taggedOp
+	case event.ApplyAfter:
+		instance, parent, fields = instance|pairedApplyBit, e.Parent, pairedOp
+	case event.VoteLast:
+		instance, parent, fields = instance|pairedVoteBit, e.Parent, pairedOp
+	default:
+		fields = taggedOp // With no tag, so the checker refuses it.
+	}
+	if e.Indexed {
+		if event.Commit <= e.Op && e.Op <= event.State {
+			parent = event.Round{Major: sealMajor, Minor: sealMinor}
+		} else {
+			instance |= indexedBit
+		}
+	}
+	var value uint64
+	if e.HasValue {
+		value, fields = e.Value, fields|hasValueBit
+	}
+	// From the event, not the slot: a stray write must not get a sound checksum.
+	group, round := e.Group, e.Round
+	sum := group + instance + round.Major + round.Minor + parent.Major + parent.Minor + value + fields + ^number
+	s.group, s.instance, s.round, s.parent, s.value = group, instance, round, parent, value
+	s.tag = sum*0x9e3779b97f4a7c15&^tagFields | fields
+}
+
+func bytesOf[T any](record *T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(record)), unsafe.Sizeof(*record))
+}
+
+func headerOf(memory []byte) *header { return (*header)(unsafe.Pointer(&memory[0])) }

@@ -1,0 +1,240 @@
+// Package ring sends events to a sidecar (`qtree monitor --shm NAME`) through shared memory, with no
+// cgo.
+//
+//	producer, err := ring.Open(ring.Options{Name: "orders", Source: "n1", Protocol: "raft"})
+//	raft := adapter.NewRaft(producer, group)
+//	raft.Committed(term, index)
+//
+// Either side may start first, and either may crash: what Emit has accepted outlives this process.
+// It compiles everywhere, and Open fails on anything but little-endian Linux.
+package ring
+
+import (
+	"errors"
+	"fmt"
+	"math/bits"
+	"os"
+	"strings"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"qtree/event"
+)
+
+// Options are those of <qtree/ring.h>. A zero field takes its default.
+type Options struct {
+	Name     string // Required: the sidecar's --shm.
+	Source   string // The replica's name. Producers with equal names are one source.
+	Protocol string // If set, a sidecar that checks by other rules refuses the ring.
+
+	// CapacityEvents is 65,536, at 64 bytes each. It is rounded up to a power of two, at most 2^24.
+	CapacityEvents uint
+
+	// WhenFull is event.Drop. With event.Wait, Emit waits for as long as a sidecar holds the ring, and
+	// for Patience (one second) for one to arrive. After that it drops until a sidecar reads again.
+	WhenFull event.WhenFull
+	Patience time.Duration
+
+	// Mode is 0600, whatever the umask. The sidecar needs to read and write the ring.
+	Mode os.FileMode
+}
+
+// Producer is one ring. Two goroutines must not use it at once. If the process ends without closing
+// it, the run counts as partial.
+type Producer struct {
+	header *header // Nil once closed.
+	slots  []slot
+	next   uint64
+	limit  uint64 // Cached, so that the sidecar's cache line is read about once a lap.
+
+	options    Options
+	files      files
+	file       *mappedFile
+	gaveUp     bool // No sidecar came, so there is no waiting until one makes room.
+	lost       uint64
+	lostResets uint64
+}
+
+// Open reserves all of a ring's memory. It fails if it cannot, as when /dev/shm is full.
+func Open(options Options) (*Producer, error) {
+	p := &Producer{options: options.withDefaults()}
+	if err := p.open(); err != nil {
+		return nil, fmt.Errorf("qtree: %w", err)
+	}
+	return p, nil
+}
+
+func (p *Producer) open() error {
+	identity, err := p.options.identity()
+	if err != nil {
+		return err
+	}
+	if p.files, err = filesOf(p.options.Name, p.options.Mode); err != nil {
+		return err
+	}
+	source := []byte(p.options.Source)
+	namesAt := headerBytes + identity.capacityEvents*slotBytes
+	p.file, err = p.files.create(ringSuffix, randomID, int(namesAt+identity.namesBytes), func(memory []byte) {
+		*headerOf(memory) = header{identity: identity, checksum: event.Digest(bytesOf(&identity))}
+		copy(memory[namesAt:], bytesOf(&nameHeader{uint32(len(source)), uint32(event.Digest(source))}))
+		copy(memory[namesAt+nameHeaderBytes:], source)
+	})
+	if err != nil {
+		return err
+	}
+	p.header = headerOf(p.file.memory)
+	p.slots = unsafe.Slice((*slot)(unsafe.Pointer(&p.file.memory[headerBytes])), identity.capacityEvents)
+	p.limit = identity.capacityEvents
+	return nil
+}
+
+// Emit takes no lock, does not allocate, and makes no system call, unless it waits or the event is a
+// reset. Report a step before sending the message that it stands for. False means that an event was
+// dropped and counted.
+func (p *Producer) Emit(events ...event.Event) bool {
+	all := true
+	for i := range events {
+		switch e := &events[i]; {
+		case e.Op == event.Reset:
+			all = p.reset(e) && all
+		case p.next != p.limit || p.awaitRoom():
+			mask := uint64(len(p.slots) - 1)
+			p.slots[p.next&mask].fill(e, p.next)
+			p.next++
+			// Pairs with the sidecar's acquire of `published`: the slot is whole.
+			publish(&p.header.published, p.next, &p.slots[(p.next+prefetchSlots)&mask])
+		default:
+			p.NoteLost(1)
+			all = false
+		}
+	}
+	return all
+}
+
+// NoteLost counts events that went missing on the way here, so that the run cannot be safe.
+func (p *Producer) NoteLost(events uint64) {
+	if events > maxCount-p.lost {
+		events = maxCount - p.lost
+	}
+	p.lost += events
+	if p.header != nil {
+		atomic.StoreUint64(&p.header.lost, p.lost)
+	}
+}
+
+// Lost is the number of events dropped or noted as lost so far.
+func (p *Producer) Lost() uint64 { return p.lost }
+
+// MarkPartial withdraws the sidecar's --complete, for an input that may have been cut short.
+func (p *Producer) MarkPartial() {
+	if p.header != nil {
+		atomic.StoreUint64(&p.header.partial, 1)
+	}
+}
+
+// Close ends the ring. What it holds is still checked, and later events are dropped.
+func (p *Producer) Close() {
+	if p.header == nil {
+		return
+	}
+	// Pairs with the sidecar's acquire of `closed_at`: the rest is final.
+	atomic.StoreUint64(&p.header.closedAt, p.next+1)
+	p.header, p.slots, p.limit = nil, nil, p.next
+	p.file.close()
+}
+
+func (p *Producer) hasRoom() bool {
+	// Pairs with the sidecar's release of `released`: those slots have been copied out.
+	released := atomic.LoadUint64(&p.header.released)
+	if capacity := uint64(len(p.slots)); p.next-released < capacity { // Else it is full, or corrupt.
+		p.limit, p.gaveUp = released+capacity, false
+	}
+	return p.next != p.limit
+}
+
+func (p *Producer) awaitRoom() bool {
+	if p.header == nil {
+		return false
+	}
+	if room := p.hasRoom(); room || p.options.WhenFull == event.Drop || p.gaveUp {
+		return room
+	}
+	const longestNap = 2 * time.Millisecond
+	lastSeen := time.Now()
+	for nap := 20 * time.Microsecond; !p.hasRoom(); time.Sleep(nap) {
+		if p.file.lockedByOther(sidecarRole) {
+			lastSeen = time.Now()
+		} else if time.Since(lastSeen) >= p.options.Patience {
+			p.gaveUp = true
+			return false
+		}
+		if nap < longestNap {
+			nap *= 2
+		}
+	}
+	return true
+}
+
+// A reset takes no slot. It goes in a note, which gives its place in every ring.
+func (p *Producer) reset(e *event.Event) bool {
+	if p.header == nil {
+		p.NoteLost(1)
+		return false
+	}
+	instance := e.Instance
+	if e.Indexed {
+		instance |= indexedBit
+	}
+	if p.files.leaveNote(e.Group, instance, p.options.Source) != nil {
+		p.lostResets++
+		atomic.StoreUint64(&p.header.lostResets, p.lostResets)
+		p.NoteLost(1)
+		return false
+	}
+	return true
+}
+
+func (o Options) withDefaults() Options {
+	setDefault(&o.CapacityEvents, 65536)
+	setDefault(&o.WhenFull, event.Drop)
+	setDefault(&o.Patience, time.Second)
+	setDefault(&o.Mode, 0o600)
+	return o
+}
+
+func setDefault[T comparable](option *T, value T) {
+	var zero T
+	if *option == zero {
+		*option = value
+	}
+}
+
+func (o Options) identity() (identity, error) {
+	id := identity{
+		version:        ringVersion,
+		capacityEvents: 1 << bits.Len(o.CapacityEvents-1),
+		namesBytes:     nameHeaderBytes + uint64(len(o.Source)),
+	}
+	copy(id.magic[:], ringMagic)
+	for i, name := range protocols {
+		if name == o.Protocol {
+			id.protocol = uint32(i + 1)
+		}
+	}
+	switch {
+	case bytesOf(&id.version)[0] != ringVersion:
+		return id, errors.New("a ring needs a little-endian processor")
+	case o.Protocol != "" && id.protocol == 0:
+		return id, fmt.Errorf("unknown protocol %q; use one of %s", o.Protocol, strings.Join(protocols, ", "))
+	case o.CapacityEvents > maxCapacityEvents:
+		return id, fmt.Errorf("a ring holds from 1 to %d events", maxCapacityEvents)
+	case id.namesBytes > maxNamesBytes:
+		return id, errors.New("a source's name must be shorter than 8 MiB")
+	case o.WhenFull != event.Drop && o.WhenFull != event.Wait:
+		return id, errors.New("WhenFull must be 0, event.Drop or event.Wait")
+	case o.Mode > os.ModePerm:
+		return id, errors.New("a ring's mode is at most 0777")
+	}
+	return id, nil
+}
