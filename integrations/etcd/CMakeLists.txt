@@ -11,7 +11,7 @@ endif()
 find_package(simdjson REQUIRED)
 
 qtree_library(qtree_etcd member_history.cc state_trace.cc state_trace_input.cc wal_input.cc
-              wal_reader.cc wal_record.cc)
+              wal_record.cc)
 target_include_directories(qtree_etcd SYSTEM PUBLIC ${QTREE_PROTOZERO_DIR})
-qtree_uses(qtree_etcd qtree_formats)
+qtree_uses(qtree_etcd qtree_members)
 target_link_libraries(qtree_etcd PRIVATE simdjson::simdjson ${QTREE_ISAL})

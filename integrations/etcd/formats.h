@@ -14,11 +14,6 @@ formats::Format WalFormat();
 // "etcd-trace": the state traces that etcd-io/raft writes for TLA+ validation.
 formats::Format StateTraceFormat();
 
-inline void RequireRaft(const formats::Feed& feed) {
-  if (feed.protocol() != Protocol::kRaft)
-    throw feed.Error(0, "etcd runs raft; leave out --protocol");
-}
-
 }  // namespace qtree::etcd
 
 #endif  // QTREE_INTEGRATIONS_ETCD_FORMATS_H_

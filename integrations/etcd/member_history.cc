@@ -3,20 +3,20 @@
 #include <variant>
 
 namespace qtree::etcd {
-namespace {
-
-// Each founding member makes up these entries for itself. The first election is for term 2.
-constexpr std::uint64_t kBootstrapTerm = 1;
-
-}  // namespace
 
 void MemberHistory::Read(const Record& record) {
   if (const auto* entry = std::get_if<Entry>(&record)) {
     if (after_hard_state_ || held_entries_.size() == kMaxHeldEntries) ReleaseHeld();
-    ReadEntry(*entry);
+    if (entry->forced) {
+      ReadForcedEntry(*entry);
+    } else {
+      if (after_hard_state_) AcknowledgeSaved();
+      ReadEntry(*entry);
+    }
     after_hard_state_ = false;
   } else if (const auto* state = std::get_if<HardState>(&record)) {
-    ReadHardState(*state);
+    ReadCommit(*state);
+    ReadVote(*state);
     after_hard_state_ = true;
   } else if (const auto* snapshot = std::get_if<Snapshot>(&record)) {
     ReadSnapshot(*snapshot);
@@ -29,9 +29,12 @@ void MemberHistory::ReadEntry(const Entry& entry) {
   received_.reset();
 
   const std::optional<std::uint64_t> previous_term = terms_.At(previous_index);
-  const std::uint64_t last_index = terms_.last_index();
-  const bool gap = first_index_ != 0 && last_index != 0 && previous_index > last_index;
-  if (first_index_ == 0) first_index_ = entry.index;
+  const std::uint64_t last_index = terms_.last().minor;
+  const bool gap = has_entries_ && last_index != 0 && previous_index > last_index;
+  has_entries_ = true;
+  if (const std::optional<Round> displaced = terms_.DisplacedBy(entry.term, entry.index)) {
+    raft_.Truncated(displaced->major, displaced->minor);
+  }
   terms_.Append(entry.term, entry.index);
 
   if (entry.term == kBootstrapTerm) {
@@ -43,14 +46,51 @@ void MemberHistory::ReadEntry(const Entry& entry) {
   }
 }
 
-void MemberHistory::ReadHardState(const HardState& state) {
+// Forced entries take the term and the places of the entries that the survivor discards. As a base,
+// they contradict nothing in its WAL or in those of the members that join it, in any order.
+void MemberHistory::ReadForcedEntry(const Entry& entry) {
+  ReleaseHeld();
+  // Members that join later get these entries too, but from the leader of a later term.
+  const bool is_survivor = entry.term == term_;
+  const bool continues =
+      terms_.last() == Round{entry.term, forced_index_} && entry.index == forced_index_ + 1;
+  if (may_reset_ && is_survivor && !continues) raft_.Reset();
+  received_.reset();
+  forced_index_ = entry.index;
+  terms_.Append(entry.term, entry.index);
+  raft_.StartedAfter(entry.term, entry.index);
+}
+
+// etcd writes entries, then the hard state, and syncs. So an entry after a hard state shows that
+// everything before it is durable. A WAL does not mark restarts, so there is only one life.
+void MemberHistory::AcknowledgeSaved() {
+  const Round last = terms_.last();
+  if (last == acknowledged_ || last.minor <= forced_index_ || last.major == kBootstrapTerm) return;
+  acknowledged_ = last;
+  raft_.Acknowledged(term_, last.major, last.minor, /*life=*/0);
+}
+
+void MemberHistory::ReadVote(const HardState& state) {
+  const bool is_new = state.term != term_ || state.vote != vote_;
+  term_ = state.term;
+  vote_ = state.vote;
+  if (!is_new || vote_ == 0 || term_ <= kBootstrapTerm) return;
+  // The log may have grown since the vote, but cannot have lost a committed entry.
+  if (const Round last = terms_.last(); last != kRoot) {
+    raft_.Voted(term_, vote_, last.major, last.minor);
+  } else {
+    raft_.Voted(term_, vote_);
+  }
+}
+
+void MemberHistory::ReadCommit(const HardState& state) {
   if (state.commit <= commit_) return;  // Each new segment repeats it.
   if (after_hard_state_ || held_apply_) ReleaseHeld();
   commit_ = state.commit;
   if (received_ && received_->index <= commit_) InstallSnapshot();
 
   const std::optional<std::uint64_t> term = terms_.At(commit_);
-  if (!term || term == kBootstrapTerm) return;
+  if (!term || term == kBootstrapTerm || commit_ <= forced_index_) return;
   if (term == state.term) {
     raft_.FollowerCommitted(state.term, *term, commit_);
   } else {
@@ -72,8 +112,7 @@ void MemberHistory::ReadSnapshot(const Snapshot& snapshot) {
   if (held_apply_ && held_apply_->minor == snapshot.index) held_apply_.reset();
   ReleaseHeld();
 
-  raft_.StartedAfter(snapshot.term, snapshot.index);
-  raft_.Applied(snapshot.term, snapshot.index);
+  raft_.InstalledSnapshot(snapshot.term, snapshot.index);
   if (!built_on && snapshot.index >= commit_ && !terms_.StartsAfter(snapshot.index)) {
     received_ = snapshot;
   }

@@ -11,16 +11,18 @@
 #include <optional>
 #include <vector>
 
-#include "etcd/event_list.h"
-#include "etcd/log_terms.h"
 #include "etcd/wal_record.h"
+#include "members/event_list.h"
+#include "members/log_terms.h"
 #include "qtree/adapters/raft.h"
 
 namespace qtree::etcd {
 
 class MemberHistory {
  public:
-  explicit MemberHistory(EventList& out) : out_(out), raft_(out) {}
+  // `may_reset`: no other input's events are mixed with these, so a reset has a place among them.
+  MemberHistory(members::EventList& out, bool may_reset)
+      : out_(out), raft_(out), may_reset_(may_reset) {}
 
   void Read(const Record& record);
 
@@ -32,8 +34,8 @@ class MemberHistory {
   // Records are missing here.
   void Interrupt();
 
-  // Of the first entry in the WAL, or 0.
-  [[nodiscard]] std::uint64_t first_index() const { return first_index_; }
+  [[nodiscard]] Round last() const { return terms_.last(); }
+  [[nodiscard]] std::uint64_t commit_index() const { return commit_; }
 
  private:
   static constexpr std::size_t kMaxHeldEntries = 1024;
@@ -45,15 +47,22 @@ class MemberHistory {
   };
 
   void ReadEntry(const Entry& entry);
-  void ReadHardState(const HardState& state);
+  void ReadForcedEntry(const Entry& entry);
+  void ReadCommit(const HardState& state);
+  void ReadVote(const HardState& state);
   void ReadSnapshot(const Snapshot& snapshot);
   void InstallSnapshot();
+  void AcknowledgeSaved();
 
-  EventList& out_;
-  RaftAdapter<EventList> raft_;
-  LogTerms terms_;
-  std::uint64_t first_index_ = 0;
+  members::EventList& out_;
+  RaftAdapter<members::EventList> raft_;
+  bool may_reset_;
+  members::LogTerms terms_;
+  std::uint64_t term_ = 0;
+  std::uint64_t vote_ = 0;
   std::uint64_t commit_ = 0;
+  std::uint64_t forced_index_ = 0;  // Of the last forced entry.
+  Round acknowledged_ = kRoot;
 
   // A snapshot replaces the log only once a later record builds on it. After a crash in between,
   // etcd ignores it and goes on with the old log.
@@ -61,6 +70,7 @@ class MemberHistory {
 
   std::vector<HeldEntry> held_entries_;
   std::optional<Round> held_apply_;
+  bool has_entries_ = false;
   bool after_hard_state_ = false;
 };
 

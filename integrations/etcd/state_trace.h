@@ -11,7 +11,7 @@
 #include <optional>
 #include <string_view>
 
-#include "etcd/event_list.h"
+#include "members/event_list.h"
 #include "qtree/adapters/raft.h"
 
 namespace qtree::etcd {
@@ -31,7 +31,8 @@ using TermParents = std::map<std::uint64_t, Round>;
 
 class NodeHistory {
  public:
-  NodeHistory(EventList& out, TermParents& parents) : out_(out), raft_(out), parents_(parents) {}
+  NodeHistory(members::EventList& out, TermParents& parents)
+      : out_(out), raft_(out), parents_(parents) {}
 
   // How many adds Read would report.
   [[nodiscard]] std::uint64_t Growth(const Step& step) const;
@@ -43,8 +44,8 @@ class NodeHistory {
   void ReadLeaderProgress(const Step& step);
   [[nodiscard]] std::optional<std::uint64_t> TermAt(std::uint64_t index) const;
 
-  EventList& out_;
-  RaftAdapter<EventList> raft_;
+  members::EventList& out_;
+  RaftAdapter<members::EventList> raft_;
   TermParents& parents_;
 
   bool seen_ = false;

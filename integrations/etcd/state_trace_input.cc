@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 #include <simdjson.h>
 
+#include <charconv>
 #include <functional>
 #include <map>
 #include <memory>
@@ -8,10 +9,10 @@
 #include <string>
 #include <utility>
 
-#include "etcd/event_list.h"
 #include "etcd/formats.h"
 #include "etcd/state_trace.h"
 #include "io/text.h"
+#include "members/member_input.h"
 
 namespace qtree::etcd {
 namespace {
@@ -26,7 +27,7 @@ class StateTraceInput final : public formats::Input {
   }
 
   io::Flow Read(formats::Feed& feed) override {
-    RequireRaft(feed);
+    members::RequireProtocol(feed, "etcd", Protocol::kRaft);
     if (bytes_ == nullptr) throw feed.Error(0, "is a directory; for a WAL, use --input etcd-wal");
     const io::Flow flow = ReadLines(feed);
     events_.DeliverTo(feed);
@@ -91,6 +92,27 @@ class StateTraceInput final : public formats::Input {
     }
     events_.source = node.source;
     node.history.Read(step);
+    if (step.name == "ReceiveRequestVoteResponse") ReadVote(feed, event["msg"], id);
+  }
+
+  // A voter traces its vote before saving it, so only the candidate can tell that it was sent.
+  void ReadVote(formats::Feed& feed, Element message, std::string_view candidate) {
+    std::string_view type;
+    std::string_view voter;
+    std::uint64_t term = 0;
+    bool rejected = true;
+    if (message["type"].get(type) != simdjson::SUCCESS || type != "MsgVoteResp" ||
+        message["reject"].get(rejected) != simdjson::SUCCESS || rejected ||
+        message["from"].get(voter) != simdjson::SUCCESS || voter.empty() ||
+        message["term"].get(term) != simdjson::SUCCESS) {
+      return;
+    }
+    std::uint64_t number = 0;
+    const char* const end = candidate.data() + candidate.size();
+    const auto [stop, error] = std::from_chars(candidate.data(), end, number);
+    events_.source = feed.Source(voter, events_.line);
+    RaftAdapter(events_).Voted(term,
+                               stop == end && error == std::errc() ? number : Digest(candidate));
   }
 
   Step ParseStep(const formats::Feed& feed, Element event) const {
@@ -127,7 +149,7 @@ class StateTraceInput final : public formats::Input {
 
   std::unique_ptr<io::ByteStream> bytes_;
   simdjson::dom::parser parser_;
-  EventList events_;
+  members::EventList events_;
   TermParents parents_;
   std::map<std::string, Node, std::less<>> nodes_;
 };

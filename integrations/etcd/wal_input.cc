@@ -1,154 +1,160 @@
 #include <fmt/format.h>
 
-#include <chrono>
+#include <charconv>
+#include <cstddef>
+#include <filesystem>
 #include <memory>
 #include <optional>
-#include <thread>
+#include <set>
 #include <utility>
 #include <variant>
 
-#include "etcd/event_list.h"
 #include "etcd/formats.h"
 #include "etcd/member_history.h"
-#include "etcd/wal_reader.h"
+#include "etcd/wal_record.h"
+#include "members/member_input.h"
+#include "members/roster.h"
 
 namespace qtree::etcd {
 namespace {
 
 using formats::Feed;
-using io::Flow;
+using members::FileError;
 
-class WalInput final : public formats::Input {
- public:
-  // `first_cluster` is shared by the members of one run.
-  WalInput(formats::InputFile file, std::shared_ptr<std::optional<std::uint64_t>> first_cluster)
-      : file_(std::move(file)), first_cluster_(std::move(first_cluster)) {}
+constexpr members::System kEtcd = {
+    "etcd", Protocol::kRaft,
+    "no member/wal/*.wal here; give a member's --data-dir, or its --wal-dir"};
 
-  Flow FindProtocol(Feed& feed) override {
-    feed.Declare(Name(Protocol::kRaft), 0);
-    return Flow::kEnd;
+// A segment is named SEQUENCE-INDEX.wal, with sixteen hex digits each.
+std::optional<std::uint64_t> SequenceOf(std::string_view name) {
+  constexpr std::size_t kDigits = 16;
+  const auto parse = [&](std::size_t at, std::uint64_t& number) {
+    const char* end = name.data() + at + kDigits;
+    return std::from_chars(name.data() + at, end, number, 16).ptr == end;
+  };
+  std::uint64_t sequence = 0;
+  std::uint64_t index = 0;
+  const bool valid = name.size() == 2 * kDigits + 5 && name[kDigits] == '-' &&
+                     name.ends_with(".wal") && parse(0, sequence) && parse(kDigits + 1, index);
+  return valid ? std::optional(sequence) : std::nullopt;
+}
+
+// Given their directory, `member` or the data directory.
+members::LogFiles ListSegments(const std::filesystem::path& path) {
+  for (const std::filesystem::path& directory : {path / "member" / "wal", path / "wal"}) {
+    members::LogFiles segments = members::ListNumberedFiles(directory, SequenceOf);
+    if (!segments.empty()) return segments;
   }
+  return members::ListNumberedFiles(path, SequenceOf);
+}
 
-  Flow Read(Feed& feed) override {
-    try {
-      if (!reader_) Open(feed);
-      const Flow flow = ReadBatch(feed);
-      events_.DeliverTo(feed);
-      return flow;
-    } catch (const WalError& error) {
-      history_.ReleaseHeld();
-      events_.DeliverTo(feed);
-      throw feed.Error(0, error.what());
+// As `etcdctl member list` prints it.
+std::string MemberName(std::uint64_t id) { return fmt::format("{:x}", id); }
+
+// What the WALs of one run share.
+struct WalRun {
+  static constexpr std::size_t kMaxForcedOut = 1024;
+
+  void Finish() const {
+    roster.NoteLogsThatDoNotMeet();
+    for (const auto& [cluster, id] : forced_out) {
+      const members::Roster::Member* member = roster.Find(cluster, MemberName(id));
+      if (member == nullptr) continue;
+      member->feed->Note(
+          {"left-behind",
+           fmt::format("Member {} was left behind by --force-new-cluster, which may "
+                       "have dropped writes that it holds. For a firm verdict, check "
+                       "the old members and the new cluster apart.",
+                       member->name),
+           /*inconclusive=*/true});
     }
   }
 
-  [[nodiscard]] double fraction_read() const override {
-    return reader_ ? reader_->fraction_read() : 0;
-  }
+  members::Roster roster;
+  std::set<std::pair<std::uint64_t, std::uint64_t>> forced_out;  // A cluster and a member.
+};
+
+class WalInput final : public members::MemberInput {
+ public:
+  WalInput(const formats::InputFile& file, std::shared_ptr<WalRun> run)
+      : MemberInput(kEtcd, file), run_(std::move(run)) {}
 
  private:
-  using Clock = std::chrono::steady_clock;
-  using Status = WalReader::Status;
+  members::LogFiles ListFiles() override { return ListSegments(path()); }
 
-  // A followed member that writes nothing for this long is not in the middle of a step.
-  static constexpr std::chrono::seconds kQuiet{1};
-
-  void Open(Feed& feed) {
-    RequireRaft(feed);
-    reader_.emplace(FindWalDirectory(file_.path));
-    // The stored commit index lags, and members are read at different moments.
-    feed.MarkPartial();
+  members::Frame Decode(std::string_view bytes, std::uint64_t offset) override {
+    return decoder_.Decode(bytes, offset);
   }
 
-  Flow ReadBatch(Feed& feed) {
-    Record record;
-    for (std::size_t records = 0; records < formats::kBatchEvents; ++records) {
-      const Status status = reader_->Next(record);
-      if (status == Status::kRecord) {
-        Take(feed, record);
-      } else if (status == Status::kSkippedSegments) {
-        feed.Warn(0, fmt::format("segments are missing before {}", reader_->Where()));
-        history_.Interrupt();
-      } else if (records == 0) {
-        return AtEnd(feed, status);
-      } else {
-        break;
-      }
-    }
-    last_record_time_ = Clock::now();
-    return Flow::kMore;
+  void Begin(Feed& feed) override { history_.emplace(events(), /*may_reset=*/feed.is_alone()); }
+
+  void BeginFile(Feed& feed, std::uint64_t sequence) override {
+    const std::optional<std::uint64_t> previous = std::exchange(sequence_, sequence);
+    if (!previous || *previous + 1 == sequence) return;
+    feed.Warn(0, Here("segments are missing before this one"));
+    decoder_ = {};
+    history_->Interrupt();
   }
 
-  void Take(Feed& feed, const Record& record) {
-    ++events_.line;
+  void TakeRecord(Feed& feed) override {
+    const Record& record = decoder_.record();
     if (const auto* metadata = std::get_if<Metadata>(&record)) Identify(feed, *metadata);
-    if (!metadata_ && !std::holds_alternative<Checksum>(record)) {
-      throw WalError("the WAL does not begin by naming its member");
-    }
-    const bool had_entries = history_.first_index() != 0;
-    history_.Read(record);
-    if (!had_entries && history_.first_index() > 1) {
-      feed.Warn(0, fmt::format("this member's entries begin at index {}; those before were purged, "
-                               "or came as a snapshot",
-                               history_.first_index()));
-    }
+    if (std::holds_alternative<Checksum>(record)) return;
+    if (member_ == nullptr) throw FileError(Here("the WAL does not begin by naming its member"));
+    history_->Read(record);
+    if (const auto* entry = std::get_if<Entry>(&record)) NoteEntry(feed, *entry);
+    member_->last = history_->last();
+    member_->commit_index = history_->commit_index();
   }
+
+  // A restore keeps the cluster's id and starts its terms again, so reading on would raise alarms.
+  void Rewind(Feed& /*feed*/) override {
+    throw FileError("the WAL was removed or replaced while it was being read; start again");
+  }
+
+  void Settle(Feed& /*feed*/) override { history_->ReleaseHeld(); }
 
   void Identify(Feed& feed, const Metadata& metadata) {
     if (metadata_ == metadata) return;
-    if (metadata_) {
-      throw WalError(fmt::format("{}: the segment belongs to another member", reader_->Where()));
-    }
+    if (metadata_) throw FileError(Here("the segment belongs to another member"));
     metadata_ = metadata;
-    events_.group = metadata.cluster;
-    events_.source = feed.Source(fmt::format("{:x}", metadata.member), 0);
-    if (!*first_cluster_) *first_cluster_ = metadata.cluster;
-    if (*first_cluster_ != metadata.cluster) {
-      feed.Warn(0,
-                fmt::format("this member is of cluster {:x}, so it is not compared with those of "
-                            "cluster {:x}",
-                            metadata.cluster, **first_cluster_));
+    member_ = &run_->roster.Join(feed, metadata.cluster, MemberName(metadata.member));
+    events().group = metadata.cluster;
+    events().source = feed.Source(member_->name, 0);
+  }
+
+  void NoteEntry(Feed& feed, const Entry& entry) {
+    if (member_->first == kRoot) {
+      member_->first = {entry.term, entry.index};
+      if (entry.index > 1) {
+        feed.Warn(0, fmt::format("this member's entries begin at index {}; those before were "
+                                 "purged, or came as a snapshot",
+                                 entry.index));
+      }
+    }
+    if (!entry.forced) return;
+    feed.Note(
+        {"forced-new-cluster",
+         fmt::format("At index {}, --force-new-cluster replaced the cluster's history. Writes "
+                     "that it dropped are not looked for.",
+                     entry.index)});
+    if (entry.removes && run_->forced_out.size() < WalRun::kMaxForcedOut) {
+      run_->forced_out.emplace(member_->cluster, *entry.removes);
     }
   }
 
-  Flow AtEnd(Feed& feed, Status status) {
-    if (status == Status::kUnsure) {
-      std::this_thread::sleep_for(std::chrono::milliseconds(1));  // Only followers are paced.
-      return Flow::kIdle;
-    }
-    if (status == Status::kHole && hole_line_ != events_.line) {
-      hole_line_ = events_.line;
-      feed.Warn(0, fmt::format("{}: a blank hides the records after it", reader_->Where()));
-      ++events_.lost;
-    }
-    if (file_.follow) {
-      if (Clock::now() - last_record_time_ >= kQuiet) history_.ReleaseHeld();
-      return Flow::kIdle;
-    }
-    if (!metadata_) throw WalError(fmt::format("{}: the WAL has no records", reader_->Where()));
-    if (status == Status::kTornEnd) {
-      feed.Warn(0, fmt::format("{}: the last record is unfinished, as after a crash or during a "
-                               "write",
-                               reader_->Where()));
-    }
-    history_.ReleaseHeld();
-    return Flow::kEnd;
-  }
-
-  formats::InputFile file_;
-  std::shared_ptr<std::optional<std::uint64_t>> first_cluster_;
-  std::optional<WalReader> reader_;
+  std::shared_ptr<WalRun> run_;
+  WalDecoder decoder_;
+  std::optional<std::uint64_t> sequence_;
   std::optional<Metadata> metadata_;
-  EventList events_;
-  MemberHistory history_{events_};
-  Clock::time_point last_record_time_;
-  std::optional<std::uint64_t> hole_line_;
+  members::Roster::Member* member_ = nullptr;
+  std::optional<MemberHistory> history_;
 };
 
 bool HoldsWal(const formats::InputFile& file) {
   try {
-    return file.bytes == nullptr && !FindWalDirectory(file.path).empty();
-  } catch (const WalError&) {
+    return file.bytes == nullptr && !ListSegments(file.path).empty();
+  } catch (const FileError&) {
     return false;
   }
 }
@@ -156,12 +162,10 @@ bool HoldsWal(const formats::InputFile& file) {
 }  // namespace
 
 formats::Format WalFormat() {
-  auto first_cluster = std::make_shared<std::optional<std::uint64_t>>();
+  auto run = std::make_shared<WalRun>();
   return {"etcd-wal", HoldsWal,
-          [first_cluster](formats::InputFile file) {
-            return std::make_unique<WalInput>(std::move(file), first_cluster);
-          },
-          nullptr, /*reads_directories=*/true};
+          [run](const formats::InputFile& file) { return std::make_unique<WalInput>(file, run); },
+          [run] { run->Finish(); }, /*reads_directories=*/true};
 }
 
 }  // namespace qtree::etcd

@@ -10,6 +10,9 @@
 namespace qtree::etcd {
 namespace {
 
+using members::AllZero;
+using members::Frame;
+
 constexpr std::size_t kLengthBytes = 8;
 constexpr std::size_t kSectorBytes = 512;
 
@@ -44,6 +47,22 @@ std::optional<Message> ParseMessage(std::string_view bytes, std::uint32_t data_f
   return message;
 }
 
+// A change of members that was proposed has a request's id.
+Entry ParseEntry(const Message& message) {
+  constexpr std::uint64_t kConfChange = 1;
+  enum Change : std::uint8_t { kAddNode, kRemoveNode };
+  const auto& [unused, type, term, index] = message.numbers;
+  Entry entry = {.term = term, .index = index, .digest = Digest(message.data) + type};
+  if (type != kConfChange) return entry;
+  const std::optional<Message> change = ParseMessage(message.data);
+  if (!change) return entry;
+  const auto& [also_unused, request, action, member] = change->numbers;
+  if (request != 0 || member == 0) return entry;
+  if (action == kRemoveNode) entry.removes = member;
+  entry.forced = action == kRemoveNode || (action == kAddNode && term != kBootstrapTerm);
+  return entry;
+}
+
 // The field numbers are those of etcd's raft.proto, record.proto and etcdserver.proto.
 std::optional<Record> ParseRecord(std::uint64_t type, std::string_view bytes) {
   const std::optional<Message> message = ParseMessage(bytes, 4);
@@ -54,9 +73,9 @@ std::optional<Record> ParseRecord(std::uint64_t type, std::string_view bytes) {
       return Metadata{.member = field[1], .cluster = field[2]};
     case kEntry:
       if (field[2] == 0 || field[3] == 0) return std::nullopt;
-      return Entry{.term = field[2], .index = field[3], .digest = Digest(message->data) + field[1]};
+      return ParseEntry(*message);
     case kHardState:
-      return HardState{.term = field[1], .commit = field[3]};
+      return HardState{.term = field[1], .vote = field[2], .commit = field[3]};
     case kChecksum:
       return Checksum{};
     case kSnapshot:
@@ -77,6 +96,27 @@ bool HasBlankSector(std::string_view bytes, std::uint64_t offset) {
   return false;
 }
 
+// A damaged length can swallow the rest of the log and pass for an unfinished write. But the record
+// opens with its type, its CRC and the length of its data, which give its size again.
+bool ContradictsLength(std::string_view record, std::uint64_t offset, std::uint64_t length) {
+  constexpr std::size_t kHeadBytes = 16;
+  if (record.size() < kHeadBytes || HasBlankSector(record.substr(0, kHeadBytes), offset)) {
+    return false;
+  }
+  const char* at = record.data();
+  const char* const end = at + kHeadBytes;
+  std::uint64_t number = 0;
+  try {
+    for (const char tag : {'\x08', '\x10', '\x1a'}) {
+      if (at == end || *at++ != tag) return false;
+      number = protozero::decode_varint(&at, end);
+    }
+  } catch (const protozero::exception&) {
+    return false;
+  }
+  return static_cast<std::uint64_t>(at - record.data()) + number != length;
+}
+
 }  // namespace
 
 std::uint32_t ExtendCrc32c(std::uint32_t crc, std::string_view bytes) {
@@ -85,12 +125,10 @@ std::uint32_t ExtendCrc32c(std::uint32_t crc, std::string_view bytes) {
   return ~crc32_iscsi(data, static_cast<int>(bytes.size()), ~crc);
 }
 
-Frame DecodeFrame(std::string_view bytes, std::uint64_t offset, std::optional<std::uint32_t> crc) {
+Frame WalDecoder::Decode(std::string_view bytes, std::uint64_t offset) {
   using enum Frame::Status;
-  constexpr std::string_view kCutShort = "the file ends inside a record";
   if (AllZero(bytes.substr(0, kLengthBytes))) return {.status = kEnd};
-  if (bytes.size() < kLengthBytes)
-    return {.status = kShort, .size_bytes = kLengthBytes, .cause = kCutShort};
+  if (bytes.size() < kLengthBytes) return Frame::Short(kLengthBytes);
 
   // Seven bytes of length. The eighth has its top bit set if its low three count padding.
   std::uint64_t length = 0;
@@ -102,11 +140,13 @@ Frame DecodeFrame(std::string_view bytes, std::uint64_t offset, std::optional<st
   if (padded_length >= kMaxRecordBytes) {
     return {.status = kCorrupt,
             .size_bytes = kLengthBytes,
-            .cause = "a record claims to be 10 MiB or more"};
+            .cause = "a record claims to be 1 GiB or more"};
   }
   const std::size_t size_bytes = kLengthBytes + padded_length;
-  if (bytes.size() < size_bytes)
-    return {.status = kShort, .size_bytes = size_bytes, .cause = kCutShort};
+  if (ContradictsLength(bytes.substr(kLengthBytes, length), offset + kLengthBytes, length)) {
+    return {kCorrupt, kLengthBytes, "a record's length does not match its contents"};
+  }
+  if (bytes.size() < size_bytes) return Frame::Short(size_bytes);
 
   const auto invalid = [&](std::string_view cause) {
     const bool torn =
@@ -118,13 +158,16 @@ Frame DecodeFrame(std::string_view bytes, std::uint64_t offset, std::optional<st
   const std::uint64_t type = envelope->numbers[1];
   const auto stored_crc = static_cast<std::uint32_t>(envelope->numbers[2]);
   if (type == kChecksum) {
-    if (crc && *crc != stored_crc) return invalid("the CRC does not continue the previous segment");
-  } else if (ExtendCrc32c(crc.value_or(0), envelope->data) != stored_crc) {
+    if (crc_ && *crc_ != stored_crc)
+      return invalid("the CRC does not continue the previous segment");
+  } else if (ExtendCrc32c(crc_.value_or(0), envelope->data) != stored_crc) {
     return invalid("a record fails its CRC");
   }
   const std::optional<Record> record = ParseRecord(type, envelope->data);
   if (!record) return invalid("a record has an unknown type or impossible contents");
-  return {.status = kRecord, .size_bytes = size_bytes, .record = *record, .crc = stored_crc};
+  record_ = *record;
+  crc_ = stored_crc;
+  return {.status = kRecord, .size_bytes = size_bytes};
 }
 
 }  // namespace qtree::etcd

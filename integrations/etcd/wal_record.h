@@ -1,7 +1,8 @@
 // Decodes the records of etcd's write-ahead log. No I/O.
 //
 // A segment is a row of frames: a little-endian 64-bit length, a protobuf record, and padding to
-// eight bytes. Each record carries a CRC-32C of all the data so far, across segments.
+// eight bytes. Each record carries a CRC-32C of all the data so far, across segments. Versions 3.4
+// to 3.6 differ only in fields that are skipped here.
 
 #ifndef QTREE_INTEGRATIONS_ETCD_WAL_RECORD_H_
 #define QTREE_INTEGRATIONS_ETCD_WAL_RECORD_H_
@@ -12,10 +13,15 @@
 #include <string_view>
 #include <variant>
 
+#include "members/frame.h"
+
 namespace qtree::etcd {
 
-// etcd 3.4 refuses records of this size too.
-inline constexpr std::size_t kMaxRecordBytes = std::size_t{10} << 20;
+// etcd itself has had no limit since 3.5.5. One record is in memory at a time.
+inline constexpr std::size_t kMaxRecordBytes = std::size_t{1} << 30;
+
+// Each founding member makes up this term's entries for itself. The first election is for term 2.
+inline constexpr std::uint64_t kBootstrapTerm = 1;
 
 // Opens a segment, and carries the checksum over from the one before.
 struct Checksum {};
@@ -31,10 +37,14 @@ struct Entry {
   std::uint64_t term = 0;
   std::uint64_t index = 0;
   std::uint64_t digest = 0;
+  // A change of members that --force-new-cluster made up, and no leader proposed.
+  bool forced = false;
+  std::optional<std::uint64_t> removes = {};  // The member that a forced entry removes.
 };
 
 struct HardState {
   std::uint64_t term = 0;
+  std::uint64_t vote = 0;
   std::uint64_t commit = 0;
 };
 
@@ -46,30 +56,19 @@ struct Snapshot {
 
 using Record = std::variant<Checksum, Metadata, Entry, HardState, Snapshot>;
 
-struct Frame {
-  enum class Status : std::uint8_t {
-    kRecord,
-    kEnd,      // No bytes, or the zeros of preallocated space.
-    kShort,    // The bytes end inside the frame.
-    kTorn,     // Invalid, with a sector of zeros: a write that did not finish.
-    kCorrupt,  // Invalid otherwise.
-  };
+class WalDecoder {
+ public:
+  // `bytes` start at `offset` in their segment. The first frame given sets the CRC.
+  members::Frame Decode(std::string_view bytes, std::uint64_t offset);
+  // The last one decoded.
+  [[nodiscard]] const Record& record() const { return record_; }
 
-  Status status = Status::kEnd;
-  std::size_t size_bytes = 0;  // What the frame takes, or would take.
-  Record record = {};
-  std::uint32_t crc = 0;        // To pass with the next frame.
-  std::string_view cause = {};  // Why it is not a record.
+ private:
+  Record record_;
+  std::optional<std::uint32_t> crc_;
 };
 
-// `bytes` start at `offset` in their segment. `crc` is empty if no frame before has been read.
-Frame DecodeFrame(std::string_view bytes, std::uint64_t offset, std::optional<std::uint32_t> crc);
-
 std::uint32_t ExtendCrc32c(std::uint32_t crc, std::string_view bytes);
-
-inline bool AllZero(std::string_view bytes) {
-  return bytes.find_first_not_of('\0') == std::string_view::npos;
-}
 
 }  // namespace qtree::etcd
 

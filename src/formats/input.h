@@ -44,6 +44,9 @@ class Feed {
   // The input names its protocol. Fails if that is unknown or disagrees, unless it is overridden.
   virtual void Declare(std::string_view protocol_name, std::uint64_t line) = 0;
 
+  // No other input is in the run, so the order of this one's events is the run's.
+  [[nodiscard]] virtual bool is_alone() const = 0;
+
   virtual SourceId Source(std::string_view name, std::uint64_t line) = 0;
   // Give each event its line, with Event::At. Fails on an invalid event. Overwrites the events.
   virtual void Accept(std::span<Event> events) = 0;

@@ -22,7 +22,8 @@ struct Frame {
   // What the frame takes or, for kShort, at least how much is needed. The reader loads this much
   // if the file has it, so a decoder must call anything above its own limit kCorrupt.
   std::size_t size_bytes = 0;
-  std::string_view cause = {};  // Why it is not a record. A literal.
+  // Why it is not a record. A literal.
+  std::string_view cause = "a blank hides the records after it";
 
   static constexpr Frame Short(std::size_t needed_bytes) {
     return {Status::kShort, needed_bytes, "the file ends inside a record"};

@@ -61,6 +61,7 @@ bool LogFile::Load(std::size_t bytes) {
   const auto size = static_cast<std::uint64_t>(status.st_size);
   if (size < offset_) return false;
   used_ = 0;
+  if (buffer_.capacity() > 2 * bytes) std::string().swap(buffer_);  // It held a large record.
   ReadAt(offset_, std::min<std::uint64_t>(bytes, size - offset_), buffer_);
   // Second, so that it vouches for what was just read.
   std::string head;

@@ -38,8 +38,7 @@ LogReader::Status LogReader::Next() {
     if (is_last && fate == LogFile::Fate::kInPlace) return JudgeTail(*frame);
     if (!std::exchange(sealed_, true)) continue;  // It may have grown since that read.
     if (is_last || fate == LogFile::Fate::kReplaced) return Rewind();
-    if (frame->status == Frame::Status::kEnd) return OpenNextFile();
-    if (layout_.LeavesTornFiles() && EndsTorn(*frame)) return OpenNextFile();
+    if (EndsWell(*frame) || (layout_.LeavesTornFiles() && EndsTorn(*frame))) return OpenNextFile();
     throw FileError(fmt::format("{}: {}", Where(), frame->cause));
   }
 }
@@ -81,6 +80,10 @@ LogReader::Status LogReader::Rewind() {
   return Status::kRewound;
 }
 
+bool LogReader::EndsWell(const Frame& frame) const {
+  return frame.status == Frame::Status::kEnd && AllZero(After(frame));
+}
+
 bool LogReader::EndsTorn(const Frame& frame) const {
   return frame.status == Frame::Status::kShort ||
          (frame.status == Frame::Status::kTorn && AllZero(After(frame)));
@@ -93,7 +96,7 @@ std::string_view LogReader::After(const Frame& frame) const {
 LogReader::Status LogReader::JudgeTail(const Frame& frame) {
   sealed_ = false;
   if (EndsTorn(frame)) return Status::kTornEnd;
-  if (frame.status == Frame::Status::kEnd && AllZero(After(frame))) return Status::kEnd;
+  if (EndsWell(frame)) return Status::kEnd;
   if (!StaysUnchanged(frame)) return Status::kUnsure;
   if (frame.status != Frame::Status::kCorrupt) return Status::kHole;
   throw FileError(fmt::format("{}: {}", Where(), frame.cause));

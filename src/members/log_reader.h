@@ -59,6 +59,7 @@ class LogReader {
   Status OpenNextFile();
   std::optional<Frame> DecodeAfresh();
   Status Rewind();
+  [[nodiscard]] bool EndsWell(const Frame& frame) const;
   [[nodiscard]] bool EndsTorn(const Frame& frame) const;
   [[nodiscard]] std::string_view After(const Frame& frame) const;
   Status JudgeTail(const Frame& frame);

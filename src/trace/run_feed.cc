@@ -12,7 +12,9 @@
 namespace qtree::trace {
 
 RunFeed::RunFeed(RunState& run, std::size_t file, std::string_view path)
-    : run_(run), file_(file), name_(internal::Printable(path)) {}
+    : run_(run), file_(file), name_(internal::Printable(path)) {
+  ++run.feeds;
+}
 
 void RunFeed::Declare(std::string_view protocol_name, std::uint64_t line) {
   if (run_.protocol_overridden) return;

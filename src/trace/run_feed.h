@@ -38,6 +38,7 @@ struct RunState {
   std::string declared_at = {};
   bool strict = false;
   bool ordered = false;  // The files are read in an order that means something.
+  std::size_t feeds = 0;
   std::uint64_t events = 0;
   std::uint64_t lost = 0;
   // Spares the sink a call for each event. Emptied when it reaches 1,024 names.
@@ -53,6 +54,7 @@ class RunFeed final : public formats::Feed {
 
   [[nodiscard]] Protocol protocol() const override { return run_.protocol.value(); }
   void Declare(std::string_view protocol_name, std::uint64_t line) override;
+  [[nodiscard]] bool is_alone() const override { return run_.feeds == 1; }
   SourceId Source(std::string_view name, std::uint64_t line) override;
   void Accept(std::span<Event> events) override;
   void NoteLost(std::uint64_t events) override;

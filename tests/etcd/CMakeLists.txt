@@ -5,15 +5,16 @@ endif()
 qtree_test(etcd_test SOURCES state_trace_test.cc wal_test.cc LIBRARIES qtree_etcd qtree_trace qtree_test_support)
 add_dependencies(etcd_test qtree_cli)
 
+qtree_library(qtree_etcd_members etcd_cluster.cc)
+target_link_libraries(qtree_etcd_members PUBLIC qtree_cluster_support Threads::Threads)
+qtree_cluster_test(etcd_cluster_test cluster_test.cc)
+target_link_libraries(etcd_cluster_test PRIVATE qtree_etcd_members)
+
+# For suites that use real members only if there are any.
 find_program(QTREE_ETCD etcd)
 find_program(QTREE_ETCDCTL etcdctl)
 if(QTREE_ETCD AND QTREE_ETCDCTL)
-  qtree_library(qtree_etcd_cluster etcd_cluster.cc)
-  target_link_libraries(qtree_etcd_cluster PUBLIC qtree_test_support Threads::Threads)
-  target_sources(etcd_test PRIVATE cluster_test.cc)
-  target_link_libraries(etcd_test PRIVATE qtree_etcd_cluster)
-else()
-  message(STATUS "etcd or etcdctl not found: skipping the tests of real etcd members")
+  add_library(qtree_etcd_cluster ALIAS qtree_etcd_members)
 endif()
 
 if(QTREE_FUZZ)

@@ -2,9 +2,6 @@
 
 #include <gtest/gtest.h>
 
-#include <csignal>
-#include <cstdint>
-#include <deque>
 #include <filesystem>
 #include <string>
 
@@ -14,41 +11,16 @@
 namespace qtree::test {
 namespace {
 
-// A sidecar, and `qtree emit --follow` on each member.
-class Followed {
- public:
-  Followed(const EtcdCluster& cluster, std::size_t members) {
-    sidecar_.AwaitReady();
-    for (std::size_t i = 0; i < members; ++i) {
-      followers_.emplace_back(std::vector<std::string>{QtreePath(), "emit", "--shm", ring_.get(),
-                                                       "--input", "etcd-wal", "--follow",
-                                                       cluster.DataDir(i)});
-    }
-  }
-
-  Sidecar& sidecar() { return sidecar_; }
-
-  // Following must give just the events that reading afterwards does.
-  Outcome StopAfter(std::uint64_t events) {
-    EXPECT_TRUE(AwaitMetric(sidecar_, "qtree_events_total " + std::to_string(events)));
-    for (Process& follower : followers_) {
-      follower.Signal(SIGTERM);
-      const Outcome outcome = follower.Wait();
-      EXPECT_EQ(outcome.exit_code, 0) << outcome;
-    }
-    return sidecar_.Stop();
-  }
-
- private:
-  ShmName ring_;
-  Sidecar sidecar_{ring_, {"--metrics", "0"}};
-  std::deque<Process> followers_;
-};
+// Following must give just the events that reading afterwards does.
+Outcome StopAfter(Followed& followed, const Outcome& afterwards) {
+  EXPECT_TRUE(followed.AwaitEvents(Reported(afterwards, "events")));
+  return followed.Stop();
+}
 
 TEST(RealEtcd, LeaderKillsAreSafeAndASplitBrainIsNot) {
   EtcdCluster cluster;
-  Followed healthy(cluster, 3);
-  Followed throughout(cluster, 3);
+  Followed healthy(cluster);
+  Followed throughout(cluster);
   cluster.KillLeadersUnderWrites(2);
   const Outcome running = cluster.CheckOffline();
   EXPECT_TRUE(Contains(running.out, R"("violations":[])")) << running;
@@ -56,14 +28,43 @@ TEST(RealEtcd, LeaderKillsAreSafeAndASplitBrainIsNot) {
   const Outcome stopped = cluster.SettleAndKillAll();
   EXPECT_EQ(stopped.exit_code, 0) << stopped;
   EXPECT_GT(Reported(stopped, "events"), 60U);
-  const Outcome followed = healthy.StopAfter(Reported(stopped, "events"));
+  const Outcome followed = StopAfter(healthy, stopped);
   EXPECT_EQ(followed.exit_code, 0) << followed;
 
   cluster.SplitBrain();
   const Outcome split = cluster.CheckOffline();
   EXPECT_EQ(split.exit_code, 1) << split;
-  EXPECT_TRUE(throughout.sidecar().WaitForOutput(R"("rule":)"));
-  EXPECT_EQ(throughout.sidecar().Stop().exit_code, 1);
+  EXPECT_TRUE(throughout.AwaitViolation());
+  EXPECT_EQ(throughout.Stop().exit_code, 1);
+}
+
+TEST(RealEtcd, TheSurvivorOfForceNewClusterIsAReset) {
+  EtcdCluster cluster;
+  Followed live(cluster);
+  cluster.Write(0, 3);  // Its WAL has the last of these, and not yet the commit.
+  live.AwaitQuiet();
+  cluster.ForceNewCluster();
+  cluster.Write(0, 3);
+  const Outcome alone = RunQtree({"check", "--format", "json", cluster.DataDir(0)});
+  EXPECT_EQ(alone.exit_code, 0) << alone;
+  EXPECT_EQ(Reported(alone, "reset"), 1U);
+  const Outcome all = cluster.CheckOffline();
+  EXPECT_TRUE(all.exit_code == 1 || Contains(all.out, "left-behind")) << all;
+  live.AwaitQuiet();
+  const Outcome followed = live.Stop();
+  EXPECT_TRUE(Contains(followed.out, R"("violations":[])")) << followed;
+}
+
+TEST(RealEtcd, LawfulFaultsRaiseNoAlarmAndALostWriteDoes) {
+  for (const std::uint64_t seed : FaultSeeds()) {
+    EtcdCluster cluster(3, {"--snapshot-count=5"});
+    cluster.Disturb(seed);
+    const Outcome lawful = cluster.SettleAndKillAll();
+    EXPECT_EQ(lawful.exit_code, 0) << "seed " << seed << ": " << lawful;
+    cluster.LoseAcknowledgedWrites(seed, [] {});
+    const Outcome lost = cluster.CheckOffline();
+    EXPECT_EQ(lost.exit_code, 1) << "seed " << seed << ": " << lost;
+  }
 }
 
 TEST(RealEtcd, AMemberThatCatchesUpBySnapshotIsSafe) {
@@ -71,7 +72,7 @@ TEST(RealEtcd, AMemberThatCatchesUpBySnapshotIsSafe) {
   cluster.Kill(2);
   cluster.Write(0, 15);
   cluster.KillAll();  // A restart drops the entries that a snapshot covers from memory.
-  for (std::size_t i = 0; i < 3; ++i) cluster.Start(i);
+  cluster.StartAll();
   cluster.Write(2, 3);
   ASSERT_TRUE(Contains(cluster.Log(2), "incoming snapshot")) << cluster.Log(2);
 
@@ -85,13 +86,13 @@ TEST(RealEtcd, AMemberThatCatchesUpBySnapshotIsSafe) {
 TEST(RealEtcd, RollOverAndPurgeAreSafe) {
   constexpr std::size_t kValueBytes = 2'000'000;  // A segment is 64 MB.
   EtcdCluster cluster(1, {"--snapshot-count=5", "--max-wals=1", "--max-request-bytes=2090000"});
-  Followed live(cluster, 1);
+  Followed live(cluster);
   cluster.Write(0, 33, std::string(kValueBytes, 'x'));
   cluster.Write(0, 10);
   cluster.KillAll();
   const Outcome whole = cluster.CheckOffline();
   EXPECT_EQ(whole.exit_code, 0) << whole;
-  const Outcome followed = live.StopAfter(Reported(whole, "events"));
+  const Outcome followed = StopAfter(live, whole);
   EXPECT_EQ(followed.exit_code, 0) << followed;
 
   cluster.Start(0);  // It purges as it starts.

@@ -14,7 +14,8 @@ std::string MemberName(std::size_t i) { return 'm' + std::to_string(i); }
 
 }  // namespace
 
-EtcdCluster::EtcdCluster(std::size_t size, Flags flags) : flags_(std::move(flags)), members_(size) {
+EtcdCluster::EtcdCluster(std::size_t size, Flags flags)
+    : Cluster("etcd-wal", "raft", size), flags_(std::move(flags)) {
   const std::vector<std::string> addresses = FreeLoopbackAddresses(2 * size + 1);
   std::string founders = "--initial-cluster=";
   for (std::size_t i = 0; i < size; ++i) {
@@ -25,7 +26,7 @@ EtcdCluster::EtcdCluster(std::size_t size, Flags flags) : flags_(std::move(flags
   }
   spare_url_ = "http://" + addresses.back();
   flags_.push_back(founders);
-  for (std::size_t i = 0; i < size; ++i) Start(i);
+  StartAll();
   for (std::size_t i = 0; i < size; ++i) Write(i, 1);
 }
 
@@ -42,13 +43,7 @@ void EtcdCluster::Start(std::size_t i, const Flags& flags) {
                    "--unsafe-no-fsync"};  // Only processes die here, so the page cache will do.
   command.insert(command.end(), flags_.begin(), flags_.end());
   command.insert(command.end(), flags.begin(), flags.end());
-  members_[i] = std::make_unique<Process>(command);
-}
-
-void EtcdCluster::Kill(std::size_t i) { members_[i].reset(); }
-
-void EtcdCluster::KillAll() {
-  for (std::size_t i = 0; i < members_.size(); ++i) Kill(i);
+  Launch(i, command);
 }
 
 Outcome EtcdCluster::Control(std::size_t i, const Flags& command, std::string_view input) const {
@@ -58,25 +53,17 @@ Outcome EtcdCluster::Control(std::size_t i, const Flags& command, std::string_vi
   return RunCommand(all, input, {.environment = {"ETCDCTL_API=3"}});
 }
 
-void EtcdCluster::RequireRunning(std::size_t i) {
-  if (!members_[i]->Running()) throw std::runtime_error("etcd ended: " + Log(i));
-}
-
 void EtcdCluster::Write(std::size_t i, int writes, std::string_view value) {
-  const auto put = [&] {
-    RequireRunning(i);
-    return Control(i, {"put", "key"}, value).exit_code == 0;
-  };
   for (int done = 0; done < writes; ++done) {
-    if (!Eventually(put)) throw std::runtime_error("etcd takes no writes: " + Log(i));
+    Retry(i, [&] { return Control(i, {"put", "key"}, value).exit_code == 0; });
   }
 }
 
 std::size_t EtcdCluster::Leader() {
   std::size_t i = 0;
   const bool found = Eventually([&] {
-    i = (i + 1) % members_.size();
-    if (!members_[i]) return false;
+    i = (i + 1) % size();
+    if (!IsUp(i)) return false;
     const std::string status = Control(i, {"endpoint", "status"}).out;
     return Contains(status, "B, true, ");  // The column after the database's size.
   });
@@ -86,8 +73,8 @@ std::size_t EtcdCluster::Leader() {
 
 void EtcdCluster::KillLeadersUnderWrites(int kills) {
   std::vector<std::jthread> clients;
-  clients.reserve(members_.size());
-  for (std::size_t i = 0; i < members_.size(); ++i) {
+  clients.reserve(size());
+  for (std::size_t i = 0; i < size(); ++i) {
     clients.emplace_back([this, i](const std::stop_token& stop) {
       for (int n = 0; !stop.stop_requested(); ++n) {
         static_cast<void>(Control(i, {"put", MemberName(i), std::to_string(n)}));  // It may fail.
@@ -97,7 +84,7 @@ void EtcdCluster::KillLeadersUnderWrites(int kills) {
   for (int kill = 0; kill < kills; ++kill) {
     const std::size_t leader = Leader();
     Kill(leader);
-    Write((leader + 1) % members_.size(), 2);
+    Write((leader + 1) % size(), 2);
     Start(leader);
     Write(leader, 2);
   }
@@ -107,31 +94,27 @@ Outcome EtcdCluster::SettleAndKillAll() {
   constexpr int kInconclusive = 3;
   for (int attempts_left = 5;; --attempts_left) {
     // A member stores a commit only with its next entry.
-    for (std::size_t i = 0; i < members_.size(); ++i) Write(i, 2);
+    for (std::size_t i = 0; i < size(); ++i) Write(i, 2);
     KillAll();
     Outcome outcome = CheckOffline();
     if (outcome.exit_code != kInconclusive || attempts_left == 0) return outcome;
     // A busy machine caused an election just then.
-    for (std::size_t i = 0; i < members_.size(); ++i) Start(i);
+    StartAll();
   }
 }
 
-void EtcdCluster::SplitBrain() {
+void EtcdCluster::ForceNewCluster() {
   KillAll();
   // On its old address it would tell the others that they have been removed, and they would stop.
   Start(0, {"--force-new-cluster", "--listen-peer-urls=" + spare_url_});
   Write(0, 1);
-  for (std::size_t i = 1; i < members_.size(); ++i) Start(i);
-  Write(1, 3, "majority");
-  Write(0, 3, "alone");
 }
 
-std::string EtcdCluster::DataDir(std::size_t i) const { return directory_.Path(MemberName(i)); }
-
-Outcome EtcdCluster::CheckOffline() const {
-  Flags command = {"check", "--input", "etcd-wal", "--format", "json"};
-  for (std::size_t i = 0; i < members_.size(); ++i) command.push_back(DataDir(i));
-  return RunQtree(command);
+void EtcdCluster::SplitBrain() {
+  ForceNewCluster();
+  for (std::size_t i = 1; i < size(); ++i) Start(i);
+  Write(1, 3, "majority");
+  Write(0, 3, "alone");
 }
 
 }  // namespace qtree::test

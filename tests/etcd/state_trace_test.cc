@@ -65,6 +65,21 @@ testing::AssertionResult TraceGives(const std::string& trace, int exit_code,
   return testing::AssertionFailure() << outcome;
 }
 
+TEST(StateTraceTest, AVoteCountsOnceACandidateHasReceivedIt) {
+  const auto reply = [](std::string_view type, bool reject) {
+    const std::string message =
+        fmt::format(R"(,"msg":{{"type":"{}","term":3,"from":"3","reject":{}}})", type, reject);
+    return FirstTerm()
+        .Step(1, "ReceiveRequestVoteResponse", "Candidate", 3, 6, 5,
+              R"(,"msg":{"type":"MsgVoteResp","term":3,"from":"3","reject":false})")
+        .Step(2, "ReceiveRequestVoteResponse", "Candidate", 3, 6, 5, message)
+        .text();
+  };
+  EXPECT_TRUE(TraceGives(reply("MsgVoteResp", false), 1, "double-vote"));
+  EXPECT_TRUE(TraceGives(reply("MsgVoteResp", true), 0));
+  EXPECT_TRUE(TraceGives(reply("MsgPreVoteResp", false), 0));
+}
+
 TEST(StateTraceTest, EventsComeFromChangesOnly) {
   // Two bases, a lead, three adds and a commit.
   const StateTrace trace = FirstTerm().Lead(1, 2, 6, 5).Step(1, "Replicate", "Leader", 2, 6, 5);

@@ -3,7 +3,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstdlib>
-#include <optional>
 #include <string_view>
 
 #include "base/model.h"
@@ -15,16 +14,16 @@ namespace qtree::etcd {
 namespace {
 
 void ReadSegment(std::string_view bytes) {
-  EventList list;
-  MemberHistory history(list);
-  std::optional<std::uint32_t> crc;
+  members::EventList list;
+  list.source = 1;
+  MemberHistory history(list, /*may_reset=*/true);
+  WalDecoder decoder;
   for (std::size_t offset = 0;;) {
-    const Frame frame = DecodeFrame(bytes.substr(offset), offset, crc);
-    if (frame.status != Frame::Status::kRecord) break;
+    const members::Frame frame = decoder.Decode(bytes.substr(offset), offset);
+    if (frame.status != members::Frame::Status::kRecord) break;
     if (frame.size_bytes == 0 || frame.size_bytes > bytes.size() - offset) std::abort();
     offset += frame.size_bytes;
-    crc = frame.crc;
-    history.Read(frame.record);
+    history.Read(decoder.record());
   }
   history.ReleaseHeld();
   for (const Event& event : list.events) {

@@ -5,20 +5,12 @@
 #include <string>
 #include <vector>
 
-#include "etcd/wal_reader.h"
 #include "etcd/wal_writer.h"
-#include "support/files.h"
-#include "support/process.h"
+#include "members/log_reader.h"
+#include "support/member_files.h"
 
 namespace qtree::test {
 namespace {
-
-using Status = etcd::WalReader::Status;
-
-constexpr int kSafe = 0;
-constexpr int kViolated = 1;
-constexpr int kError = 2;
-constexpr int kInconclusive = 3;
 
 // Three bootstrap entries, and term 2 committed up to index 6.
 WalWriter Founder(std::uint64_t member) {
@@ -29,8 +21,10 @@ WalWriter Founder(std::uint64_t member) {
 
 std::string Preallocated(const std::string& bytes) { return bytes + std::string(4096, '\0'); }
 
-class WalTest : public testing::Test {
+class WalTest : public MemberFilesTest {
  protected:
+  WalTest() : MemberFilesTest("etcd-wal") {}
+
   static std::string SegmentName(std::size_t sequence) {
     return std::string(15, '0') + std::to_string(sequence) + "-0000000000000000.wal";
   }
@@ -48,27 +42,9 @@ class WalTest : public testing::Test {
   }
   void AddMember(const WalWriter& wal) { AddMember({Preallocated(wal.bytes())}); }
 
-  testing::AssertionResult Gives(int exit_code, std::string_view text = {}) {
-    std::vector<std::string> command = {"check", "--input", "etcd-wal"};
-    command.insert(command.end(), members_.begin(), members_.end());
-    const Outcome outcome = RunQtree(command);
-    if (outcome.exit_code == exit_code && Contains(outcome.out + outcome.err, text)) {
-      return testing::AssertionSuccess();
-    }
-    return testing::AssertionFailure() << outcome;
-  }
-
-  TempDir directory_;
-  std::vector<std::string> members_;
+  // The first member's events as JSON Lines.
+  std::string Converted() { return RunQtree({"convert", members_[0]}).out; }
 };
-
-Status ReadToEnd(etcd::WalReader& reader, std::uint64_t& last_index) {
-  for (etcd::Record record;;) {
-    const Status status = reader.Next(record);
-    if (status != Status::kRecord) return status;
-    if (const auto* entry = std::get_if<etcd::Entry>(&record)) last_index = entry->index;
-  }
-}
 
 TEST(WalCrc, IsCastagnoliAndRollsOn) {
   EXPECT_EQ(etcd::ExtendCrc32c(etcd::ExtendCrc32c(0, "1234"), "56789"), 0xe3069283);
@@ -202,7 +178,7 @@ TEST_F(WalTest, DamageToAFinishedSegmentIsAnError) {
   const std::vector<std::pair<std::string, std::string>> cases = {
       {first.substr(0, first.size() - 8), "ends inside a record"},
       {first.substr(0, whole_records), "does not continue the previous segment"},
-      {first + std::string(8, '\x7f'), "10 MiB"},
+      {first + std::string(8, '\x7f'), "1 GiB"},
       {Founder(1).Record(9, "").bytes(), "unknown type"},
       {Founder(1).Entries(2, 0, 0).bytes(), "impossible contents"},
       {Founder(1).Record(1, "\x08\x02").bytes(), "another member"}};
@@ -223,36 +199,150 @@ TEST_F(WalTest, WhatIsNotAWalIsAnError) {
   EXPECT_TRUE(Contains(outcome.err, "etcd runs raft")) << outcome;
 }
 
-TEST_F(WalTest, AWriteSeenAtAnyByteIsWaitedFor) {
+TEST_F(WalTest, ADamagedLengthDoesNotPassForAnUnfinishedWrite) {
+  const std::size_t offset = Founder(1).bytes().size();
+  for (const std::size_t byte : {1, 3}) {  // Into the blank space, and past the end of the file.
+    std::string bytes = Founder(1).Entries(2, 7, 9).bytes();
+    bytes[offset + byte] = 8;
+    members_.clear();
+    AddMember({Preallocated(bytes)});
+    EXPECT_TRUE(Gives(kError, "length does not match"));
+  }
+}
+
+TEST_F(WalTest, ARecordMayBeOverTenMebibytes) {
+  AddMember(Founder(1).Entries(2, 7, 7, std::string(11 << 20, 'x')).State(2, 7));
+  AddMember(Founder(2).Entries(3, 7, 7));
+  EXPECT_TRUE(Gives(kViolated, "skipped-commit"));
+}
+
+TEST_F(WalTest, TwoVotesInATermAreViolated) {
+  AddMember(Founder(1).State(3, 6, 1).State(3, 6, 1).State(4, 6, 2));
+  EXPECT_TRUE(Gives(kSafe));
+  AddMember(Founder(1).State(3, 6, 2));
+  EXPECT_TRUE(Gives(kViolated, "double-vote"));
+}
+
+TEST_F(WalTest, AVoteFromARolledBackDiskNamesTheMember) {
+  AddMember(Founder(0xabc).Entries(2, 7, 8).State(2, 8).Entries(2, 9, 9));
+  AddMember(Founder(0xabc).State(3, 6, 2));
+  EXPECT_TRUE(Gives(kViolated, "At fault: abc"));
+}
+
+TEST_F(WalTest, AnEntryThatMayNotBeSyncedYetIsNoAck) {
+  AddMember(Founder(1).Entries(2, 7, 8).State(2, 8));
+  AddMember(Founder(1).State(3, 6, 2));
+  EXPECT_TRUE(Gives(kSafe));
+}
+
+TEST_F(WalTest, CuttingACommittedEntryNamesTheMember) {
+  AddMember(Founder(1).Entries(2, 7, 7).State(2, 7));
+  AddMember(Founder(2).Entries(2, 7, 7).Entries(3, 7, 7));
+  EXPECT_TRUE(Gives(kViolated, "truncated-commit"));
+}
+
+TEST_F(WalTest, EveryEventIsIndexed) {
+  AddMember(Founder(1));
+  const std::string text = Converted();
+  const std::size_t header = text.rfind(R"({"qtree":2,)", text.find(R"({"op")"));
+  ASSERT_NE(header, std::string::npos) << text;
+  EXPECT_FALSE(Contains(text.substr(header), R"("qtree":1)")) << text;
+}
+
+// Member 1 drops entries 7 to 9, removes members 2 and 3 in their place, and elects itself.
+class ForcedTest : public WalTest {
+ protected:
+  static WalWriter Forced(WalWriter wal) {
+    return wal.Removal(2, 7, 2).Removal(2, 8, 3).State(3, 7, 1).Entries(3, 9, 10).State(3, 10, 1);
+  }
+  ForcedTest() { AddMember(Forced(Founder(1).Entries(2, 7, 9).State(2, 6))); }
+
+  std::size_t Resets() {
+    const std::string text = Converted();
+    const std::size_t first = text.find("reset");
+    return first == std::string::npos ? 0 : first == text.rfind("reset") ? 1 : 2;
+  }
+};
+
+TEST_F(ForcedTest, TheSurvivorAloneIsOneReset) {
+  EXPECT_TRUE(Gives(kSafe, "forced-new-cluster"));
+  EXPECT_EQ(Resets(), 1U);
+}
+
+TEST_F(ForcedTest, AMemberThatJoinsLaterIsSafeAndResetsNothing) {
+  AddMember(Forced(WalWriter(4).State(3, 0).Entries(1, 1, 3).Entries(2, 4, 6)));
+  EXPECT_TRUE(Gives(kSafe));
+  members_.erase(members_.begin());
+  EXPECT_EQ(Resets(), 0U);
+}
+
+TEST_F(ForcedTest, AMemberThatWasLeftBehindIsNeverSafe) {
+  AddMember(Founder(2).Entries(2, 7, 7).State(2, 7));
+  EXPECT_TRUE(Gives(kInconclusive, "Member 2 was left behind"));
+  AddMember(Founder(3).Entries(2, 7, 9).State(2, 9));
+  EXPECT_TRUE(Gives(kViolated));
+}
+
+TEST_F(ForcedTest, ARemovalThatWasProposedIsAnEntryLikeAnyOther) {
+  members_.clear();
+  AddMember(Founder(1).Entries(2, 7, 7).Removal(2, 7, 2, /*request=*/99));
+  EXPECT_TRUE(Gives(kViolated, "duplicate-round"));
+}
+
+// Reads the segments that a test names.
+class WalReaderTest : public WalTest, public members::LogLayout {
+ protected:
+  using Status = members::LogReader::Status;
+
+  members::LogFiles ListFiles() override {
+    return members::ListNumberedFiles(members_[0] + "/member/wal", [](std::string_view name) {
+      return std::optional<std::uint64_t>(name[15] - '0');
+    });
+  }
+  members::Frame Decode(std::string_view bytes, std::uint64_t offset) override {
+    return decoder_.Decode(bytes, offset);
+  }
+
+  Status ReadToEnd() {
+    while (true) {
+      const Status status = reader_.Next();
+      if (status != Status::kRecord && status != Status::kNextFile) return status;
+      const auto* entry = std::get_if<etcd::Entry>(&decoder_.record());
+      if (entry != nullptr) last_index_ = entry->index;
+    }
+  }
+
+  etcd::WalDecoder decoder_;
+  members::LogReader reader_{*this};
+  std::uint64_t last_index_ = 0;
+};
+
+TEST_F(WalReaderTest, AWriteSeenAtAnyByteIsWaitedFor) {
   const std::string bytes = Founder(1).Entries(2, 7, 15, std::string(50, 'x')).bytes();
-  const std::string wal = AddMember({Preallocated(std::string(bytes.size(), '\0'))});
-  std::fstream segment(wal + SegmentName(0));
-  etcd::WalReader reader(wal);
-  std::uint64_t last_index = 0;
+  std::fstream segment(AddMember({Preallocated(std::string(bytes.size(), '\0'))}) + SegmentName(0));
   Status status = Status::kRecord;
   for (const char byte : bytes) {
     segment.put(byte).flush();
-    if (byte != '\0') status = ReadToEnd(reader, last_index);
+    if (byte != '\0') status = ReadToEnd();
   }
   EXPECT_EQ(status, Status::kEnd);
-  EXPECT_EQ(last_index, 15U);
+  EXPECT_EQ(last_index_, 15U);
 }
 
-TEST_F(WalTest, AReaderFinishesAPurgedSegmentAndNoticesAWipe) {
+TEST_F(WalReaderTest, APurgedSegmentIsFinishedAndAWipeIsNoticed) {
   WalWriter writer = Founder(1);
   const std::string wal = AddMember({writer.bytes()});
-  etcd::WalReader reader(wal);
-  std::uint64_t last_index = 0;
-  EXPECT_EQ(ReadToEnd(reader, last_index), Status::kEnd);
+  EXPECT_EQ(ReadToEnd(), Status::kEnd);
 
   WriteFile(wal + SegmentName(0), writer.Entries(2, 7, 8).Cut());
   WriteFile(wal + SegmentName(1), writer.Entries(2, 9, 9).bytes());
   std::filesystem::remove(wal + SegmentName(0));
-  EXPECT_EQ(ReadToEnd(reader, last_index), Status::kEnd);
-  EXPECT_EQ(last_index, 9U);
+  EXPECT_EQ(ReadToEnd(), Status::kEnd);
+  EXPECT_EQ(last_index_, 9U);
 
   std::filesystem::remove_all(wal);
-  EXPECT_THROW(ReadToEnd(reader, last_index), etcd::WalError);
+  EXPECT_EQ(ReadToEnd(), Status::kRewound);
+  EXPECT_EQ(ReadToEnd(), Status::kNoFiles);
 }
 
 }  // namespace

@@ -29,11 +29,17 @@ class WalWriter {
       Record(2, Message({0, term, index}, data));
     return *this;
   }
-  WalWriter& State(std::uint64_t term, std::uint64_t commit) {
-    return Record(3, Message({term, 0, commit}));
+  // A change that removes a member. One that --force-new-cluster makes up has no request.
+  WalWriter& Removal(std::uint64_t term, std::uint64_t index, std::uint64_t member,
+                     std::uint64_t request = 0) {
+    return Record(2, Message({1, term, index}, Message({request, 1, member})));
+  }
+  WalWriter& State(std::uint64_t term, std::uint64_t commit, std::uint64_t vote = 0) {
+    return Record(3, Message({term, vote, commit}));
   }
   WalWriter& Snapshot(std::uint64_t term, std::uint64_t index) {
-    return Record(5, Message({index, term}));
+    // Since 3.5, a third field lists the members.
+    return Record(5, Message({index, term}, Message({1})));
   }
 
   WalWriter& Record(std::uint64_t type, std::string_view data) {

@@ -9,6 +9,7 @@
 #include <filesystem>
 #include <iostream>
 #include <map>
+#include <numeric>
 #include <random>
 #include <stdexcept>
 #include <thread>
@@ -168,6 +169,12 @@ Outcome Followed::Stop() {
   return outcome;
 }
 
+std::vector<std::uint64_t> FaultSeeds() {
+  std::vector<std::uint64_t> seeds(Setting("QTREE_CLUSTER_RUNS"));
+  std::iota(seeds.begin(), seeds.end(), Setting("QTREE_CLUSTER_SEED"));
+  return seeds;
+}
+
 void RunFaultCampaign(const std::function<std::unique_ptr<Cluster>()>& make_cluster) {
   std::map<std::string, int> counts;
   const auto expect = [&](const std::string& what, const Outcome& outcome, bool violated) {
@@ -176,9 +183,8 @@ void RunFaultCampaign(const std::function<std::unique_ptr<Cluster>()>& make_clus
     EXPECT_TRUE(verdict != "error" && (outcome.exit_code == kViolatedExit) == violated)
         << what << ": " << outcome;
   };
-  const std::uint64_t first_seed = Setting("QTREE_CLUSTER_SEED");
-  const std::uint64_t runs = Setting("QTREE_CLUSTER_RUNS");
-  for (std::uint64_t seed = first_seed; seed < first_seed + runs; ++seed) {
+  const std::vector<std::uint64_t> seeds = FaultSeeds();
+  for (const std::uint64_t seed : seeds) {
     SCOPED_TRACE("QTREE_CLUSTER_SEED=" + std::to_string(seed));
     const std::unique_ptr<Cluster> cluster = make_cluster();
     Followed lawful(*cluster);
@@ -198,7 +204,8 @@ void RunFaultCampaign(const std::function<std::unique_ptr<Cluster>()>& make_clus
     throughout.AwaitViolation();
     expect("lost writes, followed", throughout.Stop(), true);
   }
-  for (const auto& [what, count] : counts) std::cout << what << ' ' << count << '/' << runs << '\n';
+  for (const auto& [what, count] : counts)
+    std::cout << what << ' ' << count << '/' << seeds.size() << '\n';
 }
 
 }  // namespace qtree::test

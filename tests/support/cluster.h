@@ -100,10 +100,12 @@ class Followed {
   std::deque<Process> followers_;
 };
 
+// One for each fault run: QTREE_CLUSTER_RUNS of them (1), from QTREE_CLUSTER_SEED (1) on.
+std::vector<std::uint64_t> FaultSeeds();
+
 // Each run takes a new cluster, which must be serving, through Disturb and LoseAcknowledgedWrites.
 // The first must raise no alarm and the second must be `violated`, both offline and followed.
-// QTREE_CLUSTER_RUNS is the number of runs (1), and QTREE_CLUSTER_SEED the first seed (1). Prints
-// the counts.
+// Prints the counts.
 void RunFaultCampaign(const std::function<std::unique_ptr<Cluster>()>& make_cluster);
 
 }  // namespace qtree::test

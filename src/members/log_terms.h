@@ -1,7 +1,7 @@
 // The terms of a stretch of a Raft log, kept as runs.
 
-#ifndef QTREE_INTEGRATIONS_ETCD_LOG_TERMS_H_
-#define QTREE_INTEGRATIONS_ETCD_LOG_TERMS_H_
+#ifndef QTREE_MEMBERS_LOG_TERMS_H_
+#define QTREE_MEMBERS_LOG_TERMS_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -9,7 +9,9 @@
 #include <map>
 #include <optional>
 
-namespace qtree::etcd {
+#include "qtree/event.h"
+
+namespace qtree::members {
 
 class LogTerms {
  public:
@@ -34,13 +36,23 @@ class LogTerms {
   [[nodiscard]] bool StartsAfter(std::uint64_t index) const {
     return !runs_.empty() && index < runs_.begin()->first;
   }
-  [[nodiscard]] std::uint64_t last_index() const { return last_index_; }
+  // The root if there is no entry.
+  [[nodiscard]] Round last() const {
+    return runs_.empty() ? kRoot : Round{runs_.rbegin()->second, last_index_};
+  }
+
+  // The entry of another term that this one would replace.
+  [[nodiscard]] std::optional<Round> DisplacedBy(std::uint64_t term, std::uint64_t index) const {
+    const std::optional<std::uint64_t> old_term = At(index);
+    if (!old_term || old_term == term) return std::nullopt;
+    return Round{*old_term, index};
+  }
 
  private:
   std::map<std::uint64_t, std::uint64_t> runs_;  // From a run's first index to its term.
   std::uint64_t last_index_ = 0;
 };
 
-}  // namespace qtree::etcd
+}  // namespace qtree::members
 
-#endif  // QTREE_INTEGRATIONS_ETCD_LOG_TERMS_H_
+#endif  // QTREE_MEMBERS_LOG_TERMS_H_
