@@ -6,6 +6,9 @@
 #ifdef QTREE_HAS_ETCD
 #include "etcd/formats.h"
 #endif
+#ifdef QTREE_HAS_OVSDB
+#include "ovsdb/format.h"
+#endif
 
 namespace qtree::cli {
 
@@ -31,6 +34,9 @@ std::vector<formats::FormatMaker> InputFormats() {
 #ifdef QTREE_HAS_ETCD
       etcd::WalFormat,
       etcd::StateTraceFormat,
+#endif
+#ifdef QTREE_HAS_OVSDB
+      ovsdb::ClusterLogFormat,
 #endif
   };
 }
