@@ -59,6 +59,11 @@ class Feed {
   // These two put the file and the line in front. Pass users' text through Quoted.
   virtual void Warn(std::uint64_t line, std::string_view message) = 0;
   [[nodiscard]] virtual io::InputError Error(std::uint64_t line, std::string_view cause) const = 0;
+
+  // Whether the run would rather lose a bad line than end.
+  [[nodiscard]] virtual bool skips_bad_lines() const { return false; }
+  // Throws the Error, or else reports it and counts one event as lost.
+  virtual void Refuse(std::uint64_t line, std::string_view cause) { throw Error(line, cause); }
 };
 
 // Which part of a longer stream a file holds, as after rotation.

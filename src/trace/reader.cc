@@ -49,7 +49,10 @@ class Reader {
     if (std::count(options.paths.begin(), options.paths.end(), "-") > 1) {
       throw io::InputError("standard input, '-', can be read only once");
     }
-    for (const std::string& path : options.paths) feeds_.emplace_back(run_, feeds_.size(), path);
+    for (const std::string& path : options.paths) {
+      RunFeed& feed = feeds_.emplace_back(run_, feeds_.size(), path);
+      if (path == "-" || HasType(path, S_IFIFO)) feed.on_bad_line = options.on_bad_line;
+    }
     for (const formats::FormatMaker make : options.formats) formats_.push_back(make());
     run_.strict = options.strict;
     locator = Locator(options.paths, options.order);

@@ -54,6 +54,9 @@ struct ReadOptions {
 
   // Asked between batches, and about ten times a second while waiting. A stopped run is partial.
   std::function<bool()> should_stop = nullptr;
+  // If set, a bad line from standard input or a named pipe is passed here, counted as one lost
+  // event and skipped. A header of another protocol, or of an unknown version, still ends the run.
+  std::function<void(const io::InputError&)> on_bad_line = nullptr;
   // Called between batches.
   std::function<void(const Progress&)> on_progress = nullptr;
 };

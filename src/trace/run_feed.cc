@@ -59,16 +59,28 @@ void RunFeed::Accept(std::span<Event> events) {
     if (event.op > Op::kState && !ordered && event.kind() == Kind::kReset) return kResetHasNoPlace;
     return internal::WhyInvalid(event, checked_as, strict);
   };
-  const auto refused = std::find_if(events.begin(), events.end(), [&](const Event& event) {
-    return !why_refused(event).empty();
-  });
-  if (const std::span<Event> valid(events.begin(), refused); !valid.empty()) {
-    if (run_.observe) run_.observe(valid);
-    run_.locator.Pack(file_, valid);
-    run_.events += valid.size();
-    run_.sink.Accept(valid);
+  while (true) {
+    const auto refused = std::find_if(events.begin(), events.end(), [&](const Event& event) {
+      return !why_refused(event).empty();
+    });
+    if (const std::span<Event> valid(events.begin(), refused); !valid.empty()) {
+      if (run_.observe) run_.observe(valid);
+      run_.locator.Pack(file_, valid);
+      run_.events += valid.size();
+      run_.sink.Accept(valid);
+    }
+    if (refused == events.end()) return;
+    // Going on without a reset would raise false alarms.
+    if (refused->kind() == Kind::kReset) throw Error(refused->position, why_refused(*refused));
+    Refuse(refused->position, why_refused(*refused));
+    events = {refused + 1, events.end()};
   }
-  if (refused != events.end()) throw Error(refused->position, why_refused(*refused));
+}
+
+void RunFeed::Refuse(std::uint64_t line, std::string_view cause) {
+  if (!on_bad_line) throw Error(line, cause);
+  on_bad_line(Error(line, cause));
+  NoteLost(1);
 }
 
 void RunFeed::NoteLost(std::uint64_t events) {

@@ -63,6 +63,10 @@ class RunFeed final : public formats::Feed {
   void UseWords(const formats::Words& words) override;
   void Warn(std::uint64_t line, std::string_view message) override;
   [[nodiscard]] io::InputError Error(std::uint64_t line, std::string_view cause) const override;
+  [[nodiscard]] bool skips_bad_lines() const override { return on_bad_line != nullptr; }
+  void Refuse(std::uint64_t line, std::string_view cause) override;
+
+  std::function<void(const io::InputError&)> on_bad_line;
 
  private:
   [[nodiscard]] std::string Where(std::uint64_t line) const;

@@ -1,3 +1,4 @@
+#include <array>
 #include <random>
 #include <string>
 #include <tuple>
@@ -233,6 +234,42 @@ TEST(Jsonl, BadLinesAreRefusedWithLineAndCause) {
     EXPECT_FALSE(run.events.empty()) << "the good line before was dropped: " << run.error;
   }
   EXPECT_TRUE(Mentions(ReadAs(Protocol::kPaxos, R"({"op":"apply"})").error, "its \"value\""));
+}
+
+TEST(Jsonl, APipeMaySkipItsBadLines) {
+  std::vector<std::string> errors;
+  const ReadOptions options = {
+      .on_bad_line = [&](const io::InputError& error) { errors.emplace_back(error.what()); }};
+  const auto piped = [&options](const std::string& text) {
+    std::array<int, 2> ends = {};
+    EXPECT_EQ(pipe(ends.data()), 0);
+    EXPECT_EQ(write(ends[1], text.data(), text.size()), std::ssize(text));
+    ReadOptions read = options;
+    read.paths = {fmt::format("/proc/self/fd/{}", ends[0])};
+    // The reader must open the pipe while it still has a writer.
+    read.should_stop = [&ends] {
+      if (ends[1] >= 0) close(std::exchange(ends[1], -1));
+      return false;
+    };
+    Collected run = Collect(read);
+    read.should_stop();
+    close(ends[0]);
+    return run;
+  };
+  for (const std::string bad :
+       {"[INFO] elected", R"({"level":"info"})", R"({"op":"add",)", R"({"op":"comm)",
+        R"({"op":"commit"})", R"({"op":"commit","round":0})"}) {
+    errors.clear();
+    const Collected run =
+        piped(fmt::format("{0}\n{1}{2}\n\n {0}\n{2}\n{0}\n", bad, kRaftHeader, kAddLine));
+    EXPECT_EQ(run.error, "") << bad;
+    EXPECT_EQ(run.positions, (std::vector<std::uint64_t>{3, 6})) << bad;
+    EXPECT_EQ(run.lost, 3U) << bad;
+    ASSERT_EQ(errors.size(), 3U) << bad;
+    EXPECT_TRUE(Mentions(errors[1], ":5: "));
+  }
+  EXPECT_TRUE(Mentions(piped(kRaftHeader + std::string(R"({"qtree":3})")).error, "version 3"));
+  EXPECT_TRUE(Mentions(CollectBytes(kRaftHeader + std::string("junk\n"), options).error, "junk"));
 }
 
 TEST(Jsonl, TheProtocolMustBeNamedAndTheFlagWins) {

@@ -220,6 +220,25 @@ TEST_F(Recording, RotatedFilesKeepAResetInItsPlace) {
   }
 }
 
+TEST_F(Recording, GoesOnAtItsPathAfterBeingMovedAway) {
+  formats::RecordingWriter writer({.path = path_});
+  writer.Start(Protocol::kRaft);
+  RecordAdds(writer, 1, 2);
+  writer.Reopen();
+  EXPECT_EQ(Segments().size(), 1U);
+  std::filesystem::rename(path_, path_ + "-old");
+  RecordAdds(writer, 3, 4);
+  writer.Reopen();
+  RecordAdds(writer, 5, 5);
+  writer.Close();
+
+  const Collected both = Collect({.paths = {path_, path_ + "-old"}});
+  EXPECT_EQ(both.error + both.warnings, "");
+  ASSERT_EQ(both.events.size(), 5U);
+  EXPECT_EQ(both.events.back().round.minor, 5U);
+  EXPECT_EQ(Collect({.paths = {path_}}).lost, 4U);
+}
+
 TEST_F(Recording, HistoryDroppedUnderTheCapCountsAsLost) {
   RecordRotated(20000);
   std::uint64_t bytes = 0;

@@ -230,13 +230,8 @@ class KnownMembers {
     const bool marked = Given(kQtree) || (Given(kProtocol) && size_ == 1);
     if (!marked || Given(kRound) || Given(kParent) || Given(kValue)) RefuseWithoutOp();
     RefuseRepeats({kQtree, kProtocol, kLost, kPartial});
-    const std::uint64_t version = Given(kQtree) ? NumberOf(kQtree) : 1;
-    if (version < 1 || version > kIndexedVersion) {
-      throw BadLine(
-          fmt::format("the trace has version {}, and this qtree reads versions 1 and 2", version));
-    }
     HeaderRecord header;
-    header.version = static_cast<int>(version);
+    if (Given(kQtree)) header.version = NumberOf(kQtree);
     if (Given(kProtocol)) header.protocol = TokenOf(kProtocol).text;
     if (Given(kLost)) header.lost = NumberOf(kLost);
     if (Given(kPartial)) {

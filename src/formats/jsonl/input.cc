@@ -66,6 +66,14 @@ EventParts PartsOf(const EventRecord& record, Shape shape) {
   return parts;
 }
 
+int VersionOf(const HeaderRecord& header, std::uint64_t line, const Feed& feed) {
+  if (header.version >= 1 && header.version <= kIndexedVersion)
+    return static_cast<int>(header.version);
+  throw feed.Error(line,
+                   fmt::format("the trace has version {}, and this qtree reads versions 1 and 2",
+                               header.version));
+}
+
 class JsonlInput final : public Input {
  public:
   explicit JsonlInput(InputFile file)
@@ -88,6 +96,7 @@ class JsonlInput final : public Input {
         if (!piece.is_object) continue;
         const auto record = fields_.Parse(text.substr(0, piece.bytes));
         const auto* header = std::get_if<HeaderRecord>(&record);
+        if (header != nullptr) VersionOf(*header, scout_.line(), feed);
         if (header != nullptr && header->protocol) {
           feed.Declare(*header->protocol, scout_.line());
           break;
@@ -95,22 +104,27 @@ class JsonlInput final : public Input {
         if (header == nullptr && scouted_bytes_ > look_ahead_bytes_) break;
       }
     } catch (const BadLine& bad) {
-      throw feed.Error(scout_.line(), bad.what());
+      if (!feed.skips_bad_lines()) throw feed.Error(scout_.line(), bad.what());
+      scout_.AbandonLine();  // Read will report it.
+      return io::Flow::kIdle;
     }
     return io::Flow::kEnd;
   }
 
   io::Flow Read(Feed& feed) override {
     protocol_ = feed.protocol();
-    for (std::size_t kind = 0; kind < shapes_.size(); ++kind)
+    for (std::size_t kind = 0; kind < shapes_.size(); ++kind) {
       shapes_[kind] = ShapeOf(static_cast<Kind>(kind), protocol_);
+    }
     try {
       const io::Flow flow = ReadBatch(feed);
       Deliver(feed);
       return flow;
     } catch (const BadLine& bad) {
       Deliver(feed);  // The lines before the fault are good.
-      throw feed.Error(splitter_.line(), bad.what());
+      feed.Refuse(splitter_.line(), bad.what());
+      splitter_.AbandonLine();
+      return io::Flow::kMore;
     } catch (const io::InputError&) {
       Deliver(feed);
       throw;
@@ -163,8 +177,9 @@ class JsonlInput final : public Input {
 
     EventParts parts = PartsOf(record, shape);
     parts.indexed = indexed;
-    if (record.value_text.data() != nullptr && texts_ != nullptr)
+    if (record.value_text.data() != nullptr && texts_ != nullptr) {
       texts_->Add(record.value, record.value_text);
+    }
     const SourceId source = SourceOf(record.source, feed);
     parts.StoreIn(events_[count_++], protocol_, source, splitter_.line());
   }
@@ -184,12 +199,13 @@ class JsonlInput final : public Input {
 
   void Take(const HeaderRecord& header, Feed& feed) {
     Deliver(feed);
+    const int version = VersionOf(header, splitter_.line(), feed);
     if (header.protocol) feed.Declare(*header.protocol, splitter_.line());
     if (header.lost > 0U) feed.NoteLost(*header.lost);
     if (header.partial == true) feed.MarkPartial();
     // A note of a loss may come from another hand than the events around it.
     const bool only_a_note = !header.protocol && (header.lost || header.partial);
-    if (version_ == 0 || !only_a_note) version_ = header.version;
+    if (version_ == 0 || !only_a_note) version_ = version;
   }
 
   void Deliver(Feed& feed) {

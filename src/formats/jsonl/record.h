@@ -65,7 +65,7 @@ struct EventRecord {
 inline constexpr int kIndexedVersion = 2;
 
 struct HeaderRecord {
-  int version = 1;
+  std::uint64_t version = 1;
   std::optional<std::string_view> protocol;
   std::optional<std::uint64_t> lost;
   std::optional<bool> partial;

@@ -34,6 +34,13 @@ constexpr std::array<bool, 256> kSignificant = [] {
 }  // namespace
 
 JsonSplitter::Piece JsonSplitter::Next(std::string_view text) {
+  if (place_ == Place::kBadLine) {
+    const std::size_t end = text.find('\n');
+    if (end == std::string_view::npos) return {text.size(), false};
+    place_ = Place::kLines;
+    ++line_;
+    return {end + 1, false};
+  }
   if (scanned_bytes_ == 0) {
     line_ += std::exchange(object_lines_, 0);
     if (!text.starts_with('{') || place_ == Place::kZeros) return {SkipSeparators(text), false};
@@ -42,6 +49,13 @@ JsonSplitter::Piece JsonSplitter::Next(std::string_view text) {
   }
   const std::size_t bytes = MatchBrackets(text);
   return {bytes, bytes > 0};
+}
+
+void JsonSplitter::AbandonLine() {
+  const std::uint64_t line = line_;
+  *this = {};
+  line_ = line;
+  place_ = Place::kBadLine;
 }
 
 bool JsonSplitter::EndsTorn(std::string_view rest) const {
@@ -61,6 +75,7 @@ std::size_t JsonSplitter::SkipSeparators(std::string_view text) {
     if (c == '\0') {
       place_ = Place::kZeros;  // A file system can leave zeros at the end after a power cut.
     } else if (place_ == Place::kZeros) {
+      if (at > 0) break;
       throw BadLine("zero bytes in the middle of the text; remove them and pass --partial");
     } else if (c == '{' || (rest.size() < 3 && kByteOrderMark.starts_with(rest)) ||
                rest == "\xc2") {
@@ -74,6 +89,7 @@ std::size_t JsonSplitter::SkipSeparators(std::string_view text) {
     } else if (c == ']' && place_ == Place::kInArray) {
       place_ = Place::kBeforeArray;
     } else if (c != ' ' && c != '\t' && c != '\r' && c != ',') {
+      if (at > 0) break;  // What comes before a fault is consumed first.
       RefuseOtherText(rest);
     }
     after_return_ = c == '\r';

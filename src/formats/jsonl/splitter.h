@@ -21,6 +21,9 @@ class JsonSplitter {
 
   Piece Next(std::string_view text);
 
+  // After a BadLine, with the text still at the fault: Next goes on from the end of that line.
+  void AbandonLine();
+
   // Call at the end of input, with the text that is left. True if the writer was cut off.
   [[nodiscard]] bool EndsTorn(std::string_view rest) const;
 
@@ -34,7 +37,7 @@ class JsonSplitter {
   [[nodiscard]] std::uint64_t line() const { return line_; }
 
  private:
-  enum class Place : std::uint8_t { kBeforeArray, kInArray, kLines, kZeros };
+  enum class Place : std::uint8_t { kBeforeArray, kInArray, kLines, kZeros, kBadLine };
 
   std::size_t SkipSeparators(std::string_view text);
   std::size_t MatchBrackets(std::string_view text);

@@ -14,7 +14,7 @@ void Segments::Add(const recording::SegmentStart& start, std::uint64_t events, b
                      "more than " + io::Counted(kMaxSegments, "recorded segment") + " in one run");
   }
   const auto later = segments_.lower_bound({start.run, start.index});
-  // Run 0 is any recording that does not rotate.
+  // Run 0 is any recording that cannot rotate.
   out_of_order_ |= start.run != 0 && later != segments_.end() && later->first.first == start.run;
   segments_[{start.run, start.index}] = {start.events_before, start.events_before + events,
                                          continued, &feed};

@@ -34,6 +34,14 @@ Existing WhatIsAt(const std::string& path) {
   return status.st_size > 0 ? Existing::kData : Existing::kNothing;
 }
 
+using FileIdentity = std::optional<std::pair<dev_t, ino_t>>;
+
+FileIdentity IdentityOf(const std::string& path) {
+  struct stat status = {};
+  if (stat(path.c_str(), &status) != 0) return std::nullopt;
+  return std::pair(status.st_dev, status.st_ino);
+}
+
 bool HoldsRecording(const std::string& path) {
   io::ByteStream bytes(io::OpenFileSource(path, false), recording::kMagic.size());
   bytes.Fill();
@@ -67,6 +75,9 @@ class RecordingWriter::Impl {
     const Existing existing = WhatIsAt(options_.path);
     if (options_.max_bytes != 0 && existing != Existing::kDevice) {
       segment_bytes_ = options_.max_bytes / kSegmentsKept;
+    }
+    // Only a conversion is sure to stay one segment, and it should give the same bytes each time.
+    if ((options_.max_bytes != 0 || !options_.overwrite) && existing != Existing::kDevice) {
       std::random_device random;
       start_.run = std::uint64_t{random()} << 32 | random();
     }
@@ -77,7 +88,7 @@ class RecordingWriter::Impl {
       }
       AgeSegments(options_.path);
     }
-    file_.emplace(options_.path);
+    Open();
   }
 
   void Start(Protocol protocol) {
@@ -117,6 +128,16 @@ class RecordingWriter::Impl {
     if (partial_) block_.AddPartialMark();
   }
 
+  void Reopen() {
+    Flush();
+    if (closed_ || blocks_ == 0 || start_.run == 0 || IdentityOf(options_.path) == identity_)
+      return;
+    Attempt([this] {
+      EndSegment(recording::Kind::kContinued);
+      BeginSegment();
+    });
+  }
+
   void Close() {
     Flush();
     if (std::exchange(closed_, true)) return;
@@ -129,6 +150,11 @@ class RecordingWriter::Impl {
   }
 
  private:
+  void Open() {
+    file_.emplace(options_.path);
+    identity_ = IdentityOf(options_.path);
+  }
+
   void Count(std::uint64_t events) {
     constexpr std::uint64_t kBlockBytes = recording::kMaxPayloadBytes / 2;
     block_events_ = SaturatingSum(block_events_, events);
@@ -165,7 +191,7 @@ class RecordingWriter::Impl {
       file_.reset();
       AgeSegments(options_.path);
     }
-    if (!file_) file_.emplace(options_.path);
+    if (!file_) Open();
     start_.events_before = events_written_;
     WriteBlock(std::string(recording::kMagic) + recording::kVersion, EncodeStart(start_));
   }
@@ -190,6 +216,7 @@ class RecordingWriter::Impl {
   recording::SegmentStart start_;
 
   std::optional<io::OutputFile> file_;
+  FileIdentity identity_;
   std::uint64_t blocks_ = 0;  // Written to this segment.
   recording::BlockEncoder block_;
   std::uint64_t block_events_ = 0;  // Losses count as events here.
@@ -215,6 +242,8 @@ void RecordingWriter::NoteLost(std::uint64_t events) { impl_->NoteLost(events); 
 void RecordingWriter::MarkPartial() { impl_->MarkPartial(); }
 
 void RecordingWriter::Flush() { impl_->Flush(); }
+
+void RecordingWriter::Reopen() { impl_->Reopen(); }
 
 void RecordingWriter::Close() { impl_->Close(); }
 

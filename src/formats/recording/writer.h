@@ -47,6 +47,9 @@ class RecordingWriter final : public Writer {
   void Flush() override;
   void Close() override;
 
+  // Flushes. If the file has been moved away, as by logrotate, the recording goes on at `path`.
+  void Reopen();
+
  private:
   class Impl;
   std::unique_ptr<Impl> impl_;
