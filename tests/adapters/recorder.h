@@ -3,6 +3,7 @@
 #ifndef QTREE_TESTS_ADAPTERS_RECORDER_H_
 #define QTREE_TESTS_ADAPTERS_RECORDER_H_
 
+#include <cstdint>
 #include <string>
 #include <vector>
 
@@ -11,8 +12,11 @@
 
 namespace qtree::test {
 
+inline constexpr std::uint64_t kX = 7;
+inline constexpr std::uint64_t kY = 8;
+
 struct Recorder {
-  void Emit(const Event& event) { events.push_back(event); }
+  void Emit(const Event& event) { events.push_back(event.From(source)); }
 
   // The first rule that the events break as a complete trace, or else the verdict.
   std::string Outcome(Protocol protocol, bool strict = false) const {
@@ -23,7 +27,8 @@ struct Recorder {
                                                  : Name(report.violations[0].rule));
   }
 
-  std::vector<Event> events;
+  SourceId source = 0;  // Of the events to come.
+  std::vector<Event> events = {};
 };
 
 }  // namespace qtree::test

@@ -15,15 +15,13 @@
 namespace qtree::test {
 namespace {
 
-constexpr std::uint64_t kX = 7;
-constexpr std::uint64_t kY = 8;
-
 // An adapter with no destructor to run owns no memory.
 static_assert(std::is_trivially_copyable_v<RaftAdapter<Producer>>);
 static_assert(std::is_trivially_copyable_v<FastPaxosAdapter<Producer>>);
 static_assert(std::is_trivially_copyable_v<PbftAdapter<Producer>>);
 static_assert(std::is_trivially_copyable_v<HotStuffAdapter<Producer>>);
 static_assert(std::is_trivially_copyable_v<TendermintAdapter<Producer>>);
+static_assert(std::is_trivially_copyable_v<ZabAdapter<Producer>>);
 
 TEST(Adapters, WriteToAMonitorsProducer) {
   Monitor monitor({.protocol = Protocol::kRaft});

@@ -81,8 +81,8 @@ class RaftAdapter {
   void Voted(std::uint64_t term, std::uint64_t candidate) {
     out_.EmitIndexed(Event::Vote({term, 0}, candidate));
   }
-  // The same, with where its own log ends: its snapshot if the log is empty, or 0, 0 if it has
-  // neither.
+  // The same, with where its own log ends, as it compared it with the candidate's: its snapshot if
+  // the log is empty, or 0, 0 if it has neither.
   void Voted(std::uint64_t term, std::uint64_t candidate, std::uint64_t last_term,
              std::uint64_t last_index) {
     out_.EmitIndexed(Event::Vote({term, 0}, candidate, {last_term, last_index}));

@@ -5,6 +5,7 @@
 //   zab.Committed(zxid);
 //
 // A zxid has the epoch in its high 32 bits and a counter in the low ones. 0 is an empty history.
+// Counters start at 1: ZooKeeper shows a counter of 0 between an election and the next transaction.
 
 #ifndef QTREE_ADAPTERS_ZAB_H_
 #define QTREE_ADAPTERS_ZAB_H_
@@ -25,11 +26,16 @@ class ZabAdapter {
   // Proposals up to this one predate the monitor.
   void StartedAfter(std::uint64_t zxid) { out_.Emit(Event::Base(RoundOf(zxid))); }
 
-  // A quorum acknowledged this replica as the leader of `epoch`. The emitter must name its source.
-  void Established(std::uint64_t epoch) { out_.Emit(Event::Lead({epoch, 0})); }
+  // A quorum acknowledged this replica as the leader of `epoch`, with a history that ends at the
+  // transaction `last_zxid`. The emitter must name its source.
+  void Established(std::uint64_t epoch, std::uint64_t last_zxid) {
+    out_.Emit(Event::Lead({epoch, 0}));
+    // That history is delivered now, yet no commit covers it until the epoch has one of its own.
+    out_.Emit(Event::Base(RoundOf(last_zxid)));
+  }
 
-  // A proposal went into the history, right after `previous_zxid`. A leader must report it and
-  // followers may.
+  // A proposal went into the history, right after the transaction `previous_zxid`. A leader must
+  // report it and followers may.
   void Proposed(std::uint64_t zxid, std::uint64_t previous_zxid, Event::Value digest = {}) {
     out_.Emit(Event::Add(RoundOf(zxid), RoundOf(previous_zxid), digest));
   }
@@ -37,7 +43,7 @@ class ZabAdapter {
   // A quorum acknowledged this proposal in its own epoch. One inherited from an earlier epoch goes
   // to Delivered alone, since an epoch in between may lawfully have lacked it.
   void Committed(std::uint64_t zxid, Event::Value digest = {}) {
-    out_.Emit(Event::Commit(RoundOf(zxid), digest));
+    if (!OpensEpoch(zxid)) out_.Emit(Event::Commit(RoundOf(zxid), digest));
   }
 
   // This replica executed the transaction.
@@ -47,6 +53,7 @@ class ZabAdapter {
 
   // Delivered, by a state machine that stood at `after_zxid`.
   void DeliveredAfter(std::uint64_t zxid, std::uint64_t after_zxid, Event::Value digest = {}) {
+    if (OpensEpoch(after_zxid)) return Delivered(zxid, digest);
     out_.Emit(Event::ApplyAfter(RoundOf(zxid), RoundOf(after_zxid), digest));
   }
 
@@ -57,6 +64,7 @@ class ZabAdapter {
 
   // This replica took over the leader's committed state, which ends at this transaction.
   void InstalledSnapshot(std::uint64_t zxid, Event::Value state_digest = {}) {
+    if (OpensEpoch(zxid)) return StartedAfter(zxid);
     out_.Emit(Event::Snapshot(RoundOf(zxid), state_digest));
   }
 
@@ -66,6 +74,10 @@ class ZabAdapter {
 
  private:
   static constexpr Round RoundOf(std::uint64_t zxid) { return {zxid >> 32, zxid & UINT32_MAX}; }
+  // Such a zxid is in no history.
+  static constexpr bool OpensEpoch(std::uint64_t zxid) {
+    return zxid != 0 && RoundOf(zxid).minor == 0;
+  }
 
   internal::GroupEmitter<E> out_;
 };
