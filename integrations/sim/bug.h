@@ -53,6 +53,30 @@ inline constexpr Bug kLongestLogWins = {
     "longest-log-wins", "voters compare the lengths of logs and ignore their terms"};
 inline constexpr Bug kVoteNotPersisted = {"vote-not-persisted",
                                           "a restarted replica forgets whom it voted for"};
+inline constexpr Bug kCompactedTermZero = {
+    "compacted-term-zero", "a voter whose log is fully compacted takes its last term to be 0"};
+inline constexpr Bug kStaleMatchIndex = {
+    "stale-match-index", "a leader that is elected again keeps its old match indices"};
+inline constexpr Bug kLearnerElected = {"learner-elected",
+                                        "a learner stands for election and counts its own vote"};
+inline constexpr Bug kDeposedLeaderAppends = {
+    "deposed-leader-appends", "a deposed leader appends a queued request, in the new term"};
+inline constexpr Bug kUnsyncedTailLost = {"unsynced-tail-lost",
+                                          "a replica acknowledges entries before they are on disk"};
+inline constexpr Bug kAckAfterVote = {
+    "ack-after-vote",
+    "a voter overlooks a write in flight, then acknowledges it to the old leader"};
+inline constexpr Bug kCommittedEntryCut = {
+    "committed-entry-cut", "a late or repeated append cuts the log although nothing conflicts"};
+inline constexpr Bug kApplySkipped = {
+    "apply-skipped", "a replica leaves out the first entry after a snapshot from the leader"};
+inline constexpr Bug kApplyDoubled = {
+    "apply-doubled", "a restarted replica replays entries that its snapshot already covers"};
+
+inline constexpr Bug kHighestZxidWins = {
+    "highest-zxid-wins", "a new leader compares last zxids and ignores the followers' epochs"};
+inline constexpr Bug kDeadTailKept = {
+    "dead-tail-kept", "a follower syncs by length, and keeps proposals that the new leader lacks"};
 
 inline constexpr Bug kDoubleVote = {"double-vote",
                                     "a replica votes for a second proposal in the same view"};
@@ -68,6 +92,8 @@ inline constexpr Bug kNonConsecutiveCommit = {"non-consecutive-commit",
 inline constexpr Bug kValidRoundUnchecked = {
     "valid-round-unchecked",
     "a validator unlocks on the proposer's word, without seeing the polka"};
+inline constexpr Bug kSignsTwice = {
+    "signs-twice", "a restarted validator forgets what it signed in this round, and signs again"};
 
 }  // namespace qtree::sim
 

@@ -1,8 +1,12 @@
 #include "sim/campaign.h"
 
+#include <algorithm>
 #include <array>
+#include <string_view>
 #include <utility>
+#include <vector>
 
+#include "check/shard.h"
 #include "qtree/checker.h"
 
 namespace qtree::sim {
@@ -10,11 +14,19 @@ namespace {
 
 // Bounds the list when the user asks for no limit.
 constexpr std::size_t kMaxListedViolations = 100'000;
+constexpr std::string_view kRivalHistories = "rival-histories";
 
 struct Alarm {
   Rule rule;
   std::size_t event_index;
 };
+
+template <typename T>
+void MoveUpTo(std::size_t limit, std::vector<T>& from, std::vector<T>& to) {
+  for (T& item : from) {
+    if (to.size() < limit) to.push_back(std::move(item));
+  }
+}
 
 }  // namespace
 
@@ -26,7 +38,7 @@ void Campaign::Judge(const Execution& execution) {
   };
   Checker checker({.protocol = protocol_,
                    .on_violation = note_alarm,
-                   .complete = true,
+                   .complete = execution.complete,
                    .max_violations = max_violations_});
   std::array<SourceId, kMaxNodes + 1> sources = {};
   for (SourceId source = 1; source < sources.size(); ++source) {
@@ -35,8 +47,11 @@ void Campaign::Judge(const Execution& execution) {
   for (const Event& event : execution.events) {
     checker.Check(event.From(sources[event.source]));
     ++event_index;
+    if (event.source != 0) sources_.set(event.source);
   }
-  Merge(checker.Finish());
+  Report run = checker.Finish();
+  const bool is_safe = run.verdict == Verdict::kSafe;
+  Merge(std::move(run));
   stats_ += execution.stats;
 
   ++score_.runs;
@@ -48,6 +63,7 @@ void Campaign::Judge(const Execution& execution) {
   if (execution.divergence) {
     ++score_.diverged;
     if (!alarm) ++score_.diverged_unflagged;
+    if (is_safe) ++score_.diverged_safe;
     if (alarm && alarm->event_index < execution.divergence->events_before) {
       ++score_.alarm_came_first;
     }
@@ -57,7 +73,8 @@ void Campaign::Judge(const Execution& execution) {
 void Campaign::Merge(Report run) {
   if (run.counters.events == 0) return;  // It leaves no mark on a trace either.
   Counters& total = report_.counters;
-  if (total.events == 0 || report_.verdict == Verdict::kSafe || run.verdict == Verdict::kViolated) {
+  const bool is_first = total.events == 0;
+  if (is_first || report_.verdict == Verdict::kSafe || run.verdict == Verdict::kViolated) {
     report_.verdict = run.verdict;
   }
   total.events += run.counters.events;
@@ -65,15 +82,42 @@ void Campaign::Merge(Report run) {
   total.unchecked += run.counters.unchecked;
   total.unresolved += run.counters.unresolved;
   total.violations += run.counters.violations;
+  total.incidents += run.counters.incidents;
   for (const auto& [rule, count] : run.counters.violations_by_rule) {
     total.violations_by_rule[rule] += count;
   }
   if (report_.first_invalid.empty()) report_.first_invalid = std::move(run.first_invalid);
 
   const std::size_t limit = max_violations_ == 0 ? kMaxListedViolations : max_violations_;
-  for (Violation& violation : run.violations) {
-    if (report_.violations.size() < limit) report_.violations.push_back(std::move(violation));
+  MoveUpTo(limit, run.violations, report_.violations);
+  MoveUpTo(limit, run.incidents, report_.incidents);
+  MoveUpTo(internal::Survey::kMaxWaiting, run.waiting, report_.waiting);
+
+  Coverage& coverage = report_.coverage;
+  for (const auto& [kind, count] : run.coverage.events_by_kind) {
+    coverage.events_by_kind[kind] += count;
   }
+  coverage.groups += run.coverage.groups;
+  coverage.sources = sources_.count();
+  MergeNotices(run.notices, is_first);
+}
+
+// A notice of what is lacking holds only if every run has it. One run with rival histories is
+// enough.
+void Campaign::MergeNotices(const std::vector<Notice>& of_run, bool is_first) {
+  std::vector<Notice>& notices = report_.notices;
+  if (is_first) notices = of_run;
+  const auto has = [](const std::vector<Notice>& list, const Notice& notice) {
+    return std::ranges::count(list, notice.kind, &Notice::kind) > 0;
+  };
+  std::erase_if(notices, [&](const Notice& notice) {
+    if (notice.kind == "one-source") return report_.coverage.sources > 1;
+    return notice.kind != kRivalHistories && !has(of_run, notice);
+  });
+  for (const Notice& notice : of_run) {
+    if (notice.kind == kRivalHistories && !has(notices, notice)) notices.push_back(notice);
+  }
+  if (report_.verdict == Verdict::kViolated) notices.clear();
 }
 
 }  // namespace qtree::sim

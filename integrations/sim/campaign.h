@@ -3,10 +3,12 @@
 #ifndef QTREE_SIM_CAMPAIGN_H_
 #define QTREE_SIM_CAMPAIGN_H_
 
+#include <bitset>
 #include <cstddef>
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <vector>
 
 #include "qtree/event.h"
 #include "qtree/report.h"
@@ -21,6 +23,7 @@ struct Score {
   std::uint64_t flagged = 0;
   std::uint64_t diverged = 0;
   std::uint64_t diverged_unflagged = 0;
+  std::uint64_t diverged_safe = 0;     // Unflagged, and not even inconclusive.
   std::uint64_t alarm_came_first = 0;  // In an earlier step than the divergence.
   std::map<Rule, std::uint64_t> first_alarms;
   std::optional<std::uint64_t> first_flagged_seed;
@@ -35,16 +38,18 @@ class Campaign {
   // Each execution has a checker of its own, so a long campaign takes no more memory than one run.
   void Judge(const Execution& execution);
 
-  // What one checker would say of all the executions as a complete trace.
+  // What one checker would say of all the executions as one trace.
   const Report& report() const { return report_; }
   const Score& score() const { return score_; }
   const Stats& stats() const { return stats_; }
 
  private:
   void Merge(Report run);
+  void MergeNotices(const std::vector<Notice>& of_run, bool is_first);
 
   Protocol protocol_;
   std::size_t max_violations_;
+  std::bitset<kMaxNodes + 1> sources_;
   Report report_;
   Score score_;
   Stats stats_;

@@ -26,17 +26,20 @@ std::span<const Spec> Catalog() {
        {&kLostDisk, &kMajorityFastQuorum, &kCollisionMisread}},
       {Protocol::kTendermint,
        TendermintLayout,
-       {&kLostDisk, &kSmallQuorum, &kLockIgnored, &kValidRoundUnchecked}},
+       {&kLostDisk, &kSmallQuorum, &kLockIgnored, &kValidRoundUnchecked, &kSignsTwice}},
       {Protocol::kRaft,
        RaftLayout,
        {&kLostDisk, &kSmallQuorum, &kVoteCountedTwice, &kVoteNotPersisted, &kLongestLogWins,
-        &kOldTermCommit, &kStaleEntryApplied, &kUnmatchedAck}},
+        &kOldTermCommit, &kStaleEntryApplied, &kUnmatchedAck, &kCompactedTermZero,
+        &kStaleMatchIndex, &kLearnerElected, &kDeposedLeaderAppends, &kUnsyncedTailLost,
+        &kAckAfterVote, &kCommittedEntryCut, &kApplySkipped, &kApplyDoubled}},
       {Protocol::kHotStuff,
        HotStuffLayout,
        {&kLostDisk, &kSmallQuorum, &kLockIgnored, &kEarlyCommit}},
       {Protocol::kChainedHotStuff,
        ChainedHotStuffLayout,
        {&kSmallQuorum, &kDoubleVote, &kLockIgnored, &kNonConsecutiveCommit}},
+      {Protocol::kZab, ZabLayout, {&kSmallQuorum, &kLostDisk, &kHighestZxidWins, &kDeadTailKept}},
   };
   return catalog;
 }

@@ -38,6 +38,7 @@ Layout TendermintLayout(Random& random);
 Layout RaftLayout(Random& random);
 Layout HotStuffLayout(Random& random);
 Layout ChainedHotStuffLayout(Random& random);
+Layout ZabLayout(Random& random);
 
 }  // namespace qtree::sim
 

@@ -2,6 +2,7 @@
 
 #include <any>
 #include <deque>
+#include <functional>
 #include <memory>
 #include <queue>
 #include <utility>
@@ -12,8 +13,6 @@
 namespace qtree::sim {
 namespace {
 
-constexpr Time kFaultsEnd = 1200;
-constexpr Time kRunEnds = 1400;  // The calm at the end lets hidden damage reach a decision.
 // Runs with faults this frequent get nothing but brief crashes, or they would make no progress.
 constexpr Time kCrashLoopInterval = 8;
 
@@ -27,12 +26,13 @@ class Cluster {
   class Machine;
 
   struct Step {
-    enum Kind : std::uint8_t { kDeliver, kTick, kBoot, kFault, kAmbush, kCalm };
+    enum Kind : std::uint8_t { kDeliver, kTimer, kTick, kBoot, kFault, kAmbush, kCalm };
 
     Kind kind = kTick;
     MachineId machine = 0;
     MachineId sender = 0;
     const std::any* message = nullptr;
+    int timer = 0;
     Time time = 0;
     int order = 0;  // Breaks ties, which each library's heap would break in its own way.
 
@@ -51,6 +51,7 @@ class Cluster {
 
   Scenario scenario_;
   Execution execution_;
+  Tap tap_;
   Random random_;
   Network network_;
   Layout layout_;
@@ -92,14 +93,20 @@ class Cluster::Machine final : public Host {
     cluster_.Transmit(machine_, to, std::move(message));
   }
 
+  void After(Time delay, std::function<void()> action) override {
+    timers_[++last_timer_] = std::move(action);
+    cluster_.Schedule(delay, {.kind = Step::kTimer, .machine = machine_, .timer = last_timer_});
+  }
+
   void Emit(const Event& event) override {
     if (faulty_) return;
-    execution_.events.push_back(event.InGroup(cluster_.scenario_.seed).From(id_ + 1));
+    cluster_.tap_.Pass(event.InGroup(cluster_.scenario_.seed).From(id_ + 1), now(),
+                       execution_.events);
     if (event.op != Op::kLead) cluster_.ConsiderAmbush(machine_, event.op);
   }
 
   void RecordDecision(std::uint64_t position, Value value) override {
-    if (faulty_) return;
+    if (faulty_ || !cluster_.tap_.IsAttached(now())) return;
     const Value first = execution_.decisions.try_emplace(position, value).first->second;
     if (first != value && !execution_.divergence) {
       execution_.divergence = {position, cluster_.events_before_step_};
@@ -119,7 +126,11 @@ class Cluster::Machine final : public Host {
 
   Process* process() { return process_.get(); }  // Null while the machine is down.
   void Start() { process_ = cluster_.layout_.boot(*this); }
+  void Fire(int timer) {
+    if (const auto due = timers_.extract(timer)) due.mapped()();
+  }
   void Crash() {
+    timers_.clear();
     process_.reset();
     if (Has(kLostDisk)) disk_.reset();
   }
@@ -132,10 +143,13 @@ class Cluster::Machine final : public Host {
   bool faulty_;
   std::any disk_;
   std::unique_ptr<Process> process_;
+  std::map<int, std::function<void()>> timers_;
+  int last_timer_ = 0;
 };
 
 Cluster::Cluster(const Scenario& scenario)
     : scenario_(scenario),
+      tap_(scenario.protocol, scenario.visibility, scenario.seed),
       random_(scenario.seed),
       network_(random_, execution_.stats),
       layout_(SpecOf(scenario.protocol).layout(random_)),
@@ -149,6 +163,11 @@ Cluster::Cluster(const Scenario& scenario)
   }
   if (twin) machines_.push_back(std::make_unique<Machine>(*this, layout_.nodes, *twin, true));
   if (layout_.unequal_quorums) ++execution_.stats[Stat::kUnequalQuorums];
+  if (layout_.strands_leaders) {
+    fault_interval_ = 250;
+    ambush_after_ = Op::kLead;
+    ambush_percent_ = 95;
+  }
 }
 
 Execution Cluster::Run() && {
@@ -166,6 +185,7 @@ Execution Cluster::Run() && {
     Take(step);
   }
   execution_.stats += MeasureTrees(scenario_.protocol, execution_.events);
+  execution_.complete = scenario_.visibility.complete();
   return std::move(execution_);
 }
 
@@ -182,6 +202,9 @@ void Cluster::Take(const Step& step) {
       if (process != nullptr && network_.Connects(step.sender, step.machine)) {
         process->Deliver(machines_[step.sender]->id(), *step.message);
       }
+      break;
+    case Step::kTimer:
+      machines_[step.machine]->Fire(step.timer);
       break;
     case Step::kTick:
       if (process != nullptr) process->Tick();
@@ -244,6 +267,10 @@ void Cluster::ConsiderAmbush(MachineId victim, Op op) {
 }
 
 void Cluster::Ambush(MachineId victim) {
+  if (layout_.strands_leaders) {
+    return network_.Isolate(victim,
+                            (victim + random_.Between(1, layout_.nodes - 1)) % layout_.nodes);
+  }
   switch (random_.Below(5)) {
     case 0:
       return Crash(victim);

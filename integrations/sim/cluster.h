@@ -14,6 +14,7 @@
 #include "sim/bug.h"
 #include "sim/replica.h"
 #include "sim/stats.h"
+#include "sim/tap.h"
 
 namespace qtree::sim {
 
@@ -21,6 +22,7 @@ struct Scenario {
   Protocol protocol = Protocol::kPaxos;
   const Bug* bug = nullptr;  // Faults are drawn without regard to it.
   std::uint64_t seed = 0;
+  Visibility visibility = {};
 };
 
 // Two decisions for one position that differ, seen without the monitor's help.
@@ -29,12 +31,14 @@ struct Divergence {
   std::size_t events_before = 0;  // Emitted before the step that made the second decision.
 };
 
+// From when the monitor attached.
 struct Execution {
   // The group is the seed, and the source is the node's id plus 1.
   std::vector<Event> events;
   std::map<std::uint64_t, Value> decisions;  // The first at each position.
   std::optional<Divergence> divergence;      // The first.
   Stats stats;
+  bool complete = true;  // No add or commit is missing.
 };
 
 // A run lasts a fixed span of simulated time, which bounds its messages and events.

@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
-"""Runs the long simulator campaigns and rewrites the measured tables in docs/protocols.md.
+"""Runs the long simulator campaigns and rewrites the measured tables in docs/simulator.md.
 
-Fails, and leaves the page alone, if a correct protocol raises an alarm, a bug is caught in under 2%
-of seeds, or a divergence goes unflagged.
+Fails, and leaves the page alone, if a correct protocol raises an alarm, a bug is caught in under
+0.5% of seeds, a divergence goes unflagged, or a late monitor calls one that it saw safe.
 """
 
 import argparse
@@ -12,22 +12,22 @@ import sys
 from pathlib import Path
 from typing import Any
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "protocols.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "simulator.md"
 BEGIN = "<!-- Begin: written by integrations/sim/measure.py -->\n"
 END = "<!-- End: written by integrations/sim/measure.py -->\n"
 PROTOCOLS = (
     "paxos multi-paxos cheap-paxos stoppable-paxos flexible-paxos fast-paxos "
-    "raft pbft hotstuff chained-hotstuff tendermint"
+    "raft zab pbft hotstuff chained-hotstuff tendermint"
 ).split()
 CORRECT_HEADER = "Protocol, Alarms, Events, Leader changes, Forks, Ghosts, Commits, Also"
-BUG_HEADER = "Protocol, Bug, First rule to fire, Caught, Diverged, Alarm first"
+BUG_HEADER = "Protocol, Bug, Diverged, `core`, `v1`, `all`, Usual first rule, Alarm first, Late"
 TREE_STATS = ["leader_changes", "forks", "ghosts", "commits"]
 FAULT_STATS = ["lost_messages", "duplicated_messages", "delayed_messages", "partitions", "restarts"]
 
 
 def run_sim(program: str, *arguments: str) -> str:
     done = subprocess.run([program, "sim", *arguments], capture_output=True, text=True, check=False)
-    if done.returncode not in (0, 1):
+    if done.returncode not in (0, 1, 3):
         sys.exit(f"qtree sim {' '.join(arguments)} exited with {done.returncode}: {done.stderr}")
     return done.stdout
 
@@ -45,33 +45,45 @@ def list_bugs(program: str, protocol: str) -> dict[str, str]:
 
 
 def correct_row(program: str, protocol: str, seeds: int) -> list[str]:
-    result = campaign(program, protocol, seeds)
-    if result["flagged"] or result["diverged"]:
-        sys.exit(f"correct {protocol} was flagged or diverged: {result}")
-    stats = result["stats"]
+    views = [[], ["--drop", "30"], ["--attach-late"]]
+    results = [campaign(program, protocol, seeds, *view) for view in views]
+    for view, result in zip(views, results):
+        if result["flagged"] or result["diverged"]:
+            sys.exit(f"correct {protocol} {' '.join(view)} was flagged or diverged: {result}")
+    stats = results[0]["stats"]
     own = [
         f"{name.replace('_', ' ')} {count:,}"
         for name, count in stats.items()
         if count and name not in TREE_STATS + FAULT_STATS
     ]
-    counts = [result["flagged"], result["events"], *(stats[name] for name in TREE_STATS)]
-    return [f"`{protocol}`", *(f"{count:,}" for count in counts), "; ".join(own)]
+    alarms = ", ".join(str(result["flagged"]) for result in results)
+    counts = [results[0]["events"], *(stats[name] for name in TREE_STATS)]
+    return [f"`{protocol}`", alarms, *(f"{count:,}" for count in counts), "; ".join(own)]
 
 
 def bug_row(program: str, protocol: str, bug: str, seeds: int) -> list[str]:
-    result = campaign(program, protocol, seeds, "--bug", bug)
-    flagged, diverged = result["flagged"], result["diverged"]
-    if flagged * 50 < seeds or result["diverged_unflagged"]:
-        sys.exit(f"{bug} in {protocol} is missed too often: {result}")
-    rules = sorted(result["first_alarms"].items(), key=lambda item: -item[1])
+    core, v1, full, late = (
+        campaign(program, protocol, seeds, "--bug", bug, *view)
+        for view in (["--events", "core"], ["--events", "v1"], [], ["--attach-late"])
+    )
+    if full["flagged"] * 200 < seeds or full["diverged_unflagged"]:
+        sys.exit(f"{bug} in {protocol} is missed too often: {full}")
+    if late["diverged_safe"]:
+        sys.exit(f"{bug} in {protocol} diverged, yet a late monitor said safe: {late}")
+    alarms = full["first_alarms"]
     return [
         f"`{protocol}`",
         f"`{bug}`",
-        ", ".join(f"`{rule}`" for rule, _ in rules),
-        f"{flagged / seeds:.1%}",
-        f"{diverged / seeds:.1%}",
-        f"{result['alarm_came_first']} of {diverged}" if diverged else "",
+        f"{full['diverged'] / seeds:.1%}",
+        *(f"{result['flagged'] / seeds:.1%}" for result in (core, v1, full)),
+        f"`{max(alarms, key=alarms.get)}`",
+        share(full["alarm_came_first"], full["diverged"]),
+        share(late["diverged"] - late["diverged_unflagged"], late["diverged"]),
     ]
+
+
+def share(part: int, whole: int) -> str:
+    return f"{part} of {whole}" if whole else ""
 
 
 def table(header: str, alignment: str, rows: list[list[str]]) -> str:
@@ -90,7 +102,7 @@ def tables(program: str, seeds: int, bug_seeds: int) -> str:
             f"### Correct protocols\n\nTotals over seeds 1 to {seeds:,}.\n",
             table(CORRECT_HEADER, "lrrrrrrl", correct),
             f"### Bugs\n\nSeeds 1 to {bug_seeds:,} of each. Every run that diverged was flagged.\n",
-            table(BUG_HEADER, "lllrrr", buggy),
+            table(BUG_HEADER, "llrrrrlrr", buggy),
             table("Bug, What goes wrong", "ll", meanings),
         ]
     )

@@ -27,6 +27,10 @@ Time Network::DrawLatency() {
 
 void Network::Isolate(MachineId machine) { Separate(1U << machine); }
 
+void Network::Isolate(MachineId machine, MachineId companion) {
+  Separate(1U << machine | 1U << companion);
+}
+
 void Network::Split() { Separate(random_.Below(1 << kMaxMachines)); }
 
 void Network::Separate(unsigned one_side) {

@@ -30,6 +30,7 @@ class Network {
   // Each of these replaces the partition before it.
   void Heal() { cut_ = {}; }
   void Isolate(MachineId machine);
+  void Isolate(MachineId machine, MachineId companion);
   void Split();
   void CutSomeLinks();  // In one direction each.
 

@@ -24,6 +24,9 @@ using Value = std::uint64_t;
 inline constexpr NodeId kEveryone = -1;  // The sender too.
 inline constexpr int kMaxNodes = 5;
 
+inline constexpr Time kFaultsEnd = 1200;
+inline constexpr Time kRunEnds = 1400;  // The calm at the end lets hidden damage reach a decision.
+
 // No client ever sends these.
 inline constexpr Value kNoop = 0;
 inline constexpr Value kStop = 1;
@@ -45,6 +48,8 @@ class Host {
   // A client's request, unlike any other.
   virtual Value NewCommand() = 0;
   virtual void Send(NodeId to, std::any message) = 0;
+  // Runs `action` later, unless the process has crashed by then. Equal times keep their order.
+  virtual void After(Time delay, std::function<void()> action) = 0;
   // For the adapters alone.
   virtual void Emit(const Event& event) = 0;
 
@@ -133,6 +138,7 @@ struct Layout {
   int nodes = 0;
   bool twins = false;  // One node runs twice, under one identity.
   bool unequal_quorums = false;
+  bool strands_leaders = false;  // Most are cut off with one follower, as soon as they win.
   std::function<std::unique_ptr<Process>(Host&)> boot;
 };
 

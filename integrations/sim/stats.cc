@@ -37,7 +37,10 @@ std::string_view Name(Stat stat) {
       "auxiliary votes",  "stops learned",
       "stops voided",     "fast commits",
       "collisions",       "runs with unequal quorums",
-      "nil quorums"};
+      "nil quorums",      "snapshots installed",
+      "compactions",      "membership changes",
+      "prevotes won",     "leadership transfers",
+      "slow writes"};
   return kNames[static_cast<std::size_t>(stat)];
 }
 

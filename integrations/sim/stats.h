@@ -31,8 +31,14 @@ enum class Stat : std::uint8_t {
   kCollisions,
   kUnequalQuorums,
   kNilQuorums,
+  kSnapshotsInstalled,
+  kCompactions,
+  kMembershipChanges,
+  kPreVotesWon,
+  kTransfers,
+  kSlowWrites,
 };
-inline constexpr std::size_t kStatCount = static_cast<std::size_t>(Stat::kNilQuorums) + 1;
+inline constexpr std::size_t kStatCount = static_cast<std::size_t>(Stat::kSlowWrites) + 1;
 
 std::string_view Name(Stat stat);  // "leader changes"
 

@@ -44,12 +44,15 @@ std::string SummaryText(const Scenario& first, const Campaign& campaign) {
   if (score.runs > 1 && score.first_flagged_seed) {
     out += fmt::format("; replay the first with --seed {}", *score.first_flagged_seed);
   }
-  out += fmt::format("\n  runs whose replicas diverged: {}", score.diverged);
+  out +=
+      fmt::format("\n  runs whose replicas diverged{}: {}",
+                  first.visibility.attaches_late ? " in the monitor's sight" : "", score.diverged);
   if (score.diverged > 0) {
     out += fmt::format(" ({} flagged beforehand, {} never flagged)", score.alarm_came_first,
                        score.diverged_unflagged);
   }
-  if (first.bug != nullptr && score.flagged == 0 && score.diverged == 0) {
+  if (first.bug != nullptr && score.flagged == 0 && score.diverged == 0 &&
+      !first.visibility.attaches_late) {
     out += "\n  The bug did no harm under these faults. Try more with --seeds.";
   }
   return out + "\n";
@@ -70,12 +73,12 @@ std::string SummaryJson(const Scenario& first, const Campaign& campaign) {
   }
   return fmt::format(
       R"({{"protocol":"{}","bug":{},"seed":{},"seeds":{},"flagged":{},"first_flagged_seed":{},)"
-      R"("diverged":{},"diverged_unflagged":{},"alarm_came_first":{},"first_alarms":{{{}}},)"
-      R"("stats":{{{}}}}})",
+      R"("diverged":{},"diverged_unflagged":{},"diverged_safe":{},"alarm_came_first":{},)"
+      R"("first_alarms":{{{}}},"stats":{{{}}}}})",
       Name(first.protocol), first.bug != nullptr ? fmt::format(R"("{}")", first.bug->name) : "null",
       first.seed, score.runs, score.flagged,
       score.first_flagged_seed ? std::to_string(*score.first_flagged_seed) : "null", score.diverged,
-      score.diverged_unflagged, score.alarm_came_first, alarms, stats);
+      score.diverged_unflagged, score.diverged_safe, score.alarm_came_first, alarms, stats);
 }
 
 std::string BugList(std::optional<Protocol> protocol) {

@@ -28,9 +28,13 @@ namespace {
 // The file behind --out.
 class TraceFile {
  public:
-  TraceFile(const std::string& path, Protocol protocol)
+  TraceFile(const std::string& path, const sim::Scenario& scenario)
       : writer_(path), locator_({path}, trace::Locator::Order::kOneAfterAnother) {
-    writer_.Start(protocol);
+    writer_.StartIndexed(scenario.protocol);
+    if (!scenario.visibility.complete()) {
+      writer_.MarkPartial();
+      ++lines_;
+    }
     for (SourceId source = 1; source <= sim::kMaxNodes; ++source) {
       writer_.NameSource(source, sim::SourceName(source));
     }
@@ -65,15 +69,17 @@ void ShowProgress(const sim::Score& score, std::uint64_t seeds) {
   std::fprintf(stderr, "qtree: %s\n", text.c_str());
 }
 
-// Shows the album the latest execution, if the report lists a violation of it.
+// Shows the album the latest execution, if the report lists an incident of it.
 void KeepTrees(const sim::Execution& execution, const Report& report, picture::Album& album) {
   const std::size_t known = album.noticed().size();
-  const std::size_t wanted = std::min(report.violations.size(), picture::kMaxScenes);
+  const std::size_t wanted = std::min(report.incidents.size(), picture::kMaxScenes);
   if (known == wanted) return;
   for (SourceId source = 1; source <= sim::kMaxNodes; ++source) {
     album.NameSource(source, sim::SourceName(source));
   }
-  for (std::size_t index = known; index < wanted; ++index) album.Notice(report.violations[index]);
+  for (std::size_t index = known; index < wanted; ++index) {
+    album.Notice(report.incidents[index].first);
+  }
   album.Accept(execution.events);
 }
 
@@ -90,6 +96,14 @@ class SimCommand final : public Command {
             {"--seeds", &seeds_, "COUNT", "How many seeds to run, each as its own group"},
             {"--bug", &bug_, "NAME", "A bug to switch on in the replicas"},
             {"--list-bugs", &list_bugs_, "", "Print the bugs, one a line, and exit"},
+            {"--events",
+             &events_,
+             "SET",
+             "Which events the replicas report",
+             false,
+             {"all", "v1", "core"}},
+            {"--drop", &drop_percent_, "PERCENT", "Lose this share of the events, at random"},
+            {"--attach-late", &attach_late_, "", "Start each run's monitor partway, from a base"},
             {"--out", &out_, "FILE", "Write a JSON Lines trace; with -, the report goes to stderr"},
             FormatFlag(&format_),
             {"--max-violations", &max_violations_, "N", "How many to list; 0 for all"},
@@ -108,7 +122,7 @@ class SimCommand final : public Command {
     std::optional<picture::Pictures> pictures;
     if (picture_paths_.any()) pictures.emplace(picture_paths_, RunName(), 0);
     std::optional<TraceFile> file;
-    if (!out_.empty()) file.emplace(out_, first.protocol);
+    if (!out_.empty()) file.emplace(out_, first);
 
     sim::Campaign campaign(first.protocol, max_violations_);
     for (sim::Scenario scenario = first; campaign.score().runs < seeds_; ++scenario.seed) {
@@ -136,12 +150,23 @@ class SimCommand final : public Command {
     if (seeds_ - 1 > UINT64_MAX - seed_) {
       throw std::invalid_argument("--seed and --seeds go past the last seed, 2^64 - 1");
     }
-    return {*protocol_, bug_.empty() ? nullptr : &sim::FindBug(*protocol_, bug_), seed_};
+    if (drop_percent_ > 100) throw std::invalid_argument("--drop is a percentage, from 0 to 100");
+    const sim::Detail detail = events_ == "core" ? sim::Detail::kCore
+                               : events_ == "v1" ? sim::Detail::kVersion1
+                                                 : sim::Detail::kAll;
+    return {*protocol_,
+            bug_.empty() ? nullptr : &sim::FindBug(*protocol_, bug_),
+            seed_,
+            {detail, static_cast<int>(drop_percent_), attach_late_}};
   }
 
   std::string RunName() const {
-    return fmt::format("qtree sim{}{} --seed {} --seeds {}", bug_.empty() ? "" : " --bug ", bug_,
-                       seed_, seeds_);
+    std::string name = "qtree sim";
+    if (!bug_.empty()) name += " --bug " + bug_;
+    if (events_ != "all") name += " --events " + events_;
+    if (drop_percent_ > 0) name += fmt::format(" --drop {}", drop_percent_);
+    if (attach_late_) name += " --attach-late";
+    return fmt::format("{} --seed {} --seeds {}", name, seed_, seeds_);
   }
 
   void PrintOutcome(const sim::Scenario& first, const sim::Campaign& campaign,
@@ -152,7 +177,9 @@ class SimCommand final : public Command {
         .json = format_ == "json",
         .colour = !stdout_is_taken && io::UseColour(),
         .locator = locator,
-        .extra_fields = {{"simulation", sim::SummaryJson(first, campaign)}}};
+        .extra_fields = {{"protocol", fmt::format(R"("{}")", Name(first.protocol))},
+                         {"partial", first.visibility.complete() ? "false" : "true"},
+                         {"simulation", sim::SummaryJson(first, campaign)}}};
     std::string text = print::FormatReport(campaign.report(), presentation);
     if (!presentation.json) text += sim::SummaryText(first, campaign);
     if (!stdout_is_taken) return io::Print(text);
@@ -165,6 +192,9 @@ class SimCommand final : public Command {
   std::uint64_t seeds_ = 1;
   std::string bug_;
   bool list_bugs_ = false;
+  std::string events_ = "all";
+  std::uint64_t drop_percent_ = 0;
+  bool attach_late_ = false;
   std::string out_;
   std::string format_ = "text";
   std::uint64_t max_violations_ = 3;

@@ -17,36 +17,48 @@ using test::Contains;
 using test::Outcome;
 using test::RunQtree;
 
-// The verdict and the number of events, which open a JSON report.
-std::string Headline(const Outcome& outcome) {
-  return outcome.out.substr(0, outcome.out.find(R"(,"unresolved")"));
+// A JSON report from one member up to another, or to its end if there is no such member.
+std::string Members(const Outcome& outcome, const std::string& first, const std::string& end) {
+  const std::size_t start = outcome.out.find('"' + first + '"');
+  return outcome.out.substr(start, outcome.out.find('"' + end + '"', start) - start);
 }
 
-std::string FirstPlace(const Outcome& outcome) {
-  const std::size_t start = outcome.out.find(R"("file")");
-  return outcome.out.substr(start, outcome.out.find(R"(,"message")") - start);
+// The number of violations may differ, since a checker drops only the repeats that it remembers.
+void ExpectCheckToAgree(std::vector<std::string> arguments, int exit_code) {
+  const test::TempDir directory;
+  const std::string path = directory.Path("run.jsonl");
+  arguments.insert(arguments.begin(), {"sim", "--out", path, "--format", "json"});
+  const Outcome simulated = RunQtree(arguments);
+  const Outcome checked = RunQtree({"check", "--format", "json", path});
+  ASSERT_EQ(simulated.exit_code, exit_code) << simulated;
+  EXPECT_EQ(checked.exit_code, exit_code) << checked;
+  const auto expect_same = [&](const std::string& first, const std::string& end) {
+    EXPECT_EQ(Members(checked, first, end), Members(simulated, first, end));
+  };
+  expect_same("verdict", "violations_found");
+  expect_same("incidents_found", "violations_by_rule");
+  expect_same("protocol", "partial");
+  expect_same("coverage", "");
+  if (exit_code == 1) expect_same("rule", "witnesses");
 }
 
 TEST(SimCommand, CheckJudgesTheTraceAsSimDid) {
-  const test::TempDir directory;
-  const std::string path = directory.Path("run.jsonl");
   for (const Spec& spec : Catalog()) {
     const std::string protocol(Name(spec.protocol));
-    for (const bool buggy : {false, true}) {
-      std::vector<std::string> arguments = {"sim",   "--protocol", protocol,
-                                            "--out", path,         "--format",
-                                            "json",  "--seeds",    buggy ? "12" : "2"};
-      if (buggy) arguments.insert(arguments.end(), {"--bug", std::string(spec.bugs[0]->name)});
-      const Outcome simulated = RunQtree(arguments);
-      const Outcome checked = RunQtree({"check", "--format", "json", path});
-      ASSERT_EQ(simulated.exit_code, buggy ? 1 : 0) << protocol << simulated;
-      EXPECT_EQ(checked.exit_code, simulated.exit_code) << protocol << checked;
-      EXPECT_EQ(Headline(checked), Headline(simulated)) << protocol;
-      if (buggy) {
-        EXPECT_EQ(FirstPlace(checked), FirstPlace(simulated)) << protocol;
-      }
-    }
+    SCOPED_TRACE(protocol);
+    ExpectCheckToAgree({"--protocol", protocol, "--seeds", "2"}, 0);
+    ExpectCheckToAgree(
+        {"--protocol", protocol, "--seeds", "12", "--bug", std::string(spec.bugs[0]->name)}, 1);
   }
+}
+
+TEST(SimCommand, ATraceThatLacksEventsSaysSo) {
+  ExpectCheckToAgree({"--protocol", "raft", "--seeds", "3", "--drop", "30"}, 3);
+  ExpectCheckToAgree({"--protocol", "raft", "--seeds", "3", "--attach-late"}, 0);
+  ExpectCheckToAgree({"--protocol", "raft", "--seeds", "3", "--events", "core"}, 0);
+  ExpectCheckToAgree({"--protocol", "raft", "--seeds", "5", "--events", "v1", "--attach-late",
+                      "--bug", "small-quorum"},
+                     1);
 }
 
 TEST(SimCommand, ASeedGivesOneTraceAloneOrInACampaign) {
@@ -107,8 +119,10 @@ TEST(SimCommand, BadUsageNamesTheCauseAndLeavesTheOutputFileAlone) {
     EXPECT_EQ(test::ReadFile(path), "precious");
   };
   expect_error({}, "chained-hotstuff");
-  expect_error({"--protocol", "zab"}, "chained-hotstuff");
+  expect_error({"--protocol", "viewstamped"}, "chained-hotstuff");
   expect_error({"--protocol", "raft", "--bug", "lock-ignored"}, "old-term-commit");
+  expect_error({"--protocol", "raft", "--drop", "101"}, "0 to 100");
+  expect_error({"--protocol", "raft", "--events", "some"}, "core");
   expect_error({"--protocol", "raft", "--seeds", "0"}, "at least 1");
   expect_error({"--protocol", "raft", "--seed", "18446744073709551615", "--seeds", "2"},
                "last seed");

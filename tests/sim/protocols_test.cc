@@ -33,8 +33,13 @@ std::vector<Stat> Hallmarks(Protocol protocol) {
     case Protocol::kFastPaxos:
       return {Stat::kFastCommits, Stat::kCollisions};
     case Protocol::kFlexiblePaxos:
-    case Protocol::kRaft:
       return {Stat::kUnequalQuorums};
+    case Protocol::kRaft:
+      return {Stat::kUnequalQuorums,    Stat::kSnapshotsInstalled, Stat::kCompactions,
+              Stat::kMembershipChanges, Stat::kPreVotesWon,        Stat::kTransfers,
+              Stat::kSlowWrites};
+    case Protocol::kZab:
+      return {Stat::kSnapshotsInstalled};
     case Protocol::kTendermint:
       return {Stat::kTwinRounds, Stat::kNilQuorums};
     case Protocol::kPbft:
@@ -63,12 +68,18 @@ Verdict MonitorVerdict(Protocol protocol, const Execution& execution) {
   return monitor.Finish().verdict;
 }
 
+Campaign Judged(Scenario scenario, std::uint64_t seeds) {
+  Campaign campaign(scenario.protocol);
+  for (; campaign.score().runs < seeds; ++scenario.seed) campaign.Judge(Simulate(scenario));
+  return campaign;
+}
+
 class EachProtocol : public testing::TestWithParam<int> {
  protected:
   const Protocol protocol_ = static_cast<Protocol>(GetParam());
 };
 
-INSTANTIATE_TEST_SUITE_P(Sim, EachProtocol, testing::Range(0, static_cast<int>(Protocol::kZab)),
+INSTANTIATE_TEST_SUITE_P(Sim, EachProtocol, testing::Range(0, internal::kProtocolCount),
                          [](const testing::TestParamInfo<int>& parameter) {
                            std::string name(Name(static_cast<Protocol>(parameter.param)));
                            std::replace(name.begin(), name.end(), '-', '_');
@@ -94,12 +105,34 @@ TEST_P(EachProtocol, CorrectReplicasRaiseNoAlarmInEventfulRuns) {
   for (const Stat stat : rarer) EXPECT_GE(stats[stat], seeds / 10) << Name(stat);
 }
 
-TEST_P(EachProtocol, EachBugIsCaughtInTwoPercentOfSeedsAndNoDivergenceIsMissed) {
-  const std::uint64_t seeds = Seeds(200);
-  const std::uint64_t enough = (seeds + 49) / 50;
+TEST_P(EachProtocol, CorrectReplicasRaiseNoAlarmHoweverLittleIsSeen) {
+  const auto verdict = [&](Visibility visibility) {
+    return Judged({protocol_, nullptr, 1, visibility}, Seeds(200) / 20).report().verdict;
+  };
+  EXPECT_NE(verdict({.drop_percent = 30}), Verdict::kViolated);
+  EXPECT_EQ(verdict({.attaches_late = true}), Verdict::kSafe);
+  EXPECT_EQ(verdict({.detail = Detail::kVersion1}), Verdict::kSafe);
+  EXPECT_EQ(verdict({.detail = Detail::kCore}), Verdict::kSafe);
+}
+
+TEST_P(EachProtocol, ALateMonitorThatSeesBothSidesNeverSaysSafe) {
+  std::uint64_t diverged = 0;
+  for (const Bug* bug : SpecOf(protocol_).bugs) {
+    const Score score =
+        Judged({protocol_, bug, 1, {.attaches_late = true}}, Seeds(200) / 10).score();
+    EXPECT_EQ(score.diverged_safe, 0U) << bug->name;
+    diverged += score.diverged;
+  }
+  EXPECT_GT(diverged, 0U);
+}
+
+TEST_P(EachProtocol, EachBugIsCaughtOftenAndNoDivergenceIsMissed) {
+  const std::uint64_t seeds = Seeds(300);
   const std::uint64_t at_least = Seeds(10);  // The quick form stops once it has caught enough.
   ASSERT_GE(SpecOf(protocol_).bugs.size(), 2U);
   for (const Bug* bug : SpecOf(protocol_).bugs) {
+    // A stale match index does harm only after three elections that each go a certain way.
+    const std::uint64_t enough = seeds / (bug == &kStaleMatchIndex ? 150 : 50);
     Campaign campaign(protocol_);
     const Score& score = campaign.score();
     while (score.runs < at_least || (score.runs < seeds && score.flagged < enough)) {
@@ -128,6 +161,30 @@ TEST_P(EachProtocol, AMonitorAgreesWithTheChecker) {
   EXPECT_GT(verdicts[Verdict::kViolated], 0);
 }
 
+TEST(ReplicaReports, CatchABugAtItsReplicaBeforeItDoesHarm) {
+  struct Case {
+    Protocol protocol;
+    const Bug* bug;
+    Rule rule;
+  };
+  for (const auto& [protocol, bug, rule] :
+       std::vector<Case>{{Protocol::kRaft, &kVoteNotPersisted, Rule::kDoubleVote},
+                         {Protocol::kRaft, &kUnsyncedTailLost, Rule::kForgotAck},
+                         {Protocol::kRaft, &kAckAfterVote, Rule::kForgotAck},
+                         {Protocol::kRaft, &kCompactedTermZero, Rule::kForgotAck},
+                         {Protocol::kRaft, &kCommittedEntryCut, Rule::kTruncatedCommit},
+                         {Protocol::kTendermint, &kSignsTwice, Rule::kDoubleVote}}) {
+    const Campaign with = Judged({protocol, bug, 1}, 25);
+    const Campaign without = Judged({protocol, bug, 1, {.detail = Detail::kVersion1}}, 25);
+    EXPECT_GT(with.score().flagged, without.score().flagged) << bug->name;
+    EXPECT_EQ(with.score().diverged, without.score().diverged) << bug->name;
+    EXPECT_TRUE(std::ranges::any_of(with.report().violations, [named = rule](
+                                                                  const Violation& violation) {
+      return violation.rule == named && !violation.at_fault.empty();
+    })) << bug->name;
+  }
+}
+
 // The monitor judges slots one by one, so this promise of the protocol needs a test of its own.
 TEST(StoppablePaxos, NothingIsDecidedAfterAStop) {
   for (std::uint64_t seed = 1; seed <= Seeds(200); ++seed) {
@@ -152,7 +209,7 @@ TEST(Simulate, SeedsMeanTheSameEverywhere) {
       }
     }
   }
-  EXPECT_EQ(digest, 17275230879250622430U);
+  EXPECT_EQ(digest, 546682797954724036U);
 }
 
 }  // namespace

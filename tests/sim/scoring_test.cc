@@ -1,7 +1,9 @@
-// The figures in docs/protocols.md are only as good as these counts.
+// The figures in docs/simulator.md are only as good as these counts.
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
+#include <set>
 #include <vector>
 
 #include "sim/campaign.h"
@@ -41,7 +43,14 @@ TEST(Campaign, CountsADivergenceThatTheMonitorMissed) {
   Campaign campaign(Protocol::kPaxos);
   campaign.Judge(ExecutionOf(ForkedTree(6), Divergence{}));
   EXPECT_EQ(campaign.score().diverged_unflagged, 1U);
+  EXPECT_EQ(campaign.score().diverged_safe, 1U);
   EXPECT_EQ(campaign.score().flagged, 0U);
+
+  Execution doubtful = ExecutionOf({Event::Commit({1})}, Divergence{});
+  doubtful.complete = false;
+  campaign.Judge(doubtful);
+  EXPECT_EQ(campaign.score().diverged_unflagged, 2U);
+  EXPECT_EQ(campaign.score().diverged_safe, 1U);
 }
 
 TEST(Campaign, AnAlarmInTheDivergingStepIsNotEarly) {
@@ -68,6 +77,54 @@ TEST(Campaign, JudgesItsRunsAsOneTrace) {
   EXPECT_EQ(campaign.report().verdict, Verdict::kViolated);
   EXPECT_EQ(campaign.score().flagged, 2U);
   EXPECT_EQ(campaign.report().violations.size(), 1U);
+  EXPECT_EQ(campaign.report().incidents.size(), 1U);
+  EXPECT_EQ(campaign.report().counters.incidents, 2U);
+}
+
+TEST(Campaign, GivesANoticeOnlyIfItHoldsOfAllRunsTogether) {
+  Campaign campaign(Protocol::kPaxos);
+  campaign.Judge(ExecutionOf({Event::Add({1}, kRoot, 5).From(1)}));
+  EXPECT_EQ(campaign.report().notices.size(), 2U);  // No commits, and one source.
+  campaign.Judge(ExecutionOf({Event::Add({1}, kRoot, {}).From(2), Event::Commit({1}).From(2)}));
+  EXPECT_TRUE(campaign.report().notices.empty());
+}
+
+TEST(Campaign, KeepsTheDoubtThatOneRunRaises) {
+  const Execution lawful =
+      ExecutionOf({Event::Add({1, 1}, kRoot, 5).From(1), Event::Commit({1, 1}).From(2)});
+  Campaign campaign(Protocol::kZab);
+  campaign.Judge(lawful);
+  campaign.Judge(ExecutionOf(
+      {Event::Base({2, 1}), Event::ApplyAfter({1, 1}, kRoot), Event::ApplyAfter({2, 1}, kRoot)}));
+  campaign.Judge(lawful);
+  EXPECT_EQ(campaign.report().verdict, Verdict::kInconclusive);
+  ASSERT_EQ(campaign.report().notices.size(), 1U);
+  EXPECT_EQ(campaign.report().notices[0].kind, "rival-histories");
+}
+
+TEST(Tap, ShowsLessOfTheSameRun) {
+  const auto run = [](Visibility visibility) {
+    return Simulate({Protocol::kRaft, nullptr, 4, visibility}).events;
+  };
+  const std::vector<Event> all = run({});
+  EXPECT_NEAR(
+      static_cast<double>(run({.drop_percent = 30}).size()) / static_cast<double>(all.size()), 0.7,
+      0.1);
+
+  const std::vector<Event> late = run({.attaches_late = true});
+  ASSERT_GT(late.size(), 1U);
+  ASSERT_LT(late.size(), all.size());
+  EXPECT_EQ(late[0].kind(), Kind::kBase);
+  EXPECT_TRUE(std::equal(late.rbegin(), late.rend() - 1, all.rbegin()));
+
+  const auto ops = [&](Detail detail) {
+    std::set<Op> seen;
+    for (const Event& event : run({.detail = detail})) seen.insert(Op{event.op});
+    return seen;
+  };
+  EXPECT_EQ(ops(Detail::kCore), (std::set{Op::kAdd, Op::kCommit}));
+  EXPECT_EQ(ops(Detail::kVersion1),
+            (std::set{Op::kAdd, Op::kCommit, Op::kApply, Op::kLead, Op::kState}));
 }
 
 }  // namespace

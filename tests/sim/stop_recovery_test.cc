@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <any>
+#include <functional>
 #include <map>
 #include <memory>
 #include <vector>
@@ -25,6 +26,7 @@ class ScriptedHost final : public Host {
   std::any& disk() override { return disk_; }
   Value NewCommand() override { return 100; }
   void Send(NodeId, std::any) override { has_sent = true; }
+  void After(Time, std::function<void()>) override {}
   void Emit(const Event& event) override {
     if (event.op == Op::kAdd) adds.push_back(event);
   }

@@ -35,7 +35,7 @@ void Node::Propose() {
   host_.RecordLeading({static_cast<std::uint64_t>(disk_.view)});
   BlockRef parent = disk_.highest_certified;
   while (host_.faulty() && parent && host_.random().Percent(50)) parent = parent->parent;
-  const Block block = {disk_.view, parent ? parent->height + 1 : 1, host_.NewCommand(), parent};
+  const Block block = {disk_.view, HeightOf(parent) + 1, host_.NewCommand(), parent};
   Send(kEveryone, Proposal{std::make_shared<const Block>(block)});
 }
 
@@ -49,10 +49,12 @@ void Node::On(NodeId from, const Proposal& proposal) {
 
 void Node::NoteCertified(const BlockRef& block) {
   if (!block) return;
-  const auto parent =
-      block->parent ? std::optional<std::uint64_t>(block->parent->view) : std::nullopt;
-  hotstuff_.Certified(block->view, parent, block->command);
+  ReportCertified(block);
   if (block->view > ViewOf(disk_.highest_certified)) disk_.highest_certified = block;
+}
+
+void Node::ReportCertified(const BlockRef& block) {
+  hotstuff_.Certified(block->view, ViewOf(block->parent), block->command);
 }
 
 // A view has one certified block, so such a parent is the locked block or was certified after it.
@@ -65,6 +67,7 @@ void Node::CastVote(Phase phase, const BlockRef& block, NodeId collector) {
   if (block->view != disk_.view || step < disk_.last_vote) return;
   if (step == disk_.last_vote && !host_.faulty() && !Has(kDoubleVote)) return;
   disk_.last_vote = step;
+  hotstuff_.Voted(block->view, block->command, static_cast<std::uint64_t>(phase));
   Send(collector, Vote{phase, block});
 }
 
@@ -80,11 +83,12 @@ void Node::Commit(const BlockRef& block) {
 }
 
 void Node::Execute(const BlockRef& block) {
-  if (!block || block->height <= disk_.executed_height) return;
+  if (HeightOf(block) <= HeightOf(disk_.executed)) return;
   Execute(block->parent);
-  disk_.executed_height = block->height;
+  ReportCertified(block);  // For a monitor that attached since.
+  hotstuff_.ExecutedAfter(block->view, ViewOf(disk_.executed), block->command);
+  disk_.executed = block;
   disk_.state = Mix(disk_.state, block->command);
-  hotstuff_.Executed(block->view, block->command);
   hotstuff_.StateHashed(block->view, disk_.state);
   host_.RecordDecision(block->height, block->command);
 }

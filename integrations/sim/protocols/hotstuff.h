@@ -33,6 +33,7 @@ struct Block {
 };
 
 inline View ViewOf(const BlockRef& block) { return block ? block->view : -1; }
+inline std::uint64_t HeightOf(const BlockRef& block) { return block ? block->height : 0; }
 
 // Chained HotStuff has the first phase only.
 enum class Phase : std::uint8_t { kPrepare, kPreCommit, kCommit };
@@ -60,7 +61,7 @@ struct Disk {
   std::pair<View, Phase> last_vote = {-1, Phase::kCommit};
   BlockRef highest_certified;
   BlockRef locked;
-  std::uint64_t executed_height = 0;
+  BlockRef executed;
   std::uint64_t state = 0;
 };
 
@@ -93,6 +94,7 @@ class Node : public Replica<Message, Disk> {
   void On(NodeId from, const Proposal& proposal);
   void On(NodeId from, const Vote& vote);
   void On(NodeId /*from*/, const Certificate& certificate) { OnCertificate(certificate); }
+  void ReportCertified(const BlockRef& block);
   void Execute(const BlockRef& block);
 
   HotStuffAdapter<Host> hotstuff_{host_};

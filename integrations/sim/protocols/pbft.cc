@@ -136,6 +136,7 @@ class Node final : public Replica<Message, Disk> {
       return;
     }
     disk_.accepted[offer.sequence] = proposal;
+    pbft_.SentPrepare(proposal.sequence, proposal.view, proposal.request);
     Send(kEveryone, Prepare{proposal});
   }
 
@@ -147,6 +148,7 @@ class Node final : public Replica<Message, Disk> {
     if (!Holds(disk_.accepted, proposal) || Holds(disk_.prepared, proposal)) return;
     disk_.prepared[proposal.sequence] = proposal;
     ReportPrepared(proposal);
+    pbft_.SentCommit(proposal.sequence, proposal.view, proposal.request);
     Send(kEveryone, Commit{proposal});
   }
 

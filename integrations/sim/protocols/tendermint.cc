@@ -2,6 +2,7 @@
 // and a decision is passed on only after its precommits were counted. A faulty validator ignores
 // its lock, shows its precommit to one peer only, and sometimes claims a polka that never was.
 
+#include <algorithm>
 #include <cstdint>
 #include <map>
 #include <optional>
@@ -59,7 +60,9 @@ struct Disk {
 
 class Node final : public Replica<Message, Disk> {
  public:
-  using Replica::Replica;
+  explicit Node(Host& host) : Replica(host) {
+    if (Has(kSignsTwice)) disk_.step = std::min(disk_.step, Step::kPropose);
+  }
 
   // Timeouts here do not wait for a quorum of any votes, which matters to liveness alone.
   void Tick() override {
@@ -125,6 +128,7 @@ class Node final : public Replica<Message, Disk> {
 
   void CastPrevote(BlockOrNil block) {
     disk_.step = Step::kPrevote;
+    tendermint_.Prevoted(height(), disk_.round, block);
     Send(kEveryone, {height(), disk_.round, Prevote{block}});
   }
 
@@ -141,6 +145,7 @@ class Node final : public Replica<Message, Disk> {
 
   void CastPrecommit(BlockOrNil block) {
     disk_.step = Step::kPrecommit;
+    tendermint_.Precommitted(height(), disk_.round, block);
     const NodeId to = host_.faulty() && block ? host_.random().Below(host_.nodes()) : kEveryone;
     Send(to, {height(), disk_.round, Precommit{block}});
   }

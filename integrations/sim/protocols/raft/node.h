@@ -1,0 +1,144 @@
+// A Raft replica, with snapshots, learners, membership changes of one server at a time, pre-vote,
+// leadership transfer and asynchronous storage. Each run draws which of them are in use.
+
+#ifndef QTREE_SIM_PROTOCOLS_RAFT_NODE_H_
+#define QTREE_SIM_PROTOCOLS_RAFT_NODE_H_
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <variant>
+#include <vector>
+
+#include "qtree/adapters/raft.h"
+#include "sim/load.h"
+#include "sim/protocols/raft/log.h"
+#include "sim/protocols/raft/storage.h"
+#include "sim/replica.h"
+
+namespace qtree::sim::raft {
+
+struct RequestPreVote {
+  Position last;
+};
+struct PreVoteGranted {};
+struct RequestVote {
+  Position last;
+};
+struct VoteGranted {};
+struct TakeOver {};
+struct Append {
+  Position previous;
+  std::vector<Entry> entries;
+  Index commit;
+};
+struct InstallSnapshot {
+  State snapshot;
+};
+struct Matched {
+  Index index;
+};
+struct Mismatched {
+  Index retry_from;
+};
+struct Message {
+  Term term;  // The sender's, in a pre-vote too.
+  std::variant<RequestPreVote, PreVoteGranted, RequestVote, VoteGranted, TakeOver, Append,
+               InstallSnapshot, Matched, Mismatched>
+      body;
+};
+
+// The term and the vote are written at once, and the log through Storage.
+struct Disk {
+  Term term = 0;
+  std::optional<NodeId> voted_for;
+  std::optional<Log> log;
+};
+
+struct Settings {
+  Members founders;
+  // Moves this many votes from the replication quorum to the election quorum.
+  int quorum_shift;
+  bool changes_members;
+  bool pre_votes;
+  bool transfers_leadership;
+  Load load;
+  Index entries_per_message;
+  Index entries_per_snapshot;  // 0 for no snapshots.
+  Index spare_entries;
+  Time slowest_write;
+};
+
+class Node final : public Replica<Message, Disk> {
+ public:
+  Node(Host& host, const Settings& settings);
+
+  void Tick() override;
+
+ private:
+  enum class Role : std::uint8_t { kFollower, kPreCandidate, kCandidate, kLeader };
+
+  const Log& log() const { return storage_.log(); }
+  Members members() const { return log().last().members; }
+  int MajorityOfVoters() const { return members().voter_count() / 2 + 1; }
+
+  // node.cc
+  void Receive(NodeId from, const Message& message) override;
+  void EnterTerm(Term term);
+  void Store(const Entry& entry);
+  void Acknowledge(NodeId leader, Position position);
+
+  // election.cc
+  void Stand(Role role);
+  void VoteFor(NodeId candidate, Position own_last);
+  void Canvass();
+  void CountVote(NodeId voter);
+  Position OwnLastAsVoter() const;
+  bool IsUpToDate(Position candidate) const;
+  void On(NodeId candidate, const RequestPreVote& request);
+  void On(NodeId voter, PreVoteGranted);
+  void On(NodeId candidate, const RequestVote& request);
+  void On(NodeId voter, VoteGranted);
+  void On(NodeId leader, TakeOver);
+
+  // leader.cc
+  void BecomeLeader();
+  void Lead();
+  void Propose(Members next);
+  void ChangeMembership(NodeId node);
+  void Replicate(NodeId peer);
+  void AdvanceCommit();
+  void On(NodeId follower, Matched matched);
+  void On(NodeId follower, Mismatched mismatched);
+
+  // follower.cc
+  void Follow();
+  void TruncateFrom(Index index);
+  void On(NodeId leader, const Append& append);
+  void On(NodeId leader, const InstallSnapshot& install);
+
+  // state_machine.cc
+  void LoadSnapshot();
+  void CommitUpTo(Index index);
+  void Execute(const Entry& entry);
+
+  RaftAdapter<Host> raft_{host_};
+  const Settings settings_;
+  // The time of boot, since a counter would go with a lost disk.
+  const std::uint64_t life_ = host_.now();
+  Storage storage_;
+
+  Role role_ = Role::kFollower;
+  Votes votes_;
+  Time leader_trusted_until_ = 0;
+  std::array<Index, kMaxNodes> next_ = {};
+  std::array<Index, kMaxNodes> matched_ = {};
+
+  Index commit_ = 0;
+  Index applied_ = 0;
+  State state_;
+};
+
+}  // namespace qtree::sim::raft
+
+#endif  // QTREE_SIM_PROTOCOLS_RAFT_NODE_H_

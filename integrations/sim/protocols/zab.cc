@@ -1,0 +1,235 @@
+// ZAB: a candidate gathers promises and histories, brings a quorum up to the best of them, and only
+// then proposes. There is no separate election: any replica that times out is a candidate.
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "qtree/adapters/zab.h"
+#include "sim/catalog.h"
+#include "sim/load.h"
+#include "sim/replica.h"
+
+namespace qtree::sim {
+namespace zab {
+namespace {
+
+using Epoch = std::uint64_t;
+using Zxid = std::uint64_t;
+
+// A follower further behind than this takes the leader's state instead of delivering.
+constexpr std::size_t kMaxLagTransactions = 8;
+
+struct Transaction {
+  Zxid zxid;
+  Value command;
+};
+using History = std::vector<Transaction>;
+
+Zxid LastZxid(const History& history) { return history.empty() ? 0 : history.back().zxid; }
+
+struct State {
+  std::size_t delivered = 0;
+  Zxid zxid = 0;
+  std::uint64_t digest = 0;
+};
+
+struct NewEpoch {};
+struct Promise {
+  Epoch current_epoch;
+  History history;
+};
+struct NewLeader {
+  History history;
+  State state;
+};
+struct Propose {
+  std::size_t after;  // Transactions before these.
+  History transactions;
+  std::size_t committed;
+};
+struct Ack {
+  std::size_t length;
+};
+struct Message {
+  Epoch epoch;
+  std::variant<NewEpoch, Promise, NewLeader, Propose, Ack> body;
+};
+
+struct Disk {
+  Epoch accepted_epoch = 0;  // The last that it promised to follow.
+  Epoch current_epoch = 0;   // The last whose leader's history it took.
+  History history;
+};
+
+class Node final : public Replica<Message, Disk> {
+ public:
+  Node(Host& host, Load load) : Replica(host), load_(load) {}
+
+  void Tick() override {
+    if (role_ != Role::kLeader && TimedOut()) return Campaign();
+    if (role_ == Role::kLeader) Serve();
+    if (role_ >= Role::kSynchronizing) Broadcast();
+  }
+
+ private:
+  enum class Role : std::uint8_t { kFollower, kCandidate, kSynchronizing, kLeader };
+
+  void Campaign() {
+    ++disk_.accepted_epoch;
+    role_ = Role::kCandidate;
+    promises_ = {};
+    best_ = {disk_.current_epoch, disk_.history};
+    Send(kEveryone, {disk_.accepted_epoch, NewEpoch{}});
+    On(host_.id(), best_);
+  }
+
+  void Receive(NodeId from, const Message& message) override {
+    if (message.epoch < disk_.accepted_epoch) return;
+    if (message.epoch > disk_.accepted_epoch) {
+      disk_.accepted_epoch = message.epoch;
+      role_ = Role::kFollower;
+      ResetTimeout();
+    } else if (std::holds_alternative<NewEpoch>(message.body)) {
+      return;  // One promise an epoch, so one leader.
+    }
+    std::visit([&](const auto& body) { On(from, body); }, message.body);
+  }
+
+  void On(NodeId candidate, NewEpoch) {
+    Send(candidate, {disk_.accepted_epoch, Promise{disk_.current_epoch, disk_.history}});
+  }
+
+  void On(NodeId follower, const Promise& promise) {
+    if (role_ != Role::kCandidate) return;
+    const auto rank = [&](const Promise& each) {
+      return std::pair(Has(kHighestZxidWins) ? 0 : each.current_epoch, LastZxid(each.history));
+    };
+    if (rank(promise) > rank(best_)) best_ = promise;
+    if (!CompletesQuorum(promises_, follower, Majority())) return;
+    role_ = Role::kSynchronizing;
+    disk_.current_epoch = disk_.accepted_epoch;
+    disk_.history = best_.history;
+    acked_.fill(std::nullopt);
+    On(host_.id(), Ack{disk_.history.size()});
+    Broadcast();
+  }
+
+  void Serve() {
+    for (int requests = load_.DrawRequests(host_); requests > 0; --requests) {
+      const Zxid last = std::max(LastZxid(disk_.history), disk_.current_epoch << 32);
+      disk_.history.push_back({last + 1, host_.NewCommand()});
+      ReportProposal(disk_.history.size() - 1);
+    }
+    acked_[host_.id()] = disk_.history.size();
+  }
+
+  void Broadcast() {
+    const History& history = disk_.history;
+    for (NodeId peer = 0; peer < host_.nodes(); ++peer) {
+      if (peer == host_.id()) continue;
+      if (const std::optional<std::size_t> after = acked_[peer]; !after) {
+        Send(peer, {disk_.current_epoch, NewLeader{history, state_}});
+      } else if (role_ == Role::kLeader) {
+        History rest(history.data() + *after, history.data() + history.size());
+        Send(peer, {disk_.current_epoch, Propose{*after, std::move(rest), state_.delivered}});
+      }
+    }
+  }
+
+  void On(NodeId leader, const NewLeader& offer) {
+    role_ = Role::kFollower;
+    if (std::exchange(disk_.current_epoch, disk_.accepted_epoch) != disk_.accepted_epoch) {
+      if (!Has(kDeadTailKept)) disk_.history.clear();
+      const std::size_t kept = std::min(disk_.history.size(), offer.history.size());
+      disk_.history.resize(kept);
+      disk_.history.insert(disk_.history.end(), offer.history.data() + kept,
+                           offer.history.data() + offer.history.size());
+    }
+    if (offer.state.delivered > state_.delivered + kMaxLagTransactions) {
+      state_ = offer.state;
+      zab_.InstalledSnapshot(state_.zxid, state_.digest);
+      host_.Record(Stat::kSnapshotsInstalled);
+    }
+    Acknowledge(leader);
+  }
+
+  void On(NodeId leader, const Propose& propose) {
+    if (disk_.current_epoch != disk_.accepted_epoch || propose.after > disk_.history.size()) return;
+    for (std::size_t next = disk_.history.size() - propose.after;
+         next < propose.transactions.size(); ++next) {
+      disk_.history.push_back(propose.transactions[next]);
+    }
+    DeliverUpTo(std::min(propose.committed, disk_.history.size()));
+    Acknowledge(leader);
+  }
+
+  void ReportProposal(std::size_t index) {
+    const auto [zxid, command] = disk_.history[index];
+    zab_.Proposed(zxid, index == 0 ? 0 : disk_.history[index - 1].zxid, command);
+  }
+
+  void Acknowledge(NodeId leader) {
+    ResetTimeout();
+    Send(leader, {disk_.current_epoch, Ack{disk_.history.size()}});
+  }
+
+  void On(NodeId follower, Ack ack) {
+    if (role_ < Role::kSynchronizing) return;
+    const std::size_t length = std::min(ack.length, disk_.history.size());
+    acked_[follower] = std::max(acked_[follower].value_or(0), length);
+    if (role_ == Role::kSynchronizing && QuorumHolds(disk_.history.size())) {
+      role_ = Role::kLeader;
+      zab_.Established(disk_.current_epoch, LastZxid(disk_.history));
+      host_.RecordLeading({disk_.current_epoch});
+      DeliverUpTo(disk_.history.size());
+    }
+    while (role_ == Role::kLeader && QuorumHolds(state_.delivered + 1)) {
+      zab_.Committed(disk_.history[state_.delivered].zxid);
+      DeliverUpTo(state_.delivered + 1);
+    }
+  }
+
+  bool QuorumHolds(std::size_t length) const {
+    Votes copies;
+    for (NodeId node = 0; node < host_.nodes(); ++node) {
+      if (acked_[node] >= length) copies.Add(node);
+    }
+    return Reach(copies, Majority());
+  }
+
+  void DeliverUpTo(std::size_t length) {
+    if (state_.delivered >= length) return;
+    while (state_.delivered < length) {
+      const auto [zxid, command] = disk_.history[state_.delivered];
+      ReportProposal(state_.delivered);  // For a monitor that attached since.
+      zab_.DeliveredAfter(zxid, state_.zxid, command);
+      host_.RecordDecision(state_.delivered, command);
+      state_ = {state_.delivered + 1, zxid, Mix(state_.digest, command)};
+    }
+    zab_.StateHashed(state_.zxid, state_.digest);
+  }
+
+  ZabAdapter<Host> zab_{host_};
+  Load load_;
+  Role role_ = Role::kFollower;
+  Votes promises_;
+  Promise best_ = {};
+  // How much of this epoch's history each node holds; nothing until it has taken that history.
+  std::array<std::optional<std::size_t>, kMaxNodes> acked_ = {};
+  State state_;
+};
+
+}  // namespace
+}  // namespace zab
+
+Layout ZabLayout(Random& random) {
+  return {.nodes = random.OneOf({3, 5}), .boot = Boot<zab::Node>(Load(random))};
+}
+
+}  // namespace qtree::sim
