@@ -36,7 +36,8 @@ install(DIRECTORY docs TYPE DOC)
 if(QTREE_BUILD_TOOLS)
   install(TARGETS qtree_cli)
   install(FILES deploy/alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/qtree)
-  install(FILES deploy/qtree@.service DESTINATION lib/systemd/system)
+  install(FILES deploy/qtree@.service deploy/qtree-forward@.service
+          DESTINATION lib/systemd/system)
 endif()
 
 set(CPACK_GENERATOR DEB)
