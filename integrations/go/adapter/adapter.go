@@ -37,9 +37,9 @@ func (g *group) emit(op event.Op, instance uint64, round event.Round, value ...u
 
 func (g *group) emitPair(op event.Op, instance uint64, round, parent event.Round, value ...uint64) {
 	e := &g.buffer[0]
-	*e = event.Event{Op: op, Group: g.id, Instance: instance, Round: round, Parent: parent, Indexed: g.indexed}
-	if len(value) != 0 {
-		e.Value, e.HasValue = value[0], true
+	e.Op, e.Group, e.Instance, e.Round, e.Parent, e.Indexed = op, g.id, instance, round, parent, g.indexed
+	if e.Value, e.HasValue = 0, len(value) != 0; e.HasValue {
+		e.Value = value[0]
 	}
 	g.emitter.Emit(g.buffer[:]...)
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"math/rand"
+	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -73,10 +75,25 @@ func (f frozen) Persist(sink raft.SnapshotSink) error {
 	return sink.Close()
 }
 
+// disk turns the library's panic at a missing committed entry into a crash of that node alone.
+type disk struct {
+	*raft.InmemStore
+	crashed atomic.Bool
+}
+
+func (d *disk) GetLog(index uint64, entry *raft.Log) error {
+	err := d.InmemStore.GetLog(index, entry)
+	if err != nil && bytes.Contains(debug.Stack(), []byte("raft.(*Raft).processLogs(")) {
+		d.crashed.Store(true)
+		runtime.Goexit()
+	}
+	return err
+}
+
 type node struct {
 	address   raft.ServerAddress
 	producer  *qtree.Producer
-	store     *raft.InmemStore
+	store     *disk
 	snapshots *shelf
 	life      uint64
 	port      *port
@@ -89,7 +106,8 @@ type cluster struct {
 	network network
 	nodes   []*node
 	truth   truth
-	changes atomic.Int64 // Of membership.
+	changes int // Of membership.
+	crashes int
 }
 
 func newCluster(seed int64, monitor *qtree.Monitor) *cluster {
@@ -120,7 +138,7 @@ func (c *cluster) close() {
 	}
 }
 
-func (n *node) loseDisk() { n.store, n.snapshots = raft.NewInmemStore(), &shelf{} }
+func (n *node) loseDisk() { n.store, n.snapshots = &disk{InmemStore: raft.NewInmemStore()}, &shelf{} }
 
 // A node stays down if the library cannot read its own log.
 func (c *cluster) start(n *node) {
@@ -142,14 +160,19 @@ func (c *cluster) start(n *node) {
 func (n *node) stop() {
 	if n.raft != nil {
 		close(n.port.closed)
-		Check(n.raft.Shutdown().Error())
+		within(10*time.Second, n.raft.Shutdown().Error) // A goroutine in mid-snapshot can wait for ever.
 		n.raft = nil
 	}
 }
 
-// leaders includes any that is deposed and does not know it.
+// leaders restarts crashed nodes, and includes any leader that is deposed and does not know it.
 func (c *cluster) leaders() (leaders []*raft.Raft) {
 	for _, n := range c.nodes {
+		if n.store.crashed.Swap(false) {
+			c.crashes++
+			n.stop()
+			c.start(n)
+		}
 		if n.raft != nil && n.raft.State() == raft.Leader {
 			leaders = append(leaders, n.raft)
 		}
@@ -191,7 +214,7 @@ func (c *cluster) step(loseDisks bool) {
 		}
 		c.start(n)
 	case roll < 45 && n.raft != nil:
-		n.raft.Snapshot()
+		go n.raft.Snapshot()
 	case roll < 55:
 		c.changeMembership(n)
 	}
@@ -213,7 +236,7 @@ func (c *cluster) changeMembership(n *node) {
 			change = leader.RemoveServer(id, 0, timeout)
 		}
 		if within(timeout, change.Error) {
-			c.changes.Add(1)
+			c.changes++
 		}
 	}
 }

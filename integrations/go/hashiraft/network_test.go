@@ -57,20 +57,25 @@ func (n *network) route(from, to raft.ServerAddress) *port {
 
 var errUnreachable = errors.New("unreachable")
 
-func call[Response any](p *port, target raft.ServerAddress, request any, response *Response, data io.Reader) error {
+func call[Request, Response any](p *port, target raft.ServerAddress, request *Request, response *Response, data io.Reader) error {
 	peer := p.network.route(p.LocalAddr(), target)
 	if peer == nil {
 		return errUnreachable
 	}
-	answers := make(chan raft.RPCResponse, 1)
+	sent, answers := *request, make(chan raft.RPCResponse, 1)
 	select {
-	case peer.inbox <- raft.RPC{Command: request, Reader: data, RespChan: answers}:
+	case peer.inbox <- raft.RPC{Command: &sent, Reader: data, RespChan: answers}:
 	case <-peer.closed:
 		return errUnreachable
 	case <-p.closed:
 		return errUnreachable
 	}
-	answer := <-answers
+	var answer raft.RPCResponse
+	select {
+	case answer = <-answers:
+	case <-peer.closed:
+		return errUnreachable
+	}
 	if answer.Error != nil || p.network.route(target, p.LocalAddr()) == nil {
 		return errUnreachable
 	}

@@ -20,9 +20,9 @@ type outcome struct {
 	qtree.Report
 	seed                        int
 	diverged, restored, settled bool
-	// A leader restored the backup and then lost its quorum. That is a fork, and the library says so.
-	restoredAlone bool
-	changes       int64
+	// A leader restored the backup and was then deposed, which may be a true fork.
+	restoreCutShort  bool
+	changes, crashes int
 }
 
 func runOnce(seed int, loseDisks bool) outcome {
@@ -37,8 +37,9 @@ func runOnce(seed int, loseDisks bool) outcome {
 	}
 	o.settled = !loseDisks && c.settle() != nil
 	c.close()
-	o.Report, o.diverged, o.changes = Must(monitor.Finish()), c.truth.diverged.Load(), c.changes.Load()
-	o.restoredAlone = c.truth.restored.Load() && !o.restored
+	o.Report, o.diverged = Must(monitor.Finish()), c.truth.diverged.Load()
+	o.changes, o.crashes = c.changes, c.crashes
+	o.restoreCutShort = c.truth.restored.Load() && !o.restored
 	return o
 }
 
@@ -62,16 +63,16 @@ func campaign(loseDisks bool) []outcome {
 
 func TestLawfulRunsRaiseNoAlarm(t *testing.T) {
 	t.Parallel()
-	counts, covered := map[string]int64{}, map[string]uint64{}
+	counts, covered := map[string]int{}, map[string]uint64{}
 	for _, o := range campaign(false) {
 		switch {
-		case o.diverged || o.restoredAlone:
-			counts["forked by themselves"]++
-			t.Logf("seed %d forked (diverged: %v), and is %s", o.seed, o.diverged, o.Verdict)
-			if o.diverged && o.Verdict != qtree.Violated {
+		case o.restoreCutShort && !o.diverged:
+			counts["restores cut short"]++
+		case o.diverged:
+			t.Logf("seed %d diverged by itself", o.seed)
+			if o.Verdict != qtree.Violated {
 				t.Errorf("seed %d: the state machines diverged, yet %+v", o.seed, o)
 			}
-			continue
 		case o.Verdict == qtree.Violated:
 			t.Errorf("seed %d:\n%s", o.seed, o.Incidents[0].Explanation)
 		case o.settled && o.Verdict != qtree.Safe:
@@ -79,6 +80,7 @@ func TestLawfulRunsRaiseNoAlarm(t *testing.T) {
 		}
 		counts[string(o.Verdict)]++
 		counts["membership changes"] += o.changes
+		counts["panics"] += o.crashes
 		if o.restored {
 			counts["restores"]++
 		}

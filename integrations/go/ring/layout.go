@@ -17,9 +17,6 @@ const (
 	maxCapacityEvents = 1 << 24
 	maxNamesBytes     = 8 << 20
 	maxCount          = 1 << 60
-
-	// How far ahead the producer fetches slots, which are in the sidecar's cache.
-	prefetchSlots = 16
 )
 
 // The bytes of a file that its users lock.
@@ -100,37 +97,23 @@ const (
 	tagFields      = 1<<24 - 1
 )
 
-// fill stores e as the ring's event with this number, which tells it from one of an earlier lap.
-func (s *slot) fill(e *event.Event, number uint64) {
-	instance, parent, fields := e.Instance, event.Round{}, uint64(e.Op)
-	switch e.Op {
-	case event.Add:
-		parent = e.Parent
-	case event.Commit, event.Apply, event.Base, event.Lead, event.State:
-	case event.Snapshot, event.Vote, event.Ack, event.Restart, event.Truncate:
-		parent = event.Round{Major: kindTag, Minor: snapshotKind + uint64(e.Op-event.Snapshot)}
-		fields = taggedOp
-	case event.ApplyAfter:
-		instance, parent, fields = instance|pairedApplyBit, e.Parent, pairedOp
-	case event.VoteLast:
-		instance, parent, fields = instance|pairedVoteBit, e.Parent, pairedOp
-	default:
-		fields = taggedOp // With no tag, so the checker refuses it.
+// packLater gives a slot's words for the ops that the first release did not have.
+func packLater(e *event.Event) (instance uint64, parent event.Round, op uint64) {
+	switch {
+	case event.Snapshot <= e.Op && e.Op <= event.Truncate:
+		return e.Instance, event.Round{Major: kindTag, Minor: snapshotKind + uint64(e.Op-event.Snapshot)}, taggedOp
+	case e.Op == event.ApplyAfter:
+		return e.Instance | pairedApplyBit, e.Parent, pairedOp
+	case e.Op == event.VoteLast:
+		return e.Instance | pairedVoteBit, e.Parent, pairedOp
 	}
-	if e.Indexed {
-		if event.Commit <= e.Op && e.Op <= event.State {
-			parent = event.Round{Major: sealMajor, Minor: sealMinor}
-		} else {
-			instance |= indexedBit
-		}
-	}
-	var value uint64
-	if e.HasValue {
-		value, fields = e.Value, fields|hasValueBit
-	}
-	// From the event, not the slot: a stray write must not get a sound checksum.
-	group, round := e.Group, e.Round
+	return e.Instance, event.Round{}, taggedOp // With no tag, so the checker refuses it.
+}
+
+// fill makes this the ring's event with this number, which tells it from one of an earlier lap.
+func (s *slot) fill(number, group, instance uint64, round, parent event.Round, value, fields uint64) {
 	sum := group + instance + round.Major + round.Minor + parent.Major + parent.Minor + value + fields + ^number
+	// One by one: a literal would be built on the stack, and copying it would stall.
 	s.group, s.instance, s.round, s.parent, s.value = group, instance, round, parent, value
 	s.tag = sum*0x9e3779b97f4a7c15&^tagFields | fields
 }

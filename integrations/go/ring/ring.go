@@ -93,17 +93,42 @@ func (p *Producer) open() error {
 // reset. Report a step before sending the message that it stands for. False means that an event was
 // dropped and counted.
 func (p *Producer) Emit(events ...event.Event) bool {
+	// Past this test nothing is called, so the event stays in registers.
+	if len(events) != 1 || p.next == p.limit || events[0].Op == event.Reset {
+		return p.emitEach(events)
+	}
+	e := &events[0]
+	instance, parent, fields := e.Instance, event.Round{}, uint64(e.Op)
+	if e.Op == event.Add {
+		parent = e.Parent
+	} else if e.Op > event.State {
+		instance, parent, fields = packLater(e)
+	}
+	if e.Indexed && event.Commit <= e.Op && e.Op <= event.State {
+		parent = event.Round{Major: sealMajor, Minor: sealMinor}
+	} else if e.Indexed {
+		instance |= indexedBit
+	}
+	var value uint64
+	if e.HasValue {
+		value, fields = e.Value, fields|hasValueBit
+	}
+	number := p.next
+	p.next++
+	p.slots[number&uint64(len(p.slots)-1)].fill(number, e.Group, instance, e.Round, parent, value, fields)
+	// Pairs with the sidecar's acquire of `published`: the slot is whole.
+	storeRelease(&p.header.published, number+1)
+	return true
+}
+
+func (p *Producer) emitEach(events []event.Event) bool {
 	all := true
 	for i := range events {
-		switch e := &events[i]; {
-		case e.Op == event.Reset:
-			all = p.reset(e) && all
+		switch {
+		case events[i].Op == event.Reset:
+			all = p.reset(&events[i]) && all
 		case p.next != p.limit || p.awaitRoom():
-			mask := uint64(len(p.slots) - 1)
-			p.slots[p.next&mask].fill(e, p.next)
-			p.next++
-			// Pairs with the sidecar's acquire of `published`: the slot is whole.
-			publish(&p.header.published, p.next, &p.slots[(p.next+prefetchSlots)&mask])
+			p.Emit(events[i : i+1]...)
 		default:
 			p.NoteLost(1)
 			all = false
