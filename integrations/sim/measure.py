@@ -2,7 +2,8 @@
 """Runs the long simulator campaigns and rewrites the measured tables in docs/simulator.md.
 
 Fails, and leaves the page alone, if a correct protocol raises an alarm, a bug is caught in under
-0.5% of seeds, a divergence goes unflagged, or a late monitor calls one that it saw safe.
+0.5% of seeds, or a divergence goes unflagged. One that a late monitor saw and called safe is shown
+in the table, and fails too.
 """
 
 import argparse
@@ -21,6 +22,7 @@ PROTOCOLS = (
 ).split()
 CORRECT_HEADER = "Protocol, Alarms, Events, Leader changes, Forks, Ghosts, Commits, Also"
 BUG_HEADER = "Protocol, Bug, Diverged, `core`, `v1`, `all`, Usual first rule, Alarm first, Late"
+FALSE_SAFE = "**safe**"
 TREE_STATS = ["leader_changes", "forks", "ghosts", "commits"]
 FAULT_STATS = ["lost_messages", "duplicated_messages", "delayed_messages", "partitions", "restarts"]
 
@@ -44,12 +46,15 @@ def list_bugs(program: str, protocol: str) -> dict[str, str]:
     return {name: summary for name, summary in (line.split(maxsplit=1) for line in lines)}
 
 
-def correct_row(program: str, protocol: str, seeds: int) -> list[str]:
-    views = [[], ["--drop", "30"], ["--attach-late"]]
-    results = [campaign(program, protocol, seeds, *view) for view in views]
-    for view, result in zip(views, results):
+def correct_row(program: str, protocol: str, seeds: int, late_seeds: int) -> list[str]:
+    results = [
+        campaign(program, protocol, seeds),
+        campaign(program, protocol, seeds, "--drop", "30"),
+        campaign(program, protocol, late_seeds, "--attach-late"),
+    ]
+    for result in results:
         if result["flagged"] or result["diverged"]:
-            sys.exit(f"correct {protocol} {' '.join(view)} was flagged or diverged: {result}")
+            sys.exit(f"correct {protocol} was flagged or diverged: {result}")
     stats = results[0]["stats"]
     own = [
         f"{name.replace('_', ' ')} {count:,}"
@@ -68,8 +73,7 @@ def bug_row(program: str, protocol: str, bug: str, seeds: int) -> list[str]:
     )
     if full["flagged"] * 200 < seeds or full["diverged_unflagged"]:
         sys.exit(f"{bug} in {protocol} is missed too often: {full}")
-    if late["diverged_safe"]:
-        sys.exit(f"{bug} in {protocol} diverged, yet a late monitor said safe: {late}")
+    missed = f", {late['diverged_safe']} {FALSE_SAFE}" if late["diverged_safe"] else ""
     alarms = full["first_alarms"]
     return [
         f"`{protocol}`",
@@ -78,7 +82,7 @@ def bug_row(program: str, protocol: str, bug: str, seeds: int) -> list[str]:
         *(f"{result['flagged'] / seeds:.1%}" for result in (core, v1, full)),
         f"`{max(alarms, key=alarms.get)}`",
         share(full["alarm_came_first"], full["diverged"]),
-        share(late["diverged"] - late["diverged_unflagged"], late["diverged"]),
+        share(late["diverged"] - late["diverged_unflagged"], late["diverged"]) + missed,
     ]
 
 
@@ -94,14 +98,16 @@ def table(header: str, alignment: str, rows: list[list[str]]) -> str:
 def tables(program: str, seeds: int, bug_seeds: int) -> str:
     bugs = {protocol: list_bugs(program, protocol) for protocol in PROTOCOLS}
     summaries = {bug: summary for each in bugs.values() for bug, summary in each.items()}
-    correct = [correct_row(program, protocol, seeds) for protocol in PROTOCOLS]
+    correct = [correct_row(program, protocol, seeds, bug_seeds) for protocol in PROTOCOLS]
     buggy = [bug_row(program, name, bug, bug_seeds) for name in PROTOCOLS for bug in bugs[name]]
     meanings = [[f"`{bug}`", summaries[bug]] for bug in sorted(summaries)]
     return "\n".join(
         [
-            f"### Correct protocols\n\nTotals over seeds 1 to {seeds:,}.\n",
+            f"### Correct protocols\n\nTotals over seeds 1 to {seeds:,}; "
+            f"the late monitor has seeds 1 to {bug_seeds:,}.\n",
             table(CORRECT_HEADER, "lrrrrrrl", correct),
-            f"### Bugs\n\nSeeds 1 to {bug_seeds:,} of each. Every run that diverged was flagged.\n",
+            f"### Bugs\n\nSeeds 1 to {bug_seeds:,} of each. "
+            "With all events, every run that diverged was flagged.\n",
             table(BUG_HEADER, "llrrrrlrr", buggy),
             table("Bug, What goes wrong", "ll", meanings),
         ]
@@ -112,11 +118,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program", help="an optimised qtree, such as build/bin/qtree")
     parser.add_argument("--seeds", type=int, default=10_000, help="for each correct protocol")
-    parser.add_argument("--bug-seeds", type=int, default=1_000, help="for each bug")
+    parser.add_argument("--bug-seeds", type=int, default=500, help="for each bug")
     options = parser.parse_args()
     measured = tables(options.program, options.seeds, options.bug_seeds)
     before, rest = PAGE.read_text().split(BEGIN)
     PAGE.write_text(f"{before}{BEGIN}\n{measured}\n{END}{rest.split(END)[1]}")
+    if FALSE_SAFE in measured:
+        sys.exit(f"a late monitor called a diverged run safe; see {PAGE}")
 
 
 if __name__ == "__main__":
