@@ -97,8 +97,10 @@ TEST(Jsonl, FieldsThatAnOpDoesNotUseAreIgnored) {
     for (const std::string& key : unused) {
       for (const char* rubbish : {"7", "[1,2]", "-1", "NaN", R"("unknown")", "{}", "null"}) {
         const std::string member = fmt::format(R"(,"{}":{})", key, rubbish);
-        EXPECT_TRUE(SameRun(ReadAs(protocol, start + member + "}\n"), clean)) << fields << member;
-        EXPECT_TRUE(SameRun(ReadAs(protocol, start + member + member + "}\n"), clean));
+        for (const std::string& members : {member, member + member}) {
+          const std::string text = fmt::format("{}{}}}\n", start, members);
+          EXPECT_TRUE(SameRun(ReadAs(protocol, text), clean)) << text;
+        }
       }
     }
   }
