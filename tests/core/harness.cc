@@ -61,6 +61,7 @@ bool WitnessesSuffice(const Violation& violation, Options options) {
     return true;
   }
   std::vector<Event> events;
+  events.reserve(violation.witnesses.size());
   for (const auto& [event, source] : violation.witnesses) {
     events.push_back(is_log ? event.Indexed() : event);
   }

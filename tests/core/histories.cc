@@ -226,10 +226,12 @@ class Historian {
     Write(size, dice_.OneIn(3) ? 3 : 1);
     Damage();
     // The other groups go on through the reset.
-    const auto rest = std::stable_partition(
-        events_.begin(), events_.end(),
-        [&](const Event& event) { return !earlier.empty() && event.group != 0 && dice_.OneIn(2); });
-    events_.insert(rest, earlier.begin(), earlier.end());
+    std::vector<Event> first;
+    for (const Event& event : std::exchange(events_, {})) {
+      (!earlier.empty() && event.group != 0 && dice_.OneIn(2) ? first : events_).push_back(event);
+    }
+    first.insert(first.end(), earlier.begin(), earlier.end());
+    events_.insert(events_.begin(), first.begin(), first.end());
     return Finish();
   }
 
