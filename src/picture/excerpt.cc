@@ -15,6 +15,12 @@ bool SameDeed(const Event& a, const Event& b, Protocol protocol) {
          !ValuesDiffer(a, b);
 }
 
+bool Completes(const Violation& violation, const Event& commit) {
+  if (violation.rule != Rule::kSkippedCommit || violation.witnesses.size() != 1) return false;
+  const Event& add = violation.witnesses.front().event;
+  return commit.op == Op::kCommit && add.parent < commit.round && commit.round < add.round;
+}
+
 Excerpt::Excerpt(Violation violation)
     : violation_(std::move(violation)), witnesses_(violation_.witnesses.size()) {
   const bool by_value = internal::ModelOf(violation_.protocol) == internal::Model::kFastDecree;
@@ -41,6 +47,7 @@ void Excerpt::Accept(std::span<const Event> events) {
       continue;
     const Seen seen = {event, arrivals_};
     MatchWitness(seen);
+    if (!skipped_commit_ && Completes(violation_, event)) skipped_commit_ = seen;
     if (fork_) ExtendBranch(seen);
   }
 }
@@ -55,6 +62,7 @@ std::vector<Witness> Excerpt::Events() const {
     if (itself && !ParentOf(itself->event)) keep(parent);
     if (itself && !itself->event.has_value) keep(value);
   }
+  keep(skipped_commit_);
   for (const Seen& seen : PathToCommit()) by_arrival[seen.arrival] = seen.event;
 
   std::vector<Witness> events;
@@ -69,6 +77,7 @@ std::vector<Witness> Excerpt::Events() const {
 void Excerpt::Restart() {
   indexed_ = false;
   std::ranges::fill(witnesses_, Support());
+  skipped_commit_.reset();
   branch_.clear();
 }
 

@@ -22,6 +22,9 @@ inline constexpr std::size_t kMaxBranchRounds = std::size_t{1} << 18;
 // Whether two events of one tree may say the same, whoever reported them.
 bool SameDeed(const Event& a, const Event& b, Protocol protocol);
 
+// Whether `commit` is the witness that a skipped commit lacks, if it has only its add.
+bool Completes(const Violation& violation, const Event& commit);
+
 class Excerpt final : public trace::Watcher {
  public:
   explicit Excerpt(Violation violation);
@@ -66,6 +69,9 @@ class Excerpt final : public trace::Watcher {
   // Where same-value skips are allowed, or a parent is unknown, a skipped commit counts only once
   // its value is known to differ from this add's.
   std::optional<Event> skipper_;
+
+  // Of a forgotten instance, the checker knows that a commit was skipped, but not which.
+  std::optional<Seen> skipped_commit_;
 
   // An edge that skips an apply counts only once a commit builds on it.
   std::optional<Round> fork_;

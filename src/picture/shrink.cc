@@ -104,9 +104,10 @@ void WriteShrunk(const Shrunk& shrunk, const std::string& path) {
 
 bool SameViolation(const Violation& found, const Violation& original) {
   const auto is_original = [&](const Witness& witness) {
-    return std::ranges::any_of(original.witnesses, [&](const Witness& known) {
-      return SameDeed(known.event, witness.event, original.protocol);
-    });
+    return Completes(original, witness.event) ||
+           std::ranges::any_of(original.witnesses, [&](const Witness& known) {
+             return SameDeed(known.event, witness.event, original.protocol);
+           });
   };
   return std::tie(found.rule, found.group, found.instance, found.proven) ==
              std::tie(original.rule, original.group, original.instance, original.proven) &&

@@ -183,6 +183,22 @@ TEST(ShrinkTest, FindsAWitnessThatTheCheckerHadFolded) {
   EXPECT_EQ(shrunk.events.at(0).event.value, 1'000'005U);
 }
 
+TEST(ShrinkTest, FindsACommitThatTheCheckerHadForgotten) {
+  std::vector<Event> events;
+  for (std::uint64_t instance = 1; instance <= 3000; ++instance) {
+    events.push_back(Event::Add({instance}, kRoot, 7).InInstance(instance));
+    events.push_back(Event::Commit({instance}).InInstance(instance));
+  }
+  events.push_back(Event::Add({5000}, kRoot, 8).InInstance(5));
+  const test::TempDir directory;
+  const Shrunk shrunk =
+      Shrink({.read = {.paths = Dealt(directory, Protocol::kMultiPaxos, events, 1),
+                       .memory_bytes = 128 << 10}});
+  ASSERT_EQ(shrunk.violation.witnesses.size(), 1U);
+  ASSERT_EQ(shrunk.events.size(), 2U);
+  EXPECT_EQ(shrunk.events[0].event.round, Round{5});
+}
+
 // Two files can list a wrong-value before the skipped commit that it implies.
 TEST(ShrinkTest, PutsTheViolationFirstOrSaysThatItCannot) {
   const test::TempDir directory;
