@@ -151,7 +151,7 @@ std::string RemarksHtml(const Page& page) {
   remark(page.verdict == Verdict::kSafe, "Every event was checked in full, and none broke a rule.");
   remark(page.running, "The monitor was still running when it wrote this page.");
   remark(counters.events == 0, "There was nothing to check.");
-  remark(counters.unresolved > 0,
+  remark(counters.unresolved > 0 && page.verdict != Verdict::kViolated,
          Counted(counters.unresolved, "event") + " still waited for an add or a commit.");
   remark(counters.lost > 0, Counted(counters.lost, "event") + " never reached the checker.");
   remark(counters.unchecked > 0,
