@@ -38,6 +38,8 @@ LogReader::Status LogReader::Next() {
     if (is_last && fate == LogFile::Fate::kInPlace) return JudgeTail(*frame);
     if (!std::exchange(sealed_, true)) continue;  // It may have grown since that read.
     if (is_last || fate == LogFile::Fate::kReplaced) return Rewind();
+    // Purging takes the oldest first, so this was a truncation or a rollback.
+    if (fate == LogFile::Fate::kRemoved && files.begin()->first < number_) return Rewind();
     if (EndsWell(*frame) || (layout_.LeavesTornFiles() && EndsTorn(*frame))) return OpenNextFile();
     throw FileError(fmt::format("{}: {}", Where(), frame->cause));
   }

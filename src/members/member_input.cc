@@ -75,6 +75,10 @@ Flow MemberInput::AtEnd(Feed& feed, Status status) {
     std::this_thread::sleep_for(std::chrono::milliseconds(1));  // Only followers are paced.
     return Flow::kIdle;
   }
+  if (status == Status::kNoFiles && !found_files_ && MayHaveNoFiles()) {
+    if (Clock::now() - last_progress_ >= kQuiet) Settle(feed);
+    return follow_ ? Flow::kIdle : Flow::kEnd;
+  }
   if (status == Status::kNoFiles && !(follow_ && found_files_)) {
     throw FileError(std::string(system_.no_files));
   }

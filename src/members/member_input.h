@@ -54,6 +54,8 @@ class MemberInput : public formats::Input, protected LogLayout {
   virtual void Settle(formats::Feed& /*feed*/) {}
   // A followed log has nothing new. Called many times a second.
   virtual void Idle(formats::Feed& /*feed*/) {}
+  // Whether a member that has not begun its log is no error.
+  [[nodiscard]] virtual bool MayHaveNoFiles() const { return false; }
 
   [[nodiscard]] const std::string& path() const { return path_; }
   [[nodiscard]] bool follows() const { return follow_; }
