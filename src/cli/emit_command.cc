@@ -30,6 +30,7 @@ class EmitCommand final : public Command {
           ProtocolFlag(read_),
           InputFlag(read_),
           {"--follow", &read_.follow, "", "Wait for the files to grow, until SIGTERM or SIGINT"},
+          {"--ask", &read_.ask, "HOST:PORT", "Ask the followed ZooKeeper member what is committed"},
           {"--capacity", &capacity_events_, "EVENTS", "The size of the ring"},
           {"--patience", &patience_seconds_, "SECONDS",
            "How long to wait for an absent monitor or broker, before events are dropped"},

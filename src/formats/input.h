@@ -95,6 +95,7 @@ struct InputFile {
   bool follow = false;                    // At the end of the data, return kIdle rather than kEnd.
   std::unique_ptr<io::ByteStream> bytes;  // Null for a directory.
   std::size_t look_ahead_bytes = 0;       // How far past the first event FindProtocol may search.
+  std::string ask = {};  // HOST:PORT, where the user lets us ask the member what is committed.
   TextPages* texts = nullptr;             // For the texts of hashed values, if anyone wants them.
 };
 
@@ -108,6 +109,7 @@ struct Format {
   // Called after the last input has ended, while their feeds still work. May be null.
   std::function<void()> finish = nullptr;
   bool reads_directories = false;
+  bool asks = false;  // Whether it has a use for InputFile::ask.
 };
 
 using FormatMaker = Format (*)();

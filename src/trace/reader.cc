@@ -137,6 +137,10 @@ class Reader {
     if (!file.bytes && !format->reads_directories) {
       throw feed.Error(0, "this is a directory; name the traces in it");
     }
+    file.ask = options_.ask;
+    if (!file.ask.empty() && !(format->asks && file.follow)) {
+      throw feed.Error(0, "--ask is only for following a ZooKeeper member, with --follow");
+    }
     if (!options_.live && !options_.follow) {
       file.look_ahead_bytes = std::min<std::size_t>(track_budget_bytes_ / 8, 1 << 20);
     }

@@ -38,6 +38,7 @@ struct ReadOptions {
 
   // Waits for files to grow, until should_stop.
   bool follow = false;
+  std::string ask = {};  // See formats::InputFile.
   // Lines from a pipe are always passed on as they arrive, once the protocol is known. With this,
   // the reader also does not wait for a header that comes after the first event.
   bool live = false;
