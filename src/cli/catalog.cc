@@ -3,11 +3,17 @@
 #include "formats/jsonl/input.h"
 #include "formats/recording/input.h"
 
+#ifdef QTREE_HAS_CEPH
+#include "ceph/format.h"
+#endif
 #ifdef QTREE_HAS_ETCD
 #include "etcd/formats.h"
 #endif
 #ifdef QTREE_HAS_OVSDB
 #include "ovsdb/format.h"
+#endif
+#ifdef QTREE_HAS_ZOOKEEPER
+#include "zookeeper/format.h"
 #endif
 
 namespace qtree::cli {
@@ -37,6 +43,12 @@ std::vector<formats::FormatMaker> InputFormats() {
 #endif
 #ifdef QTREE_HAS_OVSDB
       ovsdb::ClusterLogFormat,
+#endif
+#ifdef QTREE_HAS_ZOOKEEPER
+      zookeeper::TxnLogFormat,
+#endif
+#ifdef QTREE_HAS_CEPH
+      ceph::MonitorFormat,
 #endif
   };
 }
