@@ -42,13 +42,16 @@ class WriteCursor {
     return std::min(wanted, limit_ - next_);
   }
 
-  // Calls write(number) for `count` events that Room has allowed, then publishes them together.
+  // Calls write(number) for up to `count` events that Room has allowed, until it returns false.
+  // Then publishes those that it wrote together, and returns how many.
   template <typename Write>
-  void Publish(std::uint64_t count, Write write) {
-    const std::uint64_t end = next_ + count;
-    for (std::uint64_t number = next_; number != end; ++number) write(number);
+  std::uint64_t Publish(std::uint64_t count, Write write) {
+    const std::uint64_t first = next_;
+    std::uint64_t end = first;
+    while (end != first + count && write(end)) ++end;
     next_ = end;
     progress_.published.store(end, std::memory_order_release);
+    return end - first;
   }
 
   void SetLost(std::uint64_t total) { progress_.lost.store(total, std::memory_order_relaxed); }

@@ -33,9 +33,9 @@ std::optional<std::uint64_t> PublishedIn(const std::string& path) {
 }
 
 // The high half counts, and the low half is random.
-FileId NextNoteId(const Paths& paths) {
+std::optional<FileId> NextNoteId(const Paths& paths) {
   const std::set<FileId> notes = Listing(paths).notes;
-  if (notes.size() >= kMaxNotes) throw std::runtime_error("too many resets are waiting");
+  if (notes.size() >= kMaxNotes) return std::nullopt;
   const std::uint64_t last = notes.empty() ? 0 : *notes.rbegin() >> 32;
   if (last == UINT32_MAX) throw std::runtime_error("a waiting reset has the last id");
   return (last + 1) << 32 | RandomId() >> 32;
@@ -57,7 +57,7 @@ T TakeRecord(std::string_view& bytes) {
 
 }  // namespace
 
-void LeaveNote(const Paths& paths, const Event& reset, std::string_view source, unsigned mode) {
+bool LeaveNote(const Paths& paths, const Event& reset, std::string_view source, unsigned mode) {
   const std::set<FileId> rings = Listing(paths).rings;
   std::vector<Cut> cuts;
   for (const FileId ring : rings) {
@@ -74,10 +74,10 @@ void LeaveNote(const Paths& paths, const Event& reset, std::string_view source, 
   const auto fill = [&](std::span<std::byte> room) {
     std::memcpy(room.data(), bytes.data(), bytes.size());
   };
-  while (true) {
-    const FileId id = NextNoteId(paths);
-    if (TryCreate(paths.Draft(id), paths.Note(id), bytes.size(), mode, fill)) return;
+  while (const std::optional<FileId> id = NextNoteId(paths)) {
+    if (TryCreate(paths.Draft(*id), paths.Note(*id), bytes.size(), mode, fill)) return true;
   }
+  return false;
 }
 
 ResetNote ReadNote(const std::string& path) {

@@ -27,8 +27,9 @@ struct ResetNote {
   std::map<FileId, std::uint64_t> cuts;
 };
 
-// Both throw std::runtime_error.
-void LeaveNote(const Paths& paths, const Event& reset, std::string_view source, unsigned mode);
+// Both throw std::runtime_error. False if kMaxNotes are waiting already.
+[[nodiscard]] bool LeaveNote(const Paths& paths, const Event& reset, std::string_view source,
+                             unsigned mode);
 ResetNote ReadNote(const std::string& path);
 
 }  // namespace qtree::shm

@@ -84,7 +84,8 @@ class RingProducer::Impl {
     if (!Known(slot) || cursor_.Room(1) == 0) [[unlikely]] {
       return false;
     }
-    Publish(1, [&] { return slot; });
+    cursor_.Publish(1,
+                    [&](std::uint64_t number) { return Write(slots_, slot_mask_, number, slot); });
     return true;
   }
 
@@ -98,20 +99,20 @@ class RingProducer::Impl {
     bool all_published = true;
     while (!events.empty()) {
       const std::size_t room = cursor_.Room(events.size());
-      std::size_t count = 0;
-      while (count < room && FitsInSlot(events[count])) ++count;
-      if (count != 0) {
-        Publish(count, [next = events.data()]() mutable { return internal::Pack(*next++, 0); });
-      } else if (shm::IsReset(events.front())) {
-        all_published &= EmitReset(events.front());
-        count = 1;
-      } else if (room != 0 || !AwaitRoom()) {
-        const auto next_reset = [&] { return std::ranges::find_if(events, shm::IsReset); };
-        count = room != 0 ? 1 : next_reset() - events.begin();
-        NoteLost(count);
-        all_published = false;
-      }
+      const std::size_t count = PublishWhileTheyFit(events.first(room));
       events = events.subspan(count);
+      if (count != 0) continue;
+      if (shm::IsReset(events.front())) {
+        all_published &= EmitReset(events.front());
+        events = events.subspan(1);
+      } else if (room != 0 || !AwaitRoom()) {
+        // It has an unknown source, or there is no room for anything but a reset.
+        const std::size_t lost =
+            room != 0 ? 1 : std::ranges::find_if(events, shm::IsReset) - events.begin();
+        NoteLost(lost);
+        all_published = false;
+        events = events.subspan(lost);
+      }
     }
     return all_published;
   }
@@ -134,6 +135,9 @@ class RingProducer::Impl {
   [[nodiscard]] std::uint64_t lost() const { return lost_; }
 
  private:
+  using Clock = std::chrono::steady_clock;
+  static constexpr std::chrono::microseconds kLongestNap{2000};
+
   [[nodiscard]] shm::Header* header() const {
     return reinterpret_cast<shm::Header*>(ring_.mapping.bytes().data());
   }
@@ -142,45 +146,63 @@ class RingProducer::Impl {
     return shm::SourceOf(slot) <= sources_.size();
   }
 
-  [[nodiscard]] bool FitsInSlot(const Event& event) const {
-    return event.source <= sources_.size() && !shm::IsReset(event);
-  }
-
   [[gnu::cold]] bool EmitReset(const Event& reset) {
     const internal::WaitGuard guard;
     const auto named = std::ranges::find_if(
         sources_, [&](const auto& source) { return source.second == reset.source; });
+    last_reset_lost_ = !TryLeaveNote(reset, named != sources_.end() ? named->first : own_name_);
+    if (!last_reset_lost_) return true;
+    cursor_.SetLostResets(++lost_resets_);
+    NoteLost(1);
+    return false;
+  }
+
+  // It waits for `patience` at most, since even a running sidecar may have to keep its notes.
+  [[nodiscard]] bool TryLeaveNote(const Event& reset, std::string_view source) const {
+    const bool waits = when_full_ == WhenFull::kWait && !last_reset_lost_;
+    const Clock::time_point start = Clock::now();
     try {
-      shm::LeaveNote(paths_, reset, named != sources_.end() ? named->first : own_name_, mode_);
+      while (!shm::LeaveNote(paths_, reset, source, mode_)) {
+        if (!waits || IsOutOfPatience(start)) return false;
+        std::this_thread::sleep_for(kLongestNap);
+      }
       return true;
     } catch (const std::exception&) {
-      cursor_.SetLostResets(++lost_resets_);
-      NoteLost(1);
       return false;
     }
   }
 
-  template <typename Next>
-  void Publish(std::size_t count, Next next) {
-    cursor_.Publish(count, [&next, slots = slots_, mask = slot_mask_](std::uint64_t number) {
-      internal::PrefetchForWrite(&slots[number & mask], shm::kPrefetchSlots * sizeof(shm::Slot));
-      const shm::PackedEvent event = next();
-      shm::Store(event, shm::SealedTag(event, number), &slots[number & mask]);
-    });
+  [[nodiscard]] bool IsOutOfPatience(Clock::time_point since) const {
+    return std::chrono::floor<std::chrono::milliseconds>(Clock::now() - since) >= patience_;
+  }
+
+  static bool Write(shm::Slot* slots, std::uint64_t mask, std::uint64_t number,
+                    const shm::PackedEvent& event) {
+    internal::PrefetchForWrite(&slots[number & mask], shm::kPrefetchSlots * sizeof(shm::Slot));
+    shm::Store(event, shm::SealedTag(event, number), &slots[number & mask]);
+    return true;
+  }
+
+  // Stops at a reset or an unknown source. Members are copied, since a slot may alias anything.
+  std::size_t PublishWhileTheyFit(std::span<const Event> events) {
+    return cursor_.Publish(events.size(),
+                           [next = events.data(), slots = slots_, mask = slot_mask_,
+                            sources = sources_.size()](std::uint64_t number) mutable {
+                             const Event& event = *next++;
+                             return event.source <= sources && !shm::IsReset(event) &&
+                                    Write(slots, mask, number, internal::Pack(event, 0));
+                           });
   }
 
   bool AwaitRoom() {
-    using Clock = std::chrono::steady_clock;
-    constexpr std::chrono::microseconds kLongestNap(2000);
     if (when_full_ == WhenFull::kDrop || gave_up_at_ == cursor_.next()) return false;
     const internal::WaitGuard guard;
     std::chrono::microseconds nap(20);
     Clock::time_point last_seen = Clock::now();
     while (cursor_.Room(1) == 0) {
-      const Clock::time_point now = Clock::now();
       if (ring_.file.LockedByOther(shm::Role::kSidecar)) {
-        last_seen = now;
-      } else if (std::chrono::floor<std::chrono::milliseconds>(now - last_seen) >= patience_) {
+        last_seen = Clock::now();
+      } else if (IsOutOfPatience(last_seen)) {
         gave_up_at_ = cursor_.next();
         return false;
       }
@@ -205,6 +227,7 @@ class RingProducer::Impl {
   const std::string own_name_;
   const unsigned mode_;
   std::uint64_t lost_resets_ = 0;
+  bool last_reset_lost_ = false;
 };
 
 RingProducer::RingProducer(const RingOptions& options)

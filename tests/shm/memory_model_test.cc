@@ -79,8 +79,10 @@ class RingModel : public rl::test_suite<RingModel, 2> {
     std::uint64_t lost = 0;
     for (const std::uint64_t batch : {1, 2, 1, 2}) {
       const std::uint64_t room = cursor.Room(batch);
-      cursor.Publish(room,
-                     [&](std::uint64_t number) { slots_[number % kCapacity]($) = offered++; });
+      cursor.Publish(room, [&](std::uint64_t number) {
+        slots_[number % kCapacity]($) = offered++;
+        return true;
+      });
       if (room == batch) continue;
       offered += batch - room;
       cursor.SetLost(lost += batch - room);

@@ -221,13 +221,21 @@ TEST_F(ResetTest, OneThatLeavesNoNoteStartsEveryGroupAfresh) {
   EXPECT_TRUE(sink.Warned("every group starts afresh")) << sink.warnings;
 }
 
-TEST_F(ResetTest, NotesAreLimited) {
+TEST_F(ResetTest, NotesAreLimitedAndAWaitingProducerWaitsForRoom) {
   const shm::Paths paths(name_.get());
   for (shm::FileId id = 1; id < shm::kMaxNotes; ++id) std::ofstream(paths.Note(id)).flush();
   RingProducer ring(Sized(1));
   EXPECT_TRUE(ring.Emit(Event::Reset()));
   EXPECT_FALSE(ring.Emit(Event::Reset()));
   EXPECT_EQ(name_.Files(".reset").size(), shm::kMaxNotes);
+
+  RingOptions options = Sized(1);
+  options.when_full = WhenFull::kWait;
+  options.patience = std::chrono::hours(1);
+  RingProducer waiting(options);
+  const std::jthread producer([&] { EXPECT_TRUE(waiting.Emit(Event::Reset())); });
+  std::this_thread::sleep_for(std::chrono::milliseconds(50));
+  std::filesystem::remove(paths.Note(1));
 }
 
 TEST_F(ResetTest, NoDamageToANoteMixesTwoHistories) {
