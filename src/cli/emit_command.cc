@@ -1,6 +1,7 @@
 // qtree emit
 
 #include <algorithm>
+#include <bit>
 #include <chrono>
 #include <cstdint>
 #include <string>
@@ -44,12 +45,28 @@ class EmitCommand final : public Command {
       read_.should_stop = io::StopRequested;
     }
     broker_.patience_seconds = patience_seconds_;
+    read_.on_bad_line = [this](const io::InputError& error) { NoteBadLine(error); };
     const bool delivered =
         ChoosesBroker(broker_, name_) ? nats::PublishToStream(broker_, read_) : PublishToRing();
+    if (bad_lines_ != 0) {
+      io::PrintError("skipped " + io::Counted(bad_lines_, "bad line") + ", each counted as a loss");
+      return kExitError;
+    }
     return delivered ? 0 : ExitCode(Verdict::kInconclusive);
   }
 
  private:
+  // To leave a pipe would kill the server that writes to it.
+  void NoteBadLine(const io::InputError& error) {
+    constexpr std::uint64_t kAlwaysShown = 16;
+    if (++bad_lines_ <= kAlwaysShown) {
+      io::PrintWarning(error.what());
+    } else if (std::has_single_bit(bad_lines_)) {
+      io::PrintWarning(std::string(error.what()) + "; that makes " +
+                       io::Counted(bad_lines_, "bad line") + ", not all shown");
+    }
+  }
+
   bool PublishToRing() {
     constexpr std::uint64_t kForeverSeconds = std::uint64_t{1} << 32;
     sidecar::RingSink sink(
@@ -75,6 +92,7 @@ class EmitCommand final : public Command {
   trace::ReadOptions read_ = {.formats = InputFormats()};
   std::uint64_t capacity_events_ = RingOptions().capacity_events;
   std::uint64_t patience_seconds_ = 5;
+  std::uint64_t bad_lines_ = 0;
 };
 
 }  // namespace

@@ -1,5 +1,6 @@
 // qtree forward
 
+#include <csignal>
 #include <optional>
 #include <string>
 
@@ -28,6 +29,7 @@ class ForwardCommand final : public Command {
 
   int Run() override {
     io::CatchStopSignals();
+    std::signal(SIGHUP, SIG_IGN);  // It has no file to reopen.
     io::RaiseDescriptorLimit();
     return nats::Forward(settings_, name_, *protocol_) ? 0 : ExitCode(Verdict::kInconclusive);
   }

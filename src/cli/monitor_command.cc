@@ -48,6 +48,7 @@ class MonitorCommand final : public Command {
 
   int Run() override {
     io::CatchStopSignals();
+    live::ReopenOnHangup();
     const bool from_stream = ChoosesBroker(broker_, name_);
     if (!from_stream && partition_ != kEverything) {
       throw std::invalid_argument("--partition needs --nats, since a ring has one reader");

@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <atomic>
+#include <csignal>
 #include <stdexcept>
 #include <system_error>
 #include <utility>
@@ -17,6 +19,8 @@ namespace {
 
 // Bounds how stale the metrics are, and how much of the recording a crash can take.
 constexpr std::chrono::milliseconds kUpkeepPeriod(50);
+
+std::atomic<bool> hangup_signalled = false;
 
 // Their blocks were printed as they began, before there was anything to count.
 std::string IncidentTotals(const Report& report, const trace::Locator& locator) {
@@ -35,6 +39,13 @@ std::string IncidentTotals(const Report& report, const trace::Locator& locator) 
 }
 
 }  // namespace
+
+void ReopenOnHangup() {
+  struct sigaction action = {};
+  action.sa_handler = [](int) { hangup_signalled.store(true, std::memory_order_relaxed); };
+  action.sa_flags = SA_RESTART;
+  sigaction(SIGHUP, &action, nullptr);
+}
 
 LiveCheck::LiveCheck(LiveOptions options)
     : options_(std::move(options)),
@@ -133,6 +144,7 @@ void LiveCheck::KeepUp(const InputStats& input) {
   next_upkeep_ = now + kUpkeepPeriod;
   checker_->SetTime(std::chrono::floor<std::chrono::seconds>(now - started_at_));
   if (const std::error_code error = output_.error()) NoteOutputFailure(error.message());
+  if (hangup_signalled.exchange(false) && recording_) recording_->Reopen();
   if (recording_) recording_->Flush();
   if (pictures_) pictures_->Refresh(checker_->counters(), &locator_);
   if (metrics_) {

@@ -39,6 +39,9 @@ struct LiveOptions {
   picture::Paths pictures = {};
 };
 
+// Makes SIGHUP reopen the recording, as after a rotation, and not end the process.
+void ReopenOnHangup();
+
 class LiveCheck final : public internal::EventSink {
  public:
   explicit LiveCheck(LiveOptions options);

@@ -153,6 +153,37 @@ TEST(Failure, AForwarderThatIsGoneIsALossUntilAnotherTakesOver) {
   EXPECT_GE(Reported(resumed, "events"), 6U);
 }
 
+TEST(Failure, AForwarderOutlivesAHangup) {
+  const NatsServer server;
+  const ShmName host;
+  Forwarder forwarder(server, host);
+  ASSERT_TRUE(forwarder.WaitForOutput("qtree: forwarding"));
+  forwarder.Signal(SIGHUP);
+  EXPECT_EQ(forwarder.Stop().exit_code, 0);
+}
+
+TEST(Failure, AForwarderInAnotherContainerTakesNothingOver) {
+  const NatsServer server;
+  const ShmName host;
+  Flags contained = {
+      "unshare", "--mount", "sh", "-c", R"(mount -t tmpfs tmpfs /dev/shm && exec "$@")", "sh"};
+  Flags probe = contained;
+  probe.emplace_back("true");
+  if (RunCommand(probe).exit_code != 0) GTEST_SKIP() << "no mount namespaces here";
+  {
+    const Forwarder killed(server, host);
+    RingProducer({.name = host.get()}).Emit(SafeRaftRun(0, 3));
+    ASSERT_TRUE(AwaitStored(server, 3));
+  }
+  const Flags forward = CommandOn(server, "forward", {"--shm", host.get()});
+  contained.insert(contained.end(), forward.begin(), forward.end());
+  Process other(contained);
+  ASSERT_TRUE(other.WaitForOutput("qtree: forwarding"));
+  other.Signal(SIGTERM);
+  ASSERT_EQ(other.Wait().exit_code, 0);
+  EXPECT_EQ(Reported(CheckStream(server), "lost"), 1U);
+}
+
 TEST(Failure, EventsThatASidecarTookAreALoss) {
   const NatsServer server;
   const ShmName host;

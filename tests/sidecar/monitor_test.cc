@@ -146,13 +146,43 @@ TEST_F(MonitorTest, EmitFollowsAGrowingFile) {
   EXPECT_EQ(emit.Wait().exit_code, 0);
 }
 
-TEST_F(MonitorTest, ABadLineStopsEmitAndRulesOutSafe) {
-  const Outcome emit = RunCommand(EmitCommand(), std::string(kCommitted) + "{\"op\":\"nope\"}\n");
+TEST_F(MonitorTest, ABadLineInAFileStopsEmitAndRulesOutSafe) {
+  const std::string trace =
+      std::string(kCommitted) + "{\"op\":\"nope\"}\n" + std::string(kSkipping);
+  const Outcome emit = RunCommand(EmitCommand({directory_.Write("run.jsonl", trace)}));
   EXPECT_EQ(emit.exit_code, 2);
   EXPECT_TRUE(Contains(emit.err, ":3")) << emit;
   const Outcome outcome = Sidecar(name_, {"--complete"}).Stop();
   EXPECT_EQ(outcome.exit_code, 3);
   EXPECT_EQ(Reported(outcome, "events"), 2);
+}
+
+TEST_F(MonitorTest, BadLinesOnAPipeAreLossesAndItsWriterLives) {
+  Process emit(EmitCommand());
+  ASSERT_TRUE(emit.Write("listening on port 80\n"));
+  ASSERT_TRUE(emit.WaitForOutput("-:1"));
+  EXPECT_TRUE(emit.Write(Repeated("{\"level\":\"info\"}\n", 999)));
+  EXPECT_TRUE(emit.Write(kCommitted));
+  const Outcome emitted = emit.Wait();
+  EXPECT_EQ(emitted.exit_code, 2);
+  EXPECT_LT(std::ranges::count(emitted.err, '\n'), 30);
+  const Outcome outcome = Sidecar(name_).Stop();
+  EXPECT_EQ(Reported(outcome, "events"), 2);
+  EXPECT_EQ(Reported(outcome, "lost"), 1000);
+}
+
+TEST_F(MonitorTest, AHangupReopensTheRecording) {
+  const std::string path = directory_.Path("run.qtr");
+  Sidecar sidecar(name_, {"--record", path, "--metrics", "0"});
+  Emit(kCommitted);
+  ASSERT_TRUE(AwaitMetric(sidecar, "qtree_events_total 2"));
+  std::filesystem::rename(path, path + ".old");
+  sidecar.Signal(SIGHUP);
+  ASSERT_TRUE(Eventually([&] { return std::filesystem::exists(path) || !sidecar.Running(); }));
+  Emit(kSkipping);
+  EXPECT_EQ(sidecar.Stop().exit_code, 1);
+  EXPECT_EQ(RunQtree({"check", path}).exit_code, 3);
+  EXPECT_EQ(RunQtree({"check", path + ".old", path}).exit_code, 1);
 }
 
 TEST_F(MonitorTest, SourcesKeepTheirNamesAcrossRingsAndCannotSteerATerminal) {
