@@ -50,7 +50,7 @@ template <typename T>
 T TakeRecord(std::string_view& bytes) {
   if (bytes.size() < sizeof(T)) throw std::runtime_error("it is cut short");
   T record;
-  std::memcpy(&record, bytes.data(), sizeof(T));
+  bytes.copy(reinterpret_cast<char*>(&record), sizeof(T));
   bytes.remove_prefix(sizeof(T));
   return record;
 }

@@ -45,15 +45,15 @@ class ResetTest : public RingFixture {
   }
   static void Reveal(const std::string& path) { std::filesystem::rename(path + ".kept", path); }
 
-  // Runs `body` with no descriptor to spare.
+  // Runs `body` with no room for a new file.
   template <typename Body>
   static void Starved(Body body) {
     rlimit limit;
-    getrlimit(RLIMIT_NOFILE, &limit);
+    getrlimit(RLIMIT_FSIZE, &limit);
     const rlimit none = {0, limit.rlim_max};
-    setrlimit(RLIMIT_NOFILE, &none);
+    setrlimit(RLIMIT_FSIZE, &none);
     body();
-    setrlimit(RLIMIT_NOFILE, &limit);
+    setrlimit(RLIMIT_FSIZE, &limit);
   }
 };
 
