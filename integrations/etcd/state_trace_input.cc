@@ -108,8 +108,9 @@ class StateTraceInput final : public formats::Input {
       return;
     }
     std::uint64_t number = 0;
-    const char* const end = candidate.data() + candidate.size();
-    const auto [stop, error] = std::from_chars(candidate.data(), end, number);
+    const char* const begin = candidate.data();
+    const char* const end = begin + candidate.size();
+    const auto [stop, error] = std::from_chars(begin, end, number);
     events_.source = feed.Source(voter, events_.line);
     RaftAdapter(events_).Voted(term,
                                stop == end && error == std::errc() ? number : Digest(candidate));

@@ -108,7 +108,8 @@ bool ContradictsLength(std::string_view record, std::uint64_t offset, std::uint6
   std::uint64_t number = 0;
   try {
     for (const char tag : {'\x08', '\x10', '\x1a'}) {
-      if (at == end || *at++ != tag) return false;
+      if (at == end || *at != tag) return false;
+      ++at;
       number = protozero::decode_varint(&at, end);
     }
   } catch (const protozero::exception&) {

@@ -24,8 +24,9 @@ constexpr std::size_t kMaxLineBytes = 128;
 
 template <typename Number>
 bool ParseWhole(std::string_view text, Number& number, int base) {
-  const char* const end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, number, base);
+  const char* const begin = text.data();
+  const char* const end = begin + text.size();
+  const auto [stop, error] = std::from_chars(begin, end, number, base);
   return stop == end && error == std::errc();
 }
 
