@@ -22,7 +22,7 @@ constexpr std::string_view kCommand = "srvr";
 constexpr std::chrono::milliseconds kAskInterval{100};
 constexpr std::chrono::seconds kAskTimeout{5};
 
-bool IsPort(std::string_view text) {
+bool IsPort(const std::string& text) {
   std::uint16_t port = 0;
   const char* const end = text.data() + text.size();
   return std::from_chars(text.data(), end, port).ptr == end && port != 0;
