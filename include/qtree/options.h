@@ -15,7 +15,7 @@
 namespace qtree {
 
 enum class WhenFull : std::uint8_t {
-  kDrop,  // Never delays the host. The event is counted as lost, so the run cannot be `safe`.
+  kDrop,  // Only a reset delays the host. A drop counts as lost, so the run cannot be `safe`.
   kWait,  // Loses nothing, and holds the emitting thread until there is room.
 };
 

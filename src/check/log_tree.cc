@@ -453,7 +453,8 @@ bool LogTree::HasRivalHistories() const {
   };
   return std::ranges::any_of(afters_,
                              [&](const auto& entry) {
-                               return passes_decided(entry.first.second, entry.first.first);
+                               const auto [round, after] = entry.first;
+                               return after >= round || passes_decided(after, round);
                              }) ||
          std::ranges::any_of(applies_, [&](const auto& entry) {
            const Chain* const chain = chains_.Find(entry.first);

@@ -62,8 +62,8 @@ class LogTree {
   // Frees some of a part that is not empty.
   void Shed(Part part);
 
-  // Whether a replica went from one round to another past a third that was decided. That is unsafe,
-  // but the rules see it only through an add and a commit, which a base may excuse.
+  // Whether a replica went from one round to another past a third that was decided, or backwards.
+  // That is unsafe, but the rules see it only through an add and a commit, which a base may excuse.
   bool HasRivalHistories() const;
 
   // What is left once everything has been shed.

@@ -71,6 +71,9 @@ bool Incidents::Add(const Finding& finding) {
            std::get<1>(entry->first) == finding.resets;
   };
   auto next = by_place_.lower_bound({finding.group, finding.resets, begin});
+  const bool is_between =
+      in_history(next) && next != by_place_.begin() && in_history(std::prev(next));
+  scattered_ = is_between ? scattered_ + 1 : 0;
   const Record alone = added;
   while (in_history(next) && next->second.begin <= end) next = Absorb(next, added);
   if (in_history(next) && Echoes(alone, next->second)) next = Absorb(next, added);
@@ -119,9 +122,10 @@ bool Incidents::Echoes(const Record& added, const Record& neighbour) const {
   constexpr std::uint64_t kMaxReach = 1 << 16;
   const bool same_ballot =
       is_log || added.first.witnesses.events[0].round == neighbour.first.witnesses.events[0].round;
-  return distance <= (same_ballot && same_replicas
-                          ? std::min(kReachPerFinding * neighbour.findings, kMaxReach)
-                          : 1);
+  return distance <=
+         (same_ballot && same_replicas
+              ? std::min(kReachPerFinding * std::max(neighbour.findings, scattered_), kMaxReach)
+              : 1);
 }
 
 Incidents::Entry Incidents::Absorb(Entry entry, Record& into) {

@@ -60,6 +60,7 @@ class Incidents {
   std::map<std::uint64_t, Key> by_sequence_;  // Those that may be evicted.
   std::uint64_t next_sequence_ = 0;
   std::uint64_t count_ = 0;
+  std::uint64_t scattered_ = 0;  // Findings in a row that fell between incidents of their group.
 };
 
 }  // namespace qtree::internal

@@ -28,12 +28,11 @@ std::vector<Notice> Notices(const Coverage& coverage, const Survey& survey,
         {"no-values", "No add, commit or apply has a value, so only rounds were compared."});
   }
   if (survey.rival_group) {
-    notices.push_back(
-        {"rival-histories",
-         Concat(
-             "In group ", *survey.rival_group,
-             ", a replica applied past a round that another took as decided. They have diverged, "
-             "or it left an entry out; the next commit and its adds would show which.")});
+    notices.push_back({"rival-histories", Concat("In group ", *survey.rival_group,
+                                                 ", a replica applied past a decided round, or "
+                                                 "went backwards. Replicas have diverged, or "
+                                                 "it left an entry out or ran one twice; the "
+                                                 "history that a base excuses would show which.")});
   }
   return notices;
 }

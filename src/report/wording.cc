@@ -83,7 +83,8 @@ std::string LogEndText(Round last) {
 }
 
 std::string VoteText(Protocol protocol, const Event& vote, const ValueTexts& texts) {
-  return Concat("voted for ", ValueText(vote.value, texts), " in ",
+  const bool is_nil = protocol == Protocol::kTendermint && vote.value == UINT64_MAX;
+  return Concat("voted for ", is_nil ? "nil" : ValueText(vote.value, texts), " in ",
                 TermText(protocol, vote.round.major),
                 vote.round.minor == 0 ? "" : Concat(" phase ", vote.round.minor),
                 vote.last() ? LogEndText(*vote.last()) : "");
@@ -211,8 +212,7 @@ std::string Needs(Protocol protocol, Rule rule, const Event& event) {
   const std::string instance = InstanceText(event.instance);
   if (rule == Rule::kLogDiverged) {
     return "an add that starts the count again, since another term holds this position; if "
-           "positions "
-           "are log indices, the logs have diverged";
+           "positions are log indices, the logs have diverged";
   }
   if (rule == Rule::kApplyUncommitted) {
     if (!is_log) return Concat("a commit in ", instance, ", or a base");

@@ -88,6 +88,11 @@ TEST(Churn, ASkipOfAnOldDecisionOutlastsAnyNumberOfLeaders) {
   }
 }
 
+TEST(LateAttach, AnEntryRunTwiceBelowABaseIsNeverSafe) {
+  const Event events[] = {Event::Base({1, 9}), Event::ApplyAfter({1, 5}, {1, 5})};
+  EXPECT_EQ(CheckAll(events, {.protocol = Protocol::kRaft}).verdict, Verdict::kInconclusive);
+}
+
 TEST(LateAttach, RivalHistoriesBelowABaseAreNeverSafe) {
   for (const Round after : {kRoot, Round{2, 1}}) {
     const Event events[] = {Event::Base({11, 1}), Event::ApplyAfter({2, 1}, kRoot).From(1),

@@ -114,7 +114,7 @@ TEST(Incidents, AFloodOfRoundsWrittenTwiceIsOne) {
       EXPECT_EQ(report.counters.incidents, 1);
       EXPECT_EQ(report.incidents.at(0).violations, rounds);
       // Scattered findings look like separate faults until they lie close together.
-      EXPECT_LE(callbacks, shuffled ? rounds / 20 : 20);
+      EXPECT_LE(callbacks, shuffled ? 150 : 20);
     }
   }
 }

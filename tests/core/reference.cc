@@ -137,6 +137,7 @@ class TreeJudge {
   }
 
   void JudgeAlone(const Fact& fact, std::size_t index) {
+    has_rivals |= fact.after >= fact.round;
     if (fact.kind == Kind::kCommit) RequireAdd(Rule::kCommitWithoutAdd, fact, index, fact.round);
     Prove(Rule::kBadParent, fact.parent && *fact.parent >= fact.round);
     if (fact.parent.value_or(kRoot) != kRoot) {
