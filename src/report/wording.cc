@@ -276,6 +276,9 @@ std::string_view Consequence(const Violation& violation) {
       if (violation.protocol == Protocol::kRaft) {
         return "A leader of a later term does not hold a committed entry, and can overwrite it.";
       }
+      if (violation.protocol == Protocol::kZab) {
+        return "A later epoch does not hold a committed transaction, so that write is lost.";
+      }
       return IsLog(violation)
                  ? "A later branch leaves out a committed block, and can replace it."
                  : "A later round ignores a decision, and can decide on another value.";
@@ -323,6 +326,9 @@ std::string_view UsualCauses(const Violation& violation) {
       if (violation.protocol == Protocol::kRaft) {
         return "an old-term entry committed by counting copies; a lost disk; quorums that do not "
                "overlap";
+      }
+      if (violation.protocol == Protocol::kZab) {
+        return "a lost or rolled-back disk; an election that ignores the current epoch";
       }
       return "an accepted value or a lock that was ignored; a lost disk; a vote counted twice; "
              "quorums that do not overlap";
