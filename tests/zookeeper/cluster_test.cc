@@ -192,7 +192,8 @@ class ZooKeeperCluster final : public Cluster {
   std::string AwaitServing(std::size_t i) {
     std::string reply;
     Retry(i, [&] {
-      if (Contains(reply = Client(addresses_[i]).Srvr(), "Mode")) return true;
+      reply = Client(addresses_[i]).Srvr();
+      if (Contains(reply, "Mode")) return true;
       std::this_thread::sleep_for(std::chrono::milliseconds(200));
       return false;
     });
