@@ -96,7 +96,7 @@ struct InputFile {
   std::unique_ptr<io::ByteStream> bytes;  // Null for a directory.
   std::size_t look_ahead_bytes = 0;       // How far past the first event FindProtocol may search.
   std::string ask = {};  // HOST:PORT, where the user lets us ask the member what is committed.
-  TextPages* texts = nullptr;             // For the texts of hashed values, if anyone wants them.
+  TextPages* texts = nullptr;  // For the texts of hashed values, if anyone wants them.
 };
 
 // Made afresh for each run, so that the files of a run may share state through it.

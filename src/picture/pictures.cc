@@ -57,12 +57,13 @@ void Pictures::Refresh(const Counters& counters, const trace::Locator* locator) 
   std::vector<Incident> incidents;
   for (const Violation& first : album_.noticed()) incidents.push_back({first, {}, 1, {}});
   try {
+    std::vector<Scene> scenes = album_.Draw(incidents, locator);
     WriteFiles({.protocol = album_.noticed().front().protocol,
                 .input = input_,
                 .verdict = Verdict::kViolated,
                 .counters = counters,
                 .running = true,
-                .scenes = album_.Draw(incidents, locator)});
+                .scenes = std::move(scenes)});
     events_drawn_ = counters.events;
     refresh_failed_ = false;
   } catch (const std::system_error& error) {
