@@ -10,9 +10,10 @@
 #include <moodycamel/concurrentqueue.h>
 #endif
 
+#include <array>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <type_traits>
 
 #include "base/prefetch.h"
@@ -80,8 +81,9 @@ inline bool SlotsCanBeReadInPlace() {
   const auto fill_and_compare = [&](std::size_t shown) {
     while (pushed < kEvents && queue.try_enqueue(token, numbered(pushed))) ++pushed;
     for (std::size_t slot = 0; holds && slot < shown; ++slot) {
+      using Words = std::array<std::uint64_t, 8>;
       const QueuedEvent expected = numbered(popped - shown + slot);
-      holds = std::memcmp(&block[slot].packed, &expected.packed, sizeof(PackedEvent)) == 0;
+      holds = std::bit_cast<Words>(block[slot].packed) == std::bit_cast<Words>(expected.packed);
     }
   };
   const auto visit = [&](const QueuedEvent& slot) noexcept {

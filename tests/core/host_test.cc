@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <atomic>
+#include <chrono>
 #include <ctime>
 #include <memory>
 #include <thread>
@@ -20,9 +21,8 @@ std::atomic<std::time_t> frozen_at_seconds = 0;
 }  // namespace
 
 // Takes the place of the C library's, as a simulator's does.
-extern "C" int clock_gettime(
-    clockid_t clock,
-    timespec* now) noexcept {  // NOLINT(readability-inconsistent-declaration-parameter-name)
+extern "C" int FrozenClock(clockid_t clock, timespec* now) asm("clock_gettime");
+extern "C" int FrozenClock(clockid_t clock, timespec* now) {
   static const auto kReal =
       reinterpret_cast<decltype(&clock_gettime)>(dlsym(RTLD_NEXT, "clock_gettime"));
   const std::time_t frozen = frozen_at_seconds;
@@ -89,19 +89,22 @@ TEST(Host, AChildThatEmitsNothingCostsNothing) {
 
 TEST(Host, AFrozenClockHoldsUpNothing) {
   for (const std::time_t seconds : {std::time_t{1}, std::time_t{1} << 32}) {
-    EXPECT_EQ(InChild([&] {
-                frozen_at_seconds = seconds;
-                std::atomic<bool> paged = false;
-                Monitor monitor({.protocol = Protocol::kRaft,
-                                 .on_violation = [&](const Violation&) { paged = true; }});
-                Producer producer = monitor.NewProducer("n1");
-                EmitLog(producer, 1, 100);
-                while (monitor.counters().events < 200) std::this_thread::yield();
-                producer.Emit(Event::Add({3, 1}, kRoot, 0));
-                while (!paged) std::this_thread::yield();
-                return monitor.Finish().verdict == Verdict::kViolated ? 0 : 1;
-              }),
-              0)
+    EXPECT_EQ(
+        InChild([&] {
+          frozen_at_seconds = seconds;
+          if (std::chrono::steady_clock::now().time_since_epoch() != std::chrono::seconds(seconds))
+            return 2;
+          std::atomic<bool> paged = false;
+          Monitor monitor({.protocol = Protocol::kRaft,
+                           .on_violation = [&](const Violation&) { paged = true; }});
+          Producer producer = monitor.NewProducer("n1");
+          EmitLog(producer, 1, 100);
+          while (monitor.counters().events < 200) std::this_thread::yield();
+          producer.Emit(Event::Add({3, 1}, kRoot, 0));
+          while (!paged) std::this_thread::yield();
+          return monitor.Finish().verdict == Verdict::kViolated ? 0 : 1;
+        }),
+        0)
         << seconds;
   }
 }

@@ -47,7 +47,8 @@ class OvsdbTest : public MemberFilesTest {
     options.read.formats = {ovsdb::ClusterLogFormat};
     options.read.follow = true;
     options.read.on_progress = [&](const trace::Progress&) {
-      if (++turn % kTurnsPerStep == 0 && turn / kTurnsPerStep <= steps.size()) {
+      ++turn;
+      if (turn % kTurnsPerStep == 0 && turn / kTurnsPerStep <= steps.size()) {
         steps[turn / kTurnsPerStep - 1]();
       }
     };
