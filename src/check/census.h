@@ -19,13 +19,21 @@ namespace qtree::internal {
 // What a steady loop counts of its adds, commits and applies. It stays in registers: a store to an
 // address that depends on the event would cost a third of the loop's speed.
 struct Stretch {
-  void Note(const Event& event) {
+  static constexpr std::uint32_t kHasValue = 8 << 8;
+  static constexpr std::uint32_t kNoBits = 1;
+
+  // From the top: source, has_value, op, and eight zeros.
+  static std::uint32_t BitsOf(const Event& event) {
     std::uint32_t bits = 0;
     std::memcpy(&bits, reinterpret_cast<const std::byte*>(&event) + Origin::kOffset, sizeof bits);
-    any_bits |= bits;
-    highest_bits = std::max(highest_bits, bits << 8);  // Without the position.
+    return bits << 8;
   }
-  bool has_values() const { return (any_bits & 8) != 0; }
+  void NoteSource(std::uint32_t bits) { highest_bits = std::max(highest_bits, bits); }
+  void Note(const Event& event) {
+    any_bits |= BitsOf(event);
+    NoteSource(BitsOf(event));
+  }
+  bool has_values() const { return (any_bits & kHasValue) != 0; }
   SourceId highest_source() const { return highest_bits >> 12; }
 
   std::uint64_t commits = 0;

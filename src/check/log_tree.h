@@ -161,29 +161,36 @@ inline const Event* LogTree::CheckSteady(const Event* event, const Event* end, s
   std::uint64_t trunk_length = head_.chain->trunk_length;
   const Event* newest_commit = nullptr;
 
-  for (; event != end; stretch.Note(*event++)) {
+  std::uint32_t add_bits = Stretch::kNoBits;  // Of the last add to be noted.
+
+  for (; event != end; ++event) {
     PrefetchForRead(event, kEventReadAheadBytes);
     if (event->group != group || (event->instance & head_.instance_mask) != 0 ||
         event->round.major != first.major)
       break;
     const std::uint64_t offset = event->round.minor - first.minor;
-    if (event->op == Op::kAdd) {
-      if (event->parent.major != first.major || event->parent.minor + 1 != event->round.minor)
+    if (offset == length) {
+      if (event->parent.major != first.major || event->parent.minor + 1 != event->round.minor ||
+          offset >= head_.add_limit)
         break;
-      if (offset == length && offset < head_.add_limit) [[likely]] {
-        PrefetchForWrite(adds + offset, kColdWriteAheadBytes);
-        adds[length++] = Claim::Of(*event);
-      } else if (offset == 0 || offset >= length || head_.strict ||
-                 !Confirms(*event, adds[offset])) {
-        break;
+      if (Stretch::BitsOf(*event) != add_bits) [[unlikely]] {
+        if (event->op != Op::kAdd) break;
+        add_bits = Stretch::BitsOf(*event);
+        stretch.Note(*event);
       }
+      PrefetchForWrite(adds + offset, kColdWriteAheadBytes);
+      adds[length++] = Claim::Of(*event);
       continue;
     }
-    if (offset >= length || !Confirms(*event, adds[offset]) ||
-        event->parent.major == head_.unseen_seal)
+    if (offset > length || !Confirms(*event, adds[offset])) break;
+    if (event->op == Op::kAdd) {
+      if (offset == 0 || head_.strict || event->parent.major != first.major ||
+          event->parent.minor + 1 != event->round.minor)
+        break;
+    } else if (event->parent.major == head_.unseen_seal) {
       break;
-    const bool may_commit = event->op == Op::kCommit && offset < head_.commit_limit;
-    if (may_commit && offset >= trunk_length) [[likely]] {
+    } else if (const bool may_commit = event->op == Op::kCommit && offset < head_.commit_limit;
+               may_commit && offset >= trunk_length) [[likely]] {
       trunk_length = offset + 1;
       newest_commit = event;
       ++stretch.commits;
@@ -194,6 +201,8 @@ inline const Event* LogTree::CheckSteady(const Event* event, const Event* end, s
       stretch.commits += may_commit;
       stretch.applies += !may_commit;
     }
+    // A value here confirms that of an add, which has been noted.
+    stretch.NoteSource(Stretch::BitsOf(*event));
   }
 
   head_.chain->length = length;

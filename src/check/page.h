@@ -98,17 +98,26 @@ inline const Event* Page::AbsorbSteady(const Event* event, const Event* end, std
   std::size_t next_commit = next_commit_;
   WordPair add_tree = {group, first_ + next_add};
   WordPair commit_tree = {group, first_ + next_commit};
-  for (; event != end; stretch.Note(*event++)) {
+  // The last of each to be noted. One comparison then settles an op and a source.
+  std::uint32_t add_bits = Stretch::kNoBits;
+  std::uint32_t commit_bits = Stretch::kNoBits;
+  for (; event != end; ++event) {
     PrefetchForRead(event, kEventReadAheadBytes);
+    const std::uint32_t bits = Stretch::BitsOf(*event);
+    if (bits != add_bits && bits != commit_bits) {
+      stretch.NoteSource(bits);
+      if (event->op == Op::kAdd && event->has_value) add_bits = bits;
+      if (event->op == Op::kCommit) commit_bits = bits;
+    }
     const WordPair tree = PairAt(*event, offsetof(Event, group));
     const WordPair other_round = PairAt(*event, offsetof(Event, round)) ^ round;
-    if (event->op == Op::kAdd && event->has_value && states_[next_add] == kEmpty &&
+    if (bits == add_bits && states_[next_add] == kEmpty &&
         IsZero((tree ^ add_tree) | other_round | PairAt(*event, offsetof(Event, parent)))) {
       PrefetchForWrite(&slots_[next_add], kColdWriteAheadBytes);
       slots_[next_add].value = Claim::Of(*event);
       states_[next_add++] = added;
       add_tree += WordPair{0, 1};
-    } else if (event->op == Op::kCommit && states_[next_commit] == added &&
+    } else if (bits == commit_bits && states_[next_commit] == added &&
                IsZero((tree ^ commit_tree) | other_round) &&
                (!event->has_value || event->value == slots_[next_commit].value.value)) {
       slots_[next_commit].decision = Origin::Of(*event);
@@ -124,6 +133,7 @@ inline const Event* Page::AbsorbSteady(const Event* event, const Event* end, std
     }
   }
   stretch.commits += next_commit - next_commit_;
+  if (next_add != next_add_) stretch.any_bits |= Stretch::kHasValue;
   next_add_ = static_cast<std::uint16_t>(next_add);
   next_commit_ = static_cast<std::uint16_t>(next_commit);
   return event;
