@@ -187,10 +187,12 @@ inline const Event* LogTree::CheckSteady(const Event* event, const Event* end, s
       if (offset == 0 || head_.strict || event->parent.major != first.major ||
           event->parent.minor + 1 != event->round.minor)
         break;
-    } else if (event->parent.major == head_.unseen_seal) {
-      break;
-    } else if (const bool may_commit = event->op == Op::kCommit && offset < head_.commit_limit;
-               may_commit && offset >= trunk_length) [[likely]] {
+      stretch.NoteSource(Stretch::BitsOf(*event));
+      continue;
+    }
+    if (event->parent.major == head_.unseen_seal) break;
+    const bool may_commit = event->op == Op::kCommit && offset < head_.commit_limit;
+    if (may_commit && offset >= trunk_length) [[likely]] {
       trunk_length = offset + 1;
       newest_commit = event;
       ++stretch.commits;
