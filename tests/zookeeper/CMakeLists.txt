@@ -15,5 +15,6 @@ if(QTREE_FUZZ)
   target_include_directories(zookeeper_fuzzer PRIVATE ${PROJECT_SOURCE_DIR}/tests)
   target_compile_options(zookeeper_fuzzer PRIVATE -fsanitize=fuzzer)
   target_link_options(zookeeper_fuzzer PRIVATE -fsanitize=fuzzer)
-  target_link_libraries(zookeeper_fuzzer PRIVATE qtree_io qtree_base ZLIB::ZLIB)
+  target_link_libraries(zookeeper_fuzzer PRIVATE qtree_io qtree_base ZLIB::ZLIB
+                        absl::flat_hash_map)
 endif()
