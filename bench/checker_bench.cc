@@ -1,70 +1,86 @@
-// The checker alone, on one thread.
+// The checker alone, on one thread, against a hash map on the same events.
 
 #include <absl/container/flat_hash_map.h>
+#include <malloc.h>
 
+#include <optional>
 #include <span>
+#include <string>
+#include <utility>
 #include <vector>
 
 #include "harness.h"
 #include "qtree/checker.h"
+#include "shapes.h"
 #include "workloads.h"
 
 namespace qtree::bench {
 namespace {
 
-// Hands out a workload in batches that are in cache, as a worker's are. Only `consume` is timed.
+constexpr std::size_t kSliceEvents = 1 << 21;
+
+// One of workloads.h, as a shape.
 template <typename Workload>
+class InOrder {
+ public:
+  static constexpr Protocol kProtocol = Workload::kProtocol;
+
+  void Next(Batch& batch, Dice& /*dice*/) {
+    Workload::Step(++step_, [&](const Event& event) { batch.push_back(event); });
+  }
+  static void Level(Batch& /*batch*/) {}
+
+ private:
+  std::uint64_t step_ = 0;
+};
+
+// Hands out a shape in batches that are in cache, as a worker's are. Only the checking is timed.
+template <typename Shape>
 class BatchFeeder {
  public:
-  template <typename Consume>
-  double Rate(std::size_t events, Consume&& consume) {
+  template <typename Subject>
+  double Rate(Subject& subject, std::size_t events = kSliceEvents) {
     std::size_t done = 0;
     double seconds = 0;
     for (; done < events; done += batch_.size()) {
       batch_.clear();
-      while (batch_.size() < 2048) {
-        Workload::Step(++step_, [&](const Event& event) { batch_.push_back(event); });
-      }
-      seconds += Seconds([&] { consume(std::span<const Event>(batch_)); });
+      while (batch_.size() < 2048) shape_.Next(batch_, dice_);
+      seconds += Seconds([&] { subject.Check(std::span<const Event>(batch_)); });
     }
     return static_cast<double>(done) / seconds;
   }
 
- private:
-  std::uint64_t step_ = 0;
-  std::vector<Event> batch_;
-};
-
-// With the default budget, and used until that is full, so that every figure pays for folding.
-template <typename Workload>
-class WarmChecker {
- public:
-  WarmChecker() {
-    while (checker_.counters().memory_bytes < Options().memory_bytes / 16 * 15) Rate(1 << 18);
-    Rate(1 << 22);
+  Report Finish(Checker& checker) {
+    batch_.clear();
+    shape_.Level(batch_);
+    checker.Check(batch_);
+    return checker.Finish();
   }
 
-  double Rate(std::size_t events) {
-    return feeder_.Rate(events, [&](std::span<const Event> batch) { checker_.Check(batch); });
-  }
-  Report Finish() { return checker_.Finish(); }
+  const Shape& shape() const { return shape_; }
 
  private:
-  Checker checker_{{.protocol = Workload::kProtocol, .complete = true}};
-  BatchFeeder<Workload> feeder_;
+  Shape shape_;
+  Dice dice_;
+  Batch batch_;
 };
 
-// The least that a checker built on a hash map would do.
+// Whether a shape's entries are numbered 1, 2, 3 in one group.
+enum class Keys : std::uint8_t { kConsecutive, kScattered };
+
+// The least that a checker built on a hash map would do: it compares nothing, and keeps nothing of
+// an event that comes before its add.
+template <Protocol kProtocol, Keys kKeys>
 class HashWindow {
  public:
   HashWindow() { entries_.reserve(2 * kWindow); }
 
   void Check(std::span<const Event> events) {
     for (const Event& event : events) {
-      const std::uint64_t key = event.instance + event.round.minor;
+      const std::uint64_t key = KeyOf(event);
       if (event.op == Op::kAdd) {
-        entries_.try_emplace(key, Entry{event.value, false});
-        entries_.erase(key - kWindow);
+        if (entries_.try_emplace(key, Entry{event.value, false}).second)
+          entries_.erase(Oldest(key));
       } else if (const auto entry = entries_.find(key); entry != entries_.end()) {
         entry->second.committed = true;
       }
@@ -79,32 +95,156 @@ class HashWindow {
     std::uint64_t value;
     bool committed;
   };
-  absl::flat_hash_map<std::uint64_t, Entry> entries_;
-};
 
-constexpr std::size_t kSliceEvents = 1 << 21;
-
-template <typename Workload>
-struct HashRace {
-  Pair pair() {
-    return {
-        [this] { return checker.Rate(kSliceEvents); },
-        [this] { return feeder.Rate(kSliceEvents, [this](auto batch) { window.Check(batch); }); }};
+  static std::uint64_t KeyOf(const Event& event) {
+    if (kProtocol == Protocol::kRaft) return event.group + event.round.minor;
+    return event.group +
+           (kProtocol == Protocol::kChainedHotStuff ? event.round.major : event.instance);
+  }
+  // The key that leaves as this one comes in.
+  std::uint64_t Oldest(std::uint64_t key) {
+    if (kKeys == Keys::kConsecutive) return key - kWindow;
+    return std::exchange(arrivals_[arrived_++ % kWindow], key);
   }
 
-  WarmChecker<Workload> checker;
-  HashWindow window;
-  BatchFeeder<Workload> feeder;
+  absl::flat_hash_map<std::uint64_t, Entry> entries_;
+  std::vector<std::uint64_t> arrivals_ = std::vector<std::uint64_t>(kWindow);
+  std::uint64_t arrived_ = 0;
+};
+
+// With the default budget, and used until that is full, so that every figure pays for folding.
+template <typename Shape, Keys kKeys = Keys::kConsecutive>
+class HashRace {
+ public:
+  HashRace() {
+    // Where many groups give way at once, memory may turn back before a sample sees it full.
+    for (std::size_t before = 0, now = 1; before < now && now < Options().memory_bytes / 16 * 15;) {
+      checked_.Rate(checker_, 1 << 20);
+      before = std::exchange(now, checker_.counters().memory_bytes);
+    }
+    checked_.Rate(checker_, 1 << 23);
+  }
+
+  Pair pair() {
+    return {[this] { return checked_.Rate(checker_); }, [this] { return hashed_.Rate(window_); }};
+  }
+  Report Finish() { return checked_.Finish(checker_); }
+
+ private:
+  Checker checker_{{.protocol = Shape::kProtocol, .complete = true}};
+  HashWindow<Shape::kProtocol, kKeys> window_;
+  BatchFeeder<Shape> checked_;
+  BatchFeeder<Shape> hashed_;
 };
 
 void CheckerVsHashMap(benchmark::State& state) {
-  HashRace<SteadyRaft> raft;
-  HashRace<SteadyMultiPaxos> paxos;
+  HashRace<InOrder<SteadyRaft>> raft;
+  HashRace<InOrder<SteadyMultiPaxos>> paxos;
   PublishWorseRatio(state, "checker_vs_hash_map", raft.pair(), paxos.pair());
-  RequireSafe(state, raft.checker.Finish());
-  RequireSafe(state, paxos.checker.Finish());
+  RequireSafe(state, raft.Finish());
+  RequireSafe(state, paxos.Finish());
 }
 BENCHMARK(CheckerVsHashMap)->Name("ratio/checker_vs_hash_map")->Iterations(21);
+
+template <typename Shape, Keys kKeys = Keys::kConsecutive>
+Comparison RaceWarm(benchmark::State& state) {
+  HashRace<Shape, kKeys> race;
+  const Pair pair = race.pair();
+  const Comparison comparison = Compare(11, pair.subject, pair.baseline);
+  RequireSafe(state, race.Finish());
+  return comparison;
+}
+
+// The first events of a new checker, whose memory the kernel has yet to map.
+Comparison RaceFromCold(benchmark::State& state) {
+  using Shape = InOrder<SteadyRaft>;
+  const Trial cold = [&] {
+    malloc_trim(0);
+    Checker checker({.protocol = Shape::kProtocol, .complete = true});
+    BatchFeeder<Shape> feeder;
+    const double rate = feeder.Rate(checker, 4 * kSliceEvents);
+    RequireSafe(state, feeder.Finish(checker));
+    return rate;
+  };
+  HashWindow<Shape::kProtocol, Keys::kConsecutive> window;
+  BatchFeeder<Shape> hashed;
+  return Compare(7, cold, [&] { return hashed.Rate(window); });
+}
+
+// The ratio that a row counts towards, which is that of its slowest row.
+constexpr char kWorstShape[] = "worst_shape_vs_hash_map";
+constexpr char kManyGroups[] = "many_groups_vs_hash_map";
+
+struct Row {
+  std::string name;
+  Comparison (*race)(benchmark::State&);
+  std::string ratio = {};
+};
+
+constexpr Pace kOneEntry = {.max_burst = 1};
+constexpr Pace kStraggler = {.straggler_lag = 500'000};
+constexpr Keys kScattered = Keys::kScattered;
+template <Ballots kBallots>
+using OneProposer = MultiPaxos<PaxosHabits{.replicas = 1, .ballots = kBallots, .learners = false}>;
+
+std::vector<Row> Rows() {
+  return {
+      {"raft_leader", RaceWarm<Cluster<RaftLeader>>, kWorstShape},
+      {"raft_bursts", RaceWarm<Cluster<Raft<>>>, kWorstShape},
+      {"raft_states", RaceWarm<Cluster<Raft<RaftHabits{.state_digests = true}>>>, kWorstShape},
+      {"paxos_bursts", RaceWarm<Cluster<MultiPaxos<>>>, kWorstShape},
+      {"paxos_rotating", RaceWarm<Cluster<MultiPaxos<PaxosHabits{.ballots = Ballots::kRotating}>>>,
+       kWorstShape},
+      {"hotstuff_bursts", RaceWarm<Cluster<ChainedHotStuff<>>, kScattered>, kWorstShape},
+      {"1000_groups", RaceWarm<Fleet<Cluster<RaftLeader, kOneEntry>, 1000>, kScattered>,
+       kWorstShape},
+      {"50000_groups", RaceWarm<Fleet<Cluster<RaftLeader, kOneEntry>, 50'000>, kScattered>,
+       kManyGroups},
+
+      {"cold_start", RaceFromCold},
+      {"raft_byte_offsets", RaceWarm<Cluster<Raft<RaftHabits{.byte_offsets = true}>>, kScattered>},
+      {"raft_five_replicas", RaceWarm<Cluster<Raft<RaftHabits{.replicas = 5}>>>},
+      {"raft_straggler", RaceWarm<Cluster<Raft<>, kStraggler>, kScattered>},
+      {"raft_eventful", RaceWarm<Cluster<EventfulRaft>>},
+      {"1000_groups_of_three",
+       RaceWarm<Fleet<Cluster<Raft<>, Pace{.max_burst = 4, .max_lead = 16}>, 1000>, kScattered>},
+      {"hotstuff_forks", RaceWarm<Cluster<ChainedHotStuff<true>>, kScattered>},
+      {"paxos_rotating_in_order", RaceWarm<Cluster<OneProposer<Ballots::kRotating>>>},
+      {"paxos_rising", RaceWarm<Cluster<MultiPaxos<PaxosHabits{.ballots = Ballots::kEverRising}>>>},
+      {"paxos_states", RaceWarm<Cluster<MultiPaxos<PaxosHabits{.state_digests = true}>>>},
+      {"paxos_straggler", RaceWarm<Cluster<MultiPaxos<>, kStraggler>>},
+      {"pbft_bursts", RaceWarm<Cluster<Pbft>>},
+      {"tendermint_bursts", RaceWarm<Cluster<Tendermint>>},
+  };
+}
+
+void SlowestRow(benchmark::State& state, const std::string& ratio) {
+  std::optional<Comparison> slowest;
+  while (state.KeepRunning()) {
+    for (const Row& row : Rows()) {
+      if (row.ratio != ratio) continue;
+      const Comparison comparison = row.race(state);
+      state.counters[row.name] = comparison.ratio;
+      if (!slowest || comparison.ratio < slowest->ratio) slowest = comparison;
+    }
+  }
+  if (slowest) PublishRatio(state, ratio, *slowest);
+}
+BENCHMARK_CAPTURE(SlowestRow, , kWorstShape)
+    ->Name(std::string("ratio/") + kWorstShape)
+    ->Iterations(1);
+BENCHMARK_CAPTURE(SlowestRow, , kManyGroups)
+    ->Name(std::string("ratio/") + kManyGroups)
+    ->Iterations(1);
+
+[[maybe_unused]] const bool kRowsRegistered = [] {
+  for (const Row& row : Rows()) {
+    benchmark::RegisterBenchmark(("shape/" + row.name).c_str(), [row](benchmark::State& state) {
+      while (state.KeepRunning()) PublishRatio(state, row.name, row.race(state));
+    })->Iterations(1);
+  }
+  return true;
+}();
 
 void AdversarialCostAt10x(benchmark::State& state) {
   const std::vector<Event> small = ShuffledForks(100'000, 1);
@@ -122,39 +262,25 @@ void AdversarialCostAt10x(benchmark::State& state) {
 }
 BENCHMARK(AdversarialCostAt10x)->Name("ratio/adversarial_cost_at_10x")->Iterations(5);
 
-template <typename Workload>
-void Mix(benchmark::State& state) {
-  WarmChecker<Workload> checker;
-  PublishRate(state, [&] { return checker.Rate(kSliceEvents); });
-  RequireSafe(state, checker.Finish());
+template <typename Shape>
+double BytesPerEntry() {
+  Checker checker({.protocol = Shape::kProtocol});
+  BatchFeeder<Shape> feeder;
+  while (feeder.shape().entries() < 500'000) feeder.Rate(checker, 1);
+  return static_cast<double>(checker.counters().memory_bytes) /
+         static_cast<double>(feeder.shape().entries());
 }
-BENCHMARK(Mix<FiveRaftReplicas>)->Name("checker/five_raft_replicas")->Iterations(5);
-BENCHMARK(Mix<FourPbftReplicas>)->Name("checker/four_pbft_replicas")->Iterations(5);
-BENCHMARK(Mix<RaftElections>)->Name("checker/raft_elections")->Iterations(5);
-BENCHMARK(Mix<MultiPaxosElections>)->Name("checker/multi_paxos_elections")->Iterations(5);
-BENCHMARK(Mix<HotStuffBlocks>)->Name("checker/hotstuff")->Iterations(5);
-BENCHMARK(Mix<RaftGroups<1000>>)->Name("checker/1000_raft_groups")->Iterations(5);
-BENCHMARK(Mix<RaftGroups<100'000>>)->Name("checker/100000_raft_groups")->Iterations(5);
 
 void BytesPerNode(benchmark::State& state) {
-  constexpr std::uint64_t kNodes = 500'000;
-  const auto bytes = [](const Checker& checker) {
-    return static_cast<double>(checker.counters().memory_bytes) / kNodes;
-  };
-  const auto measure = [&]<typename Workload>(Workload) {
-    Checker checker({.protocol = Workload::kProtocol});
-    for (std::uint64_t step = 1; step <= kNodes; ++step) {
-      Workload::Step(step, [&](const Event& event) { checker.Check(event); });
-    }
-    return bytes(checker);
-  };
   while (state.KeepRunning()) {
-    state.counters["raft"] = measure(SteadyRaft());
-    state.counters["multi-paxos"] = measure(SteadyMultiPaxos());
-    state.counters["hotstuff"] = measure(HotStuffBlocks());
+    state.counters["raft"] = BytesPerEntry<Cluster<Raft<>>>();
+    state.counters["multi-paxos"] = BytesPerEntry<Cluster<MultiPaxos<>>>();
+    // Nine views in ten have a block.
+    state.counters["hotstuff"] = BytesPerEntry<Cluster<ChainedHotStuff<>>>() / 0.9;
+    constexpr std::size_t kNodes = 500'000;
     Checker checker({.protocol = Protocol::kRaft});
     checker.Check(ShuffledForks(kNodes, 1));
-    state.counters["forks"] = bytes(checker);
+    state.counters["forks"] = static_cast<double>(checker.counters().memory_bytes) / kNodes;
   }
 }
 BENCHMARK(BytesPerNode)->Name("memory/bytes_per_node")->Iterations(1);

@@ -67,13 +67,8 @@ class Printer : public benchmark::BenchmarkReporter {
   std::string members_;
 };
 
-}  // namespace
-
-Comparison Compare(benchmark::State& state, const Trial& subject, const Trial& baseline) {
-  return CompareEach(state, {{subject, baseline}}).front();
-}
-
-std::vector<Comparison> CompareEach(benchmark::State& state, const std::vector<Pair>& pairs) {
+std::vector<Comparison> CompareWhile(const std::function<bool()>& keep_running,
+                                     const std::vector<Pair>& pairs) {
   struct Samples {
     std::vector<double> ratios, subjects, baselines;
   };
@@ -82,7 +77,7 @@ std::vector<Comparison> CompareEach(benchmark::State& state, const std::vector<P
     pair.subject();
     pair.baseline();
   }
-  for (bool subject_first = true; state.KeepRunning(); subject_first = !subject_first) {
+  for (bool subject_first = true; keep_running(); subject_first = !subject_first) {
     for (std::size_t index = 0; index < pairs.size(); ++index) {
       auto& [ratios, subjects, baselines] = samples[index];
       if (subject_first) subjects.push_back(pairs[index].subject());
@@ -97,6 +92,20 @@ std::vector<Comparison> CompareEach(benchmark::State& state, const std::vector<P
     medians.push_back({Quantile(ratios, 0.5), Quantile(subjects, 0.5), Quantile(baselines, 0.5)});
   }
   return medians;
+}
+
+}  // namespace
+
+Comparison Compare(benchmark::State& state, const Trial& subject, const Trial& baseline) {
+  return CompareEach(state, {{subject, baseline}}).front();
+}
+
+Comparison Compare(int pairs, const Trial& subject, const Trial& baseline) {
+  return CompareWhile([&] { return pairs-- > 0; }, {{subject, baseline}}).front();
+}
+
+std::vector<Comparison> CompareEach(benchmark::State& state, const std::vector<Pair>& pairs) {
+  return CompareWhile([&] { return state.KeepRunning(); }, pairs);
 }
 
 void PublishRatio(benchmark::State& state, const std::string& name, const Comparison& comparison) {

@@ -35,6 +35,9 @@ struct Comparison {
 // A pair for each iteration, taking turns to go first, after one pair to warm up.
 Comparison Compare(benchmark::State& state, const Trial& subject, const Trial& baseline);
 
+// The same with a number of pairs, for a benchmark that makes several comparisons in turn.
+Comparison Compare(int pairs, const Trial& subject, const Trial& baseline);
+
 // Several comparisons in one benchmark.
 struct Pair {
   Trial subject;
