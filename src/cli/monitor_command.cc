@@ -32,6 +32,7 @@ class MonitorCommand final : public Command {
           MinCommitsFlag(&options_.min_commits),
           FormatFlag(&format_),
           {"--memory", ByteSize{&options_.memory_bytes}, "SIZE", "The checker's memory budget"},
+          {"--workers", &options_.workers, "N", "Checking threads"},
           {"--max-violations", &options_.max_violations, "N",
            "How many the final report lists; 0 is no limit. Each incident is printed when found"},
           {"--record", &options_.record_path, "PATH", "Write the events to a binary trace"},
@@ -52,6 +53,9 @@ class MonitorCommand final : public Command {
     const bool from_stream = ChoosesBroker(broker_, name_);
     if (!from_stream && partition_ != kEverything) {
       throw std::invalid_argument("--partition needs --nats, since a ring has one reader");
+    }
+    if (options_.workers < 1 || options_.workers > 256) {
+      throw std::invalid_argument("--workers must be from 1 to 256");
     }
     options_.input = from_stream ? "nats:" + broker_.stream : "shm:" + name_;
     options_.json = format_ == "json";

@@ -73,12 +73,14 @@ LiveCheck::LiveCheck(LiveOptions options)
 void LiveCheck::Start(Protocol protocol) {
   protocol_ = protocol;
   presentation_.protocol = protocol;
-  checker_.emplace(Options{.protocol = protocol,
-                           .on_violation = [this](const Violation& found) { Alarm(found); },
-                           .complete = options_.complete,
-                           .memory_bytes = options_.memory_bytes,
-                           .max_violations = options_.max_violations,
-                           .min_commits = options_.min_commits});
+  engine_ =
+      internal::Engine::Create({.protocol = protocol,
+                                .on_violation = [this](const Violation& found) { Alarm(found); },
+                                .complete = options_.complete,
+                                .memory_bytes = options_.memory_bytes,
+                                .max_violations = options_.max_violations,
+                                .workers = options_.workers,
+                                .min_commits = options_.min_commits});
   if (!options_.metrics_address.empty()) {
     metrics_.emplace(options_.metrics_address,
                      MetricsServer::Labels{options_.input, protocol, options_.memory_bytes});
@@ -100,7 +102,7 @@ void LiveCheck::Start(Protocol protocol) {
 }
 
 SourceId LiveCheck::Source(std::string_view name) {
-  const SourceId id = checker_->Source(name);
+  const SourceId id = engine_->collector().Source(name);
   if (recording_) recording_->NameSource(id, name);
   if (pictures_) pictures_->album().NameSource(id, name);
   return id;
@@ -109,17 +111,17 @@ SourceId LiveCheck::Source(std::string_view name) {
 void LiveCheck::Accept(std::span<const Event> events) {
   if (recording_) recording_->Accept(events);
   if (pictures_) pictures_->album().Accept(events);
-  checker_->Check(events);
+  engine_->Check(events);
 }
 
 void LiveCheck::NoteLost(std::uint64_t events) {
   if (recording_) recording_->NoteLost(events);
-  checker_->NoteLost(events);
+  engine_->collector().NoteLost(events);
 }
 
 void LiveCheck::MarkPartial() {
   if (recording_) recording_->MarkPartial();
-  checker_->MarkPartial();
+  engine_->collector().MarkPartial();
 }
 
 void LiveCheck::Warn(std::string_view message) {
@@ -131,6 +133,7 @@ Report LiveCheck::Run(Input& input) {
     input.Poll();
     KeepUp(input.stats());
   }
+  input.Drain();
   input.Finish();
   KeepUp(input.stats());
   return Finish();
@@ -140,22 +143,22 @@ void LiveCheck::KeepUp(const InputStats& input) {
   const Clock::time_point now = Clock::now();
   readings_.input = input;
   if (input.backlog_events == 0 && input.connected.value_or(true)) readings_.caught_up_at = now;
+  engine_->KeepUp(std::chrono::floor<std::chrono::seconds>(now - started_at_));
   if (now < next_upkeep_) return;
   next_upkeep_ = now + kUpkeepPeriod;
-  checker_->SetTime(std::chrono::floor<std::chrono::seconds>(now - started_at_));
   if (const std::error_code error = output_.error()) NoteOutputFailure(error.message());
   if (hangup_signalled.exchange(false) && recording_) recording_->Reopen();
   if (recording_) recording_->Flush();
-  if (pictures_) pictures_->Refresh(checker_->counters(), &locator_);
+  if (pictures_) pictures_->Refresh(engine_->counters(), &locator_);
   if (metrics_) {
-    readings_.counters = checker_->counters();
+    readings_.counters = engine_->counters();
     metrics_->Publish(readings_);
   }
 }
 
 Report LiveCheck::Finish() {
   if (recording_) recording_->Close();
-  Report report = checker_->Finish();
+  Report report = engine_->Finish();
   if (const auto malformed = readings_.input.malformed_messages) {
     presentation_.extra_fields.emplace_back("malformed_messages", std::to_string(*malformed));
   }

@@ -1,5 +1,5 @@
-// What `qtree monitor` does with events, wherever they come from: records them, checks them on the
-// calling thread, prints each incident at once, and keeps the metrics fresh.
+// What `qtree monitor` does with events, wherever they come from: records them, checks them, prints
+// each incident at once, and keeps the metrics fresh.
 
 #ifndef QTREE_LIVE_LIVE_CHECK_H_
 #define QTREE_LIVE_LIVE_CHECK_H_
@@ -9,6 +9,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -21,7 +22,8 @@
 #include "live/spool.h"
 #include "picture/pictures.h"
 #include "print/report.h"
-#include "qtree/checker.h"
+#include "qtree/options.h"
+#include "runtime/engine.h"
 #include "trace/locator.h"
 
 namespace qtree::live {
@@ -32,6 +34,7 @@ struct LiveOptions {
   std::uint64_t min_commits = 0;
   bool json = false;
   std::size_t memory_bytes = Options().memory_bytes;
+  std::uint64_t workers = 1;
   std::uint64_t max_violations = Options().max_violations;  // In the final report.
   std::string record_path = {};                             // Empty for no recording.
   std::size_t record_max_bytes = 0;
@@ -70,7 +73,7 @@ class LiveCheck final : public internal::EventSink {
   Spool output_{STDOUT_FILENO};
   const trace::Locator locator_;
   print::Presentation presentation_;
-  std::optional<Checker> checker_;
+  std::unique_ptr<internal::Engine> engine_;
   std::optional<MetricsServer> metrics_;
   std::optional<formats::RecordingWriter> recording_;
   std::optional<picture::Pictures> pictures_;

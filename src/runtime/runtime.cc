@@ -94,6 +94,17 @@ void Runtime::Flush() {
 
 Counters Runtime::counters() { return collector_.Count(GatherCounters()); }
 
+void Runtime::WithShards(const std::function<void(std::span<Shard* const>)>& use) {
+  std::vector<Shard*> shards;
+  std::vector<std::unique_lock<std::mutex>> locks;
+  for (const auto& worker : workers_) {
+    auto [shard, lock] = worker->Lend();
+    shards.push_back(shard);
+    locks.push_back(std::move(lock));
+  }
+  use(shards);
+}
+
 void Runtime::Stop() {
   {
     const std::lock_guard lock(stop_mutex_);

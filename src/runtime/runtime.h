@@ -3,9 +3,11 @@
 #ifndef QTREE_RUNTIME_RUNTIME_H_
 #define QTREE_RUNTIME_RUNTIME_H_
 
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "qtree/options.h"
@@ -31,6 +33,8 @@ class Runtime {
 
   void Flush();
   Counters counters();
+  // Holds the workers still. It may wait for as long as producers keep them busy.
+  void WithShards(const std::function<void(std::span<Shard* const>)>& use);
   // Ends the threads and judges absences. It may be called again.
   void Stop();
   // Only after Stop.

@@ -101,6 +101,7 @@ void Worker::Run() {
 
 // One batch from each lane, so that none starves. Returns the size of the largest.
 std::size_t Worker::Poll() {
+  const std::lock_guard lock(shard_mutex_);
   const auto elapsed = std::chrono::steady_clock::now() - start_;
   shard_->SetTime(static_cast<std::uint32_t>(elapsed / std::chrono::seconds(1)));
   std::size_t fullest = 0;
@@ -114,6 +115,7 @@ std::size_t Worker::Poll() {
 // Checks what is queued now, and does not chase producers that keep going. It takes turns among
 // the lanes like Poll, so that one replica's obligations do not pile up.
 void Worker::Drain() {
+  const std::lock_guard lock(shard_mutex_);
   Lane* const lanes = lanes_.load(std::memory_order_acquire);
   std::size_t longest = 0;
   for (Lane* lane = lanes; lane != nullptr; lane = lane->next) {

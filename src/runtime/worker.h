@@ -10,6 +10,7 @@
 #include <memory>
 #include <mutex>
 #include <thread>
+#include <utility>
 
 #include "check/shard.h"
 #include "report/budget.h"
@@ -38,6 +39,11 @@ class Worker {
   void ReportAbsences();
   void AddTo(Survey& survey) const { shard_->AddTo(survey); }
 
+  // The thread keeps off the shard for as long as the lock is held.
+  std::pair<Shard*, std::unique_lock<std::mutex>> Lend() {
+    return {shard_.get(), std::unique_lock(shard_mutex_)};
+  }
+
   ShardCounters counters() const;
 
  private:
@@ -52,6 +58,7 @@ class Worker {
 
   const Budget& budget_;
   const std::size_t shard_count_;
+  std::mutex shard_mutex_;
   const std::unique_ptr<Shard> shard_;
   const std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
 

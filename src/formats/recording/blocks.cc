@@ -6,6 +6,11 @@
 namespace qtree::formats::recording {
 namespace {
 
+using wire::GetFixed;
+using wire::GetVarint;
+using wire::PutFixed;
+using wire::PutVarint;
+
 // A record starts with one byte: an op with these flags, or one of the other tags.
 constexpr unsigned kOpMask = 0x07;
 constexpr unsigned kLongForm = 0x06;  // In place of an op: a second byte gives the kind.
@@ -25,15 +30,6 @@ constexpr unsigned kLossTag = 0x0f;
 constexpr unsigned kPartialTag = 0x17;
 constexpr unsigned kToggleIndexedTag = 0x1f;  // Comes right before an event.
 
-void PutFixed(std::string& out, std::uint64_t number, int bytes) {
-  for (int byte = 0; byte < bytes; ++byte) out += static_cast<char>(number >> (8 * byte));
-}
-
-void PutVarint(std::string& out, std::uint64_t number) {
-  for (; number >= 0x80; number >>= 7) out += static_cast<char>(number | 0x80);
-  out += static_cast<char>(number);
-}
-
 // Zigzag, so that a small step back is small too.
 void PutStep(std::string& out, std::uint64_t from, std::uint64_t to) {
   const std::uint64_t step = to - from;
@@ -43,32 +39,6 @@ void PutStep(std::string& out, std::uint64_t from, std::uint64_t to) {
 void PutStep(std::string& out, Round from, Round to) {
   PutStep(out, from.major, to.major);
   PutStep(out, from.minor, to.minor);
-}
-
-std::string_view GetBytes(std::string_view& in, std::uint64_t size) {
-  if (size > in.size()) throw Damaged("a record runs past the end of its block");
-  const std::string_view bytes = in.substr(0, size);
-  in.remove_prefix(size);
-  return bytes;
-}
-
-std::uint64_t GetFixed(std::string_view& in, int size) {
-  const std::string_view bytes = GetBytes(in, size);
-  std::uint64_t number = 0;
-  for (int byte = 0; byte < size; ++byte) {
-    number |= std::uint64_t{static_cast<unsigned char>(bytes[byte])} << (8 * byte);
-  }
-  return number;
-}
-
-std::uint64_t GetVarint(std::string_view& in) {
-  std::uint64_t number = 0;
-  for (int shift = 0; shift < 64; shift += 7) {
-    const std::uint64_t byte = GetFixed(in, 1);
-    number |= (byte & 0x7f) << shift;
-    if (byte < 0x80) return number;
-  }
-  throw Damaged("a number is longer than 64 bits");
 }
 
 std::uint64_t GetStep(std::string_view& in, std::uint64_t from) {
@@ -108,9 +78,7 @@ bool PayloadIsIntact(std::string_view block) {
 
 std::string EncodeStart(const SegmentStart& start) {
   std::string payload = {static_cast<char>(Kind::kStart)};
-  for (const std::uint64_t number : {start.run, start.index, start.events_before}) {
-    PutVarint(payload, number);
-  }
+  wire::PutVarints(payload, start.run, start.index, start.events_before);
   return payload + start.protocol;
 }
 
@@ -139,8 +107,7 @@ void BlockEncoder::Add(const Event& event, std::string_view source_name, Protoco
     source_number = entry->second;
     if (unseen) {
       PutFixed(payload_, kSourceNameTag, 1);
-      PutVarint(payload_, source_name.size());
-      payload_ += source_name;
+      wire::PutText(payload_, source_name);
     }
   }
 
@@ -171,11 +138,9 @@ void BlockEncoder::AddPartialMark() { PutFixed(payload_, kPartialTag, 1); }
 
 BlockDecoder::Item BlockDecoder::Next() {
   switch (const auto tag = static_cast<unsigned>(GetFixed(rest_, 1))) {
-    case kSourceNameTag: {
+    case kSourceNameTag:
       ++source_names_;
-      const std::uint64_t size = GetVarint(rest_);
-      return {.type = Item::Type::kSourceName, .source_name = GetBytes(rest_, size)};
-    }
+      return {.type = Item::Type::kSourceName, .source_name = wire::GetText(rest_)};
     case kLossTag:
       return {.type = Item::Type::kLoss, .lost = GetVarint(rest_)};
     case kPartialTag:

@@ -14,10 +14,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
-#include <stdexcept>
 #include <string>
 #include <string_view>
 
+#include "base/wire.h"
 #include "formats/event_parts.h"
 #include "qtree/event.h"
 
@@ -31,10 +31,7 @@ inline constexpr std::size_t kMaxPayloadBytes = 64 << 10;
 // The first byte of a payload. None is 0, so that an end block cannot pass for a zeroed tail.
 enum class Kind : char { kStart = 1, kData = 2, kContinued = 3, kClosed = 4 };
 
-class Damaged : public std::runtime_error {
- public:
-  using std::runtime_error::runtime_error;
-};
+using wire::Damaged;
 
 // `number` counts from 0 within the segment.
 void AppendBlock(std::string& out, std::uint32_t number, std::string_view payload);

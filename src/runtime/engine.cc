@@ -1,0 +1,141 @@
+#include "runtime/engine.h"
+
+#include <array>
+#include <atomic>
+#include <mutex>
+#include <utility>
+#include <vector>
+
+#include "runtime/runtime.h"
+
+namespace qtree::internal {
+namespace {
+
+class ShardedEngine final : public Engine {
+ public:
+  explicit ShardedEngine(Options options) : on_violation_(std::move(options.on_violation)) {
+    options.when_full = WhenFull::kWait;
+    options.on_violation = [this](const Violation& found) { Hold(found); };
+    runtime_ = Runtime::Start(std::move(options));
+  }
+  ~ShardedEngine() override {
+    collector().MarkPartial();  // Without a call to Finish, nobody has said that the input is over.
+    runtime_->Stop();
+  }
+
+  Collector& collector() override { return runtime_->collector(); }
+
+  void Check(std::span<const Event> events) noexcept override {
+    outlet_->Emit(events, 0);
+    DeliverHeld();
+  }
+
+  void KeepUp(std::chrono::seconds /*now*/) noexcept override { DeliverHeld(); }
+  Counters counters() override { return runtime_->counters(); }
+
+  void WithShards(const ShardsUser& use) override {
+    runtime_->Flush();
+    DeliverHeld();
+    runtime_->WithShards(use);
+  }
+
+  Report Finish() override {
+    runtime_->Stop();
+    DeliverHeld();
+    return runtime_->MakeReport();
+  }
+
+  // Not in the constructor, whose failure would leave the threads running.
+  void Open() { outlet_ = &runtime_->TakeOutlet(); }
+
+ private:
+  static constexpr std::size_t kMaxHeld = 4096;
+
+  // On the notifier's thread.
+  void Hold(const Violation& violation) {
+    const std::lock_guard lock(held_mutex_);
+    if (held_.size() == kMaxHeld) return collector().NoteFailedCallbacks(1);
+    held_.push_back(violation);
+    has_held_.store(true, std::memory_order_relaxed);  // A hint: the mutex orders the rest.
+  }
+
+  void DeliverHeld() noexcept {
+    if (!has_held_.load(std::memory_order_relaxed)) return;
+    std::vector<Violation> held;
+    {
+      const std::lock_guard lock(held_mutex_);
+      held.swap(held_);
+      has_held_.store(false, std::memory_order_relaxed);
+    }
+    for (const Violation& violation : held) {
+      try {
+        if (on_violation_) on_violation_(violation);
+      } catch (...) {
+        collector().NoteFailedCallbacks(1);
+      }
+    }
+  }
+
+  const std::function<void(const Violation&)> on_violation_;
+  std::mutex held_mutex_;
+  std::vector<Violation> held_;
+  std::atomic<bool> has_held_ = false;
+  std::shared_ptr<Runtime> runtime_;
+  Outlet* outlet_ = nullptr;
+};
+
+}  // namespace
+
+std::unique_ptr<Engine> Engine::Create(Options options) {
+  if (options.workers == 1) return std::make_unique<LocalEngine>(std::move(options));
+  auto engine = std::make_unique<ShardedEngine>(std::move(options));
+  engine->Open();
+  return engine;
+}
+
+Report Engine::ReportSoFar() {
+  Survey survey;
+  std::vector<ShardCounters> counts;
+  WithShards([&](std::span<Shard* const> shards) {
+    for (const Shard* shard : shards) {
+      shard->AddTo(survey);
+      counts.push_back(shard->counters());
+    }
+  });
+  return collector().MakeReport(counts, std::move(survey));
+}
+
+LocalEngine::LocalEngine(Options options)
+    : collector_(options),
+      on_violation_(std::move(options.on_violation)),
+      shard_(Shard::Create({.protocol = options.protocol,
+                            .strict = options.strict,
+                            .memory_bytes = collector_.budget().total(),
+                            .on_finding = [this](const Finding& finding) {
+                              if (collector_.Add(finding) && on_violation_)
+                                collector_.Deliver(finding, on_violation_);
+                            }})) {}
+
+void LocalEngine::Check(std::span<const Event> events) noexcept {
+  if (finished_) return collector_.NoteLost(events.size());
+  shard_->Check(events);
+  shard_->SetMemoryLimit(collector_.budget().for_trees());
+}
+
+void LocalEngine::KeepUp(std::chrono::seconds now) noexcept {
+  if (!start_) start_ = now;
+  if (now >= *start_) shard_->SetTime(static_cast<std::uint32_t>((now - *start_).count()));
+}
+
+Counters LocalEngine::counters() { return collector_.Count(std::array{shard_->counters()}); }
+
+void LocalEngine::WithShards(const ShardsUser& use) { use(std::array{shard_.get()}); }
+
+Report LocalEngine::Finish() {
+  if (!std::exchange(finished_, true) && collector_.IsComplete(counters())) {
+    shard_->ReportAbsences();
+  }
+  return ReportSoFar();
+}
+
+}  // namespace qtree::internal

@@ -1,0 +1,64 @@
+// Checks what one thread feeds it, on that thread or on workers. Either way the callback runs on
+// the feeding thread, from within these calls.
+
+#ifndef QTREE_RUNTIME_ENGINE_H_
+#define QTREE_RUNTIME_ENGINE_H_
+
+#include <chrono>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "check/shard.h"
+#include "qtree/options.h"
+#include "report/collector.h"
+
+namespace qtree::internal {
+
+class Engine {
+ public:
+  using ShardsUser = std::function<void(std::span<Shard* const>)>;
+
+  // One worker is the feeding thread itself, which saves a queue.
+  static std::unique_ptr<Engine> Create(Options options);
+  virtual ~Engine() = default;
+
+  virtual Collector& collector() = 0;
+  virtual void Check(std::span<const Event> events) noexcept = 0;
+  // Call it often, with a time that never goes back.
+  virtual void KeepUp(std::chrono::seconds now) noexcept = 0;
+  // They may lag behind Check.
+  virtual Counters counters() = 0;
+
+  // The shards have checked everything, and stand still until `use` returns.
+  virtual void WithShards(const ShardsUser& use) = 0;
+
+  // Takes time in proportion to the groups and obligations.
+  Report ReportSoFar();
+  // Ends the input and judges what is still missing. Later events count as lost.
+  virtual Report Finish() = 0;
+};
+
+class LocalEngine : public Engine {
+ public:
+  explicit LocalEngine(Options options);
+
+  Collector& collector() final { return collector_; }
+  void Check(std::span<const Event> events) noexcept final;
+  void KeepUp(std::chrono::seconds now) noexcept final;
+  Counters counters() final;
+  void WithShards(const ShardsUser& use) final;
+  Report Finish() final;
+
+ private:
+  Collector collector_;
+  const std::function<void(const Violation&)> on_violation_;
+  const std::unique_ptr<Shard> shard_;
+  std::optional<std::chrono::seconds> start_;
+  bool finished_ = false;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_RUNTIME_ENGINE_H_
