@@ -13,6 +13,7 @@
 #include "harness.h"
 #include "nats/nats_server.h"
 #include "nats/publisher.h"
+#include "nats/raw_stream.h"
 #include "nats/stream_reader.h"
 #include "qtree/checker.h"
 #include "workloads.h"
@@ -72,16 +73,10 @@ double RateThrough(benchmark::State& state, const nats::Broker& broker,
   return static_cast<double>(events.size()) / seconds;
 }
 
-std::vector<nats::Letter> MessagesIn(const nats::Broker& broker) {
-  nats::Connection connection(broker);
-  connection.ReadFrom(1);
-  std::vector<nats::Letter> letters;
-  while (letters.size() < connection.extent().last) {
-    if (const auto next = connection.Next(std::chrono::milliseconds(50))) {
-      letters.push_back({std::string(next->bytes)});
-    }
-  }
-  return letters;
+// To a subject that nothing stores, until the broker has read it all.
+void PublishPlain(nats::Connection& connection, const std::vector<std::string>& messages) {
+  for (const std::string& message : messages) connection.link().Send("qtree-plain", "", message);
+  connection.Survey();
 }
 
 template <typename Workload, Route kRoute, std::uint64_t kSteps>
@@ -93,7 +88,7 @@ void JetStreamVsPlain(benchmark::State& state) {
   const test::NatsServer server;
   const nats::Broker first(server.settings());
   RateThrough(state, first, events, kRoute);
-  const std::vector<nats::Letter> letters = MessagesIn(first);
+  const std::vector<std::string> letters = test::ReadRaw(first);
   nats::Connection plain(first);
 
   int trial = 0;
@@ -104,11 +99,11 @@ void JetStreamVsPlain(benchmark::State& state) {
         return RateThrough(state, fresh, events, kRoute);
       },
       [&] {
-        return static_cast<double>(events.size()) / Seconds([&] { plain.PublishPlain(letters); });
+        return static_cast<double>(events.size()) / Seconds([&] { PublishPlain(plain, letters); });
       });
   PublishRatio(state, "jetstream_vs_plain", comparison);
   double bytes = 0;
-  for (const nats::Letter& letter : letters) bytes += static_cast<double>(letter.bytes.size());
+  for (const std::string& letter : letters) bytes += static_cast<double>(letter.size());
   state.counters["bytes/event"] = bytes / static_cast<double>(events.size());
 }
 BENCHMARK(JetStreamVsPlain<SteadyRaft, Route::kStored, 500'000>)

@@ -151,6 +151,14 @@ Broker::Broker(Settings given)
   if (settings.stream_max_bytes < (std::size_t{64} << 10)) {
     throw std::invalid_argument("--stream-max-size must be at least 64K");
   }
+  if (settings.stream_replicas < 1 || settings.stream_replicas > 5) {
+    throw std::invalid_argument("--stream-replicas must be from 1 to 5");
+  }
+  if (!settings.domain.empty() &&
+      (!IsWord(settings.domain, "-_") || settings.domain.size() > kMaxStreamNameBytes)) {
+    throw std::invalid_argument(
+        "--nats-domain needs a name of up to 128 letters, digits, '_' and '-'");
+  }
   if (settings.certificate_path.empty() != settings.key_path.empty()) {
     throw std::invalid_argument("--nats-cert and --nats-key go together");
   }

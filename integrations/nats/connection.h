@@ -1,91 +1,76 @@
-// One connection to a stream, and all that qtree asks of the NATS client. It never reconnects:
-// after a BrokerError, make another, so that nothing stale carries over. Every call has a time
-// limit.
+// A link to one stream, and the calls of JetStream's API. The client library has these too, but
+// they wait for a reading thread, which a Link does not have.
 
 #ifndef QTREE_NATS_CONNECTION_H_
 #define QTREE_NATS_CONNECTION_H_
 
-#include <chrono>
+#include <cstddef>
 #include <cstdint>
-#include <memory>
 #include <optional>
-#include <set>
-#include <stdexcept>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "nats/broker.h"
+#include "nats/link.h"
 
 namespace qtree::nats {
 
-inline constexpr std::chrono::milliseconds kReconnectPeriod(200);
-
-class BrokerError : public std::runtime_error {
- public:
-  using std::runtime_error::runtime_error;
+// The sequence numbers that a stream holds. When it is empty, `first` is 0 or above `last`.
+struct Extent {
+  std::uint64_t first = 0;
+  std::uint64_t last = 0;
+  std::uint64_t holes = 0;  // Numbers in between whose messages were deleted.
+  bool replicated = false;
 };
 
-// Trying again will not help until someone changes a setting, on this side or the broker's.
-class Refusal : public BrokerError {
- public:
-  using BrokerError::BrokerError;
-};
-
-// A message on its way to the stream.
-struct Letter {
-  std::string bytes;
-  std::uint8_t shard = 0;
-  std::uint64_t end = 0;   // The publisher's events up to the end of this message.
-  bool is_notice = false;  // It has no events, so a later notice makes it needless.
-  bool is_reset = false;
-};
-
-struct Delivery {
-  std::string_view bytes;  // Good until the next call.
+// The broker's word that it has stored a message.
+struct Receipt {
+  std::uint64_t ticket = 0;
   std::uint64_t sequence = 0;
-  std::int64_t stored_at = 0;
-  std::uint64_t messages_behind = 0;
 };
 
 class Connection {
  public:
-  // The sequence numbers that the stream holds. When it is empty, `first` is 0 or above `last`.
-  struct Extent {
-    std::uint64_t first = 0;
-    std::uint64_t last = 0;
-  };
-
-  // Creates the stream if it is missing. `broker` must outlive this.
-  explicit Connection(const Broker& broker);
+  // Creates the stream if it is missing. `broker` must outlive this. See Link for `first_server`.
+  explicit Connection(const Broker& broker, std::size_t first_server = 0);
   ~Connection();
 
-  // As it was on connecting.
-  [[nodiscard]] Extent extent() const;
-  [[nodiscard]] bool broken() const;
-  // The newest sequence that this connection has heard of, and a request to hear again.
-  [[nodiscard]] std::uint64_t last_sequence() const;
-  void RefreshLastSequence();
+  [[nodiscard]] Link& link() { return link_; }
+  [[nodiscard]] const std::string& stream() const { return broker_.settings.stream; }
 
-  // Sends them all before waiting. If it throws, those that may not be stored remain.
-  void Store(std::vector<Letter>& letters);
-  // Publishes to a subject that nothing stores, and waits until the broker has read it all. This is
-  // the floor that benchmarks hold JetStream against.
-  void PublishPlain(const std::vector<Letter>& letters);
+  // As of connecting, or the last Survey.
+  [[nodiscard]] const Extent& extent() const { return extent_; }
+  const Extent& Survey();
 
-  // Call once, and then Next gives each retained message from there on, in order.
-  void ReadFrom(std::uint64_t sequence);
-  std::optional<Delivery> Next(std::chrono::milliseconds wait);
-  // Whether the broker has answered Next, if only to say that it has nothing.
-  [[nodiscard]] bool served() const;
+  // `topic` is what follows "qtree.NAME." in the subject. The receipt will carry `ticket`.
+  void Publish(std::string_view topic, std::string_view bytes, std::uint64_t ticket);
+  // The next that the link has read. Throws BrokerError if a message was turned down.
+  std::optional<Receipt> TakeReceipt();
 
-  // A roll call tells a publisher that is quiet from one that is gone.
-  void AnswerRollCalls(std::uint64_t publisher);
-  std::set<std::uint64_t> Absentees(std::set<std::uint64_t> publishers);
+  // Returns the subject to pull from. The consumer lasts as long as this connection: a checker's
+  // position belongs with its trees, so the broker keeps none. An empty `topics` stands for all.
+  std::string AddConsumer(std::uint64_t first_sequence, std::string_view topics);
 
  private:
-  class Impl;
-  std::unique_ptr<Impl> impl_;
+  class Answer;
+
+  Answer Ask(const std::string& subject, std::string_view body);
+  Answer CreateStream();
+  void Learn(const Answer& info);
+  // Such as "$JS.API.STREAM.INFO.orders".
+  [[nodiscard]] std::string ApiSubject(std::string_view call) const;
+  [[nodiscard]] std::string Subject(std::string_view topic) const;
+
+  const Broker& broker_;
+  Link link_;
+  const std::string answer_prefix_ = Link::NewReplyPrefix();
+  const std::string receipt_prefix_ = Link::NewReplyPrefix();
+  const Link::Inbox answers_ = link_.Subscribe(answer_prefix_ + "*");
+  const Link::Inbox receipts_ = link_.Subscribe(receipt_prefix_ + "*");
+  std::uint64_t questions_ = 0;
+  Extent extent_;
+  std::vector<std::string> consumers_;
 };
 
 }  // namespace qtree::nats

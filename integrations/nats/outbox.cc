@@ -1,9 +1,12 @@
 #include "nats/outbox.h"
 
+#include <absl/cleanup/cleanup.h>
+
 #include <algorithm>
 #include <utility>
 
 #include "io/console.h"
+#include "nats/message.h"
 
 namespace qtree::nats {
 namespace {
@@ -123,13 +126,13 @@ void Outbox::GiveWayToResets(const std::vector<Letter>& round) {
 
 bool Outbox::TryStore(std::vector<Letter>& letters) {
   try {
-    if (!connection_ || connection_->broken()) {
+    if (!connection_) {
       Connect();
       GiveWayToResets(letters);
     }
-    if (letters.empty()) connection_->RefreshLastSequence();
-    connection_->Store(letters);
-    stream_sequence_ = connection_->last_sequence();
+    if (letters.empty()) stream_sequence_ = connection_->Survey().last;
+    attendance_->Answer();
+    Store(letters);
   } catch (const BrokerError& error) {
     NoteOutage(error);
     return false;
@@ -140,10 +143,33 @@ bool Outbox::TryStore(std::vector<Letter>& letters) {
   return true;
 }
 
+// If it throws, those that may not be stored remain.
+void Outbox::Store(std::vector<Letter>& letters) {
+  for (std::size_t index = 0; index < letters.size(); ++index) {
+    const std::uint8_t shard = letters[index].shard;
+    connection_->Publish(shard == kEveryShard ? "all" : std::to_string(shard), letters[index].bytes,
+                         index);
+  }
+  const absl::Cleanup forget_stored = [&letters] {
+    std::erase_if(letters, [](const Letter& letter) { return letter.bytes.empty(); });
+  };
+  Link::Clock::time_point deadline = Link::Clock::now() + kReplyLimit;
+  for (std::size_t owed = letters.size(); owed > 0;) {
+    if (Link::Clock::now() >= deadline) throw Silence();
+    connection_->link().Exchange(deadline - Link::Clock::now());
+    while (const std::optional<Receipt> receipt = connection_->TakeReceipt()) {
+      stream_sequence_ = receipt->sequence;
+      deadline = Link::Clock::now() + kReplyLimit;
+      const std::uint64_t index = receipt->ticket;
+      if (index < letters.size() && !std::exchange(letters[index].bytes, {}).empty()) --owed;
+    }
+  }
+  connection_->link().Exchange({});
+}
+
 void Outbox::Connect() {
-  connection_.emplace(broker_);
-  connection_->AnswerRollCalls(publisher_);
-  stream_sequence_ = connection_->last_sequence();
+  attendance_.emplace(connection_.emplace(broker_), publisher_);
+  stream_sequence_ = connection_->extent().last;
 }
 
 void Outbox::NoteOutage(const BrokerError& error) {

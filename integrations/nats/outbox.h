@@ -20,8 +20,18 @@
 
 #include "nats/broker.h"
 #include "nats/connection.h"
+#include "nats/roll_call.h"
 
 namespace qtree::nats {
+
+// A message on its way to the stream.
+struct Letter {
+  std::string bytes;
+  std::uint8_t shard = 0;
+  std::uint64_t end = 0;   // The publisher's events up to the end of this message.
+  bool is_notice = false;  // It has no events, so a later notice makes it needless.
+  bool is_reset = false;
+};
 
 class Outbox {
  public:
@@ -54,6 +64,7 @@ class Outbox {
   void GiveWayToResets(const std::vector<Letter>& round);
   // False after a failure, which it has reported.
   bool TryStore(std::vector<Letter>& letters);
+  void Store(std::vector<Letter>& letters);
   void Connect();
   void NoteOutage(const BrokerError& error);
 
@@ -63,6 +74,7 @@ class Outbox {
   std::atomic<std::uint64_t> stream_sequence_ = 0;
   // The thread's own, once it runs.
   std::optional<Connection> connection_;
+  std::optional<Attendance> attendance_;
   std::string outage_cause_;
 
   mutable std::mutex mutex_;

@@ -13,6 +13,8 @@ struct Settings {
   std::string url = {};  // May hold a secret.
   std::string stream = {};
   std::size_t stream_max_bytes = std::size_t{1} << 30;
+  std::uint64_t stream_replicas = 1;
+  std::string domain = {};
   std::string user = {};
   std::string password_path = {};
   std::string token_path = {};

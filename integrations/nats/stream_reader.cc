@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "io/text.h"
+#include "nats/roll_call.h"
 
 namespace qtree::nats {
 
@@ -31,9 +32,9 @@ void StreamReader::Poll() {
   constexpr std::chrono::seconds kRefusalPeriod(2);
   if (!connection_ && Clock::now() < retry_at_) return std::this_thread::sleep_for(kWait);
   try {
-    if (!connection_ || !reading_) Resume();
-    const std::optional<Delivery> delivery = connection_->Next(kWait);
-    ever_served_ |= connection_->served();
+    if (!connection_ || !feed_) Resume();
+    const std::optional<Delivery> delivery = feed_->Next(kWait);
+    ever_served_ |= feed_->served();
     if (delivery) Take(*delivery);
   } catch (const Refusal& refusal) {
     if (!ever_served_) {
@@ -54,20 +55,19 @@ void StreamReader::NoteOutage(const BrokerError& error, std::chrono::millisecond
 
 void StreamReader::Resume() {
   if (!connection_) connection_.emplace(broker_);
-  const auto [first, last] = connection_->extent();
+  const auto [first, last, holes, replicated] = connection_->extent();
   if (last < sequence_) StartOver();
   SkipTo(first);
   messages_behind_ = last - std::min(last, sequence_);
   // From the last message read, to see that it is still the same one.
-  connection_->ReadFrom(stored_at_ ? sequence_ : sequence_ + 1);
-  reading_ = true;
+  feed_.emplace(*connection_, stored_at_ ? sequence_ : sequence_ + 1);
   if (!std::exchange(outage_cause_, "").empty()) {
     receiver_.Warn("reached " + broker_.Describe() + " again");
   }
 }
 
 void StreamReader::Take(const Delivery& delivery) {
-  messages_behind_ = delivery.messages_behind;
+  messages_behind_ = feed_->messages_behind();
   if (delivery.sequence <= sequence_) {
     if (delivery.sequence == sequence_ && delivery.stored_at == stored_at_) return;
     StartOver();
@@ -77,7 +77,7 @@ void StreamReader::Take(const Delivery& delivery) {
   SkipTo(delivery.sequence);
   sequence_ = delivery.sequence;
   stored_at_ = delivery.stored_at;
-  receiver_.Take(delivery.bytes, sequence_);
+  receiver_.Take(delivery.mail.bytes, sequence_);
 }
 
 void StreamReader::SkipTo(std::uint64_t sequence) {
@@ -113,7 +113,8 @@ void StreamReader::Finish() {
   std::set<std::uint64_t> absentees = receiver_.OpenPublishers();
   if (drained && !absentees.empty()) {
     try {
-      absentees = Connection(broker_).Absentees(absentees);
+      Connection caller(broker_);
+      absentees = Absentees(caller, absentees);
       if (!absentees.empty()) drained = Drain();  // They may have closed just now.
     } catch (const BrokerError&) {
       drained = false;

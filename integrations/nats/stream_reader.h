@@ -14,6 +14,7 @@
 
 #include "nats/broker.h"
 #include "nats/connection.h"
+#include "nats/feed.h"
 #include "nats/receiver.h"
 
 namespace qtree::nats {
@@ -47,13 +48,13 @@ class StreamReader {
   const Broker& broker_;
   Receiver& receiver_;
   std::optional<Connection> connection_;
-  bool reading_ = false;
+  std::optional<Feed> feed_;
   bool ever_served_ = false;
   Clock::time_point retry_at_;
   std::string outage_cause_;
   // Of the last message read. Its time tells it from one that has since taken its number.
   std::uint64_t sequence_ = 0;
-  std::optional<std::int64_t> stored_at_;
+  std::optional<std::uint64_t> stored_at_;
   std::uint64_t messages_behind_ = 0;
 };
 

@@ -1,6 +1,5 @@
 // Brokers, forwarders and checkers that are killed, stall or lose their disks.
 
-#include <netinet/in.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -8,14 +7,16 @@
 
 #include <chrono>
 #include <cstdlib>
+#include <filesystem>
 #include <optional>
 #include <random>
 #include <string>
 #include <thread>
 
 #include "nats/commands.h"
-#include "nats/connection.h"
 #include "nats/publisher.h"
+#include "nats/raw_stream.h"
+#include "nats/relay.h"
 
 namespace qtree::test {
 namespace {
@@ -68,17 +69,12 @@ TEST(Failure, KillsInMidRunLoseNothing) {
 }
 
 TEST(Failure, ABrokerThatDiesDuringTheHandshakeIsAwayAndHasNotRefused) {
-  sockaddr_in address = {AF_INET, 0, {htonl(INADDR_LOOPBACK)}, {}};
-  auto* const generic = reinterpret_cast<sockaddr*>(&address);
-  socklen_t size = sizeof address;
-  const int listener = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-  ASSERT_TRUE(bind(listener, generic, size) == 0 && listen(listener, 1) == 0 &&
-              getsockname(listener, generic, &size) == 0);
+  const Listener listener;
   const ShmName host;
   Process forwarder({QtreePath(), "forward", "--shm", host.get(), "--protocol", "raft", "--stream",
-                     "s", "--nats", "nats://127.0.0.1:" + std::to_string(ntohs(address.sin_port))});
-  const int client = accept(listener, nullptr, nullptr);
-  close(listener);
+                     "s", "--nats", listener.address()});
+  const int client = listener.Accept();
+  listener.Stop();
   const std::string_view greeting = "INFO {\"max_payload\":1048576,\"headers\":true}\r\n";
   ASSERT_GT(write(client, greeting.data(), greeting.size()), 0);
   shutdown(client, SHUT_WR);
@@ -86,19 +82,19 @@ TEST(Failure, ABrokerThatDiesDuringTheHandshakeIsAwayAndHasNotRefused) {
   close(client);
 }
 
-// The fault is a crash on the client's own thread.
-TEST(Failure, AConnectionCanBeDroppedInMidDelivery) {
+TEST(Failure, AConnectionCanBeDroppedInMidDeliveryAndLeavesNoDescriptor) {
   const NatsServer server;
   const nats::Broker broker(server.settings());
-  std::vector<nats::Letter> letters(200, {"x"});
-  nats::Connection(broker).Store(letters);
-  for (int round = 0; round < 300; ++round) {
+  StoreRaw(broker, std::vector<std::string>(200, "x"));
+  const auto descriptors = [] {
+    return std::distance(std::filesystem::directory_iterator("/proc/self/fd"), {});
+  };
+  const auto before = descriptors();
+  for (int round = 0; round < 20; ++round) {
     nats::Connection connection(broker);
-    connection.ReadFrom(1);
-    while (!connection.Next(std::chrono::milliseconds(50))) {
-    }
-    ASSERT_EQ(connection.extent().last, 200U);
+    for (nats::Feed feed(connection, 1); !feed.Next(nats::kReplyLimit);) continue;
   }
+  EXPECT_EQ(descriptors(), before);
 }
 
 TEST(Failure, AnOutageNeverBlocksAProducerAndItsDropsAreCounted) {

@@ -4,6 +4,7 @@
 #define QTREE_TESTS_NATS_NATS_SERVER_H_
 
 #include <csignal>
+#include <cstdint>
 #include <filesystem>
 #include <optional>
 #include <stdexcept>
@@ -41,6 +42,7 @@ class NatsServer {
   void Signal(int signal) { process_->Signal(signal); }
   void LoseDisk() { std::filesystem::remove_all(store_.Path("data")); }
 
+  [[nodiscard]] std::uint16_t port() const { return static_cast<std::uint16_t>(std::stoi(port_)); }
   [[nodiscard]] std::string address() const { return "127.0.0.1:" + port_; }
   [[nodiscard]] std::string url() const { return "nats://" + address(); }
   // Small, since a stream reserves all that it may retain.

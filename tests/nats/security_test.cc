@@ -6,6 +6,7 @@
 #include <system_error>
 
 #include "nats/commands.h"
+#include "nats/relay.h"
 
 namespace qtree::test {
 namespace {
@@ -94,6 +95,16 @@ TEST(Security, TlsVerifiesBothSides) {
   const NatsServer server(serving("broker"));
   ExpectQuietly(EmitTo(server, kFirstEntry, trusting("broker")), 0);
   ExpectQuietly(CheckStream(server, trusting("broker")), 0);
+  {
+    // Half a record holds up the client's read, which is on the checker's own thread.
+    Relay relay(server.port());
+    Flags flags = trusting("broker");
+    flags.insert(flags.end(), {"--nats", relay.url(), "--metrics", "0"});
+    StreamMonitor monitor(server, flags);
+    ASSERT_TRUE(AwaitMetric(monitor, "qtree_events_total 2"));
+    relay.MuteAfter(3);
+    EXPECT_TRUE(monitor.WaitForOutput("reached stream s")) << monitor.err();
+  }
   ExpectQuietly(EmitTo(server, kFirstEntry, trusting("other")), 2, "SSL");
   ExpectQuietly(EmitTo(server, kFirstEntry), 2, "cannot use");
   ExpectQuietly(EmitTo(server, kFirstEntry, {"--nats-ca", files.Path("broker"), "--patience", "1"}),

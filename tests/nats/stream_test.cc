@@ -11,6 +11,7 @@
 #include "core/histories.h"
 #include "nats/commands.h"
 #include "nats/publisher.h"
+#include "nats/raw_stream.h"
 #include "nats/stream_reader.h"
 #include "qtree/checker.h"
 
@@ -182,9 +183,7 @@ TEST(Stream, BadMessagesAreCountedAndCheckingGoesOn) {
   StreamMonitor monitor(server, {"--metrics", "0"});
   std::string newer = ReadFile(QTREE_SOURCE_DIR "/tests/nats/samples/v1.msg");
   newer[4] = 3;
-  std::vector<nats::Letter> letters = {{"not a message"}, {newer}, {std::string(500'000, '\x89')}};
-  const nats::Broker broker(server.settings());
-  nats::Connection(broker).Store(letters);
+  StoreRaw(nats::Broker(server.settings()), {"not a message", newer, std::string(500'000, '\x89')});
   ASSERT_EQ(EmitTo(server, kFirstEntry).exit_code, 0);
   EXPECT_TRUE(AwaitMetric(monitor, "qtree_malformed_messages_total 3"));
   const Outcome doubted = CheckStream(server);

@@ -1,0 +1,39 @@
+// A stream's messages as plain bytes.
+
+#ifndef QTREE_TESTS_NATS_RAW_STREAM_H_
+#define QTREE_TESTS_NATS_RAW_STREAM_H_
+
+#include <chrono>
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "nats/connection.h"
+#include "nats/feed.h"
+
+namespace qtree::test {
+
+inline void StoreRaw(const nats::Broker& broker, const std::vector<std::string>& messages,
+                     std::string_view topic = "all") {
+  nats::Connection connection(broker);
+  for (const std::string& message : messages) connection.Publish(topic, message, 0);
+  for (std::size_t owed = messages.size(); owed > 0;) {
+    connection.link().Exchange(nats::kReplyLimit);
+    while (connection.TakeReceipt()) --owed;
+  }
+}
+
+inline std::vector<std::string> ReadRaw(const nats::Broker& broker) {
+  nats::Connection connection(broker);
+  nats::Feed feed(connection, 1);
+  std::vector<std::string> messages;
+  while (feed.passed() < connection.extent().last) {
+    if (const auto next = feed.Next(nats::kReplyLimit)) messages.emplace_back(next->mail.bytes);
+  }
+  return messages;
+}
+
+}  // namespace qtree::test
+
+#endif  // QTREE_TESTS_NATS_RAW_STREAM_H_
