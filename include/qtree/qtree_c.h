@@ -121,6 +121,10 @@ typedef struct qtree_ring_options {
 /* Returns NULL on failure, as when /dev/shm is full. */
 qtree_producer* qtree_ring_open(const qtree_ring_options* options, qtree_error* error);
 
+/* Resets a group after all that the rings of `name` hold, and returns true once that has taken
+ * effect. False if no sidecar has answered after `patience_ms` (5,000). */
+bool qtree_ring_reset(const char* name, uint64_t group, uint32_t patience_ms, qtree_error* error);
+
 /* A monitor in this process. Any thread may call it. */
 
 typedef struct qtree_monitor qtree_monitor;

@@ -51,8 +51,9 @@ struct RingOptions {
   unsigned mode = 0600;
 };
 
-// One thread's ring. It may move between threads, but two must not use it at once, and nor must
-// both sides of a fork(). If the process ends without destroying it, the run counts as partial.
+// One thread's ring. It may move between threads, but two must not use it at once. If the process
+// ends without destroying it, the run counts as partial. A forked child that uses it gets a ring of
+// its own at its first call.
 class RingProducer {
  public:
   // Reserves all of the ring's memory. Throws std::system_error if it cannot, as when /dev/shm is
@@ -99,6 +100,17 @@ class RingProducer {
 
   std::unique_ptr<Impl> impl_;
 };
+
+inline constexpr std::chrono::seconds kResetPatience(5);
+
+// Resets a group after all that the rings of `name` hold, and returns once their sidecar has taken
+// the reset, or their forwarder has stored it. Call it between stopping the old replicas and
+// starting the new ones.
+//
+// It waits `patience` for an answer, and then withdraws the reset and throws std::runtime_error. It
+// throws too, and says so, if a reset that was accepted takes as long again.
+void ResetGroup(std::string_view name, std::uint64_t group,
+                std::chrono::milliseconds patience = kResetPatience);
 
 }  // namespace qtree
 

@@ -108,3 +108,12 @@ qtree_producer* qtree_ring_open(const qtree_ring_options* options, qtree_error* 
   return c::Guarded(
       error, [&] { return new c::RingHandle(c::ToRingOptions(*c::Required(options, "options"))); });
 }
+
+bool qtree_ring_reset(const char* name, uint64_t group, uint32_t patience_ms, qtree_error* error) {
+  return qtree::c::Guarded(error, [&] {
+    std::chrono::milliseconds patience = qtree::kResetPatience;
+    qtree::c::Override(patience, std::chrono::milliseconds(patience_ms));
+    qtree::ResetGroup(qtree::c::Required(name, "name"), group, patience);
+    return true;
+  });
+}

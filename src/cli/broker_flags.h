@@ -3,6 +3,9 @@
 #ifndef QTREE_CLI_BROKER_FLAGS_H_
 #define QTREE_CLI_BROKER_FLAGS_H_
 
+#include <algorithm>
+#include <chrono>
+#include <cstdint>
 #include <stdexcept>
 #include <string>
 
@@ -28,6 +31,11 @@ inline Usage WithBrokerFlags(nats::Settings& settings, Usage usage) {
        {"--nats-cert", &settings.certificate_path, "PATH", "This client's TLS certificate"},
        {"--nats-key", &settings.key_path, "PATH", "The key of that certificate"}});
   return usage;
+}
+
+// --patience, short enough to count in any unit.
+inline std::chrono::seconds PatienceOf(const nats::Settings& settings) {
+  return std::chrono::seconds(std::min<std::uint64_t>(settings.patience_seconds, UINT32_MAX));
 }
 
 // For a command that takes either --shm or --nats. Throws unless just one was given.

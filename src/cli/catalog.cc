@@ -26,6 +26,7 @@ std::vector<CommandMaker> Commands() {
       NewEmitCommand,
       NewForwardCommand,
       NewMonitorCommand,
+      NewResetCommand,
       NewShrinkCommand,
 #ifdef QTREE_HAS_SIM
       NewSimCommand,

@@ -16,6 +16,7 @@ std::unique_ptr<Command> NewConvertCommand();
 std::unique_ptr<Command> NewEmitCommand();
 std::unique_ptr<Command> NewForwardCommand();
 std::unique_ptr<Command> NewMonitorCommand();
+std::unique_ptr<Command> NewResetCommand();
 std::unique_ptr<Command> NewShrinkCommand();
 std::unique_ptr<Command> NewSimCommand();
 

@@ -1,8 +1,6 @@
 // qtree emit
 
-#include <algorithm>
 #include <bit>
-#include <chrono>
 #include <cstdint>
 #include <string>
 
@@ -68,13 +66,11 @@ class EmitCommand final : public Command {
   }
 
   bool PublishToRing() {
-    constexpr std::uint64_t kForeverSeconds = std::uint64_t{1} << 32;
-    sidecar::RingSink sink(
-        {.name = name_,
-         .capacity_events = capacity_events_,
-         .when_full = WhenFull::kWait,
-         .patience = std::chrono::seconds(std::min(patience_seconds_, kForeverSeconds)),
-         .names_bytes = std::size_t{1} << 20});
+    sidecar::RingSink sink({.name = name_,
+                            .capacity_events = capacity_events_,
+                            .when_full = WhenFull::kWait,
+                            .patience = PatienceOf(broker_),
+                            .names_bytes = std::size_t{1} << 20});
     try {
       trace::ReadTraces(read_, sink);
     } catch (...) {

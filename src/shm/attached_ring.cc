@@ -1,5 +1,7 @@
 #include "shm/attached_ring.h"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <stdexcept>
 
@@ -23,12 +25,19 @@ void AttachedRing::Attempt(Step step) {
   }
 }
 
-AttachedRing::AttachedRing(const std::string& path, Intake& intake)
+AttachedRing::AttachedRing(const std::string& path, Intake& intake, Keeping keeping,
+                           const Place& place)
     : intake_(intake),
       file_(path),
-      mapping_(file_, std::min<std::size_t>(file_.size_bytes(), kMaxRingBytes + 1)) {
+      mapping_(file_, std::min<std::size_t>(file_.size_bytes(), kMaxRingBytes + 1)),
+      place_at_refusal_(place) {
   if (!file_.TryLock(Role::kSidecar)) throw std::runtime_error("another sidecar holds " + path);
-  Attempt([this] { missed_events_ = reader_.emplace(mapping_.bytes(), intake_).settled_events(); });
+  // A mapping holds the lock, which must not outlast this process in a child.
+  madvise(mapping_.bytes().data(), mapping_.bytes().size(), MADV_DONTFORK);
+  Attempt([&] {
+    missed_events_ =
+        reader_.emplace(mapping_.bytes(), intake_, keeping, place).place().read - place.read;
+  });
 }
 
 void AttachedRing::Look() {
@@ -39,6 +48,10 @@ std::size_t AttachedRing::Read(std::size_t max_events, std::span<const Doubt> do
   const std::size_t count = std::min<std::uint64_t>(max_events, backlog_events());
   if (count != 0) Attempt([&] { reader_->Read(count, doubts); });
   return count;
+}
+
+void AttachedRing::Release(std::uint64_t end) {
+  if (reader_) Attempt([&] { reader_->Release(end); });
 }
 
 std::uint64_t AttachedRing::PeekPublished() {
@@ -70,6 +83,7 @@ void AttachedRing::Refuse(const std::string& reason) {
   // How much is lost cannot be known, and any loss rules out `safe`.
   const std::uint64_t lost = std::max<std::uint64_t>(backlog_events(), 1);
   settled_at_refusal_ = settled_events() + lost;
+  place_at_refusal_ = place();
   reader_.reset();
   file_.Unlock(Role::kSidecar);  // So that a waiting producer gives up.
   intake_.sink().NoteLost(lost);

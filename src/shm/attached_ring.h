@@ -6,7 +6,9 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 
@@ -18,11 +20,12 @@ namespace qtree::shm {
 class AttachedRing {
  public:
   // Throws std::runtime_error if the file cannot be opened, locked or mapped, which may pass.
-  AttachedRing(const std::string& path, Intake& intake);
+  AttachedRing(const std::string& path, Intake& intake, Keeping keeping, const Place& place);
 
   // As for RingReader. Read returns how many events left the ring.
   void Look();
   std::size_t Read(std::size_t max_events, std::span<const Doubt> doubts);
+  void Release(std::uint64_t end);
   std::uint64_t PeekPublished();
   bool TakeLostResets();
 
@@ -40,8 +43,8 @@ class AttachedRing {
   [[nodiscard]] std::uint64_t settled_events() const {
     return reader_ ? reader_->settled_events() : settled_at_refusal_;
   }
-  [[nodiscard]] std::uint64_t read_events() const { return reader_ ? reader_->read_events() : 0; }
-  // Read by earlier sidecars.
+  [[nodiscard]] Place place() const { return reader_ ? reader_->place() : place_at_refusal_; }
+  // Read by earlier sidecars, beyond the place that this one was given.
   [[nodiscard]] std::uint64_t missed_events() const { return missed_events_; }
   [[nodiscard]] const File& file() const { return file_; }
 
@@ -58,6 +61,12 @@ class AttachedRing {
   bool producer_gone_ = false;
   std::uint64_t missed_events_ = 0;
   std::uint64_t settled_at_refusal_ = 0;
+  Place place_at_refusal_;
+};
+
+struct Rings {
+  std::map<FileId, AttachedRing> attached;
+  std::set<FileId> unopened;  // Tried again at each scan.
 };
 
 }  // namespace qtree::shm

@@ -12,7 +12,8 @@ struct sigaction previous_bus_action;
 
 }  // namespace
 
-BusGuard::BusGuard(std::span<std::byte> mapping) : mapping_(mapping) {
+BusGuard::BusGuard(std::span<std::byte> mapping)
+    : mapping_(mapping), outer_(active_guard.load(std::memory_order_relaxed)) {
   [[maybe_unused]] static const int installed = [] {
     struct sigaction action = {};
     action.sa_sigaction = OnBusError;
@@ -26,7 +27,7 @@ BusGuard::BusGuard(std::span<std::byte> mapping) : mapping_(mapping) {
 
 BusGuard::~BusGuard() {
   std::atomic_signal_fence(std::memory_order_seq_cst);
-  active_guard.store(nullptr, std::memory_order_relaxed);
+  active_guard.store(outer_, std::memory_order_relaxed);
 }
 
 bool BusGuard::tripped() const {

@@ -13,8 +13,7 @@
 namespace qtree::shm {
 
 // While it lives, a fault by this thread in `mapping` turns the whole mapping into private zeros
-// and the thread carries on. Nothing is jumped over, and zeros pass no checksum. Guards do not
-// nest.
+// and the thread carries on. Nothing is jumped over, and zeros pass no checksum.
 class BusGuard {
  public:
   explicit BusGuard(std::span<std::byte> mapping);
@@ -28,6 +27,7 @@ class BusGuard {
   static void OnBusError(int signal, siginfo_t* info, void* context);
 
   const std::span<std::byte> mapping_;
+  BusGuard* const outer_;
   std::atomic<bool> tripped_ = false;
 };
 

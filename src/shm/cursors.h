@@ -23,6 +23,7 @@ struct Progress {
 
   // Written by the sidecar.
   alignas(128) Atomic released;
+  Atomic attached;  // Nonzero once any sidecar has had the ring.
 };
 
 template <typename Atomic>
@@ -62,6 +63,14 @@ class WriteCursor {
   void MarkPartial() { progress_.partial.store(1, std::memory_order_relaxed); }
   void Close() { progress_.closed_at.store(next_ + 1, std::memory_order_release); }
 
+  // In a forked child, the one exception to a word's single writer: the parent may leave without a
+  // word, as a daemon's does. Whatever it publishes later makes this void.
+  void CloseForParent() {
+    std::uint64_t open = 0;
+    if (progress_.published.load(std::memory_order_relaxed) != next_) return;
+    progress_.closed_at.compare_exchange_strong(open, next_ + 1, std::memory_order_release);
+  }
+
   [[nodiscard]] std::uint64_t next() const { return next_; }
 
  private:
@@ -82,9 +91,12 @@ struct Claims {
 template <typename Atomic>
 class ReadCursor {
  public:
-  // Resumes where the last reader stopped. The ring's lock orders one reader after another.
-  explicit ReadCursor(Progress<Atomic>& progress)
-      : progress_(progress), next_(progress.released.load(std::memory_order_relaxed)) {}
+  // Resumes at `first`, or at the first slot that no reader has released if that is later. The
+  // ring's lock orders one reader after another.
+  explicit ReadCursor(Progress<Atomic>& progress, std::uint64_t first = 0)
+      : progress_(progress),
+        released_(progress.released.load(std::memory_order_relaxed)),
+        next_(std::max(released_, first)) {}
 
   [[nodiscard]] Claims Look() const {
     Claims claims;
@@ -101,16 +113,20 @@ class ReadCursor {
     return progress_.lost_resets.load(std::memory_order_relaxed);
   }
 
-  // Hands the next `count` slots back to the producer.
-  void Release(std::uint64_t count) {
-    next_ += count;
-    progress_.released.store(next_, std::memory_order_release);
+  void Advance(std::uint64_t count) { next_ += count; }
+
+  // Hands the slots of the events below `end`, which have been read, back to the producer.
+  void Release(std::uint64_t end) {
+    if (end <= released_) return;
+    released_ = end;
+    progress_.released.store(end, std::memory_order_release);
   }
 
   [[nodiscard]] std::uint64_t next() const { return next_; }
 
  private:
   Progress<Atomic>& progress_;
+  std::uint64_t released_;
   std::uint64_t next_;
 };
 

@@ -75,7 +75,9 @@ Paths::Paths(std::string_view name) {
 std::string Paths::Ledger() const { return prefix_ + "ledger"; }
 std::string Paths::Ring(FileId id) const { return prefix_ + IdText(id) + ".ring"; }
 std::string Paths::Note(FileId id) const { return prefix_ + IdText(id) + ".reset"; }
+std::string Paths::Offer(FileId id) const { return prefix_ + IdText(id) + ".offer"; }
 std::string Paths::Draft(FileId id) const { return prefix_ + IdText(id) + ".new"; }
+std::string Paths::Stub(FileId id) const { return prefix_ + IdText(id) + ".stub"; }
 
 std::optional<FileId> Paths::IdIn(std::string_view path) const {
   if (!path.starts_with(prefix_)) return std::nullopt;
@@ -91,14 +93,28 @@ Listing::Listing(const Paths& paths) : directory_(opendir(kDirectory), closedir)
   while (const dirent* entry = readdir(directory_.get())) {
     const std::string path = std::string(kDirectory) + "/" + entry->d_name;
     const std::optional<FileId> id = paths.IdIn(path);
-    if (id && path == paths.Ring(*id)) rings.insert(*id);
-    if (id && path == paths.Note(*id)) notes.insert(*id);
-    if (id && path == paths.Draft(*id)) drafts.insert(*id);
+    if (!id) continue;
+    if (path == paths.Ring(*id)) {
+      rings.insert(*id);
+    } else if (path == paths.Stub(*id)) {
+      stubs.insert(*id);
+    } else if (path == paths.Note(*id)) {
+      notes.insert(*id);
+    } else if (path == paths.Offer(*id)) {
+      offers.insert(*id);
+    } else if (path == paths.Draft(*id)) {
+      drafts.insert(*id);
+    }
   }
 }
 
 void ThrowErrno(const std::string& what) {
   throw std::system_error(errno, std::generic_category(), what);
+}
+
+bool Exists(const std::string& path) {
+  struct stat status;
+  return lstat(path.c_str(), &status) == 0 || errno != ENOENT;
 }
 
 File::File(std::string path, int extra_flags)
@@ -135,6 +151,12 @@ bool File::LockedByOther(Role role) const noexcept {
   return fcntl(descriptor_, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
 }
 
+void File::Discard(std::uint64_t begin, std::uint64_t end) const noexcept {
+  if (begin >= end) return;
+  fallocate(descriptor_, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, static_cast<off_t>(begin),
+            static_cast<off_t>(end - begin));
+}
+
 struct stat File::Status() const {
   struct stat status;
   if (fstat(descriptor_, &status) != 0) ThrowErrno("cannot examine " + path_);
@@ -154,12 +176,15 @@ Mapping::~Mapping() {
 }
 
 std::optional<MappedFile> TryCreate(const std::string& draft, const std::string& path,
-                                    std::size_t size_bytes, unsigned mode,
+                                    std::size_t size_bytes, const Access& access,
                                     const std::function<void(std::span<std::byte>)>& fill) {
   File file(draft, O_CREAT | O_EXCL);
   try {
-    if (!file.TryLock(Role::kProducer) || file.Status().st_nlink == 0) return std::nullopt;
-    if (fchmod(file.descriptor(), mode) != 0) ThrowErrno("cannot set the mode of " + draft);
+    if (!file.TryLock(Role::kProducer) || file.removed()) return std::nullopt;
+    if (fchmod(file.descriptor(), access.mode) != 0 ||
+        (access.owner && fchown(file.descriptor(), *access.owner, static_cast<gid_t>(-1)) != 0)) {
+      ThrowErrno("cannot set the permissions of " + draft);
+    }
     Reserve(file, size_bytes);
     Mapping mapping(file, size_bytes, MAP_POPULATE);
     fill(mapping.bytes());

@@ -38,10 +38,15 @@ class Paths {
   [[nodiscard]] std::string Ledger() const;          // qtree.NAME.ledger
   [[nodiscard]] std::string Ring(FileId id) const;   // qtree.NAME.0123456789abcdef.ring
   [[nodiscard]] std::string Note(FileId id) const;   // The same with .reset
-  [[nodiscard]] std::string Draft(FileId id) const;  // The same with .new, until it is whole.
+  [[nodiscard]] std::string Offer(FileId id) const;  // With .offer: a note yet to be accepted.
+  [[nodiscard]] std::string Draft(FileId id) const;  // With .new: any of those, until it is whole.
+  // With .stub: an empty file, made after a ring and removed before it. So one that has no ring
+  // stands for events that are gone.
+  [[nodiscard]] std::string Stub(FileId id) const;
 
-  // The id in a path that starts as those three do.
+  // The id in a path that starts as those do.
   [[nodiscard]] std::optional<FileId> IdIn(std::string_view path) const;
+  [[nodiscard]] const std::string& prefix() const { return prefix_; }
 
  private:
   std::string prefix_;
@@ -53,9 +58,15 @@ class Listing {
   // Throws std::system_error.
   explicit Listing(const Paths& paths);
 
+  [[nodiscard]] bool Has(FileId id) const {
+    return rings.contains(id) || notes.contains(id) || stubs.contains(id);
+  }
+
   std::set<FileId> rings;
   std::set<FileId> notes;
+  std::set<FileId> offers;
   std::set<FileId> drafts;
+  std::set<FileId> stubs;
 
  private:
   // Stays open, so that opening what is listed leaves a descriptor for the next listing.
@@ -64,6 +75,9 @@ class Listing {
 
 // Throws std::system_error with errno.
 [[noreturn]] void ThrowErrno(const std::string& what);
+
+// False only if it is known not to.
+bool Exists(const std::string& path);
 
 class File {
  public:
@@ -78,7 +92,11 @@ class File {
   void Unlock(Role role) const noexcept;
   [[nodiscard]] bool LockedByOther(Role role) const noexcept;
 
+  // Gives back the memory of these bytes, which then read as zeros.
+  void Discard(std::uint64_t begin, std::uint64_t end) const noexcept;
+
   [[nodiscard]] struct stat Status() const;
+  [[nodiscard]] bool removed() const { return Status().st_nlink == 0; }
   [[nodiscard]] std::size_t size_bytes() const {
     return static_cast<std::size_t>(Status().st_size);
   }
@@ -108,10 +126,15 @@ struct MappedFile {
   Mapping mapping;
 };
 
+struct Access {
+  unsigned mode = 0600;
+  std::optional<uid_t> owner = {};  // If not this process's user.
+};
+
 // Makes a file that gets its name only once `fill` has written it, so a sidecar never sees half of
 // one. Empty if a sidecar took the draft for a dead producer's. Throws std::system_error.
 std::optional<MappedFile> TryCreate(const std::string& draft, const std::string& path,
-                                    std::size_t size_bytes, unsigned mode,
+                                    std::size_t size_bytes, const Access& access,
                                     const std::function<void(std::span<std::byte>)>& fill);
 
 }  // namespace qtree::shm

@@ -15,7 +15,11 @@ void Intake::Deliver(std::size_t count, std::uint64_t first, std::span<const Dou
     const auto covers = [&](const Doubt& doubt) {
       return first + i < doubt.until && doubt.group.value_or(event.group) == event.group;
     };
-    if (std::ranges::any_of(doubts, covers) || !Admit(event)) ++lost;
+    if (std::ranges::any_of(doubts, covers)) {
+      ++lost;
+    } else {
+      Admit(event);
+    }
   }
   if (lost != 0) sink_.NoteLost(lost);
   if (!admitted_.empty()) Accept(admitted_);
@@ -26,17 +30,24 @@ void Intake::Deliver(const Event& event) {
   Accept({&placed, 1});
 }
 
-bool Intake::Admit(const Event& event) {
+std::optional<std::vector<std::uint64_t>> Intake::reset_groups() const {
+  if (!reset_groups_) return std::nullopt;
+  return std::vector(reset_groups_->begin(), reset_groups_->end());
+}
+
+void Intake::Admit(const Event& event) {
   const auto place = [this](const Event& next) {
     admitted_.push_back(next.At(next_position() + admitted_.size()));
   };
   if (reset_groups_ && !reset_groups_->contains(event.group)) {
-    if (reset_groups_->size() == kMaxResetGroups) return false;
+    if (reset_groups_->size() >= kMaxResetGroups) {
+      reset_groups_->clear();
+      sink_.NoteLost(1);
+    }
     reset_groups_->insert(event.group);
     place(Event::Reset().InGroup(event.group));
   }
   place(event);
-  return true;
 }
 
 void Intake::Accept(std::span<const Event> events) {

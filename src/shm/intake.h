@@ -36,18 +36,23 @@ class Intake {
   // For a reader to fill, with positions from next_position() on.
   [[nodiscard]] Event* batch() { return batch_.data(); }
   [[nodiscard]] std::uint64_t next_position() const { return delivered_events_ + 1; }
+  void ResumeAfter(std::uint64_t position) { delivered_events_ = position; }
   // Passes on the first `count` of the batch, which its ring numbers from `first`.
   void Deliver(std::size_t count, std::uint64_t first, std::span<const Doubt> doubts);
   void Deliver(const Event& event);
 
   // Some group was reset, and there is no telling which. So each is reset before its next event.
-  void ResetEveryGroup() { reset_groups_.emplace(); }
+  void ResetEveryGroup(std::span<const std::uint64_t> but = {}) {
+    reset_groups_.emplace(but.begin(), but.end());
+  }
+  // Those that have had their turn, if there was such a call.
+  [[nodiscard]] std::optional<std::vector<std::uint64_t>> reset_groups() const;
 
  private:
-  // The events of further groups are lost.
+  // Beyond this, each group is reset once more, and one loss is counted.
   static constexpr std::size_t kMaxResetGroups = std::size_t{1} << 20;
 
-  bool Admit(const Event& event);
+  void Admit(const Event& event);
   void Accept(std::span<const Event> events);
 
   alignas(64) std::array<Event, kBatchEvents> batch_ = {};

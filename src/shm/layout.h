@@ -5,7 +5,8 @@
 //   a ledger:  LedgerRecord
 //
 // Version 2 of a ring has the shape of version 1. Its slots may hold all that an Event can, it has
-// `lost_resets` where there were zeros, and its resets are in notes: see reset_note.h.
+// `lost_resets` and `attached` where there were zeros, and its resets are in notes: see
+// reset_note.h.
 
 #ifndef QTREE_SHM_LAYOUT_H_
 #define QTREE_SHM_LAYOUT_H_
@@ -111,7 +112,8 @@ static_assert(sizeof(Header) == 384 && offsetof(Header, progress.published) == 1
               offsetof(Header, progress.lost) == 136 && offsetof(Header, progress.partial) == 144 &&
               offsetof(Header, progress.closed_at) == 152 &&
               offsetof(Header, progress.lost_resets) == 160 &&
-              offsetof(Header, progress.released) == 256);
+              offsetof(Header, progress.released) == 256 &&
+              offsetof(Header, progress.attached) == 264);
 static_assert(sizeof(Slot) == 64 && sizeof(NameHeader) == 8 && sizeof(LedgerRecord) == 40);
 static_assert(sizeof(NoteHeader) == 32 && sizeof(Cut) == 16);
 static_assert(kMaxNamesBytes / sizeof(NameHeader) <= kMaxSourceId + 1);

@@ -33,7 +33,8 @@ File LockLedger(const std::string& path) {
 
 }  // namespace
 
-Ledger::Ledger(const Paths& paths) : file_(LockLedger(paths.Ledger())) {
+Ledger::Ledger(const Paths& paths)
+    : is_new_(!Exists(paths.Ledger())), file_(LockLedger(paths.Ledger())) {
   LedgerRecord found;
   const ssize_t size_bytes = pread(file_.descriptor(), &found, sizeof(found), 0);
   if (size_bytes == 0) return;
@@ -57,7 +58,7 @@ bool Ledger::Save() const {
 
 void Ledger::Remove() const {
   // If someone has removed it already, the name may now be another sidecar's.
-  if (file_.Status().st_nlink != 0) unlink(file_.path().c_str());
+  if (!file_.removed()) unlink(file_.path().c_str());
 }
 
 }  // namespace qtree::shm

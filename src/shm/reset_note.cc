@@ -7,9 +7,11 @@
 #include <optional>
 #include <stdexcept>
 #include <system_error>
+#include <utility>
 #include <vector>
 
 #include "shm/layout.h"
+#include "shm/records.h"
 
 namespace qtree::shm {
 namespace {
@@ -41,23 +43,8 @@ std::optional<FileId> NextNoteId(const Paths& paths) {
   return (last + 1) << 32 | RandomId() >> 32;
 }
 
-template <typename T>
-void PutRecord(std::string& bytes, const T& record) {
-  bytes.append(reinterpret_cast<const char*>(&record), sizeof(T));
-}
-
-template <typename T>
-T TakeRecord(std::string_view& bytes) {
-  if (bytes.size() < sizeof(T)) throw std::runtime_error("it is cut short");
-  T record;
-  bytes.copy(reinterpret_cast<char*>(&record), sizeof(T));
-  bytes.remove_prefix(sizeof(T));
-  return record;
-}
-
-}  // namespace
-
-bool LeaveNote(const Paths& paths, const Event& reset, std::string_view source, unsigned mode) {
+std::optional<Offer> WriteNote(const Paths& paths, const Event& reset, std::string_view source,
+                               const Access& access, std::string (Paths::*path)(FileId) const) {
   const std::set<FileId> rings = Listing(paths).rings;
   std::vector<Cut> cuts;
   for (const FileId ring : rings) {
@@ -75,9 +62,21 @@ bool LeaveNote(const Paths& paths, const Event& reset, std::string_view source, 
     std::memcpy(room.data(), bytes.data(), bytes.size());
   };
   while (const std::optional<FileId> id = NextNoteId(paths)) {
-    if (TryCreate(paths.Draft(*id), paths.Note(*id), bytes.size(), mode, fill)) return true;
+    auto note = TryCreate(paths.Draft(*id), (paths.*path)(*id), bytes.size(), access, fill);
+    if (note) return Offer{*id, std::move(*note)};
   }
-  return false;
+  return std::nullopt;
+}
+
+}  // namespace
+
+bool LeaveNote(const Paths& paths, const Event& reset, std::string_view source,
+               const Access& access) {
+  return WriteNote(paths, reset, source, access, &Paths::Note).has_value();
+}
+
+std::optional<Offer> OfferNote(const Paths& paths, const Event& reset, const Access& access) {
+  return WriteNote(paths, reset, {}, access, &Paths::Offer);
 }
 
 ResetNote ReadNote(const std::string& path) {

@@ -7,12 +7,17 @@
 // Notes are followed in the order of their ids. An id is chosen after the cuts are read, and above
 // that of every note then present. So the cuts of a lower note were all read before a higher one
 // was complete, and following them never lets through an event that is new to the higher one.
+//
+// Whoever waits for a reset leaves its note as an offer. The sidecar accepts it by renaming it, and
+// its maker withdraws it by removing it, so exactly one of them succeeds. An offer whose maker has
+// died is void. The group stays silent meanwhile, so other notes need not know of an offer.
 
 #ifndef QTREE_SHM_RESET_NOTE_H_
 #define QTREE_SHM_RESET_NOTE_H_
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -27,9 +32,15 @@ struct ResetNote {
   std::map<FileId, std::uint64_t> cuts;
 };
 
-// Both throw std::runtime_error. False if kMaxNotes are waiting already.
+struct Offer {
+  FileId id;
+  MappedFile note;
+};
+
+// All throw std::runtime_error. False or empty if kMaxNotes are waiting already.
 [[nodiscard]] bool LeaveNote(const Paths& paths, const Event& reset, std::string_view source,
-                             unsigned mode);
+                             const Access& access);
+std::optional<Offer> OfferNote(const Paths& paths, const Event& reset, const Access& access);
 ResetNote ReadNote(const std::string& path);
 
 }  // namespace qtree::shm

@@ -3,11 +3,27 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cstdio>
 #include <stdexcept>
-#include <tuple>
+#include <system_error>
 #include <utility>
 
 namespace qtree::shm {
+
+void ResetQueue::AcceptOffers(const std::set<FileId>& offers, std::set<FileId>& notes) const {
+  for (const FileId id : offers) {
+    try {
+      const File offer(paths_.Offer(id));
+      if (!offer.LockedByOther(Role::kProducer)) {
+        unlink(offer.path().c_str());
+      } else if (std::rename(offer.path().c_str(), paths_.Note(id).c_str()) == 0) {
+        notes.insert(id);
+      }
+    } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch)
+      // It was withdrawn or is another user's, and its maker will say so.
+    }
+  }
+}
 
 bool ResetQueue::Learn(const std::set<FileId>& present) {
   std::erase_if(known_, [&](FileId id) { return !present.contains(id); });
@@ -20,7 +36,7 @@ bool ResetQueue::Learn(const std::set<FileId>& present) {
       ResetNote& note = waiting_.emplace(id, ReadNote(paths_.Note(id))).first->second;
       // A ring whose name was removed is not listed, and yet need not be new.
       for (const auto& [ring_id, ring] : rings_.attached) {
-        if (ring.file().Status().st_nlink == 0) note.cuts.emplace(ring_id, kUnknownCut);
+        if (ring.file().removed()) note.cuts.emplace(ring_id, kUnknownCut);
       }
     } catch (const std::runtime_error& error) {
       intake_.sink().NoteLost(1);
@@ -50,7 +66,7 @@ std::uint64_t ResetQueue::Allowance(FileId id, const AttachedRing& ring) const {
   const auto& cuts = waiting_.begin()->second.cuts;
   const auto cut = cuts.find(id);
   if (cut == cuts.end() || cut->second == kUnknownCut) return 0;
-  return cut->second - std::min(cut->second, ring.read_events());
+  return cut->second - std::min(cut->second, ring.place().read);
 }
 
 std::span<const Doubt> ResetQueue::DoubtsAbout(FileId id) const {
@@ -62,7 +78,7 @@ bool ResetQueue::IsDue(const ResetNote& note) {
   return std::ranges::none_of(note.cuts, [this](const auto& cut) {
     const auto ring = rings_.attached.find(cut.first);
     return cut.second != kUnknownCut && ring != rings_.attached.end() &&
-           ring->second.read_events() < std::min(cut.second, ring->second.PeekPublished());
+           ring->second.place().read < std::min(cut.second, ring->second.PeekPublished());
   });
 }
 
@@ -77,22 +93,31 @@ bool ResetQueue::DeliverNext() {
                         ", which its producer or this sidecar could not open; those that may " +
                         "be older count as lost");
   }
+  if (!resumed_.spent.contains(next.key())) Deliver(next.key(), note);
+  served_.push_back(next.key());
+  return true;
+}
+
+void ResetQueue::Deliver(FileId id, const ResetNote& note) {
+  // A successor must not read older events again: its recording goes on from one with the reset.
+  if (keeping_ == Keeping::kRecent) {
+    for (auto& [ring_id, ring] : rings_.attached) ring.Release(UINT64_MAX);
+  }
   SourceId source = 0;
   try {
     if (!note.source.empty()) source = intake_.sink().Source(note.source);
   } catch (const std::length_error&) {  // NOLINT(bugprone-empty-catch)
     // A reset does as well without a name.
   }
-  delivering_ = next.key();
+  delivering_ = id;
   intake_.Deliver(note.event.From(source));
-  served_.push_back(std::exchange(delivering_, 0));
-  return true;
+  delivering_ = 0;
 }
 
 bool ResetQueue::CastDoubt(FileId ring, Doubt doubt) {
   if (const auto found = rings_.attached.find(ring); found != rings_.attached.end()) {
     doubt.until = std::min(doubt.until, found->second.PeekPublished());
-    if (doubt.until <= found->second.read_events()) return false;
+    if (doubt.until <= found->second.place().read) return false;
   } else if (!rings_.unopened.contains(ring)) {
     return false;
   }
@@ -100,17 +125,20 @@ bool ResetQueue::CastDoubt(FileId ring, Doubt doubt) {
   return true;
 }
 
-void ResetQueue::Tidy(Ledger& ledger) {
+void ResetQueue::Tidy(Reclaimer& reclaimer) {
   for (const auto& [ring, doubts] : std::exchange(doubts_, {})) {
     for (const Doubt& doubt : doubts) CastDoubt(ring, doubt);
   }
   if (!doubts_.empty()) return;
-  for (const FileId id : std::exchange(served_, {})) {
-    ledger.Retire(id, 1);
-    // A successor that finds a note again repeats its reset first of all, which does no harm.
-    const bool saved = ledger.Save();
-    unlink(paths_.Note(id).c_str());
-    if (!saved) std::ignore = ledger.Save();  // The note's page is free now.
+  for (const FileId id : std::exchange(served_, {})) reclaimer.Add(id, 1);
+}
+
+void ResetQueue::Mark(Bookmark& bookmark) const {
+  bookmark.spent.insert(served_.begin(), served_.end());
+  bookmark.reset_groups = intake_.reset_groups();
+  bookmark.in_doubt = has_unplaced_;
+  for (const auto& [ring, doubts] : doubts_) {
+    for (const Doubt& doubt : doubts) bookmark.in_doubt |= !doubt.group;
   }
 }
 

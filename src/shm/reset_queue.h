@@ -13,24 +13,23 @@
 #include <vector>
 
 #include "shm/attached_ring.h"
+#include "shm/bookmark.h"
 #include "shm/file.h"
 #include "shm/intake.h"
-#include "shm/ledger.h"
+#include "shm/reclaimer.h"
 #include "shm/reset_note.h"
 
 namespace qtree::shm {
 
-struct Rings {
-  std::map<FileId, AttachedRing> attached;
-  std::set<FileId> unopened;  // Tried again at each scan.
-};
-
 class ResetQueue {
  public:
-  // The arguments must outlive this.
-  ResetQueue(const Paths& paths, Rings& rings, Intake& intake)
-      : paths_(paths), rings_(rings), intake_(intake) {}
+  // The references must outlive this. `resumed` has the notes that the sink has had already.
+  ResetQueue(const Paths& paths, Rings& rings, Intake& intake, Keeping keeping,
+             const Bookmark& resumed)
+      : paths_(paths), rings_(rings), intake_(intake), keeping_(keeping), resumed_(resumed) {}
 
+  // Turns offers into notes, or removes them if their makers are gone.
+  void AcceptOffers(const std::set<FileId>& offers, std::set<FileId>& notes) const;
   // Takes up the notes among `present` that are new, and says whether any were. The rings must be
   // listed after these were, and before the next delivery.
   bool Learn(const std::set<FileId>& present);
@@ -45,8 +44,10 @@ class ResetQueue {
 
   // False if no reset is due.
   bool DeliverNext();
-  // Drops the doubts that are past, and then removes the notes that have served.
-  void Tidy(Ledger& ledger);
+  // Drops the doubts that are past, and then hands over the notes that have served.
+  void Tidy(Reclaimer& reclaimer);
+  // Adds its part.
+  void Mark(Bookmark& bookmark) const;
 
   [[nodiscard]] std::size_t waiting() const { return waiting_.size(); }
   [[nodiscard]] bool has_unplaced() const { return has_unplaced_; }
@@ -55,12 +56,15 @@ class ResetQueue {
 
  private:
   [[nodiscard]] bool IsDue(const ResetNote& note);
+  void Deliver(FileId id, const ResetNote& note);
   // False if it has no events below `doubt.until` left.
   bool CastDoubt(FileId ring, Doubt doubt);
 
   const Paths& paths_;
   Rings& rings_;
   Intake& intake_;
+  const Keeping keeping_;
+  const Bookmark& resumed_;
   std::map<FileId, ResetNote> waiting_;
   std::set<FileId> known_;      // Every note that is present and has been read.
   std::vector<FileId> served_;  // A successor needs these for as long as any doubt lasts.

@@ -1,10 +1,16 @@
+#include <pthread.h>
+
 #include <algorithm>
+#include <atomic>
 #include <bit>
 #include <cstring>
 #include <map>
+#include <memory>
+#include <new>
 #include <optional>
 #include <stdexcept>
-#include <thread>
+#include <utility>
+#include <vector>
 
 #include "base/prefetch.h"
 #include "base/wait_guard.h"
@@ -12,6 +18,8 @@
 #include "shm/cursors.h"
 #include "shm/file.h"
 #include "shm/layout.h"
+#include "shm/own_ring.h"
+#include "shm/patience.h"
 #include "shm/reset_note.h"
 
 namespace qtree {
@@ -19,6 +27,18 @@ namespace shm {
 namespace {
 
 bool IsReset(const Event& event) { return event.kind() == Kind::kReset; }
+
+// Greater in a forked child than in its parent.
+constinit std::atomic<std::uint32_t> fork_depth = 0;
+
+std::uint32_t ForkDepth() { return fork_depth.load(std::memory_order_relaxed); }
+
+void WatchForks() {
+  [[maybe_unused]] static const bool kWatching = [] {
+    if (pthread_atfork(nullptr, nullptr, [] { ++fork_depth; }) != 0) throw std::bad_alloc();
+    return true;
+  }();
+}
 
 Identity IdentityFor(const RingOptions& options) {
   if (options.capacity_events == 0 || options.capacity_events > kMaxCapacityEvents) {
@@ -48,44 +68,35 @@ std::size_t WriteName(std::string_view name, std::span<std::byte> room) {
   return sizeof(header) + name.size();
 }
 
-MappedFile CreateRing(const Paths& paths, const RingOptions& options, const Identity& identity) {
-  const auto fill = [&](std::span<std::byte> room) {
-    std::memcpy(room.data(), &identity, sizeof(identity));
-    WriteName(options.source, room.subspan(NamesOffset(identity)));
-  };
-  while (true) {
-    const FileId id = RandomId();
-    auto ring = TryCreate(paths.Draft(id), paths.Ring(id), RingBytes(identity), options.mode, fill);
-    if (ring) return std::move(*ring);
-  }
-}
-
 }  // namespace
 }  // namespace shm
 
 class RingProducer::Impl {
  public:
-  Impl(const RingOptions& options, const shm::Identity& identity)
-      : paths_(options.name),
-        ring_(shm::CreateRing(paths_, options, identity)),
-        cursor_(header()->progress, identity.capacity_events),
-        slots_(reinterpret_cast<shm::Slot*>(header() + 1)),
-        slot_mask_(identity.capacity_events - 1),
-        when_full_(options.when_full),
-        patience_(options.patience),
-        names_room_(ring_.mapping.bytes().subspan(shm::NamesOffset(identity) +
-                                                  sizeof(shm::NameHeader) + options.source.size())),
-        own_name_(options.source),
-        mode_(options.mode) {}
+  explicit Impl(const RingOptions& options)
+      : options_(options),
+        identity_(shm::IdentityFor(options)),
+        paths_(options.name),
+        slot_mask_(identity_.capacity_events - 1),
+        names_used_bytes_(sizeof(shm::NameHeader) + options.source.size()) {
+    shm::WatchForks();
+    std::vector<std::byte> own_name(names_used_bytes_);
+    shm::WriteName(options.source, own_name);
+    OpenRing(own_name);
+  }
 
-  ~Impl() { cursor_.Close(); }
+  ~Impl() {
+    if (inherited()) return;
+    cursor_->Close();
+    ring_->LetGo();
+  }
 
   bool TryEmit(const shm::PackedEvent& slot) {
-    if (!Known(slot) || cursor_.Room(1) == 0) [[unlikely]] {
+    if (inherited() || !Known(slot) || cursor_->Room(1) == 0) [[unlikely]] {
       return false;
     }
-    cursor_.Publish(1,
-                    [&](std::uint64_t number) { return Write(slots_, slot_mask_, number, slot); });
+    cursor_->Publish(1,
+                     [&](std::uint64_t number) { return Write(slots_, slot_mask_, number, slot); });
     return true;
   }
 
@@ -96,9 +107,13 @@ class RingProducer::Impl {
   }
 
   bool Emit(std::span<const Event> events) {
+    if (!HasOwnRing()) [[unlikely]] {
+      NoteLost(events.size());
+      return events.empty();
+    }
     bool all_published = true;
     while (!events.empty()) {
-      const std::size_t room = cursor_.Room(events.size());
+      const std::size_t room = cursor_->Room(events.size());
       const std::size_t count = PublishWhileTheyFit(events.first(room));
       events = events.subspan(count);
       if (count != 0) continue;
@@ -119,27 +134,56 @@ class RingProducer::Impl {
 
   SourceId Source(std::string_view name) {
     if (const auto found = sources_.find(name); found != sources_.end()) return found->second;
-    const std::size_t used_bytes = shm::WriteName(name, names_room_);
+    if (!HasOwnRing()) throw std::runtime_error("this forked child could not make a ring");
+    const std::size_t used_bytes = shm::WriteName(name, names().subspan(names_used_bytes_));
     const SourceId id = static_cast<SourceId>(sources_.size()) + 1;
     sources_.emplace(name, id);
-    names_room_ = names_room_.subspan(used_bytes);
+    names_used_bytes_ += used_bytes;
     return id;
   }
 
   void NoteLost(std::uint64_t events) {
+    const bool has_ring = HasOwnRing();
     lost_ += std::min(events, shm::kMaxCount - lost_);
-    cursor_.SetLost(lost_);
+    if (has_ring) cursor_->SetLost(lost_);
   }
 
-  void MarkPartial() { cursor_.MarkPartial(); }
+  void MarkPartial() {
+    if (HasOwnRing()) cursor_->MarkPartial();
+  }
+
   [[nodiscard]] std::uint64_t lost() const { return lost_; }
 
  private:
-  using Clock = std::chrono::steady_clock;
-  static constexpr std::chrono::microseconds kLongestNap{2000};
+  [[nodiscard]] std::span<std::byte> names() const {
+    return ring_->bytes().subspan(shm::NamesOffset(identity_));
+  }
 
-  [[nodiscard]] shm::Header* header() const {
-    return reinterpret_cast<shm::Header*>(ring_.mapping.bytes().data());
+  void OpenRing(std::span<const std::byte> first_names) {
+    auto ring = std::make_unique<shm::OwnRing>(paths_, identity_, first_names, options_.mode);
+    if (cursor_) cursor_->CloseForParent();
+    cursor_.emplace(ring->header()->progress, identity_.capacity_events);
+    slots_ = reinterpret_cast<shm::Slot*>(ring->header() + 1);
+    ring_ = std::move(ring);
+    opened_at_depth_ = shm::ForkDepth();
+  }
+
+  [[nodiscard]] bool inherited() const { return opened_at_depth_ != shm::ForkDepth(); }
+  bool HasOwnRing() { return !inherited() || LeaveParentsRing(); }
+
+  // A ring has one writer, so a forked child makes its own when it first needs one.
+  [[gnu::cold]] bool LeaveParentsRing() {
+    if (std::exchange(tried_at_depth_, shm::ForkDepth()) == shm::ForkDepth()) return false;
+    const internal::WaitGuard guard;
+    lost_ = lost_resets_ = 0;
+    gave_up_at_.reset();
+    try {
+      OpenRing(names().first(names_used_bytes_));
+      return true;
+    } catch (const std::exception&) {
+      shm::LeaveStrayStub(paths_);
+      return false;
+    }
   }
 
   [[nodiscard]] bool Known(const shm::PackedEvent& slot) const {
@@ -150,30 +194,24 @@ class RingProducer::Impl {
     const internal::WaitGuard guard;
     const auto named = std::ranges::find_if(
         sources_, [&](const auto& source) { return source.second == reset.source; });
-    last_reset_lost_ = !TryLeaveNote(reset, named != sources_.end() ? named->first : own_name_);
+    last_reset_lost_ =
+        !TryLeaveNote(reset, named != sources_.end() ? named->first : options_.source);
     if (!last_reset_lost_) return true;
-    cursor_.SetLostResets(++lost_resets_);
+    cursor_->SetLostResets(++lost_resets_);
     NoteLost(1);
     return false;
   }
 
   // It waits for `patience` at most, since even a running sidecar may have to keep its notes.
   [[nodiscard]] bool TryLeaveNote(const Event& reset, std::string_view source) const {
-    const bool waits = when_full_ == WhenFull::kWait && !last_reset_lost_;
-    const Clock::time_point start = Clock::now();
+    const bool waits = options_.when_full == WhenFull::kWait && !last_reset_lost_;
     try {
-      while (!shm::LeaveNote(paths_, reset, source, mode_)) {
-        if (!waits || IsOutOfPatience(start)) return false;
-        std::this_thread::sleep_for(kLongestNap);
-      }
-      return true;
+      return shm::Patience(waits ? options_.patience : std::chrono::milliseconds(0)).Await([&] {
+        return shm::LeaveNote(paths_, reset, source, {options_.mode});
+      });
     } catch (const std::exception&) {
       return false;
     }
-  }
-
-  [[nodiscard]] bool IsOutOfPatience(Clock::time_point since) const {
-    return std::chrono::floor<std::chrono::milliseconds>(Clock::now() - since) >= patience_;
   }
 
   static bool Write(shm::Slot* slots, std::uint64_t mask, std::uint64_t number,
@@ -185,53 +223,48 @@ class RingProducer::Impl {
 
   // Stops at a reset or an unknown source. Members are copied, since a slot may alias anything.
   std::size_t PublishWhileTheyFit(std::span<const Event> events) {
-    return cursor_.Publish(events.size(),
-                           [next = events.data(), slots = slots_, mask = slot_mask_,
-                            sources = sources_.size()](std::uint64_t number) mutable {
-                             const Event& event = *next++;
-                             return event.source <= sources && !shm::IsReset(event) &&
-                                    Write(slots, mask, number, internal::Pack(event, 0));
-                           });
+    return cursor_->Publish(events.size(),
+                            [next = events.data(), slots = slots_, mask = slot_mask_,
+                             sources = sources_.size()](std::uint64_t number) mutable {
+                              const Event& event = *next++;
+                              return event.source <= sources && !shm::IsReset(event) &&
+                                     Write(slots, mask, number, internal::Pack(event, 0));
+                            });
   }
 
   bool AwaitRoom() {
-    if (when_full_ == WhenFull::kDrop || gave_up_at_ == cursor_.next()) return false;
+    if (options_.when_full == WhenFull::kDrop || gave_up_at_ == cursor_->next()) return false;
     const internal::WaitGuard guard;
-    std::chrono::microseconds nap(20);
-    Clock::time_point last_seen = Clock::now();
-    while (cursor_.Room(1) == 0) {
-      if (ring_.file.LockedByOther(shm::Role::kSidecar)) {
-        last_seen = Clock::now();
-      } else if (IsOutOfPatience(last_seen)) {
-        gave_up_at_ = cursor_.next();
+    for (shm::Patience patience(options_.patience); cursor_->Room(1) == 0; patience.Nap()) {
+      if (ring_->has_sidecar()) {
+        patience.Renew();
+      } else if (patience.exhausted()) {
+        gave_up_at_ = cursor_->next();
         return false;
       }
-      std::this_thread::sleep_for(nap);
-      nap = std::min(2 * nap, kLongestNap);
     }
     return true;
   }
 
+  const RingOptions options_;
+  const shm::Identity identity_;
   const shm::Paths paths_;
-  const shm::MappedFile ring_;
-  shm::WriteCursor<shm::SharedWord> cursor_;
-  shm::Slot* const slots_;
+  std::unique_ptr<shm::OwnRing> ring_;
+  std::optional<shm::WriteCursor<shm::SharedWord>> cursor_;
+  shm::Slot* slots_ = nullptr;
   const std::uint64_t slot_mask_;
-  const WhenFull when_full_;
-  const std::chrono::milliseconds patience_;
+  std::uint32_t opened_at_depth_ = 0;
+  std::uint32_t tried_at_depth_ = 0;
+  std::map<std::string, SourceId, std::less<>> sources_;
+  std::size_t names_used_bytes_;
   // No sidecar came for this event, so there is no waiting until one makes room.
   std::optional<std::uint64_t> gave_up_at_;
   std::uint64_t lost_ = 0;
-  std::map<std::string, SourceId, std::less<>> sources_;
-  std::span<std::byte> names_room_;
-  const std::string own_name_;
-  const unsigned mode_;
   std::uint64_t lost_resets_ = 0;
   bool last_reset_lost_ = false;
 };
 
-RingProducer::RingProducer(const RingOptions& options)
-    : impl_(std::make_unique<Impl>(options, shm::IdentityFor(options))) {}
+RingProducer::RingProducer(const RingOptions& options) : impl_(std::make_unique<Impl>(options)) {}
 RingProducer::RingProducer(RingProducer&&) noexcept = default;
 RingProducer& RingProducer::operator=(RingProducer&&) noexcept = default;
 RingProducer::~RingProducer() = default;

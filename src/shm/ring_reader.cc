@@ -50,20 +50,30 @@ Identity SoundIdentity(std::span<const std::byte> memory) {
   return identity;
 }
 
+std::uint64_t KeptEvents(Keeping keeping, std::uint64_t capacity_events) {
+  if (keeping == Keeping::kNothing) return 0;
+  return keeping == Keeping::kRecent ? capacity_events / 4 : capacity_events;
+}
+
 }  // namespace
 
-RingReader::RingReader(std::span<std::byte> memory, Intake& intake)
+RingReader::RingReader(std::span<std::byte> memory, Intake& intake, Keeping keeping,
+                       const Place& place)
     : intake_(intake),
       identity_(SoundIdentity(memory)),
       header_(*reinterpret_cast<Header*>(memory.data())),
       slots_(reinterpret_cast<const Slot*>(memory.data() + sizeof(Header))),
       unread_names_(memory.subspan(NamesOffset(identity_))),
-      cursor_(header_.progress),
-      claims_{.published = cursor_.next()} {
+      cursor_(header_.progress, place.read),
+      claims_{.published = cursor_.next(), .lost = place.lost},
+      kept_events_(KeptEvents(keeping, identity_.capacity_events)),
+      lost_resets_(place.lost_resets) {
   const std::uint64_t published = cursor_.Look().published;
   if (cursor_.next() > published || published > kMaxCount) {
     throw Corrupt("its positions are out of range");
   }
+  header_.progress.attached.store(1, std::memory_order_relaxed);
+  cursor_.Release(place.read);
   if (identity_.protocol == 0) return;
   const auto declared = static_cast<Protocol>(identity_.protocol - 1);
   const Fit fit = FitOf(declared, intake.protocol());
@@ -119,7 +129,8 @@ std::size_t RingReader::DeliverBatch(std::size_t max_events, std::span<const Dou
     return 0;
   }
   intake_.Deliver(count, cursor_.next(), doubts);
-  cursor_.Release(count);
+  cursor_.Advance(count);
+  cursor_.Release(cursor_.next() - std::min(cursor_.next(), kept_events_));
   return count;
 }
 

@@ -4,6 +4,7 @@
 #ifndef QTREE_SHM_RING_READER_H_
 #define QTREE_SHM_RING_READER_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -11,6 +12,7 @@
 #include <vector>
 
 #include "qtree/event.h"
+#include "shm/bookmark.h"
 #include "shm/cursors.h"
 #include "shm/intake.h"
 #include "shm/layout.h"
@@ -26,14 +28,19 @@ class RingError : public std::runtime_error {
 // Every method that touches the ring throws RingError if it finds it unsound.
 class RingReader {
  public:
-  // `memory` is aligned as a Header is. Both arguments must outlive the reader.
-  RingReader(std::span<std::byte> memory, Intake& intake);
+  // `memory` is aligned as a Header is. It and `intake` must outlive the reader, which goes on from
+  // `place` unless an earlier one has released more.
+  RingReader(std::span<std::byte> memory, Intake& intake, Keeping keeping = Keeping::kNothing,
+             const Place& place = {});
 
   // Learns what has been published, and passes on any new losses.
   void Look();
   // Delivers up to `max_events` of the events that the last look saw. A slot is released only once
   // the sink has taken its event, so a crash in between repeats the event and cannot lose it.
   void Read(std::size_t max_events, std::span<const Doubt> doubts = {});
+
+  // Frees the slots that were kept, of the events below `end`.
+  void Release(std::uint64_t end) { cursor_.Release(std::min(end, cursor_.next())); }
 
   // What a look would find.
   [[nodiscard]] std::uint64_t PeekPublished() const { return cursor_.Look().published; }
@@ -48,8 +55,7 @@ class RingReader {
   [[nodiscard]] std::uint64_t backlog_events() const { return claims_.published - cursor_.next(); }
   [[nodiscard]] std::uint64_t settled_events() const { return cursor_.next() + claims_.lost; }
   [[nodiscard]] bool closed() const { return claims_.closed_at == claims_.published + 1; }
-  // By any reader.
-  [[nodiscard]] std::uint64_t read_events() const { return cursor_.next(); }
+  [[nodiscard]] Place place() const { return {cursor_.next(), claims_.lost, lost_resets_}; }
 
  private:
   std::size_t DeliverBatch(std::size_t max_events, std::span<const Doubt> doubts);
@@ -63,7 +69,8 @@ class RingReader {
   std::span<const std::byte> unread_names_;
   ReadCursor<SharedWord> cursor_;
   Claims claims_;
-  std::uint64_t lost_resets_ = 0;
+  const std::uint64_t kept_events_;
+  std::uint64_t lost_resets_;
   std::vector<SourceId> sources_;  // The sink's id for each of the ring's, learnt on first use.
 };
 

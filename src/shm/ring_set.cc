@@ -1,10 +1,8 @@
 #include "shm/ring_set.h"
 
-#include <fcntl.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <cerrno>
 #include <stdexcept>
 #include <system_error>
 #include <utility>
@@ -16,6 +14,8 @@ namespace {
 constexpr std::size_t kTurnEvents = 4096;
 // An inspection is two system calls for each ring.
 constexpr std::chrono::milliseconds kInspectionPeriod(200);
+// A roll call gets dearer with each ring, and so rarer.
+constexpr std::chrono::milliseconds kRollCallPeriodForEachRing(50);
 // Twice the longest tick of the clock that stamps files.
 constexpr std::chrono::milliseconds kStampTicks(20);
 
@@ -40,29 +40,63 @@ void RemoveIfAbandoned(const std::string& draft) {
 
 }  // namespace
 
-RingSet::RingSet(std::string_view name, Protocol protocol, internal::EventSink& sink)
-    : intake_(sink, protocol), paths_(name), ledger_(paths_) {
+RingSet::RingSet(std::string_view name, Protocol protocol, internal::EventSink& sink,
+                 Keeping keeping)
+    : intake_(sink, protocol), paths_(name), keeping_(keeping) {
   try {
     sink.Start(protocol);
   } catch (...) {
-    if (ledger_.retired_events() == 0) ledger_.Remove();
+    if (reclaimer_.ledger().is_new()) reclaimer_.ledger().Remove();
     throw;
   }
-  if (ledger_.damaged()) {
-    sink.Warn(paths_.Ledger() + " is corrupt or of another version, so there is no telling " +
-              "how many events an earlier sidecar took");
+  if (keeping != Keeping::kRecent) AccountForPast();
+}
+
+void RingSet::Resume(const Bookmark& bookmark) {
+  resumed_ = bookmark;
+  resumes_ = true;
+  intake_.ResumeAfter(bookmark.delivered_events);
+}
+
+void RingSet::AccountForPast() {
+  if (std::exchange(knows_past_, true)) return;
+  if (reclaimer_.ledger().damaged()) {
+    intake_.sink().Warn(paths_.Ledger() + " is corrupt or of another version, so there is no " +
+                        "telling how many events an earlier sidecar took");
   }
-  NoteMissed(ledger_.retired_events(), "producers that have ended");
-  if (const FileId id = ledger_.last_retired_ring(); id != 0) {
-    if (unlink(paths_.Ring(id).c_str()) != 0 && errno != ENOENT) unremovable_.insert(id);
+  if (resumes_) return AccountForTimeSince(resumed_);
+  NoteMissed(reclaimer_.ledger().retired_events(), "producers that have ended");
+}
+
+void RingSet::AccountForTimeSince(const Bookmark& bookmark) {
+  if (bookmark.reset_groups) intake_.ResetEveryGroup(*bookmark.reset_groups);
+  if (bookmark.in_doubt) resets_.NoteUnplaced("the last sidecar could not place a reset");
+  const Ledger& ledger = reclaimer_.ledger();
+  if (ledger.is_new() && !bookmark.drained) {
+    intake_.sink().NoteLost(1);
+    intake_.sink().Warn(std::string(kDirectory) + " was emptied since the checkpoint, as by a " +
+                        "restart of the host; whatever it held counts as a loss");
   }
+  // Files are retired in order, so the last one shows whether the bookmark knows of them all.
+  const FileId last = ledger.last_retired_ring();
+  const bool known = last == 0 || last == bookmark.last_retired || bookmark.spent.contains(last);
+  if (known && !ledger.damaged()) return;
+  NoteMissed(
+      std::max(ledger.retired_events(), bookmark.retired_events + 1) - bookmark.retired_events,
+      "producers that have ended");
+  intake_.sink().Warn(
+      "a sidecar has read on since the checkpoint, and may have taken a reset; "
+      "so every group starts afresh");
+  intake_.ResetEveryGroup();
 }
 
 std::size_t RingSet::Poll(std::size_t max_events) {
+  drained_ = false;
   if (const Clock::time_point now = Clock::now(); now >= next_inspection_) {
     next_inspection_ = now + kInspectionPeriod;
     Scan();
     Reap();
+    if (now >= next_roll_call_) CallRoll();
   }
   Survey();
   const std::size_t delivered = Deliver(max_events);
@@ -71,6 +105,7 @@ std::size_t RingSet::Poll(std::size_t max_events) {
 }
 
 void RingSet::Drain() {
+  drained_ = true;
   // Reclaiming rings frees descriptors, for any that could not be opened before.
   for (std::size_t unopened_before = SIZE_MAX;; unopened_before = rings_.unopened.size()) {
     Scan();
@@ -80,23 +115,49 @@ void RingSet::Drain() {
     Reap();
     if (rings_.unopened.empty() || rings_.unopened.size() >= unopened_before) break;
   }
+  CallRoll();
   Count();
+}
+
+Bookmark RingSet::Mark() const {
+  if (!knows_past_) return resumed_;
+  Bookmark bookmark = {.delivered_events = intake_.next_position() - 1,
+                       .drained = drained_,
+                       .rings = resumed_.rings,
+                       .spent = resumed_.spent,
+                       .retired_events = reclaimer_.ledger().retired_events(),
+                       .last_retired = reclaimer_.ledger().last_retired_ring(),
+                       .reset_groups = {}};
+  for (const auto& [id, ring] : rings_.attached) bookmark.rings[id] = ring.place();
+  bookmark.spent.insert(reclaimer_.kept().begin(), reclaimer_.kept().end());
+  resets_.Mark(bookmark);
+  return bookmark;
+}
+
+void RingSet::Confirm(const Bookmark& bookmark) {
+  for (const auto& [id, place] : bookmark.rings) {
+    const auto ring = rings_.attached.find(id);
+    if (ring != rings_.attached.end()) ring->second.Release(place.read);
+  }
+  reclaimer_.RemoveConfirmed(bookmark);
 }
 
 void RingSet::Close() {
   Scan();
   Reap();
+  CallRoll();
   Count();
-  if (rings_.attached.empty() && rings_.unopened.empty()) {
-    while (Deliver(SIZE_MAX) != 0) continue;  // Only resets can be left.
-    ledger_.Remove();
+  const std::uint64_t in_use = stats_.rings + stats_.refused_rings;
+  if (in_use == 0) {
+    // Only resets can be left, and it is too late for a bookmark to cover them.
+    while (keeping_ == Keeping::kNothing && Deliver(SIZE_MAX) != 0) continue;
+    if (reclaimer_.kept().empty()) reclaimer_.ledger().Remove();
     return;
   }
   // An event may be on its way, so the absence of one proves nothing.
   intake_.sink().MarkPartial();
   if (!rings_.unopened.empty()) intake_.sink().NoteLost(rings_.unopened.size());
-  intake_.sink().Warn("stopping with " +
-                      std::to_string(rings_.attached.size() + rings_.unopened.size()) +
+  intake_.sink().Warn("stopping with " + std::to_string(in_use) +
                       " ring(s) still in use, so the run counts as partial");
 }
 
@@ -133,11 +194,14 @@ std::optional<Listing> RingSet::List() {
 
 // Whether it found anything new.
 bool RingSet::Scan() {
+  AccountForPast();
   scanned_at_ = Clock::now();
   std::optional<Listing> listing = List();
   if (!listing) return false;
-  const std::set<FileId> notes = std::move(listing->notes);
+  std::set<FileId> notes = std::move(listing->notes);
+  const std::set<FileId> offers = std::move(listing->offers);
   listing.reset();  // Reading a note may need its descriptor.
+  resets_.AcceptOffers(offers, notes);
   const bool found_notes = resets_.Learn(notes);
   return FindRings() || found_notes;
 }
@@ -146,16 +210,13 @@ bool RingSet::FindRings() {
   const std::optional<Listing> listing = List();
   if (!listing) return false;
   for (const FileId id : listing->drafts) RemoveIfAbandoned(paths_.Draft(id));
-  const std::set<FileId>& present = listing->rings;
-  std::erase_if(unremovable_, [&](FileId id) { return !present.contains(id); });
+  reclaimer_.ForgetAbsent(*listing);
+  NoteVanished(*listing);
   std::set<FileId> unopened;
   bool found = false;
-  for (const FileId id : present) {
-    if (!rings_.attached.contains(id) && !unremovable_.contains(id)) found |= Attach(id, unopened);
-  }
-  for (const FileId id : rings_.unopened) {
-    if (id != kUnlisted && !present.contains(id))
-      intake_.sink().NoteLost(1);  // It went away unread.
+  for (const FileId id : listing->rings) {
+    seen_.insert(KeyOf(id));
+    if (!rings_.attached.contains(id) && !reclaimer_.Has(id)) found |= Attach(id, unopened);
   }
   rings_.unopened = std::move(unopened);
   return found;
@@ -163,11 +224,14 @@ bool RingSet::FindRings() {
 
 bool RingSet::Attach(FileId id, std::set<FileId>& unopened) {
   const std::string path = paths_.Ring(id);
+  const auto resumed = resumed_.rings.find(id);
   try {
     if (rings_.attached.size() == kMaxRings)
       throw std::runtime_error("too many rings to open " + path);
-    rings_.attached.try_emplace(id, path, intake_);
+    rings_.attached.try_emplace(id, path, intake_, keeping_,
+                                resumed != resumed_.rings.end() ? resumed->second : Place());
   } catch (const std::runtime_error& error) {
+    if (!Exists(path)) return false;  // It was trimmed away as empty, or its stub will tell.
     unopened.insert(id);
     if (!rings_.unopened.contains(id)) {
       intake_.sink().Warn(std::string(error.what()) +
@@ -175,8 +239,52 @@ bool RingSet::Attach(FileId id, std::set<FileId>& unopened) {
     }
     return false;
   }
+  resumed_.rings.erase(id);
   NoteMissed(rings_.attached.at(id).missed_events(), path);
   return true;
+}
+
+// A stub, the bookmark and an earlier listing each show that there was a ring.
+void RingSet::NoteVanished(const Listing& listing) {
+  std::set<FileId> expected = listing.stubs;
+  expected.insert(rings_.unopened.begin(), rings_.unopened.end());
+  for (const auto& [id, place] : resumed_.rings) expected.insert(id);
+  for (const FileId id : expected) {
+    if (id == kUnlisted || listing.rings.contains(id) || rings_.attached.contains(id)) continue;
+    // In this order, since a ring may have come or been trimmed away during the listing.
+    if (reclaimer_.Has(id) || Exists(paths_.Ring(id))) continue;
+    const bool has_stub = Exists(paths_.Stub(id));
+    if (resumed_.rings.erase(id) == 0 && !has_stub && !rings_.unopened.contains(id)) continue;
+    if (!resumed_.spent.contains(id)) {
+      intake_.sink().NoteLost(1);
+      intake_.sink().Warn(paths_.Ring(id) + " was deleted or could not be made, so events may " +
+                          "have gone unread; that counts as a loss");
+    }
+    if (has_stub) reclaimer_.Add(id, 1);
+  }
+  std::erase_if(resumed_.spent, [&](FileId id) { return !listing.Has(id); });
+}
+
+// Finds the living producers whose files were all deleted.
+void RingSet::CallRoll() {
+  const std::set<RingKey> living = roll_.Call();
+  next_roll_call_ = Clock::now() + kRollCallPeriodForEachRing * living.size();
+  // After the call, since a producer joins the roll only once its ring can be listed.
+  if (!std::ranges::includes(seen_, living)) Scan();
+  if (rings_.unopened.contains(kUnlisted)) return;
+  const std::set<RingKey> ringless_before = std::exchange(ringless_, {});
+  for (const RingKey key : living) {
+    if (seen_.contains(key)) continue;
+    ringless_.insert(key);
+    if (ringless_before.contains(key)) continue;
+    intake_.sink().NoteLost(1);
+    intake_.sink().Warn(
+        "a running producer's ring was deleted from " + std::string(kDirectory) +
+        ", as RemoveIPC in logind.conf does; its events are lost until it restarts");
+  }
+  // A dying producer may leave the roll a moment after its ring is reclaimed.
+  std::erase_if(seen_, [&](RingKey key) { return !living.contains(key); });
+  for (const auto& [id, ring] : rings_.attached) seen_.insert(KeyOf(id));
 }
 
 void RingSet::HeedLostResets(AttachedRing& ring) {
@@ -189,7 +297,8 @@ std::size_t RingSet::Deliver(std::size_t max_events) {
   if (rings_.unopened.contains(kUnlisted)) return 0;  // A reset may be out of sight.
   std::size_t delivered = 0;
   while (true) {
-    resets_.Tidy(ledger_);
+    resets_.Tidy(reclaimer_);
+    reclaimer_.RemoveUnkept();
     delivered += GiveTurns(max_events - delivered);
     if (delivered == max_events || !resets_.DeliverNext()) return delivered;
     ++delivered;
@@ -213,44 +322,20 @@ std::size_t RingSet::GiveTurns(std::size_t max_events) {
 }
 
 void RingSet::Reap() {
-  for (auto next = rings_.attached.begin(); next != rings_.attached.end();) {
-    auto& [id, ring] = *next;
+  for (auto& [id, ring] : rings_.attached) {
+    if (reclaimer_.Has(id)) continue;
     ring.Inspect();
-    if (ring.spent()) {
-      HeedLostResets(ring);
-      Reclaim(id, ring);
-      next = rings_.attached.erase(next);
-    } else {
-      ++next;
+    if (!ring.spent()) continue;
+    HeedLostResets(ring);
+    if (!ring.closed() && !ring.refused() && !resumed_.spent.contains(id)) {
+      ++stats_.crashed_producers;
+      intake_.sink().MarkPartial();
+      intake_.sink().Warn("the producer of " + ring.file().path() + " ended without closing it; " +
+                          "what it published was read, and the run counts as partial");
     }
+    reclaimer_.Add(id, ring.settled_events());
   }
-}
-
-void RingSet::Reclaim(FileId id, const AttachedRing& ring) {
-  const std::string& path = ring.file().path();
-  if (!ring.closed() && !ring.refused()) {
-    ++stats_.crashed_producers;
-    intake_.sink().MarkPartial();
-    intake_.sink().Warn("the producer of " + path + " ended without closing it; what it " +
-                        "published was read, and the run counts as partial");
-  }
-  ledger_.Retire(id, ring.settled_events());
-  const bool saved = ledger_.Save();
-  const bool removed = unlink(path.c_str()) == 0 || errno == ENOENT;
-  if (!removed) {
-    unremovable_.insert(id);
-    intake_.sink().Warn("cannot remove " + path + ": " + std::generic_category().message(errno) +
-                        "; run the sidecar as the user that owns the rings");
-  }
-  // The memory comes back at once, even if the name has to stay, and makes room for the ledger.
-  if (!removed || !saved) {
-    fallocate(ring.file().descriptor(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, sizeof(Header),
-              kMaxRingBytes);
-  }
-  if (!saved && !ledger_.Save()) {
-    intake_.sink().Warn("cannot write " + paths_.Ledger() +
-                        ", so a restarted sidecar would not know what it had missed");
-  }
+  reclaimer_.RemoveUnkept();
 }
 
 void RingSet::NoteMissed(std::uint64_t events, const std::string& whose) {
@@ -264,12 +349,12 @@ void RingSet::NoteMissed(std::uint64_t events, const std::string& whose) {
 
 void RingSet::Count() {
   stats_.rings = 0;
+  stats_.refused_rings = rings_.unopened.size() + ringless_.size();
   stats_.backlog_events = resets_.waiting();
   for (const auto& [id, ring] : rings_.attached) {
-    if (!ring.refused()) ++stats_.rings;
+    if (!reclaimer_.Has(id)) ++(ring.refused() ? stats_.refused_rings : stats_.rings);
     stats_.backlog_events += ring.backlog_events();
   }
-  stats_.refused_rings = rings_.attached.size() - stats_.rings + rings_.unopened.size();
 }
 
 }  // namespace qtree::shm

@@ -8,6 +8,9 @@
 //
 // Whatever the sink does not get, it is told of: NoteLost for events that were dropped, damaged or
 // read by an earlier sidecar, and MarkPartial for a producer that did not close its ring.
+//
+// A sink whose work is durable only later takes a bookmark now and then, and confirms it once it
+// is.
 
 #ifndef QTREE_SHM_RING_SET_H_
 #define QTREE_SHM_RING_SET_H_
@@ -23,16 +26,18 @@
 #include "base/event_sink.h"
 #include "qtree/event.h"
 #include "shm/attached_ring.h"
+#include "shm/bookmark.h"
 #include "shm/file.h"
 #include "shm/intake.h"
-#include "shm/ledger.h"
+#include "shm/reclaimer.h"
 #include "shm/reset_queue.h"
+#include "shm/roll.h"
 
 namespace qtree::shm {
 
 struct RingStats {
   std::uint64_t rings = 0;              // Being read.
-  std::uint64_t refused_rings = 0;      // Present, and unsound or not to be opened.
+  std::uint64_t refused_rings = 0;      // Unsound, not to be opened, or deleted while in use.
   std::uint64_t backlog_events = 0;     // Published and not yet delivered.
   std::uint64_t missed_events = 0;      // The part of the losses that earlier sidecars had.
   std::uint64_t crashed_producers = 0;  // Ended without closing their rings.
@@ -44,7 +49,12 @@ class RingSet {
 
   // Claims the name, and only then starts the sink, which must outlive this. Throws
   // std::invalid_argument for a bad name, and std::runtime_error if another sidecar has it.
-  RingSet(std::string_view name, Protocol protocol, internal::EventSink& sink);
+  RingSet(std::string_view name, Protocol protocol, internal::EventSink& sink,
+          Keeping keeping = Keeping::kNothing);
+
+  // With Keeping::kRecent, before anything is read: the sink stands where it stood at `bookmark`.
+  // It will get what has come since, or be told of its loss.
+  void Resume(const Bookmark& bookmark);
 
   // Gives each ring a turn, and returns how many events it delivered. The rest stay in the rings,
   // so a sink that is not ready passes 0, and still hears of losses.
@@ -53,8 +63,13 @@ class RingSet {
   // Delivers everything published before the call, and returns however busy the producers are.
   void Drain();
 
-  // The last call. If any ring remains, the run is partial and a later sidecar carries it on.
-  // Otherwise nothing is left in shared memory.
+  // All that the sink has had so far. It may call both while it takes a reset, which is left out.
+  [[nodiscard]] Bookmark Mark() const;
+  // Frees what was kept. A bookmark may be skipped for a later one.
+  void Confirm(const Bookmark& bookmark);
+
+  // The last call. If any ring is in use, the run is partial and a later sidecar carries it on.
+  // Otherwise nothing is left in shared memory but what is still kept.
   void Close();
 
   // As of the last Poll or Drain.
@@ -65,32 +80,43 @@ class RingSet {
  private:
   using Clock = std::chrono::steady_clock;
 
+  void AccountForPast();
+  void AccountForTimeSince(const Bookmark& bookmark);
   void Survey();
   [[nodiscard]] bool DirectoryMayHaveChanged();
   std::optional<Listing> List();
   bool Scan();
   bool FindRings();
   bool Attach(FileId id, std::set<FileId>& unopened);
+  void NoteVanished(const Listing& listing);
+  void CallRoll();
   void HeedLostResets(AttachedRing& ring);
   std::size_t Deliver(std::size_t max_events);
   std::size_t GiveTurns(std::size_t max_events);
   void Reap();
-  void Reclaim(FileId id, const AttachedRing& ring);
   void NoteMissed(std::uint64_t events, const std::string& whose);
   void Count();
 
   Intake intake_;
   const Paths paths_;
-  Ledger ledger_;
+  const Keeping keeping_;
+  Bookmark resumed_;  // What is left of it: the rings not yet attached, and the files still there.
+  bool resumes_ = false;
+  bool knows_past_ = false;
+  bool drained_ = false;
+  const Roll roll_{paths_};
   Rings rings_;
-  ResetQueue resets_{paths_, rings_, intake_};
-  std::set<FileId> unremovable_;  // Spent, and another user's to remove.
+  Reclaimer reclaimer_{paths_, rings_, intake_.sink(), keeping_};
+  ResetQueue resets_{paths_, rings_, intake_, keeping_, resumed_};
+  std::set<RingKey> seen_;      // Producers that may be on the roll, and whose rings were listed.
+  std::set<RingKey> ringless_;  // The rest of the roll.
   FileId last_served_ = 0;
   RingStats stats_;
   std::int64_t directory_stamp_ = 0;
   Clock::time_point stamp_settles_at_;
   Clock::time_point scanned_at_;
   Clock::time_point next_inspection_;
+  Clock::time_point next_roll_call_;
 };
 
 }  // namespace qtree::shm

@@ -1,6 +1,5 @@
 // Hosts that fork, freeze the clock, or start many threads at once.
 
-#include <dlfcn.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -11,25 +10,9 @@
 #include <thread>
 #include <vector>
 
+#include "core/frozen_clock.h"
 #include "core/harness.h"
 #include "runtime/runtime.h"
-
-namespace {
-
-std::atomic<std::time_t> frozen_at_seconds = 0;
-
-}  // namespace
-
-// Takes the place of the C library's, as a simulator's does.
-extern "C" int FrozenClock(clockid_t clock, timespec* now) asm("clock_gettime");
-extern "C" int FrozenClock(clockid_t clock, timespec* now) {
-  static const auto kReal =
-      reinterpret_cast<decltype(&clock_gettime)>(dlsym(RTLD_NEXT, "clock_gettime"));
-  const std::time_t frozen = frozen_at_seconds;
-  if (frozen == 0) return kReal(clock, now);
-  *now = {frozen, 0};
-  return 0;
-}
 
 namespace qtree::test {
 namespace {

@@ -1,6 +1,9 @@
 qtree_test(shm_test
-  SOURCES crash_test.cc damage_test.cc reset_test.cc ring_test.cc
+  SOURCES bookmark_test.cc crash_test.cc damage_test.cc host_test.cc reset_test.cc ring_test.cc
   LIBRARIES qtree qtree_ring_reader)
+if(NOT QTREE_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
+  target_compile_definitions(shm_test PRIVATE QTREE_CAN_FREEZE_CLOCK)
+endif()
 
 add_executable(c99_producer c99_producer.c)
 set_target_properties(c99_producer PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)

@@ -123,6 +123,49 @@ TEST_F(DamageTest, WhatIsNotAFileIsLeftAloneAndRulesOutSafe) {
   EXPECT_TRUE(sink.Warned("not a regular file"));
 }
 
+TEST_F(DamageTest, ARingThatIsDeletedAfterItsProducerHasEndedIsALoss) {
+  LeaveRing(4);
+  std::filesystem::remove(name_.FirstRing());
+  LeaveRing(2);
+  const Collector sink = RunSidecar();
+  EXPECT_EQ(sink.lost, 1);
+  EXPECT_TRUE(sink.Warned("was deleted")) << sink.warnings;
+  EXPECT_TRUE(name_.Files().empty());
+}
+
+TEST_F(DamageTest, ProducersWhoseFilesWereAllDeletedAreALossWhileTheyRunAndAfterwards) {
+  {
+    const std::array deleted = {RingProducer(Sized(4)), RingProducer(Sized(4))};
+    name_.RemoveFiles();
+    const RingProducer sound(Sized(4));
+    Collector sink;
+    shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
+    rings.Poll();
+    EXPECT_EQ(rings.stats().refused_rings, 2);
+    rings.Drain();
+    EXPECT_EQ(sink.lost, 2);
+    EXPECT_TRUE(sink.Warned("a running producer's ring was deleted")) << sink.warnings;
+  }
+  EXPECT_EQ(RunSidecar().lost, 2);
+  EXPECT_TRUE(name_.Files().empty());
+}
+
+TEST_F(DamageTest, ARingThatIsDeletedUnderItsSidecarLosesNothing) {
+  Collector sink;
+  shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
+  {
+    RingProducer ring(Sized(4));
+    rings.Drain();
+    name_.RemoveFiles();
+    rings.Drain();
+    ring.Emit(SafeRaftRun(0, 3));
+  }
+  rings.Drain();
+  EXPECT_EQ(sink.events, SafeRaftRun(0, 3));
+  EXPECT_EQ(sink.warnings, "");
+  EXPECT_TRUE(name_.Files().empty());
+}
+
 TEST_F(DamageTest, ADamagedLedgerRulesOutSafe) {
   std::ofstream(shm::Paths(name_.get()).Ledger()) << "nonsense";
   const Collector sink = RunSidecar();

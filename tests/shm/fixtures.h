@@ -30,7 +30,9 @@ class ShmName {
   ShmName() : name_("test-" + std::to_string(getpid()) + "-" + std::to_string(Random())) {}
   ShmName(const ShmName&) = delete;
   ShmName& operator=(const ShmName&) = delete;
-  ~ShmName() {
+  ~ShmName() { RemoveFiles(); }
+
+  void RemoveFiles() const {
     for (const std::string& path : Files()) std::filesystem::remove(path);
   }
 

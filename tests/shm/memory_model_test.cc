@@ -105,7 +105,8 @@ class RingModel : public rl::test_suite<RingModel, 2> {
         RL_ASSERT(offer >= next_offer);                   // In order, and none twice.
         RL_ASSERT(offer - cursor.next() <= claims.lost);  // Each gap is already counted.
         next_offer = offer + 1;
-        cursor.Release(1);
+        cursor.Advance(1);
+        cursor.Release(cursor.next());
       }
       if (claims.closed_at != 0) {
         RL_ASSERT(claims.published + claims.lost == kOffered && claims.partial);

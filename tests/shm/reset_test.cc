@@ -4,35 +4,16 @@
 
 #include <algorithm>
 #include <deque>
-#include <map>
+#include <future>
 #include <random>
 #include <thread>
 
+#include "qtree/qtree_c.h"
+#include "shm/pacer.h"
 #include "shm/ring_fixture.h"
 
 namespace qtree::test {
 namespace {
-
-// An event that says how many resets its group had had.
-Event OfEra(std::uint64_t era, std::uint64_t group = 0) {
-  return Event::Commit({1}, era).InGroup(group);
-}
-
-// The resets in `events`, which must be just those that each other event says came before it.
-std::uint64_t ExpectInOrder(const std::vector<Event>& events) {
-  std::map<std::uint64_t, std::uint64_t> eras;
-  std::uint64_t resets = 0;
-  for (const Event& event : events) {
-    if (event.kind() == Kind::kReset) {
-      ++eras[event.group];
-      ++resets;
-    } else if (event.value != eras[event.group]) {
-      ADD_FAILURE() << "era " << event.value << " was delivered in era " << eras[event.group];
-      break;
-    }
-  }
-  return resets;
-}
 
 class ResetTest : public RingFixture {
  protected:
@@ -253,6 +234,63 @@ TEST_F(ResetTest, NoDamageToANoteMixesTwoHistories) {
     ASSERT_EQ(sink.lost, 3);
     ASSERT_TRUE(name_.Files().empty());
   }
+}
+
+TEST_F(ResetTest, OneThatIsWaitedForReturnsOnceItIsConfirmed) {
+  RingProducer ring(Sized(4));
+  ring.Emit(OfEra(0, 7));
+  auto reset =
+      std::async([this] { return qtree_ring_reset(name_.get().c_str(), 7, 600'000, nullptr); });
+  Collector sink;
+  shm::RingSet rings(name_.get(), Protocol::kRaft, sink, shm::Keeping::kRecent);
+  for (shm::Pacer pacer; sink.events.size() < 2;) pacer.Rest(rings.Poll(), 0);
+  EXPECT_EQ(reset.wait_for(std::chrono::milliseconds(20)), std::future_status::timeout);
+  rings.Confirm(rings.Mark());
+  EXPECT_TRUE(reset.get());
+  EXPECT_EQ(sink.events, (std::vector{OfEra(0, 7), Event::Reset().InGroup(7)}));
+}
+
+TEST_F(ResetTest, OneThatNobodyAnswersIsWithdrawn) {
+  qtree_error error;
+  EXPECT_FALSE(qtree_ring_reset(name_.get().c_str(), 7, 1, &error));
+  EXPECT_TRUE(std::string(error.message).starts_with("group 7 was not reset: no sidecar"));
+  EXPECT_TRUE(name_.Files().empty());
+
+  Collector sink;
+  shm::RingSet stalled(name_.get(), Protocol::kRaft, sink);
+  EXPECT_THROW(ResetGroup(name_.get(), 7, std::chrono::milliseconds(1)), std::runtime_error);
+  Child interrupted([this] {
+    ResetGroup(name_.get(), 7, std::chrono::hours(1));
+    return 0;
+  });
+  for (shm::Pacer pacer; name_.Files(".offer").empty();) pacer.Rest(0, 0);
+  interrupted.Kill();
+  stalled.Drain();
+  stalled.Close();
+  EXPECT_TRUE(sink.events.empty());
+  EXPECT_EQ(sink.lost, 0);
+  EXPECT_TRUE(name_.Files().empty());
+}
+
+TEST_F(ResetTest, OneThatRacesWithItsSidecarIsTakenUnlessItSaysOtherwise) {
+  Collector sink;
+  shm::RingSet rings(name_.get(), Protocol::kRaft, sink);
+  std::vector<Event> promised;
+  {
+    const std::jthread sidecar([&](const std::stop_token& stop) {
+      for (shm::Pacer pacer; !stop.stop_requested();) pacer.Rest(rings.Poll(), 0);
+    });
+    for (std::uint64_t group = 0; group < 100; ++group) {
+      try {
+        ResetGroup(name_.get(), group, std::chrono::milliseconds(group % 2));
+      } catch (const std::runtime_error& error) {
+        if (std::string(error.what()).find("was not reset") != std::string::npos) continue;
+      }
+      promised.push_back(Event::Reset().InGroup(group));
+    }
+  }
+  rings.Drain();
+  EXPECT_TRUE(std::ranges::is_permutation(sink.events, promised));
 }
 
 TEST_F(ResetTest, Version1OfANoteKeepsItsBytes) {

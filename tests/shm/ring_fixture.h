@@ -3,6 +3,8 @@
 
 #include <gtest/gtest.h>
 
+#include <map>
+
 #include "qtree/ring.h"
 #include "shm/fixtures.h"
 #include "shm/ring_set.h"
@@ -11,6 +13,27 @@ namespace qtree::test {
 
 // The exit code of a child that may not make the namespace or the sandbox that its test needs.
 inline constexpr int kNotAllowed = 77;
+
+// An event that says how many resets its group had had.
+inline Event OfEra(std::uint64_t era, std::uint64_t group = 0) {
+  return Event::Commit({1}, era).InGroup(group);
+}
+
+// The resets in `events`, which must be just those that each other event says came before it.
+inline std::uint64_t ExpectInOrder(const std::vector<Event>& events) {
+  std::map<std::uint64_t, std::uint64_t> eras;
+  std::uint64_t resets = 0;
+  for (const Event& event : events) {
+    if (event.kind() == Kind::kReset) {
+      ++eras[event.group];
+      ++resets;
+    } else if (event.value != eras[event.group]) {
+      ADD_FAILURE() << "era " << event.value << " was delivered in era " << eras[event.group];
+      break;
+    }
+  }
+  return resets;
+}
 
 class RingFixture : public testing::Test {
  protected:

@@ -234,6 +234,25 @@ TEST_F(MonitorTest, ARestoreIsCheckedAndRecordedInItsOrder) {
   EXPECT_TRUE(name_.Files().empty());
 }
 
+TEST_F(MonitorTest, ResetReturnsOnceItHasTakenEffectOrSaysThatItHasNot) {
+  const auto reset = [this](const char* patience) {
+    return RunQtree({"reset", "--shm", name_.get(), "--group", "0", "--patience", patience});
+  };
+  const Outcome unheard = reset("0");
+  EXPECT_EQ(unheard.exit_code, 2);
+  EXPECT_TRUE(Contains(unheard.err, "group 0 was not reset")) << unheard;
+
+  const std::string path = directory_.Path("run.qtr");
+  Emit(kCommitted);
+  Sidecar sidecar(name_, {"--record", path});
+  EXPECT_EQ(reset("600").exit_code, 0);
+  Emit(kSkipping);
+  for (const Outcome& outcome : {sidecar.Stop(), RunQtree({"check", "--format", "json", path})}) {
+    EXPECT_EQ(outcome.exit_code, 0) << outcome;
+    EXPECT_EQ(Reported(outcome, "reset"), 1);
+  }
+}
+
 TEST_F(MonitorTest, TooFewCommitsAreInconclusive) {
   for (const auto& [least, exit_code] : {std::pair{"1", 0}, {"2", 3}}) {
     Emit(kCommitted);
