@@ -15,21 +15,26 @@ const (
 
 	ringSuffix  = ".ring"
 	noteSuffix  = ".reset"
+	offerSuffix = ".offer" // A note yet to be accepted.
 	draftSuffix = ".new"
+	stubSuffix  = ".stub" // Made after a ring and removed before it, to show if the ring is deleted.
 )
 
 // files are those of one --shm NAME: qtree.NAME.0123456789abcdef and a suffix.
 type files struct {
 	prefix string
 	mode   os.FileMode
+	owner  int // Or ownUser.
 }
+
+const ownUser = -1
 
 func filesOf(name string, mode os.FileMode) (files, error) {
 	name = strings.TrimPrefix(name, "/") // As shm_open writes names.
 	if !regexp.MustCompile(`^[A-Za-z0-9._-]{1,128}$`).MatchString(name) {
 		return files{}, errors.New("a shared-memory name has 1 to 128 letters, digits, '.', '_' and '-'")
 	}
-	return files{directory + "qtree." + name + ".", mode}, nil
+	return files{directory + "qtree." + name + ".", mode, ownUser}, nil
 }
 
 func (f files) path(id uint64, suffix string) string {
@@ -59,7 +64,7 @@ func (f files) create(
 			return nil, err
 		}
 		draft := f.path(id, draftSuffix)
-		file, err := createDraft(draft, sizeBytes, f.mode)
+		file, err := createDraft(draft, sizeBytes, f.mode, f.owner)
 		if errors.Is(err, errDraftTaken) {
 			continue
 		}
@@ -72,7 +77,15 @@ func (f files) create(
 			file.close()
 			return nil, err
 		}
+		file.id = id
 		return file, nil
+	}
+}
+
+// leaveStub does nothing if it cannot: the ring works without one.
+func (f files) leaveStub(id uint64) {
+	if stub, err := os.OpenFile(f.path(id, stubSuffix), os.O_CREATE|os.O_EXCL, 0o600); err == nil {
+		_ = stub.Close()
 	}
 }
 

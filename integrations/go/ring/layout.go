@@ -39,6 +39,9 @@ type identity struct {
 	namesBytes     uint64
 }
 
+func (id *identity) namesOffset() uint64 { return headerBytes + id.capacityEvents*slotBytes }
+func (id *identity) ringBytes() uint64   { return id.namesOffset() + id.namesBytes }
+
 type header struct {
 	identity identity
 	checksum uint64
@@ -54,7 +57,8 @@ type header struct {
 
 	// Written by the sidecar.
 	released uint64
-	_        [120]byte
+	attached uint64
+	_        [112]byte
 }
 
 type nameHeader struct {

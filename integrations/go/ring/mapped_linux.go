@@ -5,6 +5,8 @@ import (
 	"io"
 	"os"
 	"syscall"
+
+	"qtree/event"
 )
 
 // Locks of an open file description: F_OFD_GETLK and F_OFD_SETLK, which package syscall lacks.
@@ -15,6 +17,7 @@ const (
 
 // mappedFile holds its lock until it is closed, or the process dies.
 type mappedFile struct {
+	id         uint64
 	descriptor int
 	memory     []byte
 }
@@ -47,12 +50,12 @@ func openStart(path string, sizeBytes int) (*mappedFile, error) {
 	return f, nil
 }
 
-func createDraft(path string, sizeBytes int, mode os.FileMode) (*mappedFile, error) {
+func createDraft(path string, sizeBytes int, mode os.FileMode, owner int) (*mappedFile, error) {
 	f, err := openFile(path, syscall.O_CREAT|syscall.O_EXCL)
 	if err != nil {
 		return nil, err
 	}
-	if err := f.prepare(sizeBytes, mode); err != nil {
+	if err := f.prepare(sizeBytes, mode, owner); err != nil {
 		_ = os.Remove(path) // Or else the sidecar will.
 		f.close()
 		return nil, fmt.Errorf("cannot reserve %d bytes in %s: %w", sizeBytes, directory, err)
@@ -60,7 +63,7 @@ func createDraft(path string, sizeBytes int, mode os.FileMode) (*mappedFile, err
 	return f, nil
 }
 
-func (f *mappedFile) prepare(sizeBytes int, mode os.FileMode) error {
+func (f *mappedFile) prepare(sizeBytes int, mode os.FileMode, owner int) error {
 	lock := lockOn(producerRole)
 	var status syscall.Stat_t
 	err := syscall.FcntlFlock(uintptr(f.descriptor), setLock, &lock)
@@ -75,6 +78,11 @@ func (f *mappedFile) prepare(sizeBytes int, mode os.FileMode) error {
 	}
 	if err := syscall.Fchmod(f.descriptor, uint32(mode)); err != nil {
 		return err
+	}
+	if owner != ownUser {
+		if err := syscall.Fchown(f.descriptor, owner, -1); err != nil {
+			return err
+		}
 	}
 	if err := f.reserve(int64(sizeBytes)); err != nil {
 		return err
@@ -110,6 +118,35 @@ func (f *mappedFile) lockedByOther(role int64) bool {
 	lock := lockOn(role)
 	return syscall.FcntlFlock(uintptr(f.descriptor), getLock, &lock) == nil && lock.Type != syscall.F_UNLCK
 }
+
+func (f *mappedFile) removed() bool {
+	var status syscall.Stat_t
+	return syscall.Fstat(f.descriptor, &status) == nil && status.Nlink == 0
+}
+
+func (f *mappedFile) readAt(into []byte, offset uint64) (int, error) {
+	return syscall.Pread(f.descriptor, into, int64(offset))
+}
+
+// discard gives back the memory of these bytes, if it can.
+func (f *mappedFile) discard(begin, end uint64) {
+	const keepSize, punchHole = 1, 2
+	if begin < end {
+		_ = syscall.Fallocate(f.descriptor, keepSize|punchHole, int64(begin), int64(end-begin))
+	}
+}
+
+// joinRoll shows that a ring's producer is alive until the result is closed: see src/shm/roll.h.
+func (f files) joinRoll(id uint64) *mappedFile {
+	descriptor, err := syscall.Open(directory, syscall.O_RDONLY|syscall.O_DIRECTORY|syscall.O_CLOEXEC, 0)
+	if err == nil {
+		lock := syscall.Flock_t{Type: syscall.F_RDLCK, Start: int64(event.Digest([]byte(f.prefix))>>33<<32 | id>>32), Len: 1}
+		_ = syscall.FcntlFlock(uintptr(descriptor), setLock, &lock) // The ring works without it.
+	}
+	return &mappedFile{descriptor: descriptor}
+}
+
+func ownerOf(info os.FileInfo) int { return int(info.Sys().(*syscall.Stat_t).Uid) }
 
 func lockOn(role int64) syscall.Flock_t {
 	return syscall.Flock_t{Type: syscall.F_WRLCK, Start: role, Len: 1}

@@ -2,9 +2,11 @@ package ring
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"os"
 	"sync/atomic"
+	"time"
 
 	"qtree/event"
 )
@@ -30,10 +32,65 @@ type cut struct {
 	ring, published uint64
 }
 
-func (f files) leaveNote(group, instance uint64, source string) error {
+// Reset resets a group after all that the rings of this name hold, and returns once their sidecar
+// has taken the reset, or their forwarder has stored it. Call it between stopping the old replicas
+// and starting the new ones.
+//
+// It waits for patience (five seconds if 0) for an answer, and then withdraws the reset and fails. It
+// fails too, and says so, if a reset that was accepted takes as long again.
+func Reset(name string, group uint64, patience time.Duration) error {
+	setDefault(&patience, 5*time.Second)
+	f, err := filesOf(name, 0o600)
+	var offer *mappedFile
+	if err == nil {
+		offer, err = f.offerReset(group, time.Now().Add(patience))
+	}
+	if err != nil {
+		return fmt.Errorf("qtree: group %d of shm:%s was not reset: %w", group, name, err)
+	}
+	defer offer.close()
+	if !await(time.Now().Add(patience), offer.removed) {
+		return fmt.Errorf("qtree: the reset of group %d of shm:%s was accepted but is not finished. It will "+
+			"still take effect; to wait for that, reset the group again before its new replicas start", group, name)
+	}
+	return nil
+}
+
+// offerReset returns the note once a sidecar has accepted it.
+func (f files) offerReset(group uint64, deadline time.Time) (*mappedFile, error) {
+	var ledger os.FileInfo
+	if !await(deadline, func() bool { ledger, _ = os.Lstat(f.prefix + "ledger"); return ledger != nil }) {
+		return nil, errors.New("no sidecar or forwarder is running")
+	}
+	if os.Geteuid() == 0 { // The note must be the sidecar's to read and remove.
+		f.owner = ownerOf(ledger)
+	}
+	offer, err := f.writeNote(offerSuffix, group, 0, "")
+	if err != nil {
+		return nil, err
+	}
+	path := f.path(offer.id, offerSuffix)
+	accepted := func() bool { _, err := os.Lstat(path); return errors.Is(err, os.ErrNotExist) }
+	if !await(deadline, accepted) && os.Remove(path) == nil {
+		offer.close()
+		return nil, errors.New("no sidecar or forwarder answered; it may be stopped, held up, or another user's")
+	}
+	return offer, nil
+}
+
+func await(deadline time.Time, condition func() bool) bool {
+	for ; !condition(); time.Sleep(longestNap) {
+		if time.Now().After(deadline) {
+			return false
+		}
+	}
+	return true
+}
+
+func (f files) writeNote(suffix string, group, instance uint64, source string) (*mappedFile, error) {
 	rings, err := f.list(ringSuffix)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	header := noteHeader{version: noteVersion, group: group, instance: instance}
 	copy(header.magic[:], noteMagic)
@@ -48,11 +105,7 @@ func (f files) leaveNote(group, instance uint64, source string) error {
 	checksum := event.Digest(note)
 	note = append(note, bytesOf(&checksum)...)
 
-	file, err := f.create(noteSuffix, f.nextNoteID, len(note), func(memory []byte) { copy(memory, note) })
-	if err == nil {
-		file.close()
-	}
-	return err
+	return f.create(suffix, f.nextNoteID, len(note), func(memory []byte) { copy(memory, note) })
 }
 
 func publishedIn(path string) (published uint64, present bool) {

@@ -22,6 +22,8 @@ import (
 	"qtree/event"
 )
 
+const longestNap = 2 * time.Millisecond
+
 // Options are those of <qtree/ring.h>. A zero field takes its default.
 type Options struct {
 	Name     string // Required: the sidecar's --shm.
@@ -50,7 +52,7 @@ type Producer struct {
 
 	options    Options
 	files      files
-	file       *mappedFile
+	file, roll *mappedFile
 	gaveUp     bool // No sidecar came, so there is no waiting until one makes room.
 	lost       uint64
 	lostResets uint64
@@ -74,8 +76,9 @@ func (p *Producer) open() error {
 		return err
 	}
 	source := []byte(p.options.Source)
-	namesAt := headerBytes + identity.capacityEvents*slotBytes
-	p.file, err = p.files.create(ringSuffix, randomID, int(namesAt+identity.namesBytes), func(memory []byte) {
+	namesAt := identity.namesOffset()
+	p.files.trimDeadRings()
+	p.file, err = p.files.create(ringSuffix, randomID, int(identity.ringBytes()), func(memory []byte) {
 		*headerOf(memory) = header{identity: identity, checksum: event.Digest(bytesOf(&identity))}
 		copy(memory[namesAt:], bytesOf(&nameHeader{uint32(len(source)), uint32(event.Digest(source))}))
 		copy(memory[namesAt+nameHeaderBytes:], source)
@@ -83,6 +86,9 @@ func (p *Producer) open() error {
 	if err != nil {
 		return err
 	}
+	// Only now, so that a sidecar that sees either can expect to find the ring.
+	p.files.leaveStub(p.file.id)
+	p.roll = p.files.joinRoll(p.file.id)
 	p.header = headerOf(p.file.memory)
 	p.slots = unsafe.Slice((*slot)(unsafe.Pointer(&p.file.memory[headerBytes])), identity.capacityEvents)
 	p.limit = identity.capacityEvents
@@ -166,6 +172,8 @@ func (p *Producer) Close() {
 	// Pairs with the sidecar's acquire of `closed_at`: the rest is final.
 	atomic.StoreUint64(&p.header.closedAt, p.next+1)
 	p.header, p.slots, p.limit = nil, nil, p.next
+	p.files.leaveStub(p.file.id) // A cleaner may have taken it along with the ring.
+	p.roll.close()
 	p.file.close()
 }
 
@@ -185,7 +193,6 @@ func (p *Producer) awaitRoom() bool {
 	if room := p.hasRoom(); room || p.options.WhenFull == event.Drop || p.gaveUp {
 		return room
 	}
-	const longestNap = 2 * time.Millisecond
 	lastSeen := time.Now()
 	for nap := 20 * time.Microsecond; !p.hasRoom(); time.Sleep(nap) {
 		if p.file.lockedByOther(sidecarRole) {
@@ -211,12 +218,14 @@ func (p *Producer) reset(e *event.Event) bool {
 	if e.Indexed {
 		instance |= indexedBit
 	}
-	if p.files.leaveNote(e.Group, instance, p.options.Source) != nil {
+	note, err := p.files.writeNote(noteSuffix, e.Group, instance, p.options.Source)
+	if err != nil {
 		p.lostResets++
 		atomic.StoreUint64(&p.header.lostResets, p.lostResets)
 		p.NoteLost(1)
 		return false
 	}
+	note.close()
 	return true
 }
 

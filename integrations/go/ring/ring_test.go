@@ -177,6 +177,59 @@ func TestAResetFallsBetweenTheOldRingsAndTheNew(t *testing.T) {
 	}
 }
 
+func TestResetReturnsOnceItHasTakenEffectOrSaysThatItHasNot(t *testing.T) {
+	shm := newShm(t)
+	producer := patient(shm, "n1")
+	lead(producer, 1, 10)
+	for _, absent := range []string{"is running", "answered"} {
+		if err := Reset(string(shm), 0, time.Millisecond); err == nil || !strings.Contains(err.Error(), absent) {
+			t.Errorf("got %v, want %s", err, absent)
+		}
+		Check(os.WriteFile("/dev/shm/qtree."+string(shm)+".ledger", nil, 0o600)) // As a killed sidecar leaves it.
+	}
+	sidecar := startSidecar(t, shm)
+	Check(Reset(string(shm), 0, 10*time.Minute))
+	adapter.NewRaft(producer, 0).Appended(1, 1, 0, 99)
+	producer.Close()
+	if got := sidecar.Stop(); got.Verdict != "safe" || got.Events != 22 {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestACrashLoopKeepsItsEventsInLittleMemory(t *testing.T) {
+	shm := newShm(t)
+	for start := uint64(1); start <= 40; start++ {
+		producer := Must(Open(Options{Name: string(shm)}))
+		lead(producer, 1, start%2) // Every other one is empty.
+		producer.roll.close()
+		producer.file.close() // All that death does.
+	}
+	var usedBytes int64
+	for _, path := range shm.Files("") {
+		usedBytes += 512 * Must(os.Stat(path)).Sys().(*syscall.Stat_t).Blocks
+	}
+	if rings := len(shm.Files(ringSuffix)); usedBytes > 16<<20 || rings != 22 {
+		t.Errorf("%d bytes in %d rings", usedBytes, rings)
+	}
+	if got := startSidecar(t, shm).Stop(); got.Verdict != "safe" || got.Events != 40 {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestADeletedRingIsALoss(t *testing.T) {
+	shm := newShm(t)
+	producer := patient(shm, "n1")
+	shm.Remove()
+	if got := startSidecar(t, shm).Stop(); got.Lost != 1 {
+		t.Errorf("while its producer runs, got %+v", got)
+	}
+	shm.Remove()
+	producer.Close()
+	if got := startSidecar(t, shm).Stop(); got.Lost != 1 {
+		t.Errorf("afterwards, got %+v", got)
+	}
+}
+
 func TestEmitDoesNotAllocate(t *testing.T) {
 	producer := Must(Open(Options{Name: string(newShm(t)), CapacityEvents: 256})) // It fills on the way.
 	defer producer.Close()
