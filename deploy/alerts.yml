@@ -1,4 +1,5 @@
 # Prometheus alert rules for `qtree monitor --metrics`. They expect a scrape job named qtree.
+# docs/runbook.md says what to do about each.
 groups:
   - name: qtree
     rules:
@@ -9,7 +10,7 @@ groups:
           severity: critical
         annotations:
           summary: "Consensus safety violated: {{ $labels.rule }}"
-          description: Replicas may disagree. The sidecar's output names the events that prove it.
+          description: Replicas may disagree. The monitor's status page shows the events that prove it.
 
       - alert: QtreeDown
         expr: up{job="qtree"} == 0
@@ -45,9 +46,12 @@ groups:
           summary: Events make no sense under the protocol
           description: Check --protocol, and that rounds count from 1.
 
-      # After a loss some obligations can never close, and that means nothing.
+      # What waits for a lost event does so for ever, and that means nothing. The first metric
+      # leaves those out. The rest is for monitors of the first release, which lack it.
       - alert: QtreeObligationStuck
-        expr: qtree_oldest_obligation_age_seconds > 300 and qtree_lost_events_total == 0
+        expr: >
+          (qtree_stuck_obligation_age_seconds
+            or (qtree_oldest_obligation_age_seconds and qtree_lost_events_total == 0)) > 300
         for: 5m
         labels:
           severity: warning
@@ -55,14 +59,32 @@ groups:
           summary: An event has long been waiting for its add or commit
           description: A replica is not reporting, or acted on an entry that was never committed.
 
+      - alert: QtreeReplicaSilent
+        expr: qtree_source_silent_seconds >= 60
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.source }} is silent while its peers report"
+          description: It is down, or its events do not arrive, and then a fork on its side is missed.
+
+      - alert: QtreeNotChecking
+        expr: qtree_healthy == 0
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: The monitor is running, but not checking
+          description: It is stuck, or cut off from the broker. /healthz says which.
+
       - alert: QtreeLagging
-        expr: qtree_lag_seconds > 10
+        expr: qtree_lag_seconds > 10 unless qtree_healthy == 0
         for: 2m
         labels:
           severity: warning
         annotations:
           summary: The checker is behind the producers
-          description: It is short of CPU, or its recording is blocked, or the broker is away.
+          description: It is short of CPU, or is catching up after an outage.
 
       - alert: QtreeRingRefused
         expr: qtree_refused_rings > 0

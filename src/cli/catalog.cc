@@ -31,6 +31,7 @@ std::vector<CommandMaker> Commands() {
 #ifdef QTREE_HAS_SIM
       NewSimCommand,
 #endif
+      NewStatusCommand,
   };
 }
 

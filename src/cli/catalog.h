@@ -19,6 +19,7 @@ std::unique_ptr<Command> NewMonitorCommand();
 std::unique_ptr<Command> NewResetCommand();
 std::unique_ptr<Command> NewShrinkCommand();
 std::unique_ptr<Command> NewSimCommand();
+std::unique_ptr<Command> NewStatusCommand();
 
 using CommandMaker = std::unique_ptr<Command> (*)();
 

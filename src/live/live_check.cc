@@ -82,8 +82,8 @@ void LiveCheck::Start(Protocol protocol) {
                                 .workers = options_.workers,
                                 .min_commits = options_.min_commits});
   if (!options_.metrics_address.empty()) {
-    metrics_.emplace(options_.metrics_address,
-                     MetricsServer::Labels{options_.input, protocol, options_.memory_bytes});
+    status_.emplace(options_.metrics_address,
+                    Subject{options_.input, protocol, options_.memory_bytes}, *engine_);
   }
   if (!options_.record_path.empty()) {
     recording_.emplace(formats::RecordingOptions{.path = options_.record_path,
@@ -97,7 +97,7 @@ void LiveCheck::Start(Protocol protocol) {
   }
   std::string ready = "qtree: monitoring " + internal::Printable(options_.input) + " as ";
   ready += Name(protocol);
-  if (metrics_) ready += "; metrics at " + metrics_->url();
+  if (status_) ready += "; metrics at http://" + status_->address().text() + "/metrics";
   warnings_.Post(ready + '\n');
 }
 
@@ -105,12 +105,14 @@ SourceId LiveCheck::Source(std::string_view name) {
   const SourceId id = engine_->collector().Source(name);
   if (recording_) recording_->NameSource(id, name);
   if (pictures_) pictures_->album().NameSource(id, name);
+  if (status_) status_->NameSource(id, name);
   return id;
 }
 
 void LiveCheck::Accept(std::span<const Event> events) {
   if (recording_) recording_->Accept(events);
   if (pictures_) pictures_->album().Accept(events);
+  if (status_) status_->Accept(events);
   engine_->Check(events);
 }
 
@@ -150,9 +152,9 @@ void LiveCheck::KeepUp(const InputStats& input) {
   if (hangup_signalled.exchange(false) && recording_) recording_->Reopen();
   if (recording_) recording_->Flush();
   if (pictures_) pictures_->Refresh(engine_->counters(), &locator_);
-  if (metrics_) {
+  if (status_) {
     readings_.counters = engine_->counters();
-    metrics_->Publish(readings_);
+    status_->KeepUp(readings_, now);
   }
 }
 
@@ -177,6 +179,7 @@ Report LiveCheck::Finish() {
 
 void LiveCheck::Alarm(const Violation& violation) {
   if (pictures_) pictures_->album().Notice(violation);
+  if (status_) status_->Notice(violation);
   next_upkeep_ = {};  // Whoever is paged will look at the recording and the metrics next.
   if (!output_.Offer(print::FormatViolation(violation, presentation_))) {
     NoteOutputFailure("nothing is reading it");

@@ -20,6 +20,7 @@
 #include "live/input.h"
 #include "live/metrics.h"
 #include "live/spool.h"
+#include "live/status/port.h"
 #include "picture/pictures.h"
 #include "print/report.h"
 #include "qtree/options.h"
@@ -74,7 +75,7 @@ class LiveCheck final : public internal::EventSink {
   const trace::Locator locator_;
   print::Presentation presentation_;
   std::unique_ptr<internal::Engine> engine_;
-  std::optional<MetricsServer> metrics_;
+  std::optional<StatusPort> status_;
   std::optional<formats::RecordingWriter> recording_;
   std::optional<picture::Pictures> pictures_;
   Protocol protocol_ = Protocol::kPaxos;

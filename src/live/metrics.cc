@@ -1,18 +1,19 @@
 #include "live/metrics.h"
 
-#include <prometheus/collectable.h>
-#include <prometheus/exposer.h>
+#include <prometheus/counter.h>
 #include <prometheus/metric_family.h>
+#include <prometheus/registry.h>
+#include <prometheus/summary.h>
+#include <prometheus/text_serializer.h>
 
-#include <charconv>
-#include <mutex>
-#include <stdexcept>
+#include <algorithm>
+#include <set>
 #include <utility>
 #include <vector>
 
 #include "base/model.h"
 #include "base/text.h"
-#include "io/text.h"
+#include "live/status/status.h"
 
 namespace qtree::live {
 namespace {
@@ -48,18 +49,57 @@ MetricFamily ViolationFamily(std::map<Rule, std::uint64_t> by_rule) {
   return family;
 }
 
-std::vector<MetricFamily> Families(const Readings& readings, const MetricsServer::Labels& labels) {
+MetricFamily CheckedSinceFamily(const Status& status) {
+  MetricFamily family = {"qtree_fully_checked_since_timestamp_seconds",
+                         "Every event of the group since then has been checked in full.",
+                         prometheus::MetricType::Gauge,
+                         {}};
+  const CheckedSince since = status.checked_since();
+  for (const auto& [group, instant] : since.groups) {
+    family.metric.push_back(Sample(UnixTime(instant), {{"group", std::to_string(group)}}));
+  }
+  family.metric.push_back(Sample(UnixTime(since.other_groups), {{"group", "other"}}));
+  return family;
+}
+
+// The roll has the silent sources first, so they are the ones that get a series.
+void AddSourceFamilies(const Status& status, std::vector<MetricFamily>& families) {
+  constexpr std::size_t kMaxSeries = 32;
+  MetricFamily heard = {"qtree_source_last_heard_seconds",
+                        "Time since the source last reported.",
+                        prometheus::MetricType::Gauge,
+                        {}};
+  MetricFamily silent = {"qtree_source_silent_seconds",
+                         "How long its peers have been reporting since then.",
+                         prometheus::MetricType::Gauge,
+                         {}};
+  std::set<std::string> names;  // Two may look alike once they are shortened and printable.
+  const std::vector<Roll::Source>& sources = status.roll->sources;
+  for (const Roll::Source& source : sources) {
+    if (names.size() == kMaxSeries) break;
+    const std::string name = internal::Printable(source.name);
+    if (name.empty() || !names.insert(name).second) continue;
+    heard.metric.push_back(Sample(status.SecondsSince(source.heard_at), {{"source", name}}));
+    silent.metric.push_back(Sample(Seconds(source.silent_for), {{"source", name}}));
+  }
+  families.push_back(std::move(heard));
+  families.push_back(std::move(silent));
+  families.push_back(GaugeFamily("qtree_silent_sources",
+                                 std::ranges::count_if(sources, &Roll::Source::is_silent),
+                                 "Sources whose peers have reported for a minute without them."));
+}
+
+std::vector<MetricFamily> Families(const Status& status) {
+  const Readings& readings = status.readings;
+  const Subject& subject = status.subject;
   const Counters& counters = readings.counters;
   const InputStats& input = readings.input;
-  // Worked out at the scrape, so that it grows even if the checking thread is stuck.
-  const std::chrono::duration<double> lag =
-      std::chrono::steady_clock::now() - readings.caught_up_at;
   std::vector<MetricFamily> families = {
       {"qtree_info",
        "What is being checked.",
        prometheus::MetricType::Gauge,
-       {Sample(1, {{"input", internal::Printable(labels.input)},
-                   {"protocol", std::string(Name(labels.protocol))}})}},
+       {Sample(1, {{"input", internal::Printable(subject.input)},
+                   {"protocol", std::string(Name(subject.protocol))}})}},
       CounterFamily("qtree_events_total", counters.events, "Events checked."),
       ViolationFamily(counters.violations_by_rule),
       GaugeFamily("qtree_incidents", counters.incidents, "Causes of those violations."),
@@ -75,11 +115,17 @@ std::vector<MetricFamily> Families(const Readings& readings, const MetricsServer
                   "Events waiting for an add or a commit."),
       GaugeFamily("qtree_oldest_obligation_age_seconds", counters.oldest_unresolved_seconds,
                   "How long the oldest open obligation has waited."),
+      GaugeFamily("qtree_stuck_obligation_age_seconds", status.stuck_seconds(),
+                  "The same, among those that no loss explains."),
+      CheckedSinceFamily(status),
+      GaugeFamily("qtree_healthy", status.health() == Health::kChecking,
+                  "Whether the monitor is checking, and neither stuck nor cut off."),
       GaugeFamily("qtree_lag_events", input.backlog_events,
                   "Events published and not yet checked."),
-      GaugeFamily("qtree_lag_seconds", lag.count(), "Time since the checker last had no backlog."),
+      GaugeFamily("qtree_lag_seconds", status.SecondsSince(readings.caught_up_at),
+                  "Time since the checker last had no backlog."),
       GaugeFamily("qtree_memory_bytes", counters.memory_bytes, "The checker's memory in use."),
-      GaugeFamily("qtree_memory_limit_bytes", labels.memory_limit_bytes,
+      GaugeFamily("qtree_memory_limit_bytes", subject.memory_limit_bytes,
                   "The checker's memory budget."),
       GaugeFamily("qtree_rings", input.channels, "Rings being read."),
       GaugeFamily("qtree_refused_rings", input.refused_channels, "Rings that cannot be read."),
@@ -88,6 +134,7 @@ std::vector<MetricFamily> Families(const Readings& readings, const MetricsServer
       CounterFamily("qtree_recording_errors_total", readings.recording_errors,
                     "Spells of failed writes to the recording."),
   };
+  AddSourceFamilies(status, families);
   if (input.connected) {
     families.push_back(GaugeFamily("qtree_broker_connected", *input.connected,
                                    "Whether the stream is being read."));
@@ -105,76 +152,34 @@ std::vector<MetricFamily> Families(const Readings& readings, const MetricsServer
 
 }  // namespace
 
-std::string ListenAddress(std::string_view text) {
-  // Stricter than the server, which gives commas, signs and suffixes meanings of its own.
-  constexpr std::string_view kHostCharacters =
-      "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-:[]";
-  const std::size_t colon = text.rfind(':');
-  const std::string_view host = colon == std::string_view::npos ? "" : text.substr(0, colon);
-  const std::string_view digits = text.substr(colon + 1);
-  std::uint16_t port = 0;
-  const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), port);
-  const bool bracketed = host.starts_with('[') && host.ends_with(']');
-  if (error != std::errc() || end != digits.data() + digits.size() ||
-      host.find_first_not_of(kHostCharacters) != std::string_view::npos ||
-      (!bracketed && host.find_first_of(":[]") != std::string_view::npos) ||
-      (!host.empty() && host.find_first_not_of("0123456789-") == std::string_view::npos)) {
-    throw std::invalid_argument("--metrics: " + io::Quoted(text) +
-                                " is not a port or HOST:PORT, such as 9464 or 0.0.0.0:9464");
-  }
-  return std::string(host.empty() || host == "localhost" ? "127.0.0.1" : host) + ":" +
-         std::to_string(port);
-}
-
-class MetricsServer::Impl {
- public:
-  class Board final : public prometheus::Collectable {
-   public:
-    explicit Board(Labels labels) : labels_(std::move(labels)) {}
-
-    void Publish(const Readings& readings) {
-      const std::lock_guard lock(mutex_);
-      readings_ = readings;
-    }
-
-    std::vector<MetricFamily> Collect() const override {
-      const std::lock_guard lock(mutex_);
-      return Families(readings_, labels_);
-    }
-
-   private:
-    const Labels labels_;
-    mutable std::mutex mutex_;
-    Readings readings_;
-  };
-
-  // The timeout stops an idle client from keeping one of the few threads.
-  Impl(const std::string& address, Labels labels)
-      : board(std::make_shared<Board>(std::move(labels))),
-        exposer(std::vector<std::string>{"listening_ports", address, "num_threads", "4",
-                                         "request_timeout_ms", "3000"}) {
-    exposer.RegisterCollectable(board);
+// Under the names that the first release's server gave them.
+struct Metrics::Scrapes {
+  prometheus::Counter& AddCounter(const char* name, const char* help) {
+    return prometheus::BuildCounter().Name(name).Help(help).Register(registry).Add({});
   }
 
-  const std::shared_ptr<Board> board;
-  prometheus::Exposer exposer;
+  prometheus::Registry registry;
+  prometheus::Counter& count = AddCounter("exposer_scrapes_total", "Earlier scrapes.");
+  prometheus::Counter& bytes = AddCounter("exposer_transferred_bytes_total", "Their size.");
+  prometheus::Summary& microseconds =
+      prometheus::BuildSummary()
+          .Name("exposer_request_latencies")
+          .Help("Their time, in microseconds.")
+          .Register(registry)
+          .Add({}, prometheus::Summary::Quantiles{{0.5, 0.05}, {0.9, 0.01}, {0.99, 0.001}});
 };
 
-MetricsServer::MetricsServer(std::string_view address, Labels labels) {
-  const std::string listen = ListenAddress(address);
-  try {
-    impl_ = std::make_unique<Impl>(listen, std::move(labels));
-  } catch (const std::runtime_error&) {
-    throw std::runtime_error(
-        "cannot serve metrics on " + listen +
-        ": the port is in use or not allowed, or the host is not this machine");
-  }
-  url_ = "http://" + listen.substr(0, listen.rfind(':') + 1) +
-         std::to_string(impl_->exposer.GetListeningPorts().at(0)) + "/metrics";
+Metrics::Metrics() : scrapes_(std::make_unique<Scrapes>()) {}
+Metrics::~Metrics() = default;
+
+std::string Metrics::Scrape(const Status& status) {
+  const prometheus::TextSerializer serializer;
+  std::string text =
+      serializer.Serialize(scrapes_->registry.Collect()) + serializer.Serialize(Families(status));
+  scrapes_->count.Increment();
+  scrapes_->bytes.Increment(static_cast<double>(text.size()));
+  scrapes_->microseconds.Observe(1e6 * Seconds(std::chrono::steady_clock::now() - status.asked_at));
+  return text;
 }
-
-MetricsServer::~MetricsServer() = default;
-
-void MetricsServer::Publish(const Readings& readings) { impl_->board->Publish(readings); }
 
 }  // namespace qtree::live

@@ -16,19 +16,6 @@ namespace {
 
 using io::Counted;
 
-// For element content only: no attribute holds users' text.
-std::string HtmlText(std::string_view text) {
-  std::string out;
-  for (const char c : internal::Printable(text)) {
-    if (c == '<' || c == '>' || c == '&') {
-      out += c == '<' ? "&lt;" : c == '>' ? "&gt;" : "&amp;";
-    } else {
-      out += c;
-    }
-  }
-  return out;
-}
-
 std::string StatementHtml(const Statement& statement) {
   return fmt::format(R"(<p class="said"><span>{}</span> <code>{}</code></p>)",
                      HtmlText(statement.text), HtmlText(statement.place));
@@ -123,24 +110,6 @@ std::string SceneHtml(const Scene& scene, std::size_t number) {
       DivergenceHtml(scene), CausesHtml(violation));
 }
 
-std::string IndexHtml(const std::vector<Scene>& scenes) {
-  std::string out =
-      R"(<section class="index"><table><tr><th>Incident</th><th>Tree</th><th>Diverged</th>)"
-      "<th>What happened</th></tr>\n";
-  std::size_t number = 0;
-  for (const Scene& scene : scenes) {
-    const Divergence::Answer answer = scene.divergence.answer;
-    out += fmt::format(
-        "<tr><td><a href=\"#v{0}\">{0}. {1}</a></td><td>{2}</td><td>{3}</td><td>{4}</td></tr>\n",
-        ++number, Name(scene.violation.rule), scene.tree,
-        answer == Divergence::Answer::kYes       ? "yes"
-        : answer == Divergence::Answer::kNotSeen ? "not seen"
-                                                 : "unknown",
-        HtmlText(scene.violation.message));
-  }
-  return out + "</table></section>\n";
-}
-
 // What the verdict means, and what it leaves open.
 std::string RemarksHtml(const Page& page) {
   const Counters& counters = page.counters;
@@ -203,27 +172,69 @@ std::string Findings(const Counters& counters) {
   return fmt::format("{} ({})", incidents, Counted(counters.violations, "violation"));
 }
 
-std::string RenderHtml(const Page& page) {
+std::string HtmlText(std::string_view text) {
+  std::string out;
+  for (const char c : internal::Printable(text)) {
+    if (c == '<' || c == '>' || c == '&') {
+      out += c == '<' ? "&lt;" : c == '>' ? "&gt;" : "&amp;";
+    } else {
+      out += c;
+    }
+  }
+  return out;
+}
+
+std::string HeadHtml(const Page& page, std::string_view further_policy) {
+  return fmt::format(R"(<meta charset="utf-8"/>
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'{}"/>
+<meta name="viewport" content="width=device-width, initial-scale=1"/>
+<title>qtree: {}, {}</title><style>{}</style>)",
+                     further_policy, Name(page.verdict), HtmlText(page.input), kStyleSheet);
+}
+
+std::string HeaderHtml(const Page& page) {
   const Counters& counters = page.counters;
   std::string rules;
   for (const auto& [rule, count] : counters.violations_by_rule) {
     if (count > 0) rules += fmt::format(" · {} {}", count, Name(rule));
   }
-  std::string out = fmt::format(
-      R"(<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"/>
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'"/>
-<meta name="viewport" content="width=device-width, initial-scale=1"/>
-<title>qtree: {0}, {1}</title><style>{2}</style></head><body>
-<header><h1><b class="{0}">{0}</b> {3} in {4}</h1><p class="soft">{5} · {1}{6}</p>{7}</header>
-)",
-      Name(page.verdict), HtmlText(page.input), kStyleSheet, Findings(counters),
-      Counted(counters.events, "event"), Name(page.protocol), rules, RemarksHtml(page));
-  out += page.scenes.empty() ? SummaryHtml(page) : ShapesHtml();
-  if (page.scenes.size() > 1) out += IndexHtml(page.scenes);
+  return fmt::format(
+      R"(<header><h1><b class="{0}">{0}</b> {1} in {2}</h1><p class="soft">{3} · {4}{5}</p>{6})"
+      "</header>\n",
+      Name(page.verdict), Findings(counters), Counted(counters.events, "event"),
+      Name(page.protocol), HtmlText(page.input), rules, RemarksHtml(page));
+}
+
+std::string IndexHtml(const std::vector<Scene>& scenes) {
+  std::string out =
+      R"(<section class="index"><table><tr><th>Incident</th><th>Tree</th><th>Diverged</th>)"
+      "<th>What happened</th></tr>\n";
   std::size_t number = 0;
-  for (const Scene& scene : page.scenes) out += SceneHtml(scene, ++number);
-  return out + "</body></html>\n";
+  for (const Scene& scene : scenes) {
+    const Divergence::Answer answer = scene.divergence.answer;
+    out += fmt::format(
+        "<tr><td><a href=\"#v{0}\">{0}. {1}</a></td><td>{2}</td><td>{3}</td><td>{4}</td></tr>\n",
+        ++number, Name(scene.violation.rule), scene.tree,
+        answer == Divergence::Answer::kYes       ? "yes"
+        : answer == Divergence::Answer::kNotSeen ? "not seen"
+                                                 : "unknown",
+        HtmlText(scene.violation.message));
+  }
+  return out + "</table></section>\n";
+}
+
+std::string ScenesHtml(const std::vector<Scene>& scenes) {
+  std::string out = ShapesHtml();
+  std::size_t number = 0;
+  for (const Scene& scene : scenes) out += SceneHtml(scene, ++number);
+  return out;
+}
+
+std::string RenderHtml(const Page& page) {
+  return fmt::format(
+      "<!DOCTYPE html>\n<html lang=\"en\"><head>{}</head><body>\n{}{}{}</body></html>\n",
+      HeadHtml(page, ""), HeaderHtml(page), page.scenes.size() > 1 ? IndexHtml(page.scenes) : "",
+      page.scenes.empty() ? SummaryHtml(page) : ScenesHtml(page.scenes));
 }
 
 }  // namespace qtree::picture

@@ -4,6 +4,7 @@
 #define QTREE_PICTURE_PAGE_H_
 
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "picture/scene.h"
@@ -28,6 +29,14 @@ std::string Findings(const Counters& counters);
 
 // One file, with no script and no reference to any other.
 std::string RenderHtml(const Page& page);
+
+// Its parts, for a page with more on it.
+std::string HeadHtml(const Page& page, std::string_view further_policy);  // Inside <head>.
+std::string HeaderHtml(const Page& page);
+std::string IndexHtml(const std::vector<Scene>& scenes);
+std::string ScenesHtml(const std::vector<Scene>& scenes);
+// For element content only: no attribute holds users' text.
+std::string HtmlText(std::string_view text);
 
 // One graph, with a cluster for each scene.
 std::string RenderDot(const Page& page);

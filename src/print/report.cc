@@ -102,12 +102,6 @@ std::string CoverageJson(const Coverage& coverage) {
   return out + fmt::format(R"("sources":{},"groups":{}}})", coverage.sources, coverage.groups);
 }
 
-std::string WaitingJson(const Waiting& waiting, const Presentation& presentation) {
-  std::string out = '{' + WitnessFields(waiting.witness, presentation.protocol, {}, presentation);
-  AppendJsonString(out.append(R"(,"needs":)"), waiting.needs);
-  return out + '}';
-}
-
 std::string NoticeJson(const Notice& notice, const Presentation& /*presentation*/) {
   std::string out;
   AppendJsonString(out.append(R"({"kind":)"), notice.kind);
@@ -138,14 +132,6 @@ std::string ReportJson(const Report& report, const Presentation& presentation) {
   append_array("waiting", report.waiting, WaitingJson);
   append_array("notices", report.notices, NoticeJson);
   return out + '}';
-}
-
-// Colours the first word of `text`.
-std::string Highlighted(std::string text, Verdict verdict, const Presentation& presentation) {
-  if (!presentation.colour) return text;
-  const int colour = verdict == Verdict::kSafe ? 32 : verdict == Verdict::kViolated ? 31 : 33;
-  const std::size_t end = std::min(text.find_first_of(" :"), text.size());
-  return fmt::format("\x1b[1;{}m{}\x1b[0m{}", colour, text.substr(0, end), text.substr(end));
 }
 
 // Of a violation or an incident.
@@ -240,6 +226,19 @@ std::string Summary(const Report& report, const Presentation& presentation) {
 }
 
 }  // namespace
+
+std::string Highlighted(std::string text, Verdict verdict, const Presentation& presentation) {
+  if (!presentation.colour) return text;
+  const int colour = verdict == Verdict::kSafe ? 32 : verdict == Verdict::kViolated ? 31 : 33;
+  const std::size_t end = std::min(text.find_first_of(" :"), text.size());
+  return fmt::format("\x1b[1;{}m{}\x1b[0m{}", colour, text.substr(0, end), text.substr(end));
+}
+
+std::string WaitingJson(const Waiting& waiting, const Presentation& presentation) {
+  std::string out = '{' + WitnessFields(waiting.witness, presentation.protocol, {}, presentation);
+  AppendJsonString(out.append(R"(,"needs":)"), waiting.needs);
+  return out + '}';
+}
 
 std::string FormatViolation(const Violation& violation, const Presentation& presentation) {
   return presentation.json ? ViolationJson(violation, presentation) + '\n'

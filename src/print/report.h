@@ -30,6 +30,12 @@ struct Presentation {
   std::vector<std::pair<std::string, std::string>> extra_fields = {};
 };
 
+// Puts the first word of `text` in the verdict's colour, if the presentation has colour.
+std::string Highlighted(std::string text, Verdict verdict, const Presentation& presentation);
+
+// As an element of a JSON report's "waiting".
+std::string WaitingJson(const Waiting& waiting, const Presentation& presentation);
+
 // Text is several lines and a blank one. JSON is one line.
 std::string FormatViolation(const Violation& violation, const Presentation& presentation);
 

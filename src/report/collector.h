@@ -30,6 +30,7 @@ class Collector {
   Budget& budget() { return budget_; }
 
   SourceId Source(std::string_view name);
+  std::string NameOf(SourceId id) const;
 
   // True if the finding starts an incident.
   bool Add(const Finding& finding) noexcept;
@@ -65,7 +66,6 @@ class Collector {
 
   void List(const Finding& finding);
   Witness Named(const Event& event) const;
-  std::string NameOf(SourceId id) const;
   Incident Describe(const Incidents::Record& record) const;
 
   const Protocol protocol_;

@@ -95,6 +95,10 @@ std::unique_ptr<Engine> Engine::Create(Options options) {
 
 Report Engine::ReportSoFar() {
   Survey survey;
+  return ReportSoFar(survey);
+}
+
+Report Engine::ReportSoFar(Survey& survey) {
   std::vector<ShardCounters> counts;
   WithShards([&](std::span<Shard* const> shards) {
     for (const Shard* shard : shards) {
@@ -102,7 +106,7 @@ Report Engine::ReportSoFar() {
       counts.push_back(shard->counters());
     }
   });
-  return collector().MakeReport(counts, std::move(survey));
+  return collector().MakeReport(counts, survey);
 }
 
 LocalEngine::LocalEngine(Options options)

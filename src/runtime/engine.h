@@ -36,6 +36,7 @@ class Engine {
 
   // Takes time in proportion to the groups and obligations.
   Report ReportSoFar();
+  Report ReportSoFar(Survey& survey);  // For a caller who wants more of it than a report has.
   // Ends the input and judges what is still missing. Later events count as lost.
   virtual Report Finish() = 0;
 };

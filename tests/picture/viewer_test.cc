@@ -1,12 +1,11 @@
 // The pictures in the programs that show them: Chromium and Graphviz, where they are installed.
 
 #include <gtest/gtest.h>
-#include <unistd.h>
 
 #include <string>
-#include <vector>
 
 #include "picture/samples.h"
+#include "support/browser.h"
 #include "support/files.h"
 #include "support/process.h"
 
@@ -14,10 +13,7 @@ namespace qtree::picture {
 namespace {
 
 using test::Contains;
-
-bool IsInstalled(const std::string& program) {
-  return test::RunCommand({"sh", "-c", "command -v " + program}).exit_code == 0;
-}
+using test::IsInstalled;
 
 // Names that would be markup, if they were not escaped.
 class ViewerTest : public testing::Test {
@@ -42,21 +38,7 @@ class ViewerTest : public testing::Test {
 TEST_F(ViewerTest, ChromiumShowsNamesAsText) {
   if (!IsInstalled("chromium")) GTEST_SKIP() << "chromium is not on PATH";
   const std::string screenshot = directory_.Path("page.png");
-  std::vector<std::string> command = {"chromium",
-                                      "--headless",
-                                      "--disable-gpu",
-                                      "--disable-quic",
-                                      "--no-first-run",
-                                      "--disable-background-networking",
-                                      "--disable-component-update",
-                                      "--disable-sync",
-                                      "--user-data-dir=" + directory_.Path("profile"),
-                                      "--enable-logging=stderr",
-                                      "--dump-dom",
-                                      "--screenshot=" + screenshot,
-                                      "file://" + html_};
-  if (geteuid() == 0) command.insert(command.begin() + 1, "--no-sandbox");
-  const test::Outcome outcome = test::RunCommand(command);
+  const test::Outcome outcome = test::Browse("file://" + html_, "--screenshot=" + screenshot);
   ASSERT_EQ(outcome.exit_code, 0) << outcome;
 
   const std::string& dom = outcome.out;

@@ -1,61 +1,167 @@
-# For `promtool test rules`.
+# For `promtool test rules`. Each test lists every alert that fired in the last 7 of its 20 minutes,
+# so the other instances show when a rule is quiet.
 rule_files:
   - ../../deploy/alerts.yml
 evaluation_interval: 1m
 
 tests:
-  - name: a violation that was there at the first scrape pages
+  - name: a violation pages, even one that was there at the first scrape
     interval: 1m
     input_series:
-      - {series: 'qtree_violations_total{rule="two-leaders"}', values: 1x20}
-      - {series: 'qtree_violations_total{rule="bad-parent"}', values: 0x20}
+      - {series: 'qtree_violations_total{instance="fires", rule="two-leaders"}', values: 1x20}
+      - {series: 'qtree_violations_total{instance="clean", rule="two-leaders"}', values: 0x20}
     promql_expr_test:
-      - expr: count by (alertname, rule) (ALERTS{alertstate="firing"})
+      - expr: &fired group by (alertname, instance) (count_over_time(ALERTS{alertstate="firing"}[7m]))
         eval_time: 20m
         exp_samples:
-          - {labels: '{alertname="QtreeSafetyViolation", rule="two-leaders"}', value: 1}
+          - {labels: '{alertname="QtreeSafetyViolation", instance="fires"}', value: 1}
 
-  - name: a restart alone is quiet
+  - name: a monitor that is down, but not one that restarts
     interval: 1m
     input_series:
-      - {series: qtree_lost_events_total, values: 0x5 900x15}
-      - {series: qtree_missed_events_total, values: 0x5 900x15}
-      - {series: qtree_oldest_obligation_age_seconds, values: 0x5 0+60x15}
+      - {series: 'up{instance="fires", job="qtree"}', values: 1x10 0x9}
+      - {series: 'up{instance="restarts", job="qtree"}', values: 1x18 0 0}
+      - {series: 'up{instance="other", job="node"}', values: 0x20}
     promql_expr_test:
-      - expr: count_over_time(ALERTS[20m])
+      - expr: *fired
         eval_time: 20m
-        exp_samples: []
+        exp_samples:
+          - {labels: '{alertname="QtreeDown", instance="fires"}', value: 1}
 
-  - name: a monitor on NATS lacks producers only if it has no publishers
+  - name: a loss, but not an old one or what an earlier sidecar checked
     interval: 1m
     input_series:
-      - {series: 'qtree_rings{instance="fed"}', values: 0x20}
-      - {series: 'qtree_publishers{instance="fed"}', values: 3x20}
-      - {series: 'qtree_rings{instance="starved"}', values: 0x20}
-      - {series: 'qtree_publishers{instance="starved"}', values: 0x20}
+      - {series: 'qtree_lost_events_total{instance="fires"}', values: 0x15 1x4}
+      - {series: 'qtree_missed_events_total{instance="fires"}', values: 0x20}
+      - {series: 'qtree_lost_events_total{instance="old"}', values: 0x2 5x17}
+      - {series: 'qtree_missed_events_total{instance="old"}', values: 0x20}
+      - {series: 'qtree_lost_events_total{instance="restarted"}', values: 0x15 900x4}
+      - {series: 'qtree_missed_events_total{instance="restarted"}', values: 0x15 900x4}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeEventsLost", instance="fires"}', value: 1}
+
+  - name: unchecked events, but not old ones
+    interval: 1m
+    input_series:
+      - {series: 'qtree_unchecked_events_total{instance="fires"}', values: 0x15 1x4}
+      - {series: 'qtree_unchecked_events_total{instance="old"}', values: 0x2 5x17}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeEventsUnchecked", instance="fires"}', value: 1}
+
+  - name: invalid events, but not old ones
+    interval: 1m
+    input_series:
+      - {series: 'qtree_invalid_events_total{instance="fires"}', values: 0x15 1x4}
+      - {series: 'qtree_invalid_events_total{instance="old"}', values: 0x2 5x17}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeEventsInvalid", instance="fires"}', value: 1}
+
+  - name: a stuck event, even after a loss, but not one that the loss explains
+    interval: 1m
+    input_series:
+      - {series: 'qtree_stuck_obligation_age_seconds{instance="fires"}', values: 0+60x20}
+      - {series: 'qtree_stuck_obligation_age_seconds{instance="fires-after-a-loss"}', values: 0x5 0+60x14}
+      - {series: 'qtree_oldest_obligation_age_seconds{instance="fires-after-a-loss"}', values: 86400+60x20}
+      - {series: 'qtree_lost_events_total{instance="fires-after-a-loss"}', values: 900x20}
+      - {series: 'qtree_stuck_obligation_age_seconds{instance="explained"}', values: 0x20}
+      - {series: 'qtree_oldest_obligation_age_seconds{instance="explained"}', values: 86400+60x20}
+      - {series: 'qtree_lost_events_total{instance="explained"}', values: 900x20}
+      - {series: 'qtree_stuck_obligation_age_seconds{instance="explained-by-an-invalid-event"}', values: 0x20}
+      - {series: 'qtree_oldest_obligation_age_seconds{instance="explained-by-an-invalid-event"}', values: 86400+60x20}
+      - {series: 'qtree_lost_events_total{instance="explained-by-an-invalid-event"}', values: 0x20}
+      - {series: 'qtree_stuck_obligation_age_seconds{instance="busy"}', values: 1x20}
+      - {series: 'qtree_oldest_obligation_age_seconds{instance="fires-in-release-1"}', values: 0+60x20}
+      - {series: 'qtree_lost_events_total{instance="fires-in-release-1"}', values: 0x20}
+      - {series: 'qtree_oldest_obligation_age_seconds{instance="explained-in-release-1"}', values: 0+60x20}
+      - {series: 'qtree_lost_events_total{instance="explained-in-release-1"}', values: 900x20}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeObligationStuck", instance="fires"}', value: 1}
+          - {labels: '{alertname="QtreeObligationStuck", instance="fires-after-a-loss"}', value: 1}
+          - {labels: '{alertname="QtreeObligationStuck", instance="fires-in-release-1"}', value: 1}
+
+  - name: a silent replica, but not an idle one or one that restarts
+    interval: 1m
+    input_series:
+      - {series: 'qtree_source_silent_seconds{instance="fires", source="n3"}', values: 0x15 0+60x4}
+      - {series: 'qtree_source_silent_seconds{instance="idle", source="n1"}', values: 0x20}
+      - {series: 'qtree_source_last_heard_seconds{instance="idle", source="n1"}', values: 0+60x20}
+      - {series: 'qtree_source_silent_seconds{instance="restarts", source="n2"}', values: 0x18 30 90}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeReplicaSilent", instance="fires"}', value: 1}
+
+  - name: a monitor that is stuck or cut off, but not for a moment, and not as lag too
+    interval: 1m
+    input_series:
+      - {series: 'qtree_healthy{instance="fires"}', values: 1x10 0x9}
+      - {series: 'qtree_lag_seconds{instance="fires"}', values: 0x10 0+60x9}
+      - {series: 'qtree_healthy{instance="reconnects"}', values: 1x15 0 1x3}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeNotChecking", instance="fires"}', value: 1}
+
+  - name: lag that lasts, but not a burst
+    interval: 1m
+    input_series:
+      - {series: 'qtree_lag_seconds{instance="fires"}', values: 0+60x20}
+      - {series: 'qtree_healthy{instance="fires"}', values: 1x20}
+      - {series: 'qtree_lag_seconds{instance="burst"}', values: 0x15 40 0x3}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeLagging", instance="fires"}', value: 1}
+
+  - name: a refused ring, but not one that soon opens
+    interval: 1m
+    input_series:
+      - {series: 'qtree_refused_rings{instance="fires"}', values: 0x15 1x4}
+      - {series: 'qtree_refused_rings{instance="opens"}', values: 0x15 1 0x3}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeRingRefused", instance="fires"}', value: 1}
+
+  - name: no rings, or on NATS no publishers
+    interval: 1m
+    input_series:
+      - {series: 'qtree_rings{instance="fires"}', values: 0x20}
+      - {series: 'qtree_rings{instance="fires-on-nats"}', values: 0x20}
+      - {series: 'qtree_publishers{instance="fires-on-nats"}', values: 0x20}
       - {series: 'qtree_rings{instance="sidecar"}', values: 2x20}
+      - {series: 'qtree_rings{instance="nats"}', values: 0x20}
+      - {series: 'qtree_publishers{instance="nats"}', values: 3x20}
     promql_expr_test:
-      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+      - expr: *fired
         eval_time: 20m
         exp_samples:
-          - {labels: '{alertname="QtreeNoProducers", instance="starved"}', value: 1}
+          - {labels: '{alertname="QtreeNoProducers", instance="fires"}', value: 1}
+          - {labels: '{alertname="QtreeNoProducers", instance="fires-on-nats"}', value: 1}
 
-  - name: everything else that can go wrong
+  - name: a recording that fails, but not one that did long ago
     interval: 1m
     input_series:
-      - {series: 'up{job="qtree"}', values: 0x20}
-      - {series: 'qtree_lost_events_total{instance="a"}', values: 0+1x20}
-      - {series: 'qtree_missed_events_total{instance="a"}', values: 0x20}
-      - {series: 'qtree_lost_events_total{instance="b"}', values: 0x20}
-      - {series: 'qtree_oldest_obligation_age_seconds{instance="b"}', values: 0+60x20}
-      - {series: qtree_unchecked_events_total, values: 0+1x20}
-      - {series: qtree_invalid_events_total, values: 0+1x20}
-      - {series: qtree_recording_errors_total, values: 0x15 1x4}
-      - {series: qtree_lag_seconds, values: 0+60x20}
-      - {series: qtree_refused_rings, values: 1x20}
-      - {series: qtree_rings, values: 0x20}
+      - {series: 'qtree_recording_errors_total{instance="fires"}', values: 0x15 1x4}
+      - {series: 'qtree_recording_errors_total{instance="old"}', values: 1x20}
     promql_expr_test:
-      - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
+      - expr: *fired
         eval_time: 20m
         exp_samples:
-          - {labels: '{}', value: 9}
+          - {labels: '{alertname="QtreeRecordingFailed", instance="fires"}', value: 1}

@@ -6,7 +6,6 @@
 #include <algorithm>
 #include <array>
 
-#include "live/metrics.h"
 #include "qtree/ring.h"
 #include "sidecar/sidecar.h"
 #include "support/files.h"
@@ -375,23 +374,6 @@ TEST_F(MonitorTest, AFailedStartSaysWhyAndLeavesNothing) {
     EXPECT_TRUE(Contains(outcome.err, message)) << outcome;
     EXPECT_TRUE(name_.Files().empty());
   }
-}
-
-TEST(ListenAddressTest, IsLoopbackUnlessAHostIsNamed) {
-  using live::ListenAddress;
-  for (const char* text : {"9464", ":9464", "localhost:9464"}) {
-    EXPECT_EQ(ListenAddress(text), "127.0.0.1:9464");
-  }
-  EXPECT_EQ(ListenAddress("[::1]:80"), "[::1]:80");
-  for (const char* text : {"", "65536", "-1", "+80", "80s", "80,81", "a,b:80", "::1:80", "80:81"}) {
-    EXPECT_THROW(ListenAddress(text), std::invalid_argument) << text;
-  }
-}
-
-TEST(DeployTest, AlertsFireWhenTheyShould) {
-  const Outcome outcome =
-      RunCommand({"promtool", "test", "rules", QTREE_SOURCE_DIR "/tests/sidecar/alerts_test.yml"});
-  EXPECT_EQ(outcome.exit_code, 0) << outcome;
 }
 
 TEST(DeployTest, SystemdAcceptsTheUnits) {

@@ -46,27 +46,41 @@ class Sidecar : public Process {
   }
 };
 
-// The metrics of a sidecar that was started with --metrics 0.
-inline std::string Scrape(Sidecar& sidecar) {
+// Of a sidecar that was started with --metrics 0.
+inline std::uint16_t PortOf(Sidecar& sidecar) {
   sidecar.AwaitReady();
   constexpr std::string_view kHost = "http://127.0.0.1:";
   const std::string err = sidecar.err();
-  const int port = std::stoi(err.substr(err.find(kHost) + kHost.size()));
+  return static_cast<std::uint16_t>(std::stoi(err.substr(err.find(kHost) + kHost.size())));
+}
+
+// Connects to a port on loopback, and sends `request`. Returns a descriptor to close.
+inline int SendTo(std::uint16_t port, std::string_view request) {
   sockaddr_in address = {};
   address.sin_family = AF_INET;
-  address.sin_port = htons(static_cast<std::uint16_t>(port));
+  address.sin_port = htons(port);
   address.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
   const int connection = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-  constexpr std::string_view kRequest = "GET /metrics HTTP/1.0\r\n\r\n";
+  if (connect(connection, reinterpret_cast<sockaddr*>(&address), sizeof(address)) == 0) {
+    send(connection, request.data(), request.size(), MSG_NOSIGNAL);
+  }
+  return connection;
+}
+
+// All that comes back, until the other end closes.
+inline std::string ReplyTo(std::uint16_t port, std::string_view request) {
+  const int connection = SendTo(port, request);
   std::string reply;
-  if (connect(connection, reinterpret_cast<sockaddr*>(&address), sizeof(address)) == 0 &&
-      send(connection, kRequest.data(), kRequest.size(), MSG_NOSIGNAL) > 0) {
-    std::array<char, 4096> buffer;
-    for (ssize_t size; (size = read(connection, buffer.data(), buffer.size())) > 0;) {
-      reply.append(buffer.data(), size);
-    }
+  std::array<char, 4096> buffer;
+  for (ssize_t size; (size = read(connection, buffer.data(), buffer.size())) > 0;) {
+    reply.append(buffer.data(), size);
   }
   close(connection);
+  return reply;
+}
+
+inline std::string Scrape(Sidecar& sidecar) {
+  const std::string reply = ReplyTo(PortOf(sidecar), "GET /metrics HTTP/1.0\r\n\r\n");
   return reply.substr(std::min(reply.find('#'), reply.size()));
 }
 

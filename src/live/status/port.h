@@ -1,0 +1,91 @@
+// The --metrics port: /metrics, /status, /healthz and the page.
+//
+// The thread that feeds the checker makes every call here, and leaves a Status where the server's
+// thread can copy it. So a client can hold up nothing but that thread.
+
+#ifndef QTREE_LIVE_STATUS_PORT_H_
+#define QTREE_LIVE_STATUS_PORT_H_
+
+#include <chrono>
+#include <condition_variable>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "live/metrics.h"
+#include "live/status/http.h"
+#include "live/status/roll_call.h"
+#include "live/status/status.h"
+#include "picture/album.h"
+#include "runtime/engine.h"
+#include "trace/watcher.h"
+
+namespace qtree::live {
+
+// On /status and /status.txt.
+inline constexpr const char* kVerdictHeader = "qtree-verdict";
+
+class StatusPort final : public trace::Watcher {
+ public:
+  // `address` is as for Address::Parse. Throws if it cannot listen there.
+  StatusPort(std::string_view address, const Subject& subject, internal::Engine& engine,
+             Instant now = std::chrono::steady_clock::now());
+  ~StatusPort() override;
+
+  void NameSource(SourceId id, std::string_view name) override { album_.NameSource(id, name); }
+  // Before the engine has them.
+  void Accept(std::span<const Event> events) override;
+  void Notice(const Violation& violation) override { album_.Notice(violation); }
+
+  // Call it many times a second, for as long as the input is being read.
+  void KeepUp(const Readings& readings, Instant now);
+
+  [[nodiscard]] const Address& address() const { return server_.address(); }
+
+ private:
+  // Keeping an event for the pictures costs more than checking it, so only so many are kept: this
+  // many in a burst, and then this many at each KeepUp.
+  static constexpr std::size_t kLookBackEvents = std::size_t{1} << 15;  // 2 MiB.
+  static constexpr std::size_t kEventsKeptPerUpkeep = 2048;
+  static constexpr std::size_t kMaxListed = 1000;  // Violations, and incidents.
+  // Inquiries take at most one part in this of the feeding thread's time.
+  static constexpr int kInquiryShare = 50;
+  // An obligation that opens this soon after a loss may be waiting for what was lost.
+  static constexpr std::chrono::seconds kAftermath{60};
+  static constexpr std::chrono::seconds kClientPatience{1};
+
+  // On the feeding thread.
+  void Read(const Readings& readings, Instant now);
+  Inquiry Inquire(Instant now);
+
+  // On the server's thread.
+  Reply Answer(std::string_view path);
+  Status Latest(bool with_inquiry);
+
+  internal::Engine& engine_;
+  RollCall roll_call_;
+  picture::Album album_{kLookBackEvents};
+  std::size_t events_to_keep_ = kLookBackEvents;
+  std::uint64_t events_kept_ = 0;
+  Status draft_;
+  Instant rate_measured_at_;
+  std::uint64_t rate_measured_events_ = 0;
+
+  std::mutex mutex_;
+  std::condition_variable published_;
+  Status status_;
+  Instant next_inquiry_;  // Only the feeding thread changes it.
+  bool inquiry_wanted_ = false;
+  bool stopping_ = false;
+
+  Metrics metrics_;
+  HttpServer server_;  // Last, since its thread uses the rest.
+};
+
+}  // namespace qtree::live
+
+#endif  // QTREE_LIVE_STATUS_PORT_H_

@@ -1,0 +1,93 @@
+// How a running monitor stands, as one client is told.
+
+#ifndef QTREE_LIVE_STATUS_STATUS_H_
+#define QTREE_LIVE_STATUS_STATUS_H_
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <ctime>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "live/metrics.h"
+#include "live/status/roll_call.h"
+#include "picture/scene.h"
+#include "qtree/report.h"
+
+namespace qtree::live {
+
+struct Subject {
+  std::string input;
+  Protocol protocol = Protocol::kPaxos;
+  std::size_t memory_limit_bytes = 0;
+};
+
+// Since when every event has been checked in full, against all that reached the checker.
+struct CheckedSince {
+  static constexpr std::size_t kMaxGroups = 32;
+
+  struct Group {
+    std::uint64_t id = 0;
+    Instant since = {};
+  };
+
+  [[nodiscard]] Instant all() const { return groups.empty() ? other_groups : groups[0].since; }
+
+  std::vector<Group> groups = {};  // Later than the others, and the latest first.
+  Instant other_groups = Instant::min();
+};
+
+// What takes a pass over the checker's groups to learn.
+struct Inquiry {
+  Instant made_at = {};
+  Report report = {};
+  std::vector<picture::Scene> scenes = {};
+  CheckedSince checked_since = {};    // Losses aside.
+  std::optional<Waiting> stuck = {};  // The oldest obligation that no loss explains.
+  std::uint64_t stuck_seconds = 0;
+};
+
+enum class Health : std::uint8_t { kStarting, kChecking, kStuck, kCutOff };
+
+std::string_view HealthName(Health health);
+// "It is checking.", or what is wrong.
+std::string_view HealthSentence(Health health);
+
+// Cheap to copy.
+struct Status {
+  static constexpr std::chrono::seconds kStuckAfter{10};
+
+  [[nodiscard]] Health health() const;
+  // Never `safe` while there is something that the monitor cannot see.
+  [[nodiscard]] Report report() const;
+  [[nodiscard]] CheckedSince checked_since() const;
+  [[nodiscard]] std::uint64_t stuck_seconds() const;
+  [[nodiscard]] double events_per_second() const;
+  [[nodiscard]] double SecondsSince(Instant instant) const;
+
+  Subject subject;
+  Instant started_at = {};
+  Instant asked_at = {};
+
+  Readings readings = {};
+  std::optional<Instant> read_at = {};
+  // The last sign of a lost or invalid event. It may have been any group's.
+  std::optional<Instant> lost_at = {};
+  double last_events_per_second = 0;
+
+  std::shared_ptr<const Roll> roll = std::make_shared<Roll>();
+  std::shared_ptr<const Inquiry> inquiry = std::make_shared<Inquiry>();
+};
+
+// To the millisecond.
+double Seconds(Duration duration);
+// Rounded up.
+std::time_t UnixTime(Instant instant);
+
+}  // namespace qtree::live
+
+#endif  // QTREE_LIVE_STATUS_STATUS_H_

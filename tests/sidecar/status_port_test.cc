@@ -1,0 +1,246 @@
+// The port with a checker in this process, so that a test can skip minutes and stop the feeding.
+
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include <future>
+#include <string>
+#include <vector>
+
+#include "live/status/port.h"
+#include "support/process.h"
+
+namespace qtree::live {
+namespace {
+
+using std::chrono::minutes;
+using testing::HasSubstr;
+using testing::Not;
+using testing::StartsWith;
+
+std::size_t Occurrences(std::string_view text, std::string_view part) {
+  std::size_t count = 0;
+  for (std::size_t at = 0; (at = text.find(part, at)) != text.npos; ++at) ++count;
+  return count;
+}
+
+class Rig {
+ public:
+  // It began that long ago, and Pass brings it up to the present.
+  explicit Rig(minutes age = {}, std::size_t memory_bytes = Options().memory_bytes)
+      : behind_(age),
+        engine_({.protocol = Protocol::kRaft,
+                 .on_violation = [this](const Violation& found) { port_.Notice(found); },
+                 .memory_bytes = memory_bytes}),
+        port_("0", {"shm:test", Protocol::kRaft, memory_bytes}, engine_, Now()) {
+    KeepUp();
+  }
+
+  SourceId Source(const std::string& name) {
+    const SourceId id = engine_.collector().Source(name);
+    port_.NameSource(id, name);
+    return id;
+  }
+  void Feed(std::vector<Event> events) {
+    for (Event& event : events) event = event.At(++position_);
+    port_.Accept(events);
+    engine_.Check(events);
+    KeepUp();
+  }
+  void Lose() {
+    engine_.collector().NoteLost(1);
+    KeepUp();
+  }
+  void Pass(Duration time) {
+    behind_ -= time;
+    KeepUp();
+  }
+  void KeepUp() {
+    engine_.KeepUp(std::chrono::floor<std::chrono::seconds>(Now().time_since_epoch()));
+    readings.counters = engine_.counters();
+    port_.KeepUp(readings, Now());
+  }
+
+  // Without the feeding thread.
+  [[nodiscard]] Reply GetAlone(std::string_view path) const {
+    return HttpGet(port_.address(), path, test::kPatience);
+  }
+  Reply Get(std::string_view path) {
+    auto reply = std::async(std::launch::async, [&] { return GetAlone(path); });
+    do {
+      KeepUp();
+    } while (reply.wait_for(std::chrono::milliseconds(5)) != std::future_status::ready);
+    return reply.get();
+  }
+  // A reply may come from an earlier inquiry.
+  testing::AssertionResult Shows(std::string_view path, std::string_view part) {
+    std::string body;
+    if (test::Eventually([&] { return test::Contains(body = Get(path).body, part); })) {
+      return testing::AssertionSuccess();
+    }
+    return testing::AssertionFailure() << "no " << part << " in " << body;
+  }
+  // Negative if there is none.
+  double Metric(const std::string& series) {
+    const std::string body = Get("/metrics").body;
+    const std::size_t at = body.find('\n' + series + ' ');
+    return at == body.npos ? -1 : std::stod(body.substr(at + series.size() + 2));
+  }
+  // How many seconds before the start of the test that was.
+  double CheckedFor(const std::string& group) {
+    const double since =
+        Metric("qtree_fully_checked_since_timestamp_seconds{group=\"" + group + "\"}");
+    return since < 0 ? -1 : static_cast<double>(UnixTime(made_at_)) - since;
+  }
+
+  Readings readings;
+
+ private:
+  [[nodiscard]] Instant Now() const { return std::chrono::steady_clock::now() - behind_; }
+
+  const Instant made_at_ = std::chrono::steady_clock::now();
+  Duration behind_;
+  std::uint64_t position_ = 0;
+  internal::LocalEngine engine_;
+  StatusPort port_;
+};
+
+std::vector<Event> FirstEntry(std::uint64_t group = 0) {
+  return {Event::Add({1, 1}, kRoot, 1).InGroup(group), Event::Commit({1, 1}).InGroup(group)};
+}
+
+TEST(StatusPortTest, AStuckMonitorIsUnhealthyAndNotSafe) {
+  Rig rig(minutes(1));
+  rig.Feed(FirstEntry());
+  const Reply health = rig.GetAlone("/healthz");
+  EXPECT_EQ(health.code, 503);
+  EXPECT_EQ(health.body, "stuck\n");
+  EXPECT_THAT(rig.GetAlone("/status").body, StartsWith(R"({"verdict":"inconclusive","events":2,)"));
+  EXPECT_THAT(rig.GetAlone("/metrics").body, HasSubstr("\nqtree_healthy 0\n"));
+  EXPECT_THAT(rig.GetAlone("/").body, HasSubstr("has stopped reading its input"));
+
+  rig.Pass(minutes(1));
+  EXPECT_TRUE(rig.Shows("/status", R"({"verdict":"safe")"));
+  EXPECT_EQ(rig.Get("/healthz").code, 200);
+}
+
+TEST(StatusPortTest, AStuckMonitorStillShowsItsIncidents) {
+  Rig rig(minutes(1));
+  rig.Feed({Event::State({1, 1}, 1), Event::State({1, 1}, 2)});
+  EXPECT_THAT(rig.GetAlone("/status").body, HasSubstr(R"("incidents":[{"rule":"state-diverged")"));
+}
+
+TEST(StatusPortTest, WhatItCannotSeeIsNotSafe) {
+  Rig rig;
+  rig.Feed(FirstEntry());
+  ASSERT_TRUE(rig.Shows("/status", R"({"verdict":"safe")"));
+
+  rig.readings.input.connected = false;
+  rig.KeepUp();
+  EXPECT_EQ(rig.Get("/healthz").code, 503);
+  EXPECT_EQ(rig.Get("/status").headers[kVerdictHeader], "inconclusive");
+  EXPECT_TRUE(rig.Shows("/status", R"({"kind":"cut-off")"));
+
+  rig.readings.input = {.refused_channels = 1};
+  rig.KeepUp();
+  EXPECT_EQ(rig.Get("/healthz").code, 200);
+  EXPECT_EQ(rig.Get("/status").headers[kVerdictHeader], "inconclusive");
+
+  rig.readings.input = {};
+  EXPECT_TRUE(rig.Shows("/status", R"({"verdict":"safe")"));
+}
+
+TEST(StatusTest, NewerCountersOverruleAnOldInquiry) {
+  Status status;
+  status.read_at = status.asked_at;
+  status.inquiry = std::make_shared<Inquiry>(Inquiry{.report = {Verdict::kSafe, {}, {}, {}}});
+  EXPECT_EQ(status.report().verdict, Verdict::kSafe);
+  for (const auto count : {&Counters::lost, &Counters::invalid, &Counters::unchecked,
+                           &Counters::unresolved, &Counters::violations}) {
+    status.readings.counters = {};
+    status.readings.counters.*count = 1;
+    EXPECT_EQ(status.report().verdict,
+              count == &Counters::violations ? Verdict::kViolated : Verdict::kInconclusive);
+  }
+  status.readings.counters = {};
+  status.readings.counters.events = 1;
+  status.read_at = status.asked_at += minutes(1);
+  EXPECT_EQ(status.report().verdict, Verdict::kInconclusive);
+}
+
+TEST(StatusPortTest, ALossOrAnInvalidEventRestartsTheCountOfFullChecking) {
+  Rig rig(minutes(60));
+  EXPECT_NEAR(rig.CheckedFor("other"), 3600, 150);
+  rig.Pass(minutes(20));
+  rig.Lose();
+  rig.Pass(minutes(20));
+  EXPECT_NEAR(rig.CheckedFor("other"), 2400, 150);
+  rig.Feed({Event::Commit(kRoot)});
+  rig.Pass(minutes(20));
+  EXPECT_NEAR(rig.CheckedFor("other"), 1200, 150);
+}
+
+TEST(StatusPortTest, SilentSourcesGetSeriesOfWhichThereAreFew) {
+  Rig rig(minutes(2));
+  std::vector<Event> all;
+  for (int number = 100; number < 300; ++number) {
+    all.push_back(Event::Apply({1, 1}).From(rig.Source("n" + std::to_string(number))));
+  }
+  // Printable, these two look alike.
+  for (const char* name : {"a\x01\"", "a\\x01\""})
+    all.insert(all.begin(), all[0].From(rig.Source(name)));
+  rig.Feed(all);
+  all.pop_back();
+  for (int step = 0; step < 12; ++step) {
+    rig.Pass(std::chrono::seconds(10));
+    rig.Feed(all);
+  }
+  EXPECT_GE(rig.Metric(R"(qtree_source_silent_seconds{source="n299"})"), 60);
+  EXPECT_EQ(rig.Metric(R"(qtree_source_silent_seconds{source="n100"})"), 0);
+  EXPECT_EQ(rig.Metric("qtree_silent_sources"), 1);
+  const std::string metrics = rig.Get("/metrics").body;
+  EXPECT_EQ(Occurrences(metrics, "\nqtree_source_silent_seconds{"), 32);
+  EXPECT_EQ(Occurrences(metrics, "\nqtree_source_silent_seconds{source=\"a"), 1);
+  EXPECT_TRUE(rig.Shows("/status.txt", " ago, silent"));
+}
+
+TEST(StatusPortTest, RepliesDoNotGrowWithTheGroups) {
+  Rig rig;
+  std::vector<Event> events;
+  for (std::uint64_t group = 0; group < 100'000; ++group) {
+    events.push_back(Event::Commit({1, 1}).InGroup(group));
+  }
+  rig.Feed(events);
+  EXPECT_TRUE(rig.Shows("/", "100,000 groups"));
+  for (const char* path : {"/", "/status", "/status.txt", "/metrics"}) {
+    EXPECT_LT(rig.Get(path).body.size(), 16 << 10) << path;
+  }
+}
+
+TEST(StatusPortTest, AFloodLeavesGapsInAPictureButHidesNoReset) {
+  Rig rig;
+  rig.Feed({Event::Add({1, 1}, kRoot, 555), Event::Commit({1, 1})});
+  std::vector<Event> flood(40'000, Event::Base().InGroup(1));
+  flood[20'000] = Event::Reset();
+  rig.Feed(flood);
+  rig.Feed({Event::Add({2, 1}, kRoot, 666), Event::Add({2, 2}, {2, 1}, 1), Event::Commit({2, 2}),
+            Event::Add({3, 2}, {2, 1}, 2)});
+  ASSERT_TRUE(rig.Shows("/", "<figure>"));
+  const std::string page = rig.Get("/").body;
+  EXPECT_THAT(page, HasSubstr("value 666"));
+  EXPECT_THAT(page, Not(HasSubstr("value 555")));
+  EXPECT_THAT(page, HasSubstr("no longer at hand"));
+}
+
+TEST(AddressTest, IsLoopbackUnlessAHostIsNamed) {
+  for (const char* text : {"9464", ":9464", "localhost:9464"}) {
+    EXPECT_EQ(Address::Parse(text, "").text(), "127.0.0.1:9464");
+  }
+  EXPECT_EQ(Address::Parse("[::1]:80", "").text(), "[::1]:80");
+  for (const char* text : {"", "65536", "-1", "+80", "80s", "80,81", "a,b:80", "::1:80", "80:81"}) {
+    EXPECT_THROW(Address::Parse(text, ""), std::invalid_argument) << text;
+  }
+}
+
+}  // namespace
+}  // namespace qtree::live
