@@ -38,6 +38,7 @@ struct Stretch {
 
   std::uint64_t commits = 0;
   std::uint64_t applies = 0;
+  std::uint64_t states = 0;
   std::uint32_t any_bits = 0;
   std::uint32_t highest_bits = 0;
 };
@@ -45,7 +46,8 @@ struct Stretch {
 class Census {
  public:
   void Count(const Stretch& stretch, std::span<const Event> events) {
-    CountOf(Kind::kAdd) += events.size() - stretch.commits - stretch.applies;
+    CountOf(Kind::kAdd) += events.size() - stretch.commits - stretch.applies - stretch.states;
+    CountOf(Kind::kState) += stretch.states;
     CountOf(Kind::kCommit) += stretch.commits;
     CountOf(Kind::kApply) += stretch.applies;
     has_values_ |= stretch.has_values();

@@ -2,20 +2,22 @@
 //
 //   a page      plain and recent, with its value
 //   a tree      anything else, with every detail
-//   a run       once plain and committed; only the round is left
-//   nowhere     never seen or, at or below the horizon, forgotten but for bounds on its commit
+//   a run       once plain and committed; only its round is left or, if ballots rotate, bounds on
+//   it nowhere     never seen or, at or below the horizon, forgotten but for bounds on its commit
 
 #ifndef QTREE_CHECK_DECREE_FOREST_H_
 #define QTREE_CHECK_DECREE_FOREST_H_
 
-#include <array>
 #include <cstdint>
 #include <optional>
 
-#include "check/decided.h"
+#include "check/decree_states.h"
 #include "check/decree_tree.h"
+#include "check/facts.h"
 #include "check/page.h"
 #include "check/scope.h"
+#include "check/shelf.h"
+#include "check/spans.h"
 
 namespace qtree::internal {
 
@@ -25,22 +27,27 @@ class DecreeForest {
 
   explicit DecreeForest(Scope& scope);
 
-  // Checks in-order events of this group's plain instances, without a search or an allocation.
-  // Returns the first event that it left alone, as it does any invalid one.
+  // Checks this group's events for as long as they fit its pages, without an allocation. Returns
+  // the first event that it left alone, as it does any invalid one.
   const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group,
                            Stretch& stretch) {
-    while (event != end) {
-      const Recent& recent = RecentFor(event->instance);
-      if (recent.first != Page::FirstOf(event->instance)) break;
-      const Event* const stop = recent.page->AbsorbSteady(event, end, group, strict_, stretch);
+    while (event != end && event->group == group) {
+      Page* const page = pages_.Find(event->instance);
+      if (page == nullptr) break;
+      StateSheet* const sheet = states_ ? states_->SheetOf(event->instance) : nullptr;
+      const Event* const stop = page->Absorb(event, end, sheet, scope_, stretch);
       if (stop == event) break;
       event = stop;
     }
     return event;
   }
 
+  void Prefetch() const {}
+
   // Takes any valid add, commit or apply.
   void Check(const Event& event);
+  // Takes a valid state, or a snapshot that has a value.
+  void CheckState(const Event& state);
 
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
   static bool CanJudge(const Obligation& /*obligation*/) { return true; }
@@ -48,53 +55,49 @@ class DecreeForest {
   // Frees some of a part that is not empty.
   void Shed(Part part);
 
-  // What is left once everything has been shed.
+  // What is left once everything has been shed: the highest of each that was forgotten.
   struct Summary {
     std::optional<std::uint64_t> horizon;
+    std::optional<std::uint64_t> states_horizon;
   };
-  Summary Summarise() const { return {horizon_}; }
-  void Resume(const Summary& summary) { horizon_ = summary.horizon; }
+  Summary Summarise() const;
+  void Resume(const Summary& summary) { forgotten_ = summary; }
+
+  // For checkpoints. Recall takes every old shard's facts, and is false for one that is not a
+  // decree's. The events go to Check and CheckState.
+  void Recite(FactSink& sink) const;
+  bool Recall(const Fact& fact);
+  void FinishRecall();
 
  private:
   // A page costs about as much as this many trees.
   static constexpr std::size_t kTreesPerPage = 12;
 
-  struct Recent {
-    std::uint64_t first = 1;  // No page starts here.
-    Page* page = nullptr;
-  };
-
-  struct Run {
-    std::uint64_t last;
-    Round round;
-  };
-
-  Recent& RecentFor(std::uint64_t instance) {
-    return recent_[instance / Page::kInstances % recent_.size()];
-  }
   Page* FindOrOpenPage(std::uint64_t instance);
-  bool DeservesPage(std::uint64_t first) const;
+  bool DeservesPage(std::uint64_t first);
   void MoveToTree(Page& page, std::uint64_t instance);
   DecreeTree& TreeOf(std::uint64_t instance);
+  DecreeStates& states();
 
-  const Run* RunOverlapping(std::uint64_t first, std::uint64_t last) const;
   void CheckAgainstRun(const Event& event, Round committed);
-  void CheckForgotten(const Event& event);
-  bool Forgotten(std::uint64_t instance) const { return horizon_ && instance <= *horizon_; }
+  void CheckAgainstBounds(const Event& event, const Span* span);
+  bool Forgotten(std::uint64_t instance) const { return forgotten_.horizon >= instance; }
 
   void FoldOldestPage();
-  void InsertRun(std::uint64_t first, std::uint64_t last, Round round);
   void ForgetOldest();
+  void ForgetOldestState();
 
-  // Adds run ahead of commits, and commits of applies, so several pages are busy at once.
-  std::array<Recent, 4> recent_;
-  bool strict_;
+  Shelf<Page> pages_;
+  Owned<DecreeStates> states_;  // Null while there are none.
   Scope& scope_;
-  Map<std::uint64_t, Owned<Page>> pages_;
   Map<std::uint64_t, Owned<DecreeTree>> trees_;
-  Map<std::uint64_t, Run> runs_;
-  Decided decided_;
-  std::optional<std::uint64_t> horizon_;
+  Spans runs_;
+  // Neighbours merge whatever their rounds, so this does not grow with leader changes. It still
+  // shows that a new leader, whose ballot is above them all, has skipped one.
+  Spans decided_;
+  Summary forgotten_;
+  // One old shard's horizons must not shut out the events of the next.
+  Summary recalled_;
 };
 
 }  // namespace qtree::internal

@@ -261,6 +261,21 @@ void DecreeTree::ForEachObligation(Place first, Place last, ObligationVisitor vi
   }
 }
 
+void DecreeTree::Recite(EventVisitor visit) const {
+  const auto recite = [&](const Claim& claim, Round round, Round parent = kRoot) {
+    if (claim.present()) visit(claim.ToEvent(round, parent).InInstance(instance_));
+  };
+  if (!has_commit_) recite(early_apply_, kRoot);
+  if (decided_.origin.op == Op::kApply) recite(decided_, kRoot);
+  for (const auto& [round, node] : nodes_) {
+    recite(node.add, round, node.parent);
+    recite(node.commit, round);
+  }
+  if (unknown_parents_ == nullptr) return;
+  for (const Child& child : unknown_parents_->highest)
+    recite(child.add, child.round, kUnknownParent);
+}
+
 Obligation DecreeTree::CommitObligation(Round round, const DecreeNode& node) const {
   return {Rule::kCommitWithoutAdd, {instance_, round}, node.commit.ToEvent(round), node.since};
 }

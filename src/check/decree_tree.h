@@ -13,6 +13,8 @@
 
 namespace qtree::internal {
 
+using EventVisitor = absl::FunctionRef<void(const Event&)>;
+
 // A round that has been added, committed, or both.
 struct DecreeNode {
   // The add if it has a value, and otherwise a commit that has one.
@@ -45,6 +47,8 @@ class DecreeTree {
   void Check(const Event& event);
 
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
+  // Events from which a new tree would come to know the same.
+  void Recite(EventVisitor visit) const;
   Round newest_commit() const { return commits_.newest().round; }
 
  private:

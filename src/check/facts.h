@@ -14,7 +14,16 @@ namespace qtree::internal {
 
 struct Fact {
   // Checkpoints store these numbers, and what each says of `event` and `numbers`.
-  enum class Kind : std::uint8_t {};
+  enum class Kind : std::uint8_t {
+    // Decree instances from `event.instance` to numbers[0], as far as one of numbers[1] shards
+    // would
+    // check them together. Each had a commit between `event.round` and `event.parent`, inclusive.
+    kPlainInstances = 32,    // It was their only round, and was added on the root.
+    kDecidedInstances = 33,  // All else about them is forgotten.
+    // Instances up to `event.instance` that are not recited may have had events, or state digests.
+    kInstanceHorizon = 34,
+    kInstanceStateHorizon = 35,
+  };
 
   Kind kind = {};
   Event event = {};  // Its group is the fact's.

@@ -112,7 +112,7 @@ class Group {
       const Part part = scope_.LargestPart();
       if (part == Part::kLeaders) {
         answers_->leaders.ForgetOldest();
-      } else if (part == Part::kStates) {
+      } else if (part == Part::kStates && Trees::kIsLog) {
         answers_->states.ForgetOldest();
       } else if (part == Part::kVotes) {
         answers_->votes.ForgetOldest();
@@ -169,9 +169,11 @@ class Group {
   }
 
   void CheckState(const Event& state) {
-    if constexpr (Trees::kIsLog) trees_.CheckPosition(state);
-    const Claim* const first = answers().states.Record(
-        Trees::kIsLog ? state.round : Round{state.instance}, Claim::Of(state));
+    if constexpr (Trees::kIsLog)
+      trees_.CheckPosition(state);
+    else
+      return trees_.CheckState(state);
+    const Claim* const first = answers().states.Record(state.round, Claim::Of(state));
     if (first == nullptr) {
       scope_.NoteUnchecked();
     } else if (first->value != state.value) {

@@ -2,124 +2,260 @@
 
 #include <algorithm>
 #include <cstring>
-#include <utility>
+
+#include "base/prefetch.h"
 
 namespace qtree::internal {
 
-bool Page::Fits(const Event& event, bool strict) const {
-  const std::size_t index = event.instance % kInstances;
-  const State state = states_[index];
-  if (state == kReleased) return false;
-  if ((state & kValued) != 0 && slots_[index].value.Contradicts(Claim::Of(event))) return false;
-  if (event.op == Op::kApply) return event.has_value;
+// Puts events into their slots. Each of Add, Commit and Apply either takes its event, or changes
+// nothing and returns false.
+template <bool kOneRound>
+class Page::Intake {
+ public:
+  Intake(Page& page, Scope& scope) : page_(page), scope_(scope) {}
 
-  const bool has_round = (state & (kAdded | kCommitted)) != 0;
-  if (has_round && event.round != RoundOf(state)) return false;
-  if (event.op == Op::kCommit) return !strict || (state & kCommitted) == 0;
-  return event.parent == kRoot && event.has_value && !(strict && has_round);
-}
-
-std::optional<int> Page::RoundBits(Round round) {
-  std::size_t index = 0;
-  while (index < round_count_ && rounds_[index] != round) ++index;
-  if (index == rounds_.size()) return std::nullopt;
-  if (index == round_count_) rounds_[round_count_++] = round;
-  const int bits = static_cast<int>(index) << kRoundShift;
-  latest_round_ = round;
-  latest_added_ = static_cast<State>(bits | kAdded | kValued);
-  return bits;
-}
-
-bool Page::Absorb(const Event& event, Scope& scope) {
-  if (!Fits(event, scope.rules().strict)) return false;
-  const std::size_t index = event.instance % kInstances;
-  Slot& slot = slots_[index];
-  int state = states_[index];
-  if (event.op != Op::kApply) {
-    const std::optional<int> bits = RoundBits(event.round);
-    if (!bits) return false;
-    state |= *bits;
-  }
-
-  if (event.has_value && ((state & kValued) == 0 || event.op < slot.value.origin.op)) {
-    slot.value = Claim::Of(event);
-    state |= kValued;
-  }
-  if (event.op == Op::kAdd) {
-    if ((state & (kAdded | kCommitted)) == kCommitted) {
-      scope.Close({event.instance, event.round}, since_[index]);
+  // Kept apart, so that its loop has the registers to itself.
+  [[gnu::flatten, gnu::noinline]] static const Event* Run(Page& page, const Event* event,
+                                                          const Event* end, StateSheet* sheet,
+                                                          Scope& scope, Stretch& stretch) {
+    Intake intake(page, scope);
+    const std::uint64_t group = scope.group();
+    const std::uint64_t first = page.first_;
+    // Those of the last event of each op. One comparison then settles an op, and that its source
+    // has been noted.
+    std::uint32_t add = Stretch::kNoBits;
+    std::uint32_t commit = Stretch::kNoBits;
+    std::uint32_t apply = Stretch::kNoBits;
+    std::uint32_t state = Stretch::kNoBits;
+    while (event != end) {
+      PrefetchForRead(event, kEventReadAheadBytes);
+      const std::size_t index = event->instance - first;
+      if (event->group != group || index >= kPageInstances) [[unlikely]]
+        break;
+      const std::uint32_t bits = Stretch::BitsOf(*event);
+      if (bits == add) {
+        if (!intake.Add(*event, index)) [[unlikely]]
+          break;
+      } else if (bits == commit) {
+        if (!intake.Commit(*event, index)) [[unlikely]]
+          break;
+        ++stretch.commits;
+      } else if (bits == apply) {
+        if (!intake.Apply(*event, index)) [[unlikely]]
+          break;
+        ++stretch.applies;
+      } else if (bits == state) {
+        if (!sheet->Absorb(*event)) [[unlikely]]
+          break;
+        ++stretch.states;
+      } else [[unlikely]] {
+        if (event->op == Op::kAdd && event->has_value) {
+          add = bits;
+        } else if (event->op == Op::kCommit) {
+          commit = bits;
+        } else if (event->op == Op::kApply) {
+          apply = bits;
+        } else if (event->op == Op::kState && event->has_value && sheet != nullptr) {
+          state = bits;
+        } else {
+          break;
+        }
+        event->op == Op::kState ? stretch.NoteSource(bits) : stretch.Note(*event);
+        continue;
+      }
+      ++event;
     }
-    state |= kAdded;
-    next_add_ = static_cast<std::uint16_t>(index + 1);
-  } else if (event.op == Op::kCommit && (state & kCommitted) == 0) {
-    if ((state & kApplied) != 0) scope.Close({event.instance}, since_[index]);
-    if ((state & kAdded) == 0) since_[index] = scope.Open({event.instance, event.round});
-    slot.decision = Origin::Of(event);
-    state = (state & ~kApplied) | kCommitted;
-    next_commit_ = static_cast<std::uint16_t>(index + 1);
-  } else if (event.op == Op::kApply && (state & (kCommitted | kApplied)) == 0) {
-    since_[index] = scope.Open({event.instance});
-    slot.decision = Origin::Of(event);
-    state |= kApplied;
+    return event;
   }
-  states_[index] = static_cast<State>(state);
-  return true;
+
+ private:
+  // It has a value.
+  bool Add(const Event& add, std::size_t index) {
+    const Flags flags = page_.flags_[index];
+    if (!IsZero(PairAt(add, offsetof(Event, parent)))) [[unlikely]]
+      return false;
+    if (flags == kEmpty) {
+      if (!SetRound(add, index)) [[unlikely]]
+        return false;
+      SetValue(add, index);
+      return Set(index, kProposed);
+    }
+    if (Conflicts(add, index, flags)) [[unlikely]]
+      return false;
+    if (HasRound(flags) ? !IsRound(add, index) || strict() : !SetRound(add, index)) [[unlikely]]
+      return false;
+    if ((flags & kAdded) != 0) return true;
+    SetValue(add, index);
+    if ((flags & kCommitted) == 0) return Set(index, flags | kProposed);
+    scope_.Close({add.instance, add.round}, page_.since_[index]);
+    return Set(index, kSettled);
+  }
+
+  bool Commit(const Event& commit, std::size_t index) {
+    const Flags flags = page_.flags_[index];
+    Slot& slot = page_.slots_[index];
+    if ((flags & kAdded) != 0) [[likely]] {
+      if (!IsRound(commit, index) || Differs(commit, index)) [[unlikely]]
+        return false;
+      if (flags != kProposed) {
+        if (flags == kSettled) return !strict();
+        scope_.Close({commit.instance}, page_.since_[index]);
+      }
+      slot.decision = Origin::Of(commit);
+      return Set(index, kSettled);
+    }
+    if (Conflicts(commit, index, flags)) return false;
+    if (HasRound(flags) ? !IsRound(commit, index) || strict() : !SetRound(commit, index))
+      return false;
+    if ((flags & kCommitted) == 0) {
+      if ((flags & kWaiting) != 0) scope_.Close({commit.instance}, page_.since_[index]);
+      page_.since_[index] = scope_.Open({commit.instance, commit.round});
+      slot.decision = Origin::Of(commit);
+    }
+    if (commit.has_value) SetValue(commit, index);
+    return Set(index, flags | kCommitted | kWaiting | (commit.has_value ? kValued : kEmpty));
+  }
+
+  bool Apply(const Event& apply, std::size_t index) {
+    const Flags flags = page_.flags_[index];
+    if (flags == kSettled) return !Differs(apply, index);
+    if (!apply.has_value || Conflicts(apply, index, flags)) [[unlikely]]
+      return false;
+    if ((flags & kValued) == 0) SetValue(apply, index);
+    if ((flags & kWaiting) == 0) {
+      page_.slots_[index].decision = Origin::Of(apply);
+      page_.since_[index] = scope_.Open({apply.instance});
+    }
+    return Set(index, flags | kValued | kWaiting);
+  }
+
+  bool Differs(const Event& event, std::size_t index) const {
+    return event.value != page_.slots_[index].value.value && event.has_value;
+  }
+  bool Conflicts(const Event& event, std::size_t index, Flags flags) const {
+    return (flags & kValued) != 0 ? Differs(event, index) : flags == kReleased;
+  }
+  void SetValue(const Event& event, std::size_t index) {
+    PrefetchForWrite(&page_.slots_[index], kColdWriteAheadBytes);
+    page_.slots_[index].value = Claim::Of(event);
+  }
+
+  bool IsRound(const Event& event, std::size_t index) const {
+    const Round& round = kOneRound ? page_.round_ : (*page_.rounds_)[index];
+    return ((event.round.major ^ round.major) | (event.round.minor ^ round.minor)) == 0;
+  }
+  // Never to the root, which makes an event invalid.
+  bool SetRound(const Event& event, std::size_t index) {
+    if (kOneRound) return IsRound(event, index);
+    Round& round = (*page_.rounds_)[index];
+    if ((event.round.major | event.round.minor) == 0) return false;
+    PrefetchForWrite(&round, kColdWriteAheadBytes);
+    round = event.round;
+    return true;
+  }
+
+  bool Set(std::size_t index, int flags) {
+    page_.flags_[index] = static_cast<Flags>(flags);
+    return true;
+  }
+  bool strict() const { return scope_.rules().strict; }
+
+  Page& page_;
+  Scope& scope_;
+};
+
+const Event* Page::Absorb(const Event* event, const Event* end, StateSheet* sheet, Scope& scope,
+                          Stretch& stretch) {
+  return rounds_ == nullptr ? Intake<true>::Run(*this, event, end, sheet, scope, stretch)
+                            : Intake<false>::Run(*this, event, end, sheet, scope, stretch);
 }
 
-void Page::Release(std::uint64_t instance, Scope& scope,
-                   absl::FunctionRef<void(const Event&)> replay) {
-  if (const std::optional<Obligation> open = ObligationOf(instance)) {
-    scope.Close(open->place, open->since);
+void Page::MakeRoomFor(const Event& event, Meter& meter) {
+  const Flags flags = flags_[event.instance - first_];
+  if (rounds_ != nullptr || event.round == round_ || HasRound(flags) || flags == kReleased) return;
+  if (std::ranges::none_of(flags_, HasRound)) {
+    round_ = event.round;
+  } else {
+    rounds_ = MakeOwned<std::array<Round, kPageInstances>>(meter);
+    rounds_->fill(round_);
   }
-  const std::size_t index = instance % kInstances;
-  const State state = std::exchange(states_[index], kReleased);
+}
+
+void Page::Recite(std::uint64_t instance, EventVisitor visit) const {
+  const std::size_t index = instance - first_;
   const Slot& slot = slots_[index];
-  const auto replay_claim = [&](const Claim& claim) {
-    const Round round = claim.origin.op == Op::kApply ? kRoot : RoundOf(state);
-    replay(claim.ToEvent(round).InInstance(instance));
+  const auto recite = [&](const Claim& claim) {
+    const Round round = claim.origin.op == Op::kApply ? kRoot : RoundAt(index);
+    visit(claim.ToEvent(round).InInstance(instance));
   };
-  const bool valued = (state & kValued) != 0;
-  if (valued) replay_claim(slot.value);
-  if ((state & (kCommitted | kApplied)) != 0 && !(valued && slot.decision == slot.value.origin)) {
-    replay_claim({valued ? slot.value.value : 0, slot.decision});
+  const bool valued = (flags_[index] & kValued) != 0;
+  if (valued) recite(slot.value);
+  if ((flags_[index] & (kCommitted | kWaiting)) != 0 &&
+      !(valued && slot.decision == slot.value.origin)) {
+    recite({valued ? slot.value.value : 0, slot.decision});
   }
 }
 
-void Page::Survey(absl::FunctionRef<void(std::uint64_t, std::uint64_t, Round)> settled,
-                  absl::FunctionRef<void(std::uint64_t)> unsettled) const {
-  // Under a stable leader the whole page is one stretch, which one memcmp shows.
-  const bool uniform = std::memcmp(states_.data(), &states_[1], kInstances - 1) == 0;
-  for (std::size_t index = 0; index < kInstances;) {
-    const State state = states_[index];
-    std::size_t end = index + 1;
-    if ((state & kAdded) != 0 && (state & kCommitted) != 0) {
-      if (uniform) end = kInstances;
-      while (end < kInstances && states_[end] == state) ++end;
-      settled(first_ + index, first_ + end - 1, RoundOf(state));
-    } else if (InUse(state)) {
-      unsettled(first_ + index);
+void Page::Release(std::uint64_t instance, Scope& scope, EventVisitor visit) {
+  const std::size_t index = instance - first_;
+  if ((flags_[index] & kWaiting) != 0) scope.Close(ObligationAt(index).place, since_[index]);
+  Recite(instance, visit);
+  flags_[index] = kReleased;
+}
+
+void Page::Survey(StretchVisitor settled, absl::FunctionRef<void(std::uint64_t)> unsettled) const {
+  // Nearly always the whole page is settled, which one memcmp shows.
+  const bool uniform = std::memcmp(flags_.data(), &flags_[1], kPageInstances - 1) == 0;
+  const bool exact = !RoundChangesOften();
+  for (std::size_t index = 0, end = 1; index < kPageInstances; index = end++) {
+    if (flags_[index] != kSettled) {
+      if (IsUsed(flags_[index])) unsettled(first_ + index);
+      continue;
     }
-    index = end;
+    Round lowest = RoundAt(index);
+    Round highest = lowest;
+    if (uniform && rounds_ == nullptr) end = kPageInstances;
+    for (; end < kPageInstances && flags_[end] == kSettled; ++end) {
+      const Round& round = RoundAt(end);
+      if (exact && round != lowest) break;
+      lowest = std::min(lowest, round, KeyOrder());
+      highest = std::max(highest, round, KeyOrder());
+    }
+    settled(first_ + index, first_ + end - 1, lowest, highest);
   }
+}
+
+bool Page::RoundChangesOften() const {
+  std::size_t changes = 0;
+  for (std::size_t index = 1; rounds_ != nullptr && index < kPageInstances; ++index) {
+    if (RoundAt(index) != RoundAt(index - 1) && ++changes > kMaxExactChanges) return true;
+  }
+  return false;
 }
 
 bool Page::HasInUse(std::size_t instances) const {
-  return std::ranges::any_of(states_,
-                             [&](State state) { return InUse(state) && --instances == 0; });
+  return std::ranges::any_of(flags_,
+                             [&](Flags flags) { return IsUsed(flags) && --instances == 0; });
 }
 
-std::optional<Obligation> Page::ObligationOf(std::uint64_t instance) const {
-  const std::size_t index = instance % kInstances;
-  const State state = states_[index];
-  const bool lacks_commit = (state & kApplied) != 0;
-  if (!lacks_commit && (state & (kAdded | kCommitted)) != kCommitted) return std::nullopt;
+void Page::ForEachObligation(Place first, Place last, ObligationVisitor visit) const {
+  std::uint8_t any = 0;
+  for (const Flags flags : flags_) any |= flags;
+  for (std::size_t index = 0; (any & kWaiting) != 0 && index < kPageInstances; ++index) {
+    if ((flags_[index] & kWaiting) == 0 || first_ + index < first.instance) continue;
+    if (const Obligation waiting = ObligationAt(index); waiting.place <= last) visit(waiting);
+  }
+}
+
+Obligation Page::ObligationAt(std::size_t index) const {
+  const bool committed = (flags_[index] & kCommitted) != 0;
   const Slot& slot = slots_[index];
   const Claim waiter = {slot.decision.has_value ? slot.value.value : 0, slot.decision};
-  const Round round = lacks_commit ? kRoot : RoundOf(state);
-  return Obligation{lacks_commit ? Rule::kApplyUncommitted : Rule::kCommitWithoutAdd,
-                    {instance, round},
-                    waiter.ToEvent(round),
-                    since_[index]};
+  const Round round = committed ? RoundAt(index) : kRoot;
+  return {committed ? Rule::kCommitWithoutAdd : Rule::kApplyUncommitted,
+          {first_ + index, round},
+          waiter.ToEvent(round),
+          since_[index]};
 }
 
 }  // namespace qtree::internal

@@ -22,6 +22,7 @@ struct Rules {
   Model model = Model::kDecree;
   bool strict = false;
   Sharding sharding;
+  std::uint32_t shard = 0;  // Which of them this is.
 };
 
 // Where an absence lies, in the order that a base excuses.

@@ -30,7 +30,8 @@ template <typename Trees>
 class ShardOf final : public Shard {
  public:
   explicit ShardOf(ShardOptions options)
-      : rules_{options.protocol, ModelOf(options.protocol), options.strict, options.sharding},
+      : rules_{options.protocol, ModelOf(options.protocol), options.strict, options.sharding,
+               options.index},
         index_(options.index),
         limit_bytes_(options.memory_bytes),
         tally_(meter_, std::move(options.on_finding)),

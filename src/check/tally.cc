@@ -40,13 +40,7 @@ void Tally::SetTime(Tick now) {
   now_ = now;
 }
 
-void Tally::Close(Tick since) {
-  assert(open_ > 0);
-  --open_;
-  if (since == now_) {
-    --opened_now_;
-    return;
-  }
+void Tally::CloseEarlier(Tick since) {
   const auto opened = opened_earlier_.find(since);
   assert(opened != opened_earlier_.end());
   if (--opened->second == 0) opened_earlier_.erase(opened);

@@ -4,6 +4,7 @@
 #define QTREE_CHECK_TALLY_H_
 
 #include <array>
+#include <cassert>
 #include <cstdint>
 #include <functional>
 #include <utility>
@@ -34,7 +35,15 @@ class Tally {
     ++open_;
     ++opened_now_;
   }
-  void Close(Tick since);
+  void Close(Tick since) {
+    assert(open_ > 0);
+    --open_;
+    if (since == now_) [[likely]] {
+      --opened_now_;
+    } else {
+      CloseEarlier(since);
+    }
+  }
   void CloseAll();
   std::uint64_t open() const { return open_; }
   Tick oldest_open_age() const {
@@ -52,6 +61,8 @@ class Tally {
    private:
     std::array<std::uint64_t, 256> hashes_ = {};
   };
+
+  [[gnu::noinline]] void CloseEarlier(Tick since);
 
   std::function<void(const Finding&)> on_finding_;
   Recent recent_findings_;

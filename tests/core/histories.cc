@@ -201,6 +201,37 @@ std::vector<Event> Decrees(Model model, Dice& dice, std::size_t size) {
   return events;
 }
 
+// Replicas that report in bursts, each at its own pace, under ballots that may change with every
+// instance.
+std::vector<Event> DecreeBursts(Dice& dice, std::size_t size) {
+  const std::uint64_t starts[] = {0, 250, 4000, UINT64_MAX - 300};
+  const std::uint64_t start = starts[dice.Below(4)];
+  const std::uint64_t tenure = dice.OneIn(2) ? 1 : 1 + dice.Below(size + 1);
+  const std::uint64_t ballots = dice.OneIn(2) ? 3 : UINT64_MAX;
+  const std::uint64_t state_stride = dice.OneIn(2) ? 1 : 1 + dice.Below(40);
+  const bool all_report = dice.OneIn(2);
+  const std::uint64_t count = 1 + size / (all_report ? 10 : 6);
+
+  std::vector<Event> events;
+  std::array<std::uint64_t, kReplicas + 1> done = {count};  // By id.
+  while (std::ranges::min(done) < count) {
+    const SourceId id = dice.Anyone();
+    const std::uint64_t end = std::min(count, done[id] + 1 + dice.Below(1 + count / 4));
+    for (std::uint64_t& step = done[id]; step < end; ++step) {
+      const auto emit = [&](const Event& event) {
+        events.push_back(event.InInstance(start + step).From(id));
+      };
+      const Round ballot = {2 + step / tenure % ballots, 1};
+      const std::uint64_t value = step % 3;
+      if (all_report || id == 1 + ballot.major % kReplicas) emit(Event::Add(ballot, kRoot, value));
+      if (all_report || id == 1) emit(Event::Commit(ballot, dice.Maybe(value)));
+      emit(Event::Apply(kRoot, value));
+      if (step % state_stride == 0) emit(Event::State(kRoot, step));
+    }
+  }
+  return events;
+}
+
 class Historian {
  public:
   Historian(Protocol protocol, std::uint64_t seed)
@@ -259,11 +290,15 @@ class Historian {
  private:
   Event& Any() { return events_[dice_.Below(events_.size())]; }
 
+  std::vector<Event> OneGroup(std::size_t size) {
+    if (is_log_) return LogCluster(protocol_, indexed_, dice_, size).Run();
+    if (dice_.OneIn(3)) return DecreeBursts(dice_, size);
+    return Decrees(internal::ModelOf(protocol_), dice_, size);
+  }
+
   void Write(std::size_t size, std::uint64_t groups) {
     for (std::uint64_t group = 0; group < groups; ++group) {
-      for (const Event& event : is_log_
-                                    ? LogCluster(protocol_, indexed_, dice_, size / groups).Run()
-                                    : Decrees(internal::ModelOf(protocol_), dice_, size / groups)) {
+      for (const Event& event : OneGroup(size / groups)) {
         events_.push_back(event.InGroup(group));
       }
     }
