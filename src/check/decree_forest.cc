@@ -132,10 +132,12 @@ void DecreeForest::Shed(Part part) {
     FoldOldestPage();
   } else if (part == Part::kStates) {
     ForgetOldestState();
-  } else if (decided_.size() > runs_.size() + trees_.size()) {
-    decided_.EraseOldest();
-  } else {
+  } else if (decided_.size() <= runs_.size() + trees_.size()) {
     ForgetOldest();
+  } else if (!pages_.empty() && Forgotten(pages_.oldest().first())) {
+    FoldOldestPage();  // Its instances keep the spans of its forgotten trees from merging.
+  } else {
+    decided_.EraseOldest();
   }
 }
 

@@ -292,7 +292,7 @@ class Historian {
 
   std::vector<Event> OneGroup(std::size_t size) {
     if (is_log_) return LogCluster(protocol_, indexed_, dice_, size).Run();
-    if (dice_.OneIn(3)) return DecreeBursts(dice_, size);
+    if (size >= 80 && dice_.OneIn(3)) return DecreeBursts(dice_, size);
     return Decrees(internal::ModelOf(protocol_), dice_, size);
   }
 
