@@ -141,7 +141,7 @@ std::vector<Figure> Figures(const Status& status, const Report& report) {
       {"Fully checked", "for " + SpanText(status.SecondsSince(checked_since)),
        "since " + TimeText(checked_since)},
       {"Covered", Counted(report.coverage.groups, "group"),
-       "up for " + SpanText(status.SecondsSince(status.started_at))},
+       "from " + Counted(report.coverage.sources, "named source")},
   };
 }
 

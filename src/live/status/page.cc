@@ -4,6 +4,7 @@
 
 #include <random>
 #include <string_view>
+#include <utility>
 
 #include "live/status/overview.h"
 #include "live/status/views.h"
@@ -18,7 +19,7 @@ body { font-variant-numeric: tabular-nums }
 #gone, .banner { margin-bottom: 18px; padding: 10px 20px; border-radius: 10px;
   background: var(--doubt); color: var(--card); font-weight: 600 }
 #gone:not([hidden]) + main { opacity: .45; filter: grayscale(1) }
-.figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(250px, 1fr)); gap: 12px;
+.figures { display: grid; grid-template-columns: repeat(3, 1fr); gap: 12px;
   margin-top: 18px }
 .figures > div { padding: 12px 20px; border: 1px solid var(--rule); border-radius: 10px;
   background: var(--card) }
@@ -32,6 +33,8 @@ body { font-variant-numeric: tabular-nums }
 .listing th { position: sticky; top: 0; background: var(--card) }
 .listing td:is(td) { min-width: 6em; max-width: 28em; white-space: normal; overflow-wrap: anywhere }
 footer { margin-top: 18px; font-size: 13px }
+@media (max-width: 720px) { .figures { grid-template-columns: 1fr 1fr }
+  .figures b { font-size: 16px } .listing table { min-width: 720px } }
 )css";
 
 // It replaces only the parts that changed, and not one that is being selected. A monitor that does
@@ -91,6 +94,23 @@ std::string TableHtml(const Table& table) {
   return out + "</tr></table></div></section>";
 }
 
+picture::Page PageOf(const Status& status, const Report& report) {
+  picture::Page page;
+  page.protocol = status.subject.protocol;
+  page.input = status.subject.input;
+  page.verdict = report.verdict;
+  page.counters = report.counters;
+  page.scenes = status.inquiry->scenes;
+  // The page's own remark on these is for a run that is over.
+  if (std::exchange(page.counters.unresolved, 0) > 0 && report.verdict != Verdict::kViolated) {
+    page.notices.push_back({"", "Some events are waiting, as some always are in a busy cluster."});
+  }
+  for (const Notice& notice : report.notices) {
+    if (notice.kind != HealthName(status.health())) page.notices.push_back(notice);  // A banner.
+  }
+  return page;
+}
+
 // Every page has the same parts, so that the script can pair them up.
 std::string MainHtml(const Status& status, const Report& report, const picture::Page& page) {
   constexpr std::size_t kTableParts = 4;
@@ -117,15 +137,7 @@ std::string MainHtml(const Status& status, const Report& report, const picture::
 }  // namespace
 
 std::string StatusPage(const Status& status, const Report& report) {
-  picture::Page page = {.protocol = status.subject.protocol,
-                        .input = status.subject.input,
-                        .verdict = report.verdict,
-                        .counters = report.counters,
-                        .notices = report.notices,
-                        .scenes = status.inquiry->scenes};
-  page.counters.unresolved = 0;  // They have a figure and a table, and the health has a banner.
-  std::erase_if(page.notices,
-                [&](const Notice& notice) { return notice.kind == HealthName(status.health()); });
+  const picture::Page page = PageOf(status, report);
   // No script but ours can run, even if some text were to slip through as markup.
   std::random_device random;
   const std::string nonce = fmt::format("{:08x}{:08x}{:08x}", random(), random(), random());

@@ -40,11 +40,11 @@ void StatusPort::KeepUp(const Readings& readings, Instant now) {
   roll_call_.SetTime(now);
   Read(readings, now);
 
+  // The first incidents are looked into unasked, in case the monitor is stuck when someone asks.
+  const std::uint64_t known = draft_.inquiry->report.counters.incidents;
+  const bool has_news = known < picture::kMaxScenes && readings.counters.incidents != known;
   std::unique_lock lock(mutex_);
-  // An incident is looked into unasked, in case the monitor is stuck by the time that someone asks.
-  const bool inquires =
-      now >= next_inquiry_ &&
-      (inquiry_wanted_ || readings.counters.incidents != draft_.inquiry->report.counters.incidents);
+  const bool inquires = now >= next_inquiry_ && (inquiry_wanted_ || has_news);
   lock.unlock();
 
   const Instant start = std::chrono::steady_clock::now();

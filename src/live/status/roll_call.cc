@@ -1,6 +1,7 @@
 #include "live/status/roll_call.h"
 
 #include <algorithm>
+#include <cstring>
 #include <tuple>
 #include <utility>
 
@@ -13,7 +14,21 @@ auto& SlotOf(auto& table, std::uint64_t group) {
   return table[(group * 0x9e37'79b9'7f4a'7c15 >> 32) * table.size() >> 32];
 }
 
+// In one load, which the compiler does not make of the named fields.
+std::uint32_t SourceAndOp(const Event& event) {
+  std::uint32_t bits = 0;
+  std::memcpy(
+      &bits,
+      reinterpret_cast<const std::byte*>(&event) + offsetof(Event, value) + sizeof event.value,
+      sizeof bits);
+  return bits & 0xff'ffff;
+}
+
 }  // namespace
+
+RollCall::RollCall(Protocol protocol, Instant now) : protocol_(protocol), now_(now) {
+  marks_.fill(kNoMark);
+}
 
 std::span<const Event> RollCall::Accept(std::span<const Event> events) {
   accepted_resets_.clear();
@@ -29,22 +44,29 @@ std::span<const Event> RollCall::Accept(std::span<const Event> events) {
 // Notes only the resets, and each source's last event of each op. Every event passes through this
 // loop, which going backwards leaves with nothing to store.
 void RollCall::Sift(std::span<const Event> slice) {
-  constexpr auto kResetTag = static_cast<std::uint64_t>(Kind::kReset);
+  constexpr std::uint32_t kUnlessReset = 1U << 31;
   std::array<const Event*, kSliceEvents> picked;
   std::size_t count = 0;
-  const std::uint64_t stamp = ++slices_ << 23;
-  for (const Event* event = slice.data() + slice.size(); event != slice.data();) {
-    --event;
-    const std::uint64_t key = std::uint64_t{event->source} << 3 | static_cast<unsigned>(event->op);
-    std::uint64_t& mark = marks_[key % marks_.size()];
-    if (mark == (stamp | key) && event->parent.minor != kResetTag) [[likely]] {
+#pragma GCC unroll 4
+  for (std::size_t left = slice.size(); left > 0; --left) {
+    const Event& event = slice[left - 1];
+    const std::uint32_t key = SourceAndOp(event);
+    std::uint32_t& mark = marks_[key % marks_.size()];
+    if (mark == key) [[likely]] {
       continue;
     }
-    picked[count++] = event;
+    const Kind kind = event.kind();
+    if (mark == (key | kUnlessReset) && kind != Kind::kReset) continue;
+    picked[count++] = &event;
     // These share their ops with events that they must not hide.
-    if (event->kind() != Kind::kVote && event->kind() != Kind::kReset) mark = stamp | key;
+    if (kind == Kind::kVote || kind == Kind::kReset) continue;
+    mark = event.op == internal::kTaggedOp ? key | kUnlessReset : key;
   }
-  while (count > 0) Note(*picked[--count]);
+  while (count > 0) {
+    const Event& event = *picked[--count];
+    marks_[SourceAndOp(event) % marks_.size()] = kNoMark;
+    Note(event);
+  }
 }
 
 void RollCall::Note(const Event& event) {

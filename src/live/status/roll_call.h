@@ -55,7 +55,7 @@ class RollCall {
   // A source that has been silent for this long was taken out on purpose.
   static constexpr std::chrono::hours kRetirement{24};
 
-  RollCall(Protocol protocol, Instant now) : protocol_(protocol), now_(now) {}
+  RollCall(Protocol protocol, Instant now);
 
   // Returns the resets among them, which last until the next call.
   std::span<const Event> Accept(std::span<const Event> events);
@@ -66,6 +66,7 @@ class RollCall {
 
  private:
   static constexpr std::size_t kSliceEvents = 256;
+  static constexpr std::uint32_t kNoMark = UINT32_MAX;
   // After each SetTime. So peers are exact at low rates, and a fair sample at high ones.
   static constexpr std::size_t kUnsiftedEvents = 512;
   // An idle cluster is not going on without anyone, so its pauses count only up to this.
@@ -92,8 +93,7 @@ class RollCall {
   const Protocol protocol_;
   Instant now_;
   std::size_t unsifted_events_ = kUnsiftedEvents;
-  std::uint64_t slices_ = 0;
-  std::array<std::uint64_t, 1024> marks_ = {};  // Which source and op, in which slice.
+  std::array<std::uint32_t, 2048> marks_;  // The sources and ops that Sift has met in its slice.
 
   absl::flat_hash_map<SourceId, Member> members_;
   // By hash. A collision can only hide a peer, never invent one.
