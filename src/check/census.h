@@ -13,6 +13,7 @@
 
 #include "base/model.h"
 #include "check/claim.h"
+#include "check/facts.h"
 
 namespace qtree::internal {
 
@@ -63,6 +64,9 @@ class Census {
   }
 
   void Add(const Census& other);
+  void Recite(Recital& recital) const;
+  // False for a fact that is not a count or a source.
+  bool Recall(const Fact& fact);
 
   const std::array<std::uint64_t, kKindCount>& by_kind() const { return by_kind_; }
   // Among adds, commits and applies.

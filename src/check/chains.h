@@ -1,4 +1,4 @@
-// The added rounds of a log tree, stored as chains of consecutive rounds.
+// The added rounds of a log tree that are not in its window.
 
 #ifndef QTREE_CHECK_CHAINS_H_
 #define QTREE_CHECK_CHAINS_H_
@@ -10,7 +10,8 @@
 
 namespace qtree::internal {
 
-// What a stable leader writes: rounds that follow one another, each the parent of the next.
+// One round with its add. Or, once folded, any number that follow one another, each the parent of
+// the next, without their adds.
 struct Chain {
   Round RoundAt(std::uint64_t offset) const { return {first.major, first.minor + offset}; }
   Round last() const { return RoundAt(length - 1); }
@@ -18,68 +19,48 @@ struct Chain {
   bool Contains(Round round) const {
     return round.major == first.major && OffsetOf(round) < length;
   }
+  bool OnTrunk(Round round) const { return OffsetOf(round) < trunk_length; }
   Round ParentOf(Round round) const {
     return round == first ? parent : Round{round.major, round.minor - 1};
   }
-  bool folded() const { return adds == nullptr; }
-  Claim AddOf(Round round) const {
-    return folded() ? Claim::Folded(Op::kAdd) : adds[OffsetOf(round)];
-  }
 
   Round first;
+  Round parent;  // Of `first`.
+  Claim add = Claim::Folded(Op::kAdd);
   std::uint64_t length = 1;
   std::uint64_t trunk_length = 0;  // The trunk always covers a prefix.
-  Claim* adds = &only_add;         // Null once folded.
-  std::uint64_t capacity = 1;
-  Round parent;  // Of `first`.
-  Claim only_add = kNoClaim;
+  bool folded = false;
 };
 
 class Chains {
  public:
-  Chains(Meter& history, Meter& values)
-      : history_(history), values_(values), by_first_(history), unfolded_(values) {}
+  explicit Chains(Meter& meter) : by_first_(meter) {}
   Chains(const Chains&) = delete;
   Chains& operator=(const Chains&) = delete;
   ~Chains();
 
-  Chain* Find(Round round) const {
-    return recent_ != nullptr && recent_->Contains(round) ? recent_ : Search(round);
-  }
+  Chain* Find(Round round) const;
+  // The lowest round of any chain from `round` on, or kLastRound.
+  Round FirstFrom(Round round) const;
 
-  // `round` must be new. `parent_chain` is the result of Find(parent).
-  Chain& Insert(Round round, Round parent, Chain* parent_chain, const Claim& add);
-
-  // The first round of the next chain, or kLastRound.
-  Round NextAfter(const Chain& chain) const;
-
-  // Drops the oldest values, and joins their chain to those that it continues. Like ForgetThrough,
-  // it may destroy chains.
-  const Chain& FoldOldest();
+  // Its rounds must be new.
+  Chain& Insert(const Chain& chain);
+  // The same, and folds it into the chain that it continues, if there is one.
+  const Chain& InsertFolded(const Chain& chain);
+  // The same for a chain that is here already, which it destroys.
+  const Chain& Fold(const Chain& chain);
 
   Round lowest_last() const {
     return by_first_.empty() ? kLastRound : by_first_.begin()->second->last();
   }
   void ForgetThrough(Round round);
+  const Map<Round, Chain*>& all() const { return by_first_; }
 
  private:
-  // Values are freed a chain at a time, so this is the grain of folding: 32 KiB.
-  static constexpr std::uint64_t kMaxCapacity = 2048;
+  Meter& meter() const { return *by_first_.get_allocator().meter; }
+  void Erase(Round first);
 
-  using Index = Map<Round, Chain*>;
-
-  Chain* Search(Round round) const;
-  Chain& Create(Round first, Round parent);
-  Index::iterator Destroy(Index::iterator entry);
-  void Reserve(Chain& chain, std::uint64_t capacity);
-  void DropValues(Chain& chain);
-  void SplitInHalf(Chain& chain);
-
-  Meter& history_;
-  Meter& values_;
-  Index by_first_;
-  Index unfolded_;  // The chains whose values are on the heap.
-  mutable Chain* recent_ = nullptr;
+  Map<Round, Chain*> by_first_;
 };
 
 }  // namespace qtree::internal

@@ -81,6 +81,13 @@ inline WordPair PairAt(const Event& event, std::size_t offset_bytes) {
 }
 inline bool IsZero(WordPair pair) { return (pair[0] | pair[1]) == 0; }
 
+// The next round, or the last one again.
+constexpr Round Successor(Round round) {
+  if (round == kLastRound) return round;
+  return round.minor == UINT64_MAX ? Round{round.major + 1, 0}
+                                   : Round{round.major, round.minor + 1};
+}
+
 // No round lies between the two.
 constexpr bool Adjacent(Round lower, Round upper) {
   return lower.major == upper.major && upper.minor != 0 && lower.minor == upper.minor - 1;

@@ -79,11 +79,17 @@ class Commits {
     return highest;
   }
 
+  template <typename Visit>
+  void ForEach(Visit visit) const {
+    for (const auto& [round, claim] : older_) visit(Commit{round, claim});
+    if (newest_.claim.present()) visit(newest_);
+  }
+
   const Commit& newest() const { return newest_; }
-  Round second_newest() const { return older_.empty() ? kRoot : older_.rbegin()->first; }
   Round lowest_forgettable() const { return older_.empty() ? kLastRound : older_.begin()->first; }
 
  private:
+  Round second_newest() const { return older_.empty() ? kRoot : older_.rbegin()->first; }
   std::optional<Commit> Before(Map<Round, Claim>::const_iterator candidate, Round limit,
                                bool inclusive) const {
     const Commit commit =

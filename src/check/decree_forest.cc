@@ -186,30 +186,21 @@ DecreeForest::Summary DecreeForest::Summarise() const {
           std::max(forgotten_.states_horizon, recalled_.states_horizon)};
 }
 
-void DecreeForest::Recite(FactSink& sink) const {
+void DecreeForest::Recite(Recital& recital) const {
   const auto note = [&](Fact::Kind kind, const Span& span) {
-    const Event bounds = {.group = scope_.group(),
-                          .instance = span.first,
-                          .round = span.lowest,
-                          .parent = span.highest};
-    sink.Note({kind, bounds, {span.last, span.shards}});
+    const Event bounds = {.instance = span.first, .round = span.lowest, .parent = span.highest};
+    recital.State(kind, bounds, {span.last, span.shards});
   };
   runs_.ForEach([&](const Span& span) { note(Fact::Kind::kPlainInstances, span); });
   decided_.ForEach([&](const Span& span) { note(Fact::Kind::kDecidedInstances, span); });
 
   const auto note_horizon = [&](Fact::Kind kind, std::optional<std::uint64_t> horizon) {
-    if (horizon) sink.Note({kind, Event().InGroup(scope_.group()).InInstance(*horizon)});
+    if (horizon) recital.State(kind, Event().InInstance(*horizon));
   };
   note_horizon(Fact::Kind::kInstanceHorizon, forgotten_.horizon);
   note_horizon(Fact::Kind::kInstanceStateHorizon, forgotten_.states_horizon);
 
-  std::array<Event, 64> batch;
-  std::size_t size = 0;
-  const auto flush = [&] { sink.Accept({batch.data(), std::exchange(size, 0)}); };
-  const auto recite = [&](const Event& event) {
-    batch[size++] = event.InGroup(scope_.group());
-    if (size == batch.size()) flush();
-  };
+  const auto recite = [&](const Event& event) { recital.Repeat(event); };
   // In order, so that a shard with less memory gives up the oldest.
   auto tree = trees_.begin();
   const auto recite_trees = [&](std::uint64_t last) {
@@ -227,7 +218,6 @@ void DecreeForest::Recite(FactSink& sink) const {
       recite(claim.ToEvent(kRoot).InInstance(instance));
     });
   }
-  if (size != 0) flush();
 }
 
 bool DecreeForest::Recall(const Fact& fact) {

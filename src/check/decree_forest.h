@@ -42,6 +42,9 @@ class DecreeForest {
     return event;
   }
 
+  bool CheckSteady(const Event& event, Stretch& stretch) {
+    return CheckSteady(&event, &event + 1, event.group, stretch) != &event;
+  }
   void Prefetch() const {}
 
   // Takes any valid add, commit or apply.
@@ -65,7 +68,7 @@ class DecreeForest {
 
   // For checkpoints. Recall takes every old shard's facts, and is false for one that is not a
   // decree's. The events go to Check and CheckState.
-  void Recite(FactSink& sink) const;
+  void Recite(Recital& recital) const;
   bool Recall(const Fact& fact);
   void FinishRecall();
 

@@ -5,29 +5,74 @@
 #define QTREE_CHECK_FACTS_H_
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
 #include <span>
+#include <utility>
 
 #include "qtree/event.h"
 
 namespace qtree::internal {
 
 struct Fact {
-  // Checkpoints store these numbers, and what each says of `event` and `numbers`.
+  // Checkpoints store these numbers, and what each says of `event` and `numbers`. A horizon means
+  // that up to it, something may have been reported that is not recited.
   enum class Kind : std::uint8_t {
-    // Decree instances from `event.instance` to numbers[0], as far as one of numbers[1] shards
-    // would
-    // check them together. Each had a commit between `event.round` and `event.parent`, inclusive.
+    // Of a shard.
+    kTotals = 1,          // Events, invalid, unchecked, and groups forgotten.
+    kCountOfKind = 2,     // A qtree::Kind, its count, and whether any event had a value.
+    kSource = 3,          // `event.source` has reported.
+    kGroupHorizon = 4,    // At `event.group`.
+    kRanOutOfMemory = 5,  // So no absence proves anything.
+
+    // Of any group. Its facts start with kGroup.
+    kGroup = 6,         // Resets, whether an absence proves anything, has unchecked, is idle.
+    kLead = 7,          // The first of its term.
+    kVote = 8,          // The first of its source in its round.
+    kLeadHorizon = 9,   // At `event.round`.
+    kVoteHorizon = 10,  // At the event's instance, round and source.
+    kBase = 30,         // The highest, at the event's instance and round.
+
+    // Of a log.
+    kLogHorizon = 11,       // At `event.round`. It is on the trunk; some round has a bad parent.
+    kForgottenCommit = 12,  // The highest below the horizon.
+    kStateHorizon = 13,     // At `event.round`.
+    kState = 14,            // The first digest of its round.
+    // The add starts a chain of consecutive rounds: its length, how many are on the trunk, and
+    // whether their values are forgotten.
+    kChain = 15,
+    kCommit = 16,
+    kSkip = 17,       // An add that jumps over rounds.
+    kTrunkSkip = 18,  // The same, on the trunk.
+    kValue = 19,      // The first value named for a round whose add has not given one.
+    kAfter = 20,      // An apply whose `after` has no add to be compared with.
+    kWait = 21,       // An add lacks its parent, a commit its add, or an apply the trunk.
+    kOnTrunk = 22,    // `event.round` is.
+    // Raft: conflicts are looked for; indexed; counts restart; a conflict was forgotten.
+    kPositions = 23,
+    kTermEnd = 24,   // The lowest or highest position named in a term. That term is forgotten.
+    kConflict = 25,  // Side 0 or 1 of a `log-diverged` that waits for the group to be indexed.
+    // An ack, vote or restart that no other outdoes: ordered by life, else by term; stands for
+    // several; that life or term.
+    kOwnLogStep = 26,
+    kEarlyAck = 27,  // Its term has no commit.
+    // A truncate, or a vote or restart that lacks an ack of its source: that ack's term, index,
+    // life and position. A commit may yet make it a violation.
+    kTripwire = 28,
+    kOwnLogHorizon = 29,  // At the term `event.round.major`.
+
+    // Of a decree group: instances from `event.instance` to numbers[0], as far as one of numbers[1]
+    // shards would check them together. Each had a commit from `event.round` to `event.parent`.
     kPlainInstances = 32,    // It was their only round, and was added on the root.
     kDecidedInstances = 33,  // All else about them is forgotten.
-    // Instances up to `event.instance` that are not recited may have had events, or state digests.
-    kInstanceHorizon = 34,
+    kInstanceHorizon = 34,   // At `event.instance`.
     kInstanceStateHorizon = 35,
   };
+  using Numbers = std::array<std::uint64_t, 4>;
 
   Kind kind = {};
   Event event = {};  // Its group is the fact's.
-  std::array<std::uint64_t, 4> numbers = {};
+  Numbers numbers = {};
 };
 
 // Takes both in the order in which they must be recalled.
@@ -37,6 +82,32 @@ class FactSink {
 
   virtual void Accept(std::span<const Event> events) = 0;
   virtual void Note(const Fact& fact) = 0;
+};
+
+// Passes one group's events to a sink in batches, and its facts in between.
+class Recital {
+ public:
+  explicit Recital(FactSink& sink) : sink_(sink) {}
+
+  void Begin(std::uint64_t group) { group_ = group; }
+
+  void Repeat(const Event& event) {
+    batch_[size_++] = event.InGroup(group_);
+    if (size_ == batch_.size()) Flush();
+  }
+  void State(Fact::Kind kind, const Event& event, const Fact::Numbers& numbers = {}) {
+    Flush();
+    sink_.Note({kind, event.InGroup(group_), numbers});
+  }
+  void Flush() {
+    if (size_ != 0) sink_.Accept({batch_.data(), std::exchange(size_, 0)});
+  }
+
+ private:
+  FactSink& sink_;
+  std::uint64_t group_ = 0;
+  std::array<Event, 256> batch_;
+  std::size_t size_ = 0;
 };
 
 }  // namespace qtree::internal

@@ -1,12 +1,16 @@
-// One consensus cluster, as far as one shard sees it: its trees, leaders, states, votes and base.
+// One consensus cluster, as far as one shard sees it: its trees, leaders, votes and base.
 
 #ifndef QTREE_CHECK_GROUP_H_
 #define QTREE_CHECK_GROUP_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <tuple>
 
+#include "base/prefetch.h"
+#include "check/census.h"
+#include "check/facts.h"
 #include "check/first_claims.h"
 #include "check/scope.h"
 
@@ -17,12 +21,9 @@ using VoteKey = std::tuple<std::uint64_t, Round, SourceId>;  // With the instanc
 // This lasts as long as its group, though what it holds may be given up.
 struct Answers {
   explicit Answers(Scope& scope)
-      : leaders(scope.meter(Part::kLeaders)),
-        states(scope.meter(Part::kStates)),
-        votes(scope.meter(Part::kVotes)) {}
+      : leaders(scope.meter(Part::kLeaders)), votes(scope.meter(Part::kVotes)) {}
 
   FirstClaims<Round> leaders;
-  FirstClaims<Round> states;
   FirstClaims<VoteKey> votes;
 };
 
@@ -35,18 +36,25 @@ class Group {
     Scope::Summary scope;
     typename Trees::Summary trees = {};
     std::optional<Round> leaders_horizon = {};
-    std::optional<Round> states_horizon = {};
     std::optional<VoteKey> votes_horizon = {};
   };
 
   Group(const Rules& rules, Tally& tally, Meter& shard_meter, std::uint64_t id)
       : scope_(rules, tally, shard_meter, id), trees_(scope_), answers_(nullptr, {&shard_meter}) {}
 
-  // Checks this group's events for as long as that is quick, and returns where it stopped.
-  const Event* CheckSteady(const Event* event, const Event* end, Stretch& stretch) {
-    return trees_.CheckSteady(event, end, scope_.group(), stretch);
-  }
   std::uint64_t id() const { return scope_.group(); }
+  const Scope& scope() const { return scope_; }
+  // For the steady paths, which need nothing else of the group.
+  Trees& trees() { return trees_; }
+
+  // What those paths read first: `last_heard_`, and the start of the trees.
+  void Prefetch() const {
+    for (const std::size_t offset : {0, 64, 128}) PrefetchForWrite(&last_heard_, offset);
+  }
+
+  // On the shard's count of changes of group.
+  std::uint64_t last_heard() const { return last_heard_; }
+  void set_last_heard(std::uint64_t count) { last_heard_ = count; }
 
   void NoteUnchecked() { scope_.NoteUnchecked(); }
 
@@ -62,7 +70,7 @@ class Group {
       case Kind::kLead:
         return CheckLead(event);
       case Kind::kState:
-        return CheckState(event);
+        return trees_.CheckState(event);
       case Kind::kSnapshot:
         return CheckSnapshot(event);
       case Kind::kVote:
@@ -101,7 +109,8 @@ class Group {
   Summary Reset() {
     ForEachObligation(
         [&](const Obligation& obligation) { scope_.Close(obligation.place, obligation.since); });
-    return {{std::nullopt, scope_.Summarise().resets + 1, /*exact=*/false}};
+    const Scope::Summary& old = scope_.Summarise();
+    return {{std::nullopt, old.unchecked_at, old.resets + 1, /*exact=*/false}};
   }
 
   // Not counting this object. All of it can be given up.
@@ -112,8 +121,6 @@ class Group {
       const Part part = scope_.LargestPart();
       if (part == Part::kLeaders) {
         answers_->leaders.ForgetOldest();
-      } else if (part == Part::kStates && Trees::kIsLog) {
-        answers_->states.ForgetOldest();
       } else if (part == Part::kVotes) {
         answers_->votes.ForgetOldest();
       } else {
@@ -127,7 +134,6 @@ class Group {
     Summary summary = {scope_.Summarise(), trees_.Summarise()};
     if (answers_ != nullptr) {
       summary.leaders_horizon = answers_->leaders.horizon();
-      summary.states_horizon = answers_->states.horizon();
       summary.votes_horizon = answers_->votes.horizon();
     }
     return summary;
@@ -137,15 +143,71 @@ class Group {
   void Resume(const Summary& summary) {
     scope_.Resume(summary.scope);
     trees_.Resume(summary.trees);
-    if (!summary.leaders_horizon && !summary.states_horizon && !summary.votes_horizon) return;
-    answers().leaders.set_horizon(summary.leaders_horizon);
-    answers().states.set_horizon(summary.states_horizon);
-    answers().votes.set_horizon(summary.votes_horizon);
+    if (summary.leaders_horizon) answers().leaders.RaiseHorizon(*summary.leaders_horizon);
+    if (summary.votes_horizon) answers().votes.RaiseHorizon(*summary.votes_horizon);
   }
 
-  std::uint64_t last_heard = 0;  // On the shard's count of changes of group.
+  void Recite(Recital& recital, bool idle) const {
+    using enum Fact::Kind;
+    const Scope::Summary& known = scope_.Summarise();
+    recital.Begin(id());
+    recital.State(kGroup, Event(),
+                  {known.resets, known.exact, known.unchecked_at.has_value(), idle});
+    if (known.base)
+      recital.State(kBase, Event::Base(known.base->round).InInstance(known.base->instance));
+    trees_.Recite(recital);
+    if (answers_ == nullptr) return;
+    const auto vote_of = [](const VoteKey& key, const Claim& claim) {
+      const auto [instance, round, source] = key;
+      return Event::Vote(round, claim.value)
+          .InInstance(instance)
+          .From(source)
+          .At(claim.origin.position);
+    };
+    for (const auto& [term, claim] : answers_->leaders.all())
+      recital.State(kLead, claim.ToEvent(term));
+    for (const auto& [key, claim] : answers_->votes.all())
+      recital.State(kVote, vote_of(key, claim));
+    if (const auto& term = answers_->leaders.horizon())
+      recital.State(kLeadHorizon, Event::Base(*term));
+    if (const auto& key = answers_->votes.horizon())
+      recital.State(kVoteHorizon, vote_of(*key, kNoClaim));
+  }
+
+  // Several shards may each have recited a part of the group. False for a fact that is not known.
+  bool Recall(const Fact& fact) {
+    const Event& event = fact.event;
+    switch (fact.kind) {
+      case Fact::Kind::kGroup:
+        scope_.Recall(static_cast<std::uint32_t>(fact.numbers[0]), fact.numbers[1] != 0,
+                      fact.numbers[2] != 0);
+        return true;
+      case Fact::Kind::kBase:
+        RaiseBase({event.instance, event.round});
+        return true;
+      case Fact::Kind::kLead:
+        answers().leaders.Recall(event.round, Claim::Of(event));
+        return true;
+      case Fact::Kind::kVote:
+        answers().votes.Recall(KeyOf(event), Claim::Of(event));
+        return true;
+      case Fact::Kind::kLeadHorizon:
+        answers().leaders.RaiseHorizon(event.round);
+        return true;
+      case Fact::Kind::kVoteHorizon:
+        answers().votes.RaiseHorizon(KeyOf(event));
+        return true;
+      default:
+        return trees_.Recall(fact);
+    }
+  }
+  void FinishRecall() { trees_.FinishRecall(); }
 
  private:
+  static VoteKey KeyOf(const Event& vote) {
+    return {Trees::kIsLog ? 0 : vote.instance, vote.round, SourceId{vote.source}};
+  }
+
   Answers& answers() {
     if (answers_ == nullptr) answers_ = MakeOwned<Answers>(*answers_.get_deleter().meter, scope_);
     return *answers_;
@@ -157,6 +219,7 @@ class Group {
       scope_.Close(obligation.place, obligation.since);
     });
     scope_.set_base(base);
+    if constexpr (Trees::kIsLog) trees_.NoteBase();
   }
 
   void CheckLead(const Event& lead) {
@@ -168,19 +231,6 @@ class Group {
     }
   }
 
-  void CheckState(const Event& state) {
-    if constexpr (Trees::kIsLog)
-      trees_.CheckPosition(state);
-    else
-      return trees_.CheckState(state);
-    const Claim* const first = answers().states.Record(state.round, Claim::Of(state));
-    if (first == nullptr) {
-      scope_.NoteUnchecked();
-    } else if (first->value != state.value) {
-      scope_.Prove(Rule::kStateDiverged, state, {first->ToEvent(state.round), state});
-    }
-  }
-
   void CheckSnapshot(const Event& snapshot) {
     RaiseBase({snapshot.instance, Trees::kIsLog ? snapshot.round : kLastRound});
     if constexpr (Trees::kIsLog) {
@@ -188,13 +238,11 @@ class Group {
       apply.has_value = false;  // The digest is of the state, not of the entry.
       trees_.Check(apply);
     }
-    if (snapshot.has_value) CheckState(snapshot);
+    if (snapshot.has_value) trees_.CheckState(snapshot);
   }
 
   void CheckVote(const Event& vote) {
-    const std::uint64_t instance = Trees::kIsLog ? 0 : vote.instance;
-    const Claim* const first =
-        answers().votes.Record({instance, vote.round, SourceId{vote.source}}, Claim::Of(vote));
+    const Claim* const first = answers().votes.Record(KeyOf(vote), Claim::Of(vote));
     if (first == nullptr) {
       scope_.NoteUnchecked();
     } else if (first->value != vote.value) {
@@ -207,8 +255,9 @@ class Group {
   }
 
   Scope scope_;
+  std::uint64_t last_heard_ = 0;
   Trees trees_;
-  Owned<Answers> answers_;  // Null until the first lead, state or vote.
+  Owned<Answers> answers_;  // Null until the first lead or vote.
 };
 
 }  // namespace qtree::internal

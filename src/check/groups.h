@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "check/facts.h"
 #include "check/group.h"
 #include "check/meter.h"
 
@@ -33,13 +34,13 @@ class Groups {
         summary_meter_(&meter),
         summaries_(summary_meter_) {}
 
-  // Null unless the group is live. It counts as heard from.
-  Group<Trees>* Find(std::uint64_t id) {
+  // Null unless the group is live.
+  Group<Trees>* Find(std::uint64_t id) const {
     const auto entry = live_.find(id);
-    if (entry == live_.end()) return nullptr;
-    entry->second->last_heard = ++clock_;
-    return entry->second.get();
+    return entry == live_.end() ? nullptr : entry->second.get();
   }
+  void Prefetch(std::uint64_t id) const { live_.prefetch(id); }
+  void Hear(Group<Trees>& group) { group.set_last_heard(++clock_); }
 
   // For a group that is not live. It may destroy others.
   Group<Trees>& Admit(std::uint64_t id) {
@@ -68,19 +69,64 @@ class Groups {
     std::vector<std::size_t> sizes = {summary_meter_.bytes()};
     sizes.reserve(live_.size() + 1);
     for (const auto& [id, group] : live_) sizes.push_back(group->bytes());
-    const std::size_t level = WaterLevel(std::move(sizes), bytes);
-    for (const auto& [id, group] : live_) group->ShrinkTo(level);
-    while (summary_meter_.bytes() > level) {
-      highest_forgotten_id_ =
-          std::max(highest_forgotten_id_.value_or(0), summaries_.begin()->first);
+    level_ = WaterLevel(std::move(sizes), bytes);
+    for (const auto& [id, group] : live_) group->ShrinkTo(level_);
+    while (summary_meter_.bytes() > level_) {
+      NoteForgotten(summaries_.begin()->first, 1);
       summaries_.erase(summaries_.begin());
-      ++forgotten_;
     }
+    recyclable_bytes_ = meter_.bytes();
+  }
+
+  // A group that has grown past the last level pays for that itself, which needs no pass over the
+  // others. The level holds until a whole budget has gone that way.
+  void Recycle(Group<Trees>& group, std::size_t bytes) {
+    if (recyclable_bytes_ == 0) return;
+    const std::size_t before = group.bytes();
+    group.ShrinkTo(std::max(level_, before - std::min(before, bytes)));
+    recyclable_bytes_ -= std::min(recyclable_bytes_, before - std::min(before, group.bytes()));
   }
 
   void Clear() {
+    recalled_idle_ = nullptr;
     live_.clear();
     summaries_.clear();
+  }
+
+  // The idlest first, so that they are the ones to give way in a smaller budget.
+  void Recite(Recital& recital) const {
+    for (const auto& [id, summary] : summaries_) {
+      Meter uncounted;
+      Group<Trees> group(rules_, tally_, uncounted, id);
+      group.Resume(*summary);
+      group.Recite(recital, /*idle=*/true);
+    }
+    std::vector<std::pair<std::uint64_t, const Group<Trees>*>> by_heard;
+    by_heard.reserve(live_.size());
+    for (const auto& [id, group] : live_) by_heard.emplace_back(group->last_heard(), group.get());
+    std::ranges::sort(by_heard);
+    for (const auto& [heard, group] : by_heard) group->Recite(recital, /*idle=*/false);
+    if (!highest_forgotten_id_) return;
+    recital.Begin(*highest_forgotten_id_);
+    recital.State(Fact::Kind::kGroupHorizon, Event());
+  }
+
+  // The group that a fact is about. One that was idle is made only to leave its summary again.
+  Group<Trees>& ForRecall(std::uint64_t id, bool idle) {
+    if (recalled_idle_ != nullptr && recalled_idle_->id() == id) return *recalled_idle_;
+    RetireRecalled();
+    if (Group<Trees>* const group = Find(id)) return *group;
+    if (!idle || summaries_.contains(id)) return Admit(id);
+    recalled_idle_ = MakeOwned<Group<Trees>>(meter_, rules_, tally_, meter_, id);
+    return *recalled_idle_;
+  }
+  void FinishRecall() {
+    RetireRecalled();
+    for (const auto& [id, group] : live_) group->FinishRecall();
+  }
+  void NoteForgotten(std::optional<std::uint64_t> highest_id, std::uint64_t count) {
+    highest_forgotten_id_ = std::max(highest_forgotten_id_, highest_id);
+    forgotten_ += count;
   }
 
   const auto& live() const { return live_; }
@@ -107,22 +153,27 @@ class Groups {
 
   Group<Trees>& Create(std::uint64_t id) {
     auto group = MakeOwned<Group<Trees>>(meter_, rules_, tally_, meter_, id);
-    group->last_heard = ++clock_;
+    Hear(*group);
     return *live_.insert_or_assign(id, std::move(group)).first->second;
+  }
+
+  void Retire(Owned<Group<Trees>> group) {
+    summaries_.emplace(group->id(), MakeOwned<Summary>(summary_meter_, group->Retire()));
+  }
+  void RetireRecalled() {
+    if (recalled_idle_ != nullptr) Retire(std::move(recalled_idle_));
   }
 
   // An eighth at a time, which pays for the pass.
   void RetireIdlest() {
     std::vector<std::uint64_t> heard;
     heard.reserve(live_.size());
-    for (const auto& [id, group] : live_) heard.push_back(group->last_heard);
+    for (const auto& [id, group] : live_) heard.push_back(group->last_heard());
     const auto cut = heard.begin() + std::ssize(heard) / 8;
     std::ranges::nth_element(heard, cut);
     Live kept(live_.capacity(), live_.get_allocator());
     for (auto& [id, group] : live_) {
-      if (group->last_heard > *cut) continue;
-      summaries_.emplace(id, MakeOwned<Summary>(summary_meter_, group->Retire()));
-      group = nullptr;
+      if (group->last_heard() <= *cut) Retire(std::move(group));
     }
     MoveLiveTo(kept);
   }
@@ -147,8 +198,11 @@ class Groups {
   const std::size_t max_live_;
   Live live_;
   std::uint64_t clock_ = 0;
+  std::size_t level_ = 0;
+  std::size_t recyclable_bytes_ = 0;
   Meter summary_meter_;
   Map<std::uint64_t, Owned<Summary>> summaries_;
+  Owned<Group<Trees>> recalled_idle_;
   std::optional<std::uint64_t> highest_forgotten_id_;
   std::uint64_t forgotten_ = 0;
 };

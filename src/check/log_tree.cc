@@ -4,32 +4,12 @@
 #include <optional>
 
 namespace qtree::internal {
-namespace {
-
-template <typename Value>
-Round FirstKeyFrom(const Map<Round, Value>& map, Round round) {
-  if (map.empty() || map.rbegin()->first < round) return kLastRound;
-  return map.lower_bound(round)->first;
-}
-
-// How many rounds from the start of the chain, extended for ever, are below `bound`.
-std::uint64_t CountBelow(const Chain& chain, Round bound) {
-  if (bound <= chain.first) return 0;
-  return (bound.major == chain.first.major ? bound.minor : UINT64_MAX) - chain.first.minor;
-}
-
-std::uint64_t CountThrough(const Chain& chain, Round last) {
-  return CountBelow(chain,
-                    last.minor == UINT64_MAX ? kLastRound : Round{last.major, last.minor + 1});
-}
-
-}  // namespace
 
 LogTree::LogTree(Scope& scope)
-    : head_{.strict = scope.rules().strict},
-      commits_(scope.meter(Part::kHistory)),
+    : window_(scope),
       scope_(scope),
-      chains_(scope.meter(Part::kHistory), scope.meter(Part::kValues)),
+      commits_(scope.meter(Part::kHistory)),
+      chains_(scope.meter(Part::kHistory)),
       skips_(scope.meter(Part::kHistory)),
       trunk_skips_(scope.meter(Part::kHistory)),
       values_(scope.meter(Part::kHistory)),
@@ -40,65 +20,86 @@ LogTree::LogTree(Scope& scope)
 
 void LogTree::Check(const Event& event) {
   if (event.round == kRoot) return;  // Applying the root, a genesis block, says nothing.
-  CatchUp();
+  if (Absorb(event)) return;
+  Isolate(event.round);
+  Judge(event);
+  Reflect(window_.Find(event.round));
+  last_judged_ = event.round;
+}
+
+void LogTree::Judge(const Event& event) {
   if (event.op == Op::kAdd) positions_.NoteAdd(event);
   if (Forgotten(event.round)) {
     if (event.op == Op::kAdd) CheckEdge(event);
     if (event.op == Op::kCommit && event.round > highest_forgotten_.round)
       highest_forgotten_ = {event.round, Claim::Of(event)};
-    scope_.NoteUnchecked();
-  } else if (event.op == Op::kAdd) {
-    CheckAdd(event);
-  } else if (event.after()) {
-    const Event::Value value = event.has_value ? Event::Value(event.value) : std::nullopt;
-    CheckDecision(Event::Apply(event.round, value).From(event.source).At(event.position));
-    CheckAfter(event);
-  } else {
-    CheckDecision(event);
+    return scope_.NoteUnchecked();
   }
-  if (head_stale_) AimHead();
+  if (event.op == Op::kAdd) return CheckAdd(event);
+  if (event.op == Op::kCommit && scope_.rules().strict) {
+    if (const std::optional<Commit> known = commits_.Within(event.round, event.round)) {
+      scope_.Prove(Rule::kDuplicateRound, event, {known->ToEvent(), event});
+    }
+  }
+  CheckDecision(event);
 }
 
 void LogTree::CheckDecision(const Event& event) {
+  if (event.after()) {
+    const Event::Value value = event.has_value ? Event::Value(event.value) : std::nullopt;
+    CheckDecision(Event::Apply(event.round, value).From(event.source).At(event.position));
+    return CheckAfter(event);
+  }
   if (event.op == Op::kCommit) {
     CheckCommit(event);
   } else {
     CheckApply(event);
   }
-  head_stale_ |= positions_.Check(event);
+  positions_.Check(event);
 }
 
-void LogTree::CheckPosition(const Event& event) {
-  if (event.round == kRoot || scope_.rules().protocol != Protocol::kRaft) return;
-  if (Forgotten(event.round)) return scope_.NoteUnchecked();
-  CatchUp();
-  if (positions_.Check(event)) AimHead();
+void LogTree::CheckState(const Event& state) {
+  if (state.round != kRoot && scope_.rules().protocol == Protocol::kRaft) {
+    CatchUp();
+    if (Forgotten(state.round)) {
+      scope_.NoteUnchecked();
+    } else if (positions_.Check(state)) {
+      window_.Stop();
+    }
+  }
+  if (states_horizon_ >= state.round) return scope_.NoteUnchecked();
+  const Claim first = *states().Record(state.round, Claim::Of(state));
+  if (first.value != state.value) {
+    scope_.Prove(Rule::kStateDiverged, state, {first.ToEvent(state.round), state});
+  }
 }
 
 void LogTree::CheckOwnLog(const Event& event) {
+  CatchUp();
+  own_logs().Check(event, [this](std::uint64_t term) { return HighestCommitIn(term); });
+  window_.LowerCommitBound([this](std::uint64_t term) { return CommitBoundIn(term); });
+}
+
+Digests& LogTree::states() {
+  if (states_ == nullptr) {
+    Meter& meter = scope_.meter(Part::kStates);
+    states_ = MakeOwned<Digests>(meter, meter, states_horizon_);
+    window_.ExpectStates(states_.get());
+  }
+  return *states_;
+}
+
+OwnLogs& LogTree::own_logs() {
   if (own_logs_ == nullptr) own_logs_ = MakeOwned<OwnLogs>(scope_.meter(Part::kAcks), scope_);
-  own_logs_->Check(event, [this](std::uint64_t term) { return HighestCommitIn(term); });
-  if (head_.chain == nullptr) return;
-  const Round tripwire = own_logs_->FirstTripwireIn(head_.chain->first.major);
-  head_.commit_limit = std::min(head_.commit_limit, CountBelow(*head_.chain, tripwire));
+  return *own_logs_;
 }
 
 void LogTree::MarkIndexed() {
   if (positions_.indexed()) return;
   CatchUp();
   positions_.MarkIndexed();
-  ExpectMarks();
-  AimHead();
-}
-
-void LogTree::ExpectMarks() {
-  head_.instance_mask = ~kIndexedBit;
-  head_.unseen_seal = ~kIndexedSeal.major;
-}
-
-// CheckSteady stays within the leeway of its term, so its newest commit can be passed on late.
-void LogTree::CatchUp() {
-  if (std::exchange(head_.has_new_commit, false)) positions_.Check(commits_.newest().ToEvent());
+  window_.ExpectIndexedMarks();
+  window_.Stop();
 }
 
 std::optional<Commit> LogTree::HighestCommitIn(std::uint64_t term) {
@@ -115,13 +116,9 @@ void LogTree::CheckAdd(const Event& add) {
     CheckRepeatedAdd(add, *chain);
     return;
   }
-  Chain* const parent_chain = chains_.Find(add.parent);
-  Chain& chain = chains_.Insert(add.round, add.parent, parent_chain, Claim::Of(add));
-  if (chain.capacity > 1) head_.chain = &chain;
-  head_stale_ = true;
-
+  chains_.Insert({add.round, add.parent, Claim::Of(add)});
   CheckEdge(add);
-  if (parent_chain == nullptr) AwaitParent(add);
+  AwaitParent(add);
   if (const auto named = values_.find(add.round); named != values_.end() && add.has_value) {
     if (named->second.value != add.value) {
       scope_.Prove(Rule::kWrongValue, add, {add, named->second.ToEvent(add.round)});
@@ -134,8 +131,8 @@ void LogTree::CheckAdd(const Event& add) {
 
 void LogTree::CheckRepeatedAdd(const Event& add, const Chain& chain) {
   const Round parent = chain.ParentOf(add.round);
-  const Claim first = chain.AddOf(add.round);
-  if (head_.strict || parent != add.parent || first.Contradicts(Claim::Of(add))) {
+  const Claim& first = chain.add;
+  if (scope_.rules().strict || parent != add.parent || first.Contradicts(Claim::Of(add))) {
     scope_.Prove(Rule::kDuplicateRound, add, {first.ToEvent(add.round, parent), add});
   } else {
     CheckValue(add, &chain);
@@ -154,28 +151,47 @@ void LogTree::CheckEdge(const Event& add) {
     return;
   }
   if (Adjacent(add.parent, add.round)) return;
+  // A deposed leader may still commit inside this gap, so it outlives the node that made it.
+  skips_.Insert(add.round, add.parent, Claim::Of(add), [this](Round begin, Round end) {
+    if (const auto commit = window_.Freeze(begin, end))
+      commits_.Insert(commit->round, commit->claim);
+  });
   std::optional<Commit> skipped = commits_.Between(add.parent, add.round);
   if (!skipped && add.parent < highest_forgotten_.round && highest_forgotten_.round < add.round) {
     skipped = highest_forgotten_;
   }
   if (skipped) scope_.Prove(Rule::kSkippedCommit, add, {add, skipped->ToEvent()});
-  // A deposed leader may still commit inside this gap, so it outlives the node that made it.
-  skips_.Insert(add.round, add.parent, Claim::Of(add));
-  head_stale_ = true;
 }
 
 Missing& LogTree::MissingAt(Round round) {
+  Isolate(round);
   return missing_.Obtain(round,
                          [&] { return MakeOwned<Missing>(scope_.meter(Part::kObligations)); });
 }
 
 void LogTree::AwaitParent(const Event& add) {
-  if (add.parent == kRoot || add.parent >= add.round) return;
+  if (add.parent == kRoot || add.parent >= add.round || chains_.Find(add.parent) != nullptr) return;
+  if (const Seat seat = window_.Find(add.parent); seat.live() && seat.slot->Any(Slot::kAdded))
+    return;
   if (Forgotten(add.parent)) return NoteForgottenAncestor(add.parent);
-  Missing& parent = MissingAt(add.parent);
-  if (parent.child.claim.present()) return;
-  parent.child = {Claim::Of(add), scope_.Open({0, add.parent})};
-  parent.child_round = add.round;
+  Await(add);
+}
+
+// Opens the event's obligation, unless a like event has.
+void LogTree::Await(const Event& event) {
+  const auto open = [&](Waiter& waiter, Round round) {
+    if (waiter.claim.present()) return false;
+    waiter = {Claim::Of(event), scope_.Open({0, round})};
+    return true;
+  };
+  if (event.op == Op::kAdd) {
+    Missing& parent = MissingAt(event.parent);
+    if (open(parent.child, event.parent)) parent.child_round = event.round;
+  } else if (event.op == Op::kCommit) {
+    open(MissingAt(event.round).commit, event.round);
+  } else {
+    open(applies_[event.round], event.round);
+  }
 }
 
 void LogTree::SettleMissing(const Event& add) {
@@ -192,23 +208,16 @@ void LogTree::CheckCommit(const Event& commit) {
   const Chain* const chain = chains_.Find(round);
   CheckValue(commit, chain);
 
-  const Round last = chain == nullptr || head_.strict ? round : chain->last();
-  if (const std::optional<Commit> known = commits_.Within(round, last)) {
-    if (head_.strict) scope_.Prove(Rule::kDuplicateRound, commit, {known->ToEvent(), commit});
-    return;
+  if (!commits_.Within(round, chain == nullptr || scope_.rules().strict ? round : chain->last())) {
+    commits_.Insert(round, Claim::Of(commit));
+    if (own_logs_ != nullptr) {
+      own_logs_->CheckCommit(commit, [this](std::uint64_t term) { return HighestCommitIn(term); });
+    }
+    if (const std::optional<Event> add = skips_.Covering(round)) {
+      scope_.Prove(Rule::kSkippedCommit, commit, {*add, commit});
+    }
   }
-  head_stale_ = true;
-  commits_.Insert(round, Claim::Of(commit));
-  if (own_logs_ != nullptr) {
-    own_logs_->CheckCommit(commit, [this](std::uint64_t term) { return HighestCommitIn(term); });
-  }
-  if (const std::optional<Event> add = skips_.Covering(round)) {
-    scope_.Prove(Rule::kSkippedCommit, commit, {*add, commit});
-  }
-  if (chain == nullptr) {
-    Waiter& waiter = MissingAt(round).commit;
-    if (!waiter.claim.present()) waiter = {Claim::Of(commit), scope_.Open({0, round})};
-  }
+  if (chain == nullptr) Await(commit);
   ExtendTrunk(round, commit);
 }
 
@@ -218,16 +227,15 @@ void LogTree::CheckApply(const Event& apply) {
   CheckValue(apply, chain);
 
   if (chain != nullptr) {
-    if (chain->OffsetOf(round) < chain->trunk_length) return;
+    if (chain->OnTrunk(round)) return;
   } else if (const auto* missing = missing_.Find(round);
              missing != nullptr && (*missing)->on_trunk) {
     return;
   }
   if (const std::optional<Event> add = trunk_skips_.Covering(round)) {
     scope_.Prove(Rule::kApplyUncommitted, apply, {apply, *add});
-  } else if (const auto [entry, is_new] = applies_.try_emplace(round); is_new) {
-    entry->second = {Claim::Of(apply), scope_.Open({0, round})};
-    head_stale_ = true;
+  } else {
+    Await(apply);
   }
 }
 
@@ -235,9 +243,8 @@ void LogTree::CheckAfter(const Event& apply) {
   const Round round = apply.round;
   if (const Chain* const chain = chains_.Find(round); chain == nullptr) {
     afters_.try_emplace({round, *apply.after()}, Claim::Of(apply));
-    head_stale_ = true;
   } else if (const Round parent = chain->ParentOf(round); parent != apply.after()) {
-    scope_.Prove(Rule::kApplyGap, apply, {apply, chain->AddOf(round).ToEvent(round, parent)});
+    scope_.Prove(Rule::kApplyGap, apply, {apply, chain->add.ToEvent(round, parent)});
   }
 }
 
@@ -256,15 +263,12 @@ void LogTree::SettleAfters(const Event& add) {
 // Compares the event's value with the one that its round already has.
 void LogTree::CheckValue(const Event& event, const Chain* chain) {
   if (!event.has_value) return;
-  if (chain != nullptr && chain->folded()) {
+  if (chain != nullptr && chain->folded) {
     scope_.NoteUnchecked();
     return;
   }
-  Claim known = chain != nullptr ? chain->AddOf(event.round) : kNoClaim;
-  if (!known.has_value()) {
-    known = values_.try_emplace(event.round, Claim::Of(event)).first->second;
-    head_stale_ = true;
-  }
+  Claim known = chain != nullptr ? chain->add : kNoClaim;
+  if (!known.has_value()) known = values_.try_emplace(event.round, Claim::Of(event)).first->second;
   if (known.value == event.value) return;
   const bool both_adds = known.origin.op == Op::kAdd && event.op == Op::kAdd;
   const Round parent = chain != nullptr ? chain->ParentOf(event.round) : kRoot;
@@ -278,6 +282,10 @@ void LogTree::ExtendTrunk(Round round, const Event& cause) {
     if (Forgotten(round)) return NoteForgottenAncestor(round);
     Chain* const chain = chains_.Find(round);
     if (chain == nullptr) {
+      if (const Seat seat = window_.Find(round); seat.live() && seat.slot->Any(Slot::kAdded)) {
+        round = window_.JoinTrunk(seat);
+        continue;
+      }
       MissingAt(round).on_trunk = true;  // Its add resumes the walk.
       SettleApplies(round, round);
       return;
@@ -294,13 +302,16 @@ void LogTree::ExtendTrunk(Round round, const Event& cause) {
 
 // The edge into the chain is now part of the trunk, so nothing that it skips may be applied.
 void LogTree::JoinTrunk(const Chain& chain, const Event& cause) {
-  const Claim add = chain.AddOf(chain.first);
-  trunk_skips_.Insert(chain.first, chain.parent, add);
+  const auto prove = [&](const Event& apply) {
+    scope_.Prove(Rule::kApplyUncommitted, cause,
+                 {apply, chain.add.ToEvent(chain.first, chain.parent)});
+  };
+  trunk_skips_.Insert(chain.first, chain.parent, chain.add,
+                      [&](Round begin, Round end) { window_.CloseApplies(begin, end, prove); });
   auto apply = applies_.upper_bound(chain.parent);
   while (apply != applies_.end() && apply->first < chain.first) {
     const auto& [round, waiter] = *apply;
-    scope_.Prove(Rule::kApplyUncommitted, cause,
-                 {waiter.claim.ToEvent(round), add.ToEvent(chain.first, chain.parent)});
+    prove(waiter.claim.ToEvent(round));
     scope_.Close({0, round}, waiter.since);
     apply = applies_.erase(apply);
   }
@@ -314,46 +325,6 @@ void LogTree::SettleApplies(Round first, Round last) {
   }
 }
 
-void LogTree::AimHead() {
-  head_stale_ = false;
-  if (head_.chain == nullptr) return;
-  const Chain& chain = *head_.chain;
-  if (chain.folded() || Forgotten(chain.first)) {
-    head_.chain = nullptr;
-    return;
-  }
-
-  // An add needs a look if its round is known already.
-  const Round next = chain.last().minor == UINT64_MAX ? chain.last() : chain.RoundAt(chain.length);
-  const auto after = afters_.empty() ? afters_.end() : afters_.lower_bound({next, kRoot});
-  const Round known =
-      std::min({chains_.NextAfter(chain), FirstKeyFrom(missing_, next), FirstKeyFrom(values_, next),
-                after == afters_.end() ? kLastRound : after->first.first});
-  head_.add_limit = std::min(chain.capacity, CountBelow(chain, known));
-
-  head_.commit_limit = head_.quiet_begin = head_.quiet_end = 0;
-  const std::uint64_t term = chain.first.major;
-  const std::optional<Positions::Leeway> leeway = positions_.LeewayIn(term);
-  if (!leeway) return;
-  head_.quiet_begin = CountBelow(chain, {term, leeway->first});
-  head_.quiet_end = std::min(chain.trunk_length, CountThrough(chain, {term, leeway->last}));
-
-  // A commit may replace the newest if that ends the trunk here and is not the chain's first. It
-  // needs a look if it closes an obligation, or an add may have skipped it.
-  const Round newest = commits_.newest().round;
-  if (head_.strict || !chain.Contains(newest) || commits_.second_newest() < chain.first ||
-      chain.OffsetOf(newest) + 1 != chain.trunk_length || newest.minor < leeway->first ||
-      newest.minor > leeway->last) {
-    return;
-  }
-  const std::optional<Event> skip = skips_.FirstAbove(newest);
-  const Round limit =
-      std::min({FirstKeyFrom(applies_, newest), skip ? skip->parent : kLastRound,
-                own_logs_ != nullptr ? own_logs_->FirstTripwireIn(term) : kLastRound});
-  head_.commit_limit =
-      std::min(CountBelow(chain, limit), CountThrough(chain, {term, leeway->highest}));
-}
-
 void LogTree::ForEachObligation(Place first, Place last, ObligationVisitor visit) const {
   const Round last_round = last.instance == 0 ? last.round : kLastRound;
   for (auto entry = missing_.lower_bound(first.round);
@@ -364,6 +335,7 @@ void LogTree::ForEachObligation(Place first, Place last, ObligationVisitor visit
        entry != applies_.end() && entry->first <= last_round; ++entry) {
     Visit(entry->first, entry->second, visit);
   }
+  window_.ForEachObligation(first.round, Successor(last_round), visit);
   if (last == kLastPlace) positions_.ForEachObligation(visit);
 }
 
@@ -383,73 +355,15 @@ void LogTree::Visit(Round round, const Waiter& apply, ObligationVisitor visit) {
   visit({Rule::kApplyUncommitted, {0, round}, apply.claim.ToEvent(round), apply.since});
 }
 
-void LogTree::Shed(Part part) {
-  CatchUp();
-  // Either of the first two may destroy the head's chain, so it is found again afterwards.
-  const Round head = head_.chain != nullptr ? head_.chain->last() : kRoot;
-  head_.chain = nullptr;
-  if (part == Part::kValues) {
-    const Chain& folded = chains_.FoldOldest();
-    // Strict mode needs every commit, to know a repeat.
-    if (!head_.strict) commits_.Thin(folded.first, folded.last());
-  } else if (part == Part::kHistory) {
-    ForgetOldest();
-  } else if (part == Part::kObligations) {
-    AbandonOldest();
-  } else if (!own_logs_->Shed()) {
-    own_logs_ = nullptr;
-    scope_.NoteUnchecked();
-  }
-  if (head != kRoot) head_.chain = chains_.Find(head);
-  AimHead();
-}
-
 void LogTree::NoteForgottenAncestor(Round round) {
-  if (round != horizon_ || !horizon_on_trunk_) scope_.NoteUnchecked();
-}
-
-void LogTree::ForgetOldest() {
-  const Round oldest = std::min(
-      {chains_.lowest_last(), commits_.lowest_forgettable(), skips_.lowest(), trunk_skips_.lowest(),
-       FirstKeyFrom(values_, kRoot), afters_.empty() ? kLastRound : afters_.begin()->first.first,
-       positions_.lowest_forgettable()});
-  if (oldest > horizon_) {
-    const Chain* const chain = chains_.Find(oldest);
-    horizon_on_trunk_ = chain != nullptr && chain->OffsetOf(oldest) < chain->trunk_length;
-    horizon_ = oldest;
-  }
-  chains_.ForgetThrough(horizon_);
-  skips_.ForgetThrough(horizon_);
-  trunk_skips_.ForgetThrough(horizon_);
-  values_.EraseThrough(horizon_);
-  afters_.EraseThrough({horizon_, kLastRound});
-  positions_.ForgetThrough(horizon_);
-  if (const std::optional<Commit> highest = commits_.ForgetThrough(horizon_);
-      highest && highest->round > highest_forgotten_.round) {
-    highest_forgotten_ = *highest;
-  }
-}
-
-LogTree::Summary LogTree::Summarise() const {
-  const Commit& newest = commits_.newest();
-  return {std::max(horizon_, newest.round),
-          newest.round > highest_forgotten_.round ? newest : highest_forgotten_,
-          positions_.Summarise(), horizon_on_trunk_ && newest.round <= horizon_, tangled_};
-}
-
-void LogTree::Resume(const Summary& summary) {
-  horizon_ = summary.horizon;
-  highest_forgotten_ = summary.highest_commit;
-  horizon_on_trunk_ = summary.horizon_on_trunk;
-  tangled_ = summary.tangled;
-  if (summary.positions) positions_.Resume(*summary.positions);
-  if (positions_.indexed()) ExpectMarks();
+  if (!recalling_ && (round != horizon_ || !horizon_on_trunk_)) scope_.NoteUnchecked();
 }
 
 bool LogTree::HasRivalHistories() const {
   const auto passes_decided = [this](Round from, Round to) {
     const auto applied = applies_.upper_bound(from);
-    return commits_.Between(from, to) || (applied != applies_.end() && applied->first < to);
+    return commits_.Between(from, to) || (applied != applies_.end() && applied->first < to) ||
+           window_.HasDecision(Successor(from), to);
   };
   return std::ranges::any_of(afters_,
                              [&](const auto& entry) {
@@ -460,21 +374,6 @@ bool LogTree::HasRivalHistories() const {
            const Chain* const chain = chains_.Find(entry.first);
            return chain != nullptr && passes_decided(chain->ParentOf(entry.first), entry.first);
          });
-}
-
-void LogTree::AbandonOldest() {
-  const auto abandon = [&](auto& obligations) {
-    Visit(obligations.begin()->first, obligations.begin()->second,
-          [&](const Obligation& obligation) { scope_.Abandon(obligation); });
-    obligations.erase(obligations.begin());
-  };
-  if (missing_.empty() && applies_.empty()) {
-    positions_.Abandon();
-  } else if (missing_.size() > applies_.size()) {
-    abandon(missing_);
-  } else {
-    abandon(applies_);
-  }
 }
 
 }  // namespace qtree::internal

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <memory>
 #include <new>
+#include <optional>
 #include <type_traits>
 #include <utility>
 
@@ -86,6 +87,12 @@ class Map : public absl::btree_map<Key, Value, KeyOrder, Metered<std::pair<const
     return found == this->end() ? nullptr : &found->second;
   }
   const Value* Find(const Key& key) const { return const_cast<Map*>(this)->Find(key); }
+
+  // The usual answer is none, and needs no search.
+  std::optional<Key> FirstKeyFrom(const Key& key) const {
+    if (this->empty() || this->rbegin()->first < key) return std::nullopt;
+    return this->lower_bound(key)->first;
+  }
 
   // For values that are pointers: what the one at `key` points to, made now if there is none.
   template <typename Make>

@@ -3,6 +3,14 @@
 #include <algorithm>
 
 namespace qtree::internal {
+namespace {
+
+// The lowest entry of the ack's term that a log which ends at `last` lacks.
+Round FirstLost(Round ack, Round last) {
+  return {ack.major, last.major == ack.major ? last.minor + 1 : 0};
+}
+
+}  // namespace
 
 OwnLogs::OwnLogs(Scope& scope)
     : scope_(scope),
@@ -48,9 +56,8 @@ void OwnLogs::Compare(const Staircase::Step& ack, const Staircase::Step& end, co
   if (end.round >= ack.round) return;
   if (ack.blurred || end.blurred) return scope_.NoteUnchecked();
   // The log may lawfully have lost what never commits.
-  const std::uint64_t term = ack.round.major;
-  const Round first_lost = {term, end.round.major == term ? end.round.minor + 1 : 0};
-  Arm(Rule::kForgotAck, first_lost, {ack.event, end.event}, cause, highest_commit_in);
+  Arm(Rule::kForgotAck, FirstLost(ack.round, end.round), {ack.event, end.event}, cause,
+      highest_commit_in);
 }
 
 void OwnLogs::Arm(Rule rule, Round round, const Witnesses& witnesses, const Event& cause,
@@ -111,6 +118,53 @@ bool OwnLogs::Shed() {
     tripwires_.erase(tripwires_.begin());
   } else {
     early_acks_.erase(early_acks_.begin());
+  }
+  return true;
+}
+
+void OwnLogs::Recite(Recital& recital) const {
+  using enum Fact::Kind;
+  for (const Clock* clock : {&by_term_, &by_life_}) {
+    const auto state = [&](std::uint64_t time, const Staircase::Step& step) {
+      recital.State(kOwnLogStep, step.event, {clock == &by_life_, step.blurred, time});
+    };
+    clock->acks.ForEach(state);
+    clock->ends.ForEach(state);
+  }
+  for (const auto& [key, ack] : early_acks_) recital.State(kEarlyAck, ack);
+  for (const auto& [key, witnesses] : tripwires_) {
+    const auto& [first, second] = witnesses;
+    if (std::get<Rule>(key) == Rule::kTruncatedCommit) {
+      recital.State(kTripwire, first);
+    } else {
+      recital.State(kTripwire, second,
+                    {first.round.major, first.round.minor, first.life(), first.position});
+    }
+  }
+  if (forgotten_term_) recital.State(kOwnLogHorizon, Event::Base({*forgotten_term_}));
+}
+
+bool OwnLogs::Recall(const Fact& fact) {
+  const Event& event = fact.event;
+  const Fact::Numbers& numbers = fact.numbers;
+  const SourceId source = event.source;
+  const std::optional<Round> last = event.last();
+  if (fact.kind == Fact::Kind::kOwnLogStep) {
+    Clock& clock = numbers[0] != 0 ? by_life_ : by_term_;
+    (last ? clock.ends : clock.acks)
+        .Insert(numbers[2], last.value_or(event.round), event, numbers[1] != 0);
+  } else if (fact.kind == Fact::Kind::kEarlyAck) {
+    early_acks_.try_emplace({event.round.major, source, event.life()}, event);
+  } else if (fact.kind == Fact::Kind::kTripwire && last) {
+    const Event ack = Event::Ack({numbers[0], numbers[1]}, numbers[2]).From(source).At(numbers[3]);
+    tripwires_.try_emplace({FirstLost(ack.round, *last), source, Rule::kForgotAck},
+                           std::array{ack, event});
+  } else if (fact.kind == Fact::Kind::kTripwire) {
+    tripwires_.try_emplace({event.round, source, Rule::kTruncatedCommit}, std::array{event, event});
+  } else if (fact.kind == Fact::Kind::kOwnLogHorizon) {
+    forgotten_term_ = event.round.major;
+  } else {
+    return false;
   }
   return true;
 }

@@ -15,6 +15,7 @@
 #include <tuple>
 
 #include "check/commits.h"
+#include "check/facts.h"
 #include "check/scope.h"
 #include "check/staircase.h"
 
@@ -35,6 +36,9 @@ class OwnLogs {
 
   // Frees some memory. False if it has nothing left to give but itself.
   bool Shed();
+
+  void Recite(Recital& recital) const;
+  bool Recall(const Fact& fact);
 
  private:
   // A log's end, shown later, must not be below an ack. "Later" is by term for a vote, and by life

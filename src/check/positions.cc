@@ -25,6 +25,10 @@ bool Positions::Check(const Event& event) {
 
 void Positions::NoteConflict(const Event& rival, const Event& event) {
   if (known_.indexed) return scope_.Prove(Rule::kLogDiverged, event, {rival, event});
+  OpenConflict(rival, event);
+}
+
+void Positions::OpenConflict(const Event& rival, const Event& event) {
   conflict_ = MakeOwned<Conflict>(scope_.meter(Part::kObligations));
   conflict_->events = {rival, event};
   if (has_obligation()) conflict_->since = scope_.Open(kLastPlace);
@@ -74,12 +78,12 @@ void Positions::CloseConflict() {
   if (has_obligation()) scope_.Close(kLastPlace, conflict_->since);
 }
 
-std::optional<Positions::Leeway> Positions::LeewayIn(std::uint64_t term) {
-  if (!known_.watching) return Leeway{};
+Positions::Leeway Positions::LeewayIn(std::uint64_t term) {
+  if (!known_.watching) return {};
   auto entry = FirstFrom(term);
-  if (entry == by_term_.end() || entry->first != term) return std::nullopt;
-  Leeway leeway = {entry->second.low.position, entry->second.high.position};
-  if (++entry != by_term_.end()) leeway.highest = entry->second.low.position - 1;
+  if (entry == by_term_.end() || entry->first != term) return {kLastRound, kRoot, kRoot};
+  Leeway leeway = {{term, entry->second.low.position}, {term, entry->second.high.position}};
+  if (++entry != by_term_.end()) leeway.highest = {term, entry->second.low.position - 1};
   return leeway;
 }
 
@@ -107,6 +111,43 @@ void Positions::Abandon() {
   ForEachObligation([&](const Obligation& obligation) { scope_.Abandon(obligation); });
   conflict_ = nullptr;
   known_.lost_conflict = true;
+}
+
+void Positions::Recite(Recital& recital) const {
+  using enum Fact::Kind;
+  recital.State(kPositions, Event(),
+                {known_.watching, known_.indexed, known_.count_restarts, known_.lost_conflict});
+  if (known_.forgotten.claim.present()) {
+    recital.State(kTermEnd, known_.forgotten.ToEvent(known_.forgotten_term), {1});
+  }
+  for (const auto& [term, span] : by_term_) {
+    recital.State(kTermEnd, span.low.ToEvent(term));
+    recital.State(kTermEnd, span.high.ToEvent(term));
+  }
+  if (conflict_ == nullptr) return;
+  for (const std::uint64_t side : {0, 1}) recital.State(kConflict, conflict_->events[side], {side});
+}
+
+bool Positions::Recall(const Fact& fact) {
+  const Event& event = fact.event;
+  const auto flag = [&](std::size_t index) { return fact.numbers[index] != 0; };
+  if (fact.kind == Fact::Kind::kPositions && conflict_ == nullptr) {
+    known_ = {known_.forgotten_term, known_.forgotten, flag(0), flag(1), flag(2), flag(3)};
+  } else if (fact.kind == Fact::Kind::kTermEnd) {
+    const End end = {event.round.minor, Claim::Of(event)};
+    if (flag(0)) {
+      known_.forgotten_term = event.round.major;
+      known_.forgotten = end;
+    } else {
+      by_term_.try_emplace(event.round.major, Span{end, end}).first->second.high = end;
+    }
+  } else if (fact.kind == Fact::Kind::kConflict) {
+    if (conflict_ == nullptr) OpenConflict(event, event);
+    conflict_->events[flag(0) ? 1 : 0] = event;
+  } else {
+    return false;
+  }
+  return true;
 }
 
 }  // namespace qtree::internal

@@ -12,6 +12,7 @@
 #include <optional>
 
 #include "check/claim.h"
+#include "check/facts.h"
 #include "check/meter.h"
 #include "check/scope.h"
 
@@ -19,11 +20,11 @@ namespace qtree::internal {
 
 class Positions {
  public:
-  // The positions of a term that need no look.
+  // The rounds of a term that need no look.
   struct Leeway {
-    std::uint64_t first = 0;             // From here
-    std::uint64_t last = UINT64_MAX;     // to here they say nothing new,
-    std::uint64_t highest = UINT64_MAX;  // and up to here they conflict with no later term.
+    Round first = kRoot;         // From here
+    Round last = kLastRound;     // to here they say nothing new,
+    Round highest = kLastRound;  // and up to here they conflict with no later term.
   };
 
   struct End {
@@ -54,8 +55,7 @@ class Positions {
   void MarkIndexed();
   bool indexed() const { return known_.indexed; }
 
-  // Empty if nothing has been named in the term.
-  std::optional<Leeway> LeewayIn(std::uint64_t term);
+  Leeway LeewayIn(std::uint64_t term);
   void ForEachObligation(ObligationVisitor visit) const;
 
   Round lowest_forgettable() const;
@@ -63,6 +63,8 @@ class Positions {
   void Abandon();
   const Summary& Summarise() const { return known_; }
   void Resume(const Summary& summary) { known_ = summary; }
+  void Recite(Recital& recital) const;
+  bool Recall(const Fact& fact);
 
  private:
   struct Span {
@@ -79,6 +81,7 @@ class Positions {
   Terms::iterator FirstFrom(std::uint64_t term);
   std::optional<Event> Rival(Round round, Terms::const_iterator next) const;
   void NoteConflict(const Event& rival, const Event& event);
+  void OpenConflict(const Event& rival, const Event& event);
   void CloseConflict();
   bool has_obligation() const { return conflict_ != nullptr && !known_.count_restarts; }
 

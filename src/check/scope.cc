@@ -16,7 +16,7 @@ void Scope::ReportAbsent(const Obligation& obligation) {
 }
 
 void Scope::Report(Finding finding) {
-  finding.resets = resets_;
+  finding.resets = known_.resets;
   if (finding.rule == Rule::kTwoLeaders || rules_.model == Model::kLog) finding.instance = 0;
   for (Event& witness : finding.witnesses.all()) {
     witness = witness.InGroup(finding.group).InInstance(finding.instance);

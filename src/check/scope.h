@@ -5,6 +5,7 @@
 
 #include <absl/functional/function_ref.h>
 
+#include <algorithm>
 #include <array>
 #include <compare>
 #include <cstdint>
@@ -65,6 +66,7 @@ class Scope {
 
   std::uint64_t group() const { return group_; }
   const Rules& rules() const { return rules_; }
+  Tally& tally() const { return tally_; }
 
   Meter& meter(Part part) { return parts_[static_cast<std::size_t>(part)]; }
   std::size_t bytes() const { return total_.bytes(); }
@@ -80,9 +82,10 @@ class Scope {
   // kept.
   void NoteUnchecked() {
     tally_.NoteUnchecked(1);
-    exact_ = false;
+    known_.exact = false;
+    known_.unchecked_at = tally_.now();
   }
-  bool exact() const { return exact_; }
+  bool exact() const { return known_.exact; }
 
   // Trees keep an excused obligation, since it may yet prove something, but it is not counted.
   Tick Open(Place place) {
@@ -106,20 +109,22 @@ class Scope {
     NoteUnchecked();
   }
 
-  bool Excuses(Place place) const { return base_ && place <= *base_; }
-  Place base() const { return base_.value_or(Place{}); }
-  void set_base(Place base) { base_ = base; }
+  bool Excuses(Place place) const { return known_.base >= place; }
+  Place base() const { return known_.base.value_or(Place{}); }
+  void set_base(Place base) { known_.base = base; }
 
   struct Summary {
     std::optional<Place> base;
-    std::uint32_t resets;
-    bool exact;
+    std::optional<Tick> unchecked_at;  // The last time.
+    std::uint32_t resets = 0;
+    bool exact = true;
   };
-  Summary Summarise() const { return {base_, resets_, exact_}; }
-  void Resume(const Summary& summary) {
-    base_ = summary.base;
-    resets_ = summary.resets;
-    exact_ = summary.exact;
+  const Summary& Summarise() const { return known_; }
+  void Resume(const Summary& summary) { known_ = summary; }
+  void Recall(std::uint32_t resets, bool exact, bool has_unchecked) {
+    known_.resets = std::max(known_.resets, resets);
+    known_.exact &= exact;
+    if (has_unchecked) known_.unchecked_at = tally_.now();
   }
 
  private:
@@ -128,9 +133,7 @@ class Scope {
   const Rules& rules_;
   Tally& tally_;
   std::uint64_t group_;
-  std::uint32_t resets_ = 0;
-  bool exact_ = true;
-  std::optional<Place> base_;
+  Summary known_;
   Meter total_;
   std::array<Meter, 7> parts_ = {Meter(&total_), Meter(&total_), Meter(&total_), Meter(&total_),
                                  Meter(&total_), Meter(&total_), Meter(&total_)};

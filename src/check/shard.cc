@@ -1,6 +1,7 @@
 #include "check/shard.h"
 
 #include <algorithm>
+#include <array>
 #include <new>
 #include <tuple>
 #include <utility>
@@ -13,7 +14,12 @@
 namespace qtree::internal {
 namespace {
 
-void KeepIfAmongOldest(const Survey::Wait& wait, std::vector<Survey::Wait>& oldest) {
+void AddWait(const Survey::Wait& wait, Survey& survey) {
+  if (wait.age_seconds < survey.excused_age_seconds &&
+      (!survey.oldest_unexcused || wait.age_seconds > survey.oldest_unexcused->age_seconds)) {
+    survey.oldest_unexcused = wait;
+  }
+  std::vector<Survey::Wait>& oldest = survey.waiting;
   const auto rank = [](const Survey::Wait& each) {
     const Event& event = each.event;
     return std::tuple(~each.age_seconds, std::uint64_t{event.position}, event.group, event.instance,
@@ -32,7 +38,6 @@ class ShardOf final : public Shard {
   explicit ShardOf(ShardOptions options)
       : rules_{options.protocol, ModelOf(options.protocol), options.strict, options.sharding,
                options.index},
-        index_(options.index),
         limit_bytes_(options.memory_bytes),
         tally_(meter_, std::move(options.on_finding)),
         groups_(rules_, tally_, meter_,
@@ -43,11 +48,9 @@ class ShardOf final : public Shard {
     Guarded(events.size(), [&] {
       const Event* const end = events.data() + events.size();
       for (const Event* event = events.data(); event != end;) {
-        const std::uint64_t id = event->group;
-        if (recent_group_ == nullptr || recent_group_->id() != id) recent_group_ = groups_.Find(id);
-        if (recent_group_ != nullptr) event = CheckSteady(*recent_group_, event, end);
-        if (event != end && event->group == id)
-          recent_group_ = CheckInFull(*event++, recent_group_);
+        const bool scattered = end - event > kFew && event[kFew].group != event->group;
+        event = scattered ? CheckScattered({event, std::min(end, event + kScatteredEvents)})
+                          : CheckOneGroup(event, std::min(end, event + kSteadyEvents));
       }
     });
   }
@@ -67,22 +70,70 @@ class ShardOf final : public Shard {
   void AddTo(Survey& survey) const override {
     survey.census.Add(census_);
     survey.forgotten_groups += groups_.forgotten();
-    for (const auto& [id, summary] : groups_.summaries()) survey.groups.push_back(id);
-    for (const auto& [id, group] : groups_.live()) {
+    const auto add = [&](std::uint64_t id, const Scope::Summary& known) {
       survey.groups.push_back(id);
+      if (known.unchecked_at) survey.blemishes.push_back({id, tally_.now() - *known.unchecked_at});
+    };
+    for (const auto& [id, summary] : groups_.summaries()) add(id, summary->scope);
+    for (const auto& [id, group] : groups_.live()) {
+      add(id, group->scope().Summarise());
       if (group->HasRivalHistories())
         survey.rival_group = std::min(id, survey.rival_group.value_or(id));
       if (tally_.open() == 0) continue;
       group->ForEachObligation([&, group_id = id](const Obligation& obligation) {
         const Event& event =
             obligation.second_witness != nullptr ? *obligation.second_witness : obligation.witness;
-        KeepIfAmongOldest(
-            {obligation.rule,
-             event.InGroup(group_id).InInstance(Trees::kIsLog ? 0 : obligation.place.instance),
-             tally_.now() - obligation.since},
-            survey.waiting);
+        AddWait({obligation.rule,
+                 event.InGroup(group_id).InInstance(Trees::kIsLog ? 0 : obligation.place.instance),
+                 tally_.now() - obligation.since},
+                survey);
       });
     }
+  }
+
+  void Recite(FactSink& sink) const override {
+    Recital recital(sink);
+    recital.State(Fact::Kind::kTotals, Event(),
+                  {counters_.events, counters_.invalid, tally_.unchecked(), groups_.forgotten()});
+    if (ran_out_of_memory_) recital.State(Fact::Kind::kRanOutOfMemory, Event());
+    census_.Recite(recital);
+    groups_.Recite(recital);
+    recital.Flush();
+  }
+
+  void Recall(std::span<const Event> events) noexcept override {
+    const auto is_ours = [this](const Event& event) {
+      return rules_.sharding.GoesToAll(event) || Owns(event);
+    };
+    const ShardCounters counted = counters_;
+    Census census = std::exchange(census_, {});
+    tally_.set_muted(true);
+    for (auto begin = events.begin(); begin != events.end();) {
+      const auto end = std::find_if_not(begin, events.end(), is_ours);
+      Check({begin, end});
+      begin = std::find_if(end, events.end(), is_ours);
+    }
+    tally_.set_muted(false);
+    census_ = std::move(census);
+    counters_ = counted;
+  }
+
+  bool Recall(const Fact& fact) noexcept override {
+    bool understood = true;
+    tally_.set_muted(true);
+    Guarded(1, [&] {
+      recent_group_ = nullptr;
+      understood = fact.kind < Fact::Kind::kGroup ? RecallTotal(fact) : RecallOfGroup(fact);
+      if (meter_.bytes() > limit_bytes_) Reclaim();
+    });
+    tally_.set_muted(false);
+    return understood;
+  }
+
+  void FinishRecall() noexcept override {
+    Guarded(1, [&] { groups_.FinishRecall(); });
+    groups_.NoteForgotten(recalled_group_horizon_, 0);
+    SetMemoryLimit(limit_bytes_);
   }
 
   void SetMemoryLimit(std::size_t bytes) noexcept override {
@@ -107,11 +158,66 @@ class ShardOf final : public Shard {
  private:
   static constexpr std::size_t kGroupBytes = Groups<Trees>::kGroupBytes;
 
+  // A group that has fewer events than this in a row is checked among others.
+  static constexpr std::ptrdiff_t kFew = 12;
+  // How many of those have their groups fetched together.
+  static constexpr std::ptrdiff_t kScatteredEvents = 128;
+  // A steady path may take memory for this many events before the budget is looked at.
+  static constexpr std::ptrdiff_t kSteadyEvents = 2048;
+
+  bool Owns(const Event& event) const {
+    return rules_.sharding.Owner(event.op, event.group, event.instance) == rules_.shard;
+  }
+
+  // Both return the first event that they left alone.
+  [[gnu::noinline]] const Event* CheckOneGroup(const Event* event, const Event* end) {
+    const std::uint64_t id = event->group;
+    if (recent_group_ == nullptr || recent_group_->id() != id) recent_group_ = groups_.Find(id);
+    if (recent_group_ != nullptr) {
+      groups_.Hear(*recent_group_);
+      event = CheckSteady(*recent_group_, id, event, end);
+      KeepToBudget(*recent_group_);
+    }
+    if (event != end && event->group == id) recent_group_ = CheckInFull(*event++, recent_group_);
+    return event;
+  }
+
+  // A group, and then its storage, are each a miss in the cache. Each pass asks for one of them for
+  // all the events, so that the misses overlap.
+  [[gnu::noinline, gnu::flatten]] const Event* CheckScattered(std::span<const Event> events) {
+    std::array<Group<Trees>*, kScatteredEvents> groups;
+    for (std::size_t index = 0; index < events.size(); ++index) {
+      groups[index] = groups_.Find(events[index].group);
+      if (groups[index] == nullptr) {
+        if (index == 0) return CheckOneGroup(events.data(), events.data() + 1);
+        events = events.first(index);
+      } else {
+        groups[index]->Prefetch();
+      }
+    }
+    for (std::size_t index = 0; index < events.size(); ++index) groups[index]->trees().Prefetch();
+
+    for (std::size_t index = 0; index < events.size(); ++index) {
+      const std::size_t first = index;
+      Stretch stretch;
+      for (; index < events.size(); ++index) {
+        groups_.Hear(*groups[index]);
+        if (!groups[index]->trees().CheckSteady(events[index], stretch)) break;
+      }
+      census_.Count(stretch, events.subspan(first, index - first));
+      if (index == events.size()) break;
+      recent_group_ = CheckInFull(events[index], groups[index]);
+      if (events[index].kind() == Kind::kReset) return &events[index] + 1;
+    }
+    if (meter_.bytes() > limit_bytes_) Reclaim();
+    return events.data() + events.size();
+  }
+
   // Kept apart, so that its loop has the registers to itself.
-  [[gnu::noinline, gnu::flatten]] const Event* CheckSteady(Group<Trees>& group, const Event* event,
-                                                           const Event* end) {
+  [[gnu::noinline, gnu::flatten]] const Event* CheckSteady(Group<Trees>& group, std::uint64_t id,
+                                                           const Event* event, const Event* end) {
     Stretch stretch;
-    const Event* const stop = group.CheckSteady(event, end, stretch);
+    const Event* const stop = group.trees().CheckSteady(event, end, id, stretch);
     census_.Count(stretch, {event, stop});
     return stop;
   }
@@ -119,8 +225,7 @@ class ShardOf final : public Shard {
   // Returns the event's group, which it may have created.
   [[gnu::noinline]] Group<Trees>* CheckInFull(const Event& event, Group<Trees>* group) {
     // Of the shards that get an event, one counts it.
-    const bool is_copy = rules_.sharding.GoesToAll(event) &&
-                         rules_.sharding.Owner(event.op, event.group, event.instance) != index_;
+    const bool is_copy = rules_.sharding.GoesToAll(event) && !Owns(event);
     if (is_copy) --counters_.events;
 
     if (const std::string_view why = WhyInvalid(event, rules_.protocol, rules_.strict);
@@ -137,11 +242,49 @@ class ShardOf final : public Shard {
     } else {
       group->Check(event);
     }
-    if (meter_.bytes() > limit_bytes_) Reclaim();
+    KeepToBudget(*group);
     return group;
   }
 
-  void Reclaim() {
+  // One shard takes over all the totals.
+  bool RecallTotal(const Fact& fact) {
+    if (fact.kind == Fact::Kind::kRanOutOfMemory) {
+      ran_out_of_memory_ = true;
+    } else if (fact.kind == Fact::Kind::kGroupHorizon) {
+      recalled_group_horizon_ = std::max(recalled_group_horizon_.value_or(0), fact.event.group);
+    } else if (rules_.shard == 0) {
+      if (fact.kind != Fact::Kind::kTotals) return census_.Recall(fact);
+      counters_.events += fact.numbers[0];
+      counters_.invalid += fact.numbers[1];
+      if (counters_.invalid != 0) counters_.first_invalid = "it came before the last restart";
+      tally_.NoteUnchecked(fact.numbers[2]);
+      groups_.NoteForgotten(std::nullopt, fact.numbers[3]);
+    }
+    return true;
+  }
+
+  // A shard that needs no fact of a group does not spend memory on it.
+  bool RecallOfGroup(const Fact& fact) {
+    const Event& event = fact.event;
+    std::uint64_t last_instance = std::max(event.instance, fact.numbers[0]);
+    if (fact.kind == Fact::Kind::kGroup) {
+      recalling_idle_ = fact.numbers[3] != 0;
+      last_instance = fact.numbers[1] != 0 ? 0 : UINT64_MAX;
+    }
+    const bool is_claim = fact.kind == Fact::Kind::kLead || fact.kind == Fact::Kind::kVote;
+    const bool is_ours =
+        is_claim ? Owns(event)
+                 : rules_.sharding.OwnsAnyThrough(rules_.shard, event.group, last_instance);
+    return !is_ours || groups_.ForRecall(event.group, recalling_idle_).Recall(fact);
+  }
+
+  void KeepToBudget(Group<Trees>& grown) {
+    if (meter_.bytes() <= limit_bytes_) return;
+    groups_.Recycle(grown, meter_.bytes() - limit_bytes_);
+    if (meter_.bytes() > limit_bytes_) Reclaim();
+  }
+
+  [[gnu::noinline]] void Reclaim() {
     // The step pays for the pass over the groups, and is otherwise small, to keep pauses short.
     const std::size_t step =
         std::min(limit_bytes_ / 32, (std::size_t{256} << 10) + groups_.live().size() * 256);
@@ -164,10 +307,12 @@ class ShardOf final : public Shard {
   }
 
   const Rules rules_;
-  const std::uint32_t index_;
   std::size_t limit_bytes_;
   ShardCounters counters_;
   bool ran_out_of_memory_ = false;
+  bool recalling_idle_ = false;
+  // It takes effect last, or it would shut out the groups of the next old shard.
+  std::optional<std::uint64_t> recalled_group_horizon_;
 
   Census census_;
   Meter meter_;

@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "check/census.h"
+#include "check/facts.h"
 #include "check/finding.h"
 #include "check/sharding.h"
 #include "qtree/event.h"
@@ -49,11 +50,22 @@ struct Survey {
     std::uint32_t age_seconds;
   };
 
+  // A group in which something has gone unchecked.
+  struct Blemish {
+    std::uint64_t group;
+    std::uint32_t age_seconds;  // Since the last time.
+  };
+
+  // The one input. Obligations this old may be due to a loss, and so say nothing of the replicas.
+  std::uint32_t excused_age_seconds = UINT32_MAX;
+
   Census census;
   std::vector<std::uint64_t> groups;  // Several shards may name one.
   std::uint64_t forgotten_groups = 0;
   std::optional<std::uint64_t> rival_group;  // See LogTree::HasRivalHistories.
   std::vector<Wait> waiting;                 // The oldest first.
+  std::optional<Wait> oldest_unexcused;
+  std::vector<Blemish> blemishes;  // Several shards may name one group.
 };
 
 class Shard {
@@ -72,6 +84,14 @@ class Shard {
   // What is left of ShardOptions::memory_bytes once queues and reports have taken their part.
   virtual void SetMemoryLimit(std::size_t bytes) noexcept = 0;
   virtual void SetTime(std::uint32_t seconds) noexcept = 0;
+
+  // States all that it knows, for a checkpoint.
+  virtual void Recite(FactSink& sink) const = 0;
+  // For a new shard. Give it everything that each old one recited, in order, and it takes its own
+  // share. False for a fact that is not known here or makes no sense.
+  virtual void Recall(std::span<const Event> events) noexcept = 0;
+  virtual bool Recall(const Fact& fact) noexcept = 0;
+  virtual void FinishRecall() noexcept = 0;
 
   virtual ShardCounters counters() const noexcept = 0;
 };

@@ -26,6 +26,11 @@ struct Sharding {
     return static_cast<std::uint32_t>(Remainder(offset + block));
   }
 
+  bool OwnsAnyThrough(std::uint32_t shard, std::uint64_t group, std::uint64_t instance) const {
+    const std::uint32_t blocks_before = (shard + count - Owner(Op::kAdd, group, 0)) % count;
+    return blocks_before <= (one_tree ? 0 : instance / kBlockInstances);
+  }
+
   // The instances after and before this one in the same shard. Both wrap around.
   std::uint64_t Next(std::uint64_t instance) const {
     return instance + 1 + ((instance + 1) % kBlockInstances == 0 ? Stride() : 0);

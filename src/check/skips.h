@@ -3,6 +3,10 @@
 #ifndef QTREE_CHECK_SKIPS_H_
 #define QTREE_CHECK_SKIPS_H_
 
+#include <absl/functional/function_ref.h>
+
+#include <algorithm>
+#include <iterator>
 #include <optional>
 
 #include "check/claim.h"
@@ -16,16 +20,26 @@ class Skips {
  public:
   explicit Skips(Meter& meter) : by_round_(meter) {}
 
-  void Insert(Round round, Round parent, const Claim& add) {
+  // Calls `newly_covered` with half-open ranges, among them all that no add had jumped over.
+  void Insert(
+      Round round, Round parent, const Claim& add,
+      absl::FunctionRef<void(Round begin, Round end)> newly_covered = [](Round, Round) {}) {
     if (parent >= round || Adjacent(parent, round)) return;
     auto next = Above(parent) ? by_round_.end() : by_round_.lower_bound(round);
+    Round end = round;
     if (next != by_round_.end()) {
       if (next->second.parent <= parent) return;
+      end = std::min(end, Successor(next->second.parent));
       if (next->first == round) next = by_round_.erase(next);
     }
-    while (next != by_round_.begin() && std::prev(next)->second.parent >= parent) {
-      next = by_round_.erase(std::prev(next));
+    for (; next != by_round_.begin() && std::prev(next)->second.parent >= parent;
+         next = by_round_.erase(std::prev(next))) {
+      if (std::prev(next)->first < end) newly_covered(std::prev(next)->first, end);
+      end = std::min(end, Successor(std::prev(next)->second.parent));
     }
+    const Round begin =
+        std::max(Successor(parent), next == by_round_.begin() ? kRoot : std::prev(next)->first);
+    if (begin < end) newly_covered(begin, end);
     by_round_.insert(next, {round, {parent, add}});
   }
 
@@ -39,6 +53,11 @@ class Skips {
   std::optional<Event> Covering(Round round) const {
     const std::optional<Event> add = FirstAbove(round);
     return add && add->parent < round ? add : std::nullopt;
+  }
+
+  template <typename Visit>
+  void ForEach(Visit visit) const {
+    for (const auto& [round, skip] : by_round_) visit(skip.add.ToEvent(round, skip.parent));
   }
 
   Round lowest() const { return by_round_.empty() ? kLastRound : by_round_.begin()->first; }

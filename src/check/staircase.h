@@ -24,7 +24,7 @@ class Staircase {
   // Mirrored, it answers "before this time, which has the highest round?".
   Staircase(Meter& meter, bool mirrored) : steps_(meter), flip_(mirrored ? UINT64_MAX : 0) {}
 
-  void Insert(std::uint64_t time, Round round, const Event& event) {
+  void Insert(std::uint64_t time, Round round, const Event& event, bool blurred = false) {
     const Round key = {event.source, time ^ flip_};
     auto next = steps_.lower_bound(key);
     if (next != steps_.end() && next->first.major == key.major) {
@@ -35,7 +35,7 @@ class Staircase {
            Flipped(std::prev(next)->second.round) >= Flipped(round)) {
       next = steps_.erase(std::prev(next));
     }
-    steps_.insert(next, {key, {round, event}});
+    steps_.insert(next, {key, {round, event, blurred}});
   }
 
   const Step* Find(SourceId source, std::uint64_t time) const {
@@ -58,6 +58,11 @@ class Staircase {
       begin = steps_.upper_bound(bound);
     }
     return steps_.size() < size;
+  }
+
+  template <typename Visit>
+  void ForEach(Visit visit) const {
+    for (const auto& [key, step] : steps_) visit(key.minor ^ flip_, step);
   }
 
  private:

@@ -28,7 +28,7 @@ std::uint64_t Fingerprint(const Finding& finding) {
 }  // namespace
 
 void Tally::Report(Finding finding) {
-  if (!recent_findings_.Insert(Fingerprint(finding))) return;
+  if (muted_ || !recent_findings_.Insert(Fingerprint(finding))) return;
   finding.follow_up = !recent_trees_.Insert(HashWords(finding.group, finding.instance));
   on_finding_(finding);
 }
@@ -36,18 +36,27 @@ void Tally::Report(Finding finding) {
 void Tally::SetTime(Tick now) {
   if (now <= now_) return;
   if (opened_now_ != 0) opened_earlier_.try_emplace(now_, opened_now_);
-  opened_now_ = 0;
+  open_from_earlier_ += std::exchange(opened_now_, 0);
   now_ = now;
 }
 
+Tick Tally::Widen(std::uint16_t since) const {
+  constexpr Tick kPeriod = 1 << 16;
+  Tick tick = now_ - static_cast<std::uint16_t>(now_ - since);
+  if (tick == now_ && opened_now_ != 0) return tick;
+  while (tick >= kPeriod && !opened_earlier_.contains(tick)) tick -= kPeriod;
+  return tick;
+}
+
 void Tally::CloseEarlier(Tick since) {
-  const auto opened = opened_earlier_.find(since);
+  const auto opened = opened_earlier_.find(Widen(static_cast<std::uint16_t>(since)));
   assert(opened != opened_earlier_.end());
+  --open_from_earlier_;
   if (--opened->second == 0) opened_earlier_.erase(opened);
 }
 
 void Tally::CloseAll() {
-  open_ = 0;
+  open_from_earlier_ = 0;
   opened_now_ = 0;
   opened_earlier_.clear();
 }

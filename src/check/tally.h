@@ -4,7 +4,6 @@
 #define QTREE_CHECK_TALLY_H_
 
 #include <array>
-#include <cassert>
 #include <cstdint>
 #include <functional>
 #include <utility>
@@ -24,6 +23,8 @@ class Tally {
 
   // Drops a finding that repeats a recent one, since every replica may report the same step.
   void Report(Finding finding);
+  // For events that have been judged before.
+  void set_muted(bool muted) { muted_ = muted; }
 
   void NoteUnchecked(std::uint64_t events) { unchecked_ += events; }
   std::uint64_t unchecked() const { return unchecked_; }
@@ -31,21 +32,19 @@ class Tally {
   void SetTime(Tick now);
   Tick now() const { return now_; }
 
-  void Open() {
-    ++open_;
-    ++opened_now_;
-  }
+  void Open() { ++opened_now_; }
+  // Only the low 16 bits of `since` count, so they are all that has to be stored.
   void Close(Tick since) {
-    assert(open_ > 0);
-    --open_;
-    if (since == now_) [[likely]] {
+    if (static_cast<std::uint16_t>(since - now_) == 0 && opened_now_ != 0) [[likely]] {
       --opened_now_;
     } else {
       CloseEarlier(since);
     }
   }
   void CloseAll();
-  std::uint64_t open() const { return open_; }
+  // The latest tick with these low bits at which an obligation that is still open began.
+  Tick Widen(std::uint16_t since) const;
+  std::uint64_t open() const { return opened_now_ + open_from_earlier_; }
   Tick oldest_open_age() const {
     return opened_earlier_.empty() ? 0 : now_ - opened_earlier_.begin()->first;
   }
@@ -68,10 +67,11 @@ class Tally {
   Recent recent_findings_;
   Recent recent_trees_;
   std::uint64_t unchecked_ = 0;
+  bool muted_ = false;
 
   Tick now_ = 0;
-  std::uint64_t open_ = 0;
   std::uint64_t opened_now_ = 0;  // Kept out of the map: most close within the second.
+  std::uint64_t open_from_earlier_ = 0;
   Map<Tick, std::uint64_t> opened_earlier_;
 };
 

@@ -1,0 +1,59 @@
+// The first state digest of each round of a log. Replicas report them in order, so they are kept in
+// sorted blocks, with a cursor for whoever repeats them.
+
+#ifndef QTREE_CHECK_DIGESTS_H_
+#define QTREE_CHECK_DIGESTS_H_
+
+#include <absl/functional/function_ref.h>
+
+#include <optional>
+#include <vector>
+
+#include "base/prefetch.h"
+#include "check/claim.h"
+#include "check/meter.h"
+
+namespace qtree::internal {
+
+class Digests {
+ public:
+  Digests(Meter& meter, std::optional<Round> horizon)
+      : meter_(meter), blocks_(meter), late_(meter), horizon_(horizon) {}
+
+  // The first claim made for `round`, which may be this one. Null if that has been forgotten.
+  const Claim* Record(const Round& round, const Claim& claim) {
+    if (next_ != end_ && next_->round == round) return &next_++->claim;
+    if (last_ == nullptr || last_->size() == last_->capacity() ||
+        !KeyOrder()(last_->back().round, round)) {
+      return Search(round, claim);
+    }
+    PrefetchForWrite(&last_->back(), kColdWriteAheadBytes);
+    return &last_->emplace_back(Entry{round, claim}).claim;
+  }
+
+  bool empty() const { return blocks_.empty(); }
+  void ForgetOldest();
+  const std::optional<Round>& horizon() const { return horizon_; }
+  void ForEach(absl::FunctionRef<void(Round, const Claim&)> visit) const;
+
+ private:
+  struct Entry {
+    Round round;
+    Claim claim;
+  };
+  using Block = std::vector<Entry, Metered<Entry>>;
+
+  const Claim* Search(Round round, Claim claim);
+
+  const Entry* next_ = nullptr;
+  const Entry* end_ = nullptr;
+  Block* last_ = nullptr;
+  Meter& meter_;
+  Map<Round, Block> blocks_;  // By first round.
+  Map<Round, Claim> late_;    // Those that came after a higher one.
+  std::optional<Round> horizon_;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_DIGESTS_H_

@@ -1,0 +1,203 @@
+// Shards that take up what others recited carry on as those would have.
+
+#include <memory>
+#include <random>
+#include <variant>
+#include <vector>
+
+#include "base/model.h"
+#include "check/shard.h"
+#include "core/harness.h"
+#include "core/histories.h"
+#include "report/collector.h"
+
+namespace qtree::test {
+namespace {
+
+using internal::Fact;
+using internal::Shard;
+
+struct Notes final : internal::FactSink {
+  void Accept(std::span<const Event> events) override {
+    all.emplace_back(std::vector(events.begin(), events.end()));
+  }
+  void Note(const Fact& fact) override { all.emplace_back(fact); }
+
+  std::vector<std::variant<Fact, std::vector<Event>>> all;
+};
+
+// A run whose shards can be replaced, under one report.
+class Relay {
+ public:
+  explicit Relay(const Options& options) : options_(options), collector_(options) {}
+
+  void Restart(std::uint32_t count, std::size_t bytes) {
+    Notes notes;
+    for (const auto& shard : shards_) shard->Recite(notes);
+    shards_.clear();
+    sharding_ = {count, internal::ModelOf(options_.protocol) == internal::Model::kLog};
+    for (std::uint32_t index = 0; index < count; ++index) {
+      Shard& shard = *shards_.emplace_back(Shard::Create(
+          {.protocol = options_.protocol,
+           .strict = options_.strict,
+           .sharding = sharding_,
+           .index = index,
+           .memory_bytes = bytes,
+           .on_finding = [this](const internal::Finding& finding) { collector_.Add(finding); }}));
+      for (const auto& note : notes.all) {
+        if (const Fact* fact = std::get_if<Fact>(&note)) {
+          EXPECT_TRUE(shard.Recall(*fact)) << static_cast<int>(fact->kind);
+        } else {
+          shard.Recall(std::get<std::vector<Event>>(note));
+        }
+      }
+      shard.FinishRecall();
+      EXPECT_LE(shard.counters().memory_bytes, bytes);
+    }
+  }
+
+  void Check(const Event& event) {
+    for (std::uint32_t index = 0; index < shards_.size(); ++index) {
+      if (sharding_.GoesToAll(event) ||
+          sharding_.Owner(event.op, event.group, event.instance) == index) {
+        shards_[index]->Check({&event, 1});
+      }
+    }
+  }
+
+  Report Finish() {
+    const auto counters = [this] {
+      std::vector<internal::ShardCounters> all(shards_.size());
+      std::ranges::transform(shards_, all.begin(), &Shard::counters);
+      return all;
+    };
+    const bool complete = collector_.IsComplete(collector_.Count(counters()));
+    internal::Survey survey;
+    for (const auto& shard : shards_) {
+      if (complete) shard->ReportAbsences();
+      shard->AddTo(survey);
+    }
+    return collector_.MakeReport(counters(), survey);
+  }
+
+ private:
+  Options options_;
+  internal::Collector collector_;
+  internal::Sharding sharding_;
+  std::vector<std::unique_ptr<Shard>> shards_;
+};
+
+constexpr std::size_t kPlenty = 64 << 20;
+
+// Restarts about three times, on up to three shards.
+Report CheckWithRestarts(std::span<const Event> events, const Options& options, std::uint64_t seed,
+                         std::size_t bytes) {
+  std::mt19937_64 random(seed);
+  Relay relay(options);
+  relay.Restart(1 + random() % 3, bytes);
+  for (const Event& event : events) {
+    relay.Check(event);
+    if (random() % events.size() < 3) relay.Restart(1 + random() % 3, bytes);
+  }
+  return relay.Finish();
+}
+
+// Decree instances on both sides of the border between two shards.
+std::vector<Event> AcrossShards(Protocol protocol, std::vector<Event> events) {
+  if (internal::ModelOf(protocol) == internal::Model::kLog) return events;
+  for (Event& event : events) {
+    if (event.instance < 4096) event.instance += internal::Sharding::kBlockInstances - 8;
+  }
+  return events;
+}
+
+TEST(Recall, NothingIsLostInARestart) {
+  for (const Protocol protocol : kRuleSets) {
+    for (std::uint64_t seed = 0; seed < Scaled(3000); ++seed) {
+      const std::vector<Event> events =
+          AcrossShards(protocol, seed % 4 == 0 ? DenseHistory(protocol, seed, 3 + seed / 4 % 12)
+                                               : RandomHistory(protocol, seed, 3 + seed % 200));
+      const Options options = {
+          .protocol = protocol, .complete = seed % 3 != 0, .max_violations = 0};
+      const Report report = CheckWithRestarts(events, options, seed, kPlenty);
+      ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
+      const Report unbroken = CheckAll(events, options);
+      ASSERT_EQ(report.counters.unchecked, 0) << Name(protocol) << " " << seed;
+      ASSERT_EQ(report.coverage.events_by_kind, unbroken.coverage.events_by_kind);
+      ASSERT_EQ(report.coverage.groups, unbroken.coverage.groups);
+      ASSERT_EQ(report.coverage.sources, unbroken.coverage.sources);
+      if (unbroken.counters.violations == 0) {
+        ASSERT_EQ(report.counters.unresolved, unbroken.counters.unresolved) << seed;
+      }
+    }
+  }
+}
+
+TEST(Recall, WhatWasForgottenStaysUnchecked) {
+  for (const Protocol protocol : kRuleSets) {
+    std::uint64_t blinded = 0;
+    const std::uint64_t seeds = Scaled(1000);
+    for (std::uint64_t seed = 0; seed < seeds; ++seed) {
+      const bool is_long = internal::ModelOf(protocol) != internal::Model::kLog && seed % 8 == 1;
+      const std::vector<Event> events =
+          AcrossShards(protocol, RandomHistory(protocol, seed, is_long ? 2500 : 40 + seed % 300));
+      const Options options = {
+          .protocol = protocol, .complete = seed % 3 != 0, .max_violations = 0};
+      const Report report =
+          CheckWithRestarts(events, options, seed, 3000 + seed * 37 % (is_long ? 40000 : 9000));
+      ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
+      blinded += report.counters.unchecked > 0 ? 1 : 0;
+    }
+    EXPECT_GT(blinded, seeds / 10) << Name(protocol);
+  }
+}
+
+TEST(Recall, ALongRunAtItsBudgetStaysSafeAndStillShowsAnOldFork) {
+  constexpr std::uint64_t kEntries = 60'000;
+  for (const Protocol protocol : {Protocol::kRaft, Protocol::kMultiPaxos}) {
+    for (const bool forks : {false, true}) {
+      Relay relay({.protocol = protocol, .complete = true});
+      for (std::uint64_t index = 1; index <= kEntries; ++index) {
+        if (index % 10'000 == 1) relay.Restart(1 + index / 10'000 % 3, 256 << 10);
+        relay.Check(SteadyAdd(protocol, index));
+        relay.Check(SteadyApply(protocol, index));
+        relay.Check(SteadyCommit(protocol, index));
+      }
+      if (forks) {
+        relay.Check(Event::Add({3, 1}, kRoot, 1).InInstance(protocol == Protocol::kRaft ? 0 : 1));
+      }
+      EXPECT_EQ(relay.Finish().verdict, forks ? Verdict::kViolated : Verdict::kSafe)
+          << Name(protocol);
+    }
+  }
+}
+
+TEST(Recall, IdleGroupsStayIdleAndKeepTheirSummaries) {
+  constexpr std::uint64_t kGroups = 1000;
+  for (const bool forks : {false, true}) {
+    Relay relay({.protocol = Protocol::kRaft, .complete = true});
+    relay.Restart(1, 1 << 20);
+    for (std::uint64_t index = 1; index <= 2; ++index) {
+      for (std::uint64_t group = 0; group < kGroups; ++group) {
+        relay.Check(SteadyAdd(Protocol::kRaft, index).InGroup(group));
+        relay.Check(SteadyCommit(Protocol::kRaft, index).InGroup(group));
+      }
+      relay.Restart(2, 1 << 19);
+    }
+    if (forks) relay.Check(Event::Add({3, 1}, kRoot, 1));
+    const Report report = relay.Finish();
+    EXPECT_EQ(report.verdict, forks ? Verdict::kViolated : Verdict::kSafe);
+    EXPECT_EQ(report.coverage.groups, kGroups);
+  }
+}
+
+TEST(Recall, AFactOfALaterReleaseIsRefused) {
+  for (const Protocol protocol : kModels) {
+    const auto shard = Shard::Create({.protocol = protocol, .memory_bytes = kPlenty});
+    EXPECT_FALSE(shard->Recall(Fact{.kind = static_cast<Fact::Kind>(200)}));
+    EXPECT_FALSE(shard->Recall(Fact{}));
+  }
+}
+
+}  // namespace
+}  // namespace qtree::test
