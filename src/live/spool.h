@@ -1,40 +1,38 @@
-// Writes to a descriptor from a thread of its own, so that a reader who stalls holds up nothing.
+// Writes to a descriptor in the background, so that a reader who stalls holds up nothing.
 
 #ifndef QTREE_LIVE_SPOOL_H_
 #define QTREE_LIVE_SPOOL_H_
 
-#include <chrono>
+#include <atomic>
 #include <cstddef>
 #include <memory>
-#include <string>
+#include <string_view>
 #include <system_error>
+
+#include "io/background.h"
 
 namespace qtree::live {
 
 class Spool {
  public:
   static constexpr std::size_t kCapacityBytes = std::size_t{16} << 20;
-  static constexpr std::chrono::seconds kPatience{5};
 
-  explicit Spool(int descriptor);
-  Spool(const Spool&) = delete;
-  Spool& operator=(const Spool&) = delete;
-  // Flushes. A thread that is stuck is left behind.
-  ~Spool();
+  explicit Spool(int descriptor) : descriptor_(descriptor) {}
 
   // False if the text was dropped, because the spool is full.
-  bool Offer(std::string text);
+  bool Offer(std::string_view text);
   // For last words, which may go over the capacity.
-  void Post(std::string text);
+  void Post(std::string_view text);
 
-  // False once a write has taken kPatience.
-  bool Flush();
-  // Of the last text that is done with.
-  [[nodiscard]] std::error_code error() const;
+  // False if the reader has stalled.
+  bool Flush() { return background_.Flush(); }
+  // Of the last write.
+  [[nodiscard]] std::error_code error() const { return {*error_, std::generic_category()}; }
 
  private:
-  struct Shared;
-  const std::shared_ptr<Shared> shared_;
+  const int descriptor_;
+  const std::shared_ptr<std::atomic<int>> error_ = std::make_shared<std::atomic<int>>(0);
+  io::Background background_;
 };
 
 }  // namespace qtree::live

@@ -261,6 +261,43 @@ TEST_F(Recording, WhatWasThereBeforeIsKept) {
   EXPECT_EQ(test::ReadFile(notes), "precious");
 }
 
+TEST_F(Recording, RestartsDoNotRotateItAway) {
+  const auto record = [this](std::uint64_t events) {
+    formats::RecordingWriter writer({.path = path_, .max_bytes = formats::kMinRecordingBytes});
+    writer.Start(Protocol::kRaft);
+    writer.MarkPartial();
+    RecordAdds(writer, 1, events);
+    writer.Close();
+  };
+  record(100);
+  const std::string first = test::ReadFile(path_);
+  for (int idle = 0; idle < 200; ++idle) record(0);
+  EXPECT_EQ(Segments().size(), 2U);
+  for (int brief = 0; brief < 10; ++brief) record(1);
+  EXPECT_EQ(test::ReadFile(path_ + ".10"), first);
+
+  RecordRotated(20000);
+  EXPECT_EQ(Segments().size(), 4U) << "short parts give way to the cap";
+}
+
+TEST_F(Recording, AResetOutlastsAFullDisk) {
+  formats::RecordingWriter writer({.path = path_, .on_error = [](std::string_view) {}});
+  writer.Start(Protocol::kRaft);
+  RecordAdds(writer, 1, 10);
+  const Event reset = Event::Reset();
+  {
+    const FileSizeLimit full(std::filesystem::file_size(path_));
+    writer.Accept({&reset, 1});
+    RecordAdds(writer, 1, 5);
+  }
+  RecordAdds(writer, 6, 7);
+  writer.Close();
+  const Collected run = Collect({.paths = {path_}});
+  ASSERT_EQ(run.events.size(), 13U);
+  EXPECT_EQ(run.events[10], reset);
+  EXPECT_EQ(run.lost, 5U);
+}
+
 TEST_F(Recording, AFullDiskIsReportedOnceAndWhatWasDroppedIsRecorded) {
   std::vector<std::string> errors;
   formats::RecordingWriter writer(

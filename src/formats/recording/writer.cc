@@ -1,12 +1,9 @@
 #include "formats/recording/writer.h"
 
-#include <sys/stat.h>
-
 #include <algorithm>
-#include <cerrno>
-#include <cstdio>
+#include <atomic>
+#include <mutex>
 #include <optional>
-#include <random>
 #include <stdexcept>
 #include <system_error>
 #include <utility>
@@ -14,57 +11,10 @@
 #include "base/model.h"
 #include "base/text.h"
 #include "formats/recording/blocks.h"
-#include "formats/recording/input.h"
-#include "io/file_source.h"
-#include "io/output_file.h"
-#include "io/text.h"
+#include "formats/recording/segment_files.h"
+#include "io/background.h"
 
 namespace qtree::formats {
-namespace {
-
-constexpr int kSegmentsKept = 4;
-
-enum class Existing : std::uint8_t { kNothing, kData, kDevice };
-
-Existing WhatIsAt(const std::string& path) {
-  struct stat status = {};
-  if (path == "-") return Existing::kDevice;
-  if (stat(path.c_str(), &status) != 0) return Existing::kNothing;
-  if (!S_ISREG(status.st_mode)) return Existing::kDevice;
-  return status.st_size > 0 ? Existing::kData : Existing::kNothing;
-}
-
-using FileIdentity = std::optional<std::pair<dev_t, ino_t>>;
-
-FileIdentity IdentityOf(const std::string& path) {
-  struct stat status = {};
-  if (stat(path.c_str(), &status) != 0) return std::nullopt;
-  return std::pair(status.st_dev, status.st_ino);
-}
-
-bool HoldsRecording(const std::string& path) {
-  io::ByteStream bytes(io::OpenFileSource(path, false), recording::kMagic.size());
-  bytes.Fill();
-  return LooksLikeRecording(bytes.window());
-}
-
-// PATH becomes PATH.1, and so on. The oldest is dropped.
-void AgeSegments(const std::string& path) {
-  const auto aged = [&](int age) { return age == 0 ? path : path + "." + std::to_string(age); };
-  for (int age = kSegmentsKept - 1; age > 0; --age) {
-    if (std::rename(aged(age - 1).c_str(), aged(age).c_str()) != 0 && errno != ENOENT) {
-      const int error = errno;
-      throw std::system_error(error, std::generic_category(),
-                              "cannot rotate " + internal::Printable(path));
-    }
-  }
-}
-
-std::uint64_t SaturatingSum(std::uint64_t a, std::uint64_t b) {
-  return a + std::min(b, UINT64_MAX - a);
-}
-
-}  // namespace
 
 class RecordingWriter::Impl {
  public:
@@ -72,35 +22,23 @@ class RecordingWriter::Impl {
     if (options_.max_bytes != 0 && options_.max_bytes < kMinRecordingBytes) {
       throw std::invalid_argument("a recording's size cap must be at least 16K");
     }
-    const Existing existing = WhatIsAt(options_.path);
-    if (options_.max_bytes != 0 && existing != Existing::kDevice) {
-      segment_bytes_ = options_.max_bytes / kSegmentsKept;
-    }
-    // Only a conversion is sure to stay one segment, and it should give the same bytes each time.
-    if ((options_.max_bytes != 0 || !options_.overwrite) && existing != Existing::kDevice) {
-      std::random_device random;
-      start_.run = std::uint64_t{random()} << 32 | random();
-    }
-    if (existing == Existing::kData && !options_.overwrite) {
-      if (!HoldsRecording(options_.path)) {
-        throw std::invalid_argument(internal::Printable(options_.path) +
-                                    " exists and is not a recording; remove it or choose another");
-      }
-      AgeSegments(options_.path);
-    }
-    Open();
+    disk_ = std::make_shared<Disk>(options_);
+    block_bytes_ = std::min(recording::kMaxPayloadBytes / 2, disk_->files.segment_bytes() / 4);
+    if (options_.in_background) background_.emplace();
   }
 
   void Start(Protocol protocol) {
-    start_.protocol = Name(protocol);
     protocol_ = protocol;
-    Attempt([this] { BeginSegment(); });
+    OnFiles([protocol](Files& files) { files.Start(protocol); });
   }
 
   void Add(const Event& event, std::string_view source_name) {
     if (!internal::WhyInvalid(event, protocol_).empty()) return NoteLost(1);
     block_.Add(event, source_name, protocol_);
+    const bool is_reset = event.kind() == Kind::kReset;
+    if (is_reset) contents_.resets.insert(event.group);
     Count(1);
+    if (is_reset && background_) Flush();  // An operator is waiting for it.
   }
 
   void NoteLost(std::uint64_t events) {
@@ -110,120 +48,115 @@ class RecordingWriter::Impl {
   }
 
   void MarkPartial() {
-    if (!std::exchange(partial_, true)) block_.AddPartialMark();
+    if (std::exchange(partial_, true)) return;
+    block_.AddPartialMark();
+    contents_.partial = true;
   }
 
   void Flush() {
-    if (block_.empty() || closed_) return;
-    const bool written = Attempt([this] { WriteData(); });
-    const std::uint64_t events = std::exchange(block_events_, 0);
-    block_ = {};
-    if (written) {
-      events_written_ = SaturatingSum(events_written_, events);
+    const recording::BlockEncoder block = std::exchange(block_, {});
+    const recording::Contents contents = std::exchange(contents_, {});
+    if (closed_) return;
+    if (!background_ || background_->held_bytes() < kMaxQueuedBytes) {
+      if (!block.empty() || dropped_.any() || disk_->failing) Send(block.payload(), contents);
       return;
     }
-    // The next block owns up to this one.
-    block_events_ = events;
-    if (events > 0) block_.AddLoss(events);
-    if (partial_) block_.AddPartialMark();
+    if (!dropped_.any()) ReportStall("what does not fit in memory is recorded as lost");
+    dropped_.Add(contents);
   }
 
   void Reopen() {
     Flush();
-    if (closed_ || blocks_ == 0 || start_.run == 0 || IdentityOf(options_.path) == identity_)
-      return;
-    Attempt([this] {
-      EndSegment(recording::Kind::kContinued);
-      BeginSegment();
-    });
+    if (!closed_) OnFiles([](Files& files) { files.Reopen(); });
   }
 
   void Close() {
-    Flush();
     if (std::exchange(closed_, true)) return;
-    // A recording that lacks events must not end as if it were whole.
-    if (!block_.empty() || start_.protocol.empty()) return;
-    Attempt([this] {
-      BeginSegment();
-      EndSegment(recording::Kind::kClosed);
-    });
+    if (!block_.empty() || dropped_.any()) Send(block_.payload(), contents_);
+    OnFiles([](Files& files) { files.Close(); });
+    if (background_ && !background_->Flush()) ReportStall("the recording is left cut short");
+    ReportError();
+  }
+
+  void ReportError() {
+    if (const std::optional<std::system_error> error = disk_->TakeError()) {
+      if (!options_.on_error) throw std::system_error(*error);
+      options_.on_error(error->what());
+    }
   }
 
  private:
-  void Open() {
-    file_.emplace(options_.path);
-    identity_ = IdentityOf(options_.path);
-  }
+  using Files = recording::SegmentFiles;
+
+  static constexpr std::size_t kMaxQueuedBytes = std::size_t{16} << 20;
+
+  // What the background thread may use, even after the writer has gone.
+  struct Disk {
+    explicit Disk(const RecordingOptions& options)
+        : files(options.path, options.max_bytes, options.overwrite),
+          once_a_spell(options.on_error != nullptr) {}
+
+    void Attempt(const std::function<void(Files&)>& step) {
+      try {
+        step(files);
+        failing = false;
+      } catch (const std::system_error& cause) {
+        const std::lock_guard lock(mutex);
+        if (!failing.exchange(true) || !once_a_spell) error = cause;
+      }
+    }
+
+    std::optional<std::system_error> TakeError() {
+      const std::lock_guard lock(mutex);
+      return std::exchange(error, std::nullopt);
+    }
+
+    Files files;
+    const bool once_a_spell;
+    std::atomic<bool> failing = false;
+    std::mutex mutex;
+    std::optional<std::system_error> error;
+  };
 
   void Count(std::uint64_t events) {
-    constexpr std::uint64_t kBlockBytes = recording::kMaxPayloadBytes / 2;
-    block_events_ = SaturatingSum(block_events_, events);
-    if (closed_) block_ = {};
-    if (block_.payload().size() >= std::min(kBlockBytes, segment_bytes_ / 4)) Flush();
+    contents_.events += std::min(events, UINT64_MAX - contents_.events);
+    if (block_.payload().size() >= block_bytes_) Flush();
   }
 
-  template <typename Step>
-  bool Attempt(const Step& step) {
-    try {
-      step();
-      failing_ = false;
-    } catch (const std::system_error& error) {
-      if (!options_.on_error) throw;
-      if (!std::exchange(failing_, true)) options_.on_error(error.what());
+  void Send(std::string_view payload, const recording::Contents& contents) {
+    constexpr std::size_t kTaskBytes = 128;
+    OnFiles(
+        [dropped = std::exchange(dropped_, {}), bytes = std::string(payload),
+         contents](Files& files) {
+          files.Drop(dropped);
+          files.Write(bytes, contents);
+        },
+        payload.size() + kTaskBytes);
+  }
+
+  void OnFiles(std::function<void(Files&)> step, std::size_t bytes = 0) {
+    if (background_) {
+      background_->Post([disk = disk_, run = std::move(step)] { disk->Attempt(run); }, bytes);
+    } else {
+      disk_->Attempt(step);
     }
-    return !failing_;
+    ReportError();
   }
 
-  void WriteData() {
-    constexpr std::size_t kFramingBytes = 2 * recording::kBlockHeaderBytes + 1;  // With the end.
-    BeginSegment();
-    if (file_->size_bytes() + block_.payload().size() + kFramingBytes > segment_bytes_) {
-      EndSegment(recording::Kind::kContinued);
-      BeginSegment();
-    }
-    WriteBlock({}, block_.payload());
+  void ReportStall(const std::string& outcome) const {
+    options_.on_error("writing " + internal::Printable(options_.path) + " has stalled; " + outcome);
   }
 
-  // Picks up wherever an earlier attempt failed.
-  void BeginSegment() {
-    if (blocks_ > 0) return;
-    if (start_.index > 0 && WhatIsAt(options_.path) == Existing::kData) {
-      file_.reset();
-      AgeSegments(options_.path);
-    }
-    if (!file_) Open();
-    start_.events_before = events_written_;
-    WriteBlock(std::string(recording::kMagic) + recording::kVersion, EncodeStart(start_));
-  }
-
-  void EndSegment(recording::Kind kind) {
-    WriteBlock({}, std::string(1, static_cast<char>(kind)));
-    blocks_ = 0;
-    ++start_.index;
-    file_->Close();
-    file_.reset();
-  }
-
-  void WriteBlock(std::string prefix, std::string_view payload) {
-    recording::AppendBlock(prefix, static_cast<std::uint32_t>(blocks_), payload);
-    file_->Write(prefix);
-    ++blocks_;
-  }
-
-  RecordingOptions options_;
+  const RecordingOptions options_;
   Protocol protocol_ = Protocol::kPaxos;
-  std::uint64_t segment_bytes_ = UINT64_MAX;
-  recording::SegmentStart start_;
-
-  std::optional<io::OutputFile> file_;
-  FileIdentity identity_;
-  std::uint64_t blocks_ = 0;  // Written to this segment.
+  std::uint64_t block_bytes_ = 0;
   recording::BlockEncoder block_;
-  std::uint64_t block_events_ = 0;  // Losses count as events here.
-  std::uint64_t events_written_ = 0;
+  recording::Contents contents_;  // Of that block.
+  recording::Contents dropped_;   // For lack of room in the queue.
   bool partial_ = false;
-  bool failing_ = false;
   bool closed_ = false;
+  std::shared_ptr<Disk> disk_;
+  std::optional<io::Background> background_;
 };
 
 RecordingWriter::RecordingWriter(RecordingOptions options)
@@ -241,7 +174,10 @@ void RecordingWriter::NoteLost(std::uint64_t events) { impl_->NoteLost(events); 
 
 void RecordingWriter::MarkPartial() { impl_->MarkPartial(); }
 
-void RecordingWriter::Flush() { impl_->Flush(); }
+void RecordingWriter::Flush() {
+  impl_->Flush();
+  impl_->ReportError();
+}
 
 void RecordingWriter::Reopen() { impl_->Reopen(); }
 

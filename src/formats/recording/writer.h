@@ -24,14 +24,17 @@ inline constexpr std::uint64_t kMinRecordingBytes = 16 << 10;
 
 struct RecordingOptions {
   std::string path;  // "-" is standard output.
-  // Caps PATH and the older PATH.1, PATH.2 and PATH.3 together. 0 is no cap and no rotation.
+  // Caps PATH and the older PATH.1, PATH.2 and so on together. 0 is no cap and no rotation.
   std::uint64_t max_bytes = 0;
   // Told once for each spell of failed writes, such as a full disk. The writer tries again with
   // each block, and records what it had to drop as lost. If null, a failed write throws.
   std::function<void(std::string_view message)> on_error = nullptr;
-  // Otherwise a recording that is already at `path` moves to PATH.1, and any other file that holds
-  // data is refused.
+  // Otherwise a recording that is already at `path` moves to PATH.1, unless it is empty, and any
+  // other file that holds data is refused.
   bool overwrite = false;
+  // Needs `on_error`. After the constructor only Close waits for the file, and not for one that has
+  // stalled. Up to 16 MiB are queued for it, and the rest is recorded as lost.
+  bool in_background = false;
 };
 
 class RecordingWriter final : public Writer {
