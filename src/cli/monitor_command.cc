@@ -35,6 +35,8 @@ class MonitorCommand final : public Command {
           {"--workers", &options_.workers, "N", "Checking threads"},
           {"--max-violations", &options_.max_violations, "N",
            "How many the final report lists; 0 is no limit. Each incident is printed when found"},
+          {"--state", &options_.state_directory, "DIR",
+           "Keep a checkpoint there, and carry on from it after a restart"},
           {"--record", &options_.record_path, "PATH", "Write the events to a binary trace"},
           {"--record-max-size", ByteSize{&options_.record_max_bytes}, "SIZE",
            "The cap on that trace and its older parts together; 0 is no cap"},
@@ -58,12 +60,15 @@ class MonitorCommand final : public Command {
       throw std::invalid_argument("--workers must be from 1 to 256");
     }
     options_.input = from_stream ? "nats:" + broker_.stream : "shm:" + name_;
+    if (partition_ != kEverything) options_.partition = partition_;
+    options_.protocol = *protocol_;
     options_.json = format_ == "json";
     io::RaiseDescriptorLimit();
     live::LiveCheck check(options_);
     const std::unique_ptr<live::Input> input =
         from_stream ? nats::OpenStream(broker_, partition_, *protocol_, check)
-                    : std::make_unique<sidecar::RingInput>(name_, *protocol_, check);
+                    : std::make_unique<sidecar::RingInput>(name_, *protocol_, check,
+                                                           !options_.state_directory.empty());
     return ExitCode(check.Run(*input).verdict);
   }
 

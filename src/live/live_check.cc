@@ -3,12 +3,14 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <algorithm>
 #include <atomic>
 #include <csignal>
 #include <stdexcept>
 #include <system_error>
 #include <utility>
 
+#include "base/model.h"
 #include "base/text.h"
 #include "io/console.h"
 #include "io/stop_signal.h"
@@ -68,49 +70,100 @@ LiveCheck::LiveCheck(LiveOptions options)
   if (options_.pictures.any()) {
     pictures_.emplace(options_.pictures, options_.input, picture::kLookBackEvents);
   }
+  presentation_.protocol = options_.protocol;
+  if (options_.state_directory.empty()) return;
+  const std::string share = options_.partition.empty() ? "" : " partition " + options_.partition;
+  checkpoint_.emplace(checkpoint::CheckpointOptions{
+      .directory = options_.state_directory,
+      .subject = {options_.input + share, options_.protocol},
+      .on_warning = [this](const std::string& message) { Warn(message); }});
 }
 
-void LiveCheck::Start(Protocol protocol) {
-  protocol_ = protocol;
-  presentation_.protocol = protocol;
+void LiveCheck::Start(Protocol /*protocol*/) {
   engine_ =
-      internal::Engine::Create({.protocol = protocol,
+      internal::Engine::Create({.protocol = options_.protocol,
                                 .on_violation = [this](const Violation& found) { Alarm(found); },
                                 .complete = options_.complete,
                                 .memory_bytes = options_.memory_bytes,
                                 .max_violations = options_.max_violations,
                                 .workers = options_.workers,
                                 .min_commits = options_.min_commits});
+  const bool restored = checkpoint_ && checkpoint_->Restore(*engine_);
   if (!options_.metrics_address.empty()) {
     status_.emplace(options_.metrics_address,
-                    Subject{options_.input, protocol, options_.memory_bytes}, *engine_);
+                    Subject{options_.input, options_.protocol, options_.memory_bytes}, *engine_);
   }
-  if (!options_.record_path.empty()) {
-    recording_.emplace(formats::RecordingOptions{.path = options_.record_path,
-                                                 .max_bytes = options_.record_max_bytes,
-                                                 .on_error = [this](std::string_view message) {
-                                                   ++readings_.recording_errors;
-                                                   Warn(message);
-                                                 }});
-    recording_->Start(protocol);
-    if (!options_.complete) recording_->MarkPartial();
-  }
-  std::string ready = "qtree: monitoring " + internal::Printable(options_.input) + " as ";
-  ready += Name(protocol);
-  if (status_) ready += "; metrics at http://" + status_->address().text() + "/metrics";
-  warnings_.Post(ready + '\n');
+  if (!options_.record_path.empty()) OpenRecording();
+  if (restored) ShowRestored();
+}
+
+void LiveCheck::OpenRecording() {
+  recording_.emplace(formats::RecordingOptions{.path = options_.record_path,
+                                               .max_bytes = options_.record_max_bytes,
+                                               .on_error =
+                                                   [this](std::string_view message) {
+                                                     ++readings_.recording_errors;
+                                                     Warn(message);
+                                                   },
+                                               .in_background = true});
+  recording_->Start(options_.protocol);
+  if (!options_.complete) recording_->MarkPartial();
+}
+
+// The engine has its past. The recording and the pictures need to know of it too.
+void LiveCheck::ShowRestored() {
+  SourceId id = 0;
+  for (const std::string& name : engine_->collector().names()) NameSource(++id, name);
+  const Report report = engine_->ReportSoFar();
+  restored_ =
+      fmt::format("; carrying on after {} and {}", io::Counted(report.counters.events, "event"),
+                  io::Counted(report.counters.incidents, "incident"));
+  if (report.counters.events == 0) return;
+  if (recording_) recording_->MarkPartial();
+  if (pictures_) pictures_->album().NoteMissed();
+  for (const Incident& incident : report.incidents) Notice(incident.first);
 }
 
 SourceId LiveCheck::Source(std::string_view name) {
-  const SourceId id = engine_->collector().Source(name);
-  if (recording_) recording_->NameSource(id, name);
+  const SourceId id = engine_->collector().TrySource(name);
+  if (id != 0) {
+    NameSource(id, name);
+  } else if (!std::exchange(names_ran_out_, true)) {
+    Warn(
+        "the names of sources have filled an eighth of --memory, so new sources go unnamed: their "
+        "leads, votes, acks, restarts and truncations count as unchecked, and the rest is checked");
+  }
+  return id;
+}
+
+void LiveCheck::NameSource(SourceId id, std::string_view name) {
+  if (checkpoint_) checkpoint_->NameSource(id, name);
   if (pictures_) pictures_->album().NameSource(id, name);
   if (status_) status_->NameSource(id, name);
-  return id;
+  try {
+    if (recording_) recording_->NameSource(id, name);
+  } catch (const std::length_error&) {  // NOLINT(bugprone-empty-catch)
+    // There it goes by its number.
+  }
 }
 
 void LiveCheck::Accept(std::span<const Event> events) {
   if (recording_) recording_->Accept(events);
+  if (!names_ran_out_) return Check(events);
+  while (true) {
+    const auto unfit = std::ranges::find_if(events, [this](const Event& event) {
+      return event.source == 0 && !internal::WhyInvalid(event, options_.protocol).empty() &&
+             internal::WhyInvalid(event.From(1), options_.protocol).empty();
+    });
+    Check({events.begin(), unfit});
+    if (unfit == events.end()) return;
+    engine_->collector().NoteUnchecked(1);
+    events = {unfit + 1, events.end()};
+  }
+}
+
+void LiveCheck::Check(std::span<const Event> events) {
+  if (checkpoint_) checkpoint_->Accept(events);
   if (pictures_) pictures_->album().Accept(events);
   if (status_) status_->Accept(events);
   engine_->Check(events);
@@ -130,12 +183,24 @@ void LiveCheck::Warn(std::string_view message) {
   warnings_.Offer("qtree: warning: " + internal::Printable(message) + '\n');
 }
 
+void LiveCheck::SayReady() {
+  std::string ready =
+      fmt::format("qtree: monitoring {} as {}{}", internal::Printable(options_.input),
+                  Name(options_.protocol), restored_);
+  if (status_) ready += "; metrics at http://" + status_->address().text() + "/metrics";
+  warnings_.Post(ready + '\n');
+}
+
 Report LiveCheck::Run(Input& input) {
+  if (checkpoint_) checkpoint_->Begin(input);
+  KeepUp(input.stats());
+  SayReady();
   while (!io::StopRequested()) {
     input.Poll();
     KeepUp(input.stats());
   }
   input.Drain();
+  if (checkpoint_) checkpoint_->End();
   input.Finish();
   KeepUp(input.stats());
   return Finish();
@@ -151,6 +216,10 @@ void LiveCheck::KeepUp(const InputStats& input) {
   if (const std::error_code error = output_.error()) NoteOutputFailure(error.message());
   if (hangup_signalled.exchange(false) && recording_) recording_->Reopen();
   if (recording_) recording_->Flush();
+  if (checkpoint_) {
+    checkpoint_->KeepUp();
+    readings_.checkpoint = checkpoint_->stats();
+  }
   if (pictures_) pictures_->Refresh(engine_->counters(), &locator_);
   if (status_) {
     readings_.counters = engine_->counters();
@@ -167,7 +236,7 @@ Report LiveCheck::Finish() {
   std::string text = print::FormatReport(report, presentation_);
   if (!options_.json) text += IncidentTotals(report, locator_);
   output_.Post(std::move(text));
-  if (pictures_) pictures_->Write(protocol_, report, &locator_);
+  if (pictures_) pictures_->Write(options_.protocol, report, &locator_);
   if (!output_.Flush()) {
     Warn("nothing is reading standard output; leaving without the report, whose verdict is " +
          std::string(Name(report.verdict)));
@@ -177,9 +246,13 @@ Report LiveCheck::Finish() {
   return report;
 }
 
-void LiveCheck::Alarm(const Violation& violation) {
+void LiveCheck::Notice(const Violation& violation) {
   if (pictures_) pictures_->album().Notice(violation);
   if (status_) status_->Notice(violation);
+}
+
+void LiveCheck::Alarm(const Violation& violation) {
+  Notice(violation);
   next_upkeep_ = {};  // Whoever is paged will look at the recording and the metrics next.
   if (!output_.Offer(print::FormatViolation(violation, presentation_))) {
     NoteOutputFailure("nothing is reading it");

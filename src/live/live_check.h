@@ -16,6 +16,7 @@
 #include <string_view>
 
 #include "base/event_sink.h"
+#include "checkpoint/checkpoint.h"
 #include "formats/recording/writer.h"
 #include "live/input.h"
 #include "live/metrics.h"
@@ -30,13 +31,16 @@
 namespace qtree::live {
 
 struct LiveOptions {
-  std::string input = {};  // Stands for the file in reports, such as "shm:orders".
+  std::string input = {};      // Stands for the file in reports, such as "shm:orders".
+  std::string partition = {};  // Of that input, if this monitor checks only a share.
+  Protocol protocol = Protocol::kPaxos;
   bool complete = false;
   std::uint64_t min_commits = 0;
   bool json = false;
   std::size_t memory_bytes = Options().memory_bytes;
   std::uint64_t workers = 1;
   std::uint64_t max_violations = Options().max_violations;  // In the final report.
+  std::string state_directory = {};                         // Empty for no checkpoint.
   std::string record_path = {};                             // Empty for no recording.
   std::size_t record_max_bytes = 0;
   std::string metrics_address = {};  // Empty for no metrics.
@@ -48,10 +52,12 @@ void ReopenOnHangup();
 
 class LiveCheck final : public internal::EventSink {
  public:
+  // Throws if the checkpoint cannot be used.
   explicit LiveCheck(LiveOptions options);
 
   // Only this opens the port and the recording, so a sidecar that is refused touches neither.
   void Start(Protocol protocol) override;
+  // Once the names fill their share of the memory, a new one gets 0.
   SourceId Source(std::string_view name) override;
   void Accept(std::span<const Event> events) override;
   void NoteLost(std::uint64_t events) override;
@@ -64,8 +70,14 @@ class LiveCheck final : public internal::EventSink {
  private:
   using Clock = std::chrono::steady_clock;
 
+  void ShowRestored();
+  void OpenRecording();
+  void NameSource(SourceId id, std::string_view name);
+  void Check(std::span<const Event> events);
+  void SayReady();
   Report Finish();
   void KeepUp(const InputStats& input);
+  void Notice(const Violation& violation);
   void Alarm(const Violation& violation);
   void NoteOutputFailure(const std::string& cause);
 
@@ -78,7 +90,9 @@ class LiveCheck final : public internal::EventSink {
   std::optional<StatusPort> status_;
   std::optional<formats::RecordingWriter> recording_;
   std::optional<picture::Pictures> pictures_;
-  Protocol protocol_ = Protocol::kPaxos;
+  std::optional<checkpoint::Checkpoint> checkpoint_;
+  bool names_ran_out_ = false;
+  std::string restored_;  // For the line that says that it is ready.
   Readings readings_;
   const Clock::time_point started_at_ = Clock::now();
   Clock::time_point next_upkeep_;

@@ -135,6 +135,17 @@ std::vector<MetricFamily> Families(const Status& status) {
                     "Spells of failed writes to the recording."),
   };
   AddSourceFamilies(status, families);
+  if (const auto& checkpoint = readings.checkpoint) {
+    const std::chrono::duration<double> age =
+        std::chrono::steady_clock::now() - checkpoint->stored.time;
+    families.insert(families.end(),
+                    {CounterFamily("qtree_checkpoint_events_total", checkpoint->stored.events,
+                                   "Events that the checkpoint on disk covers."),
+                     GaugeFamily("qtree_checkpoint_age_seconds", age.count(),
+                                 "Time since the checkpoint on disk was current."),
+                     CounterFamily("qtree_checkpoint_errors_total", checkpoint->errors,
+                                   "Spells of failed writes to the checkpoint.")});
+  }
   if (input.connected) {
     families.push_back(GaugeFamily("qtree_broker_connected", *input.connected,
                                    "Whether the stream is being read."));

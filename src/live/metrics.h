@@ -6,8 +6,10 @@
 #include <chrono>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 
+#include "checkpoint/checkpoint.h"
 #include "live/input.h"
 #include "qtree/report.h"
 
@@ -18,6 +20,7 @@ struct Readings {
   InputStats input;
   std::chrono::steady_clock::time_point caught_up_at = std::chrono::steady_clock::now();
   std::uint64_t recording_errors = 0;
+  std::optional<checkpoint::CheckpointStats> checkpoint = {};
 };
 
 struct Status;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <new>
+#include <numeric>
 #include <stdexcept>
 #include <vector>
 
@@ -54,19 +55,31 @@ Collector::Collector(const Options& options)
   }
 }
 
-SourceId Collector::Source(std::string_view name) {
+// With its share of the map.
+std::size_t Collector::BytesOf(std::string_view name) {
+  return name.size() + sizeof(std::string) + 64;
+}
+
+SourceId Collector::TrySource(std::string_view name) {
   const std::lock_guard lock(names_mutex_);
   if (const auto known = ids_.find(name); known != ids_.end()) return known->second;
+  const bool fits =
+      names_.size() < kMaxSourceId && name_bytes_ + BytesOf(name) <= budget_.for_names();
+  return fits ? AddName(name) : 0;
+}
 
-  const std::size_t bytes = name.size() + sizeof(std::string) + 64;  // With its share of the map.
-  if (names_.size() == kMaxSourceId || name_bytes_ + bytes > budget_.for_names()) {
-    throw std::length_error(Concat(
-        "too many source names: ", names_.size(), " so far, and the limit is ", kMaxSourceId,
-        " or an eighth of the memory budget; name replicas, not events, or raise the budget"));
-  }
+SourceId Collector::Source(std::string_view name) {
+  if (const SourceId id = TrySource(name); id != 0) return id;
+  const std::lock_guard lock(names_mutex_);
+  throw std::length_error(
+      Concat("too many source names: ", names_.size(), " so far, and the limit is ", kMaxSourceId,
+             " or an eighth of the memory budget; name replicas, not events, or raise the budget"));
+}
+
+SourceId Collector::AddName(std::string_view name) {
   const std::string_view stored = names_.emplace_back(name);
-  name_bytes_ += bytes;
-  budget_.Take(bytes);
+  name_bytes_ += BytesOf(name);
+  budget_.Take(BytesOf(name));
   return ids_[stored] = static_cast<SourceId>(names_.size());
 }
 
@@ -75,20 +88,22 @@ bool Collector::Add(const Finding& finding) noexcept {
   ++found_by_rule_[static_cast<std::size_t>(finding.rule)];
   ++found_;
   try {
-    List(finding);
+    List({finding, found_});
     const bool is_new = incidents_.Add(finding);
-    if (incidents_.records() > most_incident_records_) {
-      most_incident_records_ = incidents_.records();
-      budget_.Take(kBytesPerIncident);
-    }
-    return is_new;
+    PayForIncidents();
+    return is_new && !muted_;
   } catch (const std::bad_alloc&) {
-    return true;  // It is counted, so the verdict stands.
+    return !muted_;  // It is counted, so the verdict stands.
   }
 }
 
-void Collector::List(const Finding& finding) {
-  Listed entry = {finding, found_};
+void Collector::PayForIncidents() {
+  for (; most_incident_records_ < incidents_.records(); ++most_incident_records_) {
+    budget_.Take(kBytesPerIncident);
+  }
+}
+
+void Collector::List(Listed entry) {
   // Strict mode promises the earliest line, which need not be the first one found.
   if (strict_) entry.finding.follow_up = false;
 
@@ -154,9 +169,40 @@ void Collector::NoteLost(std::uint64_t events) noexcept {
   }
 }
 
+std::vector<std::string> Collector::names() const {
+  const std::lock_guard lock(names_mutex_);
+  return {names_.begin(), names_.end()};
+}
+
+Collector::Findings Collector::findings() const {
+  const std::lock_guard lock(findings_mutex_);
+  return {found_by_rule_, {listed_.begin(), listed_.end()}, incidents_.past()};
+}
+
+void Collector::RecallName(std::string_view name) {
+  const std::lock_guard lock(names_mutex_);
+  if (names_.size() < kMaxSourceId) AddName(name);
+}
+
+void Collector::Recall(const Findings& findings) {
+  const std::lock_guard lock(findings_mutex_);
+  found_by_rule_ = findings.by_rule;
+  found_ = std::accumulate(found_by_rule_.begin(), found_by_rule_.end(), std::uint64_t{0});
+  for (const Listed& entry : findings.listed) List(entry);
+  incidents_.Recall(findings.incidents);
+  PayForIncidents();
+}
+
+void Collector::Recall(const Doubts& doubts) {
+  NoteLost(doubts.lost);
+  NoteUnchecked(doubts.unchecked);
+  if (doubts.partial) MarkPartial();
+}
+
 Counters Collector::Count(std::span<const ShardCounters> shards) const {
   Counters counters;
   counters.lost = lost_;
+  counters.unchecked = unchecked_;
   counters.callbacks_failed = callbacks_failed_;
   counters.memory_bytes = budget_.taken();
   for (const ShardCounters& shard : shards) {
@@ -176,7 +222,7 @@ Counters Collector::Count(std::span<const ShardCounters> shards) const {
 }
 
 bool Collector::IsComplete(const Counters& counters) const {
-  return complete_ && counters.lost == 0 && counters.invalid == 0;
+  return MayBeComplete() && counters.lost == 0 && counters.invalid == 0;
 }
 
 Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey survey) const {

@@ -13,6 +13,7 @@
 #include <string_view>
 #include <tuple>
 #include <unordered_map>
+#include <vector>
 
 #include "check/finding.h"
 #include "check/shard.h"
@@ -24,15 +25,41 @@ namespace qtree::internal {
 
 class Collector {
  public:
+  struct Listed {
+    // The lowest ranks are listed.
+    auto rank() const { return std::tuple(finding.follow_up, finding.position, sequence); }
+    bool operator<(const Listed& other) const { return rank() < other.rank(); }
+
+    Finding finding;
+    std::uint64_t sequence;
+  };
+
+  // What a checkpoint keeps, besides the names.
+  struct Findings {
+    std::array<std::uint64_t, kRuleCount> by_rule = {};
+    std::vector<Listed> listed;
+    Incidents::Past incidents;
+  };
+  struct Doubts {
+    std::uint64_t lost = 0;
+    std::uint64_t unchecked = 0;  // Before they reached a shard.
+    bool partial = false;
+
+    friend bool operator==(const Doubts&, const Doubts&) = default;
+  };
+
   // Throws std::invalid_argument for an unknown protocol.
   explicit Collector(const Options& options);
 
   Budget& budget() { return budget_; }
 
+  // Both give equal names equal ids. Once the names fill their share, a new one gets 0 from the
+  // first, and std::length_error from the second.
+  SourceId TrySource(std::string_view name);
   SourceId Source(std::string_view name);
   std::string NameOf(SourceId id) const;
 
-  // True if the finding starts an incident.
+  // True if the finding starts an incident, unless muted.
   bool Add(const Finding& finding) noexcept;
   Violation Describe(const Finding& finding) const;
   // Calls `callback`, and counts a failure instead of passing it on.
@@ -41,9 +68,21 @@ class Collector {
 
   void NoteLost(std::uint64_t events) noexcept;
   void NoteFailedCallbacks(std::uint64_t count) noexcept { callbacks_failed_ += count; }
-  void MarkPartial() noexcept { complete_ = false; }
+  void NoteUnchecked(std::uint64_t events) noexcept { unchecked_ += events; }
+  void MarkPartial() noexcept { partial_ = true; }
 
-  bool MayBeComplete() const noexcept { return complete_; }
+  // By id less one.
+  std::vector<std::string> names() const;
+  Findings findings() const;
+  Doubts doubts() const { return {lost_, unchecked_, partial_}; }
+  // For a new collector. A name gets the next id, even if the names have filled their share.
+  void RecallName(std::string_view name);
+  void Recall(const Findings& findings);
+  void Recall(const Doubts& doubts);
+  // While what a predecessor announced is being found again.
+  void Mute(bool muted) { muted_ = muted; }
+
+  bool MayBeComplete() const noexcept { return complete_ && !partial_; }
   Counters Count(std::span<const ShardCounters> shards) const;
   // Whether an event that never came was never emitted.
   bool IsComplete(const Counters& counters) const;
@@ -55,16 +94,10 @@ class Collector {
   static constexpr std::size_t kBytesPerIncident = 1536;
   static constexpr std::size_t kMaxShownNameBytes = 256;
 
-  struct Listed {
-    // The lowest ranks are listed.
-    auto rank() const { return std::tuple(finding.follow_up, finding.position, sequence); }
-    bool operator<(const Listed& other) const { return rank() < other.rank(); }
-
-    Finding finding;
-    std::uint64_t sequence;
-  };
-
-  void List(const Finding& finding);
+  static std::size_t BytesOf(std::string_view name);
+  SourceId AddName(std::string_view name);
+  void List(Listed entry);
+  void PayForIncidents();
   Witness Named(const Event& event) const;
   Incident Describe(const Incidents::Record& record) const;
 
@@ -73,8 +106,11 @@ class Collector {
   const std::uint64_t min_commits_;
   Budget budget_;
   const std::size_t max_listed_;
+  const bool complete_;
 
-  std::atomic<bool> complete_;
+  std::atomic<bool> partial_ = false;
+  std::atomic<bool> muted_ = false;
+  std::atomic<std::uint64_t> unchecked_ = 0;
   std::atomic<std::uint64_t> lost_ = 0;
   std::atomic<std::uint64_t> callbacks_failed_ = 0;
 

@@ -88,11 +88,29 @@ bool Incidents::Add(const Finding& finding) {
   const bool is_new = added.findings == 1;
   if (is_new) ++next_sequence_;
   ++count_;
-  if (by_place_.size() == max_records_) Evict();
-  const Key key = {finding.group, finding.resets, added.end};
-  by_place_.emplace(key, added);
-  if (added.sequence >= max_records_ / 2) by_sequence_.emplace(added.sequence, key);
+  Keep(added);
   return is_new;
+}
+
+void Incidents::Keep(const Record& record) {
+  if (by_place_.size() == max_records_) Evict();
+  const Key key = {record.first.group, record.first.resets, record.end};
+  by_place_.emplace(key, record);
+  if (record.sequence >= max_records_ / 2) by_sequence_.emplace(record.sequence, key);
+}
+
+Incidents::Past Incidents::past() const {
+  Past past = {count_, next_sequence_};
+  past.records.reserve(by_place_.size());
+  for (const auto& [key, record] : by_place_) past.records.push_back(record);
+  std::ranges::sort(past.records, {}, &Record::sequence);
+  return past;
+}
+
+void Incidents::Recall(const Past& past) {
+  count_ = past.count;
+  next_sequence_ = past.next_sequence;
+  for (const Record& record : past.records) Keep(record);
 }
 
 // Whether one finding carries on an incident that it does not overlap.

@@ -33,12 +33,22 @@ class Incidents {
     std::array<SourceId, kMaxSources> sources = {};  // Zeros follow the last.
   };
 
+  struct Past {
+    std::uint64_t count = 0;
+    std::uint64_t next_sequence = 0;
+    std::vector<Record> records = {};  // In the order in which they began.
+  };
+
   // Once there are `max_records`, the first half stay, for the report. The others take turns.
   Incidents(Protocol protocol, std::size_t max_records)
       : protocol_(protocol), max_records_(max_records) {}
 
   // True if the finding starts an incident.
   bool Add(const Finding& finding);
+
+  Past past() const;
+  // Before any Add.
+  void Recall(const Past& past);
 
   std::uint64_t count() const { return count_; }
   std::size_t records() const { return by_place_.size(); }
@@ -52,6 +62,7 @@ class Incidents {
 
   bool Echoes(const Record& added, const Record& neighbour) const;
   Entry Absorb(Entry entry, Record& into);
+  void Keep(const Record& record);
   void Evict();
 
   const Protocol protocol_;

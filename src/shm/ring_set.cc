@@ -142,7 +142,7 @@ void RingSet::Confirm(const Bookmark& bookmark) {
   reclaimer_.RemoveConfirmed(bookmark);
 }
 
-void RingSet::Close() {
+void RingSet::Close(bool keeps_ledger) {
   Scan();
   Reap();
   CallRoll();
@@ -151,7 +151,7 @@ void RingSet::Close() {
   if (in_use == 0) {
     // Only resets can be left, and it is too late for a bookmark to cover them.
     while (keeping_ == Keeping::kNothing && Deliver(SIZE_MAX) != 0) continue;
-    if (reclaimer_.kept().empty()) reclaimer_.ledger().Remove();
+    if (reclaimer_.kept().empty() && !keeps_ledger) reclaimer_.ledger().Remove();
     return;
   }
   // An event may be on its way, so the absence of one proves nothing.

@@ -69,8 +69,9 @@ class RingSet {
   void Confirm(const Bookmark& bookmark);
 
   // The last call. If any ring is in use, the run is partial and a later sidecar carries it on.
-  // Otherwise nothing is left in shared memory but what is still kept.
-  void Close();
+  // Otherwise nothing is left in shared memory but what is still kept. The ledger is how a
+  // successor can tell that its bookmark is not the last.
+  void Close(bool keeps_ledger = false);
 
   // As of the last Poll or Drain.
   [[nodiscard]] const RingStats& stats() const { return stats_; }

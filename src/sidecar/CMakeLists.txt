@@ -1,2 +1,2 @@
-qtree_library(qtree_sidecar ring_sink.cc)
+qtree_library(qtree_sidecar ring_input.cc ring_sink.cc)
 qtree_uses(qtree_sidecar qtree_live qtree_ring_reader)

@@ -3,7 +3,11 @@
 #ifndef QTREE_SIDECAR_RING_INPUT_H_
 #define QTREE_SIDECAR_RING_INPUT_H_
 
+#include <chrono>
 #include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <string>
 #include <string_view>
 
 #include "base/event_sink.h"
@@ -16,33 +20,34 @@ namespace qtree::sidecar {
 class RingInput final : public live::Input {
  public:
   // As for RingSet.
-  RingInput(std::string_view name, Protocol protocol, internal::EventSink& sink)
-      : rings_(name, protocol, sink) {}
+  RingInput(std::string_view name, Protocol protocol, internal::EventSink& sink,
+            bool has_checkpoint);
 
-  // Rests first, so that the monitor acts on a delivery before the sleep that follows it.
-  void Poll() override {
-    pacer_.Rest(delivered_events_, rings_.stats().backlog_events);
-    delivered_events_ = rings_.Poll();
-  }
+  void Poll() override;
+  void Drain() override { rings_.Drain(); }
+  void Finish() override;
 
-  void Finish() override {
-    rings_.Drain();
-    rings_.Close();
-  }
+  std::string Bookmark(bool whole) override;
+  void Resume(std::string_view bookmark) override;
+  void Stored(std::uint64_t bookmarks) override;
 
-  [[nodiscard]] live::InputStats stats() const override {
-    const shm::RingStats& rings = rings_.stats();
-    return {.backlog_events = rings.backlog_events,
-            .missed_events = rings.missed_events,
-            .channels = rings.rings,
-            .refused_channels = rings.refused_rings,
-            .crashed_producers = rings.crashed_producers};
-  }
+  [[nodiscard]] live::InputStats stats() const override;
 
  private:
+  using Clock = std::chrono::steady_clock;
+
+  struct Given {
+    shm::Bookmark bookmark;
+    Clock::time_point at;
+  };
+
+  void ConfirmOldest();
+
   shm::RingSet rings_;
   shm::Pacer pacer_;
   std::size_t delivered_events_ = 0;
+  std::deque<Given> unconfirmed_;  // A few seconds' worth at most.
+  std::uint64_t confirmed_ = 0;
 };
 
 }  // namespace qtree::sidecar

@@ -1,0 +1,242 @@
+#include "checkpoint/checkpoint.h"
+
+#include <algorithm>
+#include <random>
+#include <thread>
+#include <utility>
+
+namespace qtree::checkpoint {
+namespace {
+
+// What a kill can take.
+constexpr std::chrono::milliseconds kCommitPeriod(100);
+// What a power cut can take besides. Each sync may delay those of a server on the same disk.
+constexpr std::chrono::milliseconds kSyncPeriod(250);
+// Waiting for the disk. With more, the journal gets a gap.
+constexpr std::size_t kMaxQueuedBytes = std::size_t{32} << 20;
+// How far a journal may run on while the next snapshot is written, beyond its limit again.
+constexpr std::uint64_t kOverrunBytes = std::uint64_t{256} << 20;
+
+std::uint64_t NewPairId() {
+  std::random_device random;
+  return std::uint64_t{random()} << 32 | random();
+}
+
+}  // namespace
+
+Checkpoint::Checkpoint(CheckpointOptions options)
+    : options_(std::move(options)),
+      directory_(std::make_shared<Directory>(options_.directory)),
+      records_(options_.subject.protocol, [this](Block block) { Write(std::move(block)); }) {
+  if (directory_->HasCheckpoint()) stored_.emplace(*directory_, options_.subject);
+}
+
+bool Checkpoint::Restore(internal::Engine& engine) {
+  engine_ = &engine;
+  if (!stored_) return false;
+  stored_->Restore(engine);
+  named_sources_ = static_cast<SourceId>(engine.collector().names().size());
+  stats_.stored.events = events_ = engine.counters().events;
+  return true;
+}
+
+void Checkpoint::Begin(Resumable& input) {
+  input_ = &input;
+  if (!stored_) {
+    directory_->Tidy(std::nullopt);
+    return BeginNextPair();
+  }
+  stored_->ForEachBookmark([&](std::string_view bookmark) { input.Resume(bookmark); });
+  BlockFile file = std::move(*stored_).TakeJournal();
+  stored_.reset();
+  directory_->Tidy(file.header().id);
+  current_.bytes = file.offset();
+  current_.journal = std::make_shared<Journal>(std::move(file));
+  current_.open = true;
+  writer_.Post([journal = current_.journal] { journal->CutTornEnd(); });
+  records_.StartAfresh();
+  Mark(/*whole=*/true);
+}
+
+void Checkpoint::NameSource(SourceId id, std::string_view name) {
+  if (id <= named_sources_) return;
+  named_sources_ = id;
+  if (journaling()) records_.NoteName(name);
+}
+
+void Checkpoint::Accept(std::span<const Event> events) {
+  events_ += events.size();
+  if (journaling()) records_.Accept(events);
+}
+
+void Checkpoint::KeepUp() {
+  const Clock::time_point now = Clock::now();
+  if (input_ == nullptr || now < next_commit_) return;
+  next_commit_ = now + kCommitPeriod;
+  Advance();
+  const bool is_due = current_.open ? current_.bytes > JournalLimit() : writer_.idle();
+  if (is_due && !next_.journal && syncer_.idle() && now >= retry_at_) {
+    BeginNextPair();
+  } else {
+    Mark(/*whole=*/false);
+  }
+  SyncIfDue();
+}
+
+void Checkpoint::End() {
+  Mark(/*whole=*/false);
+  // The last pair may have begun before the disk came right, or have got a gap of its own.
+  if (Settle() && !current_.open) {
+    BeginNextPair();
+    Settle();
+  }
+  if (!current_.open || current_.journal->status().written.bookmarks < current_.last_bookmark) {
+    options_.on_warning("stopping with an old checkpoint, or none, in " + options_.directory +
+                        "; the next monitor will count as lost what it cannot read again");
+  }
+  snapshot_.reset();
+  current_.open = next_.open = false;
+  input_ = nullptr;
+}
+
+// A snapshot costs about its size, so this keeps snapshots to a third of all that is written.
+std::uint64_t Checkpoint::JournalLimit() const {
+  const std::uint64_t snapshot_bytes =
+      current_.journal ? current_.journal->status().snapshot_bytes : 0;
+  return std::max<std::uint64_t>(2 * snapshot_bytes, engine_->collector().budget().total() / 4);
+}
+
+void Checkpoint::Mark(bool whole) {
+  records_.Flush();
+  Bookmark bookmark = {input_->Bookmark(whole), engine_->collector().doubts()};
+  marked_ = {.bookmarks = marked_.bookmarks + 1, .events = events_};
+  if (bookmark == last_bookmark_) return;
+  Write(EncodeBookmark(bookmark));
+  last_bookmark_ = std::move(bookmark);
+}
+
+void Checkpoint::Write(Block block) {
+  last_bookmark_.reset();
+  const auto shared = std::make_shared<const Block>(std::move(block));
+  const bool is_behind = writer_.held_bytes() > kMaxQueuedBytes;
+  // The new journal first, so that it never lacks what the old one has stored.
+  for (Feed* feed : {&next_, &current_}) {
+    if (!feed->open) continue;
+    // A new journal is of no use without its first bookmark.
+    if (feed->last_bookmark != 0 &&
+        (is_behind || feed->bytes > 2 * JournalLimit() + kOverrunBytes)) {
+      Fail(*feed, "the disk does not keep up");
+      continue;
+    }
+    const std::size_t bytes = Block::kHeadBytes + shared->payload.size();
+    feed->bytes += bytes;
+    if (shared->kind == Block::Kind::kBookmark) feed->last_bookmark = marked_.bookmarks;
+    writer_.Post(
+        [journal = feed->journal, shared, moment = marked_] { journal->Append(*shared, moment); },
+        bytes);
+  }
+}
+
+void Checkpoint::BeginNextPair() {
+  next_pair_began_ = Clock::now();
+  records_.Flush();
+  next_ = {.journal = std::make_shared<Journal>(NewPairId()), .open = true};
+  snapshot_.emplace(*engine_, options_.subject.protocol, directory_->NextSnapshot(),
+                    next_.journal->id());
+  writer_.Post(
+      [journal = next_.journal, directory = directory_, subject = EncodeSubject(options_.subject)] {
+        journal->Create(*directory);
+        journal->Append(subject, {});
+      });
+  records_.StartAfresh();
+  Mark(/*whole=*/true);
+}
+
+// Acts on what the threads and the child have done.
+void Checkpoint::Advance() {
+  if (next_.journal) AdvanceNextPair();
+  if (!current_.journal) return;
+  const Journal::Status status = current_.journal->status();
+  if (current_.open && !status.failure.empty()) Fail(current_, status.failure);
+  // Bookmarks that were dropped say nothing new.
+  NoteStored(current_.open && status.synced.bookmarks == current_.last_bookmark ? marked_
+                                                                                : status.synced);
+}
+
+bool Checkpoint::SyncIfDue() {
+  if (!current_.journal || installing() || !syncer_.idle() || Clock::now() < next_sync_)
+    return false;
+  const Journal::Status status = current_.journal->status();
+  if (status.synced.bookmarks == status.written.bookmarks || !status.failure.empty()) return false;
+  next_sync_ = Clock::now() + kSyncPeriod;
+  syncer_.Post([journal = current_.journal] { journal->Sync(); });
+  return true;
+}
+
+void Checkpoint::AdvanceNextPair() {
+  if (installing() && !syncer_.idle()) return;
+  const Journal::Status status = next_.journal->status();
+  std::string failure = status.failure;
+  if (snapshot_) {
+    const std::optional<std::error_code> outcome = snapshot_->Outcome();
+    if (!outcome || (status.written.bookmarks == 0 && failure.empty())) return;
+    snapshot_.reset();
+    if (*outcome) failure = "cannot write a snapshot: " + outcome->message();
+    if (failure.empty()) {
+      syncer_.Post(
+          [journal = next_.journal, directory = directory_] { journal->Install(*directory); });
+      return;
+    }
+  }
+
+  if (status.installed) {
+    std::swap(current_, next_);
+    failing_ = failing_ && !current_.open;
+  } else {
+    Fail(next_, failure);
+    // Failed attempts take at most a tenth of the time.
+    retry_at_ = Clock::now() + std::max<Clock::duration>(std::chrono::seconds(1),
+                                                         10 * (Clock::now() - next_pair_began_));
+    const auto kept = current_.journal ? std::optional(current_.journal->id()) : std::nullopt;
+    syncer_.Post([directory = directory_, kept] { directory->Tidy(kept); });
+  }
+  // The last close of a removed file frees its blocks, which takes time.
+  syncer_.Post([journal = std::exchange(next_, {}).journal] {});
+}
+
+void Checkpoint::NoteStored(const Moment& synced) {
+  if (synced.bookmarks <= stats_.stored.bookmarks) return;
+  stats_.stored = synced;
+  input_->Stored(synced.bookmarks);
+}
+
+// Waits until the disk has done what it can. False if that took too long.
+bool Checkpoint::Settle() {
+  constexpr std::size_t kSlowestSnapshotBytesPerSecond = std::size_t{16} << 20;
+  const Clock::time_point start = Clock::now();
+  const std::chrono::seconds for_snapshot(engine_->counters().memory_bytes /
+                                          kSlowestSnapshotBytesPerSecond);
+  while (true) {
+    const bool was_idle = writer_.idle() && syncer_.idle() && !next_.journal;
+    Advance();
+    next_sync_ = {};
+    if (!SyncIfDue() && was_idle) return true;
+    // A sound journal holds everything, so then only tidiness waits for the snapshot.
+    const bool needs_snapshot = !current_.open && next_.journal && writer_.idle();
+    if (Clock::now() - start >
+        io::Background::kPatience + (needs_snapshot ? for_snapshot : std::chrono::seconds(0))) {
+      return false;
+    }
+    std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  }
+}
+
+void Checkpoint::Fail(Feed& feed, const std::string& cause) {
+  feed.open = false;
+  if (std::exchange(failing_, true)) return;
+  ++stats_.errors;
+  options_.on_warning("cannot keep the checkpoint in " + options_.directory +
+                      " up to date: " + cause + "; checking goes on, and it will be tried again");
+}
+
+}  // namespace qtree::checkpoint

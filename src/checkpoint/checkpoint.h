@@ -1,0 +1,122 @@
+// Keeps an engine's state in a directory: a snapshot, and a journal of the events since, with
+// bookmarks that say where the input stood. A journal that outgrows its snapshot, or has a gap
+// because the disk failed it, gives way to a new pair.
+//
+//   Checkpoint checkpoint(options);
+//   checkpoint.Restore(engine);
+//   checkpoint.Begin(input);
+//   while (running) { checkpoint.Accept(events); engine.Check(events); checkpoint.KeepUp(); }
+//   checkpoint.End();
+//
+// One thread makes all calls. Once it has begun, none of them touches the disk.
+
+#ifndef QTREE_CHECKPOINT_CHECKPOINT_H_
+#define QTREE_CHECKPOINT_CHECKPOINT_H_
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "checkpoint/directory.h"
+#include "checkpoint/journal.h"
+#include "checkpoint/records.h"
+#include "checkpoint/resumable.h"
+#include "checkpoint/snapshot.h"
+#include "checkpoint/stored.h"
+#include "io/background.h"
+#include "runtime/engine.h"
+
+namespace qtree::checkpoint {
+
+struct CheckpointOptions {
+  std::string directory;
+  Subject subject;
+  std::function<void(const std::string&)> on_warning;
+};
+
+struct CheckpointStats {
+  Moment stored;             // Its time is the last at which the disk lacked nothing older.
+  std::uint64_t errors = 0;  // Spells of them.
+};
+
+class Checkpoint {
+ public:
+  // The first three throw std::runtime_error if the directory or its checkpoint cannot be used, and
+  // then leave it as it was.
+  explicit Checkpoint(CheckpointOptions options);
+  // False if there was nothing to restore. `engine` is new, and must outlive later calls.
+  bool Restore(internal::Engine& engine);
+  // `input` must outlive later calls.
+  void Begin(Resumable& input);
+
+  void NameSource(SourceId id, std::string_view name);
+  void Accept(std::span<const Event> events);
+
+  // Call it often, between the input's deliveries.
+  void KeepUp();
+  // Stores all that there is, unless the disk keeps it waiting. Later calls store nothing.
+  void End();
+
+  [[nodiscard]] const CheckpointStats& stats() const { return stats_; }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  // This thread's view of a journal.
+  struct Feed {
+    std::shared_ptr<Journal> journal = nullptr;
+    bool open = false;  // It has been given everything since its snapshot.
+    std::uint64_t bytes = 0;
+    std::uint64_t last_bookmark = 0;  // As Moment::bookmarks.
+  };
+
+  void Mark(bool whole);
+  void Write(Block block);
+  void BeginNextPair();
+  void Advance();
+  void AdvanceNextPair();
+  bool SyncIfDue();
+  void NoteStored(const Moment& synced);
+  bool Settle();
+  void Fail(Feed& feed, const std::string& cause);
+  [[nodiscard]] std::uint64_t JournalLimit() const;
+  [[nodiscard]] bool installing() const { return next_.journal && !snapshot_; }
+  [[nodiscard]] bool journaling() const { return current_.open || next_.open; }
+
+  const CheckpointOptions options_;
+  const std::shared_ptr<const Directory> directory_;
+  std::optional<Stored> stored_;
+  internal::Engine* engine_ = nullptr;
+  Resumable* input_ = nullptr;
+
+  RecordWriter records_;
+  SourceId named_sources_ = 0;
+  std::uint64_t events_ = 0;
+  Moment marked_;
+  std::optional<Bookmark> last_bookmark_;  // Empty if anything has been journaled since.
+
+  Feed current_;
+  // While its snapshot is being written, both journals get everything.
+  Feed next_;
+  std::optional<SnapshotJob> snapshot_;
+
+  Clock::time_point next_commit_;
+  Clock::time_point next_sync_;
+  Clock::time_point next_pair_began_;
+  Clock::time_point retry_at_;
+  bool failing_ = false;
+  CheckpointStats stats_;
+
+  io::Background syncer_;
+  io::Background writer_;
+};
+
+}  // namespace qtree::checkpoint
+
+#endif  // QTREE_CHECKPOINT_CHECKPOINT_H_

@@ -1,0 +1,103 @@
+#include "checkpoint/directory.h"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <chrono>
+#include <filesystem>
+#include <stdexcept>
+#include <system_error>
+#include <thread>
+#include <utility>
+#include <vector>
+
+#include "base/text.h"
+
+namespace qtree::checkpoint {
+namespace {
+
+namespace fs = std::filesystem;
+
+[[noreturn]] void FailIn(const std::string& path, std::error_code error) {
+  throw std::system_error(error, "cannot keep a checkpoint in " + internal::Printable(path));
+}
+
+std::error_code LastError() { return {errno, std::generic_category()}; }
+
+bool Lock(int descriptor) {
+  // A monitor that was just killed holds its lock until the kernel has cleared it away.
+  for (int attempts_left = 100; attempts_left > 0; --attempts_left) {
+    if (flock(descriptor, LOCK_EX | LOCK_NB) == 0) return true;
+    if (errno != EWOULDBLOCK) break;
+    std::this_thread::sleep_for(std::chrono::milliseconds(20));
+  }
+  return false;
+}
+
+std::vector<fs::path> SnapshotsIn(const std::string& path) {
+  constexpr std::string_view kPrefix = "snapshot-";
+  std::vector<fs::path> snapshots;
+  std::error_code error;
+  for (fs::directory_iterator entry(path, error), end; entry != end; entry.increment(error)) {
+    const std::string name = entry->path().filename();
+    if (name.starts_with(kPrefix) && name.size() == kPrefix.size() + 16 &&
+        name.find_first_not_of("0123456789abcdef", kPrefix.size()) == std::string::npos) {
+      snapshots.push_back(entry->path());
+    }
+  }
+  return snapshots;
+}
+
+}  // namespace
+
+Directory::Directory(std::string path) : path_(std::move(path)) {
+  std::error_code error;
+  fs::create_directories(path_, error);
+  if (error) FailIn(path_, error);
+  if (access(path_.c_str(), W_OK | X_OK) != 0) FailIn(path_, LastError());
+  descriptor_ = open(path_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (descriptor_ < 0) FailIn(path_, LastError());
+  if (Lock(descriptor_)) return;
+  error = LastError();
+  close(descriptor_);
+  if (error != std::errc::operation_would_block && error.value() != EINTR) FailIn(path_, error);
+  throw std::runtime_error("another monitor is already using " + internal::Printable(path_) +
+                           "; give each its own --state");
+}
+
+Directory::~Directory() { close(descriptor_); }
+
+std::string Directory::Snapshot(std::uint64_t id) const {
+  return fmt::format("{}/snapshot-{:016x}", path_, id);
+}
+
+bool Directory::HasCheckpoint() const {
+  // The very first snapshot gets its name a moment before its journal does.
+  return exists(fs::symlink_status(Journal())) ||
+         (!SnapshotsIn(path_).empty() && !fs::exists(NextJournal()));
+}
+
+void Directory::Install(std::uint64_t id) const {
+  fs::rename(NextSnapshot(), Snapshot(id));
+  Sync();
+  fs::rename(NextJournal(), Journal());
+}
+
+void Directory::Sync() const {
+  if (fsync(descriptor_) != 0) FailIn(path_, LastError());
+}
+
+void Directory::Tidy(std::optional<std::uint64_t> kept) const noexcept {
+  for (const fs::path& snapshot : SnapshotsIn(path_)) {
+    if (!kept || snapshot.filename() != fs::path(Snapshot(*kept)).filename()) {
+      unlink(snapshot.c_str());
+    }
+  }
+  unlink(NextSnapshot().c_str());
+  unlink(NextJournal().c_str());  // Last, for HasCheckpoint.
+}
+
+}  // namespace qtree::checkpoint

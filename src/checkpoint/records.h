@@ -1,0 +1,90 @@
+// What a checkpoint's blocks hold. A block can be read only after those before it.
+
+#ifndef QTREE_CHECKPOINT_RECORDS_H_
+#define QTREE_CHECKPOINT_RECORDS_H_
+
+#include <cstddef>
+#include <functional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "check/facts.h"
+#include "checkpoint/block_file.h"
+#include "checkpoint/event_codec.h"
+#include "report/collector.h"
+
+namespace qtree::checkpoint {
+
+// Ends a stretch of the journal that a successor may use.
+struct Bookmark {
+  std::string input;  // See Resumable.
+  internal::Collector::Doubts doubts;
+
+  friend bool operator==(const Bookmark&, const Bookmark&) = default;
+};
+
+Block EncodeBookmark(const Bookmark& bookmark);
+// Throws wire::Damaged.
+Bookmark DecodeBookmark(std::string_view payload);
+
+class RecordWriter final : public internal::FactSink {
+ public:
+  RecordWriter(Protocol protocol, std::function<void(Block)> on_block);
+
+  void Accept(std::span<const Event> events) override;
+  void Note(const internal::Fact& fact) override;
+  // Of the source with the next id.
+  void NoteName(std::string_view name);
+  void NoteFindings(const internal::Collector::Findings& findings);
+
+  // What follows can be read without what came before.
+  void StartAfresh();
+  void Flush();
+
+ private:
+  static constexpr std::size_t kBlockBytes = 64 << 10;
+
+  void PutEvent(std::string& record, const Event& event);
+  void PutFinding(std::string& record, const internal::Finding& finding);
+  void Put(std::string_view record);
+
+  const Protocol protocol_;
+  const std::function<void(Block)> on_block_;
+  EventCodec codec_;
+  std::string buffer_ = std::string(kBlockBytes, '\0');
+  std::size_t used_bytes_ = 0;
+};
+
+class RecordReader {
+ public:
+  class Sink : public internal::FactSink {
+   public:
+    virtual void NoteName(std::string_view name) = 0;
+    virtual void NoteFindings(const internal::Collector::Findings& findings) = 0;
+  };
+
+  RecordReader(Protocol protocol, Sink& sink)
+      : protocol_(protocol), sink_(sink), codec_(protocol) {}
+
+  // Throws wire::Damaged.
+  void Read(std::string_view payload);
+
+ private:
+  static constexpr std::size_t kBatchEvents = 256;
+
+  void ReadOther(std::string_view& in);
+  internal::Finding GetFinding(std::string_view& in);
+  internal::Incidents::Record GetIncident(std::string_view& in);
+  internal::Collector::Findings GetFindings(std::string_view& in);
+
+  const Protocol protocol_;
+  Sink& sink_;
+  EventCodec codec_;
+  std::vector<Event> batch_;
+};
+
+}  // namespace qtree::checkpoint
+
+#endif  // QTREE_CHECKPOINT_RECORDS_H_

@@ -1,0 +1,162 @@
+#include "checkpoint/stored.h"
+
+#include <fmt/format.h>
+
+#include <filesystem>
+#include <stdexcept>
+#include <utility>
+
+#include "base/text.h"
+#include "base/wire.h"
+#include "checkpoint/records.h"
+
+namespace qtree::checkpoint {
+namespace {
+
+using internal::Shard;
+
+constexpr std::string_view kRemedy =
+    "it is left as it is; to start afresh, move the directory away";
+
+template <typename Step>
+void Reading(const std::string& path, const Step& step) {
+  try {
+    step();
+  } catch (const wire::Damaged& damage) {
+    throw std::runtime_error(fmt::format("the checkpoint {} is damaged: {}; {}",
+                                         internal::Printable(path), damage.what(), kRemedy));
+  }
+}
+
+BlockFile OpenPart(const std::string& path) {
+  if (!std::filesystem::exists(path)) throw wire::Damaged("the file is missing");
+  return BlockFile::Open(path);
+}
+
+wire::Damaged BadBlock(const BlockFile& file) {
+  return wire::Damaged(fmt::format("the block at byte {} fails its checksum", file.offset()));
+}
+
+Block NextBlock(BlockFile& file) {
+  std::optional<Block> block = file.Read();
+  if (!block) throw BadBlock(file);
+  return *std::move(block);
+}
+
+// A snapshot goes to every shard, which takes its own share.
+class SnapshotSink final : public RecordReader::Sink {
+ public:
+  SnapshotSink(internal::Collector& collector, std::span<Shard* const> shards)
+      : collector_(collector), shards_(shards) {}
+
+  void Accept(std::span<const Event> /*events*/) override { throw wire::Damaged("unknown fact"); }
+  void Note(const internal::Fact& /*fact*/) override { throw wire::Damaged("unknown fact"); }
+  void NoteName(std::string_view name) override { collector_.RecallName(name); }
+  void NoteFindings(const internal::Collector::Findings& findings) override {
+    collector_.Recall(findings);
+  }
+
+ private:
+  internal::Collector& collector_;
+  const std::span<Shard* const> shards_;
+};
+
+// A journal is checked again.
+class JournalSink final : public RecordReader::Sink {
+ public:
+  explicit JournalSink(internal::Engine& engine) : engine_(engine) {}
+
+  void Accept(std::span<const Event> events) override { engine_.Check(events); }
+  void NoteName(std::string_view name) override { engine_.collector().RecallName(name); }
+  void Note(const internal::Fact& /*fact*/) override { throw wire::Damaged(kMisplaced); }
+  void NoteFindings(const internal::Collector::Findings& /*findings*/) override {
+    throw wire::Damaged(kMisplaced);
+  }
+
+ private:
+  static constexpr const char* kMisplaced = "it holds a snapshot's record";
+
+  internal::Engine& engine_;
+};
+
+void ReadRecords(BlockFile& file, std::uint64_t end, RecordReader reader) {
+  for (file.Seek(Header::kBytes); file.offset() < end;) {
+    const Block block = NextBlock(file);
+    if (block.kind == Block::Kind::kRecords) reader.Read(block.payload);
+  }
+}
+
+}  // namespace
+
+Block EncodeSubject(const Subject& subject) {
+  return {Block::Kind::kSubject, fmt::format("{} as {}", subject.input, Name(subject.protocol))};
+}
+
+Stored::Stored(const Directory& directory, const Subject& subject)
+    : directory_(directory), protocol_(subject.protocol) {
+  Reading(directory.Journal(), [&] { VerifyJournal(subject); });
+  Reading(directory.Snapshot(journal_->header().id), [this] { VerifySnapshot(); });
+}
+
+void Stored::VerifyJournal(const Subject& subject) {
+  BlockFile& file = journal_.emplace(OpenPart(directory_.Journal()));
+  const std::uint64_t synced_bytes = file.header().synced_bytes;
+  if (file.size_bytes() < synced_bytes) throw wire::Damaged("it is cut short");
+  const std::string expected = EncodeSubject(subject).payload;
+  if (const std::string found = NextBlock(file).payload; found != expected) {
+    throw std::runtime_error(
+        internal::Printable(fmt::format("the checkpoint {} is of {}, not of {}; {}",
+                                        directory_.Journal(), found, expected, kRemedy)));
+  }
+  for (std::uint64_t start = file.offset(); const auto block = file.Read(); start = file.offset()) {
+    if (block->kind != Block::Kind::kBookmark) continue;
+    bookmarks_.push_back(start);
+    end_ = file.offset();
+  }
+  if (end_ < synced_bytes || bookmarks_.empty()) throw BadBlock(file);
+}
+
+void Stored::VerifySnapshot() {
+  const Header& journal = journal_->header();
+  BlockFile& file = snapshot_.emplace(OpenPart(directory_.Snapshot(journal.id)));
+  if (file.header().id != journal.id) throw wire::Damaged("it is not its journal's snapshot");
+  if (file.size_bytes() != journal.snapshot_bytes) {
+    throw wire::Damaged(
+        fmt::format("it has {} bytes, and needs {}", file.size_bytes(), journal.snapshot_bytes));
+  }
+  while (file.offset() < file.size_bytes()) NextBlock(file);
+}
+
+void Stored::Restore(internal::Engine& engine) {
+  internal::Collector& collector = engine.collector();
+  collector.Mute(true);
+  Reading(directory_.Snapshot(journal_->header().id), [&] {
+    engine.WithShards([&](std::span<Shard* const> shards) {
+      SnapshotSink sink(collector, shards);
+      ReadRecords(*snapshot_, snapshot_->size_bytes(), {protocol_, sink});
+    });
+  });
+  Reading(directory_.Journal(), [&] {
+    JournalSink sink(engine);
+    ReadRecords(*journal_, end_, {protocol_, sink});
+    journal_->Seek(bookmarks_.back());
+    collector.Recall(DecodeBookmark(NextBlock(*journal_).payload).doubts);
+  });
+  engine.WithShards([&](std::span<Shard* const>) { collector.Mute(false); });
+}
+
+void Stored::ForEachBookmark(const std::function<void(std::string_view)>& resume) {
+  Reading(directory_.Journal(), [&] {
+    for (const std::uint64_t offset : bookmarks_) {
+      journal_->Seek(offset);
+      resume(DecodeBookmark(NextBlock(*journal_).payload).input);
+    }
+  });
+}
+
+BlockFile Stored::TakeJournal() && {
+  journal_->Seek(end_);
+  return *std::move(journal_);
+}
+
+}  // namespace qtree::checkpoint
