@@ -220,7 +220,10 @@ void LiveCheck::KeepUp(const InputStats& input) {
     checkpoint_->KeepUp();
     readings_.checkpoint = checkpoint_->stats();
   }
-  if (pictures_) pictures_->Refresh(engine_->counters(), &locator_);
+  if (pictures_) {
+    const std::string failure = pictures_->Refresh(engine_->counters(), &locator_);
+    if (!failure.empty()) Warn(failure + "; checking goes on");
+  }
   if (status_) {
     readings_.counters = engine_->counters();
     status_->KeepUp(readings_, now);

@@ -1,11 +1,11 @@
 #include "picture/pictures.h"
 
 #include <algorithm>
+#include <memory>
 #include <system_error>
 #include <utility>
 #include <vector>
 
-#include "io/console.h"
 #include "io/output_file.h"
 #include "io/replace_file.h"
 
@@ -47,42 +47,58 @@ void Pictures::Write(Protocol protocol, const Report& report, const trace::Locat
               .notices = report.notices,
               .locator = locator,
               .scenes = album_.Draw(report.incidents, locator)});
+  if (background_ && !background_->Flush()) {
+    throw std::system_error(std::make_error_code(std::errc::timed_out),
+                            "cannot write the pictures");
+  }
+  written_.get();
 }
 
-void Pictures::Refresh(const Counters& counters, const trace::Locator* locator) {
-  if (album_.noticed().empty() || counters.events == events_drawn_) return;
+std::string Pictures::Refresh(const Counters& counters, const trace::Locator* locator) {
+  if (!background_) background_.emplace();
+  if (!background_->idle()) return {};
+  if (written_.valid()) {
+    try {
+      written_.get();
+      refresh_failed_ = false;
+    } catch (const std::system_error& error) {
+      events_drawn_ = 0;
+      return std::exchange(refresh_failed_, true) ? "" : error.what();
+    }
+  }
   const Clock::time_point start = Clock::now();
-  if (start < next_refresh_) return;
+  if (album_.noticed().empty() || counters.events == events_drawn_ || start < next_refresh_)
+    return {};
   // What follows from each is counted in the final report.
   std::vector<Incident> incidents;
   for (const Violation& first : album_.noticed()) incidents.push_back({first, {}, 1, {}});
-  try {
-    std::vector<Scene> scenes = album_.Draw(incidents, locator);
-    WriteFiles({.protocol = album_.noticed().front().protocol,
-                .input = input_,
-                .verdict = Verdict::kViolated,
-                .counters = counters,
-                .running = true,
-                .scenes = std::move(scenes)});
-    events_drawn_ = counters.events;
-    refresh_failed_ = false;
-  } catch (const std::system_error& error) {
-    if (!std::exchange(refresh_failed_, true)) {
-      io::PrintWarning(std::string(error.what()) + "; checking goes on");
-    }
-  }
+  std::vector<Scene> scenes = album_.Draw(incidents, locator);
+  WriteFiles({.protocol = album_.noticed().front().protocol,
+              .input = input_,
+              .verdict = Verdict::kViolated,
+              .counters = counters,
+              .running = true,
+              .scenes = std::move(scenes)});
+  events_drawn_ = counters.events;
   const Clock::duration taken = Clock::now() - start;
   next_refresh_ = start + std::max<Clock::duration>(std::chrono::seconds(1), 50 * taken);
+  return {};
 }
 
-void Pictures::WriteFiles(const Page& page) const {
-  // Opening a pipe could hold up the checker for ever, and would leave several pages in it.
-  const auto is_due = [&](const std::string& path) {
-    std::error_code absent;
-    return !path.empty() && !(page.running && std::filesystem::is_other(path, absent));
-  };
-  if (is_due(paths_.html)) WriteWhole(paths_.html, RenderHtml(page));
-  if (is_due(paths_.dot)) WriteWhole(paths_.dot, RenderDot(page));
+void Pictures::WriteFiles(const Page& page) {
+  std::vector<std::pair<std::string, std::string>> texts;
+  if (!paths_.html.empty()) texts.emplace_back(paths_.html, RenderHtml(page));
+  if (!paths_.dot.empty()) texts.emplace_back(paths_.dot, RenderDot(page));
+  const auto task = std::make_shared<std::packaged_task<void()>>(
+      [files = std::move(texts), running = page.running] {
+        for (const auto& [path, text] : files) {
+          // A pipe should get one page, the last.
+          std::error_code absent;
+          if (!running || !std::filesystem::is_other(path, absent)) WriteWhole(path, text);
+        }
+      });
+  written_ = task->get_future();
+  background_ ? background_->Post([task] { (*task)(); }) : (*task)();
 }
 
 }  // namespace qtree::picture

@@ -10,9 +10,12 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <future>
+#include <optional>
 #include <span>
 #include <string>
 
+#include "io/background.h"
 #include "picture/album.h"
 #include "picture/page.h"
 
@@ -38,13 +41,14 @@ class Pictures {
   void Write(Protocol protocol, const Report& report, const trace::Locator* locator);
 
   // For a run that goes on; call it often. Once there is a violation, it keeps the files fresh, in
-  // at most a fiftieth of the time. A failure is a warning.
-  void Refresh(const Counters& counters, const trace::Locator* locator);
+  // at most a fiftieth of the time. From the first call on they are written in the background, and
+  // Write gives up on a disk that has stalled. Returns the first failure of a spell, or nothing.
+  std::string Refresh(const Counters& counters, const trace::Locator* locator);
 
  private:
   using Clock = std::chrono::steady_clock;
 
-  void WriteFiles(const Page& page) const;
+  void WriteFiles(const Page& page);
 
   Paths paths_;
   std::string input_;
@@ -52,6 +56,8 @@ class Pictures {
   Clock::time_point next_refresh_;
   std::uint64_t events_drawn_ = 0;
   bool refresh_failed_ = false;
+  std::future<void> written_;
+  std::optional<io::Background> background_;
 };
 
 }  // namespace qtree::picture
