@@ -8,6 +8,7 @@
 #include "qtree/event.h"     // IWYU pragma: export
 #include "qtree/monitor.h"   // IWYU pragma: export
 #include "qtree/options.h"   // IWYU pragma: export
+#include "qtree/recorder.h"  // IWYU pragma: export
 #include "qtree/report.h"    // IWYU pragma: export
 #include "qtree/tree.h"      // IWYU pragma: export
 

@@ -51,4 +51,21 @@ std::string Hex(std::uint64_t number, std::size_t digits) {
   return text;
 }
 
+void AppendJsonString(std::string& out, std::string_view text) {
+  out += '"';
+  while (!text.empty()) {
+    const auto [code, bytes] = FirstCharacter(text);
+    if (bytes == 0) {
+      out += "\\\\x" + Hex(text[0] & 0xff, 2);
+    } else if (SteersDisplay(code)) {
+      out += "\\u" + Hex(code, 4);
+    } else {
+      if (code == '"' || code == '\\') out += '\\';
+      out += text.substr(0, bytes);
+    }
+    text.remove_prefix(bytes > 0 ? bytes : 1);
+  }
+  out += '"';
+}
+
 }  // namespace qtree::internal

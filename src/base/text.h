@@ -28,6 +28,9 @@ constexpr bool SteersDisplay(std::uint32_t code) {
 // stray bytes are spelt out, as \x1b or \u202e.
 std::string Printable(std::string_view text);
 
+// Appends a JSON string, with its quotes. Bytes that are not UTF-8 are spelt out, as \xff.
+void AppendJsonString(std::string& out, std::string_view text);
+
 // A long name, cut between UTF-8 characters and followed by "...".
 std::string Shortened(std::string_view name, std::size_t max_bytes);
 

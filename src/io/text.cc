@@ -26,23 +26,6 @@ std::string Quoted(std::string_view text) {
   return fmt::format("'{}...'", internal::Printable(text.substr(0, end)));
 }
 
-void AppendJsonString(std::string& out, std::string_view text) {
-  out += '"';
-  while (!text.empty()) {
-    const auto [code, bytes] = internal::FirstCharacter(text);
-    if (bytes == 0) {
-      out += fmt::format("\\\\x{:02x}", text[0] & 0xff);
-    } else if (internal::SteersDisplay(code)) {
-      out += fmt::format("\\u{:04x}", code);
-    } else {
-      if (code == '"' || code == '\\') out += '\\';
-      out += text.substr(0, bytes);
-    }
-    text.remove_prefix(bytes > 0 ? bytes : 1);
-  }
-  out += '"';
-}
-
 std::string_view TrimmedSlowly(std::string_view text) {
   constexpr std::array<std::string_view, 7> kSpaces = {
       " ", "\t", "\r", "\n", "\xc2\xa0", "\xe2\x80\x8b", "\xef\xbb\xbf"};

@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 
+#include "base/text.h"
 #include "qtree/event.h"
 
 namespace qtree::io {
@@ -15,8 +16,7 @@ namespace qtree::io {
 // A printable excerpt in quotes, for messages.
 std::string Quoted(std::string_view text);
 
-// Appends a JSON string, with its quotes. Bytes that are not UTF-8 are spelt out, as \xff.
-void AppendJsonString(std::string& out, std::string_view text);
+using internal::AppendJsonString;
 
 std::string_view TrimmedSlowly(std::string_view text);
 

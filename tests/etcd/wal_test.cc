@@ -5,9 +5,11 @@
 #include <string>
 #include <vector>
 
+#include "etcd/formats.h"
 #include "etcd/wal_writer.h"
 #include "members/log_reader.h"
 #include "support/member_files.h"
+#include "support/member_run.h"
 
 namespace qtree::test {
 namespace {
@@ -287,6 +289,39 @@ TEST_F(ForcedTest, ARemovalThatWasProposedIsAnEntryLikeAnyOther) {
   members_.clear();
   AddMember(Founder(1).Entries(2, 7, 7).Removal(2, 7, 2, /*request=*/99));
   EXPECT_TRUE(Gives(kViolated, "duplicate-round"));
+}
+
+// What a follower says once `change` has befallen a segment that it has read.
+class WalFollowTest : public WalTest {
+ protected:
+  std::string SaysAfter(const std::function<void(const std::string& segment)>& change) {
+    const std::string segment = AddMember({Preallocated(Founder(1).bytes())}) + SegmentName(0);
+    try {
+      return FollowMember(
+                 {.paths = {members_.back()}, .formats = {etcd::WalFormat}},
+                 {Await(Event::Add({2, 6}, {2, 5}, {}).Indexed()), Do([&] { change(segment); }),
+                  [](const trace::Collected& seen) { return !seen.warnings.empty(); }})
+          .warnings;
+    } catch (const io::InputError& error) {
+      return error.what();
+    }
+  }
+};
+
+TEST_F(WalFollowTest, FollowingNeverStopsWithoutAWord) {
+  const std::string read = Founder(1).bytes();
+  const std::string more = Founder(1).Entries(2, 7, 7, std::string(100, 'x')).bytes();
+  const std::vector<std::pair<std::string, std::string>> cases = {
+      {read.substr(0, 100), "removed or replaced"},
+      {Preallocated(WalWriter(1).Entries(5, 1, 50).bytes()), "removed or replaced"},
+      {more.substr(0, more.size() - 50), "unfinished"},
+      {Preallocated(read) + more, "a blank hides"}};
+  for (const auto& [bytes, word] : cases) {
+    const std::string said = SaysAfter([&](const std::string& path) { WriteFile(path, bytes); });
+    EXPECT_TRUE(Contains(said, word)) << said;
+  }
+  EXPECT_TRUE(Contains(SaysAfter([](const std::string& path) { std::filesystem::remove(path); }),
+                       "removed or replaced"));
 }
 
 // Reads the segments that a test names.

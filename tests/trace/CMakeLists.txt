@@ -1,5 +1,5 @@
 qtree_test(trace_test
-  SOURCES check_test.cc convert_test.cc encoding_test.cc jsonl_test.cc reader_test.cc
+  SOURCES check_test.cc convert_test.cc encoding_test.cc jsonl_test.cc reader_test.cc recorder_test.cc
           recording_test.cc text_test.cc
   LIBRARIES qtree_trace qtree_test_support)
 add_dependencies(trace_test qtree_cli)

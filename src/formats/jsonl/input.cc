@@ -13,7 +13,6 @@
 #include "formats/event_parts.h"
 #include "formats/jsonl/fields.h"
 #include "formats/jsonl/plain_line.h"
-#include "formats/jsonl/shape.h"
 #include "formats/jsonl/splitter.h"
 #include "formats/text_pages.h"
 

@@ -8,9 +8,14 @@
 #include <stdexcept>
 #include <string_view>
 
+#include "base/trace_shape.h"
 #include "qtree/event.h"
 
 namespace qtree::formats {
+
+using internal::kIndexedVersion;
+using internal::Shape;
+using internal::ShapeOf;
 
 // Why a line is refused. Whoever catches it adds the file and the line.
 class BadLine : public std::runtime_error {
@@ -19,20 +24,7 @@ class BadLine : public std::runtime_error {
 };
 
 // An event's fields as written. Which of them count depends on its op and on the protocol.
-struct EventRecord {
-  enum Field : unsigned {
-    kOp = 1 << 0,
-    kSource = 1 << 1,
-    kGroup = 1 << 2,
-    kInstance = 1 << 3,
-    kRound = 1 << 4,
-    kParent = 1 << 5,
-    kValue = 1 << 6,
-    kAfter = 1 << 7,
-    kLast = 1 << 8,
-    kLife = 1 << 9,
-  };
-
+struct EventRecord : internal::TraceFields {
   [[nodiscard]] bool Has(unsigned any_of) const { return (fields & any_of) != 0; }
   [[nodiscard]] bool Gives(Field field) const { return (fields & ~nulls & field) != 0; }
 
@@ -60,9 +52,6 @@ struct EventRecord {
   std::uint64_t value = 0;
   std::string_view value_text;  // What was hashed, if `value` is the digest of a text.
 };
-
-// Events under a header of this version are indexed; the versions differ in nothing else.
-inline constexpr int kIndexedVersion = 2;
 
 struct HeaderRecord {
   std::uint64_t version = 1;

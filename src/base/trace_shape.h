@@ -1,15 +1,34 @@
-// Which fields each op has, for reading and for writing.
+// Which fields each op has in JSON Lines, for reading and for writing.
 
-#ifndef QTREE_FORMATS_JSONL_SHAPE_H_
-#define QTREE_FORMATS_JSONL_SHAPE_H_
+#ifndef QTREE_BASE_TRACE_SHAPE_H_
+#define QTREE_BASE_TRACE_SHAPE_H_
 
-#include "formats/event_parts.h"
-#include "formats/jsonl/record.h"
+#include "base/model.h"
 #include "qtree/event.h"
 
-namespace qtree::formats {
+namespace qtree::internal {
 
-// Sets of EventRecord::Field. Any op may have a source, a group and an instance besides.
+// Events under a header of this version are indexed; the versions differ in nothing else.
+inline constexpr int kIndexedVersion = 2;
+
+struct TraceFields {
+  enum Field : unsigned {
+    kOp = 1 << 0,
+    kSource = 1 << 1,
+    kGroup = 1 << 2,
+    kInstance = 1 << 3,
+    kRound = 1 << 4,
+    kParent = 1 << 5,
+    kValue = 1 << 6,
+    kAfter = 1 << 7,
+    kLast = 1 << 8,
+    kLife = 1 << 9,
+  };
+
+  friend bool operator==(const TraceFields&, const TraceFields&) = default;
+};
+
+// Sets of TraceFields::Field. Any op may have a source, a group and an instance besides.
 struct Shape {
   [[nodiscard]] constexpr unsigned used() const { return needed | optional; }
 
@@ -18,8 +37,8 @@ struct Shape {
 };
 
 constexpr Shape ShapeOf(Kind kind, Protocol protocol) {
-  using enum EventRecord::Field;
-  const bool log = IsLog(protocol);
+  using enum TraceFields::Field;
+  const bool log = ModelOf(protocol) == Model::kLog;
   switch (kind) {
     case Kind::kAdd:
       return {kRound | kParent, kValue};
@@ -47,6 +66,6 @@ constexpr Shape ShapeOf(Kind kind, Protocol protocol) {
   }
 }
 
-}  // namespace qtree::formats
+}  // namespace qtree::internal
 
-#endif  // QTREE_FORMATS_JSONL_SHAPE_H_
+#endif  // QTREE_BASE_TRACE_SHAPE_H_
