@@ -180,6 +180,60 @@ TEST(StatusPortTest, ALossOrAnInvalidEventRestartsTheCountOfFullChecking) {
   EXPECT_NEAR(rig.CheckedFor("other"), 1200, 150);
 }
 
+TEST(StatusPortTest, AnUncheckedEventRestartsItForItsGroupAlone) {
+  Rig rig(minutes(60), 256 << 10);
+  std::vector<Event> events = FirstEntry(7);
+  for (std::uint64_t index = 2; index <= 60'000; ++index) {
+    events.push_back(Event::Add({1, index}, {1, index - 1}, index * index).InGroup(7));
+    events.push_back(Event::Commit({1, index}).InGroup(7));
+  }
+  rig.Feed(events);
+  rig.Pass(minutes(40));
+  rig.Feed({Event::Apply({1, 2}, 4).InGroup(7)});
+  ASSERT_EQ(rig.readings.counters.unchecked, 1);
+  rig.Pass(minutes(20));
+  ASSERT_TRUE(rig.Shows("/metrics", R"({group="7"})"));
+  EXPECT_NEAR(rig.CheckedFor("7"), 1200, 150);
+  EXPECT_NEAR(rig.CheckedFor("other"), 3600, 150);
+  EXPECT_TRUE(rig.Shows("/status", R"("fully_checked_except":[{"group":7,)"));
+  EXPECT_TRUE(rig.Shows("/", "<td>all others</td>"));
+}
+
+TEST(CheckedSinceTest, GroupsThatAreNotListedCountAgainstTheOthers) {
+  using std::chrono::seconds;
+  const Instant now = std::chrono::steady_clock::now();
+  std::vector<internal::Survey::Blemish> blemishes = {{1, 20}};  // From another shard.
+  for (std::uint32_t group = 100; group > 0; --group) blemishes.push_back({group, group + 1});
+  CheckedSince checked;
+  checked.Update(blemishes, now, now);
+  EXPECT_EQ(checked.groups.size(), 32);
+  EXPECT_EQ(checked.all(), now - seconds(1));
+  EXPECT_EQ(checked.other_groups, now - seconds(33));
+
+  checked.Update({{1, 62}}, now + seconds(30), now + seconds(60));
+  EXPECT_EQ(checked.other_groups, now + seconds(30));
+}
+
+TEST(StatusPortTest, ALossExplainsOnlyTheWaitsThatBeganAroundIt) {
+  const std::string stuck = "qtree_stuck_obligation_age_seconds";
+  Rig rig(minutes(60));
+  rig.Feed({Event::Commit({1, 1}).InGroup(1)});
+  rig.Pass(minutes(10));
+  EXPECT_NEAR(rig.Metric(stuck), 600, 150);
+  rig.Lose();
+  for (std::uint64_t group = 2; group < 20; ++group)
+    rig.Feed({Event::Commit({1, 1}).InGroup(group)});
+  rig.Pass(minutes(30));
+  EXPECT_EQ(rig.Metric(stuck), 0);
+
+  rig.Feed({Event::Commit({1, 1}).InGroup(77).From(rig.Source("n1"))});
+  rig.Pass(minutes(20));
+  ASSERT_TRUE(rig.Shows("/status", R"("stuck":{"op":"commit","source":"n1","group":77,)"));
+  EXPECT_NEAR(rig.Metric(stuck), 1200, 150);
+  EXPECT_NEAR(rig.Metric("qtree_oldest_obligation_age_seconds"), 3600, 150);
+  EXPECT_TRUE(rig.Shows("/status.txt", "  77  "));
+}
+
 TEST(StatusPortTest, SilentSourcesGetSeriesOfWhichThereAreFew) {
   Rig rig(minutes(2));
   std::vector<Event> all;
@@ -206,10 +260,8 @@ TEST(StatusPortTest, SilentSourcesGetSeriesOfWhichThereAreFew) {
 
 TEST(StatusPortTest, RepliesDoNotGrowWithTheGroups) {
   Rig rig;
-  std::vector<Event> events;
-  for (std::uint64_t group = 0; group < 100'000; ++group) {
-    events.push_back(Event::Commit({1, 1}).InGroup(group));
-  }
+  std::vector<Event> events(100'000, Event::Commit({1, 1}));
+  for (std::uint64_t group = 0; Event & event : events) event.group = group++;
   rig.Feed(events);
   EXPECT_TRUE(rig.Shows("/", "100,000 groups"));
   for (const char* path : {"/", "/status", "/status.txt", "/metrics"}) {

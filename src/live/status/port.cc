@@ -50,7 +50,9 @@ void StatusPort::KeepUp(const Readings& readings, Instant now) {
   const Instant start = std::chrono::steady_clock::now();
   if (inquires) {
     draft_.inquiry = std::make_shared<Inquiry>(Inquire(now));
-    draft_.readings.counters = draft_.inquiry->report.counters;  // Workers have caught up for it.
+    Readings caught_up = readings;  // Workers may have been behind.
+    caught_up.counters = draft_.inquiry->report.counters;
+    Read(caught_up, now);
   }
   if (inquires || rate_measured_at_ == now) {  // At least once a second.
     draft_.roll = std::make_shared<Roll>(
@@ -73,6 +75,7 @@ void StatusPort::Read(const Readings& readings, Instant now) {
       readings.input.refused_channels > 0) {
     draft_.lost_at = now;
   }
+  if (counters.unchecked != before.unchecked) unchecked_at_ = now;
   if (!draft_.read_at || now - rate_measured_at_ >= std::chrono::seconds(1)) {
     // The first reading may count the events of earlier runs.
     const std::uint64_t events = counters.events - std::min(counters.events, rate_measured_events_);
@@ -88,10 +91,23 @@ void StatusPort::Read(const Readings& readings, Instant now) {
 Inquiry StatusPort::Inquire(Instant now) {
   const Subject& subject = draft_.subject;
   internal::Survey survey;
+  if (draft_.lost_at) {
+    const double seconds = std::max(Seconds(now - *draft_.lost_at - kAftermath), 0.0);
+    survey.excused_age_seconds = static_cast<std::uint32_t>(seconds);
+  }
   Inquiry inquiry = {.made_at = now, .report = engine_.ReportSoFar(survey)};
   Report& report = inquiry.report;
   report.violations.resize(std::min(report.violations.size(), kMaxListed));
   report.incidents.resize(std::min(report.incidents.size(), kMaxListed));
+
+  if (draft_.lost_at && survey.oldest_unexcused) {
+    const auto& [rule, event, age_seconds] = *survey.oldest_unexcused;
+    inquiry.stuck = Waiting{{event, engine_.collector().NameOf(event.source)},
+                            internal::Needs(subject.protocol, rule, event)};
+    inquiry.stuck_seconds = age_seconds;
+  }
+  inquiry.checked_since = draft_.inquiry->checked_since;
+  inquiry.checked_since.Update(std::move(survey.blemishes), unchecked_at_, now);
 
   if (events_kept_ < report.counters.events) album_.NoteMissed();
   const trace::Locator locator({subject.input}, trace::Locator::Order::kInterleaved);

@@ -12,6 +12,7 @@
 #include <cstdint>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -72,6 +73,7 @@ class StatusPort final : public trace::Watcher {
   std::size_t events_to_keep_ = kLookBackEvents;
   std::uint64_t events_kept_ = 0;
   Status draft_;
+  std::optional<Instant> unchecked_at_;
   Instant rate_measured_at_;
   std::uint64_t rate_measured_events_ = 0;
 

@@ -1,10 +1,33 @@
 #include "live/status/status.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "io/text.h"
 
 namespace qtree::live {
+
+void CheckedSince::Update(std::vector<internal::Survey::Blemish> blemishes,
+                          std::optional<Instant> unchecked_at, Instant now) {
+  std::ranges::sort(blemishes, {}, [](const internal::Survey::Blemish& blemish) {
+    return std::pair(blemish.age_seconds, blemish.group);
+  });
+  groups.clear();
+  for (const auto& [id, age_seconds] : blemishes) {
+    if (std::ranges::find(groups, id, &Group::id) != groups.end()) continue;
+    // An age is a difference of whole seconds, so it may be up to one too many.
+    const Instant since = now - std::chrono::seconds(std::max(age_seconds, 1U) - 1);
+    if (groups.size() == kMaxGroups) {
+      other_groups = std::max(other_groups, since);
+      break;
+    }
+    groups.push_back({id, since});
+  }
+  // Its group is not known, or has been forgotten.
+  if (unchecked_at && all() < *unchecked_at - std::chrono::seconds(2)) {
+    other_groups = std::max(other_groups, *unchecked_at);
+  }
+}
 
 std::string_view HealthName(Health health) {
   switch (health) {

@@ -13,6 +13,7 @@
 #include <string_view>
 #include <vector>
 
+#include "check/shard.h"
 #include "live/metrics.h"
 #include "live/status/roll_call.h"
 #include "picture/scene.h"
@@ -35,6 +36,9 @@ struct CheckedSince {
     Instant since = {};
   };
 
+  // `unchecked_at` is when the count of unchecked events last rose.
+  void Update(std::vector<internal::Survey::Blemish> blemishes, std::optional<Instant> unchecked_at,
+              Instant now);
   [[nodiscard]] Instant all() const { return groups.empty() ? other_groups : groups[0].since; }
 
   std::vector<Group> groups = {};  // Later than the others, and the latest first.
