@@ -4,9 +4,14 @@
 #ifndef QTREE_NATS_COVERAGE_H_
 #define QTREE_NATS_COVERAGE_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <string>
+#include <string_view>
+
+#include "base/wire.h"
 
 namespace qtree::nats {
 
@@ -14,13 +19,18 @@ class Coverage {
  public:
   // False for events that are already accounted for.
   bool Add(std::uint64_t first, std::uint64_t end) {
+    Expect(end);
     if (first < settled_ || !early_.emplace(first, end).second) return false;
     GiveUpBefore(settled_);
     return true;
   }
 
+  // The events before `end` were sent.
+  void Expect(std::uint64_t end) { expected_ = std::max(expected_, end); }
+
   // Stops waiting for events before `limit`, and returns how many of them never came.
   std::uint64_t GiveUpBefore(std::uint64_t limit) {
+    Expect(limit);
     std::uint64_t missing = 0;
     const auto skip_to = [&](std::uint64_t event) {
       if (event <= settled_) return;
@@ -35,12 +45,30 @@ class Coverage {
     skip_to(limit);
     return missing;
   }
+  std::uint64_t GiveUp() { return GiveUpBefore(expected_); }
+
+  void Save(std::string& out) const {
+    wire::PutVarints(out, settled_, expected_ - settled_, early_.size());
+    for (const auto& [first, end] : early_) wire::PutVarints(out, first, end - first);
+  }
+  // Takes from the front of `in`. Throws wire::Damaged.
+  static Coverage Restore(std::string_view& in) {
+    Coverage coverage;
+    coverage.settled_ = wire::GetVarint(in);
+    coverage.expected_ = coverage.settled_ + wire::GetVarint(in);
+    for (std::uint64_t left = wire::GetVarint(in); left > 0; --left) {
+      const std::uint64_t first = wire::GetVarint(in);
+      coverage.early_[first] = first + wire::GetVarint(in);
+    }
+    return coverage;
+  }
 
   // Messages that are ahead of one still awaited.
   [[nodiscard]] std::size_t early_messages() const { return early_.size(); }
 
  private:
   std::uint64_t settled_ = 0;  // Every event before this has arrived, or is given up.
+  std::uint64_t expected_ = 0;
   std::map<std::uint64_t, std::uint64_t> early_;
 };
 

@@ -110,7 +110,6 @@ void Feed::Enqueue(Lane& lane, Mail mail) {
   lane.owed -= std::min<std::uint64_t>(lane.owed, 1);
   lane.unsent = unsent;
   lane.scanned = std::max(lane.scanned, sequence);
-  received_bytes_ += mail.subject.size() + mail.reply_to.size() + mail.bytes.size();
   lane.queue.push_back({std::move(mail), sequence, stored_at});
 }
 

@@ -6,7 +6,6 @@
 #define QTREE_NATS_FEED_H_
 
 #include <chrono>
-#include <cstddef>
 #include <cstdint>
 #include <deque>
 #include <optional>
@@ -37,8 +36,6 @@ class Feed {
   // Whether the broker has answered, if only to say that it has nothing.
   [[nodiscard]] bool served() const { return served_; }
   [[nodiscard]] std::uint64_t messages_behind() const;
-  // Of messages, with their subjects.
-  [[nodiscard]] std::uint64_t received_bytes() const { return received_bytes_; }
 
  private:
   // One consumer.
@@ -69,7 +66,6 @@ class Feed {
   std::string pull_request_;
   std::vector<Lane> lanes_;
   bool served_ = false;
-  std::uint64_t received_bytes_ = 0;
 };
 
 }  // namespace qtree::nats

@@ -2,18 +2,30 @@
 
 #include <algorithm>
 
+#include "base/wire.h"
+
 namespace qtree::nats {
 
+void Fences::Heard::Note(const Stamp& stamp) {
+  if (std::exchange(sender, stamp.sender) != stamp.sender) others_sequence = sequence;
+  sequence = stamp.sequence;
+}
+
 Fences::Arrival Fences::Raise(std::uint64_t group, std::uint64_t reset_id, const Stamp& stamp) {
-  if (!resets_.emplace(group, reset_id).second) return Arrival::kRepeat;
-  by_age_.push_back({{group, reset_id}, stamp.sequence});
-  fences_[group] = stamp;
+  if (resets_.contains({group, reset_id})) return Arrival::kRepeat;
+  Remember({group, reset_id}, stamp);
+  ++unsaved_resets_;
+  const std::uint64_t last = std::max(HeardOf(group).LastFromOthersThan(stamp.sender),
+                                      heard_before_restore_.LastFromOthersThan(stamp.sender));
+  return last > stamp.since ? Arrival::kLate : Arrival::kInTime;
+}
+
+void Fences::Remember(const ResetKey& key, const Stamp& stamp) {
+  resets_.insert(key);
+  by_age_.emplace_back(key, stamp);
+  if (stamp.sequence != 0) fences_[key.first] = stamp;
   newest_sequence_ = stamp.sequence;
   if (by_age_.size() > kMaxResets) ForgetOldest();
-
-  const Heard& heard = HeardOf(group);
-  const std::uint64_t last = heard.sender == stamp.sender ? heard.others_sequence : heard.sequence;
-  return last > stamp.since ? Arrival::kLate : Arrival::kInTime;
 }
 
 std::size_t Fences::Sift(std::vector<Event>& events, const Stamp& stamp) {
@@ -22,13 +34,9 @@ std::size_t Fences::Sift(std::vector<Event>& events, const Stamp& stamp) {
           ? 0
           : std::erase_if(events, [&](const Event& event) { return MayBeOld(event.group, stamp); });
   for (std::size_t i = 0; i < events.size(); ++i) {
-    if (i != 0 && events[i].group == events[i - 1].group) continue;
-    Heard& heard = HeardOf(events[i].group);
-    if (std::exchange(heard.sender, stamp.sender) != stamp.sender) {
-      heard.others_sequence = heard.sequence;
-    }
-    heard.sequence = stamp.sequence;
+    if (i == 0 || events[i].group != events[i - 1].group) HeardOf(events[i].group).Note(stamp);
   }
+  if (!events.empty()) heard_of_any_.Note(stamp);
   return dropped;
 }
 
@@ -39,13 +47,13 @@ bool Fences::MayBeOld(std::uint64_t group, const Stamp& stamp) const {
 }
 
 void Fences::ForgetOldest() {
-  const auto [key, sequence] = by_age_.front();
+  const auto [key, stamp] = by_age_.front();
   by_age_.pop_front();
   resets_.erase(key);
   if (const auto fence = fences_.find(key.first);
-      fence != fences_.end() && fence->second.sequence == sequence) {
+      fence != fences_.end() && fence->second.sequence == stamp.sequence) {
     fences_.erase(fence);
-    forgotten_sequence_ = sequence;
+    forgotten_sequence_ = stamp.sequence;
   }
 }
 
@@ -53,7 +61,31 @@ void Fences::ForgetOldest() {
 void Fences::StartOver() {
   fences_.clear();
   newest_sequence_ = forgotten_sequence_ = 0;
+  for (auto& [key, stamp] : by_age_) stamp = {};
   heard_.clear();
+  heard_of_any_ = heard_before_restore_ = {};
+}
+
+void Fences::Save(std::string& out, bool whole) {
+  const std::size_t count = std::min(whole ? SIZE_MAX : unsaved_resets_, by_age_.size());
+  unsaved_resets_ = 0;
+  wire::PutVarint(out, count);
+  for (std::size_t index = by_age_.size() - count; index < by_age_.size(); ++index) {
+    const auto& [key, stamp] = by_age_[index];
+    wire::PutVarints(out, key.first, key.second, stamp.sequence, stamp.since, stamp.sender);
+  }
+  wire::PutVarints(out, forgotten_sequence_, heard_of_any_.sender, heard_of_any_.sequence,
+                   heard_of_any_.others_sequence);
+}
+
+void Fences::Restore(std::string_view& in) {
+  const auto next = [&in] { return wire::GetVarint(in); };
+  for (std::uint64_t left = wire::GetAtMost(in, kMaxResets); left > 0; --left) {
+    const ResetKey key = {next(), next()};
+    Remember(key, {next(), next(), next()});
+  }
+  forgotten_sequence_ = next();
+  heard_of_any_ = heard_before_restore_ = {next(), next(), next()};
 }
 
 }  // namespace qtree::nats

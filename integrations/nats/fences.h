@@ -12,6 +12,8 @@
 #include <deque>
 #include <map>
 #include <set>
+#include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -44,10 +46,21 @@ class Fences {
   // The stream has begun again, so its old sequence numbers mean nothing.
   void StartOver();
 
+  // Unless `whole`, only the resets since the last call, which is not enough after a StartOver.
+  // Which groups were heard of is left out, so after Restore a reset may be taken for late.
+  void Save(std::string& out, bool whole);
+  // Takes from the front of `in`. Throws wire::Damaged.
+  void Restore(std::string_view& in);
+
  private:
   using ResetKey = std::pair<std::uint64_t, std::uint64_t>;  // Group and id.
   // When the groups that share a bucket last had events.
   struct Heard {
+    void Note(const Stamp& stamp);
+    [[nodiscard]] std::uint64_t LastFromOthersThan(std::uint64_t one) const {
+      return sender == one ? others_sequence : sequence;
+    }
+
     std::uint64_t sender = 0;
     std::uint64_t sequence = 0;
     std::uint64_t others_sequence = 0;  // From any other sender.
@@ -58,14 +71,18 @@ class Fences {
     return heard_[group * 0x9E3779B97F4A7C15 >> (64 - kBucketBits)];
   }
   [[nodiscard]] bool MayBeOld(std::uint64_t group, const Stamp& stamp) const;
+  void Remember(const ResetKey& key, const Stamp& stamp);
   void ForgetOldest();
 
   std::map<std::uint64_t, Stamp> fences_;  // Each group's last reset.
   std::set<ResetKey> resets_;
-  std::deque<std::pair<ResetKey, std::uint64_t>> by_age_;  // With their sequences.
+  std::deque<std::pair<ResetKey, Stamp>> by_age_;  // Sequence 0 is of an earlier stream.
+  std::size_t unsaved_resets_ = 0;
   std::uint64_t newest_sequence_ = 0;
   std::uint64_t forgotten_sequence_ = 0;
   absl::flat_hash_map<std::uint64_t, Heard> heard_;  // By bucket.
+  Heard heard_of_any_;
+  Heard heard_before_restore_;
 };
 
 }  // namespace qtree::nats

@@ -1,11 +1,12 @@
 #include "nats/message.h"
 
+#include <algorithm>
 #include <array>
-#include <charconv>
 #include <optional>
 #include <span>
-#include <stdexcept>
+#include <utility>
 
+#include "base/wire.h"
 #include "formats/recording/blocks.h"
 #include "io/text.h"
 
@@ -15,23 +16,40 @@ namespace {
 using formats::recording::Damaged;
 
 constexpr std::string_view kMessageMagic = "\x89qtm";
-constexpr unsigned kPartialFlag = 1;
-constexpr unsigned kClosedFlag = 2;
 
 constexpr std::array kWideFields = {
-    &Header::publisher, &Header::origin, &Header::inherited, &Header::first, &Header::count,
-    &Header::stored,    &Header::lost,   &Header::volume,    &Header::since, &Header::reset};
+    &Header::publisher, &Header::origin, &Header::inherited,   &Header::first,
+    &Header::count,     &Header::stored, &Header::lost,        &Header::volume,
+    &Header::since,     &Header::reset,  &Header::shard_first, &Header::shard_stored};
 constexpr std::size_t kWideFieldsOfVersion1 = 7;
+// From the lowest bit up.
+constexpr std::array kFlags = {&Header::partial, &Header::closed, &Header::will,
+                               &Header::rings_gone};
+constexpr std::size_t kFlagsOfVersion1 = 2;
 
 std::string_view TakeBytes(std::string_view& in, std::size_t size) {
   if (size > in.size()) throw Damaged("it is cut short");
-  const std::string_view bytes = in.substr(0, size);
-  in.remove_prefix(size);
-  return bytes;
+  return wire::GetBytes(in, size);
+}
+
+std::uint64_t TakeWide(std::string_view& in) {
+  std::string_view bytes = TakeBytes(in, 8);
+  return wire::GetFixed(bytes, 8);
 }
 
 std::uint8_t TakeByte(std::string_view& in) {
   return static_cast<std::uint8_t>(TakeBytes(in, 1)[0]);
+}
+
+bool IsInRange(const Header& header) {
+  const auto too_large = [](std::uint64_t total) { return total > kMaxTotal; };
+  return header.shard <= kEveryShard &&
+         std::ranges::none_of(std::array{header.inherited, header.first, header.lost}, too_large) &&
+         header.stored <= header.first && header.shard_first <= header.first &&
+         header.shard_stored <= header.shard_first && (header.reset == 0 || header.count == 1) &&
+         (header.protocol || header.count == 0 || header.reset != 0) &&
+         (header.totals.empty() || (header.totals.size() == kShards + 1 && header.count == 0)) &&
+         std::ranges::none_of(header.totals, too_large);
 }
 
 std::uint8_t TakeVersion(std::string_view& in) {
@@ -58,33 +76,18 @@ std::string_view IntactPayload(std::string_view bytes, std::uint8_t version) {
 
 }  // namespace
 
-Partition Partition::Parse(std::string_view text) {
-  const auto read = [](std::string_view digits, unsigned& number) {
-    const auto [end, error] = std::from_chars(digits.begin(), digits.end(), number);
-    return error == std::errc() && end == digits.end();
-  };
-  Partition partition;
-  const std::size_t slash = text.find('/');
-  if (slash == std::string_view::npos || !read(text.substr(0, slash), partition.index) ||
-      !read(text.substr(slash + 1), partition.count) || partition.index >= partition.count ||
-      partition.count > kShards) {
-    throw std::invalid_argument("--partition: " + io::Quoted(text) +
-                                " is not K/N, with K from 0 to N - 1 and N from 1 to 64");
-  }
-  return partition;
-}
-
 std::string Encode(const Message& message) {
   const Header& header = message.header;
   std::string payload;
-  for (const auto field : kWideFields) {
-    for (int shift = 0; shift < 64; shift += 8)
-      payload += static_cast<char>(header.*field >> shift);
-  }
+  for (const auto field : kWideFields) wire::PutFixed(payload, header.*field, 8);
   payload += static_cast<char>(header.shard);
-  payload += static_cast<char>(header.partial * kPartialFlag | header.closed * kClosedFlag);
-  payload += static_cast<char>(Name(header.protocol).size());
-  payload += Name(header.protocol);
+  unsigned flags = 0;
+  for (std::size_t bit = 0; bit < kFlags.size(); ++bit)
+    flags |= header.*kFlags[bit] ? 1U << bit : 0;
+  payload += static_cast<char>(flags);
+  wire::PutText(payload, header.protocol ? Name(*header.protocol) : "");
+  payload += static_cast<char>(header.totals.size());
+  for (const std::uint64_t total : header.totals) wire::PutFixed(payload, total, 8);
   payload += message.records;
 
   std::string bytes(kMessageMagic);
@@ -98,27 +101,23 @@ Message Decode(std::string_view bytes) {
   std::string_view payload = IntactPayload(bytes, version);
   Header header;
   const std::size_t fields = version == 1 ? kWideFieldsOfVersion1 : kWideFields.size();
-  for (const auto field : std::span(kWideFields).first(fields)) {
-    for (int shift = 0; shift < 64; shift += 8) {
-      header.*field |= std::uint64_t{TakeByte(payload)} << shift;
-    }
-  }
+  for (const auto field : std::span(kWideFields).first(fields)) header.*field = TakeWide(payload);
   header.shard = TakeByte(payload);
   const unsigned flags = TakeByte(payload);
-  header.partial = (flags & kPartialFlag) != 0;
-  header.closed = (flags & kClosedFlag) != 0;
-  const std::string_view name = TakeBytes(payload, TakeByte(payload));
-  const std::optional<Protocol> protocol = ParseProtocol(name);
-  if (!protocol) throw Damaged("it names the unknown protocol " + io::Quoted(name));
-  header.protocol = *protocol;
-  if (header.shard > kEveryShard || flags > (kPartialFlag | kClosedFlag) ||
-      header.inherited > kMaxTotal || header.first > kMaxTotal || header.lost > kMaxTotal ||
-      header.count > payload.size() || header.stored > header.first ||
-      (header.reset != 0 && header.count != 1) ||
+  const std::size_t known_flags = version == 1 ? kFlagsOfVersion1 : kFlags.size();
+  for (std::size_t bit = 0; bit < kFlags.size(); ++bit)
+    header.*kFlags[bit] = (flags >> bit & 1) != 0;
+  if (const std::string_view name = TakeBytes(payload, TakeByte(payload)); !name.empty()) {
+    header.protocol = ParseProtocol(name);
+    if (!header.protocol) throw Damaged("it names the unknown protocol " + io::Quoted(name));
+  }
+  header.totals.resize(version == 1 ? 0 : TakeByte(payload));
+  for (std::uint64_t& total : header.totals) total = TakeWide(payload);
+  if (!IsInRange(header) || flags >> known_flags != 0 || header.count > payload.size() ||
       !payload.starts_with(static_cast<char>(formats::recording::Kind::kData))) {
     throw Damaged("its header has a field out of range");
   }
-  return {header, payload, version};
+  return {std::move(header), payload, version};
 }
 
 }  // namespace qtree::nats

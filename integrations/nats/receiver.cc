@@ -5,6 +5,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "base/wire.h"
 #include "formats/recording/blocks.h"
 #include "io/text.h"
 #include "shm/protocol_fit.h"
@@ -34,7 +35,7 @@ void Receiver::Take(std::string_view bytes, std::uint64_t sequence) {
   };
   try {
     message = Decode(bytes);
-    CheckFit(message.header.protocol);
+    if (message.header.protocol) CheckFit(*message.header.protocol);
     if (partition_.Covers(message.header.shard)) DecodeEvents(message);
   } catch (const formats::recording::Damaged& error) {
     return skip(error);
@@ -42,11 +43,13 @@ void Receiver::Take(std::string_view bytes, std::uint64_t sequence) {
     return skip(error);
   }
   const Header& header = message.header;
+  // Its forwarder wrote to another stream, or is forgotten. Its successor's inheritance will tell.
+  if (header.will && !accounts_.contains(header.publisher)) return;
   if (header.partial && !std::exchange(partial_, true)) sink_.MarkPartial();
   Account* const account = FindAccount(header, sequence);
   if (account == nullptr) NoteGap("there are too many publishers to tell what each has lost");
   const Stamp stamp = StampOf(message, account, sequence);
-  if ((account != nullptr && !Book(header, *account)) || events_.empty()) return;
+  if ((account != nullptr && !Book(message, *account)) || events_.empty()) return;
   events_per_message_ = events_.size();
   HonourResets(header, stamp);
   for (Event& event : events_) event.position = ++delivered_events_ & kMaxPosition;
@@ -89,50 +92,71 @@ void Receiver::DecodeEvents(const Message& message) {
   if (events_.size() != message.header.count) {
     throw formats::recording::Damaged("it does not have as many events as its header says");
   }
+  if (message.header.reset != 0 && model == internal::Model::kLog &&
+      !partition_.Covers(HomeShardOf(events_.front(), model))) {
+    events_.clear();
+  }
 }
 
-bool Receiver::Book(const Header& header, Account& account) {
+bool Receiver::Book(const Message& message, Account& account) {
+  const Header& header = message.header;
+  account.unsaved = true;
+  if (account.settled) return false;
   account.closed |= header.closed;
   if (header.closed) Retire(account);
-  const std::uint64_t end = header.first + header.count;
+  Raise(account.inherited, header.inherited);
   const std::uint64_t newly_lost = Raise(account.lost, header.lost);
   if (newly_lost != 0) sink_.NoteLost(newly_lost);
-  BookOrigin(header, Raise(account.sent, end) + newly_lost);
+  BookOrigin(header, Raise(account.sent, header.first + header.count) + newly_lost);
 
-  // What was stored before this message was made came earlier in the stream, if it is there at all.
-  Coverage& coverage = account.coverage;
+  bool is_new = false;
+  // Version 1 has no counts for a shard, and its messages reach every partition.
+  if (partition_.whole() || message.version == 1) {
+    is_new = Cover(account.coverages[kAllEvents], header.first, header.count, header.stored);
+  } else if (!header.totals.empty()) {
+    for (std::uint8_t shard = 0; shard <= kEveryShard; ++shard) {
+      const std::uint64_t total = header.totals[shard];
+      if (total != 0 && partition_.Covers(shard)) Cover(account.coverages[shard], total, 0, total);
+    }
+  } else if (partition_.Covers(header.shard)) {
+    is_new = Cover(account.coverages[header.shard], header.shard_first, header.count,
+                   header.shard_stored);
+  }
+  if (header.closed && !header.totals.empty()) {
+    GiveUp(account);
+    account.coverages.clear();
+    account.settled = true;
+  }
+  return is_new;
+}
+
+// What was stored before a message was made came earlier in the stream, if it is there at all.
+bool Receiver::Cover(Coverage& coverage, std::uint64_t first, std::uint64_t count,
+                     std::uint64_t stored) {
   early_messages_ -= coverage.early_messages();
-  const bool is_new = header.count != 0 && coverage.Add(header.first, end);
+  coverage.Expect(first);
+  const bool is_new = count != 0 && coverage.Add(first, first + count);
   const bool crowded = early_messages_ + coverage.early_messages() > kMaxEarlyMessages;
-  NoteMissing(coverage.GiveUpBefore(crowded ? account.sent : header.stored));
+  NoteMissing(crowded ? coverage.GiveUp() : coverage.GiveUpBefore(stored));
   early_messages_ += coverage.early_messages();
   return is_new;
+}
+
+void Receiver::GiveUp(Account& account) {
+  for (auto& [shard, coverage] : account.coverages) {
+    early_messages_ -= coverage.early_messages();
+    NoteMissing(coverage.GiveUp());
+  }
 }
 
 Receiver::Account* Receiver::FindAccount(const Header& header, std::uint64_t sequence) {
   if (const auto known = accounts_.find(header.publisher); known != accounts_.end()) {
     return &known->second;
   }
-  if (accounts_.size() == kMaxPublishers) {
-    // Forgetting a publisher that has closed can only make a stray repeat look like a loss.
-    const auto spent = std::ranges::find_if(accounts_, [](const auto& entry) {
-      return entry.second.closed && entry.second.coverage.early_messages() == 0;
-    });
-    if (spent == accounts_.end()) return nullptr;
-    NoteMissing(spent->second.coverage.GiveUpBefore(spent->second.sent));
-    const auto origin = origins_.find(spent->second.origin);
-    if (origin != origins_.end() && origin->second.latest_publisher == spent->first) {
-      origins_.erase(origin);
-    }
-    accounts_.erase(spent);
-  }
+  if (accounts_.size() == kMaxPublishers && !MakeRoomForAccount()) return nullptr;
   const std::uint64_t origin = OriginOf(header);
   if (header.volume != 0 && !origins_.contains(origin)) AdoptOrigin(header.origin, origin);
-  if (origin != 0) {
-    const auto last =
-        accounts_.find(std::exchange(origins_[origin].latest_publisher, header.publisher));
-    if (last != accounts_.end() && last->second.origin == origin) Retire(last->second);
-  }
+  if (origin != 0) Succeed(origin, header.publisher);
   ++open_publishers_;
   Account& account = accounts_[header.publisher];
   account.origin = origin;
@@ -140,11 +164,46 @@ Receiver::Account* Receiver::FindAccount(const Header& header, std::uint64_t seq
   return &account;
 }
 
+// Forgetting a publisher that has closed can only make a stray repeat look like a loss.
+bool Receiver::MakeRoomForAccount() {
+  const auto spent =
+      std::ranges::find_if(accounts_, [](const auto& entry) { return entry.second.closed; });
+  if (spent == accounts_.end()) return false;
+  GiveUp(spent->second);
+  const auto origin = origins_.find(spent->second.origin);
+  if (origin != origins_.end() && origin->second.latest_publisher == spent->first) {
+    origins_.erase(origin);
+  }
+  accounts_.erase(spent);
+  deltas_suffice_ = false;
+  return true;
+}
+
+void Receiver::Succeed(std::uint64_t origin_key, std::uint64_t publisher) {
+  Origin& origin = origins_[origin_key];
+  const auto found = accounts_.find(std::exchange(origin.latest_publisher, publisher));
+  if (found == accounts_.end() || found->second.origin != origin_key) return;
+  Account& last = found->second;
+  Retire(last);
+  // What it sent again, after its own predecessor, must not make up for events that went astray.
+  // One that sent nothing may not have learnt what it inherited.
+  if (last.sent != 0) {
+    origin.accounted_events =
+        std::min(origin.accounted_events, last.inherited + last.sent + last.lost);
+  }
+}
+
+void Receiver::Retire(Account& account) {
+  open_publishers_ -= std::exchange(account.open, false) ? 1 : 0;
+  account.unsaved = true;
+}
+
 // Version 1 names no volume, so the first forwarder that does is taken for the upgrade of the last
 // that did not.
 void Receiver::AdoptOrigin(std::uint64_t from, std::uint64_t to) {
   auto origin = origins_.extract(from);
   if (!origin) return;
+  deltas_suffice_ = false;
   origin.key() = to;
   origins_.insert(std::move(origin));
   for (auto& [publisher, account] : accounts_) {
@@ -197,6 +256,7 @@ void Receiver::BookOrigin(const Header& header, std::uint64_t new_events) {
     NoteMissing(unseen);
   }
   accounted = std::min(accounted + new_events, kMaxTotal);
+  if (header.rings_gone && origin->second.latest_publisher == header.publisher) accounted = 0;
 }
 
 void Receiver::NoteGap(const std::string& cause) {
@@ -207,6 +267,7 @@ void Receiver::NoteGap(const std::string& cause) {
 void Receiver::StartOver() {
   NoteGap("the stream was replaced, or has lost its newest messages");
   fences_.StartOver();
+  deltas_suffice_ = false;
   for (auto& [key, origin] : origins_) origin.since = 0;
   for (auto& [publisher, account] : accounts_) account.first_sequence = 0;
 }
@@ -236,9 +297,7 @@ std::set<std::uint64_t> Receiver::OpenPublishers() const {
 }
 
 void Receiver::Finish(const std::set<std::uint64_t>& absentees) {
-  for (auto& [publisher, account] : accounts_) {
-    NoteMissing(account.coverage.GiveUpBefore(account.sent));
-  }
+  for (auto& [publisher, account] : accounts_) GiveUp(account);
   const std::set<std::uint64_t> open = OpenPublishers();
   if (open.empty()) return;
   sink_.MarkPartial();
@@ -252,6 +311,84 @@ void Receiver::Finish(const std::set<std::uint64_t>& absentees) {
   sink_.NoteLost(gone);
   sink_.Warn(io::Counted(gone, "publisher") +
              " went away without closing; each counts as a loss, since it may have had more");
+}
+
+void Receiver::Save(std::string& out, bool whole) {
+  whole |= !std::exchange(deltas_suffice_, true);
+  wire::PutVarints(out, whole, partial_, delivered_events_, gaps_, unexplained_gaps_,
+                   malformed_messages_);
+  fences_.Save(out, whole);
+  const auto is_due = [whole](const auto& entry) { return whole || entry.second.unsaved; };
+  wire::PutVarints(out, std::ranges::count_if(accounts_, is_due));
+  for (auto& [publisher, account] : accounts_) {
+    if (!std::exchange(account.unsaved, false) && !whole) continue;
+    wire::PutFixed(out, publisher, 8);
+    SaveAccount(out, account);
+  }
+}
+
+void Receiver::Restore(std::string_view in) {
+  if (wire::GetAtMost(in, 1) == 1) {
+    accounts_.clear();
+    origins_.clear();
+    fences_ = {};
+    open_publishers_ = early_messages_ = 0;
+  }
+  partial_ = wire::GetAtMost(in, 1) == 1;
+  for (std::uint64_t* total :
+       {&delivered_events_, &gaps_, &unexplained_gaps_, &malformed_messages_}) {
+    *total = wire::GetVarint(in);
+  }
+  fences_.Restore(in);
+  for (std::uint64_t left = wire::GetVarint(in); left > 0; --left) {
+    const auto [entry, is_new] = accounts_.try_emplace(wire::GetFixed(in, 8));
+    if (accounts_.size() > kMaxPublishers) throw wire::Damaged("it has too many publishers");
+    Account& account = entry->second;
+    if (!is_new) Retire(account);
+    for (const auto& [shard, old] : account.coverages) early_messages_ -= old.early_messages();
+    account = RestoreAccount(in);
+  }
+}
+
+// With its origin, which changes only when one of its accounts does.
+void Receiver::SaveAccount(std::string& out, const Account& account) const {
+  const auto origin = origins_.find(account.origin);
+  wire::PutVarints(out, account.origin, account.first_sequence, account.inherited, account.sent,
+                   account.lost, account.closed, account.settled, account.open,
+                   origin != origins_.end());
+  if (origin != origins_.end()) {
+    const auto& [latest_publisher, accounted_events, since] = origin->second;
+    wire::PutVarints(out, latest_publisher, accounted_events, since);
+  }
+  wire::PutVarint(out, account.coverages.size());
+  for (const auto& [shard, coverage] : account.coverages) {
+    wire::PutVarint(out, shard);
+    coverage.Save(out);
+  }
+}
+
+Receiver::Account Receiver::RestoreAccount(std::string_view& in) {
+  const auto number = [&in] { return wire::GetVarint(in); };
+  const auto flag = [&in] { return wire::GetAtMost(in, 1) == 1; };
+  Account account = {.coverages = {},
+                     .origin = number(),
+                     .first_sequence = number(),
+                     .inherited = number(),
+                     .sent = number(),
+                     .lost = number(),
+                     .closed = flag(),
+                     .settled = flag(),
+                     .open = flag()};
+  if (flag()) origins_[account.origin] = {number(), number(), number()};
+  for (std::uint64_t left = number(); left > 0; --left) {
+    const auto shard = static_cast<std::uint8_t>(wire::GetAtMost(in, kAllEvents));
+    account.coverages[shard] = Coverage::Restore(in);
+  }
+  for (const auto& [shard, coverage] : account.coverages) {
+    early_messages_ += coverage.early_messages();
+  }
+  open_publishers_ += account.open ? 1 : 0;
+  return account;
 }
 
 }  // namespace qtree::nats

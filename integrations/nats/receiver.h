@@ -1,6 +1,5 @@
 // Turns a stream's messages into one partition's events, and accounts for every event that does not
-// arrive. It reads the header of each message, whatever its shard, so all partitions agree on what
-// was lost. It does no I/O.
+// arrive. It needs the messages of its own shards, and those for every shard. It does no I/O.
 
 #ifndef QTREE_NATS_RECEIVER_H_
 #define QTREE_NATS_RECEIVER_H_
@@ -42,22 +41,34 @@ class Receiver {
   // The last call. `absentees` are publishers that did not answer a roll call.
   void Finish(const std::set<std::uint64_t>& absentees);
 
+  // Appends what a successor needs: all of it, or what has changed since the last call.
+  void Save(std::string& out, bool whole);
+  // Takes each of those in turn, from a whole one on. Throws wire::Damaged.
+  void Restore(std::string_view in);
+
   void Warn(std::string_view message) { sink_.Warn(message); }
 
   // The size of OpenPublishers().
   [[nodiscard]] std::uint64_t open_publishers() const { return open_publishers_; }
+  [[nodiscard]] Partition partition() const { return partition_; }
   [[nodiscard]] std::uint64_t malformed_messages() const { return malformed_messages_; }
   [[nodiscard]] std::uint64_t events_per_message() const { return events_per_message_; }
 
  private:
+  // In place of a shard: the publisher's count of all its events.
+  static constexpr std::uint8_t kAllEvents = kEveryShard + 1;
+
   struct Account {
-    Coverage coverage;
+    std::map<std::uint8_t, Coverage> coverages;  // By shard, or just kAllEvents.
     std::uint64_t origin = 0;
     std::uint64_t first_sequence = 0;
-    std::uint64_t sent = 0;
+    std::uint64_t inherited = 0;
+    std::uint64_t sent = 0;  // To any shard.
     std::uint64_t lost = 0;
     bool closed = false;
-    bool open = true;  // Neither closed, nor followed by another forwarder of its rings.
+    bool settled = false;  // Its totals are in, so whatever else comes is a repeat.
+    bool open = true;      // Neither closed, nor followed by another forwarder of its rings.
+    bool unsaved = false;
   };
   struct Origin {
     std::uint64_t latest_publisher = 0;
@@ -68,9 +79,15 @@ class Receiver {
   void DecodeEvents(const Message& message);
   void CheckFit(Protocol declared);
   // Whether the message's events are new.
-  bool Book(const Header& header, Account& account);
+  bool Book(const Message& message, Account& account);
+  bool Cover(Coverage& coverage, std::uint64_t first, std::uint64_t count, std::uint64_t stored);
+  void GiveUp(Account& account);
   Account* FindAccount(const Header& header, std::uint64_t sequence);
-  void Retire(Account& account) { open_publishers_ -= std::exchange(account.open, false) ? 1 : 0; }
+  bool MakeRoomForAccount();
+  void Succeed(std::uint64_t origin_key, std::uint64_t publisher);
+  void Retire(Account& account);
+  void SaveAccount(std::string& out, const Account& account) const;
+  Account RestoreAccount(std::string_view& in);
   void AdoptOrigin(std::uint64_t from, std::uint64_t to);
   void BookOrigin(const Header& header, std::uint64_t new_events);
   Stamp StampOf(const Message& message, const Account* account, std::uint64_t sequence);
@@ -91,6 +108,7 @@ class Receiver {
   std::uint64_t malformed_messages_ = 0;
   bool partial_ = false;
   bool warned_of_misfit_ = false;
+  bool deltas_suffice_ = true;  // Nothing has gone since the last Save.
   Fences fences_;
   bool warned_of_fence_ = false;
 

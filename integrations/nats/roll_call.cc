@@ -1,10 +1,22 @@
 #include "nats/roll_call.h"
 
+#include <algorithm>
 #include <optional>
-#include <string>
+#include <string_view>
+#include <utility>
+
+#include "base/wire.h"
 
 namespace qtree::nats {
 namespace {
+
+constexpr std::chrono::milliseconds kCallPeriod(50);
+// In which to hear for the first time from those that are running.
+constexpr std::chrono::milliseconds kGatheringTime(1000);
+
+// The answer to a call to all is this version, the role, and the id and the sequence as u64.
+constexpr char kAnswerVersion = 1;
+constexpr std::size_t kAnswerBytes = 18;
 
 std::string RollCallSubject(const Connection& connection, const std::string& whom) {
   return "qtree-roll-call." + connection.stream() + "." + whom;
@@ -12,13 +24,22 @@ std::string RollCallSubject(const Connection& connection, const std::string& who
 
 }  // namespace
 
-Attendance::Attendance(Connection& connection, std::uint64_t id)
+Attendance::Attendance(Connection& connection, Role role, std::uint64_t id)
     : link_(connection.link()),
-      calls_(link_.Subscribe(RollCallSubject(connection, std::to_string(id)))) {}
+      role_(role),
+      id_(id),
+      calls_by_name_(link_.Subscribe(RollCallSubject(connection, std::to_string(id)))),
+      calls_to_all_(link_.Subscribe(RollCallSubject(connection, "all"))) {}
 
-void Attendance::Answer() {
-  while (const std::optional<Mail> call = link_.Take(calls_)) {
+void Attendance::Answer(std::uint64_t sequence) {
+  while (const std::optional<Mail> call = link_.Take(calls_by_name_)) {
     if (!call->reply_to.empty()) link_.Send(std::string(call->reply_to), "", "here");
+  }
+  while (const std::optional<Mail> call = link_.Take(calls_to_all_)) {
+    std::string answer = {kAnswerVersion, static_cast<char>(role_)};
+    wire::PutFixed(answer, id_, 8);
+    wire::PutFixed(answer, sequence, 8);
+    if (!call->reply_to.empty()) link_.Send(std::string(call->reply_to), "", answer);
   }
 }
 
@@ -36,6 +57,45 @@ std::set<std::uint64_t> Absentees(Connection& connection, std::set<std::uint64_t
     if (reply->bytes == "here") publishers.erase(reply->tag().value_or(0));
   }
   return publishers;
+}
+
+Muster::Muster(Connection& connection)
+    : connection_(connection), replies_(connection.link().Subscribe(reply_subject_)) {}
+
+std::size_t Muster::Await(Role role, std::uint64_t sequence, std::chrono::milliseconds patience) {
+  Link::Clock::time_point moved_at = Link::Clock::now();
+  const auto gathered_at = members_.empty() ? moved_at + kGatheringTime : moved_at;
+  while (true) {
+    if (Call(sequence)) moved_at = Link::Clock::now();
+    const Link::Clock::time_point now = Link::Clock::now();
+    // One that has fallen silent has probably ended.
+    const auto behind = std::ranges::count_if(members_, [&](const auto& entry) {
+      const Member& member = entry.second;
+      return member.role == role && member.sequence < sequence &&
+             now < member.heard_at + kReplyLimit;
+    });
+    if (now >= gathered_at && (behind == 0 || now >= moved_at + patience)) {
+      return static_cast<std::size_t>(behind);
+    }
+  }
+}
+
+bool Muster::Call(std::uint64_t sequence) {
+  Link& link = connection_.link();
+  link.Send(RollCallSubject(connection_, "all"), reply_subject_, "");
+  bool moved = false;
+  const Link::Clock::time_point end = Link::Clock::now() + kCallPeriod;
+  while (const std::optional<Mail> reply = link.Await(replies_, end)) {
+    std::string_view answer = reply->bytes;
+    if (answer.size() < kAnswerBytes || wire::GetFixed(answer, 1) != kAnswerVersion) continue;
+    const auto role = static_cast<Role>(wire::GetFixed(answer, 1));
+    const std::uint64_t id = wire::GetFixed(answer, 8);
+    if (members_.size() == kMaxMembers && !members_.contains(id)) continue;
+    const Member now = {role, wire::GetFixed(answer, 8), Link::Clock::now()};
+    const Member before = std::exchange(members_[id], now);
+    moved |= before.sequence < std::min(sequence, now.sequence);
+  }
+  return moved;
 }
 
 }  // namespace qtree::nats

@@ -3,29 +3,65 @@
 #ifndef QTREE_NATS_ROLL_CALL_H_
 #define QTREE_NATS_ROLL_CALL_H_
 
+#include <chrono>
+#include <cstddef>
 #include <cstdint>
+#include <map>
 #include <set>
+#include <string>
 
 #include "nats/connection.h"
 
 namespace qtree::nats {
 
+enum class Role : char { kPublisher = 'p', kChecker = 'c' };
+
 // The answering side.
 class Attendance {
  public:
   // `connection` must outlive this.
-  Attendance(Connection& connection, std::uint64_t id);
+  Attendance(Connection& connection, Role role, std::uint64_t id);
 
-  // Answers the calls that the link has read.
-  void Answer();
+  // Answers the calls that the link has read. A checker has read the stream up to `sequence`. A
+  // publisher has heard that it is that long, and has stored all that was reported before then.
+  void Answer(std::uint64_t sequence);
 
  private:
   Link& link_;
-  const Link::Inbox calls_;
+  const Role role_;
+  const std::uint64_t id_;
+  const Link::Inbox calls_by_name_;
+  const Link::Inbox calls_to_all_;
 };
 
 // Tells the publishers that are gone from those that are only quiet.
 std::set<std::uint64_t> Absentees(Connection& connection, std::set<std::uint64_t> publishers);
+
+// Waits for whoever is running. Nobody knows them all, so it goes by who answers.
+class Muster {
+ public:
+  // `connection` must outlive this.
+  explicit Muster(Connection& connection);
+
+  // Returns how many have stayed short of `sequence`, once none has moved for `patience`.
+  std::size_t Await(Role role, std::uint64_t sequence, std::chrono::milliseconds patience);
+
+ private:
+  struct Member {
+    Role role = Role::kPublisher;
+    std::uint64_t sequence = 0;
+    Link::Clock::time_point heard_at = {};
+  };
+  static constexpr std::size_t kMaxMembers = 65536;
+
+  // Whether one that was short of `sequence` has moved.
+  bool Call(std::uint64_t sequence);
+
+  Connection& connection_;
+  const std::string reply_subject_ = Link::NewReplyPrefix() + "muster";
+  const Link::Inbox replies_;
+  std::map<std::uint64_t, Member> members_;
+};
 
 }  // namespace qtree::nats
 

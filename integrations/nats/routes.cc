@@ -1,11 +1,17 @@
 #include "nats/routes.h"
 
 #include <cstdint>
+#include <cstdio>
+#include <optional>
 #include <thread>
+#include <utility>
 
 #include "io/console.h"
+#include "io/stop_signal.h"
 #include "io/text.h"
+#include "nats/forwarder.h"
 #include "nats/publisher.h"
+#include "nats/roll_call.h"
 #include "nats/stream_reader.h"
 
 namespace qtree::nats {
@@ -22,7 +28,10 @@ class StreamInput final : public live::Input {
   }
 
   void Poll() override { reader_.Poll(); }
+  void Drain() override { reader_.Drain(); }
   void Finish() override { reader_.Finish(); }
+  std::string Bookmark(bool whole) override { return reader_.Bookmark(whole); }
+  void Resume(std::string_view bookmark) override { reader_.Resume(bookmark); }
 
   [[nodiscard]] live::InputStats stats() const override {
     return {.backlog_events = reader_.messages_behind() * receiver_.events_per_message(),
@@ -59,11 +68,64 @@ bool PublishToStream(const Settings& settings, const trace::ReadOptions& read) {
   if (closed && publisher.sent_reset()) std::this_thread::sleep_for(3 * kReconnectPeriod);
   const std::uint64_t undelivered = publisher.undelivered_events();
   if (closed && undelivered == 0) return true;
-  if (!publisher.ever_stored()) throw BrokerError("cannot reach " + broker.Describe());
+  if (publisher.outbox().stored_ticket() == 0)
+    throw BrokerError("cannot reach " + broker.Describe());
   io::PrintError("could not deliver " +
                  (undelivered != 0 ? io::Counted(undelivered, "event") : "the closing notice") +
                  " while the broker was away; the checkers will count a loss");
   return false;
+}
+
+bool Forward(const Settings& settings, const std::string& shm_name, Protocol protocol) {
+  const Broker broker(settings);
+  Forwarder forwarder(broker, shm_name, protocol);
+  std::fprintf(stderr, "qtree: forwarding shm:%s to %s\n", shm_name.c_str(),
+               broker.Describe().c_str());
+  if (forwarder.Run(io::stop_signalled)) return true;
+  io::PrintError("stopping while the broker is away; events wait in the rings for the next " +
+                 ("qtree forward --shm " + shm_name));
+  return false;
+}
+
+void ResetGroup(const Settings& settings, std::uint64_t group) {
+  const Broker broker(settings);
+  Publisher publisher(broker);
+  publisher.Announce();
+  if (!publisher.Flush(broker.patience)) throw BrokerError("cannot reach " + broker.Describe());
+
+  std::optional<Connection> connection;
+  std::optional<Muster> muster;
+  try {
+    muster.emplace(connection.emplace(broker));
+    // Whoever has heard of the announcement, and stored all from before it, has nothing older.
+    const std::uint64_t announced = publisher.outbox().stream_sequence();
+    if (const std::size_t late = muster->Await(Role::kPublisher, announced, broker.patience)) {
+      io::PrintWarning(io::Counted(late, "publisher") + " did not catch up in time; any old " +
+                       "events of the group that are still to come will count as lost");
+    }
+    publisher.SetSince(connection->Survey().last);
+  } catch (const BrokerError& error) {
+    publisher.Close();
+    throw BrokerError("the reset was not sent to " + broker.Describe() + ": " + error.what());
+  }
+
+  const Event reset = Event::Reset().InGroup(group);
+  publisher.Publish({&reset, 1}, /*reset_id=*/0);
+  const std::string advice = "; run this again before starting the new replicas";
+  if (!publisher.Close()) {
+    throw BrokerError("the reset may not have reached " + broker.Describe() + advice);
+  }
+  const std::uint64_t stored = publisher.outbox().stream_sequence();
+  try {
+    for (const auto& [role, name] :
+         {std::pair{Role::kPublisher, "publisher"}, {Role::kChecker, "checker"}}) {
+      if (const std::size_t late = muster->Await(role, stored, broker.patience)) {
+        throw BrokerError(io::Counted(late, name) + " did not take it in time");
+      }
+    }
+  } catch (const BrokerError& error) {
+    throw BrokerError("the reset is in " + broker.Describe() + ", but " + error.what() + advice);
+  }
 }
 
 }  // namespace qtree::nats

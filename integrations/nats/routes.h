@@ -3,6 +3,7 @@
 #ifndef QTREE_NATS_ROUTES_H_
 #define QTREE_NATS_ROUTES_H_
 
+#include <cstdint>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -23,6 +24,10 @@ std::unique_ptr<live::Input> OpenStream(const Settings& settings, std::string_vi
 bool PublishToStream(const Settings& settings, const trace::ReadOptions& read);
 // Runs until a stop signal.
 bool Forward(const Settings& settings, const std::string& shm_name, Protocol protocol);
+
+// Resets a group after all that the running publishers hold, and returns once they have heard of it
+// and the running checkers have read it. Throws std::runtime_error, which says how far it got.
+void ResetGroup(const Settings& settings, std::uint64_t group);
 
 }  // namespace qtree::nats
 

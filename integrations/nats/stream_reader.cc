@@ -1,27 +1,39 @@
 #include "nats/stream_reader.h"
 
 #include <algorithm>
-#include <set>
 #include <thread>
 #include <utility>
 
+#include "base/wire.h"
 #include "io/text.h"
-#include "nats/roll_call.h"
+#include "shm/file.h"
 
 namespace qtree::nats {
+namespace {
+
+constexpr char kBookmarkVersion = 1;
+// A partition takes messages that are discarded this soon after it has read them for lost.
+constexpr std::chrono::milliseconds kAuditPeriod(200);
+constexpr std::chrono::milliseconds kSurveyPeriod(1000);
+
+}  // namespace
 
 StreamReader::StreamReader(const Broker& broker, Receiver& receiver)
-    : broker_(broker), receiver_(receiver) {
+    : broker_(broker),
+      receiver_(receiver),
+      filtered_(!receiver.partition().whole()),
+      id_(shm::RandomId()) {
   const Clock::time_point deadline = Clock::now() + broker.patience;
   while (!connection_) {
     try {
-      connection_.emplace(broker);
+      Connect();
     } catch (const Refusal& refusal) {
       throw Refusal("cannot use " + broker.Describe() + ": " + refusal.what());
     } catch (const BrokerError& error) {
       if (Clock::now() >= deadline) {
         throw BrokerError("cannot reach " + broker.Describe() + ": " + error.what());
       }
+      Disconnect();
       std::this_thread::sleep_for(kReconnectPeriod);
     }
   }
@@ -32,10 +44,15 @@ void StreamReader::Poll() {
   constexpr std::chrono::seconds kRefusalPeriod(2);
   if (!connection_ && Clock::now() < retry_at_) return std::this_thread::sleep_for(kWait);
   try {
-    if (!connection_ || !feed_) Resume();
+    if (!connection_) Connect();
+    if (!feed_) return OpenFeed();
+    const bool unaudited = position_.audited < position_.passed;
+    if (Clock::now() >= surveyed_at_ + (unaudited ? kAuditPeriod : kSurveyPeriod)) return Survey();
+    attendance_->Answer(position_.passed);
     const std::optional<Delivery> delivery = feed_->Next(kWait);
-    ever_served_ |= feed_->served();
-    if (delivery) Take(*delivery);
+    if (feed_->served()) NoteService();
+    if (delivery) return Take(*delivery);
+    PassTo(feed_->passed());
   } catch (const Refusal& refusal) {
     if (!ever_served_) {
       throw Refusal("cannot read " + broker_.Describe() + ": " + refusal.what());
@@ -46,85 +63,179 @@ void StreamReader::Poll() {
   }
 }
 
-void StreamReader::NoteOutage(const BrokerError& error, std::chrono::milliseconds pause) {
+// Each time with another server, since one may be up and yet cut off from its cluster.
+void StreamReader::Connect() {
+  attendance_.emplace(connection_.emplace(broker_, outages_), Role::kChecker, id_);
+}
+
+void StreamReader::Disconnect() {
+  ++outages_;
+  feed_.reset();
+  attendance_.reset();
   connection_.reset();
+  end_.reset();
+}
+
+void StreamReader::NoteService() {
+  ever_served_ = true;
+  messages_behind_ = feed_->messages_behind();
+  if (outage_cause_.empty()) return;
+  outage_cause_.clear();
+  receiver_.Warn("reached " + broker_.Describe() + " again");
+}
+
+void StreamReader::NoteOutage(const BrokerError& error, std::chrono::milliseconds pause) {
+  Disconnect();
   retry_at_ = Clock::now() + pause;
   if (std::exchange(outage_cause_, error.what()) == error.what()) return;
   receiver_.Warn("cannot read " + broker_.Describe() + ": " + error.what() + "; trying again");
 }
 
-void StreamReader::Resume() {
-  if (!connection_) connection_.emplace(broker_);
-  const auto [first, last, holes, replicated] = connection_->extent();
-  if (last < sequence_) StartOver();
-  SkipTo(first);
-  messages_behind_ = last - std::min(last, sequence_);
-  // From the last message read, to see that it is still the same one.
-  feed_.emplace(*connection_, stored_at_ ? sequence_ : sequence_ + 1);
-  if (!std::exchange(outage_cause_, "").empty()) {
-    receiver_.Warn("reached " + broker_.Describe() + " again");
+void StreamReader::OpenFeed() {
+  const Extent extent = connection_->Survey();
+  if (extent.last < position_.passed) {
+    // A new leader may not yet have applied all that its predecessor showed.
+    if (!too_short_since_) too_short_since_ = Clock::now();
+    if (extent.replicated && Clock::now() < *too_short_since_ + kReplyLimit) {
+      throw BrokerError("the stream's leader is behind");
+    }
+    StartOver();
   }
+  too_short_since_.reset();
+  Audit(extent);
+  position_.passed = position_.audited;
+  messages_behind_ = extent.last - std::min(extent.last, position_.passed);
+
+  // From the last message read, to see that it is still the same one.
+  awaits_anchor_ = position_.anchor != 0 && position_.anchor >= extent.first;
+  feed_start_ = awaits_anchor_ ? position_.anchor : position_.passed + 1;
+  feed_.emplace(*connection_, feed_start_, receiver_.partition().Filters());
+  end_ = extent.last;
+  surveyed_at_ = moved_at_ = Clock::now();
+}
+
+void StreamReader::Survey() {
+  // A consumer on a replica that is cut off goes on saying that there is nothing new.
+  const Extent& before = connection_->extent();
+  if (position_.passed >= before.last) moved_at_ = Clock::now();
+  if (before.replicated && surveyed_at_ >= moved_at_ + kReplyLimit) {
+    throw BrokerError("the stream's replica is behind");
+  }
+  const Extent& extent = connection_->Survey();
+  surveyed_at_ = Clock::now();
+  if (filtered_) Audit(extent);
+  if (!end_) end_ = extent.last;
+}
+
+// A filter skips other partitions' messages and discarded ones alike. But if the stream still has
+// all that came after the last audit, none was discarded before it was read.
+void StreamReader::Audit(const Extent& extent) {
+  if (extent.first > position_.audited + 1) {
+    NoteDiscarded(extent.first);
+  } else if (filtered_ && extent.holes > position_.holes && extent.last > position_.audited) {
+    receiver_.NoteGap("messages were deleted from the middle of the stream");
+  }
+  position_.holes = extent.holes;
+  position_.audited = std::max(position_.audited, position_.passed);
 }
 
 void StreamReader::Take(const Delivery& delivery) {
-  messages_behind_ = feed_->messages_behind();
-  if (delivery.sequence <= sequence_) {
-    if (delivery.sequence == sequence_ && delivery.stored_at == stored_at_) return;
+  if (delivery.sequence < feed_start_) return;
+  if (delivery.sequence <= position_.passed) {
+    if (delivery.sequence == position_.anchor && delivery.stored_at == position_.anchor_time) {
+      awaits_anchor_ = false;
+      return;
+    }
     StartOver();
-    connection_.reset();
-    return;
+    return Disconnect();
   }
-  SkipTo(delivery.sequence);
-  sequence_ = delivery.sequence;
-  stored_at_ = delivery.stored_at;
-  receiver_.Take(delivery.mail.bytes, sequence_);
+  if (!PassTo(delivery.sequence - 1)) return;
+  position_.passed = position_.anchor = delivery.sequence;
+  position_.anchor_time = delivery.stored_at;
+  if (!filtered_) position_.audited = position_.passed;
+  moved_at_ = Clock::now();
+  receiver_.Take(delivery.mail.bytes, delivery.sequence);
 }
 
-void StreamReader::SkipTo(std::uint64_t sequence) {
-  if (sequence <= sequence_ + 1) return;
+// The feed has nothing more up to `sequence`. False if that shows the stream to be another one.
+bool StreamReader::PassTo(std::uint64_t sequence) {
+  if (awaits_anchor_ && sequence >= position_.anchor) {
+    const Extent& extent = connection_->Survey();
+    if (extent.first <= position_.anchor && extent.holes == 0) {
+      StartOver();
+      Disconnect();
+      return false;
+    }
+    awaits_anchor_ = false;
+  }
+  if (sequence <= position_.passed) return true;
+  if (!filtered_) NoteDiscarded(sequence + 1);
+  position_.passed = sequence;
+  moved_at_ = Clock::now();
+  return true;
+}
+
+void StreamReader::NoteDiscarded(std::uint64_t before_sequence) {
   receiver_.NoteGap("the stream no longer retains " +
-                    io::Counted(sequence - sequence_ - 1, "message") + " before message " +
-                    std::to_string(sequence));
-  sequence_ = sequence - 1;
-  stored_at_.reset();
+                    io::Counted(before_sequence - position_.audited - 1, "message") +
+                    " before message " + std::to_string(before_sequence));
+  position_.audited = before_sequence - 1;
 }
 
 // The receiver knows which events it has had.
 void StreamReader::StartOver() {
   receiver_.StartOver();
-  sequence_ = 0;
-  stored_at_.reset();
+  position_ = {};
 }
 
-bool StreamReader::Drain() {
-  connection_.reset();  // A new one learns where the stream ends.
+bool StreamReader::ReadToEnd() {
+  end_.reset();
   Clock::time_point deadline = Clock::now() + broker_.patience;
   while (true) {
-    const std::uint64_t before = sequence_;
-    Poll();
-    if (connection_ && sequence_ >= connection_->extent().last) return true;
-    if (sequence_ != before) deadline = Clock::now() + broker_.patience;
+    const std::uint64_t before = position_.passed;
+    const bool has_read_all = end_ && before >= *end_ && !awaits_anchor_;
+    if (has_read_all && position_.audited >= before) return true;
     if (Clock::now() >= deadline) return false;
+    if (has_read_all || !end_) surveyed_at_ = {};
+    Poll();
+    if (position_.passed != before) deadline = Clock::now() + broker_.patience;
+  }
+}
+
+void StreamReader::Drain() {
+  drained_ = ReadToEnd();
+  if (!drained_) return;
+  try {
+    absentees_ = Absentees(*connection_, receiver_.OpenPublishers());
+    if (!absentees_.empty()) drained_ = ReadToEnd();  // They may have closed just now.
+  } catch (const BrokerError&) {
+    drained_ = false;
   }
 }
 
 void StreamReader::Finish() {
-  bool drained = Drain();
-  std::set<std::uint64_t> absentees = receiver_.OpenPublishers();
-  if (drained && !absentees.empty()) {
-    try {
-      Connection caller(broker_);
-      absentees = Absentees(caller, absentees);
-      if (!absentees.empty()) drained = Drain();  // They may have closed just now.
-    } catch (const BrokerError&) {
-      drained = false;
-    }
-  }
-  if (!drained) {
+  if (!drained_) {
     receiver_.NoteGap("stopping without the end of " + broker_.Describe());
-    absentees.clear();
+    absentees_.clear();
   }
-  receiver_.Finish(absentees);
+  receiver_.Finish(absentees_);
+}
+
+std::string StreamReader::Bookmark(bool whole) {
+  std::string bookmark = {kBookmarkVersion};
+  const auto& [passed, audited, holes, anchor, anchor_time] = position_;
+  wire::PutVarints(bookmark, passed, audited, holes, anchor, anchor_time);
+  receiver_.Save(bookmark, whole);
+  return bookmark;
+}
+
+void StreamReader::Resume(std::string_view bookmark) {
+  if (wire::GetFixed(bookmark, 1) != kBookmarkVersion) {
+    throw wire::Damaged("its position in the stream is of a later version");
+  }
+  const auto next = [&bookmark] { return wire::GetVarint(bookmark); };
+  position_ = {next(), next(), next(), next(), next()};
+  receiver_.Restore(bookmark);
 }
 
 }  // namespace qtree::nats

@@ -1,21 +1,27 @@
-// Feeds a Receiver every message that a stream retains, in order, through outages of the broker.
+// Feeds a Receiver the messages of its partition, in order, through outages of the broker, and
+// tells it of any that the broker may have discarded unread.
 //
 //   StreamReader reader(broker, receiver);
 //   while (!stopping) reader.Poll();
+//   reader.Drain();
 //   reader.Finish();
 
 #ifndef QTREE_NATS_STREAM_READER_H_
 #define QTREE_NATS_STREAM_READER_H_
 
 #include <chrono>
+#include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <set>
 #include <string>
+#include <string_view>
 
 #include "nats/broker.h"
 #include "nats/connection.h"
 #include "nats/feed.h"
 #include "nats/receiver.h"
+#include "nats/roll_call.h"
 
 namespace qtree::nats {
 
@@ -29,33 +35,67 @@ class StreamReader {
   // let it read, and never has.
   void Poll();
 
-  // Reads all that was stored before the call, and settles the receiver's accounts.
+  // Reads all that was stored before the call, and finds out which publishers are gone.
+  void Drain();
+  // After Drain: settles the receiver's accounts.
   void Finish();
 
-  [[nodiscard]] bool connected() const { return connection_.has_value(); }
+  // As for live::Input.
+  std::string Bookmark(bool whole);
+  void Resume(std::string_view bookmark);
+
+  [[nodiscard]] bool connected() const { return outage_cause_.empty(); }
   [[nodiscard]] std::uint64_t messages_behind() const { return messages_behind_; }
 
  private:
   using Clock = std::chrono::steady_clock;
 
+  struct Position {
+    std::uint64_t passed = 0;   // Each message of ours up to here was read, or is gone.
+    std::uint64_t audited = 0;  // Up to here, it is known whether any is gone.
+    std::uint64_t holes = 0;    // In the stream, at that audit.
+    // The last message read. Its time tells it from one that has since taken its number.
+    std::uint64_t anchor = 0;
+    std::uint64_t anchor_time = 0;
+  };
+
+  void Connect();
+  void Disconnect();
+  void NoteService();
   void NoteOutage(const BrokerError& error, std::chrono::milliseconds pause);
-  void Resume();
+  void OpenFeed();
+  void Survey();
+  void Audit(const Extent& extent);
   void Take(const Delivery& delivery);
-  void SkipTo(std::uint64_t sequence);
+  bool PassTo(std::uint64_t sequence);
+  void NoteDiscarded(std::uint64_t before_sequence);
   void StartOver();
-  bool Drain();
+  bool ReadToEnd();
 
   const Broker& broker_;
   Receiver& receiver_;
-  std::optional<Connection> connection_;
-  std::optional<Feed> feed_;
-  bool ever_served_ = false;
-  Clock::time_point retry_at_;
-  std::string outage_cause_;
-  // Of the last message read. Its time tells it from one that has since taken its number.
-  std::uint64_t sequence_ = 0;
-  std::optional<std::uint64_t> stored_at_;
+  const bool filtered_;
+  const std::uint64_t id_;
+  Position position_;
   std::uint64_t messages_behind_ = 0;
+
+  std::optional<Connection> connection_;
+  std::optional<Attendance> attendance_;
+  std::optional<Feed> feed_;
+  std::uint64_t feed_start_ = 0;
+  bool awaits_anchor_ = false;
+  Clock::time_point surveyed_at_;
+  Clock::time_point moved_at_;
+  std::optional<std::uint64_t> end_;  // As the first survey since it was cleared found it.
+
+  bool ever_served_ = false;
+  std::size_t outages_ = 0;
+  std::string outage_cause_;
+  Clock::time_point retry_at_;
+  std::optional<Clock::time_point> too_short_since_;
+
+  bool drained_ = false;
+  std::set<std::uint64_t> absentees_;
 };
 
 }  // namespace qtree::nats

@@ -26,4 +26,8 @@ bool PublishToStream(const Settings& /*settings*/, const trace::ReadOptions& /*r
   throw std::runtime_error(kNotBuilt);
 }
 
+void ResetGroup(const Settings& /*settings*/, std::uint64_t /*group*/) {
+  throw std::runtime_error(kNotBuilt);
+}
+
 }  // namespace qtree::nats

@@ -1,12 +1,12 @@
 // qtree reset
 
 #include <cstdint>
-#include <stdexcept>
 #include <string>
 
 #include "cli/broker_flags.h"
 #include "cli/catalog.h"
 #include "io/console.h"
+#include "nats/routes.h"
 #include "qtree/ring.h"
 
 namespace qtree::cli {
@@ -27,7 +27,7 @@ class ResetCommand final : public Command {
 
   int Run() override {
     if (ChoosesBroker(broker_, name_)) {
-      throw std::invalid_argument("--nats is not supported here");
+      nats::ResetGroup(broker_, group_);
     } else {
       ResetGroup(name_, group_, PatienceOf(broker_));
     }

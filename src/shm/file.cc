@@ -73,6 +73,7 @@ Paths::Paths(std::string_view name) {
 }
 
 std::string Paths::Ledger() const { return prefix_ + "ledger"; }
+std::string Paths::Will() const { return prefix_ + "will"; }
 std::string Paths::Ring(FileId id) const { return prefix_ + IdText(id) + ".ring"; }
 std::string Paths::Note(FileId id) const { return prefix_ + IdText(id) + ".reset"; }
 std::string Paths::Offer(FileId id) const { return prefix_ + IdText(id) + ".offer"; }

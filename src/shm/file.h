@@ -36,6 +36,7 @@ class Paths {
   explicit Paths(std::string_view name);
 
   [[nodiscard]] std::string Ledger() const;          // qtree.NAME.ledger
+  [[nodiscard]] std::string Will() const;            // qtree.NAME.will, which only forwarders use.
   [[nodiscard]] std::string Ring(FileId id) const;   // qtree.NAME.0123456789abcdef.ring
   [[nodiscard]] std::string Note(FileId id) const;   // The same with .reset
   [[nodiscard]] std::string Offer(FileId id) const;  // With .offer: a note yet to be accepted.

@@ -4,10 +4,13 @@
 #define QTREE_TESTS_NATS_COMMANDS_H_
 
 #include <cstdint>
+#include <span>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
 #include "nats/nats_server.h"
+#include "nats/publisher.h"
 #include "qtree/ring.h"
 #include "sidecar/sidecar.h"
 
@@ -57,6 +60,36 @@ inline Outcome EmitTo(const NatsServer& server, std::string_view trace, Flags fl
                       const ProcessOptions& options = {}) {
   flags.emplace_back("-");
   return RunCommand(CommandOn(server, "emit", flags), trace, options);
+}
+
+inline void Publish(const nats::Settings& settings, Protocol protocol,
+                    std::span<const Event> events, std::uint64_t lost = 0) {
+  const nats::Broker broker(settings);
+  nats::Publisher publisher(broker);
+  publisher.Start(protocol);
+  for (int source = 1; source <= 16; ++source) publisher.Source(std::to_string(source));
+  publisher.Accept(events);
+  publisher.NoteLost(lost);
+  if (!publisher.Close()) throw std::runtime_error("the broker is away");
+}
+
+// Safe runs of `groups` groups, which take turns.
+inline std::vector<Event> SafeRaftGroups(std::uint64_t groups, std::uint64_t first,
+                                         std::uint64_t end) {
+  std::vector<Event> events;
+  for (std::uint64_t n = first; n < end; ++n) {
+    events.push_back(SafeRaftEvent(n / groups).InGroup(n % groups));
+  }
+  return events;
+}
+
+// To fill a publisher's buffer with few events: no message has room to name all of these.
+inline std::vector<SourceId> LongNamedSources(nats::Publisher& publisher) {
+  std::vector<SourceId> sources;
+  for (char mark = '0'; sources.size() < 64; ++mark) {
+    sources.push_back(publisher.Source(std::string(1000, mark)));
+  }
+  return sources;
 }
 
 // All that the stream retains.

@@ -62,9 +62,10 @@ TEST(Failure, KillsInMidRunLoseNothing) {
   for (auto& forwarder : forwarders) EXPECT_EQ(forwarder->Stop().exit_code, 0);
   const Outcome outcome = monitor->Stop();
   EXPECT_EQ(outcome.exit_code, 0) << outcome;
-  // A forwarder that is killed may leave one batch to be sent again.
+  // A forwarder that is killed may leave a ring's worth to be sent again.
   EXPECT_GE(Reported(outcome, "events"), kills * kStepEvents);
-  EXPECT_LE(Reported(outcome, "events"), kills * (kStepEvents + 256));
+  EXPECT_LE(Reported(outcome, "events"), kills * kStepEvents + (kills + 1) / 3 * 8192);
+  EXPECT_EQ(Reported(CheckStream(server, {"--partition", "1/2"}), "lost"), 0U);
   for (const ShmName& host : hosts) EXPECT_TRUE(host.Files().empty());
 }
 
@@ -149,6 +150,28 @@ TEST(Failure, AForwarderThatIsGoneIsALossUntilAnotherTakesOver) {
   EXPECT_GE(Reported(resumed, "events"), 6U);
 }
 
+TEST(Failure, AForwarderSendsAheadAndFreesOnlyWhatItKnowsIsStored) {
+  const NatsServer server;
+  const ShmName host;
+  constexpr std::uint64_t kRingEvents = 16384;
+  {
+    Relay relay(server.port());
+    const Forwarder killed(server, host, {"--nats", relay.url()});
+    RingProducer ring({.name = host.get(), .capacity_events = kRingEvents});
+    // Its first ring goes only once a receipt has come.
+    RingProducer({.name = host.get(), .capacity_events = 16}).Emit(SafeRaftEvent(0));
+    ASSERT_TRUE(Eventually([&] { return host.Files(".ring").size() == 1; }));
+    relay.WithholdReceipts();
+    ASSERT_TRUE(ring.Emit(SafeRaftRun(1, 1 + kRingEvents)));
+    ASSERT_TRUE(AwaitStored(server, kRingEvents / 2 + 2));
+    EXPECT_FALSE(ring.Emit(SafeRaftEvent(1)));
+  }
+  ASSERT_EQ(Forwarder(server, host).Stop().exit_code, 0);
+  const Outcome outcome = CheckStream(server);
+  EXPECT_GT(Reported(outcome, "events"), kRingEvents + kRingEvents / 2);
+  EXPECT_EQ(Reported(outcome, "unresolved"), 0U);
+}
+
 TEST(Failure, AForwarderOutlivesAHangup) {
   const NatsServer server;
   const ShmName host;
@@ -183,6 +206,9 @@ TEST(Failure, AForwarderInAnotherContainerTakesNothingOver) {
 TEST(Failure, EventsThatASidecarTookAreALoss) {
   const NatsServer server;
   const ShmName host;
+  // An earlier run does not make up for them.
+  RingProducer({.name = host.get()}).Emit(SafeRaftRun(0, 9));
+  EXPECT_EQ(Forwarder(server, host).Stop().exit_code, 0);
   {
     RingProducer ring({.name = host.get()});
     ring.Emit(SafeRaftRun(0, 4));
@@ -223,11 +249,10 @@ TEST(Failure, APublisherDropsAndCountsOnceItsBufferIsFull) {
   publisher.Start(Protocol::kRaft);
   ASSERT_TRUE(publisher.Flush(kPatience));
   server.Signal(SIGSTOP);
-  // Each message names its source, so a long name fills the buffer with few events.
-  const SourceId source = publisher.Source(std::string(1000, 'n'));
-  constexpr std::uint64_t kEvents = 16'000;
+  const std::vector<SourceId> sources = LongNamedSources(publisher);
+  constexpr std::uint64_t kEvents = 18'000;
   for (std::uint64_t n = 0; n < kEvents; ++n) {
-    publisher.Accept(std::vector{SafeRaftEvent(n).From(source)});
+    publisher.Accept(std::vector{SafeRaftEvent(n).From(sources[n % sources.size()])});
   }
   server.Signal(SIGCONT);
   publisher.Close();

@@ -5,6 +5,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <optional>
 #include <random>
 #include <set>
 #include <string>
@@ -22,10 +23,11 @@ using internal::Model;
 
 std::string MessageOf(Header header, const std::vector<Event>& events) {
   formats::recording::BlockEncoder encoder;
-  for (const Event& event : events)
-    encoder.Add(event, event.source == 2 ? "n2" : "n1", header.protocol);
+  const Protocol protocol = header.protocol.value_or(Protocol::kPaxos);
+  header.protocol = protocol;
+  for (const Event& event : events) encoder.Add(event, event.source == 2 ? "n2" : "n1", protocol);
   header.count = events.size();
-  if (!events.empty()) header.shard = ShardOf(events[0], internal::ModelOf(header.protocol));
+  if (!events.empty()) header.shard = ShardOf(events[0], internal::ModelOf(protocol));
   return Encode({header, encoder.payload()});
 }
 
@@ -85,6 +87,8 @@ TEST(Message, VersionTwoIsReadAndWrittenAsStored) {
                          .lost = 5,
                          .volume = 12,
                          .since = 13,
+                         .shard_first = 14,
+                         .shard_stored = 9,
                          .shard = 20,
                          .protocol = Protocol::kRaft};
   std::vector<Event> named = events;
@@ -109,10 +113,18 @@ TEST(Message, ShardsArePartOfTheFormat) {
   for (const Event& event : test::EveryRaftKind()) {
     EXPECT_EQ(ShardOf(event.InGroup(1), Model::kLog), 39);
   }
-  EXPECT_EQ(ShardOf(Event::Reset().InGroup(1), Model::kLog), 39);
+  EXPECT_EQ(ShardOf(Event::Reset().InGroup(1), Model::kLog), kEveryShard);
   EXPECT_EQ(ShardOf(Event::Reset(), Model::kDecree), kEveryShard);
   EXPECT_EQ(ShardOf(Event::Snapshot(kRoot), Model::kDecree), kEveryShard);
   EXPECT_EQ(ShardOf(Event::Vote({1}, 2).InInstance(4096), Model::kDecree), 1);
+}
+
+TEST(Message, TopicsArePartOfTheFormat) {
+  EXPECT_EQ(TopicOf(39), "39.7.7.7.3.1.0.4.4");
+  EXPECT_EQ(TopicOf(kEveryShard), "all");
+  EXPECT_EQ(Partition::Parse("3/4").Filters().back(), "*.*.*.*.3.1.*.*.*");
+  EXPECT_EQ(Partition::Parse("5/6").Filters().back(), "*.*.*.*.*.1.2.*.*");
+  EXPECT_EQ(Partition::Parse("5/11").Filters().back(), "*.*.*.*.*.*.*.*.*");
 }
 
 class EachVersion : public testing::TestWithParam<int> {};
@@ -208,6 +220,22 @@ TEST(Receiver, ASuccessorInheritsOnlyWhatTheStreamHas) {
   }
 }
 
+TEST(Receiver, WhatWasSentTwiceDoesNotHideWhatNeverWas) {
+  RaftReceiver end;
+  end.Take(RaftMessage({.publisher = 1, .origin = 9}, 6));
+  end.Take(RaftMessage({.publisher = 2, .origin = 9}, 6));
+  end.Take(RaftMessage({.publisher = 3, .origin = 9, .inherited = 10}, 0));
+  EXPECT_EQ(end.got.lost, 4U);
+}
+
+TEST(Receiver, TheWillOfAStrangerVouchesForNothing) {
+  RaftReceiver end;
+  end.Take(RaftMessage({.publisher = 1, .origin = 9, .first = 6, .will = true}, 0));
+  end.Take(RaftMessage({.publisher = 2, .origin = 9, .inherited = 6}, 0));
+  EXPECT_EQ(end.got.lost, 6U);
+  EXPECT_EQ(end.receiver.OpenPublishers(), std::set<std::uint64_t>{2});
+}
+
 TEST(Receiver, ContainersThatShareABootAreNotEachOthersSuccessors) {
   RaftReceiver end;
   end.Take(RaftMessage({.publisher = 1, .origin = 9, .volume = 100}, 3));
@@ -300,6 +328,73 @@ TEST(Receiver, VersionOneIsCheckedAfterAResetOnlyFromANewPublisher) {
     end.Take(StoredSample(1));
     EXPECT_EQ(end.got.events.size(), known_before ? 1U : 7U);
   }
+}
+
+// Any mix of forwarders, repeats, gaps, resets and farewells.
+std::string RandomMessage(std::mt19937_64& random, std::uint64_t sequence) {
+  Header header = {.publisher = sequence / 16 + random() % 3,
+                   .inherited = random() % 50,
+                   .first = sequence + random() % 8,
+                   .stored = sequence / 2,
+                   .lost = random() % 3,
+                   .volume = sequence / 40 * 8,
+                   .shard_first = sequence / 2 + random() % 2,
+                   .shard_stored = sequence / 4,
+                   .closed = random() % 20 == 0};
+  header.origin = header.publisher % 3;
+  if (header.closed) {
+    header.totals.assign(kShards + 1, sequence);
+    return RaftMessage(header, 0);
+  }
+  const std::uint64_t group = random() % 3;
+  header.since = random() % sequence;
+  if (random() % 8 != 0) return OneEvent(header, Event::Commit({sequence}).InGroup(group));
+  header.since = sequence - 1;
+  header.reset = 1 + random() % 6;
+  return OneEvent(header, Event::Reset().InGroup(group));
+}
+
+TEST(Receiver, CarriesOnFromItsBookmarksAsIfItHadNeverStopped) {
+  for (std::uint64_t seed = 0; seed < 20; ++seed) {
+    std::mt19937_64 random(seed);
+    const Partition share = {0, static_cast<unsigned>(1 + seed % 2)};
+    test::Collector expected;
+    test::Collector got;
+    Receiver steady(Protocol::kRaft, share, expected);
+    std::optional<Receiver> restarted(std::in_place, Protocol::kRaft, share, got);
+    std::vector<std::string> bookmarks;
+    for (std::uint64_t sequence = 1; sequence <= 100; ++sequence) {
+      const std::string message = RandomMessage(random, sequence);
+      for (Receiver* receiver : {&steady, &*restarted}) {
+        if (sequence == 70) receiver->StartOver();
+        receiver->Take(message, sequence);
+      }
+      if (random() % 30 == 0) bookmarks.clear();
+      const bool whole = bookmarks.empty();
+      restarted->Save(bookmarks.emplace_back(), whole);
+      if (random() % 10 != 0) continue;
+      restarted.emplace(Protocol::kRaft, share, got);
+      for (const std::string& bookmark : bookmarks) restarted->Restore(bookmark);
+      ASSERT_EQ(restarted->open_publishers(), steady.open_publishers()) << seed;
+    }
+    steady.Finish({3});
+    restarted->Finish({3});
+    ASSERT_EQ(steady.malformed_messages(), 0U);
+    ASSERT_EQ(got.events, expected.events) << seed;
+    ASSERT_EQ(got.last_position, expected.last_position) << seed;
+    ASSERT_EQ(got.lost, expected.lost) << seed;
+  }
+}
+
+TEST(Receiver, ARestartDoesNotHideThatAResetIsLate) {
+  RaftReceiver before;
+  before.Take(OneEvent({.publisher = 1}, Event::Commit({1})));
+  std::string bookmark;
+  before.receiver.Save(bookmark, /*whole=*/true);
+  RaftReceiver after{.sequence = before.sequence, .got = {}};
+  after.receiver.Restore(bookmark);
+  after.Take(OneEvent({.publisher = 2, .reset = 1}, Event::Reset()));
+  EXPECT_EQ(after.got.lost, 1U);
 }
 
 TEST(Fences, AForgottenResetStillKeepsOldEventsOut) {

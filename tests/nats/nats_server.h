@@ -32,11 +32,18 @@ class NatsServer {
     arguments.insert(arguments.end(), flags_.begin(), flags_.end());
     process_.emplace(arguments);
     if (!process_->WaitForOutput("Server is ready")) throw std::runtime_error(process_->err());
-    constexpr std::string_view kListening = "client connections on 127.0.0.1:";
-    if (!process_->WaitForOutput(kListening)) throw std::runtime_error(process_->err());
-    const std::string log = process_->err();
-    port_ = std::to_string(std::stoi(log.substr(log.find(kListening) + kListening.size())));
+    port_ = PortFor("client");
   }
+
+  // Or "route", or "leafnode".
+  std::string PortFor(const std::string& peers) {
+    const std::string listening = peers + " connections on 127.0.0.1:";
+    if (!process_->WaitForOutput(listening)) throw std::runtime_error(log());
+    const std::string text = log();
+    return std::to_string(std::stoi(text.substr(text.find(listening) + listening.size())));
+  }
+  [[nodiscard]] std::string log() const { return process_->err(); }
+  [[nodiscard]] pid_t pid() const { return process_->pid(); }
 
   void Kill() { process_.reset(); }
   void Signal(int signal) { process_->Signal(signal); }

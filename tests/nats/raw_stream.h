@@ -11,6 +11,7 @@
 
 #include "nats/connection.h"
 #include "nats/feed.h"
+#include "support/process.h"
 
 namespace qtree::test {
 
@@ -22,6 +23,17 @@ inline void StoreRaw(const nats::Broker& broker, const std::vector<std::string>&
     connection.link().Exchange(nats::kReplyLimit);
     while (connection.TakeReceipt()) --owed;
   }
+}
+
+// As an operator's tool would: such as "PURGE", or "MSG.DELETE" with a sequence.
+inline bool Administer(const nats::Broker& broker, const std::string& call,
+                       std::string_view request = "") {
+  nats::Link link(broker, 0);
+  const std::string reply_to = nats::Link::NewReplyPrefix() + "0";
+  const nats::Link::Inbox replies = link.Subscribe(reply_to);
+  link.Send("$JS.API.STREAM." + call + "." + broker.settings.stream, reply_to, request);
+  const auto reply = link.Await(replies, nats::Link::Clock::now() + kPatience);
+  return reply && Contains(reply->bytes, R"("success":true)");
 }
 
 inline std::vector<std::string> ReadRaw(const nats::Broker& broker) {

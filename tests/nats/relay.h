@@ -8,6 +8,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
@@ -17,6 +18,7 @@
 #include <stdexcept>
 #include <string>
 #include <thread>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -78,6 +80,9 @@ class Relay {
     for (Line& line : lines_) line.allowance = bytes;
   }
 
+  // From now on, clients do not hear that a message was stored.
+  void WithholdReceipts() { withholds_receipts_ = true; }
+
  private:
   // From the broker to one client.
   struct Line {
@@ -122,6 +127,7 @@ class Relay {
   void Hold(Line& line, std::string chunk) {
     const std::lock_guard lock(mutex_);
     if (!chunk.empty() && line.allowance == 0) return;
+    if (withholds_receipts_ && chunk.find(R"("seq":)") != std::string::npos) return;
     chunk.resize(std::min(std::ssize(chunk), line.allowance));
     line.allowance -= std::ssize(chunk);
     bytes_to_clients_ += chunk.size();
@@ -146,6 +152,7 @@ class Relay {
   const Clock::duration delay_;
   const Listener listener_;
   std::atomic<std::uint64_t> bytes_to_clients_ = 0;
+  std::atomic<bool> withholds_receipts_ = false;
   std::mutex mutex_;
   std::deque<Line> lines_;
   // The acceptor's own, until it ends.

@@ -2,11 +2,13 @@
 
 #include <gtest/gtest.h>
 
+#include <chrono>
 #include <string>
 #include <vector>
 
 #include "nats/commands.h"
 #include "nats/publisher.h"
+#include "nats/relay.h"
 
 namespace qtree::test {
 namespace {
@@ -70,12 +72,68 @@ TEST(Reset, OldEventsFromAHostThatIsBehindAreLost) {
   ExpectStream(server, 1, 6, 2);
 }
 
+Outcome RunReset(const NatsServer& server, const std::string& patience = "60") {
+  return RunQtree({"reset", "--nats", server.url(), "--stream", "s", "--stream-max-size", "64M",
+                   "--group", "0", "--patience", patience});
+}
+
+TEST(Reset, TheCommandComesAfterWhatForwardersHoldAndReturnsOnceAllHaveIt) {
+  const NatsServer server;
+  const ShmName host;
+  const Relay slow(server.port(), std::chrono::milliseconds(20));
+  Forwarder forwarder(server, host, {"--nats", slow.url()});
+  StreamMonitor monitor(server, {"--partition", "0/2", "--metrics", "0"});
+  {
+    RingProducer ring({.name = host.get(),
+                       .capacity_events = 16,
+                       .when_full = WhenFull::kWait,
+                       .patience = kPatience});
+    ring.Emit(SafeRaftRun(0, 30));
+    ASSERT_TRUE(AwaitMetric(monitor, "qtree_events_total 30"));
+    ring.Emit(SafeRaftRun(30, 90));
+    const Outcome reset = RunReset(server);
+    ASSERT_EQ(reset.exit_code, 0) << reset;
+    ring.Emit(History(2));
+  }
+  ASSERT_EQ(forwarder.Stop().exit_code, 0);
+  const Outcome outcome = monitor.Stop();
+  EXPECT_EQ(outcome.exit_code, 0) << outcome;
+  EXPECT_EQ(Reported(outcome, "events"), 93U);
+  EXPECT_EQ(Reported(CheckStream(server, {"--partition", "1/2"}), "events"), 0U);
+}
+
+TEST(Reset, TheCommandWaitsForThoseThatAreBehindAndSaysHowFarItGot) {
+  NatsServer server;
+  const nats::Broker broker(server.settings());
+  {
+    nats::Connection connection(broker);
+    nats::Attendance publisher(connection, nats::Role::kPublisher, 1);
+    nats::Attendance checker(connection, nats::Role::kChecker, 2);
+    connection.Survey();
+    Process reset({QtreePath(), "reset", "--nats", server.url(), "--stream", "s", "--group", "0",
+                   "--patience", "2"});
+    // The publisher catches up once the command has given up on it, and the checker never does.
+    while (reset.Running()) {
+      connection.link().Exchange(std::chrono::milliseconds(50));
+      publisher.Answer(reset.err().empty() ? 0 : UINT64_MAX);
+      checker.Answer(0);
+    }
+    const Outcome outcome = reset.Wait();
+    EXPECT_EQ(outcome.exit_code, 2) << outcome;
+    EXPECT_TRUE(Contains(outcome.err, "1 publisher did not catch up")) << outcome;
+    EXPECT_TRUE(Contains(outcome.err, "but 1 checker did not take it")) << outcome;
+  }
+  EXPECT_EQ(Reported(CheckStream(server), "reset"), 1U);
+  server.Kill();
+  EXPECT_TRUE(Contains(RunReset(server, "1").err, "cannot reach"));
+}
+
 TEST(Reset, AnIdleForwarderHearsOfIt) {
   const NatsServer server;
   const nats::Broker broker(server.settings());
-  const nats::Publisher idle(broker);
+  nats::Publisher idle(broker);
   ASSERT_EQ(EmitTo(server, kResetLine).exit_code, 0);
-  EXPECT_TRUE(Eventually([&] { return idle.stream_sequence() == 3; }));
+  EXPECT_TRUE(Eventually([&] { return idle.outbox().stream_sequence() == 3; }));
 }
 
 TEST(Reset, ThatAKilledForwarderLeftIsNotTakenTwice) {
@@ -107,8 +165,10 @@ TEST(Reset, KeepsItsPlaceAmongShardsAndOutlivesAFullBuffer) {
   ASSERT_TRUE(publisher.Flush(kPatience));
 
   server.Signal(SIGSTOP);
-  const SourceId source = publisher.Source(std::string(1000, 'n'));
-  for (int n = 0; n < 16'000; ++n) publisher.Accept(std::vector{decided(2).From(source)});
+  const std::vector<SourceId> sources = LongNamedSources(publisher);
+  for (int n = 0; n < 18'000; ++n) {
+    publisher.Accept(std::vector{decided(2).From(sources[n % sources.size()])});
+  }
   publisher.Accept(std::vector{decided(2), Event::Reset(), decided(3)});
   server.Signal(SIGCONT);
   ASSERT_TRUE(publisher.Flush(kPatience));
@@ -120,7 +180,7 @@ TEST(Reset, KeepsItsPlaceAmongShardsAndOutlivesAFullBuffer) {
   EXPECT_EQ(outcome.exit_code, 3) << outcome;
   EXPECT_EQ(Reported(outcome, "reset"), 2);
   EXPECT_GT(Reported(outcome, "lost"), 2);
-  EXPECT_EQ(Reported(outcome, "events") + Reported(outcome, "lost"), 16'007);
+  EXPECT_EQ(Reported(outcome, "events") + Reported(outcome, "lost"), 18'007);
 }
 
 }  // namespace

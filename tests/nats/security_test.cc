@@ -121,6 +121,24 @@ TEST(Security, ABrokerThatCannotServeSaysWhy) {
                 "try a smaller --stream-max-size");
 }
 
+TEST(Security, ThePermissionsOfTheFirstReleaseAreEnough) {
+  const TempDir files;
+  const NatsServer server({"-js", "-c", files.Write("users", R"(
+    authorization { users: [
+      {user: writer, password: hunter2, permissions: {
+        publish: ["$JS.API.STREAM.INFO.s", "$JS.API.STREAM.CREATE.s", "qtree.s.>", "_INBOX.>"],
+        subscribe: ["_INBOX.>", "qtree-roll-call.s.*"]}},
+      {user: reader, password: hunter2, permissions: {
+        publish: ["$JS.API.STREAM.INFO.s", "$JS.API.CONSUMER.CREATE.s",
+                  "$JS.API.CONSUMER.MSG.NEXT.s.*", "qtree-roll-call.s.*"],
+        subscribe: "_INBOX.>"}}] })")});
+  const auto as = [&](const std::string& user) {
+    return "nats://" + user + ":hunter2@" + server.address();
+  };
+  ExpectQuietly(EmitTo(server, kFirstEntry, {"--nats", as("writer")}), 0);
+  ExpectQuietly(CheckStream(server, {"--nats", as("reader"), "--partition", "0/2"}), 0);
+}
+
 TEST(Security, AMonitorThatMayNotReadSaysWhyAndEnds) {
   const TempDir files;
   const NatsServer small_pulls(

@@ -56,6 +56,8 @@ TEST(Settings, OtherMistakesAreRefused) {
   }
   EXPECT_THROW(Broker({.url = "a", .stream = "s", .stream_max_bytes = 0}), std::invalid_argument);
   EXPECT_THROW(Broker({.url = "a", .stream = "s", .key_path = "k"}), std::invalid_argument);
+  EXPECT_THROW(Broker({.url = "a", .stream = "s", .stream_replicas = 0}), std::invalid_argument);
+  EXPECT_THROW(Broker({.url = "a", .stream = "s", .domain = "a.b"}), std::invalid_argument);
   for (const char* text : {"", "1", "1/1", "0/0", "0/65", "-1/2", "0/2x", "/2"}) {
     EXPECT_THROW(Partition::Parse(text), std::invalid_argument) << text;
   }

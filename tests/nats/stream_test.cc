@@ -3,53 +3,14 @@
 #include <gtest/gtest.h>
 
 #include <filesystem>
-#include <set>
 #include <string>
-#include <tuple>
 #include <vector>
 
-#include "core/histories.h"
 #include "nats/commands.h"
-#include "nats/publisher.h"
 #include "nats/raw_stream.h"
-#include "nats/stream_reader.h"
-#include "qtree/checker.h"
 
 namespace qtree::test {
 namespace {
-
-void Publish(const nats::Settings& settings, Protocol protocol, std::span<const Event> events,
-             std::uint64_t lost = 0) {
-  const nats::Broker broker(settings);
-  nats::Publisher publisher(broker);
-  publisher.Start(protocol);
-  for (int source = 1; source <= 16; ++source) publisher.Source(std::to_string(source));
-  publisher.Accept(events);
-  publisher.NoteLost(lost);
-  ASSERT_TRUE(publisher.Close());
-}
-
-Collector ReadShare(const nats::Settings& settings, Protocol protocol, nats::Partition share) {
-  const nats::Broker broker(settings);
-  Collector got;
-  nats::Receiver receiver(protocol, share, got);
-  nats::StreamReader(broker, receiver).Finish();
-  return got;
-}
-
-using Findings = std::set<std::tuple<std::uint64_t, std::uint64_t, Rule>>;
-
-Findings FindingsIn(Protocol protocol, const Collector& got) {
-  Checker checker({.protocol = protocol, .complete = true, .max_violations = 0});
-  for (std::size_t i = 0; i < got.events.size(); ++i) {
-    checker.Check(got.events[i].From(checker.Source(got.sources[i])));
-  }
-  Findings findings;
-  for (const Violation& found : checker.Finish().violations) {
-    findings.emplace(found.group, found.instance, found.rule);
-  }
-  return findings;
-}
 
 TEST(Stream, EveryStoredCaseGetsTheVerdictOfQtreeCheck) {
   const NatsServer server;
@@ -72,61 +33,6 @@ TEST(Stream, EveryStoredCaseGetsTheVerdictOfQtreeCheck) {
     ++cases;
   }
   EXPECT_GT(cases, 20);
-}
-
-TEST(Stream, PartitionsTogetherFindExactlyWhatOneCheckerDoes) {
-  const NatsServer server;
-  for (const Protocol protocol : {Protocol::kRaft, Protocol::kMultiPaxos, Protocol::kTendermint}) {
-    std::vector<Event> events;
-    for (std::uint64_t seed = 0; seed < 60; ++seed) {
-      for (const Event& event : RandomHistory(protocol, seed, 40)) {
-        // Spread over groups and blocks, in a way that keeps the order of instances.
-        events.push_back(event.InGroup(event.group * 64 + seed).InInstance(event.instance * 3001));
-      }
-    }
-    const nats::Settings settings = server.settings(std::string(Name(protocol)));
-    const std::span<const Event> all = events;
-    Publish(settings, protocol, all.first(all.size() / 2));
-    Publish(settings, protocol, all.subspan(all.size() / 2));
-
-    const Collector whole = ReadShare(settings, protocol, {});
-    EXPECT_EQ(whole.events.size() + whole.lost, events.size());
-    const Findings expected = FindingsIn(protocol, whole);
-    EXPECT_GT(expected.size(), 10U);
-    for (const unsigned count : {2U, 3U, 7U}) {
-      Findings together;
-      for (unsigned index = 0; index < count; ++index) {
-        const Collector share = ReadShare(settings, protocol, {index, count});
-        EXPECT_LT(share.events.size(), events.size() * 3 / 4);
-        EXPECT_EQ(share.lost, whole.lost);
-        for (const auto& finding : FindingsIn(protocol, share)) {
-          EXPECT_TRUE(together.insert(finding).second) << "two partitions have one tree";
-        }
-      }
-      EXPECT_EQ(together, expected) << Name(protocol) << " in " << count;
-    }
-  }
-}
-
-TEST(Stream, BasesAndLossesReachEveryPartition) {
-  const NatsServer server;
-  const auto expect_each = [&](int exit_code, std::uint64_t lost) {
-    for (const char* share : {"0/3", "1/3", "2/3"}) {
-      const Outcome outcome =
-          CheckStream(server, {"--protocol", "multi-paxos", "--complete", "--partition", share});
-      EXPECT_EQ(outcome.exit_code, exit_code) << share << outcome;
-      EXPECT_EQ(Reported(outcome, "lost"), lost) << share;
-    }
-  };
-  const Event commit = Event::Commit({1});
-  Publish(server.settings(), Protocol::kMultiPaxos,
-          std::vector{commit.InInstance(1), commit.InInstance(5000), commit.InInstance(9000)});
-  expect_each(1, 0);
-  Publish(server.settings(), Protocol::kMultiPaxos, std::vector{Event::Base().InInstance(9000)});
-  expect_each(0, 0);
-  // An invalid event counts as lost.
-  Publish(server.settings(), Protocol::kMultiPaxos, std::vector{Event::Commit(kRoot)}, 4);
-  expect_each(3, 5);
 }
 
 TEST(Stream, AViolationSplitAcrossTwoForwardersIsFound) {
@@ -174,8 +80,6 @@ TEST(Stream, AGapLeftByRetentionIsCountedExactly) {
   EXPECT_GT(Reported(outcome, "lost"), 30'000U);
   EXPECT_EQ(Reported(outcome, "events") + Reported(outcome, "lost"), 60'000U);
   EXPECT_TRUE(Contains(outcome.err, "no longer retains")) << outcome;
-  EXPECT_EQ(Reported(CheckStream(server, {"--partition", "1/2"}), "lost"),
-            Reported(outcome, "lost"));
 }
 
 TEST(Stream, BadMessagesAreCountedAndCheckingGoesOn) {

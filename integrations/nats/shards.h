@@ -1,0 +1,57 @@
+// How events are dealt to shards, and shards to checkers and to subjects. All of it is part of the
+// format: publishers of any release must agree, or a fork's halves would never meet.
+
+#ifndef QTREE_NATS_SHARDS_H_
+#define QTREE_NATS_SHARDS_H_
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/model.h"
+#include "qtree/event.h"
+
+namespace qtree::nats {
+
+inline constexpr std::uint8_t kShards = 64;
+inline constexpr std::uint8_t kEveryShard = kShards;
+
+constexpr std::uint8_t HomeShardOf(const Event& event, internal::Model model) {
+  const bool by_instance = model != internal::Model::kLog && event.op != Op::kLead;
+  const std::uint64_t block = by_instance ? event.instance / 4096 : 0;
+  return static_cast<std::uint8_t>((((event.group * 0x9E3779B97F4A7C15) >> 58) + block) % kShards);
+}
+
+// What bears on every instance of a group goes to every shard. So does any reset, whose sender need
+// not know the protocol.
+constexpr std::uint8_t ShardOf(const Event& event, internal::Model model) {
+  const Kind kind = event.kind();
+  const bool spans = kind == Kind::kBase || kind == Kind::kSnapshot;
+  return kind == Kind::kReset || (spans && model != internal::Model::kLog)
+             ? kEveryShard
+             : HomeShardOf(event, model);
+}
+
+// What follows "qtree.NAME." in the subject of a shard's messages.
+const std::string& TopicOf(std::uint8_t shard);
+
+// One checker's share of the shards.
+struct Partition {
+  // From "K/N". Throws std::invalid_argument.
+  static Partition Parse(std::string_view text);
+
+  [[nodiscard]] bool whole() const { return count == 1; }
+  [[nodiscard]] bool Covers(std::uint8_t shard) const {
+    return shard == kEveryShard || shard % count == index;
+  }
+  // Together they match each topic that it covers, once, and as few others as they can.
+  [[nodiscard]] std::vector<std::string> Filters() const;
+
+  unsigned index = 0;
+  unsigned count = 1;
+};
+
+}  // namespace qtree::nats
+
+#endif  // QTREE_NATS_SHARDS_H_
