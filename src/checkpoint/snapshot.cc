@@ -50,9 +50,7 @@ SnapshotJob::SnapshotJob(internal::Engine& engine, Protocol protocol, const std:
       RecordWriter writer(protocol, [&](const Block& block) { file.Append(block); });
       for (const std::string& name : names) writer.NoteName(name);
       writer.NoteFindings(findings);
-      for (const internal::Shard* shard : shards) {
-        if (shard->counters().events > 0) _exit(ENOSYS);  // Shards cannot recite yet.
-      }
+      for (const internal::Shard* shard : shards) shard->Recite(writer);
       writer.Flush();
       file.Sync();
     });

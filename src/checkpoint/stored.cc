@@ -49,8 +49,15 @@ class SnapshotSink final : public RecordReader::Sink {
   SnapshotSink(internal::Collector& collector, std::span<Shard* const> shards)
       : collector_(collector), shards_(shards) {}
 
-  void Accept(std::span<const Event> /*events*/) override { throw wire::Damaged("unknown fact"); }
-  void Note(const internal::Fact& /*fact*/) override { throw wire::Damaged("unknown fact"); }
+  void Accept(std::span<const Event> events) override {
+    for (Shard* shard : shards_) shard->Recall(events);
+  }
+  void Note(const internal::Fact& fact) override {
+    for (Shard* shard : shards_) {
+      if (!shard->Recall(fact))
+        throw wire::Damaged("it holds a fact that this qtree does not know");
+    }
+  }
   void NoteName(std::string_view name) override { collector_.RecallName(name); }
   void NoteFindings(const internal::Collector::Findings& findings) override {
     collector_.Recall(findings);
@@ -134,6 +141,7 @@ void Stored::Restore(internal::Engine& engine) {
     engine.WithShards([&](std::span<Shard* const> shards) {
       SnapshotSink sink(collector, shards);
       ReadRecords(*snapshot_, snapshot_->size_bytes(), {protocol_, sink});
+      for (Shard* shard : shards) shard->FinishRecall();
     });
   });
   Reading(directory_.Journal(), [&] {
