@@ -112,3 +112,12 @@ groups:
         annotations:
           summary: The recording could not be written
           description: Checking goes on, but the recording has gaps. The disk may be full.
+
+      - alert: QtreeCheckpointStale
+        expr: qtree_checkpoint_age_seconds > 60
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: The checkpoint is not being written
+          description: Checking goes on, but a restart would lose what came since. The disk may be full.

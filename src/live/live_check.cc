@@ -121,7 +121,10 @@ void LiveCheck::ShowRestored() {
   if (report.counters.events == 0) return;
   if (recording_) recording_->MarkPartial();
   if (pictures_) pictures_->album().NoteMissed();
-  for (const Incident& incident : report.incidents) Notice(incident.first);
+  for (const Incident& incident : report.incidents) {
+    if (pictures_) pictures_->album().Recall(incident.first);
+    if (status_) status_->Recall(incident.first);
+  }
 }
 
 SourceId LiveCheck::Source(std::string_view name) {
@@ -249,13 +252,9 @@ Report LiveCheck::Finish() {
   return report;
 }
 
-void LiveCheck::Notice(const Violation& violation) {
+void LiveCheck::Alarm(const Violation& violation) {
   if (pictures_) pictures_->album().Notice(violation);
   if (status_) status_->Notice(violation);
-}
-
-void LiveCheck::Alarm(const Violation& violation) {
-  Notice(violation);
   next_upkeep_ = {};  // Whoever is paged will look at the recording and the metrics next.
   if (!output_.Offer(print::FormatViolation(violation, presentation_))) {
     NoteOutputFailure("nothing is reading it");

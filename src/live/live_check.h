@@ -77,7 +77,6 @@ class LiveCheck final : public internal::EventSink {
   void SayReady();
   Report Finish();
   void KeepUp(const InputStats& input);
-  void Notice(const Violation& violation);
   void Alarm(const Violation& violation);
   void NoteOutputFailure(const std::string& cause);
 

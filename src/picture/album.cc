@@ -46,6 +46,12 @@ void Album::Notice(const Violation& violation) {
   Open(violation);
 }
 
+void Album::Recall(const Violation& violation) {
+  if (noticed_.size() == kMaxScenes) return;
+  noticed_.push_back(violation);
+  Open(violation).last_position = violation.position;
+}
+
 void Album::NoteMissed() {
   missed_ = true;
   for (auto& [id, sheet] : sheets_) sheet.record.NoteMissed();

@@ -36,6 +36,10 @@ class Album final : public trace::Watcher {
   void Accept(std::span<const Event> events) override;
   void Notice(const Violation& violation) override;
 
+  // For a violation from an earlier run. Its group may have been reset since, so no event to come
+  // is drawn beside its witnesses.
+  void Recall(const Violation& violation);
+
   // The events given are not all that were checked.
   void NoteMissed();
 

@@ -165,3 +165,14 @@ tests:
         eval_time: 20m
         exp_samples:
           - {labels: '{alertname="QtreeRecordingFailed", instance="fires"}', value: 1}
+
+  - name: a checkpoint that stays behind, but not one that recovers
+    interval: 1m
+    input_series:
+      - {series: 'qtree_checkpoint_age_seconds{instance="fires"}', values: 0x10 0+60x9}
+      - {series: 'qtree_checkpoint_age_seconds{instance="recovers"}', values: 0x15 30 90 0x2}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeCheckpointStale", instance="fires"}', value: 1}

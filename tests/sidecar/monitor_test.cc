@@ -331,7 +331,7 @@ TEST_F(MonitorTest, AFullDiskIsReportedAndCheckingGoesOn) {
 }
 
 TEST_F(MonitorTest, ServesMetricsThatPromtoolAndTheAlertsAccept) {
-  Sidecar sidecar(name_, {"--metrics", "0", "--memory", "16M"});
+  Sidecar sidecar(name_, {"--metrics", "0", "--memory", "16M", "--state", directory_.Path("s")});
   Emit(kCommitted);
   Emit(kSkipping);
   RingProducer ring({.name = name_.get()});

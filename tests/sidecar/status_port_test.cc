@@ -258,9 +258,9 @@ TEST(StatusPortTest, SilentSourcesGetSeriesOfWhichThereAreFew) {
   EXPECT_TRUE(rig.Shows("/status.txt", " ago, silent"));
 }
 
-TEST(StatusPortTest, RepliesDoNotGrowWithTheGroups) {
+TEST(StatusPortTest, AHundredThousandGroupsLeaveTheRepliesSmall) {
   Rig rig;
-  std::vector<Event> events(100'000, Event::Commit({1, 1}));
+  std::vector<Event> events(100'000, Event::Add({1, 1}, kRoot, 1));
   for (std::uint64_t group = 0; Event & event : events) event.group = group++;
   rig.Feed(events);
   EXPECT_TRUE(rig.Shows("/", "100,000 groups"));

@@ -102,6 +102,24 @@ assert status["sources"][0]["name"] == check["incidents"][0]["sources"][0], stat
   EXPECT_EQ(comparison.exit_code, 0) << comparison;
 }
 
+TEST_F(AskingTest, AnIncidentOutlivesARestartAndIsNotDrawnIntoALaterHistory) {
+  const ShmName name;
+  const std::vector<std::string> flags = {"--metrics", "0", "--state", directory_.Path("state")};
+  RingProducer({.name = name.get()})
+      .Emit(std::vector{Event::Commit({1, 1}), Event::Add({2, 1}, kRoot, 8), Event::Reset()});
+  ASSERT_EQ(Sidecar(name, flags).Stop().exit_code, 1);
+
+  Sidecar sidecar(name, flags);
+  RingProducer({.name = name.get()}).Emit(Event::Add({1, 1}, kRoot, 666));
+  std::string page;
+  ASSERT_TRUE(Eventually([&] {
+    page = ReplyTo(PortOf(sidecar), "GET / HTTP/1.0\r\n\r\n");
+    return Contains(page, "<td>term 1 index 1</td>");
+  }));
+  EXPECT_THAT(page, HasSubstr("appended term 2 index 1"));
+  EXPECT_THAT(page, Not(HasSubstr("value 666")));
+}
+
 TEST_F(AskingTest, ThePortIsReadOnlyAndSurvivesNonsense) {
   const std::uint16_t port = PortOf(sidecar_);
   EXPECT_THAT(ReplyTo(port, "POST /status HTTP/1.0\r\nContent-Length: 999999999\r\n\r\n"),

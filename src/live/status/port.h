@@ -41,6 +41,7 @@ class StatusPort final : public trace::Watcher {
   // Before the engine has them.
   void Accept(std::span<const Event> events) override;
   void Notice(const Violation& violation) override { album_.Notice(violation); }
+  void Recall(const Violation& violation) { album_.Recall(violation); }
 
   // Call it many times a second, for as long as the input is being read.
   void KeepUp(const Readings& readings, Instant now);
