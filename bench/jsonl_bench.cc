@@ -18,12 +18,21 @@ namespace {
 constexpr std::uint64_t kTraceEntries = 500'000;
 constexpr double kTraceEvents = 3 * kTraceEntries;
 
-void WriteRaftTrace(const std::string& path) {
+enum class Values : bool { kNumbers, kEscapedTexts };
+
+std::string ValueOf(std::uint64_t index, Values values) {
+  if (values == Values::kNumbers) return std::to_string(Scramble(index));
+  // A command that is itself JSON, and a line ending.
+  return R"("{\"put\":\"user/)" + std::to_string(Scramble(index) % 1'000'000) + R"(\",\"to\":)" +
+         std::to_string(index) + R"(}\n")";
+}
+
+void WriteRaftTrace(const std::string& path, Values values) {
   std::ofstream out(path);
   out << R"({"qtree":1,"protocol":"raft"})" << '\n';
   for (std::uint64_t index = 1; index <= kTraceEntries; ++index) {
     const std::string round = R"("round":[2,)" + std::to_string(index) + "]";
-    const std::string value = R"(,"value":)" + std::to_string(Scramble(index));
+    const std::string value = R"(,"value":)" + ValueOf(index, values);
     out << R"({"op":"add","source":"n1",)" << round << R"(,"parent":[)" << (index == 1 ? 0 : 2)
         << ',' << index - 1 << ']' << value << "}\n"
         << R"({"op":"commit","source":"n1",)" << round << "}\n"
@@ -32,6 +41,7 @@ void WriteRaftTrace(const std::string& path) {
 }
 
 // Reads every field of every line, and keeps only a sum. The text is already in memory.
+template <Values kValues>
 std::uint64_t SumFields(simdjson::ondemand::parser& parser, const simdjson::padded_string& text) {
   std::uint64_t sum = 0;
   simdjson::ondemand::document_stream lines = parser.iterate_many(text, std::size_t{1} << 17);
@@ -43,17 +53,19 @@ std::uint64_t SumFields(simdjson::ondemand::parser& parser, const simdjson::padd
       } else if (key == "round" || key == "parent") {
         for (const std::uint64_t half : field.value().get_array()) sum += half;
       } else if (key == "value") {
-        sum += field.value().get_uint64().value();
+        sum += kValues == Values::kNumbers ? field.value().get_uint64().value()
+                                           : std::string_view(field.value()).size();
       }
     }
   }
   return sum;
 }
 
-void JsonlVsSimdjson(benchmark::State& state) {
+template <Values kValues>
+Comparison RaceSimdjson(benchmark::State& state) {
   const std::string path = std::filesystem::temp_directory_path() /
                            ("qtree-bench-" + std::to_string(getpid()) + ".jsonl");
-  WriteRaftTrace(path);
+  WriteRaftTrace(path, kValues);
   const simdjson::padded_string text = simdjson::padded_string::load(path);
   simdjson::ondemand::parser parser;
 #ifdef SIMDJSON_THREADS_ENABLED
@@ -65,12 +77,24 @@ void JsonlVsSimdjson(benchmark::State& state) {
            });
   };
   const Trial parse = [&] {
-    return kTraceEvents / Seconds([&] { benchmark::DoNotOptimize(SumFields(parser, text)); });
+    return kTraceEvents /
+           Seconds([&] { benchmark::DoNotOptimize(SumFields<kValues>(parser, text)); });
   };
-  PublishRatio(state, "jsonl_vs_simdjson", Compare(state, check, parse));
+  const Comparison comparison = Compare(11, check, parse);
   std::filesystem::remove(path);
+  return comparison;
 }
-BENCHMARK(JsonlVsSimdjson)->Name("ratio/jsonl_vs_simdjson")->Iterations(11);
+
+void JsonlVsSimdjson(benchmark::State& state) {
+  while (state.KeepRunning()) {
+    const Comparison numbers = RaceSimdjson<Values::kNumbers>(state);
+    const Comparison texts = RaceSimdjson<Values::kEscapedTexts>(state);
+    PublishRatio(state, "jsonl_vs_simdjson", numbers.ratio < texts.ratio ? numbers : texts);
+    state.counters["numbers"] = numbers.ratio;
+    state.counters["escaped texts"] = texts.ratio;
+  }
+}
+BENCHMARK(JsonlVsSimdjson)->Name("ratio/jsonl_vs_simdjson")->Iterations(1);
 
 }  // namespace
 }  // namespace qtree::bench

@@ -3,6 +3,7 @@ find_package(ZLIB REQUIRED)
 find_package(zstd REQUIRED)
 
 qtree_library(qtree_io
-  background.cc byte_stream.cc console.cc decoders.cc file_source.cc output_file.cc text.cc)
+  background.cc byte_stream.cc console.cc decoders.cc file_source.cc output_file.cc
+  read_ahead.cc text.cc)
 qtree_uses(qtree_io qtree_base)
 target_link_libraries(qtree_io PUBLIC fmt::fmt PRIVATE Threads::Threads ZLIB::ZLIB zstd::libzstd_shared)

@@ -7,10 +7,12 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <optional>
 #include <system_error>
 
 #include "base/text.h"
 #include "io/input_error.h"
+#include "io/read_ahead.h"
 #include "io/text.h"
 
 namespace qtree::io {
@@ -18,17 +20,21 @@ namespace {
 
 class FileSource final : public ByteSource {
  public:
-  FileSource(const std::string& path, bool follow)
+  FileSource(const std::string& path, bool follow, bool read_ahead)
       : name_(internal::Printable(path)),
         follow_(follow),
         descriptor_(path == "-" ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
                                 : open(path.c_str(), O_RDONLY | O_NONBLOCK | O_CLOEXEC)) {
     if (descriptor_ < 0) Fail("cannot open");
     size_bytes_ = RegularFileSize();
+    if (read_ahead && !follow && size_bytes_ >= kReadAheadFromBytes) StartReadingAhead();
   }
   FileSource(const FileSource&) = delete;
   FileSource& operator=(const FileSource&) = delete;
-  ~FileSource() override { close(descriptor_); }
+  ~FileSource() override {
+    ahead_.reset();
+    close(descriptor_);
+  }
 
   Result Read(std::span<char> out) override {
     constexpr int kPatienceMs = 100;
@@ -36,7 +42,7 @@ class FileSource final : public ByteSource {
     pollfd readable = {descriptor_, POLLIN, 0};
     if (!regular && poll(&readable, 1, kPatienceMs) <= 0) return {Flow::kIdle};
 
-    const ssize_t bytes = read(descriptor_, out.data(), out.size());
+    const ssize_t bytes = ahead_ ? ahead_->Read(out) : read(descriptor_, out.data(), out.size());
     if (bytes > 0) {
       read_bytes_ += bytes;
       return {Flow::kMore, static_cast<std::size_t>(bytes)};
@@ -59,6 +65,17 @@ class FileSource final : public ByteSource {
   }
 
  private:
+  // A smaller file is read before a thread has paid for itself.
+  static constexpr off_t kReadAheadFromBytes = 8 << 20;
+
+  void StartReadingAhead() {
+    try {
+      ahead_.emplace(descriptor_);
+    } catch (const std::system_error&) {
+      ahead_.reset();  // This thread can do the reading.
+    }
+  }
+
   // Negative for anything else.
   [[nodiscard]] off_t RegularFileSize() const {
     struct stat status = {};
@@ -75,12 +92,13 @@ class FileSource final : public ByteSource {
   int descriptor_;
   off_t size_bytes_ = -1;
   off_t read_bytes_ = 0;
+  std::optional<ReadAhead> ahead_;
 };
 
 }  // namespace
 
-std::unique_ptr<ByteSource> OpenFileSource(const std::string& path, bool follow) {
-  return std::make_unique<FileSource>(path, follow);
+std::unique_ptr<ByteSource> OpenFileSource(const std::string& path, bool follow, bool read_ahead) {
+  return std::make_unique<FileSource>(path, follow, read_ahead);
 }
 
 }  // namespace qtree::io

@@ -11,8 +11,10 @@
 namespace qtree::io {
 
 // Never blocks, not even for a named pipe with no writer yet. A read from a quiet pipe gives up
-// after a tenth of a second. Throws InputError.
-std::unique_ptr<ByteSource> OpenFileSource(const std::string& path, bool follow);
+// after a tenth of a second. With `read_ahead`, a large file that is not followed gets a
+// ReadAhead. Throws InputError.
+std::unique_ptr<ByteSource> OpenFileSource(const std::string& path, bool follow,
+                                           bool read_ahead = false);
 
 }  // namespace qtree::io
 

@@ -15,6 +15,7 @@
 #include "formats/input.h"
 #include "io/decoders.h"
 #include "io/file_source.h"
+#include "io/read_ahead.h"
 #include "io/text.h"
 #include "trace/frontier.h"
 #include "trace/run_feed.h"
@@ -92,6 +93,12 @@ class Reader {
     return std::clamp<std::size_t>(track_budget_bytes_ / 8 / 3, 4 << 10, 128 << 10);
   }
 
+  [[nodiscard]] bool ReadsAhead() const {
+    constexpr std::size_t kMaxThreads = 8;
+    return options_.paths.size() <= kMaxThreads &&
+           track_budget_bytes_ / 8 >= io::ReadAhead::kBufferBytes;
+  }
+
   // Opens every file before reading any: one program may be waiting to write to several pipes.
   void OpenMore() {
     while (tracks_.size() < kMaxOpenFiles && opened_ < options_.paths.size()) {
@@ -101,7 +108,7 @@ class Reader {
       track.unread = {path, options_.follow, nullptr};
       if (HasType(path, S_IFDIR)) continue;
       track.unread.bytes = std::make_unique<io::ByteStream>(
-          io::OpenFileSource(path, options_.follow), BufferBytes());
+          io::OpenFileSource(path, options_.follow, ReadsAhead()), BufferBytes());
     }
   }
 

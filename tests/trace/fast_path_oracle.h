@@ -21,7 +21,8 @@ inline FastPath TryFastPath(std::string_view line) {
   const std::string padded =
       std::string(line) + '\n' + std::string(io::ByteStream::kPaddingBytes, 0);
   formats::EventRecord fast;
-  if (formats::PlainLine::Scan(padded.data(), fast) == nullptr) return FastPath::kDeclines;
+  formats::PlainLine::Scratch scratch;
+  if (formats::PlainLine::Scan(padded.data(), fast, scratch) == nullptr) return FastPath::kDeclines;
   try {
     formats::JsonFields fields;
     const auto general = fields.Parse({padded.data(), formats::JsonSplitter().Next(padded).bytes});

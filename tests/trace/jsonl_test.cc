@@ -2,6 +2,7 @@
 #include <random>
 #include <string>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "trace/fast_path_oracle.h"
@@ -313,6 +314,47 @@ TEST(Jsonl, LossesCannotAddUpToNothing) {
   EXPECT_GT(ReadAs(Protocol::kRaft, half + half).lost, 0U);
 }
 
+TEST(Jsonl, AnyChoiceOfFieldsMakesTheSameEventOnBothPaths) {
+  const std::vector<std::vector<std::string>> choices = {
+      {R"("op":"add")", R"("op":"commit")", R"("op":"apply")", R"("op":"state")"},
+      {"", R"(,"round":[3,2])"},
+      {"", R"(,"parent":[1,1])", R"(,"parent":null)"},
+      {"", R"(,"value":5)", R"(,"value":null)"},
+      {"", R"(,"group":6,"instance":7)", R"(,"group":6)", R"(,"after":[1,1])"}};
+  std::vector<std::string> lines = {""};
+  for (const std::vector<std::string>& choice : choices) {
+    for (const std::string& line : std::exchange(lines, {})) {
+      for (const std::string& field : choice) lines.push_back(line + field);
+    }
+  }
+  for (const char* header : {kRaftHeader, kIndexedHeader, "{\"protocol\":\"paxos\"}\n"}) {
+    // The first line names the source, and leaves its fields behind.
+    const std::string start = header + kAddLine + "\n{";
+    for (const std::string& line : lines) {
+      const std::string rest = line + ",\"source\":\"7\"}\n";
+      EXPECT_TRUE(CollectBytes(start + rest).SameRunAs(CollectBytes(start + "\t" + rest)))
+          << header << line;
+    }
+  }
+}
+
+TEST(Jsonl, AnEscapeIsDecodedWhereverItLiesInATextOfAnyLength) {
+  for (const std::string escape : {R"(\")", R"(\\\\)", R"(\u00e9)", R"(\ud83d\ude00)", "é"}) {
+    const auto outcome = [&](std::size_t before, std::size_t after) {
+      return TryFastPath(R"({"op":"apply","value":")" + std::string(before, 'a') + escape +
+                         std::string(after, 'b') + R"("})");
+    };
+    for (std::size_t size = 0; size < 40 * 40; ++size) {
+      ASSERT_EQ(outcome(size / 40, size % 40), FastPath::kAgrees) << escape << size;
+    }
+    for (std::size_t before = 4000; before < 4200; ++before) {
+      ASSERT_NE(outcome(before, 1), FastPath::kDisagrees) << escape << before;
+    }
+  }
+  EXPECT_EQ(TryFastPath(R"({"op":"apply","value":"\u00311"})"), FastPath::kDeclines);
+  EXPECT_EQ(TryFastPath(R"({"op":"apply","value":"\u00311"null})"), FastPath::kDeclines);
+}
+
 TEST(Jsonl, TheFastPathAgreesWithSimdjson) {
   const std::string seeds[] = {
       kAddLine,
@@ -321,8 +363,11 @@ TEST(Jsonl, TheFastPathAgreesWithSimdjson) {
       R"({"op":"state","value":"18446744073709551616","sourc":"","round":["1", 2]})",
       R"({"op":"lead","source":"nœud","round":12345678,"at":{"é":1, "b":"c"},"to":[1,null]})",
       R"({"op":"vote","source":"n","round":2,"value":"n0","last":[1,1],"after":null})",
-      R"({"op":"restart","life":"7","last":0,"value":null,"parent":"unknown","after":[1,2]})"};
-  constexpr std::string_view kAlphabet = "\"\\{}[]:, 0019.-eEnOp\t\r\x7f\xc2\xa0/";
+      R"({"op":"restart","life":"7","last":0,"value":null,"parent":"unknown","after":[1,2]})",
+      R"({"op":"add","source":"n\u0153ud \"1\"","round":1,"parent":0,"value":"{\"k\":\"a\\b\/\"}\r\n"})",
+      R"({"op":"apply","value":"\ud83d\ude00 \u20AC\u0000 \u00e9é\t\b\f1","k\/":["\\",1]})",
+      R"({"op":"commit","round":[1234567,123456789012345678],"value":"\u00311x"})"};
+  constexpr std::string_view kAlphabet = "\"\\{}[]:, 0019.-eEnOpudD8c\t\r\x7f\xc2\xa0/";
   std::mt19937 random(1);
   int agreed = 0;
   for (const std::string& seed : seeds) {

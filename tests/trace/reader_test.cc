@@ -3,6 +3,8 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <array>
+#include <cerrno>
 #include <fstream>
 #include <map>
 #include <random>
@@ -11,6 +13,7 @@
 #include <vector>
 
 #include "formats/input.h"
+#include "io/read_ahead.h"
 #include "trace/frontier.h"
 #include "trace/samples.h"
 
@@ -47,6 +50,27 @@ class Files : public testing::Test {
   test::TempDir directory_;
   ReadOptions options_ = {.memory_bytes = 1 << 20};
 };
+
+TEST(ReadAhead, ALargeFileIsReadWholeOrLeftAtItsFirstFault) {
+  const std::string padding = R"(,"note":")" + std::string(9973, 'x') + "\"}\n";
+  std::string lines;
+  std::vector<Event> expected;
+  for (std::uint64_t index = 1; index <= 1000; ++index) {
+    lines += fmt::format(R"({{"op":"commit","round":[1,{}]{})", index, padding);
+    expected.push_back(Event::Commit({1, index}));
+  }
+  const Collected run = CollectBytes(kRaftHeader + lines);
+  EXPECT_EQ(run.error, "");
+  EXPECT_EQ(run.events, expected);
+  EXPECT_TRUE(Mentions(CollectBytes(kRaftHeader + ("{}\n" + lines)).error, "trace:2"));
+}
+
+TEST(ReadAhead, AnErrorIsNotTakenForTheEnd) {
+  io::ReadAhead ahead(-1);
+  std::array<char, 8> bytes = {};
+  EXPECT_EQ(ahead.Read(bytes), -1);
+  EXPECT_EQ(errno, EBADF);
+}
 
 // The follower's file is dense in its first half and sparse in its second, and the leader's is not,
 // so neither bytes nor lines would keep them level.

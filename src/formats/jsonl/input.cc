@@ -12,6 +12,7 @@
 #include "base/model.h"
 #include "formats/event_parts.h"
 #include "formats/jsonl/fields.h"
+#include "formats/jsonl/mould.h"
 #include "formats/jsonl/plain_line.h"
 #include "formats/jsonl/splitter.h"
 #include "formats/text_pages.h"
@@ -73,6 +74,17 @@ int VersionOf(const HeaderRecord& header, std::uint64_t line, const Feed& feed) 
                                header.version));
 }
 
+struct RecentSource {
+  // Compared in line, since a call to memcmp costs more than a short name does.
+  [[nodiscard]] bool Is(std::string_view other) const {
+    return std::equal(name.begin(), name.end(), other.begin(), other.end(), std::equal_to<>());
+  }
+
+  std::string name;
+  SourceId id = 0;
+};
+constexpr std::size_t kRecentSources = 16;
+
 class JsonlInput final : public Input {
  public:
   explicit JsonlInput(InputFile file)
@@ -112,9 +124,7 @@ class JsonlInput final : public Input {
 
   io::Flow Read(Feed& feed) override {
     protocol_ = feed.protocol();
-    for (std::size_t kind = 0; kind < shapes_.size(); ++kind) {
-      shapes_[kind] = ShapeOf(static_cast<Kind>(kind), protocol_);
-    }
+    MakeMoulds();
     try {
       const io::Flow flow = ReadBatch(feed);
       Deliver(feed);
@@ -155,20 +165,45 @@ class JsonlInput final : public Input {
     return io::Flow::kMore;
   }
 
-  [[gnu::flatten]] void TakePlainLines(Feed& feed) {
+  // Its place is in locals, so that a line need not wait for the stores of the one before.
+  [[gnu::flatten, gnu::noinline]] void TakePlainLines(Feed& feed) {
+    const char* line = bytes_->window().data();
+    Event* event = events_.data() + count_;
+    std::uint64_t number = splitter_.line();
+    const auto catch_up = [&] {
+      bytes_->Consume(line - bytes_->window().data());
+      splitter_.SkipLines(number - splitter_.line());
+      count_ = event - events_.data();
+    };
     EventRecord record;
-    while (count_ < kBatchEvents) {
-      const char* const line = bytes_->window().data();
-      const char* const next = PlainLine::Scan(line, record);
-      if (next == nullptr || next - line > static_cast<std::ptrdiff_t>(io::kMaxLineBytes)) return;
-      Take(record, feed);
-      bytes_->Consume(next - line);
-      splitter_.SkipLines(1);
+    for (; event != events_.data() + kBatchEvents; ++event, ++number) {
+      const char* const next = PlainLine::Scan(line, record, scratch_);
+      if (next == nullptr || next - line > static_cast<std::ptrdiff_t>(io::kMaxLineBytes)) break;
+      const Mould& mould = moulds_[static_cast<std::size_t>(record.kind)];
+      if (const RecentSource& source = RecentFor(record.source);
+          mould.Fits(record) && source.Is(record.source)) [[likely]] {
+        mould.Cast(record, source.id, number, *event);
+        KeepText(record);
+      } else {
+        catch_up();
+        TakeCopy(record, feed);
+      }
+      line = next;
+    }
+    catch_up();
+  }
+
+  // A copy, so that the loop above may keep its record in registers.
+  [[gnu::noinline]] void TakeCopy(EventRecord record, Feed& feed) { Take(record, feed); }
+
+  void KeepText(const EventRecord& record) {
+    if (record.value_text.data() != nullptr && texts_ != nullptr) {
+      texts_->Add(record.value, record.value_text);
     }
   }
 
   void Take(const EventRecord& record, Feed& feed) {
-    const Shape shape = shapes_[static_cast<std::size_t>(record.kind)];
+    const Shape shape = ShapeOf(record.kind, protocol_);
     const bool indexed = version_ == kIndexedVersion;
     // The first release ignored "after", so a trace of its time may hold anything there.
     const unsigned excused = indexed ? 0U : EventRecord::kAfter;
@@ -176,20 +211,20 @@ class JsonlInput final : public Input {
 
     EventParts parts = PartsOf(record, shape);
     parts.indexed = indexed;
-    if (record.value_text.data() != nullptr && texts_ != nullptr) {
-      texts_->Add(record.value, record.value_text);
-    }
+    KeepText(record);
     const SourceId source = SourceOf(record.source, feed);
     parts.StoreIn(events_[count_++], protocol_, source, splitter_.line());
   }
 
-  // Replicas' names tend to differ in their last character.
+  // Replicas' names tend to differ at one end.
+  RecentSource& RecentFor(std::string_view name) {
+    if (name.empty()) return recent_sources_.back();
+    return recent_sources_[static_cast<unsigned>(name.back() + 2 * name.front()) % kRecentSources];
+  }
+
   SourceId SourceOf(std::string_view name, Feed& feed) {
-    if (name.empty()) return 0;
-    RecentSource& recent = recent_sources_[name.back() % recent_sources_.size()];
-    // Compared in line, since a call to memcmp costs more than a short name does.
-    if (!std::equal(name.begin(), name.end(), recent.name.begin(), recent.name.end(),
-                    std::equal_to<>())) {
+    RecentSource& recent = RecentFor(name);
+    if (!recent.Is(name)) {
       recent.id = feed.Source(name, splitter_.line());
       recent.name = name;
     }
@@ -205,6 +240,13 @@ class JsonlInput final : public Input {
     // A note of a loss may come from another hand than the events around it.
     const bool only_a_note = !header.protocol && (header.lost || header.partial);
     if (version_ == 0 || !only_a_note) version_ = version;
+    MakeMoulds();
+  }
+
+  void MakeMoulds() {
+    for (std::size_t kind = 0; kind < moulds_.size(); ++kind) {
+      moulds_[kind] = {static_cast<Kind>(kind), protocol_, version_ == kIndexedVersion};
+    }
   }
 
   void Deliver(Feed& feed) {
@@ -220,20 +262,16 @@ class JsonlInput final : public Input {
     feed.MarkPartial();
   }
 
-  struct RecentSource {
-    std::string name;
-    SourceId id = 0;
-  };
-
   std::unique_ptr<io::ByteStream> bytes_;
   TextPages* texts_;
   JsonSplitter splitter_;
   JsonFields fields_;
+  PlainLine::Scratch scratch_ = {};
   std::array<Event, kBatchEvents> events_;
   std::size_t count_ = 0;
-  std::array<RecentSource, 16> recent_sources_;
+  std::array<RecentSource, kRecentSources + 1> recent_sources_;  // The last is for no name.
   Protocol protocol_ = Protocol::kPaxos;
-  std::array<Shape, internal::kKindCount> shapes_;
+  std::array<Mould, internal::kKindCount> moulds_;
   int version_ = 0;  // Until a header gives it.
 
   // For FindProtocol.

@@ -1,6 +1,6 @@
 // The fast path: an event on one line, as programs write it.
 //
-// It takes lower-case keys in any order, strings without escapes, plain digits, one space after a
+// It takes lower-case keys in any order, plain digits, one space after a
 // colon or comma, and unknown fields. It refuses nothing: any other line is left to JsonFields,
 // which gives the same record for every line that is taken here.
 
@@ -8,11 +8,14 @@
 #define QTREE_FORMATS_JSONL_PLAIN_LINE_H_
 
 #include <algorithm>
-#include <bit>
+#include <array>
 #include <cstdint>
 #include <cstring>
+#include <span>
 #include <string_view>
 
+#include "formats/jsonl/digit_word.h"
+#include "formats/jsonl/json_string.h"
 #include "formats/jsonl/record.h"
 #include "formats/whole_number.h"
 #include "io/text.h"
@@ -22,46 +25,50 @@ namespace qtree::formats {
 
 class PlainLine {
  public:
+  // For a line's strings that have escapes or are not ASCII. A line that needs more is not taken.
+  using Scratch = std::array<char, 4096>;
+
   // Returns the start of the next line, or null. No rule matches a zero byte, so `text` needs only
   // to end in ByteStream's padding.
-  static const char* Scan(const char* text, EventRecord& record) {
+  static const char* Scan(const char* text, EventRecord& record, Scratch& scratch) {
     record.Clear();
-    PlainLine line(text);
+    PlainLine line(text, scratch);
     return line.Object(record) ? line.next_ : nullptr;
   }
 
  private:
-  explicit PlainLine(const char* text) : next_(text) {}
+  PlainLine(const char* text, Scratch& scratch) : next_(text), scratch_(scratch) {}
 
+  // Each pass takes the known keys that come in the usual order, so most lines need only one.
   bool Object(EventRecord& record) {
-    if (!Take("{")) return false;
-    do {
-      const unsigned field = Member(record);
-      if (field == kFailed || record.Has(field)) return false;
+    using enum EventRecord::Field;
+    bool failed = false;
+    // False at the end of the object, or of the attempt.
+    const auto more = [&](bool read, unsigned field) {
+      failed = !read || record.Has(field);
       record.fields |= field;
-    } while (Punctuation(','));
-    return (Take("}\n") || Take("}\r\n")) && record.Has(EventRecord::kOp);
-  }
-
-  // Returns the field that was read, or 0 for an unknown one.
-  unsigned Member(EventRecord& record) {
-    const auto field = [](bool read, unsigned which) { return read ? which : kFailed; };
-    const auto nullable = [&](bool read, unsigned which) {
-      if (read) return which;
-      record.nulls |= which;
-      return field(Take("null"), which);
+      return !failed && Punctuation(',');
     };
-    if (Key("\"op\":")) return field(OpName(record.kind), EventRecord::kOp);
-    if (Key("\"source\":")) return field(Source(record.source), EventRecord::kSource);
-    if (Key("\"round\":")) return field(Pair(record.round), EventRecord::kRound);
-    if (Key("\"value\":")) return nullable(Value(record), EventRecord::kValue);
-    if (Key("\"parent\":")) return nullable(Parent(record.parent), EventRecord::kParent);
-    if (Key("\"instance\":")) return field(Number(record.instance), EventRecord::kInstance);
-    if (Key("\"group\":")) return field(Number(record.group), EventRecord::kGroup);
-    if (Key("\"after\":")) return nullable(Pair(record.after), EventRecord::kAfter);
-    if (Key("\"life\":")) return nullable(Number(record.life), EventRecord::kLife);
-    if (Key("\"last\":")) return nullable(Pair(record.last), EventRecord::kLast);
-    return field(UnknownKey() && Punctuation(':') && Ignored(), 0);
+    const auto null = [&](unsigned field) {
+      record.nulls |= field;
+      return Take("null");
+    };
+    if (!Take("{")) return false;
+    while (true) {
+      const char* const start = next_;
+      if (Key("\"op\":") && !more(OpName(record.kind), kOp)) break;
+      if (Key("\"source\":") && !more(Source(record.source), kSource)) break;
+      if (Key("\"round\":") && !more(Pair(record.round), kRound)) break;
+      if (Key("\"parent\":") && !more(Parent(record.parent) || null(kParent), kParent)) break;
+      if (Key("\"value\":") && !more(Value(record) || null(kValue), kValue)) break;
+      if (Key("\"group\":") && !more(Number(record.group), kGroup)) break;
+      if (Key("\"instance\":") && !more(Number(record.instance), kInstance)) break;
+      if (Key("\"after\":") && !more(Pair(record.after) || null(kAfter), kAfter)) break;
+      if (Key("\"life\":") && !more(Number(record.life) || null(kLife), kLife)) break;
+      if (Key("\"last\":") && !more(Pair(record.last) || null(kLast), kLast)) break;
+      if (next_ == start && !more(UnknownKey() && Punctuation(':') && Ignored(), 0)) break;
+    }
+    return !failed && (Take("}\n") || Take("}\r\n")) && record.Has(kOp);
   }
 
   bool OpName(Kind& kind) {
@@ -88,8 +95,14 @@ class PlainLine {
 
   bool Value(EventRecord& record) {
     if (Number(record.value)) return true;
-    // Zeros may pad a long number.
-    if (std::memcmp(next_, "\"0", 2) == 0 || !String(record.value_text)) return false;
+    const char* const first = next_;
+    if (!String(record.value_text)) return false;
+    // Zeros may pad a long number, and escapes may spell one.
+    if (std::ranges::all_of(record.value_text, IsDigit) &&
+        ParseWholeNumber(record.value_text).fault == WholeNumber::Fault::kNone) {
+      next_ = first;
+      return false;
+    }
     record.value = Digest(record.value_text);
     return true;
   }
@@ -113,54 +126,53 @@ class PlainLine {
 
   bool Number(std::uint64_t& number) {
     const char* const first = next_;
-    const bool quoted = Take("\"");
-    if (Digits(number) && (!quoted || Take("\""))) return true;
+    if (Digits(number)) [[likely]]
+      return true;
+    if (Take("\"") && Digits(number) && Take("\"")) return true;
     next_ = first;
     return false;
   }
 
+  // Eight at a time, with few branches on how many there are, since digests vary in that.
   bool Digits(std::uint64_t& number) {
-    constexpr std::size_t kMaxDigits = 20;
+    DigitWord word(next_);
+    if (word.has_fewer_than(2)) {
+      if (word.has_fewer_than(1)) return false;
+      number = *next_++ - '0';
+      return true;
+    }
+    if (word.has_fewer_than(8)) {
+      number = word.Leading();
+      next_ += word.count();
+      return true;
+    }
     const char* last = next_;
     std::uint64_t sum = 0;
-    for (; EightDigits(last, sum); last += 8) {
+    for (; !word.has_fewer_than(8); word = DigitWord(last += 8)) {
+      if (last == next_ + 16) return false;
+      sum = sum * 100'000'000 + word.Whole();
     }
-    for (; IsDigit(*last); ++last) sum = sum * 10 + (*last - '0');
-    const std::string_view digits(next_, last);
-    if (digits.empty() || digits.size() > kMaxDigits) return false;
-    // Twenty digits that start with 1 are at least 10^19, and far less if the sum has wrapped.
-    constexpr std::uint64_t kTenToThe19 = 10'000'000'000'000'000'000U;
-    if (digits.size() == kMaxDigits && (digits[0] != '1' || sum < kTenToThe19)) return false;
-    number = sum;
-    next_ = last;
-    return true;
-  }
-
-  // Appends eight digits to `sum` at once, by joining neighbours into pairs, fours and an eight.
-  static bool EightDigits(const char* text, std::uint64_t& sum) {
-    if constexpr (std::endian::native != std::endian::little) return false;
-    constexpr std::uint64_t kEachByte = 0x0101010101010101;
-    std::uint64_t word = 0;
-    std::memcpy(&word, text, sizeof word);
-    word ^= '0' * kEachByte;
-    if (((word | (word + 6 * kEachByte)) & (0xf0 * kEachByte)) != 0) return false;
-    word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ff;
-    word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffff;
-    sum = sum * 100'000'000 + ((word * 10'000 + (word >> 32)) & 0xffffffff);
+    if (__builtin_mul_overflow(sum, word.scale(), &sum) ||
+        __builtin_add_overflow(sum, word.Leading(), &number)) {
+      return false;
+    }
+    next_ = last + word.count();
     return true;
   }
 
   bool String(std::string_view& text) {
     if (*next_ != '"') return false;
-    const char* last = next_ + 1;
-    unsigned bits = 0;
-    for (; *last != '"'; ++last) {
-      const auto byte = static_cast<unsigned char>(*last);
-      if (byte < ' ' || byte == '\\') return false;
-      bits |= byte;
+    const char* const first = next_ + 1;
+    const char* last = EndOfPlainText(first);
+    if (*last == '"') {
+      text = {first, last};
+    } else {
+      const auto [quote, size] = Unescape(first, scratch_);
+      if (quote == nullptr) return false;
+      text = {scratch_.data(), size};
+      scratch_ = scratch_.subspan(size);
+      last = quote;
     }
-    text = {next_ + 1, last};
-    if (bits >= 0x80 && !io::IsUtf8(text)) return false;
     next_ = last + 1;
     return true;
   }
@@ -211,9 +223,8 @@ class PlainLine {
 
   bool Punctuation(char mark) { return Key({mark, '\0'}); }
 
-  static constexpr unsigned kFailed = ~0U;
-
   const char* next_;
+  std::span<char> scratch_;  // What is left of it.
 };
 
 }  // namespace qtree::formats
