@@ -1,11 +1,14 @@
 // What --metrics costs the sidecar's thread: from a full ring to checked events, with the port and
-// without it.
+// without it; and the pause that a request causes.
 
 #include <unistd.h>
 
 #include <chrono>
+#include <future>
 #include <optional>
 #include <string>
+#include <thread>
+#include <vector>
 
 #include "harness.h"
 #include "live/status/port.h"
@@ -72,7 +75,7 @@ class PortRig final : private internal::EventSink {
   void Warn(std::string_view /*message*/) override {}
 
   const std::string name_;
-  internal::LocalEngine engine_{{.protocol = Shape::kProtocol, .memory_bytes = 32 << 20}};
+  internal::LocalEngine engine_{{.protocol = Shape::kProtocol}};
   std::optional<live::StatusPort> port_;
   shm::RingSet rings_;
   std::optional<RingProducer> producer_;
@@ -97,6 +100,36 @@ BENCHMARK(PortOnVsOff<Cluster<Raft<>>>)->Name("status_port/raft_bursts")->Iterat
 BENCHMARK(PortOnVsOff<Fleet<Cluster<Raft<>, Pace{.max_burst = 4, .max_lead = 8}>, 1000>>)
     ->Name("status_port/1000_groups_of_three")
     ->Iterations(21);
+
+// Each group has an event that waits, which is the dearest kind.
+void PageOfManyGroups(benchmark::State& state) {
+  internal::LocalEngine engine({.protocol = Protocol::kRaft});
+  live::StatusPort port("0", {"bench", Protocol::kRaft}, engine);
+  for (std::uint64_t group = 1; group <= 100'000; ++group) {
+    engine.Check(std::array{Event::Commit({1, 1}).InGroup(Noise(group))});
+  }
+  const auto keep_up = [&] {
+    port.KeepUp({.counters = engine.counters(), .input = {}}, std::chrono::steady_clock::now());
+  };
+  std::vector<double> pauses;
+  std::vector<double> replies;
+  while (state.KeepRunning()) {
+    std::this_thread::sleep_for(std::chrono::seconds(2));  // As between two refreshes.
+    keep_up();
+    auto reply = std::async(std::launch::async, [&] {
+      return Seconds([&] { live::HttpGet(port.address(), "/", std::chrono::seconds(60)); });
+    });
+    double pause = 0;
+    while (reply.wait_for(std::chrono::milliseconds(50)) != std::future_status::ready) {
+      pause = std::max(pause, Seconds(keep_up));
+    }
+    pauses.push_back(1e3 * pause);
+    replies.push_back(1e3 * reply.get());
+  }
+  state.counters["ms of pause"] = Quantile(pauses, 0.5);
+  state.counters["ms to reply"] = Quantile(replies, 0.5);
+}
+BENCHMARK(PageOfManyGroups)->Name("status_port/page_of_100000_groups")->Iterations(3);
 
 }  // namespace
 }  // namespace qtree::bench
