@@ -39,7 +39,6 @@ class Groups {
     const auto entry = live_.find(id);
     return entry == live_.end() ? nullptr : entry->second.get();
   }
-  void Prefetch(std::uint64_t id) const { live_.prefetch(id); }
   void Hear(Group<Trees>& group) { group.set_last_heard(++clock_); }
 
   // For a group that is not live. It may destroy others.
@@ -95,8 +94,8 @@ class Groups {
 
   // The idlest first, so that they are the ones to give way in a smaller budget.
   void Recite(Recital& recital) const {
+    ShardMeter uncounted(0);
     for (const auto& [id, summary] : summaries_) {
-      Meter uncounted;
       Group<Trees> group(rules_, tally_, uncounted, id);
       group.Resume(*summary);
       group.Recite(recital, /*idle=*/true);

@@ -87,25 +87,25 @@ Round LogTree::CommitBoundIn(std::uint64_t term) const {
 // Tells a slot that has moved how its round stands now, so that the window can go on from it, and
 // can take the repeats of its events.
 void LogTree::Reflect(Seat seat) {
-  constexpr std::uint32_t kStanding = Slot::kAdded | Slot::kOnTrunk;
-  if (!seat || seat.live() || seat.slot->All(kStanding)) return;
+  if (!seat || seat.live() || seat.slot->All(Slot::kStanding)) return;
   Slot& slot = *seat.slot;
   const Round round = window_.RoundOf(seat);
   if (round == kRoot || (round == horizon_ && horizon_on_trunk_)) {
-    slot.Set(kStanding);
+    slot.Set(Slot::kStanding);
   } else if (const Seat own = window_.Find(round); own.live()) {
-    slot.Set(own.slot->flags() & kStanding);
+    slot.Set(own.slot->flags() & Slot::kStanding);
   } else if (const Chain* const chain = chains_.Find(round)) {
-    slot.Set(chain->OnTrunk(round) ? kStanding : Slot::kAdded);
-    if (chain->add.has_value()) slot.set_claim(chain->add);
+    slot.Set(chain->OnTrunk(round) ? Slot::kStanding : Slot::kAdded);
+    if (chain->add.has_value()) slot.set_claim(chain->add.ToEvent(round));
   }
 }
 
 // The window stays within the leeway that it was given, so the rules can hear from it late.
 void LogTree::CatchUp() {
   const Window::News news = window_.TakeNews();
-  if (news.decision) positions_.Check(*news.decision);
+  if (news.apply) positions_.Check(*news.apply);
   if (!news.commit) return;
+  positions_.Check(*news.commit);
   const Round round = news.commit->round;
   const Round newest = commits_.newest().round;
   if (newest_commit_in_window_ && newest.major == round.major && newest < round) {
@@ -175,14 +175,7 @@ void LogTree::FoldOldest() {
   // Rounds with gaps would take more room as chains than they do now.
   const bool forgets = window_.axis().by_view || span > 2 * count;
 
-  if (window_.IsSettled(segment) && (forgets || span == count)) {
-    Fold(forgets ? last : first, last);
-    for (Seat seat = last; seat.live(); seat = seat.before()) {
-      if (!seat.slot->Any(Slot::kCommitted)) continue;
-      commits_.Insert(window_.RoundOf(seat), seat.slot->decision());
-      if (forgets || !scope_.rules().strict) break;  // Strict mode must know every repeat.
-    }
-  } else {
+  if (!window_.IsSettled(segment) || (!forgets && span != count)) {
     for (Seat seat = first; seat.slot <= last.slot; ++seat.slot) {
       const Slot& slot = *seat.slot;
       const Round round = window_.RoundOf(seat);
@@ -190,21 +183,32 @@ void LogTree::FoldOldest() {
                           (!forgets && slot.key() != seat.slot[-1].key() + 1))) {
         Isolate(round);
       }
+      if (forgets) continue;
       if (seat.live()) {
-        if (!forgets || seat.slot == last.slot) Fold(seat, seat);
+        Fold(seat, seat);
         if (slot.Any(Slot::kCommitted)) commits_.Insert(round, slot.decision());
-      } else if (const Chain* const chain = chains_.Find(round); chain != nullptr && !forgets) {
+      } else if (const Chain* const chain = chains_.Find(round)) {
         chains_.Fold(*chain);
       }
     }
+  } else if (!forgets) {
+    Fold(first, last);
+  }
+  // Strict mode needs every commit, to know a repeat.
+  const bool keeps_commits = scope_.rules().strict && !forgets;
+  for (Seat seat = last; seat.slot >= first.slot; seat = seat.before()) {
+    if (!seat.live() || !seat.slot->Any(Slot::kCommitted)) continue;
+    commits_.Insert(window_.RoundOf(seat), seat.slot->decision());
+    if (!keeps_commits) break;
   }
 
   const Round round = window_.RoundOf(last);
   const Chain* const chain = chains_.Find(round);
+  const bool on_trunk = chain != nullptr ? chain->OnTrunk(round) : last.slot->All(Slot::kStanding);
   window_.DropThrough(last);
   if (forgets) {
-    ForgetThrough(round, chain != nullptr && chain->OnTrunk(round));
-  } else if (chain != nullptr && !scope_.rules().strict) {
+    ForgetThrough(round, on_trunk);
+  } else if (chain != nullptr && !keeps_commits) {
     commits_.Thin(chain->first, chain->last());
   }
 }

@@ -75,6 +75,7 @@ void LogTree::CheckState(const Event& state) {
 }
 
 void LogTree::CheckOwnLog(const Event& event) {
+  if (event.kind() == Kind::kAck && own_logs().Advance(event)) return;
   CatchUp();
   own_logs().Check(event, [this](std::uint64_t term) { return HighestCommitIn(term); });
   window_.LowerCommitBound([this](std::uint64_t term) { return CommitBoundIn(term); });

@@ -13,37 +13,79 @@
 #include <type_traits>
 #include <utility>
 
+#include "check/arena.h"
 #include "qtree/event.h"
 
 namespace qtree::internal {
 
+class ShardMeter;
+
 // What a meter counts, its parent counts too: part of a group, then group, then shard.
 class Meter {
  public:
-  explicit Meter(Meter* parent = nullptr) : parent_(parent) {}
+  explicit Meter(Meter* parent) : parent_(parent) {}
   Meter(const Meter&) = delete;
   Meter& operator=(const Meter&) = delete;
 
-  void* Allocate(std::size_t size) {
-    void* memory = ::operator new(size);
-    for (Meter* meter = this; meter != nullptr; meter = meter->parent_) meter->bytes_ += Cost(size);
-    return memory;
-  }
-
-  void Free(void* memory, std::size_t size) noexcept {
-    for (Meter* meter = this; meter != nullptr; meter = meter->parent_) meter->bytes_ -= Cost(size);
-    ::operator delete(memory);
-  }
+  void* Allocate(std::size_t size);
+  void Free(void* memory, std::size_t size) noexcept;
 
   std::size_t bytes() const { return bytes_; }
 
  private:
   // malloc adds a word and rounds up to 16.
-  static constexpr std::size_t Cost(std::size_t size) { return (size + 23) & ~std::size_t{15}; }
+  static constexpr std::size_t HeapCost(std::size_t size) { return (size + 23) & ~std::size_t{15}; }
+
+  ShardMeter& shard();
+  void Count(std::size_t bytes) {
+    for (Meter* meter = this; meter != nullptr; meter = meter->parent_) meter->bytes_ += bytes;
+  }
 
   Meter* parent_;
   std::size_t bytes_ = 0;
 };
+
+// The one meter that has no parent.
+class ShardMeter : public Meter {
+ public:
+  explicit ShardMeter(std::size_t budget_bytes)
+      : Meter(nullptr), arena_(budget_bytes < 4 * kArenaFromBytes ? 0 : budget_bytes) {}
+
+  // A huge page is too much for a shard that needs little.
+  void* AllocateInArena(std::size_t size) {
+    return bytes() + arena_.spare_bytes() < kArenaFromBytes ? nullptr : arena_.Allocate(size);
+  }
+  Arena& arena() { return arena_; }
+
+ private:
+  static constexpr std::size_t kArenaFromBytes = 4 << 20;
+
+  Arena arena_;
+};
+
+inline ShardMeter& Meter::shard() {
+  return parent_ == nullptr ? static_cast<ShardMeter&>(*this) : parent_->shard();
+}
+
+inline void* Meter::Allocate(std::size_t size) {
+  if (void* const block = size > Arena::kPageBytes / 2 ? shard().AllocateInArena(size) : nullptr) {
+    Count(Arena::Rounded(size));
+    return block;
+  }
+  void* const memory = ::operator new(size);
+  Count(HeapCost(size));
+  return memory;
+}
+
+inline void Meter::Free(void* memory, std::size_t size) noexcept {
+  if (size > Arena::kPageBytes / 2 && shard().arena().Owns(memory)) {
+    Count(-Arena::Rounded(size));
+    shard().arena().Free(memory, size);
+  } else {
+    Count(-HeapCost(size));
+    ::operator delete(memory);
+  }
+}
 
 template <typename T>
 struct Metered {

@@ -21,6 +21,7 @@ OwnLogs::OwnLogs(Scope& scope)
 
 void OwnLogs::Check(const Event& event, HighestCommitIn highest_commit_in) {
   const Kind kind = event.kind();
+  if (kind != Kind::kAck || streak_count_ == streaks_.size()) EndStreaks();
   if (kind == Kind::kTruncate) {
     Arm(Rule::kTruncatedCommit, event.round, event, event, highest_commit_in);
   } else if (kind != Kind::kAck) {
@@ -31,7 +32,12 @@ void OwnLogs::Check(const Event& event, HighestCommitIn highest_commit_in) {
     }
     clock.ends.Insert(time, *event.last(), event);
   } else if (highest_commit_in(event.round.major)) {
-    CheckAck(event, event, highest_commit_in);
+    const auto is_its = [&](const Streak& streak) {
+      return streak.ack.origin.source == event.source;
+    };
+    if (std::ranges::any_of(std::span(streaks_).first(streak_count_), is_its)) EndStreaks();
+    if (CheckAck(event, event, highest_commit_in))
+      streaks_[streak_count_++] = {event.round, Claim::Of(event)};
   } else {
     Event& highest =
         early_acks_.try_emplace({event.round.major, SourceId{event.source}, event.life()}, event)
@@ -40,15 +46,23 @@ void OwnLogs::Check(const Event& event, HighestCommitIn highest_commit_in) {
   }
 }
 
-void OwnLogs::CheckAck(const Event& ack, const Event& cause, HighestCommitIn highest_commit_in) {
+void OwnLogs::EndStreaks() {
+  for (; streak_count_ > 0; --streak_count_) {
+    const Event ack = streaks_[streak_count_ - 1].ToEvent();
+    by_term_.acks.Insert(ack.round.major, ack.round, ack);
+    by_life_.acks.Insert(ack.life(), ack.round, ack);
+  }
+}
+
+bool OwnLogs::CheckAck(const Event& ack, const Event& cause, HighestCommitIn highest_commit_in) {
   const auto check = [&](Clock& clock, std::uint64_t time) {
-    if (const Staircase::Step* end = clock.ends.Find(ack.source, time)) {
-      Compare({ack.round, ack}, *end, cause, highest_commit_in);
-    }
+    const Staircase::Step* const end = clock.ends.Find(ack.source, time);
+    if (end != nullptr) Compare({ack.round, ack}, *end, cause, highest_commit_in);
     clock.acks.Insert(time, ack.round, ack);
+    return end == nullptr;
   };
-  check(by_term_, ack.round.major);
-  check(by_life_, ack.life());
+  const bool is_latest_term = check(by_term_, ack.round.major);
+  return check(by_life_, ack.life()) && is_latest_term;
 }
 
 void OwnLogs::Compare(const Staircase::Step& ack, const Staircase::Step& end, const Event& cause,
@@ -100,6 +114,7 @@ Round OwnLogs::FirstTripwireIn(std::uint64_t term) const {
 }
 
 bool OwnLogs::Shed() {
+  EndStreaks();
   const std::uint64_t wire_term =
       tripwires_.empty() ? UINT64_MAX : std::get<Round>(tripwires_.begin()->first).major;
   const std::uint64_t early_term =
@@ -130,6 +145,10 @@ void OwnLogs::Recite(Recital& recital) const {
     };
     clock->acks.ForEach(state);
     clock->ends.ForEach(state);
+  }
+  for (const Streak& streak : std::span(streaks_).first(streak_count_)) {
+    recital.State(kOwnLogStep, streak.ToEvent(), {0, 0, streak.round.major});
+    recital.State(kOwnLogStep, streak.ToEvent(), {1, 0, streak.ack.value});
   }
   for (const auto& [key, ack] : early_acks_) recital.State(kEarlyAck, ack);
   for (const auto& [key, witnesses] : tripwires_) {

@@ -12,6 +12,7 @@
 #include <array>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <tuple>
 
 #include "check/commits.h"
@@ -29,6 +30,17 @@ class OwnLogs {
 
   // Takes an ack, a restart, a truncate, or a vote that has `last`.
   void Check(const Event& event, HighestCommitIn highest_commit_in);
+  // Quickly takes an ack that only goes further than its source's last, if nothing that the source
+  // has shown is later.
+  bool Advance(const Event& ack) {
+    for (Streak& streak : std::span(streaks_).first(streak_count_)) {
+      if (streak.ack.origin.source != ack.source) continue;
+      if (streak.round.major != ack.round.major || streak.ack.value != ack.life()) return false;
+      if (streak.round.minor < ack.round.minor) streak = {ack.round, Claim::Of(ack)};
+      return true;
+    }
+    return false;
+  }
   void CheckCommit(const Event& commit, HighestCommitIn highest_commit_in);
 
   // The lowest commit of a term that needs a look, given that the term has one already.
@@ -51,13 +63,27 @@ class OwnLogs {
     Staircase ends;
   };
 
-  void CheckAck(const Event& ack, const Event& cause, HighestCommitIn highest_commit_in);
+  // The highest ack of a source, which the staircases may not have yet.
+  struct Streak {
+    Event ToEvent() const {
+      return Event::Ack(round, ack.value).From(ack.origin.source).At(ack.origin.position);
+    }
+
+    Round round;
+    Claim ack;
+  };
+
+  void EndStreaks();
+  // True if the source has shown no later end of its log.
+  bool CheckAck(const Event& ack, const Event& cause, HighestCommitIn highest_commit_in);
   void Compare(const Staircase::Step& ack, const Staircase::Step& end, const Event& cause,
                HighestCommitIn highest_commit_in);
   void Arm(Rule rule, Round round, const Witnesses& witnesses, const Event& cause,
            HighestCommitIn highest_commit_in);
 
   Scope& scope_;
+  std::array<Streak, 7> streaks_;
+  std::size_t streak_count_ = 0;
   Clock by_term_;
   Clock by_life_;
   // The highest ack by term, source and life, until the term has a commit.

@@ -39,6 +39,7 @@ class ShardOf final : public Shard {
       : rules_{options.protocol, ModelOf(options.protocol), options.strict, options.sharding,
                options.index},
         limit_bytes_(options.memory_bytes),
+        meter_(options.memory_bytes),
         tally_(meter_, std::move(options.on_finding)),
         groups_(rules_, tally_, meter_,
                 std::max<std::size_t>(1, options.memory_bytes / 3 / kGroupBytes)) {}
@@ -124,7 +125,7 @@ class ShardOf final : public Shard {
     Guarded(1, [&] {
       recent_group_ = nullptr;
       understood = fact.kind < Fact::Kind::kGroup ? RecallTotal(fact) : RecallOfGroup(fact);
-      if (meter_.bytes() > limit_bytes_) Reclaim();
+      KeepToBudget(nullptr);
     });
     tally_.set_muted(false);
     return understood;
@@ -139,7 +140,7 @@ class ShardOf final : public Shard {
   void SetMemoryLimit(std::size_t bytes) noexcept override {
     // Reclaiming must leave room to work in, or it would run for every event.
     limit_bytes_ = std::max(bytes, groups_.max_live() * (kGroupBytes * 9 / 8 + sizeof(Answers)));
-    if (meter_.bytes() > limit_bytes_) Guarded(1, [&] { Reclaim(); });
+    Guarded(1, [&] { KeepToBudget(nullptr); });
   }
 
   void SetTime(std::uint32_t seconds) noexcept override {
@@ -176,7 +177,7 @@ class ShardOf final : public Shard {
     if (recent_group_ != nullptr) {
       groups_.Hear(*recent_group_);
       event = CheckSteady(*recent_group_, id, event, end);
-      KeepToBudget(*recent_group_);
+      KeepToBudget(recent_group_);
     }
     if (event != end && event->group == id) recent_group_ = CheckInFull(*event++, recent_group_);
     return event;
@@ -209,7 +210,7 @@ class ShardOf final : public Shard {
       recent_group_ = CheckInFull(events[index], groups[index]);
       if (events[index].kind() == Kind::kReset) return &events[index] + 1;
     }
-    if (meter_.bytes() > limit_bytes_) Reclaim();
+    KeepToBudget(nullptr);
     return events.data() + events.size();
   }
 
@@ -242,7 +243,7 @@ class ShardOf final : public Shard {
     } else {
       group->Check(event);
     }
-    KeepToBudget(*group);
+    KeepToBudget(group);
     return group;
   }
 
@@ -278,13 +279,19 @@ class ShardOf final : public Shard {
     return !is_ours || groups_.ForRecall(event.group, recalling_idle_).Recall(fact);
   }
 
-  void KeepToBudget(Group<Trees>& grown) {
-    if (meter_.bytes() <= limit_bytes_) return;
-    groups_.Recycle(grown, meter_.bytes() - limit_bytes_);
+  // `grown` is the group that may have taken memory, if it is known.
+  [[gnu::noinline]] void KeepToBudget(Group<Trees>* grown) {
+    // A new block is taken before the one that it replaces is freed.
+    constexpr std::size_t kSpareBytes = 128 << 10;
+    if (grown != nullptr && meter_.bytes() > limit_bytes_) {
+      groups_.Recycle(*grown, meter_.bytes() - limit_bytes_);
+    }
     if (meter_.bytes() > limit_bytes_) Reclaim();
+    const std::size_t room = limit_bytes_ - std::min(limit_bytes_, meter_.bytes()) + kSpareBytes;
+    if (meter_.arena().spare_bytes() > room) meter_.arena().TrimTo(room);
   }
 
-  [[gnu::noinline]] void Reclaim() {
+  void Reclaim() {
     // The step pays for the pass over the groups, and is otherwise small, to keep pauses short.
     const std::size_t step =
         std::min(limit_bytes_ / 32, (std::size_t{256} << 10) + groups_.live().size() * 256);
@@ -315,7 +322,7 @@ class ShardOf final : public Shard {
   std::optional<std::uint64_t> recalled_group_horizon_;
 
   Census census_;
-  Meter meter_;
+  ShardMeter meter_;
   Tally tally_;
   Groups<Trees> groups_;
   Group<Trees>* recent_group_ = nullptr;

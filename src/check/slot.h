@@ -47,16 +47,19 @@ class [[gnu::packed]] Slot {
   enum Flag : std::uint32_t {
     kAdded = 1,
     kLinked = 2,  // Its add, or else an apply's `after`, names the slot before as its parent.
-    kValued = 4,
-    kCommitted = 8,
+    kCommitted = 4,
+    kValued = 8,    // Where an Origin has `has_value`.
     kApplied = 16,  // And not committed.
     kOnTrunk = 32,
     kFrozen = 64,  // Some rule has a say here, so only repeats are taken.
     // Also frozen. The round is kept elsewhere, and the other flags are part of what is true of it.
     kMoved = 128,
+    kStanding = kAdded | kOnTrunk,  // What a round's child needs to know of it.
   };
 
   void Reset(std::uint32_t key, std::uint32_t flags) { mark_ = key << 8 | flags; }
+  // Frozen, and with a key that no search passes.
+  void MakeLast() { Reset(Axis::kKeys - 1, kFrozen); }
   std::uint32_t key() const { return mark_ >> 8; }
   std::uint32_t flags() const { return mark_ & 0xFF; }
   bool Any(std::uint32_t flags) const { return (mark_ & flags) != 0; }
@@ -68,10 +71,10 @@ class [[gnu::packed]] Slot {
   // apply that gave the link.
   bool has_claim() const { return Any(kAdded | kLinked | kValued); }
   Claim claim() const { return {value_, std::bit_cast<Origin>(claim_)}; }
-  void set_claim(const Claim& claim) {
-    value_ = claim.value;
-    claim_ = std::bit_cast<std::uint64_t>(claim.origin);
-    Set(claim.has_value() ? kValued : Flag{});
+  void set_claim(const Event& event, std::uint32_t flags = 0) {
+    Set(flags | (event.has_value ? kValued : Flag{}));
+    value_ = event.value;
+    claim_ = std::bit_cast<std::uint64_t>(Origin::Of(event));
   }
   bool Confirms(const Event& event) const {
     return !event.has_value || (Any(kValued) && value_ == event.value);
@@ -85,7 +88,8 @@ class [[gnu::packed]] Slot {
     if (claim.origin.op == kPairedOp) claim.origin.op = Op::kApply;
     return claim;
   }
-  void set_decision(const Event& event) {
+  void set_decision(const Event& event, std::uint32_t flags) {
+    mark_ = (mark_ & ~kApplied) | flags;
     decision_ = std::bit_cast<std::uint64_t>(Origin::Of(event));
   }
 

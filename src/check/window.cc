@@ -15,8 +15,6 @@ constexpr std::size_t kMaxSegmentBytes = 32 << 10;
 constexpr std::size_t kMinSegmentBytes = 256;
 
 constexpr std::uint32_t kStandIn = Slot::kMoved | Slot::kFrozen;
-// What a round's child needs to know of it.
-constexpr std::uint32_t kStanding = Slot::kAdded | Slot::kOnTrunk;
 
 constexpr std::size_t BytesFor(std::size_t slots) {
   return sizeof(Segment) + (slots + 1) * sizeof(Slot);
@@ -49,7 +47,7 @@ void Window::Aim(Segment& segment, const Leeway& leeway) {
   const auto through = [&](Round last) { return axis().KeysThrough(prefix, last); };
   const auto next = segments_.upper_bound(RoundOf({&segment, segment.slots()}));
   head_.prefix = prefix;
-  head_.keys = Axis::kKeys;
+  head_.running = true;
   head_.append_below = std::min(below(leeway.append_below),
                                 through(next == segments_.end() ? kLastRound : next->first));
   // Key 0 is never a slot's, and stands for "none" in the cursors.
@@ -59,7 +57,7 @@ void Window::Aim(Segment& segment, const Leeway& leeway) {
   head_.commit_below = below(leeway.commit_below);
   const Place base = scope_.base();
   head_.excused_below = through(base.instance == 0 ? base.round : kLastRound);
-  cursors.highest_decided = told_decided_ = std::max(through(leeway.known_last), 1U) - 1;
+  cursors.highest_apply = told_apply_ = std::max(through(leeway.known_last), 1U) - 1;
 }
 
 void Window::Point(Segment& segment) {
@@ -90,10 +88,11 @@ Window::News Window::TakeNews() {
     return Seek(key)->decision().ToEvent(axis().At(head_.prefix, key));
   };
   News news;
-  const std::uint32_t decided = head_.cursors.highest_decided;
-  if (std::exchange(told_decided_, decided) != decided) news.decision = decision(decided);
+  const std::uint32_t decided = head_.cursors.highest_apply;
+  if (std::exchange(told_apply_, decided) != decided) news.apply = decision(decided);
   if (const std::uint32_t commit = std::exchange(head_.cursors.highest_commit, 0)) {
     news.commit = decision(commit);
+    head_.cursors.highest_apply = told_apply_ = std::max(told_apply_, commit);
   }
   return news;
 }
@@ -119,8 +118,8 @@ Segment& Window::Create(Round before, std::uint32_t flags, std::size_t bytes) {
   Meter& meter = scope_.meter(Part::kValues);
   auto* const segment = new (meter.Allocate(bytes))
       Segment{axis().PrefixOf(before), 1, static_cast<std::uint32_t>(bytes)};
-  segment->slots()[0].Reset(axis().KeyOf(before), (flags & kStanding) | kStandIn);
-  segment->slots()[1].Reset(0, Slot::kFrozen);
+  segment->slots()[0].Reset(axis().KeyOf(before), (flags & Slot::kStanding) | kStandIn);
+  segment->slots()[1].MakeLast();
   try {
     segments_.insert(segments_.end(), {before, segment});
   } catch (const std::bad_alloc&) {
@@ -138,7 +137,7 @@ void Window::Append(Round round) {
       Point(Create(LastOf(*aimed_), tail[-1].flags(), NextSegmentBytes(aimed_)));
     }
     tail++->Reset(key, 0);
-    tail->Reset(0, Slot::kFrozen);
+    tail->MakeLast();
   }
 }
 
@@ -300,7 +299,7 @@ void Window::ForEachLive(absl::FunctionRef<void(Seat)> visit) const {
 
 // A live round is added only after the one before it, and joins the trunk together with it.
 bool Window::IsSettled(Segment& segment) const {
-  return !segment.disturbed && SlotsOf(segment).back().All(kStanding);
+  return !segment.disturbed && SlotsOf(segment).back().All(Slot::kStanding);
 }
 
 void Window::DropThrough(Seat last) {
@@ -326,6 +325,10 @@ void Window::DropThrough(Seat last) {
   }
   recent_ = nullptr;
   segments_.erase(segments_.begin());
+  // The next fold reads only the two ends of the next segment, which have long left the cache.
+  for (const std::size_t offset : {std::size_t{0}, std::size_t{64}, old.bytes - 2 * sizeof(Slot)}) {
+    PrefetchForRead(oldest(), offset);
+  }
   scope_.meter(Part::kValues).Free(&old, old.bytes);
 }
 

@@ -57,7 +57,7 @@ class Window {
 
   // What has been taken that the rules must yet hear of: the highest of each.
   struct News {
-    std::optional<Event> decision;
+    std::optional<Event> apply;
     std::optional<Event> commit;
   };
 
@@ -75,14 +75,16 @@ class Window {
   // invalid one. These two are in window_intake.h.
   const Event* TakeAll(const Event* event, const Event* end, std::uint64_t group, Stretch& stretch);
   bool Take(const Event& event, Stretch& stretch);
-  void Prefetch() const { PrefetchForWrite(head_.cursors.tail); }
+  void Prefetch() const {
+    for (const std::size_t offset : {std::size_t{0}, 2 * sizeof(Slot)}) {
+      PrefetchForWrite(head_.cursors.tail, offset - sizeof(Slot) / 2);
+    }
+  }
 
   // Events are taken only in the prefix of the aimed segment, and only that one grows.
   void Aim(Segment& segment, const Leeway& leeway);
-  void Stop() { head_.keys = 0; }
-  bool Takes(Round round) const {
-    return head_.keys != 0 && axis().PrefixOf(round) == head_.prefix;
-  }
+  void Stop() { head_.running = false; }
+  bool Takes(Round round) const { return head_.running && axis().PrefixOf(round) == head_.prefix; }
   bool MayAppend(const Segment* segment, Round round) const;
   void LowerCommitBound(absl::FunctionRef<Round(std::uint64_t term)> bound_in);
   void ExpectIndexedMarks();
@@ -138,7 +140,8 @@ class Window {
     Slot* add = nullptr;
     Slot* commit = nullptr;
     Slot* apply = nullptr;
-    std::uint32_t highest_decided = 0;
+    // Zero, or as much as the rules knew, until intake raises them.
+    std::uint32_t highest_apply = 0;
     std::uint32_t highest_commit = 0;
   };
 
@@ -146,15 +149,15 @@ class Window {
   struct Head {
     Cursors cursors = {};
     Round prefix = kRoot;
-    Slot* end = nullptr;     // Of the room in the aimed segment.
-    Slot* begin = nullptr;   // Its first slot.
-    std::uint32_t keys = 0;  // None while stopped.
+    Slot* end = nullptr;    // Of the room in the aimed segment.
+    Slot* begin = nullptr;  // Its first slot.
     std::uint32_t append_below = 0;
     std::uint32_t max_gap = 1;
     std::uint32_t decide_first = 0;
     std::uint32_t decide_count = 0;
     std::uint32_t commit_below = 0;
     std::uint32_t excused_below = 0;
+    bool running = false;
     bool by_view = false;
     bool strict = false;
     // The first event with either mark of an indexed group needs a look, and the rest do not.
@@ -164,7 +167,8 @@ class Window {
     Digests* digests = nullptr;
   };
 
-  template <bool kByView>
+  // In a stream of one group, the slots ahead are needed soon enough to be worth fetching.
+  template <bool kByView, bool kInStream>
   class Intake;
 
   Slot* Seek(std::uint32_t key) const;
@@ -178,7 +182,7 @@ class Window {
   Head head_;
   Segment* aimed_ = nullptr;
   mutable Segment* recent_ = nullptr;
-  std::uint32_t told_decided_ = 0;
+  std::uint32_t told_apply_ = 0;
   Scope& scope_;
   Map<Round, Segment*> segments_;  // By the round of the first slot.
 };

@@ -4,6 +4,7 @@
 #define QTREE_CHECK_WINDOW_INTAKE_H_
 
 #include <algorithm>
+#include <bit>
 #include <cstdint>
 
 #include "base/prefetch.h"
@@ -11,8 +12,8 @@
 
 namespace qtree::internal {
 
-// A refusal changes nothing, except that it may leave an empty slot.
-template <bool kByView>
+// A refused event may leave an empty slot, or its own value, but nothing else.
+template <bool kByView, bool kInStream>
 class Window::Intake {
  public:
   Intake(Window& window, Cursors& cursors) : window_(window), head_(window.head_), at_(cursors) {}
@@ -23,138 +24,185 @@ class Window::Intake {
     Cursors cursors = window.head_.cursors;
     for (Intake intake(window, cursors); event != end; ++event) {
       PrefetchForRead(event, kEventReadAheadBytes);
-      if (event->group != group || !intake.Take(*event, stretch)) break;
+      if (event->group != group || !intake.Take(*event, stretch)) [[unlikely]]
+        break;
     }
     window.head_.cursors = cursors;
     return event;
   }
 
   bool Take(const Event& event, Stretch& stretch) {
-    const std::uint64_t offset = kAxis.Step(event.round) - kAxis.Step(head_.prefix);
-    if (kAxis.Fixed(event.round) != kAxis.Fixed(head_.prefix) || offset >= head_.keys) [[unlikely]]
+    if (kAxis.Fixed(event.round) != kAxis.Fixed(head_.prefix)) [[unlikely]]
       return false;
-    const auto key = static_cast<std::uint32_t>(offset);
+    // Out of range for a round of another prefix, and then it matches no slot.
+    const std::uint64_t key = kAxis.Step(event.round) - kAxis.Step(head_.prefix);
     const std::uint64_t instance = event.instance & head_.instance_mask;
-    if (event.op == Op::kAdd) {
-      if (instance != 0 || !TakeAdd(event, key)) [[unlikely]]
-        return false;
-    } else if (key - head_.decide_first >= head_.decide_count ||
-               event.parent.major == head_.unseen_seal) [[unlikely]] {
+    const std::uint32_t bits = Stretch::BitsOf(event);
+    if (bits > stretch.highest_bits) [[unlikely]]
+      stretch.highest_bits = bits;
+    if (event.op == Op::kAdd && instance == 0) return TakeAdd(event, key, stretch);
+    if (!MayDecide(event, key)) [[unlikely]]
       return false;
-    } else if (event.op == Op::kApply) {
-      if (instance != 0 || !TakeApply</*kSaysAfter=*/false>(event, key)) [[unlikely]]
-        return false;
-      ++stretch.applies;
-    } else if (event.op == Op::kCommit) {
-      if (instance != 0 || !TakeCommit(event, key)) [[unlikely]]
-        return false;
-      ++stretch.commits;
-    } else if (event.op == Op::kState) {
-      if (instance != 0 || !TakeState(event, key)) [[unlikely]]
-        return false;
-      ++stretch.states;
-    } else if (event.op == kPairedOp && instance == kPairedApplyBit &&
-               TakeApply</*kSaysAfter=*/true>(event, key)) {
-      ++stretch.applies;
-    } else {
-      return false;
+    if (instance != 0) [[unlikely]] {
+      return event.op == kPairedOp && instance == kPairedApplyBit &&
+             Count(stretch.applies, TakeApply</*kSaysAfter=*/true>(event, key, stretch));
     }
-    stretch.NoteSource(Stretch::BitsOf(event));
-    if (event.op != Op::kState) stretch.any_bits |= Stretch::BitsOf(event);
-    return true;
+    if (event.op == Op::kApply)
+      return Count(stretch.applies, TakeApply</*kSaysAfter=*/false>(event, key, stretch));
+    if (event.op == Op::kCommit) [[likely]]
+      return Count(stretch.commits, TakeCommit(event, key, stretch));
+    return event.op == Op::kState && Count(stretch.states, TakeState(event, key));
   }
 
  private:
   static constexpr Axis kAxis = {kByView};
 
-  bool TakeAdd(const Event& add, std::uint32_t key) {
-    Slot* const slot = Locate(at_.add, key);
-    if (slot == nullptr || !IsBefore(add.parent, slot)) [[unlikely]]
+  static bool Count(std::uint64_t& count, bool taken) {
+    if (!taken) [[unlikely]]
       return false;
-    if (slot->Any(Slot::kAdded)) return slot->Any(Slot::kLinked) && Repeats(add, *slot);
-    if (!slot[-1].Any(Slot::kAdded)) [[unlikely]]
-      return false;
-    if (slot->flags() != 0) {
-      if (slot->Any(Slot::kFrozen) || slot->Contradicts(add)) return false;
-      if (slot->Any(Slot::kOnTrunk) && (head_.strict || !JoinTrunk(slot - 1))) return false;
-      if (slot->Any(Slot::kCommitted)) Close(*slot);
-    }
-    if (add.has_value || !slot->Any(Slot::kValued)) slot->set_claim(Claim::Of(add));
-    slot->Set(Slot::kAdded | Slot::kLinked);
+    ++count;
     return true;
   }
 
-  bool TakeCommit(const Event& commit, std::uint32_t key) {
+  bool MayDecide(const Event& event, std::uint64_t key) const {
+    return key - head_.decide_first < head_.decide_count && event.parent.major != head_.unseen_seal;
+  }
+
+  bool TakeAdd(const Event& add, std::uint64_t key, Stretch& stretch) {
+    constexpr std::uint32_t kAddedHere = Slot::kAdded | Slot::kLinked;
+    if (at_.add->key() != key && MayAppend(key)) {
+      if (!IsBefore(add.parent, at_.tail) || !at_.tail[-1].Any(Slot::kAdded)) [[unlikely]]
+        return false;
+      SetClaim(add, *Append(key), kAddedHere, stretch);
+      at_.add = at_.tail;
+      return true;
+    }
+    Slot* const slot = Locate(at_.add, key);
+    if (slot == nullptr || !IsBefore(add.parent, slot)) [[unlikely]]
+      return false;
+    if (slot->All(kAddedHere)) [[likely]]
+      return Repeats(add, *slot);
+    if (slot->Any(Slot::kFrozen) || slot->Contradicts(add) || !slot[-1].Any(Slot::kAdded))
+        [[unlikely]]
+      return false;
+    if (slot->Any(Slot::kOnTrunk)) {
+      if (head_.strict || !JoinTrunk(slot - 1)) [[unlikely]]
+        return false;
+      Close(*slot);
+    }
+    if (add.has_value || !slot->Any(Slot::kValued)) SetClaim(add, *slot, 0, stretch);
+    slot->Set(kAddedHere);
+    return true;
+  }
+
+  bool TakeCommit(const Event& commit, std::uint64_t key, Stretch& stretch) {
     Slot* const slot = Locate(at_.commit, key);
     if (slot == nullptr) [[unlikely]]
       return false;
-    if (slot->Any(Slot::kCommitted)) return Repeats(commit, *slot);
-    const bool confirms = slot->Confirms(commit);
-    if (slot->Any(Slot::kFrozen) || key >= head_.commit_below ||
-        (!confirms && !MayClaim(commit, *slot, /*says_after=*/false))) [[unlikely]]
+    if (slot->Any(Slot::kCommitted | Slot::kFrozen))
+      return slot->Any(Slot::kCommitted) && Repeats(commit, *slot);
+    if (key >= head_.commit_below) [[unlikely]]
       return false;
-    if (slot->Any(Slot::kAdded) ? !JoinTrunk(slot - 1) : head_.strict) [[unlikely]]
+    if (!slot->Confirms(commit) &&
+        (head_.strict || !TakeClaim(commit, *slot, /*says_after=*/false, stretch))) [[unlikely]]
       return false;
-    if (!confirms) slot->set_claim(Claim::Of(commit));
-    if (slot->awaits_trunk()) Close(*slot);
-    if (!slot->Any(Slot::kAdded)) Open(*slot);
-    slot->Clear(Slot::kApplied);
-    slot->Set(Slot::kCommitted | Slot::kOnTrunk);
-    slot->set_decision(commit);
-    at_.highest_commit = std::max(at_.highest_commit, key);
-    at_.highest_decided = std::max(at_.highest_decided, key);
+    if (slot->Any(Slot::kAdded)) [[likely]] {
+      if (!JoinTrunk(slot - 1)) [[unlikely]]
+        return false;
+      if (slot->Any(Slot::kApplied) && !slot->Any(Slot::kOnTrunk)) Close(*slot);
+    } else {
+      if (head_.strict) [[unlikely]]
+        return false;
+      if (slot->Any(Slot::kApplied)) Close(*slot);
+      Open(*slot);
+    }
+    slot->set_decision(commit, Slot::kCommitted | Slot::kOnTrunk);
+    at_.highest_commit = std::max(at_.highest_commit, static_cast<std::uint32_t>(key));
     return true;
   }
 
   template <bool kSaysAfter>
-  bool TakeApply(const Event& apply, std::uint32_t key) {
+  bool TakeApply(const Event& apply, std::uint64_t key, Stretch& stretch) {
     Slot* const slot = Locate(at_.apply, key);
     if (slot == nullptr || (kSaysAfter && !IsBefore(apply.parent, slot))) [[unlikely]]
       return false;
-    if (!slot->Confirms(apply) || (kSaysAfter && !slot->Any(Slot::kLinked))) {
-      if (slot->Any(Slot::kFrozen) || !MayClaim(apply, *slot, kSaysAfter)) return false;
-      slot->set_claim(Claim::Of(apply));
-      if (kSaysAfter) slot->Set(Slot::kLinked);
-    }
-    if (slot->Any(Slot::kOnTrunk) && key <= at_.highest_decided) return true;
+    if ((!slot->Confirms(apply) || (kSaysAfter && !slot->Any(Slot::kLinked))) &&
+        !TakeClaim(apply, *slot, kSaysAfter, stretch)) [[unlikely]]
+      return false;
     if (slot->Any(Slot::kApplied | Slot::kCommitted)) return true;
+    if (slot->Any(Slot::kOnTrunk) && key <= std::max(at_.highest_apply, at_.highest_commit))
+      return true;
     if (slot->Any(Slot::kFrozen)) [[unlikely]]
       return false;
     if (!slot->Any(Slot::kOnTrunk)) Open(*slot);
-    slot->Set(Slot::kApplied);
-    slot->set_decision(apply);
-    at_.highest_decided = std::max(at_.highest_decided, key);
+    slot->set_decision(apply, Slot::kApplied);
+    at_.highest_apply = std::max(at_.highest_apply, static_cast<std::uint32_t>(key));
     return true;
   }
 
-  bool TakeState(const Event& state, std::uint32_t key) {
-    if (head_.digests == nullptr || !state.has_value || key > at_.highest_decided) return false;
+  bool TakeState(const Event& state, std::uint64_t key) {
+    if (head_.digests == nullptr || !state.has_value ||
+        key > std::max(at_.highest_apply, at_.highest_commit)) [[unlikely]]
+      return false;
     const Claim* const first = head_.digests->Record(state.round, Claim::Of(state));
     return first != nullptr && first->value == state.value;
   }
 
+  // Only if the event agrees with the slot's claim, and says all that is kept nowhere else.
+  static bool TakeClaim(const Event& event, Slot& slot, bool says_after, Stretch& stretch) {
+    if (slot.Any(Slot::kFrozen) ||
+        (slot.Any(Slot::kValued) && !(event.has_value && slot.Confirms(event))) ||
+        (!says_after && slot.Any(Slot::kLinked) && !slot.Any(Slot::kAdded))) [[unlikely]]
+      return false;
+    SetClaim(event, slot, says_after ? Slot::kLinked : Slot::Flag{}, stretch);
+    return true;
+  }
+  // Any other event that has a value only repeats one of these.
+  static void SetClaim(const Event& event, Slot& slot, std::uint32_t flags, Stretch& stretch) {
+    stretch.any_bits |= Stretch::BitsOf(event);
+    slot.set_claim(event, flags);
+  }
+
   // The slot for a key, which is new if the key is the highest yet. Moves the cursor past it.
-  Slot* Locate(Slot*& cursor, std::uint32_t key) {
+  Slot* Locate(Slot*& cursor, std::uint64_t key) {
     Slot* slot = cursor;
-    if (slot->key() != key) {
-      const std::uint32_t last = at_.tail[-1].key();
-      if (key - last - 1 < head_.max_gap && key < head_.append_below && at_.tail != head_.end) {
-        slot = at_.tail++;
-        PrefetchForWrite(slot, kColdWriteAheadBytes);
-        slot->Reset(key, 0);
-        at_.tail->Reset(0, Slot::kFrozen);
-      } else if (const std::uint32_t back = last - key + 1;
-                 key <= last && back < static_cast<std::size_t>(at_.tail - head_.begin) &&
-                 (at_.tail - back)->key() == key) {
-        slot = at_.tail - back;
-      } else {
-        window_.head_.cursors.tail = at_.tail;
-        slot = window_.Seek(key);
-        if (slot == nullptr) return nullptr;
-      }
+    if (slot->key() != key) [[unlikely]] {
+      slot = MayAppend(key) ? Append(key) : Search(slot, key);
+      if (slot == nullptr) [[unlikely]]
+        return nullptr;
     }
     cursor = slot + 1;
     return slot;
+  }
+
+  bool MayAppend(std::uint64_t key) const {
+    return key - at_.tail[-1].key() - 1 < head_.max_gap && key < head_.append_below &&
+           at_.tail != head_.end;
+  }
+  Slot* Append(std::uint64_t key) {
+    if (kInStream) PrefetchForWrite(at_.tail, kColdWriteAheadBytes);
+    at_.tail[1].MakeLast();
+    at_.tail->Reset(static_cast<std::uint32_t>(key), 0);
+    return at_.tail++;
+  }
+
+  Slot* Search(Slot* cursor, std::uint64_t key) {
+    constexpr std::uint64_t kNear = 16;
+    if (key >= Axis::kKeys) return nullptr;
+    if (kByView && key - cursor->key() < kNear) {
+      while (cursor->key() < key) ++cursor;
+      if (cursor->key() == key) return cursor;
+    }
+    // Where a log counts by one, the key says where the slot is.
+    const std::uint64_t back = at_.tail[-1].key() - key;
+    if (!kByView && back < Axis::kKeys &&
+        (back + 1) * sizeof(Slot) <
+            std::bit_cast<std::uintptr_t>(at_.tail) - std::bit_cast<std::uintptr_t>(head_.begin) &&
+        (at_.tail - back - 1)->key() == key) {
+      return at_.tail - back - 1;
+    }
+    window_.head_.cursors.tail = at_.tail;
+    return window_.Seek(static_cast<std::uint32_t>(key));
   }
 
   bool IsBefore(const Round& round, const Slot* slot) const {
@@ -163,11 +211,6 @@ class Window::Intake {
   }
   bool Repeats(const Event& event, const Slot& slot) const {
     return slot.Confirms(event) && !head_.strict;
-  }
-  // Whether the event agrees with the slot's claim, and says all that is kept nowhere else.
-  static bool MayClaim(const Event& event, const Slot& slot, bool says_after) {
-    return (!slot.Any(Slot::kValued) || (event.has_value && slot.Confirms(event))) &&
-           (says_after || slot.Any(Slot::kAdded) || !slot.Any(Slot::kLinked));
   }
 
   // Puts a slot and its ancestors on the trunk, unless one of them needs a look.
@@ -200,13 +243,15 @@ class Window::Intake {
 
 inline const Event* Window::TakeAll(const Event* event, const Event* end, std::uint64_t group,
                                     Stretch& stretch) {
-  return head_.by_view ? Intake<true>::TakeAll(*this, event, end, group, stretch)
-                       : Intake<false>::TakeAll(*this, event, end, group, stretch);
+  if (!head_.running) return event;
+  return head_.by_view ? Intake<true, true>::TakeAll(*this, event, end, group, stretch)
+                       : Intake<false, true>::TakeAll(*this, event, end, group, stretch);
 }
 
 inline bool Window::Take(const Event& event, Stretch& stretch) {
-  return head_.by_view ? Intake<true>(*this, head_.cursors).Take(event, stretch)
-                       : Intake<false>(*this, head_.cursors).Take(event, stretch);
+  if (!head_.running) return false;
+  return head_.by_view ? Intake<true, false>(*this, head_.cursors).Take(event, stretch)
+                       : Intake<false, false>(*this, head_.cursors).Take(event, stretch);
 }
 
 }  // namespace qtree::internal
