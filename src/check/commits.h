@@ -85,6 +85,7 @@ class Commits {
     if (newest_.claim.present()) visit(newest_);
   }
 
+  void Prefetch() const { older_.Prefetch(); }
   const Commit& newest() const { return newest_; }
   Round lowest_forgettable() const { return older_.empty() ? kLastRound : older_.begin()->first; }
 

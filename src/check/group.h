@@ -52,6 +52,16 @@ class Group {
     for (const std::size_t offset : {0, 64, 128}) PrefetchForWrite(&last_heard_, offset);
   }
 
+  // What they read next. To open a segment, a log reads here and there in all of this.
+  void PrefetchStorage() const {
+    trees_.Prefetch();
+    if constexpr (Trees::kIsLog) {
+      if (!trees_.must_grow()) return;
+      for (std::size_t offset = 0; offset < sizeof *this; offset += 64)
+        PrefetchForWrite(this, offset);
+    }
+  }
+
   // On the shard's count of changes of group.
   std::uint64_t last_heard() const { return last_heard_; }
   void set_last_heard(std::uint64_t count) { last_heard_ = count; }

@@ -25,7 +25,7 @@ class Groups {
   using Entry = std::pair<const std::uint64_t, Owned<Group<Trees>>>;
   static constexpr std::size_t kGroupBytes = sizeof(Group<Trees>) + 3 * sizeof(Entry);
 
-  Groups(const Rules& rules, Tally& tally, Meter& meter, std::size_t max_live)
+  Groups(const Rules& rules, Tally& tally, ShardMeter& meter, std::size_t max_live)
       : rules_(rules),
         tally_(tally),
         meter_(meter),
@@ -68,9 +68,10 @@ class Groups {
     std::vector<std::size_t> sizes = {summary_meter_.bytes()};
     sizes.reserve(live_.size() + 1);
     for (const auto& [id, group] : live_) sizes.push_back(group->bytes());
-    level_ = WaterLevel(std::move(sizes), bytes);
-    for (const auto& [id, group] : live_) group->ShrinkTo(level_);
-    while (summary_meter_.bytes() > level_) {
+    const std::size_t level = WaterLevel(std::move(sizes), bytes);
+    meter_.set_level(level);
+    for (const auto& [id, group] : live_) group->ShrinkTo(level);
+    while (summary_meter_.bytes() > level) {
       NoteForgotten(summaries_.begin()->first, 1);
       summaries_.erase(summaries_.begin());
     }
@@ -82,7 +83,7 @@ class Groups {
   void Recycle(Group<Trees>& group, std::size_t bytes) {
     if (recyclable_bytes_ == 0) return;
     const std::size_t before = group.bytes();
-    group.ShrinkTo(std::max(level_, before - std::min(before, bytes)));
+    group.ShrinkTo(std::max(meter_.level(), before - std::min(before, bytes)));
     recyclable_bytes_ -= std::min(recyclable_bytes_, before - std::min(before, group.bytes()));
   }
 
@@ -193,11 +194,10 @@ class Groups {
 
   const Rules& rules_;
   Tally& tally_;
-  Meter& meter_;
+  ShardMeter& meter_;
   const std::size_t max_live_;
   Live live_;
   std::uint64_t clock_ = 0;
-  std::size_t level_ = 0;
   std::size_t recyclable_bytes_ = 0;
   Meter summary_meter_;
   Map<std::uint64_t, Owned<Summary>> summaries_;

@@ -28,6 +28,14 @@ bool LogTree::Absorb(const Event& event) {
   return window_.Take(event, counted_already);
 }
 
+void LogTree::PrefetchForGrowth() const {
+  chains_.all().Prefetch();
+  commits_.Prefetch();
+  positions_.Prefetch();
+  window_.PrefetchEnds();
+  if (!chains_.all().empty()) PrefetchForWrite(chains_.all().rbegin()->second);
+}
+
 Seat LogTree::FindOrMakeSeat(const Event& event) {
   const Round round = event.round;
   if (Forgotten(round) || event.op == kTaggedOp) return {};

@@ -54,6 +54,9 @@ class LogTree {
   // The same for one event, with less to set up.
   bool CheckSteady(const Event& event, Stretch& stretch) { return window_.Take(event, stretch); }
   void Prefetch() const { window_.Prefetch(); }
+  bool must_grow() const { return window_.is_full(); }
+  // What it takes to open a segment, and to fold another.
+  void PrefetchForGrowth() const;
 
   // Takes any valid add, commit or apply, or a snapshot without its value.
   void Check(const Event& event);

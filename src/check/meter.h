@@ -5,6 +5,7 @@
 
 #include <absl/container/btree_map.h>
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -13,6 +14,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "base/prefetch.h"
 #include "check/arena.h"
 #include "qtree/event.h"
 
@@ -31,12 +33,14 @@ class Meter {
   void Free(void* memory, std::size_t size) noexcept;
 
   std::size_t bytes() const { return bytes_; }
+  ShardMeter& shard();
 
  private:
+  static constexpr std::size_t kMinBlockBytes = 1024;
+
   // malloc adds a word and rounds up to 16.
   static constexpr std::size_t HeapCost(std::size_t size) { return (size + 23) & ~std::size_t{15}; }
 
-  ShardMeter& shard();
   void Count(std::size_t bytes) {
     for (Meter* meter = this; meter != nullptr; meter = meter->parent_) meter->bytes_ += bytes;
   }
@@ -49,43 +53,39 @@ class Meter {
 class ShardMeter : public Meter {
  public:
   explicit ShardMeter(std::size_t budget_bytes)
-      : Meter(nullptr), arena_(budget_bytes < 4 * kArenaFromBytes ? 0 : budget_bytes) {}
+      : Meter(nullptr),
+        level_(budget_bytes),
+        arena_(budget_bytes < 4 * kArenaFromBytes ? 0 : budget_bytes) {}
+
+  ~ShardMeter() {
+    for (void* const block : spares_) ::operator delete(block);
+  }
 
   // A huge page is too much for a shard that needs little.
   void* AllocateInArena(std::size_t size) {
     return bytes() + arena_.spare_bytes() < kArenaFromBytes ? nullptr : arena_.Allocate(size);
   }
+  // With many groups, small blocks are freed and taken in turn. To merge them with their
+  // neighbours and split them again, malloc would visit memory that has long left the cache.
+  void** SpareOf(std::size_t size) {
+    const bool is_kept = size % kSpareStep == 0 && size / kSpareStep < spares_.size();
+    return is_kept ? &spares_[size / kSpareStep] : nullptr;
+  }
   Arena& arena() { return arena_; }
+
+  // The most that a group could keep when memory was last short.
+  std::size_t level() const { return level_; }
+  void set_level(std::size_t bytes) { level_ = bytes; }
 
  private:
   static constexpr std::size_t kArenaFromBytes = 4 << 20;
 
+  static constexpr std::size_t kSpareStep = 512;
+
+  std::size_t level_;
   Arena arena_;
+  std::array<void*, Arena::kPageBytes / kSpareStep> spares_ = {};  // Under 14 KiB, uncounted.
 };
-
-inline ShardMeter& Meter::shard() {
-  return parent_ == nullptr ? static_cast<ShardMeter&>(*this) : parent_->shard();
-}
-
-inline void* Meter::Allocate(std::size_t size) {
-  if (void* const block = size > Arena::kPageBytes / 2 ? shard().AllocateInArena(size) : nullptr) {
-    Count(Arena::Rounded(size));
-    return block;
-  }
-  void* const memory = ::operator new(size);
-  Count(HeapCost(size));
-  return memory;
-}
-
-inline void Meter::Free(void* memory, std::size_t size) noexcept {
-  if (size > Arena::kPageBytes / 2 && shard().arena().Owns(memory)) {
-    Count(-Arena::Rounded(size));
-    shard().arena().Free(memory, size);
-  } else {
-    Count(-HeapCost(size));
-    ::operator delete(memory);
-  }
-}
 
 template <typename T>
 struct Metered {
@@ -129,6 +129,13 @@ class Map : public absl::btree_map<Key, Value, KeyOrder, Metered<std::pair<const
     return found == this->end() ? nullptr : &found->second;
   }
   const Value* Find(const Key& key) const { return const_cast<Map*>(this)->Find(key); }
+
+  // All of a small map.
+  void Prefetch() const {
+    if (this->empty()) return;
+    for (const std::size_t offset : {0, 64})
+      PrefetchForWrite(&*this->begin(), offset - sizeof(void*));
+  }
 
   // The usual answer is none, and needs no search.
   std::optional<Key> FirstKeyFrom(const Key& key) const {

@@ -55,6 +55,7 @@ class Positions {
   void MarkIndexed();
   bool indexed() const { return known_.indexed; }
 
+  void Prefetch() const { by_term_.Prefetch(); }
   Leeway LeewayIn(std::uint64_t term);
   void ForEachObligation(ObligationVisitor visit) const;
 

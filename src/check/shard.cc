@@ -42,7 +42,7 @@ class ShardOf final : public Shard {
         meter_(options.memory_bytes),
         tally_(meter_, std::move(options.on_finding)),
         groups_(rules_, tally_, meter_,
-                std::max<std::size_t>(1, options.memory_bytes / 3 / kGroupBytes)) {}
+                std::max<std::size_t>(1, options.memory_bytes / 5 * 2 / kGroupBytes)) {}
 
   void Check(std::span<const Event> events) noexcept override {
     counters_.events += events.size();
@@ -183,35 +183,45 @@ class ShardOf final : public Shard {
     return event;
   }
 
-  // A group, and then its storage, are each a miss in the cache. Each pass asks for one of them for
-  // all the events, so that the misses overlap.
+  // Finding a group, the group and then its storage are each a miss in the cache. Each has a tight
+  // pass of its own over all the events, so that its misses overlap.
   [[gnu::noinline, gnu::flatten]] const Event* CheckScattered(std::span<const Event> events) {
-    std::array<Group<Trees>*, kScatteredEvents> groups;
-    for (std::size_t index = 0; index < events.size(); ++index) {
-      groups[index] = groups_.Find(events[index].group);
-      if (groups[index] == nullptr) {
-        if (index == 0) return CheckOneGroup(events.data(), events.data() + 1);
-        events = events.first(index);
-      } else {
-        groups[index]->Prefetch();
-      }
+    // A turn is a run of events of one group.
+    std::array<std::uint64_t, kScatteredEvents + 1> ids;
+    std::array<std::uint8_t, kScatteredEvents> turn_of;
+    std::size_t turn = 0;
+    ids[0] = events[0].group;
+    for (std::size_t index = 0, previous = ids[0]; index < events.size(); ++index) {
+      PrefetchForRead(&events[index], kScatteredEvents * sizeof(Event));
+      turn += std::exchange(previous, events[index].group) != events[index].group ? 1 : 0;
+      ids[turn] = previous;
+      turn_of[index] = static_cast<std::uint8_t>(turn);
     }
-    for (std::size_t index = 0; index < events.size(); ++index) groups[index]->trees().Prefetch();
+    std::array<Group<Trees>*, kScatteredEvents> groups;
+    std::size_t found = 0;
+    // Admitting a group may destroy others, so the events stop short of a new one.
+    while (found <= turn && (groups[found] = groups_.Find(ids[found])) != nullptr) ++found;
+    if (found == 0) return CheckOneGroup(events.data(), events.data() + 1);
+    std::size_t count = events.size();
+    while (turn_of[count - 1] >= found) --count;
+    for (const Group<Trees>* group : std::span(groups).first(found)) group->Prefetch();
+    for (Group<Trees>* group : std::span(groups).first(found)) group->PrefetchStorage();
+    for (Group<Trees>* group : std::span(groups).first(found)) groups_.Hear(*group);
 
-    for (std::size_t index = 0; index < events.size(); ++index) {
+    for (std::size_t index = 0; index < count; ++index) {
       const std::size_t first = index;
       Stretch stretch;
-      for (; index < events.size(); ++index) {
-        groups_.Hear(*groups[index]);
-        if (!groups[index]->trees().CheckSteady(events[index], stretch)) break;
-      }
+      while (index < count && groups[turn_of[index]]->trees().CheckSteady(events[index], stretch))
+        ++index;
       census_.Count(stretch, events.subspan(first, index - first));
-      if (index == events.size()) break;
-      recent_group_ = CheckInFull(events[index], groups[index]);
-      if (events[index].kind() == Kind::kReset) return &events[index] + 1;
+      if (index == count) break;
+      Group<Trees>* const group = groups[turn_of[index]];
+      if constexpr (Trees::kIsLog) group->trees().PrefetchForGrowth();
+      recent_group_ = CheckInFull(events[index], group);
+      if (recent_group_ != group) count = index + 1;  // A reset has replaced it.
     }
     KeepToBudget(nullptr);
-    return events.data() + events.size();
+    return events.data() + count;
   }
 
   // Kept apart, so that its loop has the registers to itself.
@@ -283,19 +293,14 @@ class ShardOf final : public Shard {
   [[gnu::noinline]] void KeepToBudget(Group<Trees>* grown) {
     // A new block is taken before the one that it replaces is freed.
     constexpr std::size_t kSpareBytes = 128 << 10;
-    if (grown != nullptr && meter_.bytes() > limit_bytes_) {
-      groups_.Recycle(*grown, meter_.bytes() - limit_bytes_);
-    }
-    if (meter_.bytes() > limit_bytes_) Reclaim();
-    const std::size_t room = limit_bytes_ - std::min(limit_bytes_, meter_.bytes()) + kSpareBytes;
-    if (meter_.arena().spare_bytes() > room) meter_.arena().TrimTo(room);
-  }
-
-  void Reclaim() {
-    // The step pays for the pass over the groups, and is otherwise small, to keep pauses short.
+    // Steps pay for a pass over the groups, and are otherwise small, to keep pauses short.
     const std::size_t step =
         std::min(limit_bytes_ / 32, (std::size_t{256} << 10) + groups_.live().size() * 256);
-    groups_.Free(meter_.bytes() - limit_bytes_ + step);
+    const std::size_t mark = limit_bytes_ - step;
+    if (grown != nullptr && meter_.bytes() > mark) groups_.Recycle(*grown, meter_.bytes() - mark);
+    if (meter_.bytes() > limit_bytes_) groups_.Free(meter_.bytes() - mark);
+    const std::size_t room = limit_bytes_ - std::min(limit_bytes_, meter_.bytes()) + kSpareBytes;
+    if (meter_.arena().spare_bytes() > room) meter_.arena().TrimTo(room);
   }
 
   // If the host itself is out of memory, a tree may be half updated. Start again from nothing:

@@ -25,7 +25,7 @@ struct ShardOptions {
   bool strict = false;
   Sharding sharding = {};
   std::uint32_t index = 0;
-  // A third of this may go on the groups themselves.
+  // Two fifths of this may go on the groups themselves.
   std::size_t memory_bytes = 0;
   std::function<void(const Finding&)> on_finding = nullptr;
 };

@@ -14,6 +14,8 @@ namespace {
 constexpr std::size_t kMaxSegmentBytes = 32 << 10;
 constexpr std::size_t kMinSegmentBytes = 256;
 
+constexpr std::uint32_t kNear = 16;  // Slots that are quicker to step through than to search.
+
 constexpr std::uint32_t kStandIn = Slot::kMoved | Slot::kFrozen;
 
 constexpr std::size_t BytesFor(std::size_t slots) {
@@ -106,10 +108,12 @@ Segment& Window::Open(Round before) {
   return Create(before, 0, NextSegmentBytes(Below(Successor(before))));
 }
 
-// Sizes double while segments fill, and stay a fraction of what the log has been able to keep.
+// Sizes double while segments fill. A group must have room for two, or a new one would push out all
+// the rest, and groups that are short of room take the same size, so that they can trade blocks.
 std::size_t Window::NextSegmentBytes(Segment* previous) const {
   const std::size_t size = previous == nullptr ? 0 : SlotsOf(*previous).size();
-  const std::size_t share = std::bit_floor(scope_.meter(Part::kValues).bytes() * 2 / 3);
+  const std::size_t room = scope_.meter(Part::kValues).shard().level() / 5 * 2;
+  const std::size_t share = room < Arena::kPageBytes ? room / 512 * 512 : std::bit_floor(room);
   return std::clamp(std::min(std::bit_ceil(BytesFor(size + 1)), share), kMinSegmentBytes,
                     kMaxSegmentBytes);
 }
@@ -155,7 +159,6 @@ Segment* Window::Below(Round round) const {
 
 // Keys rise about evenly, so a guess in proportion is at most a few slots out.
 Slot* Window::LowerBound(Segment& segment, std::uint32_t key) const {
-  constexpr std::ptrdiff_t kNear = 16;
   const std::span<Slot> slots = SlotsOf(segment);
   const std::uint32_t low = slots.front().key();
   const std::uint32_t high = slots.back().key();
@@ -166,8 +169,8 @@ Slot* Window::LowerBound(Segment& segment, std::uint32_t key) const {
   Slot* const guess = first + (key - low - 1) * (slots.size() - 1) / (high - low);
   if (guess->key() == key) return guess;
   const auto is_below = [key](const Slot& slot) { return slot.key() < key; };
-  Slot* const from = guess - std::min(kNear, guess - first);
-  Slot* const to = guess + std::min(kNear, end - 1 - guess);
+  Slot* const from = guess - std::min<std::ptrdiff_t>(kNear, guess - first);
+  Slot* const to = guess + std::min<std::ptrdiff_t>(kNear, end - 1 - guess);
   if (is_below(from[-1]) && !is_below(*to)) return from + std::count_if(from, to, is_below);
   return std::partition_point(first, end, is_below);
 }
@@ -177,12 +180,18 @@ Seat Window::SeatFrom(Round round) const {
     return segment != nullptr && RoundOf({segment, segment->slots()}) < round &&
            round <= LastOf(*segment);
   };
-  if (!spans(recent_)) {
-    Segment* const below = Below(round);
-    if (!spans(below)) return {};
-    recent_ = below;
+  Segment* const segment = spans(aimed_)            ? aimed_
+                           : spans(recent_.segment) ? recent_.segment
+                                                    : Below(round);
+  if (!spans(segment)) return {};
+  const std::uint32_t key = axis().KeysBelow(segment->prefix, round);
+  // The rules ask about the same few rounds several times over.
+  if (segment != recent_.segment || key - recent_.slot->key() + kNear > 2 * kNear) {
+    return recent_ = {segment, LowerBound(*segment, key)};
   }
-  return {recent_, LowerBound(*recent_, axis().KeysBelow(recent_->prefix, round))};
+  while (recent_.slot->key() < key) ++recent_.slot;
+  while (recent_.slot[-1].key() >= key) --recent_.slot;
+  return recent_;
 }
 
 Seat Window::Find(Round round) const {
@@ -302,6 +311,15 @@ bool Window::IsSettled(Segment& segment) const {
   return !segment.disturbed && SlotsOf(segment).back().All(Slot::kStanding);
 }
 
+void Window::PrefetchEnds() const {
+  PrefetchForWrite(aimed_);
+  Segment* const segment = oldest();
+  for (const std::size_t offset : {0, 64}) PrefetchForWrite(segment, offset);
+  // It is probably as large as the newest.
+  const auto bytes = static_cast<std::size_t>(head_.end - head_.begin) * sizeof(Slot);
+  PrefetchForRead(segment, bytes);
+}
+
 void Window::DropThrough(Seat last) {
   Segment& old = *last.segment;
   const std::span<Slot> slots = SlotsOf(old);
@@ -323,13 +341,10 @@ void Window::DropThrough(Seat last) {
       *cursor = cursors.tail;
     }
   }
-  recent_ = nullptr;
+  recent_ = {};
   segments_.erase(segments_.begin());
-  // The next fold reads only the two ends of the next segment, which have long left the cache.
-  for (const std::size_t offset : {std::size_t{0}, std::size_t{64}, old.bytes - 2 * sizeof(Slot)}) {
-    PrefetchForRead(oldest(), offset);
-  }
   scope_.meter(Part::kValues).Free(&old, old.bytes);
+  PrefetchEnds();
 }
 
 }  // namespace qtree::internal

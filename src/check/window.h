@@ -75,11 +75,12 @@ class Window {
   // invalid one. These two are in window_intake.h.
   const Event* TakeAll(const Event* event, const Event* end, std::uint64_t group, Stretch& stretch);
   bool Take(const Event& event, Stretch& stretch);
+  // From the key of the last slot to that of the one after the next.
   void Prefetch() const {
-    for (const std::size_t offset : {std::size_t{0}, 2 * sizeof(Slot)}) {
-      PrefetchForWrite(head_.cursors.tail, offset - sizeof(Slot) / 2);
-    }
+    PrefetchForWrite(head_.cursors.tail, -sizeof(Slot));
+    PrefetchForWrite(head_.cursors.tail, sizeof(Slot) + 3);
   }
+  bool is_full() const { return head_.cursors.tail == head_.end; }
 
   // Events are taken only in the prefix of the aimed segment, and only that one grows.
   void Aim(Segment& segment, const Leeway& leeway);
@@ -127,6 +128,8 @@ class Window {
   bool has_one_segment() const { return segments_.size() == 1; }
   // Every round of the segment is live, added and on the trunk.
   bool IsSettled(Segment& segment) const;
+  // Opening a segment and folding one read only the ends of the newest and the oldest.
+  void PrefetchEnds() const;
   // Drops the oldest segment as far as `last`.
   void DropThrough(Seat last);
 
@@ -181,7 +184,7 @@ class Window {
 
   Head head_;
   Segment* aimed_ = nullptr;
-  mutable Segment* recent_ = nullptr;
+  mutable Seat recent_;  // The last to be found.
   std::uint32_t told_apply_ = 0;
   Scope& scope_;
   Map<Round, Segment*> segments_;  // By the round of the first slot.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 #include <random>
 #include <utility>
 
@@ -34,7 +35,7 @@ class LogCluster {
       : dice_(dice),
         size_(size),
         is_raft_(protocol == Protocol::kRaft),
-        views_(!indexed && dice.OneIn(6)),
+        views_(protocol == Protocol::kChainedHotStuff ? !dice.OneIn(6) : !indexed && dice.OneIn(6)),
         count_restarts_(!indexed && (!is_raft_ || dice.OneIn(4))),
         max_stride_(dice.OneIn(5) ? 40 : 1),
         // Sometimes positions end at the largest number.
@@ -156,6 +157,100 @@ class LogCluster {
   std::vector<Event> log_;  // The leader's.
   std::size_t committed_ = 0;
   std::array<Replica, kReplicas + 1> replicas_;  // By id.
+  std::vector<Event> events_;
+};
+
+// One log, with a dead branch here and there, that replicas report in bursts and each in its own
+// way.
+class LogBursts {
+ public:
+  LogBursts(Protocol protocol, bool indexed, Dice& dice, std::size_t size)
+      : dice_(dice), is_raft_(protocol == Protocol::kRaft) {
+    const bool views = protocol == Protocol::kChainedHotStuff;
+    const std::uint64_t max_stride = dice.OneIn(3) ? 2 + dice.Below(300) : 1;
+    const std::uint64_t term_odds = dice.OneIn(2) ? size + 1 : 2 + dice.Below(20);
+    const std::uint64_t starts[] = {0, 0, (1 << 24) - 1 - dice.Below(size / 8 + 1)};
+    Round round = views ? Round{starts[dice.Below(3)]} : Round{1, starts[dice.Below(3)]};
+    const auto step = [&](Round from) {
+      (views ? from.major : from.minor) += 1 + dice.Below(max_stride);
+      return from;
+    };
+    for (Round parent = kRoot; log_.size() <= size / 8; parent = round) {
+      Entry entry;
+      round = step(round);
+      if (dice.OneIn(term_odds)) {
+        if (dice.OneIn(2)) entry.dead = Event::Add(round, parent, 0);
+        round = views ? step(round) : Round{round.major + 1, indexed ? round.minor : 1};
+      }
+      entry.add = Event::Add(round, parent, dice.Below(3));
+      log_.push_back(entry);
+    }
+  }
+
+  std::vector<Event> Run() {
+    std::array<Habits, kReplicas + 1> habits;  // By id.
+    for (Habits& each : habits)
+      each = {Way(),
+              Way(),
+              Way(),
+              dice_.OneIn(3),
+              dice_.OneIn(3),
+              is_raft_ && dice_.OneIn(3),
+              1 + dice_.Below(4)};
+    if (habits[1].adds == kNot) habits[1].adds = kValued;
+    if (habits[1].commits == kNot) habits[1].commits = kBare;
+    std::array<std::size_t, kReplicas + 1> done = {log_.size()};
+    while (std::ranges::min(done) < log_.size()) {
+      const SourceId id = dice_.Anyone();
+      const std::size_t end = std::min(
+          log_.size(), done[id] + 1 + dice_.Below(std::min<std::size_t>(1 + log_.size() / 3, 32)));
+      for (; done[id] < end; ++done[id]) Report(id, habits[id], done[id]);
+    }
+    return std::move(events_);
+  }
+
+ private:
+  enum Manner : std::uint8_t { kNot, kBare, kValued };
+  struct Habits {
+    Manner adds;
+    Manner commits;
+    Manner applies;
+    bool says_after;
+    bool states;
+    bool acks;
+    std::uint64_t commit_stride;
+  };
+  struct Entry {
+    Event add;
+    std::optional<Event> dead;  // Its parent's other child.
+  };
+
+  Manner Way() { return dice_.OneIn(2) ? kValued : static_cast<Manner>(dice_.Below(2)); }
+
+  void Report(SourceId id, const Habits& habits, std::size_t index) {
+    const auto& [add, dead] = log_[index];
+    const auto emit = [&](const Event& event) { events_.push_back(event.From(id)); };
+    const auto value = [&add = add](Manner way) {
+      return way == kValued ? Event::Value(add.value) : std::nullopt;
+    };
+    if (habits.adds != kNot) {
+      if (dead && dice_.OneIn(2)) emit(*dead);
+      emit(Event::Add(add.round, add.parent, value(habits.adds)));
+    }
+    if (habits.acks) emit(Event::Ack(add.round, 1));
+    if (habits.commits != kNot && (log_.size() - 1 - index) % habits.commit_stride == 0) {
+      emit(Event::Commit(add.round, value(habits.commits)));
+    }
+    if (habits.applies != kNot) {
+      emit(habits.says_after ? Event::ApplyAfter(add.round, add.parent, value(habits.applies))
+                             : Event::Apply(add.round, value(habits.applies)));
+    }
+    if (habits.states) emit(Event::State(add.round, index));
+  }
+
+  Dice& dice_;
+  const bool is_raft_;
+  std::vector<Entry> log_;
   std::vector<Event> events_;
 };
 
@@ -291,6 +386,8 @@ class Historian {
   Event& Any() { return events_[dice_.Below(events_.size())]; }
 
   std::vector<Event> OneGroup(std::size_t size) {
+    if (is_log_ && size >= 24 && dice_.OneIn(2))
+      return LogBursts(protocol_, indexed_, dice_, size).Run();
     if (is_log_) return LogCluster(protocol_, indexed_, dice_, size).Run();
     if (size >= 80 && dice_.OneIn(3)) return DecreeBursts(dice_, size);
     return Decrees(internal::ModelOf(protocol_), dice_, size);
@@ -312,7 +409,7 @@ class Historian {
     if (dice_.OneIn(4)) StartLate();
     if (dice_.OneIn(6)) DropValues();
     if (dice_.OneIn(2)) Repeat();
-    if (!dice_.OneIn(3)) Shuffle(dice_.OneIn(3) ? events_.size() : 2 + dice_.Below(20));
+    if (dice_.OneIn(2)) Shuffle(dice_.OneIn(3) ? events_.size() : 2 + dice_.Below(20));
   }
 
   // One event makes its group indexed, so sometimes only a few have the mark.
