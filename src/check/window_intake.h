@@ -40,22 +40,35 @@ class Window::Intake {
     const std::uint32_t bits = Stretch::BitsOf(event);
     if (bits > stretch.highest_bits) [[unlikely]]
       stretch.highest_bits = bits;
-    if (event.op == Op::kAdd && instance == 0) return TakeAdd(event, key, stretch);
+    if (event.op == Op::kAdd && instance == 0) {
+      if (at_.add->key() != key && MayAppend(key)) return TakeNewAdd(event, key, stretch);
+      return AtSlot(at_.add, key, [&](Slot* slot) { return TakeAdd(event, slot, stretch); });
+    }
     if (!MayDecide(event, key)) [[unlikely]]
       return false;
     if (instance != 0) [[unlikely]] {
       return event.op == kPairedOp && instance == kPairedApplyBit &&
-             Count(stretch.applies, TakeApply</*kSaysAfter=*/true>(event, key, stretch));
+             AtSlot(at_.apply, key, [&](Slot* slot) {
+               return IsBefore(event.parent, slot) &&
+                      Count(stretch.applies, TakeApply(event, slot, /*says_after=*/true, stretch));
+             });
     }
-    if (event.op == Op::kApply)
-      return Count(stretch.applies, TakeApply</*kSaysAfter=*/false>(event, key, stretch));
-    if (event.op == Op::kCommit) [[likely]]
-      return Count(stretch.commits, TakeCommit(event, key, stretch));
+    if (event.op == Op::kApply) {
+      return AtSlot(at_.apply, key, [&](Slot* slot) {
+        return Count(stretch.applies, TakeApply(event, slot, /*says_after=*/false, stretch));
+      });
+    }
+    if (event.op == Op::kCommit) [[likely]] {
+      return AtSlot(at_.commit, key, [&](Slot* slot) {
+        return Count(stretch.commits, TakeCommit(event, slot, stretch));
+      });
+    }
     return event.op == Op::kState && Count(stretch.states, TakeState(event, key));
   }
 
  private:
   static constexpr Axis kAxis = {kByView};
+  static constexpr std::uint32_t kAddedHere = Slot::kAdded | Slot::kLinked;
 
   static bool Count(std::uint64_t& count, bool taken) {
     if (!taken) [[unlikely]]
@@ -68,17 +81,16 @@ class Window::Intake {
     return key - head_.decide_first < head_.decide_count && event.parent.major != head_.unseen_seal;
   }
 
-  bool TakeAdd(const Event& add, std::uint64_t key, Stretch& stretch) {
-    constexpr std::uint32_t kAddedHere = Slot::kAdded | Slot::kLinked;
-    if (at_.add->key() != key && MayAppend(key)) {
-      if (!IsBefore(add.parent, at_.tail) || !at_.tail[-1].Any(Slot::kAdded)) [[unlikely]]
-        return false;
-      SetClaim(add, *Append(key), kAddedHere, stretch);
-      at_.add = at_.tail;
-      return true;
-    }
-    Slot* const slot = Locate(at_.add, key);
-    if (slot == nullptr || !IsBefore(add.parent, slot)) [[unlikely]]
+  bool TakeNewAdd(const Event& add, std::uint64_t key, Stretch& stretch) {
+    if (!IsBefore(add.parent, at_.tail) || !at_.tail[-1].Any(Slot::kAdded)) [[unlikely]]
+      return false;
+    SetClaim(add, *Append(key), kAddedHere, stretch);
+    at_.add = at_.tail;
+    return true;
+  }
+
+  bool TakeAdd(const Event& add, Slot* slot, Stretch& stretch) {
+    if (!IsBefore(add.parent, slot)) [[unlikely]]
       return false;
     if (slot->All(kAddedHere)) [[likely]]
       return Repeats(add, *slot);
@@ -95,10 +107,8 @@ class Window::Intake {
     return true;
   }
 
-  bool TakeCommit(const Event& commit, std::uint64_t key, Stretch& stretch) {
-    Slot* const slot = Locate(at_.commit, key);
-    if (slot == nullptr) [[unlikely]]
-      return false;
+  bool TakeCommit(const Event& commit, Slot* slot, Stretch& stretch) {
+    const std::uint32_t key = slot->key();
     if (slot->Any(Slot::kCommitted | Slot::kFrozen))
       return slot->Any(Slot::kCommitted) && Repeats(commit, *slot);
     if (key >= head_.commit_below) [[unlikely]]
@@ -117,17 +127,14 @@ class Window::Intake {
       Open(*slot);
     }
     slot->set_decision(commit, Slot::kCommitted | Slot::kOnTrunk);
-    at_.highest_commit = std::max(at_.highest_commit, static_cast<std::uint32_t>(key));
+    at_.highest_commit = std::max(at_.highest_commit, key);
     return true;
   }
 
-  template <bool kSaysAfter>
-  bool TakeApply(const Event& apply, std::uint64_t key, Stretch& stretch) {
-    Slot* const slot = Locate(at_.apply, key);
-    if (slot == nullptr || (kSaysAfter && !IsBefore(apply.parent, slot))) [[unlikely]]
-      return false;
-    if ((!slot->Confirms(apply) || (kSaysAfter && !slot->Any(Slot::kLinked))) &&
-        !TakeClaim(apply, *slot, kSaysAfter, stretch)) [[unlikely]]
+  bool TakeApply(const Event& apply, Slot* slot, bool says_after, Stretch& stretch) {
+    const std::uint32_t key = slot->key();
+    if ((!slot->Confirms(apply) || (says_after && !slot->Any(Slot::kLinked))) &&
+        !TakeClaim(apply, *slot, says_after, stretch)) [[unlikely]]
       return false;
     if (slot->Any(Slot::kApplied | Slot::kCommitted)) return true;
     if (slot->Any(Slot::kOnTrunk) && key <= std::max(at_.highest_apply, at_.highest_commit))
@@ -136,7 +143,7 @@ class Window::Intake {
       return false;
     if (!slot->Any(Slot::kOnTrunk)) Open(*slot);
     slot->set_decision(apply, Slot::kApplied);
-    at_.highest_apply = std::max(at_.highest_apply, static_cast<std::uint32_t>(key));
+    at_.highest_apply = std::max(at_.highest_apply, key);
     return true;
   }
 
@@ -163,16 +170,20 @@ class Window::Intake {
     slot.set_claim(event, flags);
   }
 
-  // The slot for a key, which is new if the key is the highest yet. Moves the cursor past it.
-  Slot* Locate(Slot*& cursor, std::uint64_t key) {
+  // Offers the slot for a key, which is new if the key is the highest yet. The cursor moves past it
+  // only if it is taken, and so never passes the frozen one at the end.
+  template <typename Offer>
+  bool AtSlot(Slot*& cursor, std::uint64_t key, Offer offer) {
     Slot* slot = cursor;
     if (slot->key() != key) [[unlikely]] {
       slot = MayAppend(key) ? Append(key) : Search(slot, key);
       if (slot == nullptr) [[unlikely]]
-        return nullptr;
+        return false;
     }
+    if (!offer(slot)) [[unlikely]]
+      return false;
     cursor = slot + 1;
-    return slot;
+    return true;
   }
 
   bool MayAppend(std::uint64_t key) const {
