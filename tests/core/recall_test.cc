@@ -31,11 +31,12 @@ class Relay {
  public:
   explicit Relay(const Options& options) : options_(options), collector_(options) {}
 
-  void Restart(std::uint32_t count, std::size_t bytes) {
+  void Restart(std::uint64_t count, std::size_t bytes) {
     Notes notes;
     for (const auto& shard : shards_) shard->Recite(notes);
     shards_.clear();
-    sharding_ = {count, internal::ModelOf(options_.protocol) == internal::Model::kLog};
+    sharding_ = {static_cast<std::uint32_t>(count),
+                 internal::ModelOf(options_.protocol) == internal::Model::kLog};
     for (std::uint32_t index = 0; index < count; ++index) {
       Shard& shard = *shards_.emplace_back(Shard::Create(
           {.protocol = options_.protocol,
@@ -89,7 +90,7 @@ class Relay {
 
 constexpr std::size_t kPlenty = 64 << 20;
 
-// Restarts about three times, on up to three shards.
+// Restarts about three times, on up to three shards, with at least half of `bytes`.
 Report CheckWithRestarts(std::span<const Event> events, const Options& options, std::uint64_t seed,
                          std::size_t bytes) {
   std::mt19937_64 random(seed);
@@ -97,7 +98,8 @@ Report CheckWithRestarts(std::span<const Event> events, const Options& options, 
   relay.Restart(1 + random() % 3, bytes);
   for (const Event& event : events) {
     relay.Check(event);
-    if (random() % events.size() < 3) relay.Restart(1 + random() % 3, bytes);
+    if (random() % events.size() < 3)
+      relay.Restart(1 + random() % 3, bytes - random() % (bytes / 2));
   }
   return relay.Finish();
 }
@@ -144,7 +146,7 @@ TEST(Recall, WhatWasForgottenStaysUnchecked) {
       const Options options = {
           .protocol = protocol, .complete = seed % 3 != 0, .max_violations = 0};
       const Report report =
-          CheckWithRestarts(events, options, seed, 3000 + seed * 37 % (is_long ? 40000 : 9000));
+          CheckWithRestarts(events, options, seed, 4000 + seed * 37 % (is_long ? 40000 : 9000));
       ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
       blinded += report.counters.unchecked > 0 ? 1 : 0;
     }
