@@ -18,7 +18,8 @@ inline constexpr Protocol kModels[] = {Protocol::kMultiPaxos, Protocol::kFastPax
                                        Protocol::kRaft};
 // And one for each set of rules, and way of counting rounds.
 inline constexpr Protocol kRuleSets[] = {Protocol::kMultiPaxos, Protocol::kFastPaxos,
-                                         Protocol::kRaft, Protocol::kZab, Protocol::kChainedHotStuff};
+                                         Protocol::kRaft, Protocol::kZab,
+                                         Protocol::kChainedHotStuff};
 
 // `count` times QTREE_TEST_EFFORT, a percentage: low under sanitizers, high for a soak.
 std::uint64_t Scaled(std::uint64_t count);

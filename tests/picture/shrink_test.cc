@@ -189,14 +189,14 @@ TEST(ShrinkTest, FindsACommitThatTheCheckerHadForgotten) {
     events.push_back(Event::Add({instance}, kRoot, 7).InInstance(instance));
     events.push_back(Event::Commit({instance}).InInstance(instance));
   }
-  events.push_back(Event::Add({5000}, kRoot, 8).InInstance(5));
+  events.push_back(Event::Add({5000}, kRoot, 8).InInstance(100));
   const test::TempDir directory;
   const Shrunk shrunk =
       Shrink({.read = {.paths = Dealt(directory, Protocol::kMultiPaxos, events, 1),
                        .memory_bytes = 128 << 10}});
   ASSERT_EQ(shrunk.violation.witnesses.size(), 1U);
   ASSERT_EQ(shrunk.events.size(), 2U);
-  EXPECT_EQ(shrunk.events[0].event.round, Round{5});
+  EXPECT_EQ(shrunk.events[0].event.round, Round{100});
 }
 
 // Two files can list a wrong-value before the skipped commit that it implies.
