@@ -32,8 +32,8 @@ endif()
 if(QTREE_BUILD_TESTS)
   set(suites core adapters shm c_api)
   if(QTREE_BUILD_TOOLS)
-    list(APPEND suites support trace picture sidecar sim libraft etcd ovsdb zookeeper ceph nats
-         package released)
+    list(APPEND suites support trace picture checkpoint sidecar sim libraft etcd ovsdb zookeeper
+         ceph nats package released)
   endif()
   foreach(suite IN LISTS suites)
     add_subdirectory(tests/${suite})

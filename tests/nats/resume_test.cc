@@ -63,6 +63,30 @@ TEST_P(EachShare, AStreamThatWasReplacedMeanwhileIsNoticed) {
   EXPECT_EQ(got.events.size(), share_.whole() ? 6U : 4U);
 }
 
+TEST(Resume, AMonitorWithStateNeedsNoHistoryThatItHasRead) {
+  const NatsServer server;
+  const nats::Broker broker(server.settings());
+  const TempDir state;
+  const Flags flags = {"--state", state.path(), "--metrics", "0"};
+  for (const int signal : {SIGTERM, SIGKILL}) {
+    const std::uint64_t first = signal == SIGTERM ? 0 : 300;
+    Publish(server.settings(), Protocol::kRaft, SafeRaftRun(first, first + 300));
+    StreamMonitor monitor(server, flags);
+    ASSERT_TRUE(
+        AwaitMetric(monitor, "qtree_checkpoint_events_total " + std::to_string(first + 300)));
+    monitor.Stop(signal);
+    ASSERT_TRUE(Administer(broker, "PURGE"));
+  }
+  const Outcome resumed = CheckStream(server, flags);
+  EXPECT_EQ(resumed.exit_code, 0) << resumed;
+  EXPECT_EQ(Reported(resumed, "events"), 600U);
+
+  Publish(server.settings(), Protocol::kRaft, std::vector{Event::Add({1'000'000, 1}, kRoot, 9)});
+  const Outcome forked = CheckStream(server, flags);
+  EXPECT_EQ(forked.exit_code, 1) << forked;
+  EXPECT_TRUE(Contains(forked.out, "skipped-commit")) << forked;
+}
+
 TEST(Resume, TheStoredSampleIsReadAndNoPartOfItIsMisread) {
   const NatsServer server;
   const nats::Broker broker(server.settings());

@@ -24,6 +24,19 @@ void WriteFile(const std::string& path, std::string_view bytes) {
   }
 }
 
+std::map<std::string, std::string> ReadDirectory(const std::string& path) {
+  std::map<std::string, std::string> files;
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(path)) {
+    try {
+      if (!entry.is_regular_file()) continue;
+      files.emplace(entry.path().lexically_relative(path), ReadFile(entry.path()));
+    } catch (const std::system_error& error) {
+      if (error.code() != std::errc::no_such_file_or_directory) throw;
+    }
+  }
+  return files;
+}
+
 TempDir::TempDir() : path_(std::filesystem::temp_directory_path() / "qtree-test-XXXXXX") {
   if (mkdtemp(path_.data()) == nullptr) {
     throw std::system_error(errno, std::generic_category(), "cannot create " + path_);

@@ -3,6 +3,7 @@
 #ifndef QTREE_TESTS_SUPPORT_FILES_H_
 #define QTREE_TESTS_SUPPORT_FILES_H_
 
+#include <map>
 #include <string>
 #include <string_view>
 
@@ -11,6 +12,9 @@ namespace qtree::test {
 // Both throw on failure.
 std::string ReadFile(const std::string& path);
 void WriteFile(const std::string& path, std::string_view bytes);
+
+// Every file below `path`, by its relative name. One that is removed meanwhile is left out.
+std::map<std::string, std::string> ReadDirectory(const std::string& path);
 
 // A new directory, removed with its contents by the destructor.
 class TempDir {

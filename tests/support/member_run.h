@@ -107,13 +107,8 @@ class Recorded {
     return paths;
   }
 
-  // Every file, by its path.
   [[nodiscard]] std::map<std::string, std::string> Contents() const {
-    std::map<std::string, std::string> files;
-    for (const auto& entry : std::filesystem::recursive_directory_iterator(directory_.path())) {
-      if (entry.is_regular_file()) files[entry.path()] = ReadFile(entry.path());
-    }
-    return files;
+    return ReadDirectory(directory_.path());
   }
 
  private:
