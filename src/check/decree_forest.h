@@ -2,8 +2,8 @@
 //
 //   a page      plain and recent, with its value
 //   a tree      anything else, with every detail
-//   a run       once plain and committed; only its round is left or, if ballots rotate, bounds on
-//   it nowhere     never seen or, at or below the horizon, forgotten but for bounds on its commit
+//   a run       once plain and committed; only its round is left, or bounds if ballots rotate
+//   nowhere     never seen or, at or below the horizon, forgotten but for bounds on its commit
 
 #ifndef QTREE_CHECK_DECREE_FOREST_H_
 #define QTREE_CHECK_DECREE_FOREST_H_

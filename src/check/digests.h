@@ -22,10 +22,15 @@ class Digests {
 
   // The first claim made for `round`, which may be this one. Null if that has been forgotten.
   const Claim* Record(const Round& round, const Claim& claim) {
+    const Claim* const first = RecordInOrder(round, claim);
+    return first != nullptr ? first : Search(round, claim);
+  }
+  // Also null if it would take a search or a new block.
+  const Claim* RecordInOrder(const Round& round, const Claim& claim) {
     if (next_ != end_ && next_->round == round) return &next_++->claim;
     if (last_ == nullptr || last_->size() == last_->capacity() ||
         !KeyOrder()(last_->back().round, round)) {
-      return Search(round, claim);
+      return nullptr;
     }
     PrefetchForWrite(&last_->back(), kColdWriteAheadBytes);
     return &last_->emplace_back(Entry{round, claim}).claim;

@@ -182,33 +182,30 @@ void LogTree::FoldOldest() {
   const std::size_t span = last.slot->key() - slots[0].key();
   // Rounds with gaps would take more room as chains than they do now.
   const bool forgets = window_.axis().by_view || span > 2 * count;
+  const auto is_foldable = [&](const Slot* slot) {
+    return slot->Any(Slot::kAdded) && !slot->Any(Slot::kMoved) && !slot->awaits_trunk() &&
+           (forgets || slot->key() == slot[-1].key() + 1);
+  };
 
   if (!window_.IsSettled(segment) || (!forgets && span != count)) {
     for (Seat seat = first; seat.slot <= last.slot; ++seat.slot) {
-      const Slot& slot = *seat.slot;
-      const Round round = window_.RoundOf(seat);
-      if (seat.live() && (!slot.Any(Slot::kAdded) || slot.awaits_trunk() ||
-                          (!forgets && slot.key() != seat.slot[-1].key() + 1))) {
-        Isolate(round);
-      }
+      if (seat.live() && !is_foldable(seat.slot)) Isolate(window_.RoundOf(seat));
       if (forgets) continue;
       if (seat.live()) {
-        Fold(seat, seat);
-        if (slot.Any(Slot::kCommitted)) commits_.Insert(round, slot.decision());
-      } else if (const Chain* const chain = chains_.Find(round)) {
+        const Seat start = seat;
+        while (seat.slot < last.slot && is_foldable(seat.slot + 1) &&
+               seat.slot[1].Any(Slot::kOnTrunk) == start.slot->Any(Slot::kOnTrunk)) {
+          ++seat.slot;
+        }
+        Fold(start, seat);
+      } else if (const Chain* const chain = chains_.Find(window_.RoundOf(seat))) {
         chains_.Fold(*chain);
       }
     }
   } else if (!forgets) {
     Fold(first, last);
   }
-  // Strict mode needs every commit, to know a repeat.
-  const bool keeps_commits = scope_.rules().strict && !forgets;
-  for (Seat seat = last; seat.slot >= first.slot; seat = seat.before()) {
-    if (!seat.live() || !seat.slot->Any(Slot::kCommitted)) continue;
-    commits_.Insert(window_.RoundOf(seat), seat.slot->decision());
-    if (!keeps_commits) break;
-  }
+  if (forgets) KeepCommits(first, last, /*all=*/false);
 
   const Round round = window_.RoundOf(last);
   const Chain* const chain = chains_.Find(round);
@@ -216,7 +213,7 @@ void LogTree::FoldOldest() {
   window_.DropThrough(last);
   if (forgets) {
     ForgetThrough(round, on_trunk);
-  } else if (chain != nullptr && !keeps_commits) {
+  } else if (chain != nullptr && !scope_.rules().strict) {
     commits_.Thin(chain->first, chain->last());
   }
 }
@@ -228,6 +225,16 @@ void LogTree::Fold(Seat first, Seat last) {
                         .parent = window_.RoundOf(first.before()),
                         .length = length,
                         .trunk_length = last.slot->Any(Slot::kOnTrunk) ? length : 0});
+  KeepCommits(first, last, /*all=*/scope_.rules().strict);  // Strict mode must know a repeat.
+}
+
+// All of those in live slots, or only the last.
+void LogTree::KeepCommits(Seat first, Seat last, bool all) {
+  for (Seat seat = last; seat.slot >= first.slot; seat = seat.before()) {
+    if (!seat.live() || !seat.slot->Any(Slot::kCommitted)) continue;
+    commits_.Insert(window_.RoundOf(seat), seat.slot->decision());
+    if (!all) return;
+  }
 }
 
 void LogTree::ForgetOldest() {

@@ -141,6 +141,7 @@ class LogTree {
   // Giving up memory.
   void FoldOldest();
   void Fold(Seat first, Seat last);
+  void KeepCommits(Seat first, Seat last, bool all);
   void ForgetOldest();
   void ForgetThrough(Round round, bool on_trunk);
   void AbandonOldest();

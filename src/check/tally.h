@@ -35,11 +35,13 @@ class Tally {
   void Open() { ++opened_now_; }
   // Only the low 16 bits of `since` count, so they are all that has to be stored.
   void Close(Tick since) {
-    if (static_cast<std::uint16_t>(since - now_) == 0 && opened_now_ != 0) [[likely]] {
-      --opened_now_;
-    } else {
-      CloseEarlier(since);
-    }
+    if (!CloseIfFresh(since)) CloseEarlier(since);
+  }
+  bool CloseIfFresh(Tick since) {
+    if (static_cast<std::uint16_t>(since - now_) != 0 || opened_now_ == 0) [[unlikely]]
+      return false;
+    --opened_now_;
+    return true;
   }
   void CloseAll();
   // The latest tick with these low bits at which an obligation that is still open began.

@@ -12,22 +12,27 @@
 
 namespace qtree::internal {
 
-// A refused event may leave an empty slot, or its own value, but nothing else.
+// A refused event may leave an empty slot, or its own value, but nothing else. In a stream, one
+// that needs a call is left half done too, and at once offered on its own: a loop that makes no
+// calls keeps its state in registers.
 template <bool kByView, bool kInStream>
 class Window::Intake {
  public:
   Intake(Window& window, Cursors& cursors) : window_(window), head_(window.head_), at_(cursors) {}
 
   // Works on a copy of the cursors, which stays in registers.
-  static const Event* TakeAll(Window& window, const Event* event, const Event* end,
-                              std::uint64_t group, Stretch& stretch) {
+  [[gnu::noinline, gnu::flatten]] static const Event* TakeAll(Window& window, const Event* event,
+                                                              const Event* end, std::uint64_t group,
+                                                              Stretch& counted) {
     Cursors cursors = window.head_.cursors;
+    Stretch stretch = counted;
     for (Intake intake(window, cursors); event != end; ++event) {
       PrefetchForRead(event, kEventReadAheadBytes);
       if (event->group != group || !intake.Take(*event, stretch)) [[unlikely]]
         break;
     }
     window.head_.cursors = cursors;
+    counted = stretch;
     return event;
   }
 
@@ -98,9 +103,8 @@ class Window::Intake {
         [[unlikely]]
       return false;
     if (slot->Any(Slot::kOnTrunk)) {
-      if (head_.strict || !JoinTrunk(slot - 1)) [[unlikely]]
+      if (head_.strict || !JoinTrunk(slot - 1) || !Close(*slot)) [[unlikely]]
         return false;
-      Close(*slot);
     }
     if (add.has_value || !slot->Any(Slot::kValued)) SetClaim(add, *slot, 0, stretch);
     slot->Set(kAddedHere);
@@ -119,11 +123,11 @@ class Window::Intake {
     if (slot->Any(Slot::kAdded)) [[likely]] {
       if (!JoinTrunk(slot - 1)) [[unlikely]]
         return false;
-      if (slot->Any(Slot::kApplied) && !slot->Any(Slot::kOnTrunk)) Close(*slot);
+      if (slot->Any(Slot::kApplied) && !slot->Any(Slot::kOnTrunk) && !Close(*slot)) return false;
     } else {
       if (head_.strict) [[unlikely]]
         return false;
-      if (slot->Any(Slot::kApplied)) Close(*slot);
+      if (slot->Any(Slot::kApplied) && !Close(*slot)) return false;
       Open(*slot);
     }
     slot->set_decision(commit, Slot::kCommitted | Slot::kOnTrunk);
@@ -151,7 +155,9 @@ class Window::Intake {
     if (head_.digests == nullptr || !state.has_value ||
         key > std::max(at_.highest_apply, at_.highest_commit)) [[unlikely]]
       return false;
-    const Claim* const first = head_.digests->Record(state.round, Claim::Of(state));
+    const Claim* const first = kInStream
+                                   ? head_.digests->RecordInOrder(state.round, Claim::Of(state))
+                                   : head_.digests->Record(state.round, Claim::Of(state));
     return first != nullptr && first->value == state.value;
   }
 
@@ -212,8 +218,7 @@ class Window::Intake {
         (at_.tail - back - 1)->key() == key) {
       return at_.tail - back - 1;
     }
-    window_.head_.cursors.tail = at_.tail;
-    return window_.Seek(static_cast<std::uint32_t>(key));
+    return kInStream ? nullptr : window_.Seek(static_cast<std::uint32_t>(key));
   }
 
   bool IsBefore(const Round& round, const Slot* slot) const {
@@ -232,9 +237,9 @@ class Window::Intake {
     for (; !lowest->Any(Slot::kOnTrunk); --lowest) {
       if (lowest->Any(Slot::kFrozen)) return false;
     }
-    for (; slot != lowest; --slot) {
-      if (slot->Any(Slot::kApplied)) Close(*slot);
-      slot->Set(Slot::kOnTrunk);
+    while (lowest++ != slot) {
+      if (lowest->Any(Slot::kApplied) && !Close(*lowest)) return false;
+      lowest->Set(Slot::kOnTrunk);
     }
     return true;
   }
@@ -243,8 +248,11 @@ class Window::Intake {
     slot.set_since(static_cast<std::uint16_t>(head_.tally->now()));
     if (slot.key() >= head_.excused_below) head_.tally->Open();
   }
-  void Close(const Slot& slot) {
-    if (slot.key() >= head_.excused_below) head_.tally->Close(slot.since());
+  bool Close(const Slot& slot) {
+    if (slot.key() < head_.excused_below) return true;
+    if (kInStream) return head_.tally->CloseIfFresh(slot.since());
+    head_.tally->Close(slot.since());
+    return true;
   }
 
   Window& window_;
@@ -255,8 +263,11 @@ class Window::Intake {
 inline const Event* Window::TakeAll(const Event* event, const Event* end, std::uint64_t group,
                                     Stretch& stretch) {
   if (!head_.running) return event;
-  return head_.by_view ? Intake<true, true>::TakeAll(*this, event, end, group, stretch)
-                       : Intake<false, true>::TakeAll(*this, event, end, group, stretch);
+  for (;; ++event) {
+    event = head_.by_view ? Intake<true, true>::TakeAll(*this, event, end, group, stretch)
+                          : Intake<false, true>::TakeAll(*this, event, end, group, stretch);
+    if (event == end || event->group != group || !Take(*event, stretch)) return event;
+  }
 }
 
 inline bool Window::Take(const Event& event, Stretch& stretch) {
