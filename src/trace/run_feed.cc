@@ -55,7 +55,8 @@ void RunFeed::Accept(std::span<Event> events) {
                             ordered = run_.ordered](const Event& event) {
     constexpr std::string_view kResetHasNoPlace =
         "a reset splits a history in two, but these files share no order; report the new history "
-        "under a new group number instead";
+        "under a new group number instead, or, for recordings of several runs, check one run at a "
+        "time or join the files in order with cat";
     if (event.op > Op::kState && !ordered && event.kind() == Kind::kReset) return kResetHasNoPlace;
     return internal::WhyInvalid(event, checked_as, strict);
   };
