@@ -7,7 +7,7 @@ target_link_libraries(qtree_bench PRIVATE qtree_trace benchmark::benchmark simdj
 include(shm_bench.cmake)
 include(libraft_bench.cmake)
 include(nats_bench.cmake)
-include(status_bench.cmake)
+include(sidecar_bench.cmake)
 
 qtree_executable(qtree_soak soak.cc)
 target_link_libraries(qtree_soak PRIVATE qtree)

@@ -181,10 +181,10 @@ struct Raft {
 
 // All that Raft can report: elections with votes, a deposed leader's dead entry, acks, applies with
 // `after`, and followers that catch up by snapshot.
+template <std::uint64_t kTermEntries>
 struct EventfulRaft {
   static constexpr Protocol kProtocol = Protocol::kRaft;
   static constexpr SourceId kReplicas = 3;
-  static constexpr std::uint64_t kTermEntries = 10'000;
 
   static std::uint64_t TermOf(std::uint64_t index) {
     return (index + kTermEntries - 1) / kTermEntries;
