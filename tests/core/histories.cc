@@ -228,9 +228,10 @@ class LogBursts {
   Manner Way() { return dice_.OneIn(2) ? kValued : static_cast<Manner>(dice_.Below(2)); }
 
   void Report(SourceId id, const Habits& habits, std::size_t index) {
-    const auto& [add, dead] = log_[index];
+    const Event& add = log_[index].add;
+    const std::optional<Event>& dead = log_[index].dead;
     const auto emit = [&](const Event& event) { events_.push_back(event.From(id)); };
-    const auto value = [&add = add](Manner way) {
+    const auto value = [&](Manner way) {
       return way == kValued ? Event::Value(add.value) : std::nullopt;
     };
     if (habits.adds != kNot) {
