@@ -1,5 +1,6 @@
 # Flags go on our own targets, so that a host project's flags are left alone.
 
+include(CheckCXXCompilerFlag)
 include(GNUInstallDirs)
 
 if(PROJECT_IS_TOP_LEVEL)
@@ -19,6 +20,14 @@ endif()
 if(QTREE_BUILD_TESTS)
   enable_testing()
 endif()
+
+# Intel's Skylake family decodes a jump afresh each time if it touches a 32-byte boundary, which
+# costs the checker's loops up to a third of their speed.
+set(QTREE_PAD_JUMPS -mbranches-within-32B-boundaries)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  set(QTREE_PAD_JUMPS -Wa,${QTREE_PAD_JUMPS})
+endif()
+check_cxx_compiler_flag(${QTREE_PAD_JUMPS} QTREE_CAN_PAD_JUMPS)
 
 # A folder includes only folders below it. src/ is on no include path: each folder is reached
 # through a directory that holds a link to it alone, and a target has those of the targets that it
@@ -69,6 +78,9 @@ function(qtree_configure target)
   endif()
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -Wconversion
                          -Wno-sign-conversion $<$<BOOL:${QTREE_WERROR}>:-Werror>)
+  if(QTREE_CAN_PAD_JUMPS)
+    target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:${QTREE_PAD_JUMPS}>)
+  endif()
   # GCC 12 sees overlapping copies in plain string concatenation: GCC bug 105329.
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
     target_compile_options(${target} PRIVATE -Wno-restrict)
