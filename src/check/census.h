@@ -29,6 +29,7 @@ struct Stretch {
     std::memcpy(&bits, reinterpret_cast<const std::byte*>(&event) + Origin::kOffset, sizeof bits);
     return bits << 8;
   }
+  static Op OpOf(std::uint32_t bits) { return static_cast<Op>(bits >> 8 & 7); }
   void NoteSource(std::uint32_t bits) { highest_bits = std::max(highest_bits, bits); }
   void Note(const Event& event) {
     any_bits |= BitsOf(event);

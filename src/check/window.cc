@@ -55,7 +55,7 @@ void Window::Aim(Segment& segment, const Leeway& leeway) {
   // Key 0 is never a slot's, and stands for "none" in the cursors.
   head_.decide_first = std::max(below(leeway.decide_first), 1U);
   head_.decide_count =
-      std::max(through(leeway.decide_last), head_.decide_first) - head_.decide_first;
+      std::max<std::uint64_t>(through(leeway.decide_last), head_.decide_first) - head_.decide_first;
   head_.commit_below = below(leeway.commit_below);
   const Place base = scope_.base();
   head_.excused_below = through(base.instance == 0 ? base.round : kLastRound);

@@ -154,10 +154,10 @@ class Window {
     Round prefix = kRoot;
     Slot* end = nullptr;    // Of the room in the aimed segment.
     Slot* begin = nullptr;  // Its first slot.
+    std::uint64_t decide_first = 0;
+    std::uint64_t decide_count = 0;
     std::uint32_t append_below = 0;
     std::uint32_t max_gap = 1;
-    std::uint32_t decide_first = 0;
-    std::uint32_t decide_count = 0;
     std::uint32_t commit_below = 0;
     std::uint32_t excused_below = 0;
     bool running = false;

@@ -41,34 +41,33 @@ class Window::Intake {
       return false;
     // Out of range for a round of another prefix, and then it matches no slot.
     const std::uint64_t key = kAxis.Step(event.round) - kAxis.Step(head_.prefix);
-    const std::uint64_t instance = event.instance & head_.instance_mask;
     const std::uint32_t bits = Stretch::BitsOf(event);
-    if (bits > stretch.highest_bits) [[unlikely]]
-      stretch.highest_bits = bits;
-    if (event.op == Op::kAdd && instance == 0) {
+    stretch.NoteSource(bits);
+    const Op op = Stretch::OpOf(bits);
+    if ((event.instance & head_.instance_mask) != 0) [[unlikely]] {
+      return op == kPairedOp && (event.instance & head_.instance_mask) == kPairedApplyBit &&
+             MayDecide(event, key) && AtSlot(at_.apply, key, [&](Slot* slot) {
+               return IsBefore(event.parent, slot) &&
+                      Count(stretch.applies, TakeApply(event, slot, /*says_after=*/true, stretch));
+             });
+    }
+    if (op == Op::kAdd) {
       if (at_.add->key() != key && MayAppend(key)) return TakeNewAdd(event, key, stretch);
       return AtSlot(at_.add, key, [&](Slot* slot) { return TakeAdd(event, slot, stretch); });
     }
     if (!MayDecide(event, key)) [[unlikely]]
       return false;
-    if (instance != 0) [[unlikely]] {
-      return event.op == kPairedOp && instance == kPairedApplyBit &&
-             AtSlot(at_.apply, key, [&](Slot* slot) {
-               return IsBefore(event.parent, slot) &&
-                      Count(stretch.applies, TakeApply(event, slot, /*says_after=*/true, stretch));
-             });
-    }
-    if (event.op == Op::kApply) {
+    if (op == Op::kApply) {
       return AtSlot(at_.apply, key, [&](Slot* slot) {
         return Count(stretch.applies, TakeApply(event, slot, /*says_after=*/false, stretch));
       });
     }
-    if (event.op == Op::kCommit) [[likely]] {
+    if (op == Op::kCommit) [[likely]] {
       return AtSlot(at_.commit, key, [&](Slot* slot) {
         return Count(stretch.commits, TakeCommit(event, slot, stretch));
       });
     }
-    return event.op == Op::kState && Count(stretch.states, TakeState(event, key));
+    return op == Op::kState && Count(stretch.states, TakeState(event, key));
   }
 
  private:
