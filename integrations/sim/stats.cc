@@ -58,7 +58,7 @@ Stats MeasureTrees(Protocol protocol, std::span<const Event> events) {
   }
   Stats stats;
   stats[Stat::kCommits] = commits.size();
-  const bool is_log = internal::ModelOf(protocol) == internal::Model::kLog;
+  const bool is_log = internal::IsLog(protocol);
   for (const auto& [instance, adds] : trees) MeasureTree(adds, is_log, stats);
   return stats;
 }

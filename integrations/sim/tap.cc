@@ -30,7 +30,7 @@ std::optional<Event> Reduced(const Event& event, Detail detail, bool is_log) {
 }  // namespace
 
 Tap::Tap(Protocol protocol, Visibility visibility, std::uint64_t seed)
-    : is_log_(internal::ModelOf(protocol) == internal::Model::kLog),
+    : is_log_(internal::IsLog(protocol)),
       visibility_(visibility),
       random_(~seed),
       attaches_at_(visibility.attaches_late ? random_.Below(kRunEnds) : 0) {}

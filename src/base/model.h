@@ -36,6 +36,7 @@ constexpr Model ModelOf(Protocol protocol) {
       return Model::kDecree;
   }
 }
+constexpr bool IsLog(Protocol protocol) { return ModelOf(protocol) == Model::kLog; }
 
 // "paxos, multi-paxos, ...", for messages.
 std::string ProtocolNames();
@@ -50,7 +51,7 @@ constexpr std::uint64_t InstanceOf(const Event& event, Model model) {
 constexpr std::string_view WhyInvalidReport(const Event& event, Protocol protocol) {
   const Kind kind = event.kind();
   if (kind == Kind::kUnknown) return "unknown op";
-  if (event.op == kPairedOp && ModelOf(protocol) != Model::kLog) {
+  if (event.op == kPairedOp && !IsLog(protocol)) {
     return R"(only a log protocol has "after" and "last")";
   }
   if (kind == Kind::kAck || kind == Kind::kRestart || kind == Kind::kTruncate) {

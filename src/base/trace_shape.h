@@ -38,7 +38,7 @@ struct Shape {
 
 constexpr Shape ShapeOf(Kind kind, Protocol protocol) {
   using enum TraceFields::Field;
-  const bool log = ModelOf(protocol) == Model::kLog;
+  const bool log = IsLog(protocol);
   switch (kind) {
     case Kind::kAdd:
       return {kRound | kParent, kValue};

@@ -128,17 +128,12 @@ void DecreeForest::ForEachObligation(Place first, Place last, ObligationVisitor 
 }
 
 void DecreeForest::Shed(Part part) {
-  if (part == Part::kValues) {
-    FoldOldestPage();
-  } else if (part == Part::kStates) {
-    ForgetOldestState();
-  } else if (decided_.size() <= runs_.size() + trees_.size()) {
-    ForgetOldest();
-  } else if (!pages_.empty() && Forgotten(pages_.oldest().first())) {
-    FoldOldestPage();  // Its instances keep the spans of its forgotten trees from merging.
-  } else {
-    decided_.EraseOldest();
-  }
+  if (part == Part::kValues) return FoldOldestPage();
+  if (part == Part::kStates) return ForgetOldestState();
+  if (decided_.size() <= runs_.size() + trees_.size()) return ForgetOldest();
+  // Such a page's instances keep the spans of its forgotten trees from merging.
+  if (!pages_.empty() && Forgotten(pages_.oldest().first())) return FoldOldestPage();
+  decided_.EraseOldest();
 }
 
 void DecreeForest::FoldOldestPage() {

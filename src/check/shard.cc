@@ -336,7 +336,7 @@ class ShardOf final : public Shard {
 }  // namespace
 
 std::unique_ptr<Shard> Shard::Create(ShardOptions options) {
-  if (ModelOf(options.protocol) == Model::kLog) {
+  if (IsLog(options.protocol)) {
     return std::make_unique<ShardOf<LogTree>>(std::move(options));
   }
   return std::make_unique<ShardOf<DecreeForest>>(std::move(options));

@@ -21,8 +21,7 @@ class EventCodec {
   static constexpr unsigned kOps = 8;
   static constexpr std::size_t kMaxEventBytes = 2 + 8 * 9;
 
-  explicit EventCodec(Protocol protocol)
-      : is_log_(internal::ModelOf(protocol) == internal::Model::kLog) {}
+  explicit EventCodec(Protocol protocol) : is_log_(internal::IsLog(protocol)) {}
 
   // `out` has room for kMaxEventBytes each. Returns the end of what was written.
   char* Encode(std::span<const Event> events, char* out);

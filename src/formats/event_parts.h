@@ -12,9 +12,7 @@
 
 namespace qtree::formats {
 
-constexpr bool IsLog(Protocol protocol) {
-  return internal::ModelOf(protocol) == internal::Model::kLog;
-}
+using internal::IsLog;
 
 constexpr bool IsIndexed(const Event& event, Protocol protocol) {
   return protocol == Protocol::kRaft && event.indexed();

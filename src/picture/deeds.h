@@ -10,9 +10,7 @@
 
 namespace qtree::picture {
 
-inline bool IsLog(Protocol protocol) {
-  return internal::ModelOf(protocol) == internal::Model::kLog;
-}
+using internal::IsLog;
 
 // Its round is a term or a ballot, and no node of the tree.
 inline bool IsElection(const Event& event) {

@@ -116,7 +116,7 @@ void Incidents::Recall(const Past& past) {
 // Whether one finding carries on an incident that it does not overlap.
 bool Incidents::Echoes(const Record& added, const Record& neighbour) const {
   const Rule rule = added.first.rule;
-  const bool is_log = ModelOf(protocol_) == Model::kLog;
+  const bool is_log = IsLog(protocol_);
   const auto named = [&](SourceId source) { return source == 0 || Names(neighbour, source); };
   const bool same_replicas =
       std::ranges::all_of(added.sources, named) || neighbour.sources.back() != 0;

@@ -48,8 +48,6 @@ Vocabulary VocabularyOf(Protocol protocol) {
   return words;
 }
 
-bool IsLog(const Violation& violation) { return ModelOf(violation.protocol) == Model::kLog; }
-
 bool ValuesMatter(const Violation& violation) {
   switch (violation.rule) {
     case Rule::kDuplicateRound:
@@ -95,7 +93,7 @@ std::string Deed(Protocol protocol, const Event& event, bool with_value, const V
   const std::string round = RoundText(protocol, event.round);
   const std::string value =
       event.has_value && with_value ? Concat(" with value ", ValueText(event.value, texts)) : "";
-  const std::string place = ModelOf(protocol) == Model::kLog ? round : InstanceText(event.instance);
+  const std::string place = IsLog(protocol) ? round : InstanceText(event.instance);
   switch (event.kind()) {
     case Kind::kAdd:
       return Concat(words.added, " ", round, value, " ", ParentText(protocol, event.parent));
@@ -137,7 +135,8 @@ std::string_view Remark(const Violation& violation, const Event& event) {
       if (violation.witnesses.size() == 1) return ", passing over a decision too old to show";
       if (violation.protocol == Protocol::kZab) return ", so its history lacks that transaction";
       if (violation.protocol == Protocol::kRaft) return ", so its log lacks that entry";
-      return IsLog(violation) ? ", so its branch lacks that block" : ", passing over that decision";
+      return IsLog(violation.protocol) ? ", so its branch lacks that block"
+                                       : ", passing over that decision";
     case Rule::kCommitWithoutAdd:
       if (!violation.proven) return ", which nobody added";
       return is_first ? ", which had not been added yet" : "";
@@ -208,7 +207,7 @@ std::string Testimony(Protocol protocol, const Witness& witness) {
 }
 
 std::string Needs(Protocol protocol, Rule rule, const Event& event) {
-  const bool is_log = ModelOf(protocol) == Model::kLog;
+  const bool is_log = IsLog(protocol);
   const std::string instance = InstanceText(event.instance);
   if (rule == Rule::kLogDiverged) {
     return "an add that starts the count again, since another term holds this position; if "
@@ -279,7 +278,7 @@ std::string_view Consequence(const Violation& violation) {
       if (violation.protocol == Protocol::kZab) {
         return "A later epoch does not hold a committed transaction, so that write is lost.";
       }
-      return IsLog(violation)
+      return IsLog(violation.protocol)
                  ? "A later branch leaves out a committed block, and can replace it."
                  : "A later round ignores a decision, and can decide on another value.";
     case Rule::kWrongValue:
@@ -386,7 +385,8 @@ std::string Explain(const Violation& violation,
                     const std::function<std::string(std::uint64_t position)>& locate) {
   std::string text = Concat("VIOLATED  ", Name(violation.rule), "  (", Name(violation.protocol),
                             ", group ", violation.group);
-  if (!internal::IsLog(violation)) text += ", " + internal::InstanceText(violation.instance);
+  if (!internal::IsLog(violation.protocol))
+    text += ", " + internal::InstanceText(violation.instance);
   text += ")\n";
   for (const Witness* witness : internal::InReadingOrder(violation)) {
     text += Concat("  ", internal::Testimony(violation, *witness));

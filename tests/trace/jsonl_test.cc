@@ -332,7 +332,8 @@ TEST(Jsonl, AnyChoiceOfFieldsMakesTheSameEventOnBothPaths) {
     const std::string start = header + kAddLine + "\n{";
     for (const std::string& line : lines) {
       const std::string rest = line + ",\"source\":\"7\"}\n";
-      EXPECT_TRUE(CollectBytes(start + rest).SameRunAs(CollectBytes(start + "\t" + rest)))
+      const std::string tabbed = "\t" + rest;
+      EXPECT_TRUE(CollectBytes(start + rest).SameRunAs(CollectBytes(start + tabbed)))
           << header << line;
     }
   }

@@ -40,9 +40,8 @@ std::string ListingNote(std::size_t listed, std::uint64_t all, std::string_view 
 
 std::string PlaceText(const Event& event, Protocol protocol, bool with_group) {
   return (with_group ? fmt::format("group {}, ", event.group) : "") +
-         (internal::ModelOf(protocol) == internal::Model::kLog
-              ? internal::RoundText(protocol, event.round)
-              : internal::InstanceText(event.instance));
+         (internal::IsLog(protocol) ? internal::RoundText(protocol, event.round)
+                                    : internal::InstanceText(event.instance));
 }
 
 Table SourcesTable(const Status& status, const Report& report) {
