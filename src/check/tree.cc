@@ -15,7 +15,7 @@ QTree::QTree(Protocol protocol)
 bool QTree::Add(Round round, std::uint64_t value, Round parent) {
   const auto parent_node = nodes_.find(parent);
   if (parent_node == nodes_.end() || parent >= round || nodes_.contains(round)) return false;
-  if (!IsLog(protocol_) && parent != kRoot && parent_node->second.value != value) {
+  if (!internal::IsLog(protocol_) && parent != kRoot && parent_node->second.value != value) {
     return false;
   }
   Node node = {parent, value, Status::kAdded};
