@@ -78,8 +78,10 @@ function(qtree_configure target)
   endif()
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -Wconversion
                          -Wno-sign-conversion $<$<BOOL:${QTREE_WERROR}>:-Werror>)
-  if(QTREE_CAN_PAD_JUMPS)
-    target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:${QTREE_PAD_JUMPS}>)
+  # Clang takes minutes to pad unoptimised or sanitized code.
+  if(QTREE_CAN_PAD_JUMPS AND NOT QTREE_SANITIZE AND NOT folder MATCHES "^tests")
+    target_compile_options(${target} PRIVATE
+      $<$<AND:$<COMPILE_LANGUAGE:CXX>,$<CONFIG:Release,RelWithDebInfo>>:${QTREE_PAD_JUMPS}>)
   endif()
   # GCC 12 sees overlapping copies in plain string concatenation: GCC bug 105329.
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
