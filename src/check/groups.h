@@ -39,6 +39,7 @@ class Groups {
     const auto entry = live_.find(id);
     return entry == live_.end() ? nullptr : entry->second.get();
   }
+  void PrefetchEntry(std::uint64_t id) const { live_.prefetch(id); }
   void Hear(Group<Trees>& group) { group.set_last_heard(++clock_); }
 
   // For a group that is not live. It may destroy others.

@@ -162,7 +162,7 @@ class ShardOf final : public Shard {
   // A group that has fewer events than this in a row is checked among others.
   static constexpr std::ptrdiff_t kFew = 12;
   // How many of those have their groups fetched together.
-  static constexpr std::ptrdiff_t kScatteredEvents = 128;
+  static constexpr std::ptrdiff_t kScatteredEvents = 64;
   // A steady path may take memory for this many events before the budget is looked at.
   static constexpr std::ptrdiff_t kSteadyEvents = 2048;
 
@@ -197,6 +197,7 @@ class ShardOf final : public Shard {
       ids[turn] = previous;
       turn_of[index] = static_cast<std::uint8_t>(turn);
     }
+    for (const std::uint64_t id : std::span(ids).first(turn + 1)) groups_.PrefetchEntry(id);
     std::array<Group<Trees>*, kScatteredEvents> groups;
     std::size_t found = 0;
     // Admitting a group may destroy others, so the events stop short of a new one.
