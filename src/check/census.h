@@ -17,7 +17,7 @@
 
 namespace qtree::internal {
 
-// What a steady loop counts of its adds, commits and applies. It stays in registers: a store to an
+// What a steady loop counts of its events. It stays in registers: a store to an
 // address that depends on the event would cost a third of the loop's speed.
 struct Stretch {
   static constexpr std::uint32_t kHasValue = 8 << 8;
@@ -41,6 +41,7 @@ struct Stretch {
   std::uint64_t commits = 0;
   std::uint64_t applies = 0;
   std::uint64_t states = 0;
+  std::uint64_t acks = 0;
   std::uint32_t any_bits = 0;
   std::uint32_t highest_bits = 0;
 };
@@ -48,7 +49,9 @@ struct Stretch {
 class Census {
  public:
   void Count(const Stretch& stretch, std::span<const Event> events) {
-    CountOf(Kind::kAdd) += events.size() - stretch.commits - stretch.applies - stretch.states;
+    CountOf(Kind::kAdd) +=
+        events.size() - stretch.commits - stretch.applies - stretch.states - stretch.acks;
+    CountOf(Kind::kAck) += stretch.acks;
     CountOf(Kind::kState) += stretch.states;
     CountOf(Kind::kCommit) += stretch.commits;
     CountOf(Kind::kApply) += stretch.applies;

@@ -166,6 +166,7 @@ void LogTree::Shed(Part part) {
   } else {
     if (!own_logs_->Shed()) {
       own_logs_ = nullptr;
+      window_.ExpectAcks(nullptr);
       scope_.NoteUnchecked();
     }
     window_.Stop();

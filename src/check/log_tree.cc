@@ -91,7 +91,10 @@ Digests& LogTree::states() {
 }
 
 OwnLogs& LogTree::own_logs() {
-  if (own_logs_ == nullptr) own_logs_ = MakeOwned<OwnLogs>(scope_.meter(Part::kAcks), scope_);
+  if (own_logs_ == nullptr) {
+    own_logs_ = MakeOwned<OwnLogs>(scope_.meter(Part::kAcks), scope_);
+    window_.ExpectAcks(own_logs_.get());
+  }
   return *own_logs_;
 }
 

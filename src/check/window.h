@@ -16,6 +16,7 @@
 #include "check/census.h"
 #include "check/commits.h"
 #include "check/digests.h"
+#include "check/own_logs.h"
 #include "check/scope.h"
 #include "check/slot.h"
 
@@ -90,6 +91,7 @@ class Window {
   void LowerCommitBound(absl::FunctionRef<Round(std::uint64_t term)> bound_in);
   void ExpectIndexedMarks();
   void ExpectStates(Digests* digests) { head_.digests = digests; }
+  void ExpectAcks(OwnLogs* own_logs) { head_.own_logs = own_logs; }
   void ExpectGaps(bool gaps) { head_.max_gap = gaps ? Axis::kKeys : 1; }
   News TakeNews();
 
@@ -168,6 +170,7 @@ class Window {
     std::uint64_t unseen_seal = kIndexedSeal.major;
     Tally* tally = nullptr;
     Digests* digests = nullptr;
+    OwnLogs* own_logs = nullptr;
   };
 
   // In a stream of one group, the slots ahead are needed soon enough to be worth fetching.

@@ -67,7 +67,8 @@ class Window::Intake {
         return Count(stretch.commits, TakeCommit(event, slot, stretch));
       });
     }
-    return op == Op::kState && Count(stretch.states, TakeState(event, key));
+    if (op == Op::kState) return Count(stretch.states, TakeState(event, key));
+    return Count(stretch.acks, TakeAck(event));
   }
 
  private:
@@ -158,6 +159,12 @@ class Window::Intake {
                                    ? head_.digests->RecordInOrder(state.round, Claim::Of(state))
                                    : head_.digests->Record(state.round, Claim::Of(state));
     return first != nullptr && first->value == state.value;
+  }
+
+  // A source that has a streak has made a valid ack.
+  bool TakeAck(const Event& ack) {
+    return ack.kind() == Kind::kAck && ack.has_value && head_.own_logs != nullptr &&
+           head_.own_logs->Advance(ack);
   }
 
   // Only if the event agrees with the slot's claim, and says all that is kept nowhere else.

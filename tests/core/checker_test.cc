@@ -62,6 +62,23 @@ TEST(Checker, AnInvalidEventIsCountedAndNeverAlarms) {
   }
 }
 
+TEST(Checker, AnInvalidAckIsNoticedAmongValidOnes) {
+  const Event ack = Event::Ack({1, 2}, 1).From(1);
+  Event lifeless = ack;
+  lifeless.has_value = false;
+  for (const Event& invalid : {lifeless, ack.From(0), ack.InInstance(1)}) {
+    std::vector<Event> events;
+    for (std::uint64_t index = 1; index <= 20; ++index) {
+      events.insert(events.end(), {Event::Add({1, index}, {index == 1 ? 0U : 1U, index - 1}, 7),
+                                   Event::Commit({1, index}), Event::Ack({1, index}, 1).From(1)});
+    }
+    events.push_back(invalid);
+    const Report report = CheckAll(events, {.protocol = Protocol::kRaft});
+    EXPECT_EQ(report.counters.invalid, 1);
+    EXPECT_EQ(report.coverage.events_by_kind.at(Kind::kAck), 20);
+  }
+}
+
 TEST(Checker, ALossRulesOutSafeAndAbsences) {
   for (const Event& event : {Event::Add({1}, kRoot, 1), Event::Commit({1})}) {
     Checker checker({.complete = true});
