@@ -34,7 +34,7 @@ Checkpoint::Checkpoint(CheckpointOptions options)
 bool Checkpoint::Restore(internal::Engine& engine) {
   engine_ = &engine;
   if (!stored_) return false;
-  stored_->Restore(engine);
+  announced_incidents_ = stored_->Restore(engine);
   named_sources_ = static_cast<SourceId>(engine.collector().names().size());
   stats_.stored.events = events_ = engine.counters().events;
   return true;
@@ -108,7 +108,8 @@ std::uint64_t Checkpoint::JournalLimit() const {
 
 void Checkpoint::Mark(bool whole) {
   records_.Flush();
-  Bookmark bookmark = {input_->Bookmark(whole), engine_->collector().doubts()};
+  Bookmark bookmark = {input_->Bookmark(whole), engine_->collector().doubts(),
+                       announced_incidents_};
   marked_ = {.bookmarks = marked_.bookmarks + 1, .events = events_};
   if (bookmark == last_bookmark_) return;
   Write(EncodeBookmark(bookmark));

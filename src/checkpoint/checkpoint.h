@@ -58,6 +58,10 @@ class Checkpoint {
   void NameSource(SourceId id, std::string_view name);
   void Accept(std::span<const Event> events);
 
+  // Of all runs. Restore announces none, though it may find more than were announced.
+  void set_announced_incidents(std::uint64_t count) { announced_incidents_ = count; }
+  [[nodiscard]] std::uint64_t announced_incidents() const { return announced_incidents_; }
+
   // Call it often, between the input's deliveries.
   void KeepUp();
   // Stores all that there is, unless the disk keeps it waiting. Later calls store nothing.
@@ -98,6 +102,7 @@ class Checkpoint {
   RecordWriter records_;
   SourceId named_sources_ = 0;
   std::uint64_t events_ = 0;
+  std::uint64_t announced_incidents_ = 0;
   Moment marked_;
   std::optional<Bookmark> last_bookmark_;  // Empty if anything has been journaled since.
 

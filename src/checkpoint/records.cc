@@ -41,7 +41,8 @@ void GetList(std::string_view& in, std::array<Number, kCount>& numbers,
 Block EncodeBookmark(const Bookmark& bookmark) {
   Block block = {Block::Kind::kBookmark, {}};
   const Collector::Doubts& doubts = bookmark.doubts;
-  PutVarints(block.payload, doubts.lost, doubts.unchecked, doubts.partial);
+  PutVarints(block.payload, doubts.lost, doubts.unchecked, doubts.partial,
+             bookmark.announced_incidents);
   block.payload += bookmark.input;
   return block;
 }
@@ -49,7 +50,8 @@ Block EncodeBookmark(const Bookmark& bookmark) {
 Bookmark DecodeBookmark(std::string_view payload) {
   const Collector::Doubts doubts = {GetVarint(payload), GetVarint(payload),
                                     GetAtMost(payload, 1) != 0};
-  return {std::string(payload), doubts};
+  const std::uint64_t announced_incidents = GetVarint(payload);
+  return {std::string(payload), doubts, announced_incidents};
 }
 
 RecordWriter::RecordWriter(Protocol protocol, std::function<void(Block)> on_block)

@@ -4,6 +4,7 @@
 #define QTREE_CHECKPOINT_RECORDS_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <span>
 #include <string>
@@ -21,6 +22,7 @@ namespace qtree::checkpoint {
 struct Bookmark {
   std::string input;  // See Resumable.
   internal::Collector::Doubts doubts;
+  std::uint64_t announced_incidents = 0;
 
   friend bool operator==(const Bookmark&, const Bookmark&) = default;
 };

@@ -134,8 +134,9 @@ void Stored::VerifySnapshot() {
   while (file.offset() < file.size_bytes()) NextBlock(file);
 }
 
-void Stored::Restore(internal::Engine& engine) {
+std::uint64_t Stored::Restore(internal::Engine& engine) {
   internal::Collector& collector = engine.collector();
+  Bookmark last;
   collector.Mute(true);
   Reading(directory_.Snapshot(journal_->header().id), [&] {
     engine.WithShards([&](std::span<Shard* const> shards) {
@@ -148,9 +149,11 @@ void Stored::Restore(internal::Engine& engine) {
     JournalSink sink(engine);
     ReadRecords(*journal_, end_, {protocol_, sink});
     journal_->Seek(bookmarks_.back());
-    collector.Recall(DecodeBookmark(NextBlock(*journal_).payload).doubts);
+    last = DecodeBookmark(NextBlock(*journal_).payload);
   });
+  collector.Recall(last.doubts);
   engine.WithShards([&](std::span<Shard* const>) { collector.Mute(false); });
+  return last.announced_incidents;
 }
 
 void Stored::ForEachBookmark(const std::function<void(std::string_view)>& resume) {

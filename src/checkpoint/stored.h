@@ -32,7 +32,8 @@ class Stored {
   Stored(const Directory& directory, const Subject& subject);
 
   // Brings a new engine to where the predecessor's was at its last bookmark, with no callbacks.
-  void Restore(internal::Engine& engine);
+  // Returns how many of its incidents had been announced.
+  std::uint64_t Restore(internal::Engine& engine);
   // `resume` may throw wire::Damaged.
   void ForEachBookmark(const std::function<void(std::string_view)>& resume);
 

@@ -8,6 +8,7 @@
 #include <csignal>
 #include <stdexcept>
 #include <system_error>
+#include <thread>
 #include <utility>
 
 #include "base/model.h"
@@ -125,6 +126,38 @@ void LiveCheck::ShowRestored() {
     if (pictures_) pictures_->album().Recall(incident.first);
     if (status_) status_->Recall(incident.first);
   }
+  RepeatUnsaidAlarms();
+}
+
+// A kill may come between storing an event and printing its alarm.
+void LiveCheck::RepeatUnsaidAlarms() {
+  constexpr std::uint64_t kOvertaken = 16;  // Workers do not raise them quite in order.
+  internal::Incidents::Past past = engine_->collector().findings().incidents;
+  alarms_ = past.next_sequence;
+  if (alarms_ <= checkpoint_->announced_incidents()) return;
+  Warn("the last monitor may not have printed its newest incidents, so here they are");
+  std::ranges::sort(past.records, {}, [](const auto& record) { return record.first.position; });
+  const std::uint64_t count = alarms_ - checkpoint_->announced_incidents() + kOvertaken;
+  for (const auto& record : std::span(past.records).last(std::min(count, past.records.size()))) {
+    Print(engine_->collector().Describe(record.first));
+  }
+}
+
+// False while some are still to be written.
+bool LiveCheck::NoteSaidAlarms() {
+  if (!output_.idle()) return false;
+  if (!output_failed_ && !output_.error()) checkpoint_->set_announced_incidents(alarms_);
+  return true;
+}
+
+// The last alarms get a moment to be written, or the next monitor would repeat them.
+void LiveCheck::EndCheckpoint() {
+  engine_->WithShards([](std::span<internal::Shard* const>) {});
+  const Clock::time_point limit = Clock::now() + std::chrono::seconds(1);
+  while (!NoteSaidAlarms() && Clock::now() < limit) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  }
+  checkpoint_->End();
 }
 
 SourceId LiveCheck::Source(std::string_view name) {
@@ -203,7 +236,7 @@ Report LiveCheck::Run(Input& input) {
     KeepUp(input.stats());
   }
   input.Drain();
-  if (checkpoint_) checkpoint_->End();
+  if (checkpoint_) EndCheckpoint();
   input.Finish();
   KeepUp(input.stats());
   return Finish();
@@ -220,6 +253,7 @@ void LiveCheck::KeepUp(const InputStats& input) {
   if (hangup_signalled.exchange(false) && recording_) recording_->Reopen();
   if (recording_) recording_->Flush();
   if (checkpoint_) {
+    NoteSaidAlarms();
     checkpoint_->KeepUp();
     readings_.checkpoint = checkpoint_->stats();
   }
@@ -256,6 +290,11 @@ void LiveCheck::Alarm(const Violation& violation) {
   if (pictures_) pictures_->album().Notice(violation);
   if (status_) status_->Notice(violation);
   next_upkeep_ = {};  // Whoever is paged will look at the recording and the metrics next.
+  ++alarms_;
+  Print(violation);
+}
+
+void LiveCheck::Print(const Violation& violation) {
   if (!output_.Offer(print::FormatViolation(violation, presentation_))) {
     NoteOutputFailure("nothing is reading it");
   }

@@ -71,6 +71,9 @@ class LiveCheck final : public internal::EventSink {
   using Clock = std::chrono::steady_clock;
 
   void ShowRestored();
+  void RepeatUnsaidAlarms();
+  bool NoteSaidAlarms();
+  void EndCheckpoint();
   void OpenRecording();
   void NameSource(SourceId id, std::string_view name);
   void Check(std::span<const Event> events);
@@ -78,6 +81,7 @@ class LiveCheck final : public internal::EventSink {
   Report Finish();
   void KeepUp(const InputStats& input);
   void Alarm(const Violation& violation);
+  void Print(const Violation& violation);
   void NoteOutputFailure(const std::string& cause);
 
   const LiveOptions options_;
@@ -95,6 +99,7 @@ class LiveCheck final : public internal::EventSink {
   Readings readings_;
   const Clock::time_point started_at_ = Clock::now();
   Clock::time_point next_upkeep_;
+  std::uint64_t alarms_ = 0;  // Of all runs.
   bool output_failed_ = false;
 };
 

@@ -26,6 +26,7 @@ class Spool {
 
   // False if the reader has stalled.
   bool Flush() { return background_.Flush(); }
+  [[nodiscard]] bool idle() const { return background_.idle(); }
   // Of the last write.
   [[nodiscard]] std::error_code error() const { return {*error_, std::generic_category()}; }
 

@@ -70,6 +70,17 @@ TEST_F(RestartTest, AForkAcrossItIsCaughtAndItsIncidentOutlivesTheNext) {
   EXPECT_EQ(std::ranges::count(recalled.out, '\n'), 1);
 }
 
+TEST_F(RestartTest, AnAlarmThatWasStoredButNeverPrintedIsPrintedOnceByTheNext) {
+  Sidecar mute(name_, With(), {.out_path = "/dev/full"});
+  Replica().Emit(SafeRaftRun(0, 3));
+  Replica().Emit(kSkipOfTheFirstCommit);
+  ASSERT_TRUE(AwaitStored(mute, 4));
+  mute.Stop(SIGKILL);
+  const Outcome next = Live({});
+  EXPECT_TRUE(next.out.starts_with(R"({"rule":"skipped-commit")")) << next;
+  EXPECT_EQ(std::ranges::count(Live({}).out, '\n'), 1);
+}
+
 TEST_F(RestartTest, ALateEventSettlesWhatWaitedBeforeIt) {
   EXPECT_EQ(Live({SafeRaftEvent(1)}).exit_code, 3);
   EXPECT_EQ(Live({}, {"--complete"}).exit_code, 1);

@@ -167,8 +167,6 @@ class Monitor(Service):
             port.request("GET", "/status")
             reply = port.getresponse()
             status = json.load(reply) if reply.status == 200 else {}
-        # A kill may have come between a checkpoint and the printing of its last incident.
-        self.alarmed_groups.update(incident["group"] for incident in status.get("incidents", []))
         return status if status.get("health") == "checking" else None
 
     def alarms(self):
