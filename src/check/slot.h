@@ -70,7 +70,7 @@ class [[gnu::packed]] Slot {
   // The event that gave the value, and the add if it did. Without a value, the add, or else the
   // apply that gave the link.
   bool has_claim() const { return Any(kAdded | kLinked | kValued); }
-  Claim claim() const { return {value_, std::bit_cast<Origin>(claim_)}; }
+  Claim claim() const { return {value_, OriginIn(claim_)}; }
   void set_claim(const Event& event, std::uint32_t flags = 0) {
     Set(flags | (event.has_value ? kValued : Flag{}));
     value_ = event.value;
@@ -85,7 +85,7 @@ class [[gnu::packed]] Slot {
 
   // The commit, or else the first apply that said something new.
   Claim decision() const {
-    Claim claim = {0, std::bit_cast<Origin>(decision_)};
+    Claim claim = {0, OriginIn(decision_)};
     if (claim.has_value()) claim.value = value_;
     if (claim.origin.op == kPairedOp) claim.origin.op = Op::kApply;
     return claim;
@@ -102,6 +102,9 @@ class [[gnu::packed]] Slot {
   void set_since(std::uint16_t tick) { since_ = tick; }
 
  private:
+  // By value, since no reference may bind to a packed member.
+  static Origin OriginIn(std::uint64_t word) { return std::bit_cast<Origin>(word); }
+
   std::uint32_t mark_;  // The key, then the flags.
   std::uint16_t since_;
   std::uint64_t value_;
