@@ -50,7 +50,7 @@ int ProduceUntilStopped(const RingOptions& options, std::uint64_t seed, Tally& t
   return 0;
 }
 
-// Published or counted as dropped, by the ring of a stopped process; 0 if it has none yet.
+// Published or counted as dropped, by the ring of a stopped process.
 std::uint64_t EventsInRingOf(pid_t pid) {
   for (const auto& link :
        std::filesystem::directory_iterator("/proc/" + std::to_string(pid) + "/fd")) {
@@ -60,6 +60,7 @@ std::uint64_t EventsInRingOf(pid_t pid) {
     std::memcpy(&published_and_lost, &bytes.at(offsetof(shm::Header, progress.published)), 16);
     return published_and_lost[0] + published_and_lost[1];
   }
+  ADD_FAILURE() << "the producer has no ring open";
   return 0;
 }
 
@@ -110,9 +111,11 @@ class KillRun {
     int status = 0;
     waitpid(producer.pid(), &status, WUNTRACED);
     ASSERT_TRUE(WIFSTOPPED(status));
-    const std::uint64_t events = EventsInRingOf(producer.pid());
-    EXPECT_GE(events, tally_.producers.at(index).ended_events);
-    EXPECT_LE(events, tally_.producers.at(index).begun_events);
+    const Tally::Calls& calls = tally_.producers.at(index);
+    // While it starts, it may have a dead producer's ring open, to trim it.
+    const std::uint64_t events = calls.begun_events == 0 ? 0 : EventsInRingOf(producer.pid());
+    EXPECT_GE(events, calls.ended_events);
+    EXPECT_LE(events, calls.begun_events);
     emitted_events_ += events;
     producer.Kill();
     StartProducer(index);
