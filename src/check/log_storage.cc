@@ -45,7 +45,7 @@ Seat LogTree::FindOrMakeSeat(const Event& event) {
   }
   Segment* segment = window_.Below(round);
   const Round last = segment != nullptr ? window_.LastOf(*segment) : kRoot;
-  if (round <= last) {
+  if (segment != nullptr && round <= last) {
     if (!window_.Takes(round)) Aim(*segment);
     return window_.Find(round);
   }
