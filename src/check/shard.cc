@@ -206,8 +206,10 @@ class ShardOf final : public Shard {
     std::size_t count = events.size();
     while (turn_of[count - 1] >= found) --count;
     for (const Group<Trees>* group : std::span(groups).first(found)) group->Prefetch();
-    for (Group<Trees>* group : std::span(groups).first(found)) group->PrefetchStorage();
-    for (Group<Trees>* group : std::span(groups).first(found)) groups_.Hear(*group);
+    for (Group<Trees>* group : std::span(groups).first(found)) {
+      group->PrefetchStorage();
+      groups_.Hear(*group);
+    }
 
     for (std::size_t index = 0; index < count; ++index) {
       const std::size_t first = index;

@@ -77,9 +77,7 @@ class [[gnu::packed]] Slot {
     claim_ = std::bit_cast<std::uint64_t>(Origin::Of(event));
   }
   bool Confirms(const Event& event) const {
-    if (Any(kValued) && value_ == event.value) [[likely]]
-      return true;
-    return !event.has_value;
+    return !event.has_value || (Any(kValued) && value_ == event.value);
   }
   bool Contradicts(const Event& event) const { return Any(kValued) && !Confirms(event); }
 

@@ -173,7 +173,7 @@ class Window {
     OwnLogs* own_logs = nullptr;
   };
 
-  // In a stream of one group, the slots ahead are needed soon enough to be worth fetching.
+  // A stream is a run of one group's events.
   template <bool kByView, bool kInStream>
   class Intake;
 

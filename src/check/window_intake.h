@@ -74,6 +74,8 @@ class Window::Intake {
  private:
   static constexpr Axis kAxis = {kByView};
   static constexpr std::uint32_t kAddedHere = Slot::kAdded | Slot::kLinked;
+  // Among many groups, a line fetched from further ahead would leave the cache before its turn.
+  static constexpr std::size_t kNextTurnBytes = 128;
 
   static bool Count(std::uint64_t& count, bool taken) {
     if (!taken) [[unlikely]]
@@ -203,7 +205,7 @@ class Window::Intake {
            at_.tail != head_.end;
   }
   Slot* Append(std::uint64_t key) {
-    if (kInStream) PrefetchForWrite(at_.tail, kColdWriteAheadBytes);
+    PrefetchForWrite(at_.tail, kInStream ? kColdWriteAheadBytes : kNextTurnBytes);
     at_.tail[1].MakeLast();
     at_.tail->Reset(static_cast<std::uint32_t>(key), 0);
     return at_.tail++;
