@@ -5,8 +5,6 @@
 #ifndef QTREE_NATS_FENCES_H_
 #define QTREE_NATS_FENCES_H_
 
-#include <absl/container/flat_hash_map.h>
-
 #include <cstddef>
 #include <cstdint>
 #include <deque>
@@ -68,6 +66,7 @@ class Fences {
   static constexpr int kBucketBits = 18;
 
   Heard& HeardOf(std::uint64_t group) {
+    if (heard_.empty()) heard_.resize(std::size_t{1} << kBucketBits);
     return heard_[group * 0x9E3779B97F4A7C15 >> (64 - kBucketBits)];
   }
   [[nodiscard]] bool MayBeOld(std::uint64_t group, const Stamp& stamp) const;
@@ -80,7 +79,7 @@ class Fences {
   std::size_t unsaved_resets_ = 0;
   std::uint64_t newest_sequence_ = 0;
   std::uint64_t forgotten_sequence_ = 0;
-  absl::flat_hash_map<std::uint64_t, Heard> heard_;  // By bucket.
+  std::vector<Heard> heard_;  // By bucket: 6 MiB, from the first event on.
   Heard heard_of_any_;
   Heard heard_before_restore_;
 };
