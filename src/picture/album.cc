@@ -71,10 +71,13 @@ void Album::LearnTexts(const formats::TextPages& pages) {
 
 std::vector<Scene> Album::Draw(std::span<const Incident> incidents, const trace::Locator* locator) {
   incidents = incidents.first(std::min(incidents.size(), kMaxScenes));
+  // The incidents that a long run lists take turns, so what is opened or pinned for them must go.
+  Sheets noticed_sheets = sheets_;
+  internal::ValueTexts texts = texts_;
   std::map<const Sheet*, std::vector<std::size_t>> by_sheet;
   for (std::size_t index = 0; index < incidents.size(); ++index) {
     const Violation& violation = incidents[index].first;
-    texts_.insert(violation.value_texts.begin(), violation.value_texts.end());
+    texts.insert(violation.value_texts.begin(), violation.value_texts.end());
     Sheet& sheet = Open(violation);
     for (const auto& [event, source] : violation.witnesses) {
       sheet.record.Pin({event, ShortName(source)});
@@ -87,9 +90,10 @@ std::vector<Scene> Album::Draw(std::span<const Incident> incidents, const trace:
     const Forest forest(sheet->record);
     const Divergence divergence = FindDivergence(forest);
     for (const std::size_t index : indices) {
-      scenes[index] = MakeScene(incidents[index], forest, divergence, texts_, locator);
+      scenes[index] = MakeScene(incidents[index], forest, divergence, texts, locator);
     }
   }
+  sheets_ = std::move(noticed_sheets);
   return scenes;
 }
 

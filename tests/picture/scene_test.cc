@@ -196,6 +196,24 @@ TEST(SceneTest, SaysWhenTheLookBackWasTooShort) {
             Outline(ScenesOf(Protocol::kRaft, LongFork()).at(0)));
 }
 
+TEST(SceneTest, DrawingAnIncidentDoesNotStartToKeepItsTree) {
+  const std::vector<Event> events = LongFork();
+  Checker checker({.protocol = Protocol::kRaft});
+  checker.Check(events);
+  const Report report = checker.Finish();
+  ASSERT_EQ(report.incidents.size(), 1U);
+
+  Album album;
+  const auto draw = [&] { return Outline(album.Draw(report.incidents, nullptr).at(0)); };
+  const Lines witnesses_alone = draw();
+  album.Accept(events);
+  EXPECT_EQ(draw(), witnesses_alone);
+
+  album.Notice(report.incidents[0].first);
+  album.Accept(events);
+  EXPECT_NE(draw(), witnesses_alone);
+}
+
 TEST(SceneTest, EveryWitnessIsDrawnInASmallTree) {
   std::set<Rule> rules;
   for (const sim::Spec& spec : sim::Catalog()) {
