@@ -157,7 +157,10 @@ Connection::Answer Connection::CreateStream() {
           fmt::format(R"({{"name":"{}","subjects":["{}"],"storage":"file",)"
                       R"("discard":"old","max_bytes":{},"num_replicas":{}}})",
                       stream(), Subject(">"), settings.stream_max_bytes, settings.stream_replicas));
-  if (info.error() == kStreamNameInUse) return Ask(ApiSubject("STREAM.INFO"), "");
+  if (info.failed()) {
+    // Whatever the error, another client may just have created it.
+    if (Answer found = Ask(ApiSubject("STREAM.INFO"), ""); !found.failed()) return found;
+  }
   const bool too_large = info.error() == kOutOfStorage || info.error() == kOutOfResources;
   info.RequireSuccess("create the stream", too_large ? "; try a smaller --stream-max-size" : "");
   return info;

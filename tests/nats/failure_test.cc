@@ -225,7 +225,8 @@ TEST(Failure, ACheckerNoticesAStreamThatWasReplaced) {
   for (const int later_runs : {0, 3}) {  // The new stream is shorter, or longer.
     NatsServer server;
     StreamMonitor monitor(server, {"--metrics", "0"});
-    ASSERT_EQ(EmitTo(server, kFirstEntry).exit_code, 0);
+    const Outcome first = EmitTo(server, kFirstEntry);
+    ASSERT_EQ(first.exit_code, 0) << first << server.log();
     ASSERT_TRUE(AwaitMetric(monitor, "qtree_events_total 2"));
     monitor.Signal(SIGSTOP);
     server.Kill();
