@@ -33,9 +33,13 @@ class ShardedEngine final : public Engine {
   void KeepUp(std::chrono::seconds /*now*/) noexcept override { DeliverHeld(); }
   Counters counters() override { return runtime_->counters(); }
 
-  void WithShards(const ShardsUser& use) override {
+  void Flush() override {
     runtime_->Flush();
     DeliverHeld();
+  }
+
+  void WithShards(const ShardsUser& use) override {
+    Flush();
     runtime_->WithShards(use);
   }
 

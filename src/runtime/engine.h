@@ -28,6 +28,8 @@ class Engine {
   virtual void Check(std::span<const Event> events) noexcept = 0;
   // Call it often, with a time that never goes back.
   virtual void KeepUp(std::chrono::seconds now) noexcept = 0;
+  // Returns once all that Check has had is checked, and its callbacks have run.
+  virtual void Flush() {}
   // They may lag behind Check.
   virtual Counters counters() = 0;
 

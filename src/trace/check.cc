@@ -1,13 +1,12 @@
 #include "trace/check.h"
 
 #include <algorithm>
-#include <mutex>
-#include <optional>
+#include <memory>
 #include <utility>
 #include <vector>
 
-#include "qtree/monitor.h"
 #include "report/wording.h"
+#include "runtime/engine.h"
 #include "trace/run_feed.h"
 #include "trace/value_texts.h"
 
@@ -24,38 +23,36 @@ class CheckingSink final : public ReportingSink {
     UseWords({});
     std::function<void(const Violation&)> on_violation;
     if (options_.watcher != nullptr) on_violation = [this](const Violation& found) { Hold(found); };
-    monitor_.emplace(Options{.protocol = protocol,
-                             .on_violation = std::move(on_violation),
-                             .complete = !options_.partial,
-                             .strict = options_.strict,
-                             .memory_bytes = options_.read.memory_bytes,
-                             .max_violations = options_.max_violations,
-                             .workers = options_.workers,
-                             .when_full = WhenFull::kWait,
-                             .min_commits = options_.min_commits});
-    producer_.emplace(monitor_->NewProducer());
+    engine_ = internal::Engine::Create({.protocol = protocol,
+                                        .on_violation = std::move(on_violation),
+                                        .complete = !options_.partial,
+                                        .strict = options_.strict,
+                                        .memory_bytes = options_.read.memory_bytes,
+                                        .max_violations = options_.max_violations,
+                                        .workers = options_.workers,
+                                        .min_commits = options_.min_commits});
   }
 
   SourceId Source(std::string_view name) override {
-    const SourceId id = monitor_->Source(name);
+    const SourceId id = engine_->collector().Source(name);
     if (options_.watcher != nullptr) options_.watcher->NameSource(id, name);
     return id;
   }
 
   void Accept(std::span<const Event> events) override {
-    producer_->Emit(events);
+    engine_->Check(events);
     if (options_.watcher != nullptr) Show(events, *options_.watcher);
     if (texts_.full()) TurnPage();
   }
 
   void NoteLost(std::uint64_t events) override {
     result_.partial = true;
-    monitor_->NoteLost(events);
+    engine_->collector().NoteLost(events);
   }
 
   void MarkPartial() override {
     result_.partial = true;
-    monitor_->MarkPartial();
+    engine_->collector().MarkPartial();
   }
 
   void Warn(std::string_view message) override {
@@ -69,7 +66,7 @@ class CheckingSink final : public ReportingSink {
   }
 
   void Finish() {
-    Report& report = result_.report = monitor_->Finish();
+    Report& report = result_.report = engine_->Finish();
     if (report.verdict == Verdict::kViolated) return;
     for (const formats::Caveat& caveat : caveats_) {
       report.notices.push_back({caveat.kind, caveat.message});
@@ -84,8 +81,8 @@ class CheckingSink final : public ReportingSink {
 
   // Keeps the texts from around each violation that the report may list.
   void TurnPage() {
-    monitor_->Flush();
-    const Counters before = std::exchange(at_last_page_, monitor_->counters());
+    engine_->Flush();
+    const Counters before = std::exchange(at_last_page_, engine_->counters());
     const auto lists_more = [this](std::uint64_t had, std::uint64_t has) {
       return has > had && (options_.max_violations == 0 || had < options_.max_violations);
     };
@@ -93,9 +90,7 @@ class CheckingSink final : public ReportingSink {
                 lists_more(before.incidents, at_last_page_.incidents));
   }
 
-  // On the monitor's thread.
   void Hold(const Violation& violation) {
-    const std::lock_guard lock(held_mutex_);
     if (held_.size() < kMaxHeldViolations) held_.push_back(violation);
   }
 
@@ -104,8 +99,7 @@ class CheckingSink final : public ReportingSink {
     events_since_notice_ += events.size();
     if (events_since_notice_ < kEventsPerNotice) return;
     events_since_notice_ = 0;
-    monitor_->Flush();
-    const std::lock_guard lock(held_mutex_);
+    engine_->Flush();
     for (const Violation& violation : std::exchange(held_, {})) watcher.Notice(violation);
   }
 
@@ -115,10 +109,8 @@ class CheckingSink final : public ReportingSink {
   Counters at_last_page_;
   std::size_t events_since_notice_ = 0;
   std::vector<formats::Caveat> caveats_;
-  std::mutex held_mutex_;
   std::vector<Violation> held_;
-  std::optional<Monitor> monitor_;
-  std::optional<Producer> producer_;
+  std::unique_ptr<internal::Engine> engine_;
 };
 
 }  // namespace
