@@ -14,13 +14,25 @@
 namespace qtree::bench {
 namespace {
 
-// concurrentqueue with nothing behind it, and with all of the monitor's tuning: the same blocks,
-// capacity, alignment, prefetching, batch size and polling.
+// The queue does not reveal its slots, but the move constructor runs in one.
+struct alignas(64) BareSlot {
+  BareSlot() = default;
+  explicit BareSlot(const internal::PackedEvent& from) noexcept : packed(from) {}
+  BareSlot(BareSlot&& other) noexcept : packed(other.packed) {
+    internal::PrefetchForWrite(this, internal::Pen::kWriteAheadBytes);
+  }
+  BareSlot& operator=(BareSlot&&) = default;
+
+  internal::PackedEvent packed;
+};
+
+// concurrentqueue with nothing behind it, an inlined enqueue for each event, and the monitor's
+// tuning: the same blocks, capacity, alignment, prefetching, batch size and polling.
 class BareQueue {
  public:
   void Push(const Event& event) {
     const internal::PackedEvent packed = internal::Pack(event, 1);
-    while (!queue_.try_enqueue(token_, internal::QueuedEvent(packed))) std::this_thread::yield();
+    while (!queue_.try_enqueue(token_, BareSlot(packed))) std::this_thread::yield();
   }
 
   // Runs `produce` while another thread takes `events` events out.
@@ -28,7 +40,7 @@ class BareQueue {
   void WhileDraining(std::uint64_t events, Produce&& produce) {
     drained_ = 0;
     const std::jthread consumer([this, events] {
-      std::vector<internal::QueuedEvent> batch(internal::kBatchEvents);
+      std::vector<BareSlot> batch(internal::kBatchEvents);
       for (std::uint64_t done = 0; done < events;) {
         const std::size_t count =
             queue_.try_dequeue_bulk_from_producer(token_, batch.data(), batch.size());
@@ -44,7 +56,7 @@ class BareQueue {
   std::uint64_t drained() const { return drained_.load(std::memory_order_relaxed); }
 
  private:
-  moodycamel::ConcurrentQueue<internal::QueuedEvent, internal::LaneTraits> queue_{
+  moodycamel::ConcurrentQueue<BareSlot, internal::LaneTraits> queue_{
       Options().queue_capacity_events};
   moodycamel::ProducerToken token_{queue_};
   alignas(64) std::atomic<std::uint64_t> drained_ = 0;

@@ -11,10 +11,10 @@
 #include <thread>
 #include <vector>
 
-#include "base/prefetch.h"
 #include "harness.h"
 #include "qtree/checker.h"
 #include "qtree/internal/packed_event.h"
+#include "qtree/internal/prefetch.h"
 #include "qtree/ring.h"
 #include "shm/pacer.h"
 #include "shm/ring_set.h"

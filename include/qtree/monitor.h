@@ -18,13 +18,13 @@
 
 #include "qtree/event.h"
 #include "qtree/internal/packed_event.h"
+#include "qtree/internal/pen.h"
 #include "qtree/options.h"
 #include "qtree/report.h"
 
 namespace qtree {
 
 namespace internal {
-class Lane;
 class Outlet;
 class Runtime;
 }  // namespace internal
@@ -48,6 +48,8 @@ class Producer {
       return Emit({&copy, 1});
     }
     const internal::PackedEvent packed = internal::Pack(event, source_);
+    if (pen_->TryWrite(packed)) [[likely]]
+      return pen_->worker_is_awake() || Announce();
     return Send(packed.tree, packed.round, packed.parent, packed.rest);
   }
   bool Emit(std::span<const Event> events) noexcept;
@@ -59,10 +61,11 @@ class Producer {
 
   bool Send(internal::WordPair tree, internal::WordPair round, internal::WordPair parent,
             internal::WordPair rest) noexcept;
+  bool Announce() noexcept;
 
   std::shared_ptr<internal::Runtime> runtime_;
   internal::Outlet* outlet_;
-  internal::Lane* only_lane_;
+  internal::Pen* pen_;
   SourceId source_;
 };
 

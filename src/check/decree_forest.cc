@@ -151,6 +151,7 @@ void DecreeForest::FoldOldestPage() {
       move_to_tree(page.first() + index);
   }
   pages_.EraseOldest();
+  if (!pages_.empty()) pages_.oldest().PrefetchForFolding();
 }
 
 void DecreeForest::ForgetOldest() {

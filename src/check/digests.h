@@ -9,9 +9,9 @@
 #include <optional>
 #include <vector>
 
-#include "base/prefetch.h"
 #include "check/claim.h"
 #include "check/meter.h"
+#include "qtree/internal/prefetch.h"
 
 namespace qtree::internal {
 

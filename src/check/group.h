@@ -8,11 +8,11 @@
 #include <cstdint>
 #include <tuple>
 
-#include "base/prefetch.h"
 #include "check/census.h"
 #include "check/facts.h"
 #include "check/first_claims.h"
 #include "check/scope.h"
+#include "qtree/internal/prefetch.h"
 
 namespace qtree::internal {
 

@@ -14,9 +14,9 @@
 #include <type_traits>
 #include <utility>
 
-#include "base/prefetch.h"
 #include "check/arena.h"
 #include "qtree/event.h"
+#include "qtree/internal/prefetch.h"
 
 namespace qtree::internal {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cstring>
 
-#include "base/prefetch.h"
+#include "qtree/internal/prefetch.h"
 
 namespace qtree::internal {
 
@@ -109,7 +109,7 @@ class Page::Intake {
       return false;
     if ((flags & kCommitted) == 0) {
       if ((flags & kWaiting) != 0) scope_.Close({commit.instance}, page_.since_[index]);
-      page_.since_[index] = scope_.Open({commit.instance, commit.round});
+      Open({commit.instance, commit.round}, index);
       slot.decision = Origin::Of(commit);
     }
     if (commit.has_value) SetValue(commit, index);
@@ -124,9 +124,14 @@ class Page::Intake {
     if ((flags & kValued) == 0) SetValue(apply, index);
     if ((flags & kWaiting) == 0) {
       page_.slots_[index].decision = Origin::Of(apply);
-      page_.since_[index] = scope_.Open({apply.instance});
+      Open({apply.instance}, index);
     }
     return Set(index, flags | kValued | kWaiting);
+  }
+
+  void Open(Place place, std::size_t index) {
+    PrefetchForWrite(&page_.since_[index], 128);
+    page_.since_[index] = scope_.Open(place);
   }
 
   bool Differs(const Event& event, std::size_t index) const {
@@ -173,7 +178,7 @@ const Event* Page::Absorb(const Event* event, const Event* end, StateSheet* shee
 void Page::MakeRoomFor(const Event& event, Meter& meter) {
   const Flags flags = flags_[event.instance - first_];
   if (rounds_ != nullptr || event.round == round_ || HasRound(flags) || flags == kReleased) return;
-  if (std::ranges::none_of(flags_, HasRound)) {
+  if (!HasRound(FlagsOfAny())) {
     round_ = event.round;
   } else {
     rounds_ = MakeOwned<std::array<Round, kPageInstances>>(meter);
@@ -225,6 +230,17 @@ void Page::Survey(StretchVisitor settled, absl::FunctionRef<void(std::uint64_t)>
   }
 }
 
+Page::Flags Page::FlagsOfAny() const {
+  std::uint8_t any = 0;
+  for (const Flags flags : flags_) any |= flags;
+  return static_cast<Flags>(any);
+}
+
+void Page::PrefetchForFolding() const {
+  for (std::size_t offset = 0; offset < kPageInstances + kColdWriteAheadBytes; offset += 64)
+    PrefetchForWrite(this, offset);
+}
+
 bool Page::RoundChangesOften() const {
   std::size_t changes = 0;
   for (std::size_t index = 1; rounds_ != nullptr && index < kPageInstances; ++index) {
@@ -239,8 +255,7 @@ bool Page::HasInUse(std::size_t instances) const {
 }
 
 void Page::ForEachObligation(Place first, Place last, ObligationVisitor visit) const {
-  std::uint8_t any = 0;
-  for (const Flags flags : flags_) any |= flags;
+  const Flags any = FlagsOfAny();
   for (std::size_t index = 0; (any & kWaiting) != 0 && index < kPageInstances; ++index) {
     if ((flags_[index] & kWaiting) == 0 || first_ + index < first.instance) continue;
     if (const Obligation waiting = ObligationAt(index); waiting.place <= last) visit(waiting);

@@ -47,6 +47,9 @@ class Page {
       absl::FunctionRef<void(std::uint64_t first, std::uint64_t last, Round lowest, Round highest)>;
   void Survey(StretchVisitor settled, absl::FunctionRef<void(std::uint64_t)> unsettled) const;
 
+  // What Survey reads first, and what the page that takes over its memory writes first.
+  void PrefetchForFolding() const;
+
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
 
   // Also true of an instance that has had no event yet.
@@ -83,6 +86,7 @@ class Page {
   static bool IsUsed(Flags flags) { return flags != kEmpty && flags != kReleased; }
   static bool HasRound(Flags flags) { return (flags & (kAdded | kCommitted)) != 0; }
   const Round& RoundAt(std::size_t index) const { return rounds_ ? (*rounds_)[index] : round_; }
+  Flags FlagsOfAny() const;
   bool RoundChangesOften() const;
   Obligation ObligationAt(std::size_t index) const;
 

@@ -7,8 +7,8 @@
 #include <bit>
 #include <cstdint>
 
-#include "base/prefetch.h"
 #include "check/window.h"
+#include "qtree/internal/prefetch.h"
 
 namespace qtree::internal {
 

@@ -17,14 +17,17 @@
 #include <cstdint>
 #include <ctime>
 
+#include "qtree/internal/pen.h"
+
 namespace qtree::internal {
 
 // The state is only a hint, so every access to it is relaxed. A ring that is missed costs one nap:
 // a worker announces that it will park one nap before it does.
 class alignas(64) Doorbell {
  public:
-  enum class State : std::uint8_t { kAwake, kNapping, kParked, kStopped };
+  using State = WorkerState;
 
+  const std::atomic<State>& shared_state() const noexcept { return state_; }
   State state() const noexcept { return state_.load(std::memory_order_relaxed); }
   void set_state(State state) noexcept { state_.store(state, std::memory_order_relaxed); }
 

@@ -1,4 +1,7 @@
 // A bounded queue from one producer to one worker.
+//
+// The producer enqueues a block of empty slots at a time, and fills them one by one with its Pen.
+// The worker dequeues only those that have been filled.
 
 #ifndef QTREE_RUNTIME_LANE_H_
 #define QTREE_RUNTIME_LANE_H_
@@ -11,6 +14,7 @@
 
 #include "qtree/event.h"
 #include "qtree/internal/packed_event.h"
+#include "qtree/internal/pen.h"
 #include "runtime/doorbell.h"
 #include "runtime/lane_queue.h"
 
@@ -32,14 +36,11 @@ namespace qtree::internal {
 // queue, one burst would leave the other producers without room for good.
 class Lane {
  public:
-  // A bulk enqueue that fails after taking a new block leaves the queue's block count wrong. One
-  // that needs at most one block cannot.
-  static constexpr std::size_t kMaxBatchEvents = LaneTraits::BLOCK_SIZE;
-
   Lane(std::size_t capacity_events, Doorbell& doorbell)
       : queue_(capacity_events), token_(queue_), doorbell_(doorbell) {
+    pen_.worker = &doorbell.shared_state();
     // The queue does not throw when it cannot allocate; it only stays without room.
-    if (!token_.valid() || !TryPush(PackedEvent{})) throw std::bad_alloc();
+    if (!TryPush(PackedEvent{})) throw std::bad_alloc();
     Pop(1, [](std::span<const Event>) {});
   }
 
@@ -53,45 +54,39 @@ class Lane {
   }
 
   bool TryPush(const PackedEvent& event) noexcept {
-    BeforePush();
-    return queue_.try_enqueue(token_, QueuedEvent(event));
+    return pen_.TryWrite(event) || TryPushUnreserved(event);
   }
-
-  // All or nothing, for at most kMaxBatchEvents.
-  bool TryPush(std::span<const Event> events, SourceId source) noexcept {
-    BeforePush();
-    return queue_.try_enqueue_bulk(token_, Writer{events.data(), source}, events.size());
-  }
+  Pen& pen() noexcept { return pen_; }
 
   // Passes up to `max_events` to `consume`, as spans of the queue's own slots. Working in place
   // lets the next events cross between the cores while these are being checked. The queue
   // "destroys" a slot once it is visited, which for this type leaves the bytes as they are.
   template <typename Consume>
   [[gnu::flatten]] std::size_t Pop(std::size_t max_events, Consume&& consume) noexcept {
+    const std::size_t count = std::min(max_events, size());
+    if (count == 0) return 0;
     if (!in_place_) [[unlikely]]
-      return PopCopies(max_events, consume);
-    const QueuedEvent* last = nullptr;
-    std::size_t left = left_in_block_;
-    const auto flush = [&] {
-      const Event* const end = reinterpret_cast<const Event*>(last) + 1;
-      consume(std::span(end - (left_in_block_ - left), end));
-      ReleaseReadEvents();
-      left_in_block_ = left = left == 0 ? LaneTraits::BLOCK_SIZE : left;
+      return PopCopies(count, consume);
+    const std::uint64_t end = read_ + count;
+    // A block goes back to the producer once its last slot has been visited, and not before.
+    const auto next_span = [&] {
+      return std::min(end - read_, Pen::kBlockEvents - read_ % Pen::kBlockEvents);
     };
+    std::size_t unvisited = next_span();
     const auto visit = [&](const QueuedEvent& slot) noexcept {
-      last = &slot;
-      // The block goes back to the producer once its last slot has been visited, and not before.
-      if (--left == 0) [[unlikely]]
-        flush();
+      if (__builtin_expect_with_probability(--unvisited != 0, 1, 0.99)) return;
+      const std::size_t size = next_span();
+      consume(std::span(reinterpret_cast<const Event*>(&slot) + 1 - size, size));
+      ReleaseReadEvents();
+      read_ += size;
+      unvisited = next_span();
     };
-    const std::size_t count = queue_.try_dequeue_bulk_from_producer(
-        token_, SlotVisitor<decltype(visit)>{visit}, max_events);
-    if (left != left_in_block_) flush();
-    return count;
+    return queue_.try_dequeue_bulk_from_producer(token_, SlotVisitor<decltype(visit)>{visit},
+                                                 count);
   }
 
-  // Exact for the worker, as to events that were pushed before the call.
-  std::size_t size() const noexcept { return queue_.size_approx(); }
+  // For the worker. It includes every event that was pushed before the call.
+  std::size_t size() const noexcept { return pen_.written.load(std::memory_order_acquire) - read_; }
 
   Doorbell& doorbell() const noexcept { return doorbell_; }
 
@@ -99,14 +94,29 @@ class Lane {
 
  private:
   static bool InPlace() {
-    static const bool in_place = SlotsCanBeReadInPlace();
+    static const bool in_place = SlotsCanBeUsedInPlace();
     return in_place;
   }
 
-  // For a version of the queue with other blocks. It uses only what the queue documents.
+  [[gnu::noinline, gnu::flatten]] bool TryPushUnreserved(PackedEvent event) noexcept {
+    if (!in_place_) return TryPushCopy(event);
+    const auto note_first = [this](PackedEvent& slot) noexcept { pen_.block = &slot; };
+    if (!TryReserveBlock(queue_, token_, note_first, [](PackedEvent&) noexcept {})) return false;
+    AcquireFreedBlocks();
+    pen_.reserved += Pen::kBlockEvents;
+    return pen_.TryWrite(event);
+  }
+
+  // These two are for a version of the queue with other blocks. They use only what it documents.
+  bool TryPushCopy(const PackedEvent& event) noexcept {
+    AcquireFreedBlocks();
+    if (!token_.valid() || !queue_.try_enqueue(token_, QueuedEvent(event))) return false;
+    pen_.written.store(++pen_.reserved, std::memory_order_release);  // Acquired in size.
+    return true;
+  }
   template <typename Consume>
   [[gnu::noinline]] std::size_t PopCopies(std::size_t max_events, Consume& consume) noexcept {
-    std::array<QueuedEvent, kMaxBatchEvents> copies;
+    std::array<QueuedEvent, Pen::kBlockEvents> copies;
     std::size_t total = 0;
     while (total < max_events) {
       const std::size_t count = queue_.try_dequeue_bulk_from_producer(
@@ -116,6 +126,7 @@ class Lane {
       consume(std::span(reinterpret_cast<const Event*>(copies.data()), count));
       total += count;
     }
+    read_ += total;
     return total;
   }
 
@@ -129,30 +140,13 @@ class Lane {
   void AcquireFreedBlocks() {}
 #endif
 
-  void BeforePush() {
-    // Spares each push a test for null, and GCC a false warning.
-    if (!token_.valid()) __builtin_unreachable();
-    AcquireFreedBlocks();
-  }
-
-  struct Writer {
-    QueuedEvent operator*() const noexcept { return QueuedEvent(Pack(*event, source)); }
-    Writer& operator++() noexcept {
-      ++event;
-      return *this;
-    }
-    Writer operator++(int) noexcept { return {event++, source}; }
-
-    const Event* event;
-    SourceId source;
-  };
-
   LaneQueue queue_;
   moodycamel::ProducerToken token_;
   Doorbell& doorbell_;
-  // The worker's, away from what the producer reads.
-  alignas(64) std::size_t left_in_block_ = LaneTraits::BLOCK_SIZE;
   const bool in_place_ = InPlace();
+  alignas(64) Pen pen_;
+  // The worker's, away from what the producer reads.
+  alignas(64) std::uint64_t read_ = 0;
 };
 
 }  // namespace qtree::internal

@@ -16,27 +16,36 @@
 #include <cstdint>
 #include <type_traits>
 
-#include "base/prefetch.h"
 #include "qtree/event.h"
 #include "qtree/internal/packed_event.h"
+#include "qtree/internal/pen.h"
 
 namespace qtree::internal {
 
 struct LaneTraits : moodycamel::ConcurrentQueueDefaultTraits {
   // Above 32, a block tracks its emptiness with one counter and not with a flag per event.
-  static constexpr std::size_t BLOCK_SIZE = 128;
+  static constexpr std::size_t BLOCK_SIZE = Pen::kBlockEvents;
   static constexpr std::size_t INITIAL_IMPLICIT_PRODUCER_HASH_SIZE = 0;
+};
+
+// An input iterator for slots that are to be filled later. Each is shown to `visit` as it is made.
+template <typename Visit>
+struct Vacancy {
+  const Vacancy& operator*() const noexcept { return *this; }
+  Vacancy& operator++() noexcept { return *this; }
+  Vacancy& operator++(int) noexcept { return *this; }
+
+  const Visit& visit;
 };
 
 // An event on a cache line of its own, so that the two threads never write to the same one.
 struct alignas(64) QueuedEvent {
   QueuedEvent() = default;
   explicit QueuedEvent(const PackedEvent& from) noexcept : packed(from) {}
-  // The queue does not reveal its slots, but this runs in one, and the next ones follow it.
-  QueuedEvent(QueuedEvent&& other) noexcept : packed(other.packed) {
-    PrefetchForWrite(this, 16 * sizeof(QueuedEvent));
+  template <typename Visit>
+  explicit QueuedEvent(const Vacancy<Visit>& vacancy) noexcept {
+    vacancy.visit(packed);
   }
-  QueuedEvent& operator=(QueuedEvent&&) = default;
 
   PackedEvent packed;
 };
@@ -59,10 +68,21 @@ struct SlotVisitor {
   const Visit& visit;
 };
 
-// Whether a dequeue shows the queue's own slots, each block's side by side and in order, and leaves
-// them as they are until the block's last has been shown. None of that is documented, so this tries
-// it, against a producer that takes all the room that it can get.
-inline bool SlotsCanBeReadInPlace() {
+// Enqueues a block of slots, if there is room for one. Where only the first is of interest, the
+// rest cost nothing.
+template <typename First, typename Rest>
+bool TryReserveBlock(LaneQueue& queue, moodycamel::ProducerToken& token, const First& visit_first,
+                     const Rest& visit_rest) {
+  const auto reserve = [&]<typename Visit>(const Visit& visit, std::size_t slots) {
+    return token.valid() && queue.try_enqueue_bulk(token, Vacancy<Visit>{visit}, slots);
+  };
+  return reserve(visit_first, 1) && reserve(visit_rest, LaneTraits::BLOCK_SIZE - 1);
+}
+
+// Whether an enqueue and a dequeue both show the queue's own slots, each block's side by side and
+// in order, and leave them as they are until the block's last has been dequeued. None of that is
+// documented, so this tries it, against a producer that takes all the room that it can get.
+inline bool SlotsCanBeUsedInPlace() {
   constexpr std::size_t kBlock = LaneTraits::BLOCK_SIZE;
   constexpr std::size_t kEvents = 8 * kBlock;
   constexpr std::size_t kEventsPerPop = kBlock * 3 / 4 + 1;  // Ends within blocks, and spans them.
@@ -76,14 +96,26 @@ inline bool SlotsCanBeReadInPlace() {
   bool holds = true;
   const auto numbered = [](std::uint64_t number) {
     const WordPair words = {number + 1, ~number};
-    return QueuedEvent({words, words, words, words});
+    return PackedEvent{words, words, words, words};
+  };
+  const auto fill_block = [&] {
+    std::array<PackedEvent*, kBlock> slots = {};
+    std::size_t made = 0;
+    const auto note = [&](PackedEvent& slot) noexcept { slots[made++ % kBlock] = &slot; };
+    if (!TryReserveBlock(queue, token, note, note)) return false;
+    for (std::size_t slot = 0; slot < kBlock; ++slot) {
+      holds = holds && made == kBlock && slots[slot] == slots[0] + slot;
+    }
+    for (std::size_t slot = 0; holds && slot < kBlock; ++slot) *slots[slot] = numbered(pushed++);
+    return holds;
   };
   const auto fill_and_compare = [&](std::size_t shown) {
-    while (pushed < kEvents && queue.try_enqueue(token, numbered(pushed))) ++pushed;
+    while (holds && pushed < kEvents && fill_block()) {
+    }
     for (std::size_t slot = 0; holds && slot < shown; ++slot) {
       using Words = std::array<std::uint64_t, 8>;
-      const QueuedEvent expected = numbered(popped - shown + slot);
-      holds = std::bit_cast<Words>(block[slot].packed) == std::bit_cast<Words>(expected.packed);
+      const PackedEvent expected = numbered(popped - shown + slot);
+      holds = std::bit_cast<Words>(block[slot].packed) == std::bit_cast<Words>(expected);
     }
   };
   const auto visit = [&](const QueuedEvent& slot) noexcept {

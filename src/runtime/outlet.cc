@@ -34,36 +34,38 @@ void Outlet::AttachTo(std::span<const std::unique_ptr<Worker>> workers) noexcept
   }
 }
 
-[[gnu::noinline, gnu::flatten]] bool Outlet::Emit(WordPair tree, WordPair round, WordPair parent,
-                                                  WordPair rest) noexcept {
+Pen& Outlet::PenOf(Outlet* outlet) noexcept {
+  static constinit Pen dry;
+  return outlet != nullptr && outlet->lanes_.size() == 1 ? outlet->lanes_.front()->pen() : dry;
+}
+
+[[gnu::flatten]] bool Outlet::Emit(WordPair tree, WordPair round, WordPair parent,
+                                   WordPair rest) noexcept {
   const PackedEvent event = {tree, round, parent, rest};
   if (event.op() == Op::kBase && !sharding_.one_tree) return Broadcast(event);
-  return Send(*lanes_[sharding_.Owner(event.op(), tree[0], tree[1])], event);
+  return Send(LaneOf(event.op(), tree[0], tree[1]), event);
 }
 
 bool Outlet::Emit(std::span<const Event> events, SourceId source) noexcept {
-  Lane* const lane = only_lane();
+  Pen& pen = PenOf(this);
   bool all_sent = true;
-  while (!events.empty()) {
-    const auto batch = events.first(std::min(events.size(), Lane::kMaxBatchEvents));
-    events = events.subspan(batch.size());
-    if (lane != nullptr && std::ranges::none_of(batch, IsReset) && lane->TryPush(batch, source)) {
-      all_sent &= Announce(*lane, batch.size());
-      continue;
+  for (const Event& event : events) {
+    if (!IsReset(event) && pen.TryWrite(Pack(event, source))) [[likely]] {
+      all_sent &= pen.worker_is_awake() || Announce();
+    } else {
+      all_sent &= Route(event, source);
     }
-    for (const Event& event : batch) all_sent &= Route(event, source);
   }
   return all_sent;
 }
 
-bool Outlet::Route(const Event& event, SourceId source) noexcept {
+[[gnu::noinline]] bool Outlet::Route(const Event& event, SourceId source) noexcept {
   const PackedEvent packed = Pack(event, source);
   // Lanes share no order. The first wait also empties this producer's, so a reset is never dropped.
   if (IsReset(event)) AwaitWorkers();
-  const bool sent =
-      sharding_.GoesToAll(event)
-          ? Broadcast(packed)
-          : Send(*lanes_[sharding_.Owner(event.op, event.group, event.instance)], packed);
+  const bool sent = sharding_.GoesToAll(event)
+                        ? Broadcast(packed)
+                        : Send(LaneOf(event.op, event.group, event.instance), packed);
   if (IsReset(event)) AwaitWorkers();
   return sent;
 }
@@ -75,7 +77,7 @@ void Outlet::AwaitWorkers() noexcept {
 }
 
 bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {
-  return lane.TryPush(event) ? Announce(lane, 1) : SendToFullLane(lane, event);
+  return lane.TryPush(event) ? Announce(lane) : SendToFullLane(lane, event);
 }
 
 [[gnu::noinline]] bool Outlet::Broadcast(PackedEvent event) noexcept {
@@ -86,13 +88,13 @@ bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {
 
 [[gnu::noinline]] bool Outlet::SendToFullLane(Lane& lane, PackedEvent event) noexcept {
   lane.doorbell().RingIfAsleep();
-  if (when_full_ == WhenFull::kDrop) return Drop(1);
+  if (when_full_ == WhenFull::kDrop) return Drop();
 
   const WaitGuard guard;
   // A long lane keeps its worker busy through the shortest sleep. A short one would run dry.
   int yields_left = capacity_events_ < 8192 ? 64 : 0;
   while (!lane.TryPush(event)) {
-    if (lane.doorbell().state() == Doorbell::State::kStopped) return Drop(1);
+    if (lane.doorbell().state() == Doorbell::State::kStopped) return Drop();
     if (yields_left > 0) {
       --yields_left;
       std::this_thread::yield();
@@ -100,14 +102,14 @@ bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {
       std::this_thread::sleep_for(std::chrono::microseconds(10));
     }
   }
-  return Announce(lane, 1);
+  return Announce(lane);
 }
 
-[[gnu::noinline]] bool Outlet::Nudge(Doorbell& doorbell, std::size_t events) noexcept {
+[[gnu::noinline]] bool Outlet::Nudge(Doorbell& doorbell) noexcept {
   const Doorbell::State state = doorbell.state();
-  if (state == Doorbell::State::kStopped) return Drop(events);
+  if (state == Doorbell::State::kStopped) return Drop();
   // A napping worker looks again by itself, and is woken only well before a lane fills.
-  unannounced_events_ += events;
+  ++unannounced_events_;
   if (state == Doorbell::State::kParked || unannounced_events_ >= capacity_events_ / 8) {
     unannounced_events_ = 0;
     doorbell.RingIfAsleep();
@@ -115,9 +117,9 @@ bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {
   return true;
 }
 
-bool Outlet::Drop(std::size_t events) noexcept {
-  if (fork_guard_.in_child()) fork_guard_.NoteLostInChild(events);
-  dropped_.fetch_add(events, std::memory_order_relaxed);
+bool Outlet::Drop() noexcept {
+  if (fork_guard_.in_child()) fork_guard_.NoteLostInChild(1);
+  dropped_.fetch_add(1, std::memory_order_relaxed);
   return false;
 }
 
@@ -129,20 +131,20 @@ Producer::Producer(std::shared_ptr<internal::Runtime> runtime, internal::Outlet*
                    SourceId source) noexcept
     : runtime_(std::move(runtime)),
       outlet_(outlet),
-      only_lane_(outlet != nullptr ? outlet->only_lane() : nullptr),
+      pen_(&internal::Outlet::PenOf(outlet)),
       source_(source) {}
 
 Producer::Producer(Producer&& other) noexcept
     : runtime_(std::move(other.runtime_)),
       outlet_(std::exchange(other.outlet_, nullptr)),
-      only_lane_(std::exchange(other.only_lane_, nullptr)),
+      pen_(std::exchange(other.pen_, &internal::Outlet::PenOf(nullptr))),
       source_(other.source_) {}
 
 Producer& Producer::operator=(Producer&& other) noexcept {
   Producer taken(std::move(other));
   std::swap(runtime_, taken.runtime_);
   std::swap(outlet_, taken.outlet_);
-  only_lane_ = taken.only_lane_;
+  pen_ = taken.pen_;
   source_ = taken.source_;
   return *this;
 }
@@ -151,14 +153,12 @@ Producer::~Producer() {
   if (outlet_ != nullptr) runtime_->ReturnOutlet(*outlet_);
 }
 
-[[gnu::flatten]] bool Producer::Send(internal::WordPair tree, internal::WordPair round,
-                                     internal::WordPair parent, internal::WordPair rest) noexcept {
-  internal::Lane* const lane = only_lane_;
-  if (lane != nullptr && lane->TryPush({tree, round, parent, rest})) [[likely]] {
-    return outlet_->Announce(*lane, 1);
-  }
+bool Producer::Send(internal::WordPair tree, internal::WordPair round, internal::WordPair parent,
+                    internal::WordPair rest) noexcept {
   return outlet_ != nullptr && outlet_->Emit(tree, round, parent, rest);
 }
+
+bool Producer::Announce() noexcept { return outlet_->Announce(); }
 
 bool Producer::Emit(std::span<const Event> events) noexcept {
   return outlet_ != nullptr && outlet_->Emit(events, source_);

@@ -28,14 +28,11 @@ class alignas(64) Outlet {
   // Separate from the constructor, which may throw.
   void AttachTo(std::span<const std::unique_ptr<Worker>> workers) noexcept;
 
-  // With one worker there is nothing to route, and a Producer pushes to this lane by itself.
-  // Otherwise null.
-  Lane* only_lane() const { return sharding_.count == 1 ? lanes_.front().get() : nullptr; }
-
-  // Follows a push. False if nobody will read it.
-  bool Announce(Lane& lane, std::size_t events) noexcept {
-    return lane.doorbell().state() == Doorbell::State::kAwake || Nudge(lane.doorbell(), events);
-  }
+  // With one worker there is nothing to route, and a Producer writes to its lane by itself.
+  // Otherwise, and without an outlet, this pen never has room.
+  static Pen& PenOf(Outlet* outlet) noexcept;
+  // Follows such a write. False if nobody will read it.
+  bool Announce() noexcept { return Announce(*lanes_.front()); }
 
   // The four parts of a PackedEvent, which as one argument would go through memory. Its op is
   // not kTaggedOp.
@@ -50,13 +47,19 @@ class alignas(64) Outlet {
   Outlet* next_free = nullptr;
 
  private:
+  bool Announce(Lane& lane) noexcept {
+    return lane.pen().worker_is_awake() || Nudge(lane.doorbell());
+  }
+  Lane& LaneOf(Op op, std::uint64_t group, std::uint64_t instance) const {
+    return *lanes_[sharding_.count == 1 ? 0 : sharding_.Owner(op, group, instance)];
+  }
   bool Send(Lane& lane, const PackedEvent& event) noexcept;
   bool Route(const Event& event, SourceId source) noexcept;
   bool Broadcast(PackedEvent event) noexcept;
   void AwaitWorkers() noexcept;
   bool SendToFullLane(Lane& lane, PackedEvent event) noexcept;
-  bool Nudge(Doorbell& doorbell, std::size_t events) noexcept;
-  bool Drop(std::size_t events) noexcept;
+  bool Nudge(Doorbell& doorbell) noexcept;
+  bool Drop() noexcept;
 
   const std::span<const std::unique_ptr<Worker>> workers_;
   const Sharding sharding_;

@@ -12,8 +12,8 @@
 #include <utility>
 #include <vector>
 
-#include "base/prefetch.h"
 #include "base/wait_guard.h"
+#include "qtree/internal/prefetch.h"
 #include "qtree/ring.h"
 #include "shm/cursors.h"
 #include "shm/file.h"

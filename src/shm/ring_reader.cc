@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "base/model.h"
-#include "base/prefetch.h"
+#include "qtree/internal/prefetch.h"
 #include "shm/protocol_fit.h"
 
 namespace qtree::shm {

@@ -30,6 +30,6 @@ int main() {
     batch = batch * 7 % 300 + 1;
   } while (lane.Pop(batch, compare) > 0);
 
-  std::puts(qtree::internal::SlotsCanBeReadInPlace() ? "in place" : "copied");
+  std::puts(qtree::internal::SlotsCanBeUsedInPlace() ? "in place" : "copied");
   return wrong == 0 && popped == kEvents ? 0 : 1;
 }

@@ -1,7 +1,7 @@
-// Asks for a cache line ahead of its use. The address need not be valid.
+// Not part of the API: asks for a cache line ahead of its use. The address need not be valid.
 
-#ifndef QTREE_BASE_PREFETCH_H_
-#define QTREE_BASE_PREFETCH_H_
+#ifndef QTREE_INTERNAL_PREFETCH_H_
+#define QTREE_INTERNAL_PREFETCH_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -19,9 +19,9 @@ inline void PrefetchForRead(const void* base, std::size_t offset_bytes = 0) {
 inline void PrefetchForWrite(const void* base, std::size_t offset_bytes = 0) {
 #if defined(__x86_64__)
   // Without a compiler flag, the builtin asks only for a shared copy. Every x86-64 takes this one.
-  asm("prefetchw (%0,%1)" : : "r"(base), "r"(offset_bytes));
+  __asm__("prefetchw (%0,%1)" : : "r"(base), "r"(offset_bytes));
 #elif defined(__aarch64__)
-  asm("prfm pstl1keep, [%0, %1]" : : "r"(base), "r"(offset_bytes));
+  __asm__("prfm pstl1keep, [%0, %1]" : : "r"(base), "r"(offset_bytes));
 #else
   PrefetchForRead(base, offset_bytes);
 #endif
@@ -29,4 +29,4 @@ inline void PrefetchForWrite(const void* base, std::size_t offset_bytes = 0) {
 
 }  // namespace qtree::internal
 
-#endif  // QTREE_BASE_PREFETCH_H_
+#endif  // QTREE_INTERNAL_PREFETCH_H_
