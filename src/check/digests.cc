@@ -7,16 +7,17 @@
 
 namespace qtree::internal {
 
-[[gnu::noinline]] const Claim* Digests::Search(Round round, Claim claim) {
+[[gnu::noinline]] const Claim* Digests::Record(Round round, const Claim& claim) {
   if (horizon_ >= round) return nullptr;
   if (last_ == nullptr || last_->back().round < round) {
-    // A block is forgotten whole, so it is a small part of what there has been room for.
-    Block block{Metered<Entry>(meter_)};
-    block.reserve(
-        std::clamp<std::size_t>(std::bit_floor(meter_.bytes() / 8 / sizeof(Entry)), 1, 1024));
-    block.push_back({round, claim});
-    last_ = &blocks_.emplace_hint(blocks_.end(), round, std::move(block))->second;
-    return &last_->back().claim;
+    if (last_ == nullptr || last_->size() == last_->capacity()) {
+      // A block is forgotten whole, so it is a small part of what there has been room for.
+      Block block{Metered<Entry>(meter_)};
+      block.reserve(
+          std::clamp<std::size_t>(std::bit_floor(meter_.bytes() / 8 / sizeof(Entry)), 1, 1024));
+      last_ = &blocks_.emplace_hint(blocks_.end(), round, std::move(block))->second;
+    }
+    return &last_->emplace_back(round, claim).claim;
   }
   if (const auto after = blocks_.upper_bound(round); after != blocks_.begin()) {
     const Block& block = std::prev(after)->second;

@@ -21,19 +21,23 @@ class Digests {
       : meter_(meter), blocks_(meter), late_(meter), horizon_(horizon) {}
 
   // The first claim made for `round`, which may be this one. Null if that has been forgotten.
-  const Claim* Record(const Round& round, const Claim& claim) {
-    const Claim* const first = RecordInOrder(round, claim);
-    return first != nullptr ? first : Search(round, claim);
+  const Claim* Record(Round round, const Claim& claim);
+
+  // These two need no search, and take a state only if it proves nothing.
+  bool TakeRepeat(const Event& state) {
+    if (next_ == end_ || next_->round != state.round || next_->claim.value != state.value)
+      return false;
+    ++next_;
+    return true;
   }
-  // Also null if it would take a search or a new block.
-  const Claim* RecordInOrder(const Round& round, const Claim& claim) {
-    if (next_ != end_ && next_->round == round) return &next_++->claim;
+  bool TryAppend(const Event& state) {
     if (last_ == nullptr || last_->size() == last_->capacity() ||
-        !KeyOrder()(last_->back().round, round)) {
-      return nullptr;
+        !KeyOrder()(last_->back().round, state.round)) {
+      return false;
     }
     PrefetchForWrite(&last_->back(), kColdWriteAheadBytes);
-    return &last_->emplace_back(Entry{round, claim}).claim;
+    last_->emplace_back(state.round, Claim::Of(state));
+    return true;
   }
 
   bool empty() const { return blocks_.empty(); }
@@ -43,12 +47,12 @@ class Digests {
 
  private:
   struct Entry {
+    Entry(Round at, const Claim& first) : round(at), claim(first) {}
+
     Round round;
     Claim claim;
   };
   using Block = std::vector<Entry, Metered<Entry>>;
-
-  const Claim* Search(Round round, Claim claim);
 
   const Entry* next_ = nullptr;
   const Entry* end_ = nullptr;

@@ -4,7 +4,9 @@
 #define QTREE_CHECK_SLOT_H_
 
 #include <bit>
+#include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #include "check/claim.h"
 
@@ -73,11 +75,11 @@ class [[gnu::packed]] Slot {
   Claim claim() const { return {value_, OriginIn(claim_)}; }
   void set_claim(const Event& event, std::uint32_t flags = 0) {
     Set(flags | (event.has_value ? kValued : Flag{}));
-    value_ = event.value;
-    claim_ = std::bit_cast<std::uint64_t>(Origin::Of(event));
+    const WordPair claim = PairAt(event, offsetof(Event, value));
+    std::memcpy(reinterpret_cast<std::byte*>(this) + offsetof(Slot, value_), &claim, sizeof claim);
   }
   bool Confirms(const Event& event) const {
-    return !event.has_value || (Any(kValued) && value_ == event.value);
+    return (Any(kValued) && value_ == event.value) || !event.has_value;
   }
   bool Contradicts(const Event& event) const { return Any(kValued) && !Confirms(event); }
 

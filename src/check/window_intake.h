@@ -46,7 +46,7 @@ class Window::Intake {
     const Op op = Stretch::OpOf(bits);
     if ((event.instance & head_.instance_mask) != 0) [[unlikely]] {
       return op == kPairedOp && (event.instance & head_.instance_mask) == kPairedApplyBit &&
-             MayDecide(event, key) && AtSlot(at_.apply, key, [&](Slot* slot) {
+             AtSlot(at_.apply, key, [&](Slot* slot) {
                return IsBefore(event.parent, slot) &&
                       Count(stretch.applies, TakeApply(event, slot, /*says_after=*/true, stretch));
              });
@@ -55,19 +55,19 @@ class Window::Intake {
       if (at_.add->key() != key && MayAppend(key)) return TakeNewAdd(event, key, stretch);
       return AtSlot(at_.add, key, [&](Slot* slot) { return TakeAdd(event, slot, stretch); });
     }
-    if (!MayDecide(event, key)) [[unlikely]]
+    if (event.parent.major == head_.unseen_seal) [[unlikely]]
       return false;
     if (op == Op::kApply) {
       return AtSlot(at_.apply, key, [&](Slot* slot) {
         return Count(stretch.applies, TakeApply(event, slot, /*says_after=*/false, stretch));
       });
     }
+    if (op == Op::kState) return Count(stretch.states, TakeState(event, key));
     if (op == Op::kCommit) [[likely]] {
       return AtSlot(at_.commit, key, [&](Slot* slot) {
         return Count(stretch.commits, TakeCommit(event, slot, stretch));
       });
     }
-    if (op == Op::kState) return Count(stretch.states, TakeState(event, key));
     return Count(stretch.acks, TakeAck(event));
   }
 
@@ -77,6 +77,8 @@ class Window::Intake {
   // Among many groups, a line fetched from further ahead would leave the cache before its turn.
   static constexpr std::size_t kNextTurnBytes = 128;
 
+  bool strict() const { return !kInStream && head_.strict; }
+
   static bool Count(std::uint64_t& count, bool taken) {
     if (!taken) [[unlikely]]
       return false;
@@ -84,9 +86,8 @@ class Window::Intake {
     return true;
   }
 
-  bool MayDecide(const Event& event, std::uint64_t key) const {
-    return key - head_.decide_first < head_.decide_count && event.parent.major != head_.unseen_seal;
-  }
+  // A repeat needs no such leave, since its position has been judged.
+  bool MayDecide(std::uint64_t key) const { return key - head_.decide_first < head_.decide_count; }
 
   bool TakeNewAdd(const Event& add, std::uint64_t key, Stretch& stretch) {
     if (!IsBefore(add.parent, at_.tail) || !at_.tail[-1].Any(Slot::kAdded)) [[unlikely]]
@@ -105,7 +106,7 @@ class Window::Intake {
         [[unlikely]]
       return false;
     if (slot->Any(Slot::kOnTrunk)) {
-      if (head_.strict || !JoinTrunk(slot - 1) || !Close(*slot)) [[unlikely]]
+      if (strict() || !JoinTrunk(slot - 1) || !Close(*slot)) [[unlikely]]
         return false;
     }
     if (add.has_value || !slot->Any(Slot::kValued)) SetClaim(add, *slot, 0, stretch);
@@ -117,17 +118,17 @@ class Window::Intake {
     const std::uint32_t key = slot->key();
     if (slot->Any(Slot::kCommitted | Slot::kFrozen))
       return slot->Any(Slot::kCommitted) && Repeats(commit, *slot);
-    if (key >= head_.commit_below) [[unlikely]]
+    if (key >= head_.commit_below || !MayDecide(key)) [[unlikely]]
       return false;
     if (!slot->Confirms(commit) &&
-        (head_.strict || !TakeClaim(commit, *slot, /*says_after=*/false, stretch))) [[unlikely]]
+        (strict() || !TakeClaim(commit, *slot, /*says_after=*/false, stretch))) [[unlikely]]
       return false;
     if (slot->Any(Slot::kAdded)) [[likely]] {
       if (!JoinTrunk(slot - 1)) [[unlikely]]
         return false;
       if (slot->Any(Slot::kApplied) && !slot->Any(Slot::kOnTrunk) && !Close(*slot)) return false;
     } else {
-      if (head_.strict) [[unlikely]]
+      if (strict()) [[unlikely]]
         return false;
       if (slot->Any(Slot::kApplied) && !Close(*slot)) return false;
       Open(*slot);
@@ -142,7 +143,10 @@ class Window::Intake {
     if ((!slot->Confirms(apply) || (says_after && !slot->Any(Slot::kLinked))) &&
         !TakeClaim(apply, *slot, says_after, stretch)) [[unlikely]]
       return false;
-    if (slot->Any(Slot::kApplied | Slot::kCommitted)) return true;
+    if (slot->Any(Slot::kApplied | Slot::kCommitted)) [[likely]]
+      return true;
+    if (!MayDecide(key)) [[unlikely]]
+      return false;
     if (slot->Any(Slot::kOnTrunk) && key <= std::max(at_.highest_apply, at_.highest_commit))
       return true;
     if (slot->Any(Slot::kFrozen)) [[unlikely]]
@@ -154,12 +158,15 @@ class Window::Intake {
   }
 
   bool TakeState(const Event& state, std::uint64_t key) {
-    if (head_.digests == nullptr || !state.has_value ||
-        key > std::max(at_.highest_apply, at_.highest_commit)) [[unlikely]]
+    if (head_.digests == nullptr || !state.has_value) [[unlikely]]
       return false;
-    const Claim* const first = kInStream
-                                   ? head_.digests->RecordInOrder(state.round, Claim::Of(state))
-                                   : head_.digests->Record(state.round, Claim::Of(state));
+    if (head_.digests->TakeRepeat(state)) [[likely]]
+      return true;
+    if (!MayDecide(key) || key > std::max(at_.highest_apply, at_.highest_commit)) [[unlikely]]
+      return false;
+    if (head_.digests->TryAppend(state)) return true;
+    const Claim* const first =
+        kInStream ? nullptr : head_.digests->Record(state.round, Claim::Of(state));
     return first != nullptr && first->value == state.value;
   }
 
@@ -234,7 +241,7 @@ class Window::Intake {
            kAxis.Step(round) == kAxis.Step(head_.prefix) + slot[-1].key();
   }
   bool Repeats(const Event& event, const Slot& slot) const {
-    return slot.Confirms(event) && !head_.strict;
+    return slot.Confirms(event) && !strict();
   }
 
   // Puts a slot and its ancestors on the trunk, unless one of them needs a look.
@@ -272,8 +279,10 @@ inline const Event* Window::TakeAll(const Event* event, const Event* end, std::u
                                     Stretch& stretch) {
   if (!head_.running) return event;
   for (;; ++event) {
-    event = head_.by_view ? Intake<true, true>::TakeAll(*this, event, end, group, stretch)
-                          : Intake<false, true>::TakeAll(*this, event, end, group, stretch);
+    if (!head_.strict) {
+      event = head_.by_view ? Intake<true, true>::TakeAll(*this, event, end, group, stretch)
+                            : Intake<false, true>::TakeAll(*this, event, end, group, stretch);
+    }
     if (event == end || event->group != group || !Take(*event, stretch)) return event;
   }
 }
