@@ -136,7 +136,9 @@ class Tenure final : private internal::EventSink {
     if (delivered != 0 && backlog != 0) return;
     if (rounds_.empty() || !outbox_.connected()) return pacer_.Rest(delivered, 0);
     pacer_ = {};
-    outbox_.AwaitStored(rounds_.front().ticket, std::chrono::milliseconds(1));
+    // A producer that has just been given room will soon have filled it.
+    const bool is_busy = Clock::now() - progress_at_ < std::chrono::milliseconds(2);
+    outbox_.AwaitStored(rounds_.front().ticket, std::chrono::microseconds(is_busy ? 100 : 1000));
   }
 
   void Seal() {

@@ -81,11 +81,11 @@ bool Outbox::AwaitRoom(std::chrono::milliseconds patience) {
   return AwaitProgress(patience, [this] { return held_bytes_ <= kCapacityBytes; });
 }
 
-bool Outbox::AwaitStored(Ticket ticket, std::chrono::milliseconds patience) {
+bool Outbox::AwaitStored(Ticket ticket, std::chrono::microseconds patience) {
   return AwaitProgress(patience, [this, ticket] { return stored_ticket_ >= ticket; });
 }
 
-bool Outbox::AwaitProgress(std::chrono::milliseconds patience, const std::function<bool()>& done) {
+bool Outbox::AwaitProgress(std::chrono::microseconds patience, const std::function<bool()>& done) {
   if (done()) return true;
   std::unique_lock lock(mutex_);
   while (!done()) {

@@ -66,7 +66,7 @@ class Outbox {
 
   // Each is false once the broker has stored nothing for as long as `patience`.
   bool AwaitRoom(std::chrono::milliseconds patience);
-  bool AwaitStored(Ticket ticket, std::chrono::milliseconds patience);
+  bool AwaitStored(Ticket ticket, std::chrono::microseconds patience);
 
   // These count only letters with none missing before them.
   [[nodiscard]] Ticket stored_ticket() const { return stored_ticket_; }
@@ -106,7 +106,7 @@ class Outbox {
     bool stored = false;
   };
 
-  bool AwaitProgress(std::chrono::milliseconds patience, const std::function<bool()>& done);
+  bool AwaitProgress(std::chrono::microseconds patience, const std::function<bool()>& done);
   void Run();
   void Connect();
   void GiveWayToResets();

@@ -21,7 +21,8 @@ class Patience {
   void Nap() {
     std::this_thread::sleep_for(nap_);
     slept_ += nap_;
-    nap_ = std::min(2 * nap_, kLongestNap);
+    // Slowly, so that it oversleeps by a small part of its wait.
+    nap_ = std::min(nap_ + nap_ / 4, kLongestNap);
   }
 
   void Renew() { slept_ = {}; }
