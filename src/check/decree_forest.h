@@ -10,6 +10,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <span>
 
 #include "check/decree_states.h"
 #include "check/decree_tree.h"
@@ -42,10 +43,14 @@ class DecreeForest {
     return event;
   }
 
-  bool CheckSteady(const Event& event, Stretch& stretch) {
-    return CheckSteady(&event, &event + 1, event.group, stretch) != &event;
+  // The same, but returns how many it took.
+  std::size_t CheckFew(std::span<const Event> events, Stretch& stretch) {
+    const Event* const first = events.data();
+    return CheckSteady(first, first + events.size(), first->group, stretch) - first;
   }
-  void Prefetch() const {}
+  void Prefetch(const Event& event) const {
+    if (const Page* const page = pages_.Guess(event.instance)) page->Prefetch(event.instance);
+  }
 
   // Takes any valid add, commit or apply.
   void Check(const Event& event);

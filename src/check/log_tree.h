@@ -8,6 +8,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <utility>
 
 #include "check/census.h"
@@ -51,9 +52,12 @@ class LogTree {
                            Stretch& stretch) {
     return window_.TakeAll(event, end, group, stretch);
   }
-  // The same for one event, with less to set up.
-  bool CheckSteady(const Event& event, Stretch& stretch) { return window_.Take(event, stretch); }
-  void Prefetch() const { window_.Prefetch(); }
+  // The same for a few, with less to set up. Returns how many it took, which need not be all that
+  // fit.
+  std::size_t CheckFew(std::span<const Event> events, Stretch& stretch) {
+    return window_.Take(events.front(), stretch) ? 1 : 0;
+  }
+  void Prefetch(const Event& /*event*/) const { window_.Prefetch(); }
   bool must_grow() const { return window_.is_full(); }
   // What it takes to open a segment, and to fold another.
   void PrefetchForGrowth() const;

@@ -18,6 +18,7 @@
 #include "check/decree_tree.h"
 #include "check/scope.h"
 #include "check/shelf.h"
+#include "qtree/internal/prefetch.h"
 
 namespace qtree::internal {
 
@@ -47,6 +48,12 @@ class Page {
       absl::FunctionRef<void(std::uint64_t first, std::uint64_t last, Round lowest, Round highest)>;
   void Survey(StretchVisitor settled, absl::FunctionRef<void(std::uint64_t)> unsettled) const;
 
+  // What Absorb reads for an instance, were it of this page.
+  void Prefetch(std::uint64_t instance) const {
+    PrefetchForRead(this);
+    PrefetchForWrite(&flags_[instance % kPageInstances]);
+    PrefetchForWrite(&slots_[instance % kPageInstances]);
+  }
   // What Survey reads first, and what the page that takes over its memory writes first.
   void PrefetchForFolding() const;
 

@@ -35,6 +35,9 @@ class Shelf {
     return found == nullptr ? nullptr : recent = found->get();
   }
 
+  // What Find will probably give, without a look at it.
+  const T* Guess(std::uint64_t instance) const { return recent_[PlaceOf(instance)]; }
+
   T& Insert(Owned<T> object) {
     const std::uint64_t first = object->first();
     by_first_.emplace_hint(by_first_.end(), first, std::move(object));
@@ -58,12 +61,13 @@ class Shelf {
   }
 
  private:
-  T*& RecentFor(std::uint64_t instance) {
-    return recent_[instance / kPageInstances % recent_.size()];
-  }
-
   // Each replica is at a place of its own, so several are busy at once.
-  std::array<T*, 8> recent_ = {};
+  static constexpr std::size_t kRecent = 8;
+
+  static std::size_t PlaceOf(std::uint64_t instance) { return instance / kPageInstances % kRecent; }
+  T*& RecentFor(std::uint64_t instance) { return recent_[PlaceOf(instance)]; }
+
+  std::array<T*, kRecent> recent_ = {};
   Map<std::uint64_t, Owned<T>> by_first_;
 };
 
