@@ -1,5 +1,6 @@
 // The checker alone, on one thread, against a hash map on the same events.
 
+#include <absl/container/btree_map.h>
 #include <absl/container/flat_hash_map.h>
 #include <malloc.h>
 
@@ -182,6 +183,7 @@ struct Row {
 };
 
 constexpr Pace kOneEntry = {.max_burst = 1};
+constexpr Pace kShortBursts = {.max_burst = 4, .max_lead = 16};
 constexpr Pace kStraggler = {.straggler_lag = 500'000};
 constexpr Keys kScattered = Keys::kScattered;
 template <Ballots kBallots>
@@ -207,8 +209,9 @@ std::vector<Row> Rows() {
       {"raft_straggler", RaceWarm<Cluster<Raft<>, kStraggler>, kScattered>},
       {"raft_eventful", RaceWarm<Cluster<EventfulRaft<10'000>>>},
       {"raft_elections", RaceWarm<Cluster<EventfulRaft<100>>>},
-      {"1000_groups_of_three",
-       RaceWarm<Fleet<Cluster<Raft<>, Pace{.max_burst = 4, .max_lead = 16}>, 1000>, kScattered>},
+      {"1000_groups_of_three", RaceWarm<Fleet<Cluster<Raft<>, kShortBursts>, 1000>, kScattered>},
+      {"1000_paxos_groups_of_three",
+       RaceWarm<Fleet<Cluster<MultiPaxos<>, kShortBursts>, 1000>, kScattered>},
       {"hotstuff_forks", RaceWarm<Cluster<ChainedHotStuff<true>>, kScattered>},
       {"paxos_rotating_in_order", RaceWarm<Cluster<OneProposer<Ballots::kRotating>>>},
       {"paxos_rising", RaceWarm<Cluster<MultiPaxos<PaxosHabits{.ballots = Ballots::kEverRising}>>>},
@@ -247,21 +250,50 @@ BENCHMARK_CAPTURE(SlowestRow, , kManyGroups)
   return true;
 }();
 
-void AdversarialCostAt10x(benchmark::State& state) {
+// `seconds` times some work on the events.
+template <typename Timed>
+void PublishCostAt10x(benchmark::State& state, const std::string& name, Timed seconds) {
   const std::vector<Event> small = ShuffledForks(100'000, 1);
   const std::vector<Event> large = ShuffledForks(1'000'000, 2);
   const auto rate = [&](const std::vector<Event>& events) {
-    Checker checker({.protocol = Protocol::kRaft, .complete = true});
-    const double seconds = Seconds([&] { checker.Check(events); });
-    RequireSafe(state, checker.Finish());
-    return static_cast<double>(events.size()) / seconds;
+    return static_cast<double>(events.size()) / seconds(events);
   };
   // A ratio of times is the inverse of a ratio of rates.
-  PublishRatio(state, "adversarial_cost_at_10x",
+  PublishRatio(state, name,
                Compare(
                    state, [&] { return rate(small); }, [&] { return rate(large); }));
 }
+
+void AdversarialCostAt10x(benchmark::State& state) {
+  PublishCostAt10x(state, "adversarial_cost_at_10x", [&](const std::vector<Event>& events) {
+    Checker checker({.protocol = Protocol::kRaft, .complete = true});
+    const double seconds = Seconds([&] { checker.Check(events); });
+    RequireSafe(state, checker.Finish());
+    return seconds;
+  });
+}
 BENCHMARK(AdversarialCostAt10x)->Name("ratio/adversarial_cost_at_10x")->Iterations(5);
+
+// One map of the rounds, with an insertion and a lookup for each event, and no rules.
+template <typename Map>
+void AdversarialFloor(benchmark::State& state) {
+  PublishCostAt10x(state, "floor", [](const std::vector<Event>& events) {
+    Map values;
+    return Seconds([&] {
+      for (const Event& event : events) {
+        values.try_emplace({event.round.major, event.round.minor}, event.value);
+        benchmark::DoNotOptimize(values.contains({event.parent.major, event.parent.minor}));
+      }
+    });
+  });
+}
+using RoundPair = std::pair<std::uint64_t, std::uint64_t>;
+BENCHMARK(AdversarialFloor<absl::btree_map<RoundPair, std::uint64_t>>)
+    ->Name("floor/one_btree_at_10x")
+    ->Iterations(5);
+BENCHMARK(AdversarialFloor<absl::flat_hash_map<RoundPair, std::uint64_t>>)
+    ->Name("floor/one_hash_map_at_10x")
+    ->Iterations(5);
 
 template <typename Shape>
 double BytesPerEntry() {

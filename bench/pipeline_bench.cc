@@ -5,6 +5,7 @@
 #include <thread>
 #include <vector>
 
+#include "floor.h"
 #include "harness.h"
 #include "qtree/monitor.h"
 #include "runtime/lane.h"
@@ -13,6 +14,8 @@
 
 namespace qtree::bench {
 namespace {
+
+constexpr std::uint64_t kTrialEvents = 1 << 22;
 
 // The queue does not reveal its slots, but the move constructor runs in one.
 struct alignas(64) BareSlot {
@@ -30,9 +33,12 @@ struct alignas(64) BareSlot {
 // tuning: the same blocks, capacity, alignment, prefetching, batch size and polling.
 class BareQueue {
  public:
-  void Push(const Event& event) {
-    const internal::PackedEvent packed = internal::Pack(event, 1);
-    while (!queue_.try_enqueue(token_, BareSlot(packed))) std::this_thread::yield();
+  template <typename Workload>
+  void Push(std::uint64_t events) {
+    Advance<Workload>(step_, events, [&](const Event& event) {
+      const internal::PackedEvent packed = internal::Pack(event, 1);
+      while (!queue_.try_enqueue(token_, BareSlot(packed))) std::this_thread::yield();
+    });
   }
 
   // Runs `produce` while another thread takes `events` events out.
@@ -53,12 +59,19 @@ class BareQueue {
     produce();
   }
 
+  template <typename Workload>
+  double Rate() {
+    return kTrialEvents /
+           Seconds([&] { WhileDraining(kTrialEvents, [&] { Push<Workload>(kTrialEvents); }); });
+  }
+
   std::uint64_t drained() const { return drained_.load(std::memory_order_relaxed); }
 
  private:
   moodycamel::ConcurrentQueue<BareSlot, internal::LaneTraits> queue_{
       Options().queue_capacity_events};
   moodycamel::ProducerToken token_{queue_};
+  std::uint64_t step_ = 0;
   alignas(64) std::atomic<std::uint64_t> drained_ = 0;
 };
 
@@ -80,8 +93,6 @@ struct WarmMonitor {
   std::uint64_t step = 0;
 };
 
-constexpr std::uint64_t kTrialEvents = 1 << 22;
-
 template <typename Workload>
 struct Race {
   double Monitored() {
@@ -90,21 +101,12 @@ struct Race {
              warm.monitor.Flush();
            });
   }
-  double Bare() {
-    return kTrialEvents / Seconds([&] {
-             queue.WhileDraining(kTrialEvents, [&] {
-               Advance<Workload>(step, kTrialEvents,
-                                 [&](const Event& event) { queue.Push(event); });
-             });
-           });
-  }
   Pair pair() {
-    return {[this] { return Monitored(); }, [this] { return Bare(); }};
+    return {[this] { return Monitored(); }, [this] { return queue.Rate<Workload>(); }};
   }
 
   BareQueue queue;
   WarmMonitor<Workload> warm;
-  std::uint64_t step = 0;
 };
 
 void PipelineVsQueue(benchmark::State& state) {
@@ -115,6 +117,34 @@ void PipelineVsQueue(benchmark::State& state) {
   RequireSafe(state, paxos.warm.monitor.Finish());
 }
 BENCHMARK(PipelineVsQueue)->Name("ratio/pipeline_vs_queue")->Iterations(31);
+
+// The monitor's own lane, with the least of checkers behind it.
+void PipelineFloor(benchmark::State& state) {
+  internal::Doorbell doorbell;
+  internal::Lane lane(Options().queue_capacity_events, doorbell);
+  OneStreamChecker checker;
+  std::uint64_t step = 0;
+  const auto consume = [&] {
+    for (std::uint64_t done = 0; done < kTrialEvents;) {
+      const std::size_t count = lane.Pop(
+          internal::kBatchEvents, [&](std::span<const Event> events) { checker.Check(events); });
+      done += count;
+      if (count < internal::kBatchEvents) internal::PauseBetweenPolls();
+    }
+  };
+  const Trial checked = [&] {
+    return kTrialEvents / Seconds([&] {
+             const std::jthread consumer(consume);
+             Advance<SteadyRaft>(step, kTrialEvents, [&](const Event& event) {
+               while (!lane.TryPush(internal::Pack(event, 1))) std::this_thread::yield();
+             });
+           });
+  };
+  BareQueue queue;
+  PublishRatio(state, "floor", Compare(state, checked, [&] { return queue.Rate<SteadyRaft>(); }));
+  if (!checker.accepted_all()) state.SkipWithError("an event was refused");
+}
+BENCHMARK(PipelineFloor)->Name("floor/pipeline_with_one_stream_checker")->Iterations(31);
 
 // In bursts that fit the queue, so that the time is the producer's own and not a wait for room.
 void EmitCostVsEnqueue(benchmark::State& state) {
@@ -136,12 +166,8 @@ void EmitCostVsEnqueue(benchmark::State& state) {
   const Trial enqueue = [&] {
     double rate = 0;
     race.queue.WhileDraining(kTrialEvents, [&] {
-      rate = in_bursts(
-          [&] {
-            Advance<SteadyRaft>(race.step, burst_events,
-                                [&](const Event& event) { race.queue.Push(event); });
-          },
-          [&] { return race.queue.drained(); });
+      rate = in_bursts([&] { race.queue.Push<SteadyRaft>(burst_events); },
+                       [&] { return race.queue.drained(); });
     });
     return rate;
   };

@@ -11,6 +11,7 @@
 #include <thread>
 #include <vector>
 
+#include "floor.h"
 #include "harness.h"
 #include "qtree/checker.h"
 #include "qtree/internal/packed_event.h"
@@ -23,11 +24,31 @@
 namespace qtree::bench {
 namespace {
 
+constexpr std::uint64_t kRingTrialEvents = 1 << 21;
+
 // A single-producer ring with nothing behind it: cached positions, an inlined push and no
 // checksums. It has the same capacity, prefetching, batches and naps; one that spins is far slower
 // on a busy machine.
 class BareRing {
  public:
+  // `use` gets each batch once it has been copied out.
+  template <typename Workload, typename Use>
+  double Rate(Use use) {
+    return kRingTrialEvents / Seconds([&] {
+             const std::jthread consumer([&] { Take(kRingTrialEvents, use); });
+             Advance<Workload>(steps_, kRingTrialEvents,
+                               [this](const Event& event) { Push(event); });
+           });
+  }
+  template <typename Workload>
+  double Rate() {
+    return Rate<Workload>([](std::span<const Event> events) {
+      benchmark::DoNotOptimize(events.data());
+      benchmark::ClobberMemory();
+    });
+  }
+
+ private:
   void Push(const Event& event) {
     while (next_ == limit_) {
       limit_ = released_.load(std::memory_order_acquire) + kCapacity;
@@ -38,7 +59,8 @@ class BareRing {
     published_.store(++next_, std::memory_order_release);
   }
 
-  void Take(std::uint64_t events) {
+  template <typename Use>
+  void Take(std::uint64_t events, Use use) {
     std::vector<Line> batch(shm::Intake::kBatchEvents);
     shm::Pacer pacer;
     std::uint64_t next = released_.load(std::memory_order_relaxed);
@@ -49,15 +71,13 @@ class BareRing {
         const std::uint64_t count =
             std::min({published - next, batch.size(), kCapacity - next % kCapacity});
         std::memcpy(batch.data(), &slots_[next % kCapacity], count * sizeof(Line));
-        benchmark::DoNotOptimize(batch.data());
-        benchmark::ClobberMemory();
+        use(std::span(reinterpret_cast<const Event*>(batch.data()), count));
         released_.store(next += count, std::memory_order_release);
       }
       if (next < end) pacer.Rest(available, 0);
     }
   }
 
- private:
   static constexpr std::uint64_t kCapacity = 65536;
   struct alignas(64) Line {
     internal::PackedEvent event;
@@ -66,6 +86,7 @@ class BareRing {
   std::vector<Line> slots_ = std::vector<Line>(kCapacity);
   alignas(128) std::uint64_t next_ = 0;
   std::uint64_t limit_ = kCapacity;
+  std::uint64_t steps_ = 0;
   alignas(128) std::atomic<std::uint64_t> published_ = 0;
   alignas(128) std::atomic<std::uint64_t> released_ = 0;
 };
@@ -126,34 +147,23 @@ class RingRace {
   }
 
   Pair pair() {
-    return {[this] { return Checked(); }, [this] { return Bare(); }};
+    return {[this] { return Checked(); }, [this] { return bare_.Rate<Workload>(); }};
   }
   Report Finish() { return rig_.Finish(); }
 
  private:
-  static constexpr std::uint64_t kEvents = 1 << 21;
-
   double Checked() {
-    return kEvents / Seconds([&] {
+    return kRingTrialEvents / Seconds([&] {
              rig_.WhileChecking([&](RingProducer& ring) {
-               Advance<Workload>(checked_steps_, kEvents,
+               Advance<Workload>(checked_steps_, kRingTrialEvents,
                                  [&](const Event& event) { ring.Emit(event); });
              });
-           });
-  }
-
-  double Bare() {
-    return kEvents / Seconds([&] {
-             const std::jthread consumer([this] { bare_.Take(kEvents); });
-             Advance<Workload>(bare_steps_, kEvents,
-                               [this](const Event& event) { bare_.Push(event); });
            });
   }
 
   BareRing bare_;
   RingRig rig_{{.protocol = Workload::kProtocol, .complete = true}};
   std::uint64_t checked_steps_ = 0;
-  std::uint64_t bare_steps_ = 0;
 };
 
 void ShmVsRing(benchmark::State& state) {
@@ -164,6 +174,20 @@ void ShmVsRing(benchmark::State& state) {
   RequireSafe(state, paxos.Finish());
 }
 BENCHMARK(ShmVsRing)->Name("ratio/shm_vs_ring")->Iterations(21);
+
+// A ring with no checksums, and the least of checkers behind it.
+void RingFloor(benchmark::State& state) {
+  BareRing checked;
+  BareRing bare;
+  OneStreamChecker checker;
+  const auto check = [&](std::span<const Event> events) { checker.Check(events); };
+  PublishRatio(state, "floor",
+               Compare(
+                   state, [&] { return checked.Rate<SteadyRaft>(check); },
+                   [&] { return bare.Rate<SteadyRaft>(); }));
+  if (!checker.accepted_all()) state.SkipWithError("an event was refused");
+}
+BENCHMARK(RingFloor)->Name("floor/bare_ring_with_one_stream_checker")->Iterations(21);
 
 // Times `samples` violations from Emit to the callback, running `between(ring)` before each.
 template <typename Between>
