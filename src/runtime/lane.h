@@ -1,7 +1,7 @@
 // A bounded queue from one producer to one worker.
 //
 // The producer enqueues a block of empty slots at a time, and fills them one by one with its Pen.
-// The worker dequeues only those that have been filled.
+// The worker checks those that have been filled where they lie, and then dequeues them.
 
 #ifndef QTREE_RUNTIME_LANE_H_
 #define QTREE_RUNTIME_LANE_H_
@@ -9,8 +9,10 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <new>
 #include <span>
+#include <vector>
 
 #include "qtree/event.h"
 #include "qtree/internal/packed_event.h"
@@ -37,7 +39,10 @@ namespace qtree::internal {
 class Lane {
  public:
   Lane(std::size_t capacity_events, Doorbell& doorbell)
-      : queue_(capacity_events), token_(queue_), doorbell_(doorbell) {
+      : queue_(capacity_events),
+        token_(queue_),
+        doorbell_(doorbell),
+        blocks_(capacity_events / Pen::kBlockEvents) {
     pen_.worker = &doorbell.shared_state();
     // The queue does not throw when it cannot allocate; it only stays without room.
     if (!TryPush(PackedEvent{})) throw std::bad_alloc();
@@ -59,30 +64,21 @@ class Lane {
   Pen& pen() noexcept { return pen_; }
 
   // Passes up to `max_events` to `consume`, as spans of the queue's own slots. Working in place
-  // lets the next events cross between the cores while these are being checked. The queue
-  // "destroys" a slot once it is visited, which for this type leaves the bytes as they are.
+  // lets the next events cross between the cores while these are being checked.
   template <typename Consume>
-  [[gnu::flatten]] std::size_t Pop(std::size_t max_events, Consume&& consume) noexcept {
+  std::size_t Pop(std::size_t max_events, Consume&& consume) noexcept {
     const std::size_t count = std::min(max_events, size());
-    if (count == 0) return 0;
     if (!in_place_) [[unlikely]]
       return PopCopies(count, consume);
-    const std::uint64_t end = read_ + count;
-    // A block goes back to the producer once its last slot has been visited, and not before.
-    const auto next_span = [&] {
-      return std::min(end - read_, Pen::kBlockEvents - read_ % Pen::kBlockEvents);
-    };
-    std::size_t unvisited = next_span();
-    const auto visit = [&](const QueuedEvent& slot) noexcept {
-      if (__builtin_expect_with_probability(--unvisited != 0, 1, 0.99)) return;
-      const std::size_t size = next_span();
-      consume(std::span(reinterpret_cast<const Event*>(&slot) + 1 - size, size));
-      ReleaseReadEvents();
-      read_ += size;
-      unvisited = next_span();
-    };
-    return queue_.try_dequeue_bulk_from_producer(token_, SlotVisitor<decltype(visit)>{visit},
-                                                 count);
+    for (const std::uint64_t end = read_ + count; read_ != end;) {
+      const std::size_t offset = read_ % Pen::kBlockEvents;
+      const std::span block(reinterpret_cast<const Event*>(BlockOf(read_)), Pen::kBlockEvents);
+      const auto events = block.subspan(offset, std::min(end - read_, block.size() - offset));
+      consume(events);
+      read_ += events.size();
+    }
+    ReleaseReadEvents();
+    return count == 0 ? 0 : queue_.try_dequeue_bulk_from_producer(token_, Discard(), count);
   }
 
   // For the worker. It includes every event that was pushed before the call.
@@ -98,11 +94,18 @@ class Lane {
     return in_place;
   }
 
+  PackedEvent*& BlockOf(std::uint64_t number) {
+    return blocks_[number / Pen::kBlockEvents % blocks_.size()];
+  }
+
   [[gnu::noinline, gnu::flatten]] bool TryPushUnreserved(PackedEvent event) noexcept {
     if (!in_place_) return TryPushCopy(event);
+    // The queue promises at least its capacity, and `blocks_` has room for no more.
+    if (queue_.size_approx() > (blocks_.size() - 1) * Pen::kBlockEvents) return false;
     const auto note_first = [this](PackedEvent& slot) noexcept { pen_.block = &slot; };
     if (!TryReserveBlock(queue_, token_, note_first, [](PackedEvent&) noexcept {})) return false;
     AcquireFreedBlocks();
+    BlockOf(pen_.reserved) = pen_.block;
     pen_.reserved += Pen::kBlockEvents;
     return pen_.TryWrite(event);
   }
@@ -143,6 +146,7 @@ class Lane {
   LaneQueue queue_;
   moodycamel::ProducerToken token_;
   Doorbell& doorbell_;
+  std::vector<PackedEvent*> blocks_;  // Those in the queue. Published with their first events.
   const bool in_place_ = InPlace();
   alignas(64) Pen pen_;
   // The worker's, away from what the producer reads.

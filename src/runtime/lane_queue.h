@@ -11,7 +11,6 @@
 #endif
 
 #include <array>
-#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <type_traits>
@@ -54,18 +53,12 @@ static_assert(sizeof(QueuedEvent) == sizeof(Event) &&
 
 using LaneQueue = moodycamel::ConcurrentQueue<QueuedEvent, LaneTraits>;
 
-// An output iterator that looks at each slot and copies nothing.
-template <typename Visit>
-struct SlotVisitor {
-  SlotVisitor& operator*() noexcept { return *this; }
-  SlotVisitor& operator++() noexcept { return *this; }
-  SlotVisitor& operator++(int) noexcept { return *this; }
-  SlotVisitor& operator=(const QueuedEvent& slot) noexcept {
-    visit(slot);
-    return *this;
-  }
-
-  const Visit& visit;
+// An output iterator for slots that have been read where they lie.
+struct Discard {
+  Discard& operator*() noexcept { return *this; }
+  Discard& operator++() noexcept { return *this; }
+  Discard& operator++(int) noexcept { return *this; }
+  Discard& operator=(const QueuedEvent& /*slot*/) noexcept { return *this; }
 };
 
 // Enqueues a block of slots, if there is room for one. Where only the first is of interest, the
@@ -79,56 +72,31 @@ bool TryReserveBlock(LaneQueue& queue, moodycamel::ProducerToken& token, const F
   return reserve(visit_first, 1) && reserve(visit_rest, LaneTraits::BLOCK_SIZE - 1);
 }
 
-// Whether an enqueue and a dequeue both show the queue's own slots, each block's side by side and
-// in order, and leave them as they are until the block's last has been dequeued. None of that is
-// documented, so this tries it, against a producer that takes all the room that it can get.
+// Whether an enqueue shows the queue's own slots, with each block's side by side and in order. That
+// is not documented, so this tries it.
 inline bool SlotsCanBeUsedInPlace() {
   constexpr std::size_t kBlock = LaneTraits::BLOCK_SIZE;
-  constexpr std::size_t kEvents = 8 * kBlock;
-  constexpr std::size_t kEventsPerPop = kBlock * 3 / 4 + 1;  // Ends within blocks, and spans them.
   LaneQueue queue(2 * kBlock);
   moodycamel::ProducerToken token(queue);
-  if (!token.valid()) return false;
-
-  std::uint64_t pushed = 0;
-  std::uint64_t popped = 0;
-  const QueuedEvent* block = nullptr;
-  bool holds = true;
-  const auto numbered = [](std::uint64_t number) {
-    const WordPair words = {number + 1, ~number};
-    return PackedEvent{words, words, words, words};
-  };
-  const auto fill_block = [&] {
+  // Enough for each block to be used again.
+  for (std::uint64_t first = 0; first < 4 * kBlock; first += kBlock) {
     std::array<PackedEvent*, kBlock> slots = {};
     std::size_t made = 0;
     const auto note = [&](PackedEvent& slot) noexcept { slots[made++ % kBlock] = &slot; };
-    if (!TryReserveBlock(queue, token, note, note)) return false;
-    for (std::size_t slot = 0; slot < kBlock; ++slot) {
-      holds = holds && made == kBlock && slots[slot] == slots[0] + slot;
+    if (!TryReserveBlock(queue, token, note, note) || made != kBlock) return false;
+    for (std::size_t index = 0; index < kBlock; ++index) {
+      if (slots[index] != slots[0] + index) return false;
     }
-    for (std::size_t slot = 0; holds && slot < kBlock; ++slot) *slots[slot] = numbered(pushed++);
-    return holds;
-  };
-  const auto fill_and_compare = [&](std::size_t shown) {
-    while (holds && pushed < kEvents && fill_block()) {
+    for (std::size_t index = 0; index < kBlock; ++index) {
+      *slots[index] = Pack(Event().InGroup(first + index + 1), 0);
     }
-    for (std::size_t slot = 0; holds && slot < shown; ++slot) {
-      using Words = std::array<std::uint64_t, 8>;
-      const PackedEvent expected = numbered(popped - shown + slot);
-      holds = std::bit_cast<Words>(block[slot].packed) == std::bit_cast<Words>(expected);
+    for (std::size_t index = 0; index < kBlock; ++index) {
+      QueuedEvent copy;
+      if (!queue.try_dequeue_from_producer(token, copy) || copy.packed.tree[0] != first + index + 1)
+        return false;
     }
-  };
-  const auto visit = [&](const QueuedEvent& slot) noexcept {
-    const std::size_t offset = popped++ % kBlock;
-    if (offset == 0) block = &slot;
-    holds = holds && &slot == block + offset;
-    if (offset == kBlock - 1) fill_and_compare(kBlock);
-  };
-  do {
-    fill_and_compare(popped % kBlock);
-  } while (queue.try_dequeue_bulk_from_producer(token, SlotVisitor<decltype(visit)>{visit},
-                                                kEventsPerPop) > 0);
-  return holds && popped == kEvents;
+  }
+  return true;
 }
 
 }  // namespace qtree::internal

@@ -91,8 +91,8 @@ bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {
   if (when_full_ == WhenFull::kDrop) return Drop();
 
   const WaitGuard guard;
-  // A long lane keeps its worker busy through the shortest sleep. A short one would run dry.
-  int yields_left = capacity_events_ < 8192 ? 64 : 0;
+  // A worker that is running makes room within microseconds, and would run dry during a sleep.
+  int yields_left = 64;
   while (!lane.TryPush(event)) {
     if (lane.doorbell().state() == Doorbell::State::kStopped) return Drop();
     if (yields_left > 0) {
