@@ -94,8 +94,10 @@ class BareRing {
 // One producer, and the rings and checker of `qtree monitor`.
 class RingRig final : private internal::EventSink {
  public:
-  explicit RingRig(Options options)
-      : name_("bench-" + std::to_string(getpid()) + "-" + std::string(Name(options.protocol))),
+  // The events go to `stand_in` instead, if there is one.
+  explicit RingRig(Options options, OneStreamChecker* stand_in = nullptr)
+      : stand_in_(stand_in),
+        name_("bench-" + std::to_string(getpid()) + "-" + std::string(Name(options.protocol))),
         rings_(name_, options.protocol, *this),
         checker_(std::move(options)),
         producer_(RingOptions{.name = name_, .source = "n1", .when_full = WhenFull::kWait}) {
@@ -115,6 +117,16 @@ class RingRig final : private internal::EventSink {
     produce(*producer_);
   }
 
+  template <typename Workload>
+  double Rate() {
+    return kRingTrialEvents / Seconds([&] {
+             WhileChecking([&](RingProducer& ring) {
+               Advance<Workload>(steps_, kRingTrialEvents,
+                                 [&](const Event& event) { ring.Emit(event); });
+             });
+           });
+  }
+
   [[nodiscard]] Counters counters() const { return checker_.counters(); }
 
   Report Finish() {
@@ -127,15 +139,19 @@ class RingRig final : private internal::EventSink {
  private:
   void Start(Protocol /*protocol*/) override {}
   SourceId Source(std::string_view name) override { return checker_.Source(name); }
-  void Accept(std::span<const Event> events) override { checker_.Check(events); }
+  void Accept(std::span<const Event> events) override {
+    stand_in_ != nullptr ? stand_in_->Check(events) : checker_.Check(events);
+  }
   void NoteLost(std::uint64_t events) override { checker_.NoteLost(events); }
   void MarkPartial() override { checker_.MarkPartial(); }
   void Warn(std::string_view /*message*/) override {}
 
+  OneStreamChecker* const stand_in_;
   const std::string name_;
   shm::RingSet rings_;
   Checker checker_;
   alignas(128) std::optional<RingProducer> producer_;
+  std::uint64_t steps_ = 0;
 };
 
 template <typename Workload>
@@ -143,27 +159,17 @@ class RingRace {
  public:
   // Until the budget is full, as it is in a long run.
   RingRace() {
-    while (rig_.counters().memory_bytes < Options().memory_bytes / 16 * 15) Checked();
+    while (rig_.counters().memory_bytes < Options().memory_bytes / 16 * 15) rig_.Rate<Workload>();
   }
 
   Pair pair() {
-    return {[this] { return Checked(); }, [this] { return bare_.Rate<Workload>(); }};
+    return {[this] { return rig_.Rate<Workload>(); }, [this] { return bare_.Rate<Workload>(); }};
   }
   Report Finish() { return rig_.Finish(); }
 
  private:
-  double Checked() {
-    return kRingTrialEvents / Seconds([&] {
-             rig_.WhileChecking([&](RingProducer& ring) {
-               Advance<Workload>(checked_steps_, kRingTrialEvents,
-                                 [&](const Event& event) { ring.Emit(event); });
-             });
-           });
-  }
-
   BareRing bare_;
   RingRig rig_{{.protocol = Workload::kProtocol, .complete = true}};
-  std::uint64_t checked_steps_ = 0;
 };
 
 void ShmVsRing(benchmark::State& state) {
@@ -175,8 +181,8 @@ void ShmVsRing(benchmark::State& state) {
 }
 BENCHMARK(ShmVsRing)->Name("ratio/shm_vs_ring")->Iterations(21);
 
-// A ring with no checksums, and the least of checkers behind it.
-void RingFloor(benchmark::State& state) {
+// The least of checkers behind a ring with no checksums, and behind a real one.
+void BareRingFloor(benchmark::State& state) {
   BareRing checked;
   BareRing bare;
   OneStreamChecker checker;
@@ -187,7 +193,20 @@ void RingFloor(benchmark::State& state) {
                    [&] { return bare.Rate<SteadyRaft>(); }));
   if (!checker.accepted_all()) state.SkipWithError("an event was refused");
 }
-BENCHMARK(RingFloor)->Name("floor/bare_ring_with_one_stream_checker")->Iterations(21);
+BENCHMARK(BareRingFloor)->Name("floor/bare_ring_with_one_stream_checker")->Iterations(21);
+
+void RingFloor(benchmark::State& state) {
+  OneStreamChecker checker;
+  RingRig rig({.protocol = Protocol::kRaft}, &checker);
+  BareRing bare;
+  PublishRatio(
+      state, "floor",
+      Compare(
+          state, [&] { return rig.Rate<SteadyRaft>(); }, [&] { return bare.Rate<SteadyRaft>(); }));
+  if (rig.Finish().counters.lost != 0 || !checker.accepted_all())
+    state.SkipWithError("an event was lost or refused");
+}
+BENCHMARK(RingFloor)->Name("floor/ring_with_one_stream_checker")->Iterations(21);
 
 // Times `samples` violations from Emit to the callback, running `between(ring)` before each.
 template <typename Between>
