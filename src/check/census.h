@@ -35,6 +35,15 @@ struct Stretch {
     any_bits |= BitsOf(event);
     NoteSource(BitsOf(event));
   }
+  // For events that are like this one, which a steady loop has taken.
+  void Count(const Event& event, std::uint64_t times) {
+    const Op op = event.op;
+    if (op == Op::kCommit) commits += times;
+    if (op == Op::kApply || op == kPairedOp) applies += times;
+    if (op == Op::kState) states += times;
+    if (op == kTaggedOp) acks += times;
+    op == Op::kState || op == kTaggedOp ? NoteSource(BitsOf(event)) : Note(event);
+  }
   bool has_values() const { return (any_bits & kHasValue) != 0; }
   SourceId highest_source() const { return highest_bits >> 12; }
 

@@ -9,6 +9,7 @@
 #include <optional>
 #include <vector>
 
+#include "check/burst.h"
 #include "check/claim.h"
 #include "check/meter.h"
 #include "qtree/internal/prefetch.h"
@@ -23,12 +24,19 @@ class Digests {
   // The first claim made for `round`, which may be this one. Null if that has been forgotten.
   const Claim* Record(Round round, const Claim& claim);
 
-  // These two need no search, and take a state only if it proves nothing.
+  // These need no search, and take a state only if it proves nothing.
   bool TakeRepeat(const Event& state) {
-    if (next_ == end_ || next_->round != state.round || next_->claim.value != state.value)
-      return false;
+    if (next_ == end_ || !next_->Is(state)) return false;
     ++next_;
     return true;
+  }
+  std::size_t TakeRepeats(const Strand& states) {
+    const std::size_t taken =
+        states.AtMost(end_ - next_).TakeWhile([entry = next_](const Event& state) mutable {
+          return entry++->Is(state);
+        });
+    next_ += taken;
+    return taken;
   }
   bool TryAppend(const Event& state) {
     if (last_ == nullptr || last_->size() == last_->capacity() ||
@@ -48,6 +56,7 @@ class Digests {
  private:
   struct Entry {
     Entry(Round at, const Claim& first) : round(at), claim(first) {}
+    bool Is(const Event& state) const { return round == state.round && claim.value == state.value; }
 
     Round round;
     Claim claim;

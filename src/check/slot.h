@@ -56,10 +56,18 @@ class [[gnu::packed]] Slot {
     kFrozen = 64,  // Some rule has a say here, so only repeats are taken.
     // Also frozen. The round is kept elsewhere, and the other flags are part of what is true of it.
     kMoved = 128,
+    kAddedHere = kAdded | kLinked,
     kStanding = kAdded | kOnTrunk,  // What a round's child needs to know of it.
   };
 
-  void Reset(std::uint32_t key, std::uint32_t flags) { mark_ = key << 8 | flags; }
+  // One comparison of a mark settles both.
+  static constexpr std::uint32_t Mark(std::uint32_t key, std::uint32_t flags) {
+    return key << 8 | flags;
+  }
+  std::uint32_t mark() const { return mark_; }
+  void set_mark(std::uint32_t mark) { mark_ = mark; }
+
+  void Reset(std::uint32_t key, std::uint32_t flags) { mark_ = Mark(key, flags); }
   // Frozen, and with a key that no search passes.
   void MakeLast() { Reset(Axis::kKeys - 1, kFrozen); }
   std::uint32_t key() const { return mark_ >> 8; }
@@ -75,9 +83,14 @@ class [[gnu::packed]] Slot {
   Claim claim() const { return {value_, OriginIn(claim_)}; }
   void set_claim(const Event& event, std::uint32_t flags = 0) {
     Set(flags | (event.has_value ? kValued : Flag{}));
+    CopyClaim(event);
+  }
+  // For a slot whose flags already say what it holds.
+  void CopyClaim(const Event& event) {
     const WordPair claim = PairAt(event, offsetof(Event, value));
     std::memcpy(reinterpret_cast<std::byte*>(this) + offsetof(Slot, value_), &claim, sizeof claim);
   }
+  std::uint64_t value() const { return value_; }
   bool Confirms(const Event& event) const {
     return (Any(kValued) && value_ == event.value) || !event.has_value;
   }

@@ -9,10 +9,12 @@
 
 #include <absl/functional/function_ref.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <span>
 
+#include "check/burst.h"
 #include "check/census.h"
 #include "check/commits.h"
 #include "check/digests.h"
@@ -73,7 +75,7 @@ class Window {
   ~Window();
 
   // Takes this group's events for as long as they fit, and returns the first that does not, as any
-  // invalid one. These two are in window_intake.h.
+  // invalid one. The first is in window_bursts.cc, and the second in window_intake.h.
   const Event* TakeAll(const Event* event, const Event* end, std::uint64_t group, Stretch& stretch);
   bool Take(const Event& event, Stretch& stretch);
   // From the key of the last slot to that of the one after the next.
@@ -141,6 +143,8 @@ class Window {
   // What intake changes. Each kind of event moves along the log in order, so each has a cursor at
   // the slot that it will name next. The address of a store then does not wait for the event.
   struct Cursors {
+    std::uint32_t highest_decision() const { return std::max(highest_apply, highest_commit); }
+
     Slot* tail = nullptr;  // After the last slot of the aimed segment.
     Slot* add = nullptr;
     Slot* commit = nullptr;
@@ -152,6 +156,15 @@ class Window {
 
   // All that intake reads, side by side. The numbers are keys.
   struct Head {
+    // A slot's obligation.
+    void Open(Slot& slot) const {
+      slot.set_since(static_cast<std::uint16_t>(tally->now()));
+      if (slot.key() >= excused_below) tally->Open();
+    }
+    void Close(const Slot& slot) const {
+      if (slot.key() >= excused_below) tally->Close(slot.since());
+    }
+
     Cursors cursors = {};
     Round prefix = kRoot;
     Slot* end = nullptr;    // Of the room in the aimed segment.
@@ -176,7 +189,12 @@ class Window {
   // A stream is a run of one group's events.
   template <bool kByView, bool kInStream>
   class Intake;
+  class Sequel;
 
+  const Event* TakeSingly(const Event* event, const Event* end, std::uint64_t group,
+                          Stretch& stretch);
+  const Event* TakeBurst(Burst burst, Stretch& stretch);
+  std::size_t TakeStrand(const Strand& strand);
   Slot* Seek(std::uint32_t key) const;
   Slot* LowerBound(Segment& segment, std::uint32_t key) const;
   template <typename Visit>
@@ -189,6 +207,7 @@ class Window {
   Segment* aimed_ = nullptr;
   mutable Seat recent_;  // The last to be found.
   std::uint32_t told_apply_ = 0;
+  BurstFinder burst_finder_;
   Scope& scope_;
   Map<Round, Segment*> segments_;  // By the round of the first slot.
 };

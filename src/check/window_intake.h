@@ -73,10 +73,10 @@ class Window::Intake {
 
  private:
   static constexpr Axis kAxis = {kByView};
-  static constexpr std::uint32_t kAddedHere = Slot::kAdded | Slot::kLinked;
   // Among many groups, a line fetched from further ahead would leave the cache before its turn.
   static constexpr std::size_t kNextTurnBytes = 128;
 
+  // Strict mode takes every event on its own.
   bool strict() const { return !kInStream && head_.strict; }
 
   static bool Count(std::uint64_t& count, bool taken) {
@@ -92,7 +92,7 @@ class Window::Intake {
   bool TakeNewAdd(const Event& add, std::uint64_t key, Stretch& stretch) {
     if (!IsBefore(add.parent, at_.tail) || !at_.tail[-1].Any(Slot::kAdded)) [[unlikely]]
       return false;
-    SetClaim(add, *Append(key), kAddedHere, stretch);
+    SetClaim(add, *Append(key), Slot::kAddedHere, stretch);
     at_.add = at_.tail;
     return true;
   }
@@ -100,7 +100,7 @@ class Window::Intake {
   bool TakeAdd(const Event& add, Slot* slot, Stretch& stretch) {
     if (!IsBefore(add.parent, slot)) [[unlikely]]
       return false;
-    if (slot->All(kAddedHere)) [[likely]]
+    if (slot->All(Slot::kAddedHere)) [[likely]]
       return Repeats(add, *slot);
     if (slot->Any(Slot::kFrozen) || slot->Contradicts(add) || !slot[-1].Any(Slot::kAdded))
         [[unlikely]]
@@ -110,7 +110,7 @@ class Window::Intake {
         return false;
     }
     if (add.has_value || !slot->Any(Slot::kValued)) SetClaim(add, *slot, 0, stretch);
-    slot->Set(kAddedHere);
+    slot->Set(Slot::kAddedHere);
     return true;
   }
 
@@ -131,7 +131,7 @@ class Window::Intake {
       if (strict()) [[unlikely]]
         return false;
       if (slot->Any(Slot::kApplied) && !Close(*slot)) return false;
-      Open(*slot);
+      head_.Open(*slot);
     }
     slot->set_decision(commit, Slot::kCommitted | Slot::kOnTrunk);
     at_.highest_commit = std::max(at_.highest_commit, key);
@@ -147,11 +147,10 @@ class Window::Intake {
       return true;
     if (!MayDecide(key)) [[unlikely]]
       return false;
-    if (slot->Any(Slot::kOnTrunk) && key <= std::max(at_.highest_apply, at_.highest_commit))
-      return true;
+    if (slot->Any(Slot::kOnTrunk) && key <= at_.highest_decision()) return true;
     if (slot->Any(Slot::kFrozen)) [[unlikely]]
       return false;
-    if (!slot->Any(Slot::kOnTrunk)) Open(*slot);
+    if (!slot->Any(Slot::kOnTrunk)) head_.Open(*slot);
     slot->set_decision(apply, Slot::kApplied);
     at_.highest_apply = std::max(at_.highest_apply, key);
     return true;
@@ -162,7 +161,7 @@ class Window::Intake {
       return false;
     if (head_.digests->TakeRepeat(state)) [[likely]]
       return true;
-    if (!MayDecide(key) || key > std::max(at_.highest_apply, at_.highest_commit)) [[unlikely]]
+    if (!MayDecide(key) || key > at_.highest_decision()) [[unlikely]]
       return false;
     if (head_.digests->TryAppend(state)) return true;
     const Claim* const first =
@@ -259,14 +258,10 @@ class Window::Intake {
     return true;
   }
 
-  void Open(Slot& slot) {
-    slot.set_since(static_cast<std::uint16_t>(head_.tally->now()));
-    if (slot.key() >= head_.excused_below) head_.tally->Open();
-  }
   bool Close(const Slot& slot) {
-    if (slot.key() < head_.excused_below) return true;
-    if (kInStream) return head_.tally->CloseIfFresh(slot.since());
-    head_.tally->Close(slot.since());
+    if (kInStream)
+      return slot.key() < head_.excused_below || head_.tally->CloseIfFresh(slot.since());
+    head_.Close(slot);
     return true;
   }
 
@@ -274,18 +269,6 @@ class Window::Intake {
   const Head& head_;
   Cursors& at_;
 };
-
-inline const Event* Window::TakeAll(const Event* event, const Event* end, std::uint64_t group,
-                                    Stretch& stretch) {
-  if (!head_.running) return event;
-  for (;; ++event) {
-    if (!head_.strict) {
-      event = head_.by_view ? Intake<true, true>::TakeAll(*this, event, end, group, stretch)
-                            : Intake<false, true>::TakeAll(*this, event, end, group, stretch);
-    }
-    if (event == end || event->group != group || !Take(*event, stretch)) return event;
-  }
-}
 
 inline bool Window::Take(const Event& event, Stretch& stretch) {
   if (!head_.running) return false;

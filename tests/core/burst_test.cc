@@ -1,0 +1,201 @@
+// Bursts: that they are found, where they end, and that they change no result.
+
+#include "check/burst.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <map>
+#include <random>
+#include <vector>
+
+#include "core/harness.h"
+#include "core/histories.h"
+
+namespace qtree::test {
+namespace {
+
+using internal::Burst;
+using internal::BurstFinder;
+
+std::vector<Event> AddsAndCommits(std::uint64_t entries) {
+  std::vector<Event> events;
+  for (std::uint64_t index = 2; index < 2 + entries; ++index) {
+    events.push_back(SteadyAdd(Protocol::kRaft, index).At(events.size()));
+    events.push_back(SteadyCommit(Protocol::kRaft, index).At(events.size()));
+  }
+  return events;
+}
+
+TEST(Burst, StartsWhereEachEntrysEventsAreInOrder) {
+  const std::vector<Event> events = AddsAndCommits(50);
+  const Burst burst = BurstFinder().Find(std::span(events).subspan(1));
+  EXPECT_EQ(burst.begin(), &events[2]);
+  EXPECT_EQ(burst.period(), 2);
+  EXPECT_EQ(burst.entries(), 49);
+}
+
+TEST(Burst, EndsAtAnyBitThatDiffersOutsideTheValueAndPosition) {
+  using Words = std::array<std::uint64_t, 8>;
+  for (std::size_t place = 20; place < 80; ++place) {
+    for (std::size_t bit = 0; bit < 8 * sizeof(Event); ++bit) {
+      std::vector<Event> events = AddsAndCommits(40);
+      auto words = std::bit_cast<Words>(events[place]);
+      words[bit / 64] ^= std::uint64_t{1} << bit % 64;
+      events[place] = std::bit_cast<Event>(words);
+      const bool is_free = bit / 64 == 6 || bit >= 7 * 64 + 24;
+      ASSERT_EQ(BurstFinder().Find(events).entries(), is_free ? 40 : place / 2)
+          << place << " " << bit;
+    }
+  }
+}
+
+// Replicas that each report in a way of their own, in long turns, and then a few faults.
+class LongTurns {
+ public:
+  explicit LongTurns(std::uint64_t seed) : random_(seed) {
+    offset_ = Below(4) == 0 ? (1 << 24) - Below(kEntries) : 0;
+    second_term_from_ = 2 + Below(2 * kEntries);
+    indexed_ = Below(2) == 0;
+    std::array<Habits, 3> habits;
+    for (Habits& each : habits)
+      each = {Below(1 << kKinds), Below(4) != 0 ? ~0U : Below(1 << kKinds), Below(2) * Below(5),
+              Below(2) == 0};
+    if (Below(4) != 0) habits[0].kinds |= 1 << kAdd | 1 << kCommit;
+    std::array<std::uint64_t, 3> done = {};
+    while (std::ranges::min(done) < kEntries + kKinds * 4) {
+      const std::size_t replica = Below(done.size());
+      const std::uint64_t first = done[replica] + 1;
+      Turn(static_cast<SourceId>(replica + 1), habits[replica], first,
+           done[replica] += 1 + Below(48));
+    }
+    for (std::uint64_t faults = Below(3); faults > 0 && !events_.empty(); --faults) Fault();
+    for (std::size_t place = 0; place < events_.size(); ++place) {
+      events_[place] = events_[place].At(place + 1).Indexed(indexed_);
+    }
+  }
+
+  const std::vector<Event>& events() const { return events_; }
+
+ private:
+  static constexpr std::uint64_t kEntries = 64;
+  enum : std::uint8_t { kAdd, kAck, kCommit, kApply, kAfter, kState, kKinds };
+
+  struct Habits {
+    std::uint64_t kinds;  // These two have a bit for each.
+    std::uint64_t valued;
+    std::uint64_t lag;  // Of each kind behind the one before.
+    bool batched;
+  };
+
+  std::uint64_t Below(std::uint64_t limit) { return random_() % limit; }
+  Round RoundOf(std::uint64_t entry) const {
+    return entry == 0 ? kRoot : Round{entry < second_term_from_ ? 1U : 3U, offset_ + entry};
+  }
+
+  Event Make(std::uint64_t kind, std::uint64_t entry, bool valued) const {
+    const Round round = RoundOf(entry);
+    const Event::Value value = valued ? Event::Value(entry % 3) : std::nullopt;
+    const Event events[] = {Event::Add(round, RoundOf(entry - 1), value),
+                            Event::Ack(round, 1),
+                            Event::Commit(round, value),
+                            Event::Apply(round, value),
+                            Event::ApplyAfter(round, RoundOf(entry - 1), value),
+                            Event::State(round, entry % 2)};
+    return events[kind];
+  }
+
+  void Turn(SourceId source, const Habits& habits, std::uint64_t first, std::uint64_t last) {
+    const std::uint64_t batch = habits.batched ? last - first + 1 : 1;
+    for (std::uint64_t start = first; start <= last; start += batch) {
+      for (std::uint64_t kind = 0; kind < kKinds; ++kind) {
+        for (std::uint64_t step = start; step < start + batch; ++step) {
+          const std::uint64_t entry = step - kind * habits.lag;
+          if ((habits.kinds >> kind & 1) == 0 || entry - 1 >= kEntries) continue;
+          events_.push_back(Make(kind, entry, (habits.valued >> kind & 1) != 0).From(source));
+        }
+      }
+    }
+  }
+
+  // Either a wrong value, or an event that lies in wait for a burst.
+  void Fault() {
+    const auto place = events_.begin() + static_cast<std::ptrdiff_t>(Below(events_.size()));
+    if (Below(3) == 0) {
+      place->value += place->has_value ? 1 : 0;
+      return;
+    }
+    const std::uint64_t entry = 1 + Below(kEntries);
+    const Round round = RoundOf(entry);
+    const Round rival = {Below(2) * 2 + Below(2) * 2, round.minor};
+    const Event strays[] = {Event::Add({round.major + 1, round.minor}, RoundOf(Below(entry)), 0),
+                            Event::Add(round, RoundOf(Below(entry)), {}),
+                            Event::Commit(round),
+                            Event::Commit(rival),
+                            Event::Apply(rival),
+                            Event::State(rival, 0),
+                            Event::Truncate(round),
+                            Event::Restart(round, 2),
+                            Event::Snapshot(round),
+                            Event::Base(round),
+                            Event::Reset()};
+    events_.insert(Below(2) == 0 ? events_.begin() : place,
+                   strays[Below(std::size(strays))].From(1));
+  }
+
+  std::mt19937_64 random_;
+  std::uint64_t offset_;
+  std::uint64_t second_term_from_;
+  bool indexed_;
+  std::vector<Event> events_;
+};
+
+// One event alone is never a burst.
+Report CheckSingly(std::span<const Event> events, Options options) {
+  options.max_violations = 0;
+  Checker checker(std::move(options));
+  for (const Event& event : events) checker.Check(event);
+  return checker.Finish();
+}
+
+void ExpectSameAsSingly(const Report& report, std::span<const Event> events,
+                        const Options& options) {
+  const Report single = CheckSingly(events, options);
+  EXPECT_EQ(report.verdict, single.verdict);
+  EXPECT_EQ(report.counters.unresolved, single.counters.unresolved);
+  EXPECT_EQ(report.counters.unchecked, single.counters.unchecked);
+  EXPECT_EQ(report.counters.violations_by_rule, single.counters.violations_by_rule);
+  EXPECT_EQ(report.coverage.events_by_kind, single.coverage.events_by_kind);
+  EXPECT_EQ(report.coverage.sources, single.coverage.sources);
+  EXPECT_EQ(report.notices.size(), single.notices.size());
+}
+
+TEST(Burst, LongTurnsAgreeWithTheReference) {
+  std::map<Verdict, std::uint64_t> verdicts;
+  for (std::uint64_t seed = 0; seed < Scaled(6000) && !HasFailure(); ++seed) {
+    SCOPED_TRACE(seed);
+    const LongTurns turns(seed);
+    const Options options = {.protocol = Protocol::kRaft, .complete = seed % 2 == 0};
+    const Report report = CheckAll(turns.events(), options);
+    if (seed % 15 == 0) {  // The reference is slow on so many events.
+      EXPECT_TRUE(AgreesWithReference(report, turns.events(), options));
+    }
+    ExpectSameAsSingly(report, turns.events(), options);
+    ++verdicts[report.verdict];
+  }
+  EXPECT_EQ(verdicts.size(), 3);
+}
+
+TEST(Burst, LongHistoriesEndAsTheyDoSingly) {
+  for (const Protocol protocol : {Protocol::kRaft, Protocol::kZab}) {
+    for (std::uint64_t seed = 0; seed < Scaled(600) && !HasFailure(); ++seed) {
+      SCOPED_TRACE(seed);
+      const std::vector<Event> events = RandomHistory(protocol, seed, 1500);
+      const Options options = {.protocol = protocol, .complete = seed % 2 == 0};
+      ExpectSameAsSingly(CheckAll(events, options), events, options);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace qtree::test
