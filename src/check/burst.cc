@@ -1,7 +1,6 @@
 #include "check/burst.h"
 
 #include <array>
-#include <bit>
 #include <cstdint>
 #include <cstring>
 

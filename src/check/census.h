@@ -32,17 +32,15 @@ struct Stretch {
   static Op OpOf(std::uint32_t bits) { return static_cast<Op>(bits >> 8 & 7); }
   void NoteSource(std::uint32_t bits) { highest_bits = std::max(highest_bits, bits); }
   void Note(const Event& event) {
-    any_bits |= BitsOf(event);
+    if (event.op != Op::kState && event.op != kTaggedOp) any_bits |= BitsOf(event);
     NoteSource(BitsOf(event));
   }
-  // For events that are like this one, which a steady loop has taken.
-  void Count(const Event& event, std::uint64_t times) {
-    const Op op = event.op;
+  // For events that a steady loop has taken, whose only tagged kind is an ack.
+  void Count(Op op, std::uint64_t times) {
     if (op == Op::kCommit) commits += times;
     if (op == Op::kApply || op == kPairedOp) applies += times;
     if (op == Op::kState) states += times;
     if (op == kTaggedOp) acks += times;
-    op == Op::kState || op == kTaggedOp ? NoteSource(BitsOf(event)) : Note(event);
   }
   bool has_values() const { return (any_bits & kHasValue) != 0; }
   SourceId highest_source() const { return highest_bits >> 12; }

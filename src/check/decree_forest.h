@@ -48,8 +48,8 @@ class DecreeForest {
     const Event* const first = events.data();
     return CheckSteady(first, first + events.size(), first->group, stretch) - first;
   }
-  void Prefetch(const Event& event) const {
-    if (const Page* const page = pages_.Guess(event.instance)) page->Prefetch(event.instance);
+  void Prefetch(std::uint64_t instance) const {
+    if (const Page* const page = pages_.Guess(instance)) page->Prefetch(instance);
   }
 
   // Takes any valid add, commit or apply.

@@ -53,8 +53,8 @@ class Group {
   }
 
   // What they read next. To open a segment, a log reads here and there in all of this.
-  void PrefetchStorage(const Event& event) const {
-    trees_.Prefetch(event);
+  void PrefetchStorage(std::uint64_t instance) const {
+    trees_.Prefetch(instance);
     if constexpr (Trees::kIsLog) {
       if (!trees_.must_grow()) return;
       for (std::size_t offset = 0; offset < sizeof *this; offset += 64)

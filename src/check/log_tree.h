@@ -57,7 +57,7 @@ class LogTree {
   std::size_t CheckFew(std::span<const Event> events, Stretch& stretch) {
     return window_.Take(events.front(), stretch) ? 1 : 0;
   }
-  void Prefetch(const Event& /*event*/) const { window_.Prefetch(); }
+  void Prefetch(std::uint64_t /*instance*/) const { window_.Prefetch(); }
   bool must_grow() const { return window_.is_full(); }
   // What it takes to open a segment, and to fold another.
   void PrefetchForGrowth() const;

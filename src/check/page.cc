@@ -60,7 +60,7 @@ class Page::Intake {
         } else {
           break;
         }
-        event->op == Op::kState ? stretch.NoteSource(bits) : stretch.Note(*event);
+        stretch.Note(*event);
         continue;
       }
       ++event;

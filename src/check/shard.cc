@@ -187,27 +187,28 @@ class ShardOf final : public Shard {
   // pass of its own over all the events, so that its misses overlap.
   [[gnu::noinline, gnu::flatten]] const Event* CheckScattered(std::span<const Event> events) {
     // A turn is a run of events of one group.
-    std::array<const Event*, kScatteredEvents> last_of;
+    std::array<std::uint64_t, kScatteredEvents> ids;
+    std::array<std::uint64_t, kScatteredEvents> instances;
     std::array<std::uint8_t, kScatteredEvents> turn_of;
     std::size_t turn = 0;
     for (std::size_t index = 0, previous = events[0].group; index < events.size(); ++index) {
       PrefetchForRead(&events[index], kScatteredEvents * sizeof(Event));
       turn += std::exchange(previous, events[index].group) != events[index].group ? 1 : 0;
-      last_of[turn] = &events[index];
+      ids[turn] = previous;
+      if (!Trees::kIsLog) instances[turn] = events[index].instance;
       turn_of[index] = static_cast<std::uint8_t>(turn);
     }
-    for (const Event* last : std::span(last_of).first(turn + 1)) groups_.PrefetchEntry(last->group);
+    for (const std::uint64_t id : std::span(ids).first(turn + 1)) groups_.PrefetchEntry(id);
     std::array<Group<Trees>*, kScatteredEvents> groups;
     std::size_t found = 0;
     // Admitting a group may destroy others, so the events stop short of a new one.
-    while (found <= turn && (groups[found] = groups_.Find(last_of[found]->group)) != nullptr)
-      ++found;
+    while (found <= turn && (groups[found] = groups_.Find(ids[found])) != nullptr) ++found;
     if (found == 0) return CheckOneGroup(events.data(), events.data() + 1);
     std::size_t count = events.size();
     while (turn_of[count - 1] >= found) --count;
     for (const Group<Trees>* group : std::span(groups).first(found)) group->Prefetch();
     for (turn = 0; turn < found; ++turn) {
-      groups[turn]->PrefetchStorage(*last_of[turn]);
+      groups[turn]->PrefetchStorage(Trees::kIsLog ? 0 : instances[turn]);
       groups_.Hear(*groups[turn]);
     }
 

@@ -194,7 +194,7 @@ class Window {
   const Event* TakeSingly(const Event* event, const Event* end, std::uint64_t group,
                           Stretch& stretch);
   const Event* TakeBurst(Burst burst, Stretch& stretch);
-  std::size_t TakeStrand(const Strand& strand);
+  std::size_t TakeStrand(const Strand& strand, Stretch& stretch);
   Slot* Seek(std::uint32_t key) const;
   Slot* LowerBound(Segment& segment, std::uint32_t key) const;
   template <typename Visit>

@@ -153,7 +153,7 @@ class Window::Sequel {
   const std::uint32_t valued_;
 };
 
-std::size_t Window::TakeStrand(const Strand& strand) {
+std::size_t Window::TakeStrand(const Strand& strand, Stretch& stretch) {
   const Event& first = strand[0];
   const bool is_linked = first.op == Op::kAdd || first.op == kPairedOp;
   if (is_linked && !Adjacent(first.parent, first.round)) return 0;
@@ -161,6 +161,7 @@ std::size_t Window::TakeStrand(const Strand& strand) {
   for (Stretch uncounted; taken < strand.size && Take(strand[taken], uncounted);) {
     if (++taken < strand.size) taken += Sequel(head_, strand.From(taken)).Take();
   }
+  if (taken != 0) stretch.Note(first);
   return taken;
 }
 
@@ -168,10 +169,10 @@ std::size_t Window::TakeStrand(const Strand& strand) {
 // repeats.
 const Event* Window::TakeBurst(Burst burst, Stretch& stretch) {
   for (std::size_t index = 0; index < burst.period() && !burst.empty(); ++index) {
-    burst.CutTo(TakeStrand(burst.strand(index)));
+    burst.CutTo(TakeStrand(burst.strand(index), stretch));
   }
   for (std::size_t index = 0; index < burst.period() && !burst.empty(); ++index) {
-    stretch.Count(burst.strand(index)[0], burst.entries());
+    stretch.Count(burst.strand(index)[0].op, burst.entries());
   }
   return burst.end();
 }

@@ -12,9 +12,9 @@
 
 namespace qtree::internal {
 
-// A refused event may leave an empty slot, or its own value, but nothing else. In a stream, one
-// that needs a call is left half done too, and at once offered on its own: a loop that makes no
-// calls keeps its state in registers.
+// A refused event may leave an empty slot, or its own value and link, but nothing else. In a
+// stream, one that needs a call is left half done too, and at once offered on its own: a loop that
+// makes no calls keeps its state in registers.
 template <bool kByView, bool kInStream>
 class Window::Intake {
  public:

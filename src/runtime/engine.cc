@@ -15,7 +15,8 @@ class ShardedEngine final : public Engine {
  public:
   explicit ShardedEngine(Options options) : on_violation_(std::move(options.on_violation)) {
     options.when_full = WhenFull::kWait;
-    options.on_violation = [this](const Violation& found) { Hold(found); };
+    options.on_violation = nullptr;
+    if (on_violation_) options.on_violation = [this](const Violation& found) { Hold(found); };
     runtime_ = Runtime::Start(std::move(options));
   }
   ~ShardedEngine() override {
@@ -73,7 +74,7 @@ class ShardedEngine final : public Engine {
     }
     for (const Violation& violation : held) {
       try {
-        if (on_violation_) on_violation_(violation);
+        on_violation_(violation);
       } catch (...) {
         collector().NoteFailedCallbacks(1);
       }

@@ -30,6 +30,9 @@
 
 #ifdef QTREE_THREAD_SANITIZER
 #include <sanitizer/tsan_interface.h>
+
+extern "C" void AnnotateIgnoreWritesBegin(const char* file, int line);
+extern "C" void AnnotateIgnoreWritesEnd(const char* file, int line);
 #endif
 
 namespace qtree::internal {
@@ -103,8 +106,10 @@ class Lane {
     // The queue promises at least its capacity, and `blocks_` has room for no more.
     if (queue_.size_approx() > (blocks_.size() - 1) * Pen::kBlockEvents) return false;
     const auto note_first = [this](PackedEvent& slot) noexcept { pen_.block = &slot; };
-    if (!TryReserveBlock(queue_, token_, note_first, [](PackedEvent&) noexcept {})) return false;
-    AcquireFreedBlocks();
+    if (!TakeRoom([&] {
+          return TryReserveBlock(queue_, token_, note_first, [](PackedEvent&) noexcept {});
+        }))
+      return false;
     BlockOf(pen_.reserved) = pen_.block;
     pen_.reserved += Pen::kBlockEvents;
     return pen_.TryWrite(event);
@@ -112,8 +117,8 @@ class Lane {
 
   // These two are for a version of the queue with other blocks. They use only what it documents.
   bool TryPushCopy(const PackedEvent& event) noexcept {
-    AcquireFreedBlocks();
-    if (!token_.valid() || !queue_.try_enqueue(token_, QueuedEvent(event))) return false;
+    if (!TakeRoom([&] { return token_.valid() && queue_.try_enqueue(token_, QueuedEvent(event)); }))
+      return false;
     pen_.written.store(++pen_.reserved, std::memory_order_release);  // Acquired in size.
     return true;
   }
@@ -134,13 +139,19 @@ class Lane {
   }
 
   // The queue hands a block back to its producer with a fence, which ThreadSanitizer does not
-  // model. These two state that one edge, and leave everything else checked.
+  // model. These two state that one edge, and leave all but the enqueue's own writes checked.
 #ifdef QTREE_THREAD_SANITIZER
   void ReleaseReadEvents() { __tsan_release(&next); }
-  void AcquireFreedBlocks() { __tsan_acquire(&next); }
+  bool TakeRoom(auto enqueue) {
+    AnnotateIgnoreWritesBegin(__FILE__, __LINE__);
+    const bool had_room = enqueue();
+    AnnotateIgnoreWritesEnd(__FILE__, __LINE__);
+    __tsan_acquire(&next);
+    return had_room;
+  }
 #else
   void ReleaseReadEvents() {}
-  void AcquireFreedBlocks() {}
+  bool TakeRoom(auto enqueue) { return enqueue(); }
 #endif
 
   LaneQueue queue_;

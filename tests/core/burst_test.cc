@@ -7,6 +7,7 @@
 #include <bit>
 #include <map>
 #include <random>
+#include <utility>
 #include <vector>
 
 #include "core/harness.h"
@@ -184,6 +185,63 @@ TEST(Burst, LongTurnsAgreeWithTheReference) {
     ++verdicts[report.verdict];
   }
   EXPECT_EQ(verdicts.size(), 3);
+}
+
+// In each, only the last events of a burst can show the fault.
+void ExpectEveryEventToCount(std::uint64_t size) {
+  const auto each = [size](std::vector<Event> events, auto make, std::vector<Event> last = {}) {
+    for (std::uint64_t index = 1; index <= size; ++index) events.push_back(make(index));
+    events.insert(events.end(), last.begin(), last.end());
+    return events;
+  };
+  const auto before = [](std::uint64_t index) { return index == 1 ? kRoot : Round{1, index - 1}; };
+  const auto add = [&](std::uint64_t index) { return Event::Add({1, index}, before(index), 7); };
+  const auto apply = [](std::uint64_t index) { return Event::Apply({1, index}, 7); };
+  const auto state = [](std::uint64_t index) { return Event::State({1, index}, 7); };
+  const auto after = [&](std::uint64_t index) {
+    return Event::ApplyAfter({1, index}, before(index), 7);
+  };
+  const auto leap = [](std::uint64_t index) {
+    return Event::Add({1, index + 4}, {1, index + 2}, 7);
+  };
+  const Round next = {3, size + 1};
+  const std::vector<Event> decided_in_next_term =
+      each({}, add, {Event::Add(next, {1, size}, 7), Event::Commit(next)});
+  const Event rival = Event::State({2, size}, 7);
+
+  const std::pair<std::vector<Event>, Rule> cases[] = {
+      {each(decided_in_next_term, apply, {rival}), Rule::kLogDiverged},
+      {each(each(decided_in_next_term,
+                 [&](std::uint64_t index) { return apply(std::min(index, size - 8)); }),
+            state, {rival}),
+       Rule::kLogDiverged},
+      {each(each({add(1)}, apply), after, {Event::Add({1, size}, {1, 1}, 7)}), Rule::kApplyGap},
+      {each({add(1), Event::Add({1, 3}, {1, 1}, 7)}, leap), Rule::kBadParent},
+  };
+  for (auto [events, rule] : cases) {
+    for (Event& event : events) event = event.From(1).Indexed();
+    const Options options = {.protocol = Protocol::kRaft, .complete = true};
+    const Report report = CheckAll(events, options);
+    EXPECT_TRUE(report.counters.violations_by_rule.contains(rule)) << Name(rule) << " " << size;
+    ExpectSameAsSingly(report, events, options);
+  }
+}
+
+TEST(Burst, EveryEventCounts) {
+  for (std::uint64_t size = 20; size < 20 + Scaled(400) && !HasFailure(); ++size)
+    ExpectEveryEventToCount(size);
+}
+
+TEST(Burst, ValuesCountThoughALaterStrandIsRefused) {
+  std::vector<Event> events = {Event::Add({1, 1}, kRoot, {}), Event::Add({1, 2}, {1, 1}, {})};
+  for (std::uint64_t index = 3; index <= 6; ++index) {
+    events.push_back(Event::Add({1, index}, {1, index - 1}, index));
+    for (const SourceId source : {1, 2, 3})
+      events.push_back(Event::Ack({1, index}, 1).From(source));
+  }
+  const Report report = CheckAll(events, {.protocol = Protocol::kRaft});
+  ASSERT_EQ(report.notices.size(), 1);
+  EXPECT_EQ(report.notices[0].kind, "no-commits");
 }
 
 TEST(Burst, LongHistoriesEndAsTheyDoSingly) {
