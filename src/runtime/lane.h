@@ -39,7 +39,7 @@ namespace qtree::internal {
 
 // Each lane has its own ConcurrentQueue, because a producer never gives blocks back: on a shared
 // queue, one burst would leave the other producers without room for good.
-class Lane {
+class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the two sides apart.
  public:
   Lane(std::size_t capacity_events, Doorbell& doorbell)
       : queue_(capacity_events),

@@ -12,6 +12,8 @@
 namespace qtree::internal {
 namespace {
 
+constinit Pen dry_pen;
+
 bool IsReset(const Event& event) { return event.op == kTaggedOp && event.kind() == Kind::kReset; }
 
 }  // namespace
@@ -35,8 +37,7 @@ void Outlet::AttachTo(std::span<const std::unique_ptr<Worker>> workers) noexcept
 }
 
 Pen& Outlet::PenOf(Outlet* outlet) noexcept {
-  static constinit Pen dry;
-  return outlet != nullptr && outlet->lanes_.size() == 1 ? outlet->lanes_.front()->pen() : dry;
+  return outlet != nullptr && outlet->lanes_.size() == 1 ? outlet->lanes_.front()->pen() : dry_pen;
 }
 
 [[gnu::flatten]] bool Outlet::Emit(WordPair tree, WordPair round, WordPair parent,
