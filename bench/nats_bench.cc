@@ -88,14 +88,26 @@ void EmitAll(nats::Publisher& publisher, std::span<const Event> events) {
   publisher.Close();
 }
 
-double EmitRate(benchmark::State& state, std::span<const Event> events) {
+// The same, but like a forwarder it has no more unstored events than a ring holds.
+void EmitWithinRing(nats::Publisher& publisher, std::span<const Event> events) {
+  publisher.Start(Protocol::kRaft);
+  InBatches(events, 512, [&](std::span<const Event> batch) {
+    while (publisher.undelivered_events() + batch.size() > RingOptions().capacity_events)
+      std::this_thread::sleep_for(std::chrono::microseconds(100));
+    publisher.Accept(batch);
+  });
+  publisher.Close();
+}
+
+double EmitRate(benchmark::State& state, std::span<const Event> events,
+                decltype(&EmitAll) emit = EmitAll) {
   const test::NatsServer server;
   const nats::Broker broker(server.settings());
   nats::Publisher publisher(broker);
   StreamChecker checker(broker);
   std::jthread emitting;
   const double seconds = Seconds([&] {
-    emitting = std::jthread([&] { EmitAll(publisher, events); });
+    emitting = std::jthread([&] { emit(publisher, events); });
     checker.Read(events.size());
   });
   emitting.join();
@@ -146,6 +158,15 @@ void ForwardVsEmit(benchmark::State& state) {
                    [&] { return EmitRate(state, events); }));
 }
 BENCHMARK(ForwardVsEmit)->Name("ratio/forward_vs_emit")->Iterations(9);
+
+void ForwardFloor(benchmark::State& state) {
+  const std::vector<Event> events = StreamOf<SteadyRaft>();
+  PublishRatio(state, "floor",
+               Compare(
+                   state, [&] { return EmitRate(state, events, EmitWithinRing); },
+                   [&] { return EmitRate(state, events); }));
+}
+BENCHMARK(ForwardFloor)->Name("floor/emit_within_a_ring")->Iterations(9);
 
 void NatsManyGroupsVsOne(benchmark::State& state) {
   const std::vector<Event> many = StreamOf<RaftGroups<1000>>();
