@@ -149,10 +149,17 @@ class Tenure final : private internal::EventSink {
   }
 
   void FreeWhatIsStored() {
-    for (; !rounds_.empty() && rounds_.front().ticket <= outbox_.stored_ticket();
-         rounds_.pop_front()) {
+    // A busy broker stores several rounds at once, and only the last will is worth a write.
+    const Ticket stored_ticket = outbox_.stored_ticket();
+    std::size_t stored = 0;
+    std::string_view will;
+    for (; stored < rounds_.size() && rounds_[stored].ticket <= stored_ticket; ++stored) {
+      if (!rounds_[stored].will.empty()) will = rounds_[stored].will;
+    }
+    if (!will.empty()) will_.Write(will);
+
+    for (; stored > 0; --stored, rounds_.pop_front()) {
       const Round& round = rounds_.front();
-      if (!round.will.empty()) will_.Write(round.will);
       rings_->Confirm(round.bookmark);
       freed_ = round.read;
       // Only now, since a successor's events are taken to be no older than this.
