@@ -93,16 +93,13 @@ class Page::Intake {
 
   bool Commit(const Event& commit, std::size_t index) {
     const Flags flags = page_.flags_[index];
-    Slot& slot = page_.slots_[index];
+    if (flags == kProposed) [[likely]]
+      return Confirms(commit, index) && Settle(commit, index);
     if ((flags & kAdded) != 0) [[likely]] {
-      if (!IsRound(commit, index) || Differs(commit, index)) [[unlikely]]
-        return false;
-      if (flags != kProposed) {
-        if (flags == kSettled) return !strict();
-        scope_.Close({commit.instance}, page_.since_[index]);
-      }
-      slot.decision = Origin::Of(commit);
-      return Set(index, kSettled);
+      if (!Confirms(commit, index)) return false;
+      if (flags == kSettled) return !strict();
+      scope_.Close({commit.instance}, page_.since_[index]);
+      return Settle(commit, index);
     }
     if (Conflicts(commit, index, flags)) return false;
     if (HasRound(flags) ? !IsRound(commit, index) || strict() : !SetRound(commit, index))
@@ -110,7 +107,7 @@ class Page::Intake {
     if ((flags & kCommitted) == 0) {
       if ((flags & kWaiting) != 0) scope_.Close({commit.instance}, page_.since_[index]);
       Open({commit.instance, commit.round}, index);
-      slot.decision = Origin::Of(commit);
+      page_.slots_[index].decision = Origin::Of(commit);
     }
     if (commit.has_value) SetValue(commit, index);
     return Set(index, flags | kCommitted | kWaiting | (commit.has_value ? kValued : kEmpty));
@@ -127,6 +124,18 @@ class Page::Intake {
       Open({apply.instance}, index);
     }
     return Set(index, flags | kValued | kWaiting);
+  }
+
+  // Commits come with values and without, and neither kind takes a jump here.
+  bool Confirms(const Event& commit, std::size_t index) const {
+    const std::uint64_t compared_bits = -std::uint64_t{commit.has_value};
+    if (!IsRound(commit, index)) [[unlikely]]
+      return false;
+    return ((commit.value ^ page_.slots_[index].value.value) & compared_bits) == 0;
+  }
+  bool Settle(const Event& commit, std::size_t index) {
+    page_.slots_[index].decision = Origin::Of(commit);
+    return Set(index, kSettled);
   }
 
   void Open(Place place, std::size_t index) {
