@@ -126,12 +126,10 @@ class Page::Intake {
     return Set(index, flags | kValued | kWaiting);
   }
 
-  // Commits come with values and without, and neither kind takes a jump here.
   bool Confirms(const Event& commit, std::size_t index) const {
-    const std::uint64_t compared_bits = -std::uint64_t{commit.has_value};
     if (!IsRound(commit, index)) [[unlikely]]
       return false;
-    return ((commit.value ^ page_.slots_[index].value.value) & compared_bits) == 0;
+    return !Differs(commit, index);
   }
   bool Settle(const Event& commit, std::size_t index) {
     page_.slots_[index].decision = Origin::Of(commit);
@@ -143,8 +141,10 @@ class Page::Intake {
     page_.since_[index] = scope_.Open(place);
   }
 
+  // Events come with values and without, and neither kind takes a jump here.
   bool Differs(const Event& event, std::size_t index) const {
-    return event.value != page_.slots_[index].value.value && event.has_value;
+    const std::uint64_t compared_bits = -std::uint64_t{event.has_value};
+    return ((event.value ^ page_.slots_[index].value.value) & compared_bits) != 0;
   }
   bool Conflicts(const Event& event, std::size_t index, Flags flags) const {
     return (flags & kValued) != 0 ? Differs(event, index) : flags == kReleased;
