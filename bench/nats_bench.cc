@@ -81,18 +81,13 @@ void InBatches(std::span<const Event> events, std::size_t batch_events, auto tak
   }
 }
 
-// As `qtree emit` does, with a file that takes no time to read.
-void EmitAll(nats::Publisher& publisher, std::span<const Event> events) {
-  publisher.Start(Protocol::kRaft);
-  InBatches(events, 512, [&](std::span<const Event> batch) { publisher.Accept(batch); });
-  publisher.Close();
-}
-
-// The same, but like a forwarder it has no more unstored events than a ring holds.
-void EmitWithinRing(nats::Publisher& publisher, std::span<const Event> events) {
+// As `qtree emit` does, with a file that takes no time to read. With a limit, it waits for the
+// broker as a forwarder's producer does.
+void EmitAll(nats::Publisher& publisher, std::span<const Event> events,
+             std::optional<std::size_t> max_unstored = {}) {
   publisher.Start(Protocol::kRaft);
   InBatches(events, 512, [&](std::span<const Event> batch) {
-    while (publisher.undelivered_events() + batch.size() > RingOptions().capacity_events)
+    while (max_unstored && publisher.undelivered_events() + batch.size() > *max_unstored)
       std::this_thread::sleep_for(std::chrono::microseconds(100));
     publisher.Accept(batch);
   });
@@ -100,14 +95,14 @@ void EmitWithinRing(nats::Publisher& publisher, std::span<const Event> events) {
 }
 
 double EmitRate(benchmark::State& state, std::span<const Event> events,
-                decltype(&EmitAll) emit = EmitAll) {
+                std::optional<std::size_t> max_unstored = {}) {
   const test::NatsServer server;
   const nats::Broker broker(server.settings());
   nats::Publisher publisher(broker);
   StreamChecker checker(broker);
   std::jthread emitting;
   const double seconds = Seconds([&] {
-    emitting = std::jthread([&] { emit(publisher, events); });
+    emitting = std::jthread([&] { EmitAll(publisher, events, max_unstored); });
     checker.Read(events.size());
   });
   emitting.join();
@@ -163,7 +158,7 @@ void ForwardFloor(benchmark::State& state) {
   const std::vector<Event> events = StreamOf<SteadyRaft>();
   PublishRatio(state, "floor",
                Compare(
-                   state, [&] { return EmitRate(state, events, EmitWithinRing); },
+                   state, [&] { return EmitRate(state, events, RingOptions().capacity_events); },
                    [&] { return EmitRate(state, events); }));
 }
 BENCHMARK(ForwardFloor)->Name("floor/emit_within_a_ring")->Iterations(9);
