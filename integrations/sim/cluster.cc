@@ -156,12 +156,13 @@ Cluster::Cluster(const Scenario& scenario)
       fault_interval_(random_.OneOf({kCrashLoopInterval, 40, 100, 250})),
       ambush_after_(random_.OneOf({Op::kLead, Op::kAdd, Op::kCommit})),
       ambush_percent_(random_.OneOf({0, 20, 80})) {
-  const std::optional<NodeId> twin =
-      layout_.twins ? std::optional(random_.Below(layout_.nodes)) : std::nullopt;
+  const NodeId twin = layout_.twins ? random_.Below(layout_.nodes) : layout_.nodes;  // Or nobody.
   for (NodeId id = 0; id < layout_.nodes; ++id) {
     machines_.push_back(std::make_unique<Machine>(*this, id, id, id == twin));
   }
-  if (twin) machines_.push_back(std::make_unique<Machine>(*this, layout_.nodes, *twin, true));
+  if (layout_.twins) {
+    machines_.push_back(std::make_unique<Machine>(*this, layout_.nodes, twin, true));
+  }
   if (layout_.unequal_quorums) ++execution_.stats[Stat::kUnequalQuorums];
   if (layout_.strands_leaders) {
     fault_interval_ = 250;
