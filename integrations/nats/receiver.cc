@@ -264,6 +264,12 @@ void Receiver::NoteGap(const std::string& cause) {
   NoteLossOfUnknownSize(cause);
 }
 
+void Receiver::NoteMissedReset() {
+  sink_.Warn(
+      "what is gone since the checkpoint may have held a reset, so every group starts afresh");
+  sink_.NoteMissedReset();
+}
+
 void Receiver::StartOver() {
   NoteGap("the stream was replaced, or has lost its newest messages");
   fences_.StartOver();

@@ -33,6 +33,8 @@ class Receiver {
 
   // Messages are gone. That is one lost event until their publishers' totals tell how many.
   void NoteGap(const std::string& cause);
+  // Those may have held a reset that a predecessor took, or that came while there was no checker.
+  void NoteMissedReset();
   // The stream is to be read again from its start, and may be another one.
   void StartOver();
 

@@ -32,6 +32,7 @@ class StreamInput final : public live::Input {
   void Finish() override { reader_.Finish(); }
   std::string Bookmark(bool whole) override { return reader_.Bookmark(whole); }
   void Resume(std::string_view bookmark) override { reader_.Resume(bookmark); }
+  void ResumeBehind() override { reader_.ResumeBehind(); }
 
   [[nodiscard]] live::InputStats stats() const override {
     return {.backlog_events = reader_.messages_behind() * receiver_.events_per_message(),

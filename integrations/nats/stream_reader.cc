@@ -103,6 +103,7 @@ void StreamReader::OpenFeed() {
   }
   too_short_since_.reset();
   Audit(extent);
+  if (catches_up_at_ == UINT64_MAX) catches_up_at_ = extent.last;
   position_.passed = position_.audited;
   messages_behind_ = extent.last - std::min(extent.last, position_.passed);
 
@@ -134,6 +135,7 @@ void StreamReader::Audit(const Extent& extent) {
     NoteDiscarded(extent.first);
   } else if (filtered_ && extent.holes > position_.holes && extent.last > position_.audited) {
     receiver_.NoteGap("messages were deleted from the middle of the stream");
+    DoubtGroupsIfCatchingUp();
   }
   position_.holes = extent.holes;
   position_.audited = std::max(position_.audited, position_.passed);
@@ -179,13 +181,22 @@ void StreamReader::NoteDiscarded(std::uint64_t before_sequence) {
   receiver_.NoteGap("the stream no longer retains " +
                     io::Counted(before_sequence - position_.audited - 1, "message") +
                     " before message " + std::to_string(before_sequence));
+  DoubtGroupsIfCatchingUp();
   position_.audited = before_sequence - 1;
 }
 
 // The receiver knows which events it has had.
 void StreamReader::StartOver() {
   receiver_.StartOver();
+  DoubtGroupsIfCatchingUp();
   position_ = {};
+  catches_up_at_.reset();
+}
+
+// `qtree reset` waits for a running checker to read the reset, but not for its checkpoint, nor for
+// one that is down.
+void StreamReader::DoubtGroupsIfCatchingUp() {
+  if (catches_up_at_ >= position_.audited) receiver_.NoteMissedReset();
 }
 
 bool StreamReader::ReadToEnd() {
@@ -236,6 +247,12 @@ void StreamReader::Resume(std::string_view bookmark) {
   const auto next = [&bookmark] { return wire::GetVarint(bookmark); };
   position_ = {next(), next(), next(), next(), next()};
   receiver_.Restore(bookmark);
+  catches_up_at_ = UINT64_MAX;
+}
+
+// With no message to know it by, the stream may be another than the one that was read.
+void StreamReader::ResumeBehind() {
+  if (position_.anchor == 0) receiver_.NoteGap("the last monitor could not store what it had read");
 }
 
 }  // namespace qtree::nats

@@ -43,6 +43,7 @@ class StreamReader {
   // As for live::Input.
   std::string Bookmark(bool whole);
   void Resume(std::string_view bookmark);
+  void ResumeBehind();
 
   [[nodiscard]] bool connected() const { return outage_cause_.empty(); }
   [[nodiscard]] std::uint64_t messages_behind() const { return messages_behind_; }
@@ -70,6 +71,7 @@ class StreamReader {
   bool PassTo(std::uint64_t sequence);
   void NoteDiscarded(std::uint64_t before_sequence);
   void StartOver();
+  void DoubtGroupsIfCatchingUp();
   bool ReadToEnd();
 
   const Broker& broker_;
@@ -77,6 +79,8 @@ class StreamReader {
   const bool filtered_;
   const std::uint64_t id_;
   Position position_;
+  // After a restart: the stream's last message then, or the largest number until that is known.
+  std::optional<std::uint64_t> catches_up_at_;
   std::uint64_t messages_behind_ = 0;
 
   std::optional<Connection> connection_;

@@ -27,6 +27,8 @@ class EventSink {
   virtual void NoteLost(std::uint64_t events) = 0;
   // The input may have been cut short, so a missing event proves nothing.
   virtual void MarkPartial() = 0;
+  // A loss may have held a reset, so no later event may be held against what came before.
+  virtual void NoteMissedReset() {}
   // Something that the user should know, and that does not stop the run.
   virtual void Warn(std::string_view message) = 0;
 };

@@ -17,11 +17,11 @@ namespace qtree::checkpoint {
 namespace {
 
 constexpr std::string_view kMagic = "\x89qstate";
-constexpr unsigned kVersion = 1;
+constexpr unsigned kVersion = 2;
 
-std::string EncodeHeader(const Header& header) {
+std::string EncodeHeader(const Header& header, std::uint64_t version = kVersion) {
   std::string bytes(kMagic);
-  wire::PutFixed(bytes, kVersion, 1);
+  wire::PutFixed(bytes, version, 1);
   for (const std::uint64_t number : {header.id, header.snapshot_bytes, header.synced_bytes}) {
     wire::PutFixed(bytes, number, 8);
   }
@@ -67,12 +67,16 @@ BlockFile BlockFile::Open(const std::string& path) {
   if (wire::GetBytes(in, kMagic.size()) != kMagic) {
     throw wire::Damaged("it does not start as a checkpoint does");
   }
-  if (const std::uint64_t version = wire::GetFixed(in, 1); version != kVersion) {
+  const std::uint64_t version = wire::GetFixed(in, 1);
+  if (version > kVersion) {
     throw std::runtime_error(internal::Printable(path) + " is a checkpoint of version " +
-                             std::to_string(version) + ", and this qtree reads version 1");
+                             std::to_string(version) + ", and this qtree reads up to version " +
+                             std::to_string(kVersion));
   }
   file.header_ = {wire::GetFixed(in, 8), wire::GetFixed(in, 8), wire::GetFixed(in, 8)};
-  if (bytes != EncodeHeader(file.header_)) throw wire::Damaged("its header fails its checksum");
+  if (bytes != EncodeHeader(file.header_, version)) {
+    throw wire::Damaged("its header fails its checksum");
+  }
   return file;
 }
 

@@ -2,8 +2,12 @@
 
 #include <algorithm>
 #include <random>
+#include <stdexcept>
+#include <system_error>
 #include <thread>
 #include <utility>
+
+#include "base/text.h"
 
 namespace qtree::checkpoint {
 namespace {
@@ -16,6 +20,9 @@ constexpr std::chrono::milliseconds kSyncPeriod(250);
 constexpr std::size_t kMaxQueuedBytes = std::size_t{32} << 20;
 // How far a journal may run on while the next snapshot is written, beyond its limit again.
 constexpr std::uint64_t kOverrunBytes = std::uint64_t{256} << 20;
+// Findings are journaled whole, so long lists are journaled less often.
+constexpr std::chrono::microseconds kPauseForEachFinding(100);
+constexpr std::chrono::seconds kShortestRetry(1);
 
 std::uint64_t NewPairId() {
   std::random_device random;
@@ -42,18 +49,34 @@ bool Checkpoint::Restore(internal::Engine& engine) {
 
 void Checkpoint::Begin(Resumable& input) {
   input_ = &input;
-  if (!stored_) {
-    directory_->Tidy(std::nullopt);
-    return BeginNextPair();
+  if (stored_) stored_->ForEachBookmark([&](std::string_view bookmark) { input.Resume(bookmark); });
+  if (directory_->IsBehind()) {
+    input.ResumeBehind();
+    *flag_ = Flag::kUnsure;
+    behind_until_ = 1;  // The first bookmark has what the input makes of that.
   }
-  stored_->ForEachBookmark([&](std::string_view bookmark) { input.Resume(bookmark); });
+  if (stored_) {
+    ReopenPair();
+  } else {
+    directory_->Tidy(std::nullopt);
+    BeginNextPair();
+  }
+  while (!Settle()) continue;
+  if (stats_.stored.bookmarks == 0 && *flag_ != Flag::kUp) {
+    throw std::runtime_error("cannot store anything in " + internal::Printable(options_.directory) +
+                             ", so a later monitor could not tell what this one had read");
+  }
+}
+
+void Checkpoint::ReopenPair() {
   BlockFile file = std::move(*stored_).TakeJournal();
   stored_.reset();
   directory_->Tidy(file.header().id);
   current_.bytes = file.offset();
   current_.journal = std::make_shared<Journal>(std::move(file));
   current_.open = true;
-  writer_.Post([journal = current_.journal] { journal->CutTornEnd(); });
+  writer_.Post(
+      [journal = current_.journal, directory = directory_] { journal->Reopen(*directory); });
   records_.StartAfresh();
   Mark(/*whole=*/true);
 }
@@ -84,6 +107,7 @@ void Checkpoint::KeepUp() {
 }
 
 void Checkpoint::End() {
+  next_findings_ = retry_flag_at_ = {};
   Mark(/*whole=*/false);
   // The last pair may have begun before the disk came right, or have got a gap of its own.
   if (Settle() && !current_.open) {
@@ -108,6 +132,7 @@ std::uint64_t Checkpoint::JournalLimit() const {
 
 void Checkpoint::Mark(bool whole) {
   records_.Flush();
+  JournalFindings();
   Bookmark bookmark = {input_->Bookmark(whole), engine_->collector().doubts(),
                        announced_incidents_};
   marked_ = {.bookmarks = marked_.bookmarks + 1, .events = events_};
@@ -116,24 +141,36 @@ void Checkpoint::Mark(bool whole) {
   last_bookmark_ = std::move(bookmark);
 }
 
+// The events alone would not do: under other flags, a successor may not find the same in them.
+void Checkpoint::JournalFindings() {
+  if (!journaling() || Clock::now() < next_findings_) return;
+  if (std::exchange(flushed_events_, events_) != events_) engine_->Flush();
+  const std::uint64_t violations = engine_->counters().violations;
+  if (std::exchange(journaled_violations_, violations) == violations) return;
+  const internal::Collector::Findings findings = engine_->collector().findings();
+  next_findings_ = Clock::now() + kPauseForEachFinding *
+                                      (findings.listed.size() + findings.incidents.records.size());
+  Write(EncodeFindings(options_.subject.protocol, findings));
+}
+
 void Checkpoint::Write(Block block) {
   last_bookmark_.reset();
   const auto shared = std::make_shared<const Block>(std::move(block));
-  const bool is_behind = writer_.held_bytes() > kMaxQueuedBytes;
+  const bool is_swamped = writer_.held_bytes() > kMaxQueuedBytes;
   // The new journal first, so that it never lacks what the old one has stored.
-  for (Feed* feed : {&next_, &current_}) {
-    if (!feed->open) continue;
+  for (Pair* pair : {&next_, &current_}) {
+    if (!pair->open) continue;
     // A new journal is of no use without its first bookmark.
-    if (feed->last_bookmark != 0 &&
-        (is_behind || feed->bytes > 2 * JournalLimit() + kOverrunBytes)) {
-      Fail(*feed, "the disk does not keep up");
+    if (pair->last_bookmark != 0 &&
+        (is_swamped || pair->bytes > 2 * JournalLimit() + kOverrunBytes)) {
+      Fail(*pair, "the disk does not keep up");
       continue;
     }
     const std::size_t bytes = Block::kHeadBytes + shared->payload.size();
-    feed->bytes += bytes;
-    if (shared->kind == Block::Kind::kBookmark) feed->last_bookmark = marked_.bookmarks;
+    pair->bytes += bytes;
+    if (shared->kind == Block::Kind::kBookmark) pair->last_bookmark = marked_.bookmarks;
     writer_.Post(
-        [journal = feed->journal, shared, moment = marked_] { journal->Append(*shared, moment); },
+        [journal = pair->journal, shared, moment = marked_] { journal->Append(*shared, moment); },
         bytes);
   }
 }
@@ -142,26 +179,53 @@ void Checkpoint::BeginNextPair() {
   next_pair_began_ = Clock::now();
   records_.Flush();
   next_ = {.journal = std::make_shared<Journal>(NewPairId()), .open = true};
-  snapshot_.emplace(*engine_, options_.subject.protocol, directory_->NextSnapshot(),
-                    next_.journal->id());
+  snapshot_ = StartSnapshot(*engine_, options_.subject.protocol, directory_->NextSnapshot(),
+                            next_.journal->id());
   writer_.Post(
       [journal = next_.journal, directory = directory_, subject = EncodeSubject(options_.subject)] {
         journal->Create(*directory);
         journal->Append(subject, {});
       });
   records_.StartAfresh();
+  // A journal with no findings of its own is one whose replay has nothing to repeat.
+  journaled_violations_ = 0;
+  next_findings_ = {};
   Mark(/*whole=*/true);
 }
 
 // Acts on what the threads and the child have done.
 void Checkpoint::Advance() {
   if (next_.journal) AdvanceNextPair();
-  if (!current_.journal) return;
+  if (current_.journal) AdvanceCurrentPair();
+  AdvanceFlag();
+}
+
+void Checkpoint::AdvanceCurrentPair() {
   const Journal::Status status = current_.journal->status();
   if (current_.open && !status.failure.empty()) Fail(current_, status.failure);
   // Bookmarks that were dropped say nothing new.
   NoteStored(current_.open && status.synced.bookmarks == current_.last_bookmark ? marked_
                                                                                 : status.synced);
+}
+
+void Checkpoint::AdvanceFlag() {
+  if (failing_ && !current_.open) behind_until_ = marked_.bookmarks;
+  if (!syncer_.idle()) return;
+  const Flag wanted = stats_.stored.bookmarks < behind_until_ ? Flag::kUp : Flag::kDown;
+  if (*flag_ == wanted) {
+    if (wanted == Flag::kUp) input_->Excused(behind_until_);
+    return;
+  }
+  if (*flag_ == Flag::kUnsure && Clock::now() < retry_flag_at_) return;
+  retry_flag_at_ = Clock::now() + kShortestRetry;
+  syncer_.Post([directory = directory_, flag = flag_, wanted] {
+    try {
+      directory->SetBehind(wanted == Flag::kUp);
+      *flag = wanted;
+    } catch (const std::system_error&) {
+      *flag = Flag::kUnsure;
+    }
+  });
 }
 
 bool Checkpoint::SyncIfDue() {
@@ -196,8 +260,8 @@ void Checkpoint::AdvanceNextPair() {
   } else {
     Fail(next_, failure);
     // Failed attempts take at most a tenth of the time.
-    retry_at_ = Clock::now() + std::max<Clock::duration>(std::chrono::seconds(1),
-                                                         10 * (Clock::now() - next_pair_began_));
+    retry_at_ = Clock::now() +
+                std::max<Clock::duration>(kShortestRetry, 10 * (Clock::now() - next_pair_began_));
     const auto kept = current_.journal ? std::optional(current_.journal->id()) : std::nullopt;
     syncer_.Post([directory = directory_, kept] { directory->Tidy(kept); });
   }
@@ -221,7 +285,7 @@ bool Checkpoint::Settle() {
     const bool was_idle = writer_.idle() && syncer_.idle() && !next_.journal;
     Advance();
     next_sync_ = {};
-    if (!SyncIfDue() && was_idle) return true;
+    if (!SyncIfDue() && was_idle && syncer_.idle()) return true;
     // A sound journal holds everything, so then only tidiness waits for the snapshot.
     const bool needs_snapshot = !current_.open && next_.journal && writer_.idle();
     if (Clock::now() - start >
@@ -232,8 +296,8 @@ bool Checkpoint::Settle() {
   }
 }
 
-void Checkpoint::Fail(Feed& feed, const std::string& cause) {
-  feed.open = false;
+void Checkpoint::Fail(Pair& pair, const std::string& cause) {
+  pair.open = false;
   if (std::exchange(failing_, true)) return;
   ++stats_.errors;
   options_.on_warning("cannot keep the checkpoint in " + options_.directory +

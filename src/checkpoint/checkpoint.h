@@ -1,6 +1,7 @@
 // Keeps an engine's state in a directory: a snapshot, and a journal of the events since, with
 // bookmarks that say where the input stood. A journal that outgrows its snapshot, or has a gap
-// because the disk failed it, gives way to a new pair.
+// because the disk failed it, gives way to a new pair. Meanwhile the directory is flagged as
+// behind.
 //
 //   Checkpoint checkpoint(options);
 //   checkpoint.Restore(engine);
@@ -13,6 +14,7 @@
 #ifndef QTREE_CHECKPOINT_CHECKPOINT_H_
 #define QTREE_CHECKPOINT_CHECKPOINT_H_
 
+#include <atomic>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -48,11 +50,12 @@ struct CheckpointStats {
 class Checkpoint {
  public:
   // The first three throw std::runtime_error if the directory or its checkpoint cannot be used, and
-  // then leave it as it was.
+  // then leave the checkpoint as it was.
   explicit Checkpoint(CheckpointOptions options);
   // False if there was nothing to restore. `engine` is new, and must outlive later calls.
   bool Restore(internal::Engine& engine);
-  // `input` must outlive later calls.
+  // Returns once the disk shows that this run has begun, since a successor could not otherwise tell
+  // that it has missed anything. `input` must outlive later calls.
   void Begin(Resumable& input);
 
   void NameSource(SourceId id, std::string_view name);
@@ -72,23 +75,30 @@ class Checkpoint {
  private:
   using Clock = std::chrono::steady_clock;
 
-  // This thread's view of a journal.
-  struct Feed {
+  // This thread's view of a snapshot and its journal.
+  struct Pair {
     std::shared_ptr<Journal> journal = nullptr;
     bool open = false;  // It has been given everything since its snapshot.
     std::uint64_t bytes = 0;
     std::uint64_t last_bookmark = 0;  // As Moment::bookmarks.
   };
 
+  // What the disk says to whether the checkpoint is behind.
+  enum class Flag : std::uint8_t { kDown, kUnsure, kUp };
+
+  void ReopenPair();
   void Mark(bool whole);
+  void JournalFindings();
   void Write(Block block);
   void BeginNextPair();
   void Advance();
   void AdvanceNextPair();
+  void AdvanceCurrentPair();
+  void AdvanceFlag();
   bool SyncIfDue();
   void NoteStored(const Moment& synced);
   bool Settle();
-  void Fail(Feed& feed, const std::string& cause);
+  void Fail(Pair& pair, const std::string& cause);
   [[nodiscard]] std::uint64_t JournalLimit() const;
   [[nodiscard]] bool installing() const { return next_.journal && !snapshot_; }
   [[nodiscard]] bool journaling() const { return current_.open || next_.open; }
@@ -102,17 +112,24 @@ class Checkpoint {
   RecordWriter records_;
   SourceId named_sources_ = 0;
   std::uint64_t events_ = 0;
+  std::uint64_t flushed_events_ = 0;
   std::uint64_t announced_incidents_ = 0;
+  std::uint64_t journaled_violations_ = 0;
   Moment marked_;
   std::optional<Bookmark> last_bookmark_;  // Empty if anything has been journaled since.
 
-  Feed current_;
+  Pair current_;
   // While its snapshot is being written, both journals get everything.
-  Feed next_;
-  std::optional<SnapshotJob> snapshot_;
+  Pair next_;
+  std::unique_ptr<Child> snapshot_;
+
+  const std::shared_ptr<std::atomic<Flag>> flag_ = std::make_shared<std::atomic<Flag>>(Flag::kDown);
+  std::uint64_t behind_until_ = 0;  // The flag stays up until this many bookmarks are stored.
 
   Clock::time_point next_commit_;
   Clock::time_point next_sync_;
+  Clock::time_point next_findings_;
+  Clock::time_point retry_flag_at_;
   Clock::time_point next_pair_began_;
   Clock::time_point retry_at_;
   bool failing_ = false;

@@ -7,6 +7,7 @@
 
 #include <cerrno>
 #include <chrono>
+#include <cstdio>
 #include <filesystem>
 #include <stdexcept>
 #include <system_error>
@@ -80,10 +81,23 @@ bool Directory::HasCheckpoint() const {
          (!SnapshotsIn(path_).empty() && !fs::exists(NextJournal()));
 }
 
+bool Directory::IsBehind() const { return exists(fs::symlink_status(Behind())); }
+
 void Directory::Install(std::uint64_t id) const {
-  fs::rename(NextSnapshot(), Snapshot(id));
+  if (std::rename(NextSnapshot().c_str(), Snapshot(id).c_str()) != 0) FailIn(path_, LastError());
   Sync();
-  fs::rename(NextJournal(), Journal());
+  if (std::rename(NextJournal().c_str(), Journal().c_str()) != 0) FailIn(path_, LastError());
+}
+
+void Directory::SetBehind(bool is_behind) const {
+  if (is_behind) {
+    const int file = open(Behind().c_str(), O_RDONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0666);
+    if (file < 0) FailIn(path_, LastError());
+    close(file);
+  } else if (unlink(Behind().c_str()) != 0 && errno != ENOENT) {
+    FailIn(path_, LastError());
+  }
+  Sync();
 }
 
 void Directory::Sync() const {

@@ -25,8 +25,12 @@ void Journal::Create(const Directory& directory) {
   Attempt([&] { file_.emplace(BlockFile::Create(directory.NextJournal(), id_)); });
 }
 
-void Journal::CutTornEnd() {
-  Attempt([this] { file_->Cut(); });
+// A kill may have left it with a torn end, or with a name that is not yet on disk.
+void Journal::Reopen(const Directory& directory) {
+  Attempt([&] {
+    file_->Cut();
+    directory.Sync();
+  });
 }
 
 void Journal::Append(const Block& block, const Moment& moment) {

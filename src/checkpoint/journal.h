@@ -41,7 +41,7 @@ class Journal {
 
   // On the appending thread.
   void Create(const Directory& directory);
-  void CutTornEnd();
+  void Reopen(const Directory& directory);
   void Append(const Block& block, const Moment& moment);
 
   // On the syncing thread, once a bookmark is written.

@@ -54,6 +54,14 @@ Bookmark DecodeBookmark(std::string_view payload) {
   return {std::string(payload), doubts, announced_incidents};
 }
 
+Block EncodeFindings(Protocol protocol, const Collector::Findings& findings) {
+  Block block = {Block::Kind::kFindings, {}};
+  RecordWriter writer(protocol, [&](Block records) { block.payload = std::move(records.payload); });
+  writer.NoteFindings(findings);
+  writer.Flush();
+  return block;
+}
+
 RecordWriter::RecordWriter(Protocol protocol, std::function<void(Block)> on_block)
     : protocol_(protocol), on_block_(std::move(on_block)), codec_(protocol) {}
 

@@ -31,6 +31,9 @@ Block EncodeBookmark(const Bookmark& bookmark);
 // Throws wire::Damaged.
 Bookmark DecodeBookmark(std::string_view payload);
 
+// One record, which a new RecordReader can read.
+Block EncodeFindings(Protocol protocol, const internal::Collector::Findings& findings);
+
 class RecordWriter final : public internal::FactSink {
  public:
   RecordWriter(Protocol protocol, std::function<void(Block)> on_block);

@@ -22,8 +22,13 @@ class Resumable {
   // has all that it was told up to the last, losses and the ids of sources included. Throws
   // wire::Damaged.
   virtual void Resume(std::string_view /*bookmark*/) {}
+  // After those, if any: a predecessor read on from there, and its disk failed to store that.
+  virtual void ResumeBehind() {}
+
   // The first `bookmarks` that this input gave are on disk. On a full disk, that may never be.
   virtual void Stored(std::uint64_t /*bookmarks*/) {}
+  // They are not, but until they are, any successor gets a call to ResumeBehind.
+  virtual void Excused(std::uint64_t /*bookmarks*/) {}
 };
 
 }  // namespace qtree::checkpoint

@@ -60,12 +60,18 @@ class SnapshotSink final : public RecordReader::Sink {
   }
   void NoteName(std::string_view name) override { collector_.RecallName(name); }
   void NoteFindings(const internal::Collector::Findings& findings) override {
-    collector_.Recall(findings);
+    findings_ = findings;
+  }
+
+  void Finish() {
+    for (Shard* shard : shards_) shard->FinishRecall();
+    collector_.Recall(findings_);
   }
 
  private:
   internal::Collector& collector_;
   const std::span<Shard* const> shards_;
+  internal::Collector::Findings findings_;  // The newest.
 };
 
 // A journal is checked again.
@@ -115,8 +121,11 @@ void Stored::VerifyJournal(const Subject& subject) {
         internal::Printable(fmt::format("the checkpoint {} is of {}, not of {}; {}",
                                         directory_.Journal(), found, expected, kRemedy)));
   }
+  std::optional<std::uint64_t> findings;
   for (std::uint64_t start = file.offset(); const auto block = file.Read(); start = file.offset()) {
+    if (block->kind == Block::Kind::kFindings) findings = start;
     if (block->kind != Block::Kind::kBookmark) continue;
+    findings_ = findings;
     bookmarks_.push_back(start);
     end_ = file.offset();
   }
@@ -138,22 +147,34 @@ std::uint64_t Stored::Restore(internal::Engine& engine) {
   internal::Collector& collector = engine.collector();
   Bookmark last;
   collector.Mute(true);
-  Reading(directory_.Snapshot(journal_->header().id), [&] {
-    engine.WithShards([&](std::span<Shard* const> shards) {
-      SnapshotSink sink(collector, shards);
-      ReadRecords(*snapshot_, snapshot_->size_bytes(), {protocol_, sink});
-      for (Shard* shard : shards) shard->FinishRecall();
-    });
-  });
+  RecallSnapshot(engine);
   Reading(directory_.Journal(), [&] {
     JournalSink sink(engine);
+    collector.ExpectRepeats(findings_.has_value());
     ReadRecords(*journal_, end_, {protocol_, sink});
     journal_->Seek(bookmarks_.back());
     last = DecodeBookmark(NextBlock(*journal_).payload);
   });
   collector.Recall(last.doubts);
   engine.WithShards([&](std::span<Shard* const>) { collector.Mute(false); });
+  collector.ExpectRepeats(false);
   return last.announced_incidents;
+}
+
+// With the journal's findings in place of its own, if there are any.
+void Stored::RecallSnapshot(internal::Engine& engine) {
+  engine.WithShards([&](std::span<Shard* const> shards) {
+    SnapshotSink sink(engine.collector(), shards);
+    Reading(directory_.Snapshot(journal_->header().id), [&] {
+      ReadRecords(*snapshot_, snapshot_->size_bytes(), {protocol_, sink});
+    });
+    Reading(directory_.Journal(), [&] {
+      if (!findings_) return;
+      journal_->Seek(*findings_);
+      RecordReader(protocol_, sink).Read(NextBlock(*journal_).payload);
+    });
+    sink.Finish();
+  });
 }
 
 void Stored::ForEachBookmark(const std::function<void(std::string_view)>& resume) {

@@ -43,12 +43,14 @@ class Stored {
  private:
   void VerifyJournal(const Subject& subject);
   void VerifySnapshot();
+  void RecallSnapshot(internal::Engine& engine);
 
   const Directory& directory_;
   const Protocol protocol_;
   std::optional<BlockFile> journal_;
   std::optional<BlockFile> snapshot_;
-  std::vector<std::uint64_t> bookmarks_;  // Their offsets.
+  std::vector<std::uint64_t> bookmarks_;   // Their offsets.
+  std::optional<std::uint64_t> findings_;  // The offset of the last that a bookmark follows.
   std::uint64_t end_ = 0;
 };
 

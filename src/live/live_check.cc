@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <atomic>
 #include <csignal>
+#include <set>
 #include <stdexcept>
 #include <system_error>
 #include <thread>
@@ -213,6 +214,16 @@ void LiveCheck::NoteLost(std::uint64_t events) {
 void LiveCheck::MarkPartial() {
   if (recording_) recording_->MarkPartial();
   engine_->collector().MarkPartial();
+}
+
+// As events, so that the journal and the recording have them too.
+void LiveCheck::NoteMissedReset() {
+  internal::Survey survey;
+  engine_->ReportSoFar(survey);
+  for (const std::uint64_t group : std::set(survey.groups.begin(), survey.groups.end())) {
+    const Event reset = Event::Reset().InGroup(group);
+    Accept({&reset, 1});
+  }
 }
 
 void LiveCheck::Warn(std::string_view message) {

@@ -20,7 +20,7 @@
 #include "formats/recording/writer.h"
 #include "live/input.h"
 #include "live/metrics.h"
-#include "live/spool.h"
+#include "live/output_queue.h"
 #include "live/status/port.h"
 #include "picture/pictures.h"
 #include "print/report.h"
@@ -62,6 +62,7 @@ class LiveCheck final : public internal::EventSink {
   void Accept(std::span<const Event> events) override;
   void NoteLost(std::uint64_t events) override;
   void MarkPartial() override;
+  void NoteMissedReset() override;
   void Warn(std::string_view message) override;
 
   // Reads `input`, which delivers to this, until a stop signal. Then prints the report.
@@ -85,8 +86,8 @@ class LiveCheck final : public internal::EventSink {
   void NoteOutputFailure(const std::string& cause);
 
   const LiveOptions options_;
-  Spool warnings_{STDERR_FILENO};
-  Spool output_{STDOUT_FILENO};
+  OutputQueue warnings_{STDERR_FILENO};
+  OutputQueue output_{STDOUT_FILENO};
   const trace::Locator locator_;
   print::Presentation presentation_;
   std::unique_ptr<internal::Engine> engine_;

@@ -85,6 +85,7 @@ SourceId Collector::AddName(std::string_view name) {
 
 bool Collector::Add(const Finding& finding) noexcept {
   const std::lock_guard lock(findings_mutex_);
+  if (repeated_incidents_ && repeated_incidents_->MayHave(finding)) return false;
   ++found_by_rule_[static_cast<std::size_t>(finding.rule)];
   ++found_;
   try {
@@ -98,9 +99,10 @@ bool Collector::Add(const Finding& finding) noexcept {
 }
 
 void Collector::PayForIncidents() {
-  for (; most_incident_records_ < incidents_.records(); ++most_incident_records_) {
+  const std::size_t records =
+      std::min(incidents_.records(), budget_.for_incidents() / kBytesPerIncident);
+  for (; most_incident_records_ < records; ++most_incident_records_)
     budget_.Take(kBytesPerIncident);
-  }
 }
 
 void Collector::List(Listed entry) {
@@ -188,9 +190,17 @@ void Collector::Recall(const Findings& findings) {
   const std::lock_guard lock(findings_mutex_);
   found_by_rule_ = findings.by_rule;
   found_ = std::accumulate(found_by_rule_.begin(), found_by_rule_.end(), std::uint64_t{0});
-  for (const Listed& entry : findings.listed) List(entry);
+  listed_.assign(findings.listed.begin(), findings.listed.end());
+  std::make_heap(listed_.begin(), listed_.end());
+  budget_.Take(std::min(listed_.size(), max_listed_) * kBytesPerViolation);
   incidents_.Recall(findings.incidents);
   PayForIncidents();
+}
+
+void Collector::ExpectRepeats(bool expected) {
+  const std::lock_guard lock(findings_mutex_);
+  repeated_incidents_.reset();
+  if (expected) repeated_incidents_.emplace(incidents_);
 }
 
 void Collector::Recall(const Doubts& doubts) {
@@ -245,6 +255,10 @@ Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey surve
   std::vector<const Listed*> order;
   order.reserve(listed_.size());
   for (const Listed& entry : listed_) order.push_back(&entry);
+  if (order.size() > max_listed_) {
+    std::ranges::sort(order, {}, &Listed::rank);
+    order.resize(max_listed_);
+  }
   std::ranges::sort(order, {}, [](const Listed* entry) {
     return std::pair(entry->finding.position, entry->sequence);
   });

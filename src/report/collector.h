@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <deque>
 #include <mutex>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -77,10 +78,14 @@ class Collector {
   Doubts doubts() const { return {lost_, unchecked_, partial_}; }
   // For a new collector. A name gets the next id, even if the names have filled their share.
   void RecallName(std::string_view name);
+  // They are all kept, even beyond their share, though a report lists no more than usual.
   void Recall(const Findings& findings);
   void Recall(const Doubts& doubts);
   // While what a predecessor announced is being found again.
   void Mute(bool muted) { muted_ = muted; }
+  // While the events behind the recalled findings are checked again. A finding then counts only if
+  // it is surely new, as when there is more memory to find it with.
+  void ExpectRepeats(bool expected);
 
   bool MayBeComplete() const noexcept { return complete_ && !partial_; }
   Counters Count(std::span<const ShardCounters> shards) const;
@@ -124,6 +129,7 @@ class Collector {
   std::uint64_t found_ = 0;
   std::array<std::uint64_t, kRuleCount> found_by_rule_ = {};
   Incidents incidents_;
+  std::optional<Incidents> repeated_incidents_;  // See ExpectRepeats.
   std::size_t most_incident_records_ = 0;
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <iterator>
+#include <span>
 #include <utility>
 
 namespace qtree::internal {
@@ -96,7 +97,21 @@ void Incidents::Keep(const Record& record) {
   if (by_place_.size() == max_records_) Evict();
   const Key key = {record.first.group, record.first.resets, record.end};
   by_place_.emplace(key, record);
-  if (record.sequence >= max_records_ / 2) by_sequence_.emplace(record.sequence, key);
+  if (record.sequence >= lasting_sequences_) by_sequence_.emplace(record.sequence, key);
+}
+
+// On either side of any reset, since a group that is forgotten loses its count of those.
+bool Incidents::MayHave(const Finding& finding) const {
+  if (count_ > by_place_.size()) return true;
+  const auto [begin, end] = StretchOf(finding, ModelOf(protocol_));
+  for (auto entry = by_place_.lower_bound({finding.group, 0, kRoot});
+       entry != by_place_.end() && entry->second.first.group == finding.group;) {
+    const std::uint32_t resets = entry->second.first.resets;
+    const auto next = by_place_.lower_bound({finding.group, resets, begin});
+    entry = by_place_.upper_bound({finding.group, resets, kLastRound});
+    if (next != entry && next->second.begin <= end) return true;
+  }
+  return false;
 }
 
 Incidents::Past Incidents::past() const {
@@ -110,6 +125,13 @@ Incidents::Past Incidents::past() const {
 void Incidents::Recall(const Past& past) {
   count_ = past.count;
   next_sequence_ = past.next_sequence;
+  // New incidents push none of the earliest out. The limit keeps restarts from piling them up.
+  constexpr std::size_t kMaxLasting = 4096;
+  const auto lasting = std::span(past.records).first(std::min(past.records.size(), kMaxLasting));
+  if (!lasting.empty()) {
+    lasting_sequences_ = std::max(lasting_sequences_, lasting.back().sequence + 1);
+  }
+  max_records_ = std::max({max_records_, past.records.size(), lasting.size() + max_records_ / 2});
   for (const Record& record : past.records) Keep(record);
 }
 

@@ -41,13 +41,16 @@ class Incidents {
 
   // Once there are `max_records`, the first half stay, for the report. The others take turns.
   Incidents(Protocol protocol, std::size_t max_records)
-      : protocol_(protocol), max_records_(max_records) {}
+      : protocol_(protocol), max_records_(max_records), lasting_sequences_(max_records / 2) {}
 
   // True if the finding starts an incident.
   bool Add(const Finding& finding);
 
+  // False only if nothing like it has been added.
+  bool MayHave(const Finding& finding) const;
+
   Past past() const;
-  // Before any Add.
+  // Before any Add. It keeps them all, however many they are.
   void Recall(const Past& past);
 
   std::uint64_t count() const { return count_; }
@@ -66,7 +69,8 @@ class Incidents {
   void Evict();
 
   const Protocol protocol_;
-  const std::size_t max_records_;
+  std::size_t max_records_;
+  std::uint64_t lasting_sequences_;  // Those below it are never evicted.
   std::map<Key, Record> by_place_;
   std::map<std::uint64_t, Key> by_sequence_;  // Those that may be evicted.
   std::uint64_t next_sequence_ = 0;

@@ -34,7 +34,7 @@ File LockLedger(const std::string& path) {
 }  // namespace
 
 Ledger::Ledger(const Paths& paths)
-    : is_new_(!Exists(paths.Ledger())), file_(LockLedger(paths.Ledger())) {
+    : file_(LockLedger(paths.Ledger())), is_new_(file_.size_bytes() == 0) {
   LedgerRecord found;
   const ssize_t size_bytes = pread(file_.descriptor(), &found, sizeof(found), 0);
   if (size_bytes == 0) return;

@@ -26,7 +26,7 @@ class Ledger {
   // Ends the run: the next sidecar starts afresh.
   void Remove() const;
 
-  // No sidecar left one: the last run ended, or /dev/shm was emptied.
+  // No sidecar has written it: the last run ended, or /dev/shm was emptied.
   [[nodiscard]] bool is_new() const { return is_new_; }
   // A damaged ledger counts as one retired event, since its true count is unknown.
   [[nodiscard]] bool damaged() const { return damaged_; }
@@ -34,8 +34,8 @@ class Ledger {
   [[nodiscard]] FileId last_retired_ring() const { return record_.last_retired_ring; }
 
  private:
-  const bool is_new_;
   const File file_;
+  const bool is_new_;
   LedgerRecord record_;
   bool damaged_ = false;
 };

@@ -24,6 +24,10 @@ class Reclaimer {
 
   // `events` is what a successor would miss without the file.
   void Add(FileId id, std::uint64_t events);
+  // Removing a note tells its maker that the reset is safe, so it is kept until it is confirmed.
+  void AddNote(FileId id);
+  // Enters a file that never was in a new ledger, so that a bookmark can tell it from any other.
+  void StampLedger();
   // Both take the rings that they remove out of `attached`.
   void RemoveUnkept();
   void RemoveConfirmed(const Bookmark& bookmark);
@@ -42,9 +46,11 @@ class Reclaimer {
     FileId id;
     std::uint64_t events;
     Clock::time_point at;
+    bool is_note;
   };
 
   void RemoveOldest();
+  void Remove(FileId id);
   // Returns errno, or 0.
   int Unlink(FileId id);
 
@@ -54,8 +60,9 @@ class Reclaimer {
   const Keeping keeping_;
   Ledger ledger_;
   std::deque<Spent> queue_;
-  std::set<FileId> kept_;         // The same, by id.
-  std::set<FileId> unremovable_;  // Another user's.
+  std::set<FileId> overdue_notes_;  // They have left the queue, so as not to hold it up.
+  std::set<FileId> kept_;           // Both of those.
+  std::set<FileId> unremovable_;    // Another user's.
 };
 
 }  // namespace qtree::shm

@@ -130,7 +130,7 @@ void ResetQueue::Tidy(Reclaimer& reclaimer) {
     for (const Doubt& doubt : doubts) CastDoubt(ring, doubt);
   }
   if (!doubts_.empty()) return;
-  for (const FileId id : std::exchange(served_, {})) reclaimer.Add(id, 1);
+  for (const FileId id : std::exchange(served_, {})) reclaimer.AddNote(id);
 }
 
 void ResetQueue::Mark(Bookmark& bookmark) const {

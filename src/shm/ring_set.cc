@@ -64,26 +64,32 @@ void RingSet::AccountForPast() {
     intake_.sink().Warn(paths_.Ledger() + " is corrupt or of another version, so there is no " +
                         "telling how many events an earlier sidecar took");
   }
-  if (resumes_) return AccountForTimeSince(resumed_);
-  NoteMissed(reclaimer_.ledger().retired_events(), "producers that have ended");
+  if (resumes_) {
+    AccountForTimeSince(resumed_);
+  } else {
+    NoteMissed(reclaimer_.ledger().retired_events(), "producers that have ended");
+  }
+  if (keeping_ == Keeping::kRecent && reclaimer_.ledger().is_new()) reclaimer_.StampLedger();
 }
 
 void RingSet::AccountForTimeSince(const Bookmark& bookmark) {
   if (bookmark.reset_groups) intake_.ResetEveryGroup(*bookmark.reset_groups);
   if (bookmark.in_doubt) resets_.NoteUnplaced("the last sidecar could not place a reset");
   const Ledger& ledger = reclaimer_.ledger();
-  if (ledger.is_new() && !bookmark.drained) {
+  if (ledger.is_new() && (!bookmark.drained || is_behind_)) {
     intake_.sink().NoteLost(1);
     intake_.sink().Warn(std::string(kDirectory) + " was emptied since the checkpoint, as by a " +
                         "restart of the host; whatever it held counts as a loss");
   }
   // Files are retired in order, so the last one shows whether the bookmark knows of them all.
   const FileId last = ledger.last_retired_ring();
-  const bool known = last == 0 || last == bookmark.last_retired || bookmark.spent.contains(last);
-  if (known && !ledger.damaged()) return;
-  NoteMissed(
-      std::max(ledger.retired_events(), bookmark.retired_events + 1) - bookmark.retired_events,
-      "producers that have ended");
+  const bool known = last == bookmark.last_retired || bookmark.spent.contains(last);
+  if (ledger.is_new() ? !is_behind_ : known && !ledger.damaged()) return;
+  if (!ledger.is_new()) {
+    NoteMissed(
+        std::max(ledger.retired_events(), bookmark.retired_events + 1) - bookmark.retired_events,
+        "producers that have ended");
+  }
   intake_.sink().Warn(
       "a sidecar has read on since the checkpoint, and may have taken a reset; "
       "so every group starts afresh");

@@ -55,6 +55,10 @@ class RingSet {
   // With Keeping::kRecent, before anything is read: the sink stands where it stood at `bookmark`.
   // It will get what has come since, or be told of its loss.
   void Resume(const Bookmark& bookmark);
+  // Likewise: an earlier sidecar read on from there, and may have confirmed what it had not stored.
+  void ResumeBehind() { resumes_ = is_behind_ = true; }
+  // After those: tells the sink what it has missed, if that is not done yet. Any read does so too.
+  void AccountForPast();
 
   // Gives each ring a turn, and returns how many events it delivered. The rest stay in the rings,
   // so a sink that is not ready passes 0, and still hears of losses.
@@ -81,7 +85,6 @@ class RingSet {
  private:
   using Clock = std::chrono::steady_clock;
 
-  void AccountForPast();
   void AccountForTimeSince(const Bookmark& bookmark);
   void Survey();
   [[nodiscard]] bool DirectoryMayHaveChanged();
@@ -103,6 +106,7 @@ class RingSet {
   const Keeping keeping_;
   Bookmark resumed_;  // What is left of it: the rings not yet attached, and the files still there.
   bool resumes_ = false;
+  bool is_behind_ = false;
   bool knows_past_ = false;
   bool drained_ = false;
   const Roll roll_{paths_};

@@ -9,6 +9,8 @@ namespace {
 
 // Whoever waits for a reset to take effect must not wait for a full disk as well.
 constexpr std::chrono::seconds kLongestWaitForDisk(4);
+// More than are given in that time. Beyond it, a new bookmark takes the place of the last.
+constexpr std::size_t kMaxUnconfirmed = 64;
 
 }  // namespace
 
@@ -26,11 +28,9 @@ void RingInput::Poll() {
 void RingInput::Finish() { rings_.Close(/*keeps_ledger=*/!unconfirmed_.empty()); }
 
 std::string RingInput::Bookmark(bool /*whole*/) {
-  const Clock::time_point now = Clock::now();
-  while (!unconfirmed_.empty() && now - unconfirmed_.front().at > kLongestWaitForDisk) {
-    ConfirmOldest();
-  }
-  unconfirmed_.push_back({rings_.Mark(), now});
+  rings_.AccountForPast();
+  if (unconfirmed_.size() == kMaxUnconfirmed) unconfirmed_.pop_back();
+  unconfirmed_.push_back({rings_.Mark(), ++given_, Clock::now()});
   return Encode(unconfirmed_.back().bookmark);
 }
 
@@ -42,14 +42,16 @@ void RingInput::Resume(std::string_view bookmark) {
   }
 }
 
-void RingInput::Stored(std::uint64_t bookmarks) {
-  while (confirmed_ < bookmarks) ConfirmOldest();
-}
+void RingInput::Stored(std::uint64_t bookmarks) { Confirm(bookmarks, {}); }
 
-void RingInput::ConfirmOldest() {
-  rings_.Confirm(unconfirmed_.front().bookmark);
-  unconfirmed_.pop_front();
-  ++confirmed_;
+void RingInput::Excused(std::uint64_t bookmarks) { Confirm(bookmarks, kLongestWaitForDisk); }
+
+void RingInput::Confirm(std::uint64_t bookmarks, Clock::duration min_age) {
+  while (!unconfirmed_.empty() && unconfirmed_.front().number <= bookmarks &&
+         Clock::now() - unconfirmed_.front().at >= min_age) {
+    rings_.Confirm(unconfirmed_.front().bookmark);
+    unconfirmed_.pop_front();
+  }
 }
 
 live::InputStats RingInput::stats() const {

@@ -29,7 +29,9 @@ class RingInput final : public live::Input {
 
   std::string Bookmark(bool whole) override;
   void Resume(std::string_view bookmark) override;
+  void ResumeBehind() override { rings_.ResumeBehind(); }
   void Stored(std::uint64_t bookmarks) override;
+  void Excused(std::uint64_t bookmarks) override;
 
   [[nodiscard]] live::InputStats stats() const override;
 
@@ -38,16 +40,17 @@ class RingInput final : public live::Input {
 
   struct Given {
     shm::Bookmark bookmark;
+    std::uint64_t number;  // From 1.
     Clock::time_point at;
   };
 
-  void ConfirmOldest();
+  void Confirm(std::uint64_t bookmarks, Clock::duration min_age);
 
   shm::RingSet rings_;
   shm::Pacer pacer_;
   std::size_t delivered_events_ = 0;
-  std::deque<Given> unconfirmed_;  // A few seconds' worth at most.
-  std::uint64_t confirmed_ = 0;
+  std::deque<Given> unconfirmed_;
+  std::uint64_t given_ = 0;
 };
 
 }  // namespace qtree::sidecar

@@ -101,7 +101,7 @@ Report RestoreAndCheck(const std::string& directory, const Options& options,
 class EachSample : public testing::TestWithParam<std::tuple<Protocol, std::string, std::size_t>> {};
 INSTANTIATE_TEST_SUITE_P(Format, EachSample,
                          testing::Combine(testing::Values(Protocol::kRaft, Protocol::kMultiPaxos),
-                                          testing::Values("", "v1"), testing::Values(1, 3)));
+                                          testing::Values("", "v1", "v2"), testing::Values(1, 3)));
 
 TEST_P(EachSample, OpensWhole) {
   const auto& [protocol, sample, workers] = GetParam();

@@ -213,6 +213,44 @@ TEST_F(RestartTest, WhatAFullDiskNeverTookIsALoss) {
   EXPECT_EQ(Reported(outcome, "events") + Reported(outcome, "lost"), 150'000U);
 }
 
+TEST_F(RestartTest, ARunThatCouldStoreNothingIsALossOnceTheRingsAreGone) {
+  Live(SafeRaftRun(0, 3));
+  Process starved({"sh", "-c", R"(ulimit -f 0; exec "$@")", "sh", QtreePath(), "monitor", "--shm",
+                   name_.get(), "--protocol", "raft", "--state", state_.path()},
+                  {.out_path = "/dev/null", .err_path = "/dev/null"});
+  ASSERT_TRUE(Eventually([&] { return !name_.Files(".ledger").empty(); }));
+  Replica().Emit(SafeRaftRun(3, 6));
+  starved.Signal(SIGTERM);
+  EXPECT_EQ(starved.Wait().exit_code, 0);
+  name_.RemoveFiles();
+  const Outcome outcome = Live({});
+  EXPECT_EQ(outcome.exit_code, 3) << outcome;
+  EXPECT_EQ(Reported(outcome, "lost"), 1U);
+  EXPECT_EQ(Reported(Live({}), "lost"), 1U);
+}
+
+TEST_F(RestartTest, AResetThatAFullDiskNeverTookRaisesNoAlarmOnceTheRingsAreGone) {
+  Live({Event::Add({1, 1}, kRoot, 1), Event::Commit({1, 1})});
+  Sidecar sidecar(name_, With());
+  sidecar.AwaitReady();
+  LimitFiles(sidecar, 0);
+  ResetGroup(name_.get(), 0, kPatience);
+  sidecar.Stop(SIGKILL);
+  name_.RemoveFiles();
+  const Outcome outcome = Live({Event::Add({1, 1}, kRoot, 2), Event::Commit({1, 1})});
+  EXPECT_EQ(outcome.exit_code, 3) << outcome;
+  EXPECT_EQ(Live({kSkipOfTheFirstCommit}).exit_code, 1);
+}
+
+TEST_F(RestartTest, AForkAcrossAPowerCutIsCaughtIfTheDiskWasSound) {
+  Sidecar sidecar(name_, With());
+  Replica().Emit(SafeRaftRun(0, 3));
+  ASSERT_TRUE(AwaitStored(sidecar, 3));
+  sidecar.Stop(SIGKILL);
+  name_.RemoveFiles();
+  EXPECT_EQ(Live({kSkipOfTheFirstCommit}).exit_code, 1);
+}
+
 TEST_F(RestartTest, ACheckpointThatCannotBeUsedIsRefusedAndLeftAsItIs) {
   const auto expect_refusal = [&](const ShmName& name, const std::vector<std::string>& flags,
                                   std::string_view cause) {
@@ -236,8 +274,8 @@ TEST_F(RestartTest, ACheckpointThatCannotBeUsedIsRefusedAndLeftAsItIs) {
   expect_refusal(ShmName(), {}, "is of shm:" + name_.get());
   Poke(state_.Path("journal"), 100, std::uint32_t{0xBAD0BAD});
   expect_refusal(name_, {}, "is damaged");
-  Poke(state_.Path("journal"), 7, std::uint8_t{2});
-  expect_refusal(name_, {}, "version 2");
+  Poke(state_.Path("journal"), 7, std::uint8_t{3});
+  expect_refusal(name_, {}, "version 3");
   std::filesystem::remove(state_.Path("journal"));
   expect_refusal(name_, {}, "the file is missing");
 }

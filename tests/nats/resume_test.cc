@@ -87,6 +87,34 @@ TEST(Resume, AMonitorWithStateNeedsNoHistoryThatItHasRead) {
   EXPECT_TRUE(Contains(forked.out, "skipped-commit")) << forked;
 }
 
+TEST(Resume, AResetThatIsGoneFromTheStreamRaisesNoAlarm) {
+  for (const char* loss : {"PURGE", "DELETE"}) {
+    const NatsServer server;
+    const TempDir state;
+    const Flags flags = {"--state", state.path()};
+    const auto publish = [&](const std::vector<Event>& events) {
+      Publish(server.settings(), Protocol::kRaft, events);
+    };
+    publish({Event::Add({1, 1}, kRoot, 1), Event::Commit({1, 1})});
+    EXPECT_EQ(CheckStream(server, flags).exit_code, 0);
+    publish({Event::Reset()});
+    ASSERT_TRUE(Administer(nats::Broker(server.settings()), loss));
+    publish({Event::Add({1, 1}, kRoot, 2), Event::Commit({1, 1})});
+    const Outcome outcome = CheckStream(server, flags);
+    EXPECT_EQ(outcome.exit_code, 3) << loss << outcome;
+    publish({Event::Add({2, 1}, kRoot, 9)});
+    EXPECT_EQ(CheckStream(server, flags).exit_code, 1) << loss;
+  }
+}
+
+TEST(Resume, ARunThatCouldStoreNothingIsALossIfItsStreamMayBeGone) {
+  const NatsServer server;
+  const TempDir state;
+  state.Write("behind", "");
+  Publish(server.settings(), Protocol::kRaft, SafeRaftRun(0, 3));
+  EXPECT_EQ(CheckStream(server, {"--state", state.path()}).exit_code, 3);
+}
+
 TEST(Resume, TheStoredSampleIsReadAndNoPartOfItIsMisread) {
   const NatsServer server;
   const nats::Broker broker(server.settings());

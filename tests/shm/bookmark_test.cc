@@ -12,12 +12,14 @@ using shm::Keeping;
 
 class BookmarkTest : public RingFixture {
  protected:
-  // As after SIGKILL: the sink goes back to the last checkpoint.
+  // As after SIGKILL: the sink goes back to the last checkpoint, and stores that it has begun.
   void Restart() {
     rings_.reset();
     sink_ = saved_sink_;
     rings_.emplace(name_.get(), Protocol::kRaft, sink_, Keeping::kRecent);
     if (!saved_bytes_.empty()) rings_->Resume(shm::DecodeBookmark(saved_bytes_));
+    rings_->AccountForPast();
+    Save();
   }
   void Save() {
     saved_sink_ = sink_;
@@ -101,6 +103,20 @@ TEST_F(BookmarkTest, ARestartOfTheHostIsALossAndKeepsTheGroups) {
   Stop();
   EXPECT_EQ(sink_.lost, 1);
   EXPECT_EQ(sink_.events.size(), 5);
+}
+
+TEST_F(BookmarkTest, AKillBeforeThatLossIsStoredDoesNotHideIt) {
+  Restart();
+  rings_.reset();
+  name_.RemoveFiles();
+  for (const bool accounts : {false, true}) {
+    Collector killed;
+    shm::RingSet rings(name_.get(), Protocol::kRaft, killed, Keeping::kRecent);
+    rings.Resume(shm::DecodeBookmark(saved_bytes_));
+    if (accounts) rings.AccountForPast();
+  }
+  Restart();
+  EXPECT_EQ(sink_.lost, 1);
 }
 
 TEST_F(BookmarkTest, ARingThatIsGoneAfterAStopIsALoss) {

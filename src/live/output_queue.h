@@ -1,7 +1,7 @@
 // Writes to a descriptor in the background, so that a reader who stalls holds up nothing.
 
-#ifndef QTREE_LIVE_SPOOL_H_
-#define QTREE_LIVE_SPOOL_H_
+#ifndef QTREE_LIVE_OUTPUT_QUEUE_H_
+#define QTREE_LIVE_OUTPUT_QUEUE_H_
 
 #include <atomic>
 #include <cstddef>
@@ -13,13 +13,13 @@
 
 namespace qtree::live {
 
-class Spool {
+class OutputQueue {
  public:
   static constexpr std::size_t kCapacityBytes = std::size_t{16} << 20;
 
-  explicit Spool(int descriptor) : descriptor_(descriptor) {}
+  explicit OutputQueue(int descriptor) : descriptor_(descriptor) {}
 
-  // False if the text was dropped, because the spool is full.
+  // False if the text was dropped, because the queue is full.
   bool Offer(std::string_view text);
   // For last words, which may go over the capacity.
   void Post(std::string_view text);
@@ -38,4 +38,4 @@ class Spool {
 
 }  // namespace qtree::live
 
-#endif  // QTREE_LIVE_SPOOL_H_
+#endif  // QTREE_LIVE_OUTPUT_QUEUE_H_

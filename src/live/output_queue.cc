@@ -1,4 +1,4 @@
-#include "live/spool.h"
+#include "live/output_queue.h"
 
 #include <unistd.h>
 
@@ -21,13 +21,13 @@ int WriteAll(int descriptor, std::string_view text) {
 
 }  // namespace
 
-bool Spool::Offer(std::string_view text) {
+bool OutputQueue::Offer(std::string_view text) {
   if (background_.held_bytes() >= kCapacityBytes) return false;
   Post(text);
   return true;
 }
 
-void Spool::Post(std::string_view text) {
+void OutputQueue::Post(std::string_view text) {
   // In small pieces, to tell a slow reader from a stalled one.
   for (std::size_t done = 0; done < text.size(); done += PIPE_BUF) {
     const std::string_view piece = text.substr(done, PIPE_BUF);
