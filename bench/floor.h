@@ -8,8 +8,8 @@
 #include <span>
 #include <vector>
 
-#include "check/claim.h"
-#include "check/slot.h"
+#include "check/account/claim.h"
+#include "check/storage/slot.h"
 #include "qtree/event.h"
 #include "qtree/internal/prefetch.h"
 #include "qtree/options.h"

@@ -1,7 +1,11 @@
+# From the bottom up: a subfolder includes only those before it. See docs/architecture.md.
 qtree_library(qtree_check OBJECT
-  arena.cc burst.cc census.cc chains.cc decree_forest.cc decree_states.cc decree_tree.cc digests.cc
-  log_facts.cc log_storage.cc log_tree.cc meter.cc own_logs.cc page.cc positions.cc scope.cc
-  shard.cc spans.cc tally.cc tree.cc window.cc window_bursts.cc)
+  memory/arena.cc memory/meter.cc
+  account/census.cc account/scope.cc account/tally.cc
+  rules/decree_tree.cc rules/own_logs.cc rules/positions.cc
+  storage/burst.cc storage/chains.cc storage/decree_forest.cc storage/log_facts.cc
+  storage/log_folding.cc storage/log_tree.cc storage/log_window.cc storage/page.cc storage/spans.cc
+  storage/window.cc storage/window_bursts.cc storage/window_invariants.cc shard.cc)
 qtree_uses(qtree_check qtree_base)
 target_link_libraries(qtree_check PUBLIC absl::btree absl::flat_hash_map absl::function_ref)
 if(QTREE_SANITIZE)

@@ -1,5 +1,5 @@
-// A shard's groups. When there are too many, the idlest give way to the rest and leave a summary;
-// when memory is short, so do the summaries, lowest id first.
+// A shard's groups. When there are too many, the idlest shed all that they can, and leave only
+// the facts that they then recite. When memory is short those go too, lowest id first.
 
 #ifndef QTREE_CHECK_GROUPS_H_
 #define QTREE_CHECK_GROUPS_H_
@@ -13,9 +13,10 @@
 #include <utility>
 #include <vector>
 
-#include "check/facts.h"
+#include "check/account/horizon.h"
+#include "check/account/packed_facts.h"
 #include "check/group.h"
-#include "check/meter.h"
+#include "check/memory/meter.h"
 
 namespace qtree::internal {
 
@@ -25,14 +26,14 @@ class Groups {
   using Entry = std::pair<const std::uint64_t, Owned<Group<Trees>>>;
   static constexpr std::size_t kGroupBytes = sizeof(Group<Trees>) + 3 * sizeof(Entry);
 
-  Groups(const Rules& rules, Tally& tally, ShardMeter& meter, std::size_t max_live)
-      : rules_(rules),
+  Groups(const Settings& settings, Tally& tally, ShardMeter& meter, std::size_t max_live)
+      : settings_(settings),
         tally_(tally),
         meter_(meter),
         max_live_(max_live),
         live_(Metered<Entry>(meter)),
-        summary_meter_(&meter),
-        summaries_(summary_meter_) {}
+        idle_meter_(&meter),
+        idle_(idle_meter_) {}
 
   // Null unless the group is live.
   Group<Trees>* Find(std::uint64_t id) const {
@@ -46,35 +47,38 @@ class Groups {
   Group<Trees>& Admit(std::uint64_t id) {
     if (live_.size() == max_live_) RetireIdlest();
     if (live_.size() * 4 >= live_.capacity() * 3) Grow();
-    Group<Trees>& group = Create(id);
-    if (const auto* summary = summaries_.Find(id)) {
-      group.Resume(**summary);
-      summaries_.erase(id);
-    } else if (highest_forgotten_id_ >= id) {
-      group.NoteUnchecked();  // It may have a past.
+    const Idle* const idle = idle_.Find(id);
+    Group<Trees>& group = Create(id, idle != nullptr ? idle->past : Past());
+    if (idle == nullptr) {
+      if (horizon_.Covers({id})) group.NoteUnchecked();  // It may have a past.
+      return group;
     }
+    idle->facts.ForEach([&](const Fact& fact) {
+      if (!group.Recall(fact)) group.NoteUnchecked();
+    });
+    if (!tally_.recalling()) group.trees().FinishRecall();
+    idle_.erase(id);
     return group;
   }
 
+  // Leaves a group that knows nothing, and in which an absence proves nothing.
   Group<Trees>& Reset(Group<Trees>& old) {
-    const Summary summary = old.Reset();
-    Group<Trees>& group = Create(old.id());
-    group.Resume(summary);
-    return group;
+    old.Abandon();
+    return Create(old.id(), {old.past().unchecked_at, old.past().resets + 1, /*exact=*/false});
   }
 
-  // Takes from the largest only, so that a noisy group does not blind the others. The summaries
+  // Takes from the largest only, so that a noisy group does not blind the others. The idle groups
   // count as one.
   void Free(std::size_t bytes) {
-    std::vector<std::size_t> sizes = {summary_meter_.bytes()};
+    std::vector<std::size_t> sizes = {idle_meter_.bytes()};
     sizes.reserve(live_.size() + 1);
     for (const auto& [id, group] : live_) sizes.push_back(group->bytes());
     const std::size_t level = WaterLevel(std::move(sizes), bytes);
     meter_.set_level(level);
     for (const auto& [id, group] : live_) group->ShrinkTo(level);
-    while (summary_meter_.bytes() > level) {
-      NoteForgotten(summaries_.begin()->first, 1);
-      summaries_.erase(summaries_.begin());
+    for (; idle_meter_.bytes() > level; ++forgotten_) {
+      horizon_.Raise({idle_.begin()->first});
+      idle_.erase(idle_.begin());
     }
     recyclable_bytes_ = meter_.bytes();
   }
@@ -89,54 +93,64 @@ class Groups {
   }
 
   void Clear() {
-    recalled_idle_ = nullptr;
     live_.clear();
-    summaries_.clear();
+    idle_.clear();
   }
 
   // The idlest first, so that they are the ones to give way in a smaller budget.
-  void Recite(Recital& recital) const {
-    ShardMeter uncounted(0);
-    for (const auto& [id, summary] : summaries_) {
-      Group<Trees> group(rules_, tally_, uncounted, id);
-      group.Resume(*summary);
-      group.Recite(recital, /*idle=*/true);
+  void Recite(FactSink& sink) const {
+    for (const auto& [id, idle] : idle_) {
+      idle.past.Recite({sink, id}, /*idle=*/true);
+      idle.facts.ForEach([&](const Fact& fact) { sink.Note(fact); });
     }
     std::vector<std::pair<std::uint64_t, const Group<Trees>*>> by_heard;
     by_heard.reserve(live_.size());
     for (const auto& [id, group] : live_) by_heard.emplace_back(group->last_heard(), group.get());
     std::ranges::sort(by_heard);
-    for (const auto& [heard, group] : by_heard) group->Recite(recital, /*idle=*/false);
-    if (!highest_forgotten_id_) return;
-    recital.Begin(*highest_forgotten_id_);
-    recital.State(Fact::Kind::kGroupHorizon, Event());
+    for (const auto& [heard, group] : by_heard) {
+      group->past().Recite({sink, group->id()}, /*idle=*/false);
+      group->Recite({sink, group->id()});
+    }
+    if (!horizon_.empty()) Recital{sink, horizon_.last().instance}.State(Fact::Kind::kGroupHorizon);
   }
 
-  // The group that a fact is about. One that was idle is made only to leave its summary again.
-  Group<Trees>& ForRecall(std::uint64_t id, bool idle) {
-    if (recalled_idle_ != nullptr && recalled_idle_->id() == id) return *recalled_idle_;
-    RetireRecalled();
-    if (Group<Trees>* const group = Find(id)) return *group;
-    if (!idle || summaries_.contains(id)) return Admit(id);
-    recalled_idle_ = MakeOwned<Group<Trees>>(meter_, rules_, tally_, meter_, id);
-    return *recalled_idle_;
+  bool Has(std::uint64_t id) const { return live_.contains(id) || idle_.contains(id); }
+  // False for a fact that makes no sense.
+  bool Recall(const Fact& fact) {
+    Group<Trees>* const group = Find(fact.event.group);
+    return (group != nullptr ? *group : Admit(fact.event.group)).Recall(fact);
   }
-  void FinishRecall() {
-    RetireRecalled();
-    for (const auto& [id, group] : live_) group->FinishRecall();
+  // For a group that stays idle. Once a part of it has been forgotten, so is the rest.
+  void RecallIdle(const Fact& fact) {
+    const std::uint64_t id = fact.event.group;
+    if (horizon_.Covers({id}) && !idle_.contains(id)) return;
+    Idle& idle = idle_.try_emplace(id, idle_meter_).first->second;
+    fact.kind == Fact::Kind::kGroup ? idle.past.Recall(fact, tally_.now()) : idle.facts.Note(fact);
   }
-  void NoteForgotten(std::optional<std::uint64_t> highest_id, std::uint64_t count) {
-    highest_forgotten_id_ = std::max(highest_forgotten_id_, highest_id);
-    forgotten_ += count;
+  // Predecessors have forgotten groups up to `horizon`, and a part of each that `is_partial`.
+  template <typename IsPartial>
+  void FinishRecall(const Horizon& horizon, IsPartial is_partial) {
+    horizon_.Raise(horizon);
+    absl::erase_if(idle_, [&](const auto& entry) { return is_partial(entry.first); });
+    for (const auto& [id, group] : live_) {
+      group->trees().FinishRecall();
+      if (is_partial(id)) group->NoteUnchecked();
+    }
   }
+  void CountForgotten(std::uint64_t count) { forgotten_ += count; }
 
   const auto& live() const { return live_; }
-  const auto& summaries() const { return summaries_; }
+  const auto& idle() const { return idle_; }
   std::uint64_t forgotten() const { return forgotten_; }
   std::size_t max_live() const { return max_live_; }
 
  private:
-  using Summary = typename Group<Trees>::Summary;
+  struct Idle {
+    explicit Idle(Meter& meter) : facts(meter) {}
+
+    Past past;
+    PackedFacts facts;
+  };
   using Live = absl::flat_hash_map<std::uint64_t, Owned<Group<Trees>>, absl::Hash<std::uint64_t>,
                                    std::equal_to<>, Metered<Entry>>;
 
@@ -152,17 +166,19 @@ class Groups {
     return 0;
   }
 
-  Group<Trees>& Create(std::uint64_t id) {
-    auto group = MakeOwned<Group<Trees>>(meter_, rules_, tally_, meter_, id);
+  Group<Trees>& Create(std::uint64_t id, const Past& past) {
+    auto group = MakeOwned<Group<Trees>>(meter_, settings_, tally_, meter_, id, past);
     Hear(*group);
     return *live_.insert_or_assign(id, std::move(group)).first->second;
   }
 
   void Retire(Owned<Group<Trees>> group) {
-    summaries_.emplace(group->id(), MakeOwned<Summary>(summary_meter_, group->Retire()));
-  }
-  void RetireRecalled() {
-    if (recalled_idle_ != nullptr) Retire(std::move(recalled_idle_));
+    group->trees().FinishRecall();
+    group->ShrinkTo(0);
+    group->Abandon();
+    Idle& idle = idle_.try_emplace(group->id(), idle_meter_).first->second;
+    idle.past = group->past();
+    group->Recite({idle.facts, group->id()});
   }
 
   // An eighth at a time, which pays for the pass.
@@ -193,17 +209,16 @@ class Groups {
     live_.swap(fresh);
   }
 
-  const Rules& rules_;
+  const Settings& settings_;
   Tally& tally_;
   ShardMeter& meter_;
   const std::size_t max_live_;
   Live live_;
   std::uint64_t clock_ = 0;
   std::size_t recyclable_bytes_ = 0;
-  Meter summary_meter_;
-  Map<std::uint64_t, Owned<Summary>> summaries_;
-  Owned<Group<Trees>> recalled_idle_;
-  std::optional<std::uint64_t> highest_forgotten_id_;
+  Meter idle_meter_;
+  Map<std::uint64_t, Idle> idle_;
+  Horizon horizon_;  // Over ids.
   std::uint64_t forgotten_ = 0;
 };
 

@@ -7,9 +7,10 @@
 #include <utility>
 #include <vector>
 
-#include "check/decree_forest.h"
 #include "check/groups.h"
-#include "check/log_tree.h"
+#include "check/predecessors.h"
+#include "check/storage/decree_forest.h"
+#include "check/storage/log_tree.h"
 
 namespace qtree::internal {
 namespace {
@@ -36,12 +37,12 @@ template <typename Trees>
 class ShardOf final : public Shard {
  public:
   explicit ShardOf(ShardOptions options)
-      : rules_{options.protocol, ModelOf(options.protocol), options.strict, options.sharding,
-               options.index},
+      : settings_{options.protocol, ModelOf(options.protocol), options.strict, options.sharding,
+                  options.index},
         limit_bytes_(options.memory_bytes),
         meter_(options.memory_bytes),
         tally_(meter_, std::move(options.on_finding)),
-        groups_(rules_, tally_, meter_,
+        groups_(settings_, tally_, meter_,
                 std::max<std::size_t>(1, options.memory_bytes / 5 * 2 / kGroupBytes)) {}
 
   void Check(std::span<const Event> events) noexcept override {
@@ -71,15 +72,15 @@ class ShardOf final : public Shard {
   void AddTo(Survey& survey) const override {
     survey.census.Add(census_);
     survey.forgotten_groups += groups_.forgotten();
-    const auto add = [&](std::uint64_t id, const Scope::Summary& known) {
+    if (const auto rival = tally_.rivals().FirstKeyFrom(0))
+      survey.rival_group = std::min(*rival, survey.rival_group.value_or(*rival));
+    const auto add = [&](std::uint64_t id, const Past& past) {
       survey.groups.push_back(id);
-      if (known.unchecked_at) survey.blemishes.push_back({id, tally_.now() - *known.unchecked_at});
+      if (past.unchecked_at) survey.blemishes.push_back({id, tally_.now() - *past.unchecked_at});
     };
-    for (const auto& [id, summary] : groups_.summaries()) add(id, summary->scope);
+    for (const auto& [id, idle] : groups_.idle()) add(id, idle.past);
     for (const auto& [id, group] : groups_.live()) {
-      add(id, group->scope().Summarise());
-      if (group->HasRivalHistories())
-        survey.rival_group = std::min(id, survey.rival_group.value_or(id));
+      add(id, group->past());
       if (tally_.open() == 0) continue;
       group->ForEachObligation([&, group_id = id](const Obligation& obligation) {
         const Event& event =
@@ -93,53 +94,58 @@ class ShardOf final : public Shard {
   }
 
   void Recite(FactSink& sink) const override {
-    Recital recital(sink);
+    const Recital recital = {sink};
     recital.State(Fact::Kind::kTotals, Event(),
                   {counters_.events, counters_.invalid, tally_.unchecked(), groups_.forgotten()});
     if (ran_out_of_memory_) recital.State(Fact::Kind::kRanOutOfMemory, Event());
     census_.Recite(recital);
-    groups_.Recite(recital);
-    recital.Flush();
+    groups_.Recite(sink);
   }
 
   void Recall(std::span<const Event> events) noexcept override {
     const auto is_ours = [this](const Event& event) {
-      return rules_.sharding.GoesToAll(event) || Owns(event);
+      return settings_.sharding.GoesToAll(event) || Owns(event);
     };
     const ShardCounters counted = counters_;
     Census census = std::exchange(census_, {});
-    tally_.set_muted(true);
+    tally_.set_recalling(true);
     for (auto begin = events.begin(); begin != events.end();) {
       const auto end = std::find_if_not(begin, events.end(), is_ours);
       Check({begin, end});
       begin = std::find_if(end, events.end(), is_ours);
     }
-    tally_.set_muted(false);
+    tally_.set_recalling(false);
     census_ = std::move(census);
     counters_ = counted;
   }
 
   bool Recall(const Fact& fact) noexcept override {
     bool understood = true;
-    tally_.set_muted(true);
+    tally_.set_recalling(true);
     Guarded(1, [&] {
       recent_group_ = nullptr;
-      understood = fact.kind < Fact::Kind::kGroup ? RecallTotal(fact) : RecallOfGroup(fact);
+      predecessors_.Note(fact);
+      understood = RecallShare(fact);
       KeepToBudget(nullptr);
     });
-    tally_.set_muted(false);
+    tally_.set_recalling(false);
     return understood;
   }
 
   void FinishRecall() noexcept override {
-    Guarded(1, [&] { groups_.FinishRecall(); });
-    groups_.NoteForgotten(recalled_group_horizon_, 0);
+    Guarded(1, [&] {
+      predecessors_.KeepThoseOf(settings_);
+      groups_.FinishRecall(predecessors_.horizon(), [&](std::uint64_t id) {
+        return !Trees::kIsLog && predecessors_.MayHaveForgotten(id);
+      });
+    });
+    predecessors_ = {};
     SetMemoryLimit(limit_bytes_);
   }
 
   void SetMemoryLimit(std::size_t bytes) noexcept override {
     // Reclaiming must leave room to work in, or it would run for every event.
-    limit_bytes_ = std::max(bytes, groups_.max_live() * (kGroupBytes * 9 / 8 + sizeof(Answers)));
+    limit_bytes_ = std::max(bytes, groups_.max_live() * kGroupBytes * 5 / 4);
     Guarded(1, [&] { KeepToBudget(nullptr); });
   }
 
@@ -156,6 +162,18 @@ class ShardOf final : public Shard {
     return counters;
   }
 
+  std::string_view BrokenInvariant() const override {
+    std::uint64_t open = 0;
+    for (const auto& [id, group] : groups_.live()) {
+      if (groups_.idle().contains(id)) return "a group is both live and idle";
+      group->ForEachObligation([&](const Obligation&) { ++open; });
+      if constexpr (Trees::kIsLog) {
+        if (const auto broken = group->trees().BrokenInvariant(); !broken.empty()) return broken;
+      }
+    }
+    return open == tally_.open() ? "" : "the rules and the tally differ on the open obligations";
+  }
+
  private:
   static constexpr std::size_t kGroupBytes = Groups<Trees>::kGroupBytes;
 
@@ -167,7 +185,7 @@ class ShardOf final : public Shard {
   static constexpr std::ptrdiff_t kSteadyEvents = 2048;
 
   bool Owns(const Event& event) const {
-    return rules_.sharding.Owner(event.op, event.group, event.instance) == rules_.shard;
+    return settings_.sharding.Owner(event.op, event.group, event.instance) == settings_.shard;
   }
 
   // Both return the first event that they left alone.
@@ -242,10 +260,10 @@ class ShardOf final : public Shard {
   // Returns the event's group, which it may have created.
   [[gnu::noinline]] Group<Trees>* CheckInFull(const Event& event, Group<Trees>* group) {
     // Of the shards that get an event, one counts it.
-    const bool is_copy = rules_.sharding.GoesToAll(event) && !Owns(event);
+    const bool is_copy = settings_.sharding.GoesToAll(event) && !Owns(event);
     if (is_copy) --counters_.events;
 
-    if (const std::string_view why = WhyInvalid(event, rules_.protocol, rules_.strict);
+    if (const std::string_view why = WhyInvalid(event, settings_.protocol, settings_.strict);
         !why.empty()) {
       if (!is_copy && counters_.invalid++ == 0) counters_.first_invalid = why;
       return group;
@@ -263,36 +281,41 @@ class ShardOf final : public Shard {
     return group;
   }
 
-  // One shard takes over all the totals.
-  bool RecallTotal(const Fact& fact) {
-    if (fact.kind == Fact::Kind::kRanOutOfMemory) {
-      ran_out_of_memory_ = true;
-    } else if (fact.kind == Fact::Kind::kGroupHorizon) {
-      recalled_group_horizon_ = std::max(recalled_group_horizon_.value_or(0), fact.event.group);
-    } else if (rules_.shard == 0) {
-      if (fact.kind != Fact::Kind::kTotals) return census_.Recall(fact);
-      counters_.events += fact.numbers[0];
-      counters_.invalid += fact.numbers[1];
-      if (counters_.invalid != 0) counters_.first_invalid = "it came before the last restart";
-      tally_.NoteUnchecked(fact.numbers[2]);
-      groups_.NoteForgotten(std::nullopt, fact.numbers[3]);
+  // A shard that needs no fact of a group does not spend memory on it.
+  bool RecallShare(const Fact& fact) {
+    const Event& event = fact.event;
+    bool is_ours = false;
+    switch (AudienceOf(fact.kind)) {
+      case Audience::kUnknown:
+        return false;
+      case Audience::kOneShard:
+        return settings_.shard != 0 || RecallTotal(fact);
+      case Audience::kAllShards:
+        ran_out_of_memory_ |= fact.kind == Fact::Kind::kRanOutOfMemory;
+        return true;
+      case Audience::kOwner:
+        is_ours = Owns(event);
+        break;
+      case Audience::kOwners:
+        is_ours = settings_.sharding.OwnsAnyThrough(settings_.shard, event.group,
+                                                    std::max(event.instance, fact.numbers[0]));
     }
-    return true;
+    if (fact.kind == Fact::Kind::kGroup) {
+      recalling_idle_ = fact.numbers[3] != 0 && !groups_.Has(event.group);
+      is_ours |= !Trees::kIsLog && fact.numbers[1] == 0;  // Then no part of it is exact.
+    }
+    if (is_ours && recalling_idle_) groups_.RecallIdle(fact);
+    return !is_ours || recalling_idle_ || groups_.Recall(fact);
   }
 
-  // A shard that needs no fact of a group does not spend memory on it.
-  bool RecallOfGroup(const Fact& fact) {
-    const Event& event = fact.event;
-    std::uint64_t last_instance = std::max(event.instance, fact.numbers[0]);
-    if (fact.kind == Fact::Kind::kGroup) {
-      recalling_idle_ = fact.numbers[3] != 0;
-      last_instance = fact.numbers[1] != 0 ? 0 : UINT64_MAX;
-    }
-    const bool is_claim = fact.kind == Fact::Kind::kLead || fact.kind == Fact::Kind::kVote;
-    const bool is_ours =
-        is_claim ? Owns(event)
-                 : rules_.sharding.OwnsAnyThrough(rules_.shard, event.group, last_instance);
-    return !is_ours || groups_.ForRecall(event.group, recalling_idle_).Recall(fact);
+  bool RecallTotal(const Fact& fact) {
+    if (fact.kind != Fact::Kind::kTotals) return census_.Recall(fact);
+    counters_.events += fact.numbers[0];
+    counters_.invalid += fact.numbers[1];
+    if (counters_.invalid != 0) counters_.first_invalid = "it came before the last restart";
+    tally_.NoteUnchecked(fact.numbers[2]);
+    groups_.CountForgotten(fact.numbers[3]);
+    return true;
   }
 
   // `grown` is the group that may have taken memory, if it is known.
@@ -318,19 +341,18 @@ class ShardOf final : public Shard {
     } catch (const std::bad_alloc&) {
       recent_group_ = nullptr;
       groups_.Clear();
-      tally_.CloseAll();
+      tally_.AbandonAll();
       tally_.NoteUnchecked(events);
       ran_out_of_memory_ = true;
     }
   }
 
-  const Rules rules_;
+  const Settings settings_;
   std::size_t limit_bytes_;
   ShardCounters counters_;
   bool ran_out_of_memory_ = false;
   bool recalling_idle_ = false;
-  // It takes effect last, or it would shut out the groups of the next old shard.
-  std::optional<std::uint64_t> recalled_group_horizon_;
+  Predecessors predecessors_;
 
   Census census_;
   ShardMeter meter_;

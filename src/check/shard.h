@@ -12,10 +12,10 @@
 #include <string_view>
 #include <vector>
 
-#include "check/census.h"
-#include "check/facts.h"
-#include "check/finding.h"
-#include "check/sharding.h"
+#include "check/account/census.h"
+#include "check/account/facts.h"
+#include "check/account/finding.h"
+#include "check/account/sharding.h"
 #include "qtree/event.h"
 
 namespace qtree::internal {
@@ -62,7 +62,7 @@ struct Survey {
   Census census;
   std::vector<std::uint64_t> groups;  // Several shards may name one.
   std::uint64_t forgotten_groups = 0;
-  std::optional<std::uint64_t> rival_group;  // See LogTree::HasRivalHistories.
+  std::optional<std::uint64_t> rival_group;  // See LogRules::CheckLeap.
   std::vector<Wait> waiting;                 // The oldest first.
   std::optional<Wait> oldest_unexcused;
   std::vector<Blemish> blemishes;  // Several shards may name one group.
@@ -94,6 +94,9 @@ class Shard {
   virtual void FinishRecall() noexcept = 0;
 
   virtual ShardCounters counters() const noexcept = 0;
+
+  // For tests: one of its own invariants that does not hold, or empty. It looks at everything.
+  virtual std::string_view BrokenInvariant() const = 0;
 };
 
 }  // namespace qtree::internal

@@ -11,7 +11,7 @@
 #include <string_view>
 #include <vector>
 
-#include "check/facts.h"
+#include "check/account/facts.h"
 #include "checkpoint/block_file.h"
 #include "checkpoint/event_codec.h"
 #include "report/collector.h"

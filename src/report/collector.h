@@ -16,7 +16,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "check/finding.h"
+#include "check/account/finding.h"
 #include "check/shard.h"
 #include "qtree/options.h"
 #include "report/budget.h"

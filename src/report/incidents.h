@@ -15,7 +15,7 @@
 #include <vector>
 
 #include "base/model.h"
-#include "check/finding.h"
+#include "check/account/finding.h"
 
 namespace qtree::internal {
 

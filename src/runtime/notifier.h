@@ -11,7 +11,7 @@
 #include <thread>
 #include <vector>
 
-#include "check/finding.h"
+#include "check/account/finding.h"
 #include "report/collector.h"
 
 namespace qtree::internal {

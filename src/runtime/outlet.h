@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "check/sharding.h"
+#include "check/account/sharding.h"
 #include "qtree/options.h"
 #include "runtime/doorbell.h"
 #include "runtime/fork_guard.h"

@@ -167,7 +167,7 @@ void ExpectAgreementOn(decltype(RandomHistory)& history, std::uint64_t seeds,
           .protocol = protocol, .complete = seed % 2 == 0, .min_commits = seed % 7 == 0 ? 3U : 0U};
       const Report report = CheckAll(events, options);
       ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
-      ASSERT_EQ(report.counters.unchecked + report.counters.invalid, 0);
+      ASSERT_EQ(report.counters.invalid, 0);
       ++verdicts[report.verdict];
       const auto& rules = report.counters.violations_by_rule;
       if (rules.size() == 1) ++alone[rules.begin()->first];

@@ -54,7 +54,7 @@ TEST(Allocation, AHostOutOfMemoryGetsNoCrashAndNoWrongVerdict) {
       failing_allocation = 0;
       const Report report = checker.Finish();
       if (report.counters.violations != report.violations.size()) continue;  // One went unlisted.
-      ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
+      ASSERT_TRUE(AgreesWithReference(report, events, options, Room::kShort)) << "\nseed " << seed;
       blinded += report.counters.unchecked > 0 ? 1 : 0;
     }
     EXPECT_GT(blinded, 100);

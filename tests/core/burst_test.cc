@@ -1,6 +1,6 @@
 // Bursts: that they are found, where they end, and that they change no result.
 
-#include "check/burst.h"
+#include "check/storage/burst.h"
 
 #include <algorithm>
 #include <array>

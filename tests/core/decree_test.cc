@@ -52,7 +52,6 @@ TEST(Decree, HistoriesOfSeveralPagesAgreeWithTheReference) {
       const Options options = {.protocol = protocol, .complete = seed % 2 == 0};
       const Report report = CheckAll(events, options);
       ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
-      ASSERT_EQ(report.counters.unchecked, 0);
     }
   }
 }

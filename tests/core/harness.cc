@@ -78,15 +78,17 @@ bool MustBeReported(Rule rule, const std::set<Rule>& broken) {
 }
 
 std::string Disagreement(const Report& report, std::span<const Event> events,
-                         const Options& options) {
+                         const Options& options, Room room) {
   const Judgement expected = Judge(events, options);
-  const bool exact = report.counters.unchecked == 0;
-  const bool may_doubt = !exact || (expected.has_rivals && expected.verdict == Verdict::kSafe);
-  if (report.verdict != expected.verdict &&
-      (!may_doubt || report.verdict != Verdict::kInconclusive)) {
+  const bool exact = room == Room::kPlenty || report.counters.unchecked == 0;
+  if (report.verdict != expected.verdict && (exact || report.verdict != Verdict::kInconclusive)) {
     return "expected " + std::string(Name(expected.verdict)) + ", got " +
            std::string(Name(report.verdict)) +
            (report.violations.empty() ? "" : "\n" + Explain(report.violations[0]));
+  }
+  if (exact && expected.broken.empty() &&
+      expected.reset_in_doubt != (report.counters.unchecked > 0)) {
+    return "the count of unchecked events is wrong";
   }
   if (report.counters.events != events.size()) return "the count of events is wrong";
   if (exact && expected.broken.empty() &&
@@ -144,8 +146,8 @@ Report CheckAll(std::span<const Event> events, Options options) {
 }
 
 testing::AssertionResult AgreesWithReference(const Report& report, std::span<const Event> events,
-                                             const Options& options) {
-  const std::string problem = Disagreement(report, events, options);
+                                             const Options& options, Room room) {
+  const std::string problem = Disagreement(report, events, options, room);
   if (problem.empty()) return testing::AssertionSuccess();
   return testing::AssertionFailure() << Name(options.protocol) << (options.strict ? " strict" : "")
                                      << (options.complete ? " complete: " : " partial: ") << problem

@@ -26,10 +26,12 @@ std::uint64_t Scaled(std::uint64_t count);
 
 Report CheckAll(std::span<const Event> events, Options options);
 
-// The verdict is the reference's, every broken tree is reported, and every report is true. A
-// report with unchecked events may instead be inconclusive, or leave out trees.
+enum class Room : bool { kPlenty, kShort };
+
+// The verdict is the reference's, every broken tree is reported, and every report is true. Where
+// memory is short, a report with unchecked events may instead be inconclusive, or leave out trees.
 testing::AssertionResult AgreesWithReference(const Report& report, std::span<const Event> events,
-                                             const Options& options);
+                                             const Options& options, Room room = Room::kPlenty);
 
 // Entry `index`, from 1, of a stable leader's log under Raft or Multi-Paxos.
 Event SteadyAdd(Protocol protocol, std::uint64_t index);

@@ -454,9 +454,11 @@ class Historian {
         return Event::Restart(other, number);
       case Kind::kTruncate:
         return Event::Truncate(round);
-      default:
-        return Event::Reset();
+      case Kind::kReset:
+      case Kind::kUnknown:
+        break;
     }
+    return Event::Reset();
   }
 
   void InsertAnywhere(const Event& event) {
@@ -572,6 +574,24 @@ std::vector<Event> RandomHistory(Protocol protocol, std::uint64_t seed, std::siz
 
 std::vector<Event> DenseHistory(Protocol protocol, std::uint64_t seed, std::size_t size) {
   return Historian(protocol, seed).Dense(size);
+}
+
+std::vector<Event> BuriedHistory(Protocol protocol, std::uint64_t seed, std::size_t size) {
+  constexpr Round kBase = {4, 4};  // Above every round of a dense history.
+  const bool is_log = internal::IsLog(protocol);
+  std::vector<Event> events = DenseHistory(protocol, seed, 2 + seed % 4);
+  events.push_back(Event::Base(kBase));
+  Round parent = kBase;
+  for (std::uint64_t step = 1; events.size() < size; ++step) {
+    const Round round = {kBase.major + step, protocol == Protocol::kRaft ? kBase.minor + step : 0};
+    const std::uint64_t instance = is_log ? 0 : step;
+    events.push_back(Event::Add(round, is_log ? parent : kRoot, step).InInstance(instance));
+    events.push_back(Event::Commit(round).InInstance(instance));
+    parent = round;
+  }
+  std::uint64_t position = 0;
+  for (Event& event : events) event = event.At(++position);
+  return events;
 }
 
 }  // namespace qtree::test

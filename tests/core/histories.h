@@ -22,6 +22,10 @@ std::vector<Event> RandomHistory(Protocol protocol, std::uint64_t seed, std::siz
 // `size` events that follow no protocol, about so few rounds that most of them meet.
 std::vector<Event> DenseHistory(Protocol protocol, std::uint64_t seed, std::size_t size);
 
+// A few of those, then a base that excuses them, and lawful events until there are `size`. A small
+// budget forgets the first few, and nothing after them needs them.
+std::vector<Event> BuriedHistory(Protocol protocol, std::uint64_t seed, std::size_t size);
+
 }  // namespace qtree::test
 
 #endif  // QTREE_TESTS_CORE_HISTORIES_H_

@@ -54,12 +54,67 @@ TEST(Memory, ATinyBudgetOnlyEverMakesAVerdictInconclusive) {
       if (options.strict && !std::ranges::all_of(events, FitsStrictMode)) continue;
       const Report report =
           CheckStarved(events, options, 2000 + seed * 37 % (is_long ? 40000 : 9000));
-      ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
+      ASSERT_TRUE(AgreesWithReference(report, events, options, Room::kShort)) << "\nseed " << seed;
       blinded += report.counters.unchecked > 0 ? 1 : 0;
       safe += report.verdict == Verdict::kSafe ? 1 : 0;
     }
     EXPECT_GT(blinded, seeds / 10) << Name(protocol);
     EXPECT_GT(safe, seeds / 100) << Name(protocol);
+  }
+}
+
+TEST(Memory, ForgettingWhatRaisedADoubtLeavesTheDoubt) {
+  for (const Protocol protocol : kRuleSets) {
+    std::uint64_t silent_doubts = 0;
+    for (std::uint64_t seed = 0; seed < Scaled(1500); ++seed) {
+      const std::vector<Event> events = BuriedHistory(protocol, seed, 80);
+      const Options options = {.protocol = protocol, .complete = seed % 2 == 0};
+      const Report report = CheckStarved(events, options, 2500 + seed * 37 % 2000);
+      ASSERT_TRUE(AgreesWithReference(report, events, options, Room::kShort)) << "\nseed " << seed;
+      silent_doubts += report.verdict == Verdict::kInconclusive &&
+                       report.counters.unchecked + report.counters.unresolved == 0;
+    }
+    if (internal::IsLog(protocol) && Scaled(100) >= 100) {
+      EXPECT_GT(silent_doubts, 10) << Name(protocol);
+    }
+  }
+}
+
+TEST(Memory, TheInvariantsHoldAfterEveryEvent) {
+  for (const Protocol protocol : kRuleSets) {
+    for (std::uint64_t seed = 0; seed < Scaled(1000); ++seed) {
+      const std::vector<Event> events = RandomHistory(protocol, seed, 20 + seed % 300);
+      const auto shard = internal::Shard::Create(
+          {.protocol = protocol,
+           .strict = seed % 11 == 0,
+           .memory_bytes = seed % 2 == 0 ? kMebibyte : 3000 + seed * 37 % 9000,
+           .on_finding = [](const internal::Finding&) {}});
+      // Longer steps take the paths for bursts.
+      const std::size_t step = seed % 3 == 0 ? 40 : 1;
+      for (std::size_t done = 0; done < events.size(); done += step) {
+        shard->Check(std::span(events).subspan(done, std::min(step, events.size() - done)));
+        ASSERT_EQ(shard->BrokenInvariant(), "") << Name(protocol) << " " << seed << " " << done;
+      }
+    }
+  }
+}
+
+// Each group has room for hundreds of entries, wherever its segments and pages happen to end.
+TEST(Memory, AFollowerJustBehindIsCheckedAtAnyBudget) {
+  constexpr std::uint64_t kGroups = 24;
+  constexpr std::uint64_t kBehind = 20;
+  for (const Protocol protocol : kSteadyProtocols) {
+    for (std::size_t each = 20 << 10; each < 100 << 10; each += 400'000 / Scaled(100)) {
+      Checker checker({.protocol = protocol, .complete = true, .memory_bytes = kGroups * each});
+      for (std::uint64_t index = 1; index <= 3500; ++index) {
+        const Event turn[] = {SteadyAdd(protocol, index), SteadyCommit(protocol, index),
+                              SteadyApply(protocol, index - std::min(index - 1, kBehind))};
+        for (std::uint64_t group = 0; group < kGroups; ++group) {
+          for (const Event& event : turn) checker.Check(event.InGroup(group));
+        }
+      }
+      ASSERT_EQ(checker.Finish().verdict, Verdict::kSafe) << Name(protocol) << " " << each;
+    }
   }
 }
 

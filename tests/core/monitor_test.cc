@@ -54,7 +54,7 @@ TEST(Monitor, AgreesWithTheReferenceOverThreadsAndWorkers) {
         emit({reset + 1, events.end()});
       }
       const Report report = monitor.Finish();
-      ASSERT_EQ(report.counters.lost + report.counters.unchecked, 0);
+      ASSERT_EQ(report.counters.lost, 0);
       ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
     }
   }
@@ -80,7 +80,7 @@ TEST(Monitor, AResetComesBetweenWhatAllProducersEmitBeforeAndAfterIt) {
             producers[thread].Emit(add);
           }
         });
-        // Left waiting, which the reset forgives.
+        // Left waiting, so the reset counts it as unchecked.
         producers[0].Emit(SteadyCommit(protocol, 5000));
         const Event reset = Event::Reset();
         Producer& producer = producers[history % producers.size()];
@@ -90,7 +90,8 @@ TEST(Monitor, AResetComesBetweenWhatAllProducersEmitBeforeAndAfterIt) {
       EXPECT_EQ(report.counters.violations + report.counters.unresolved, 0);
       EXPECT_EQ(report.coverage.events_by_kind.at(Kind::kReset), histories);
       EXPECT_EQ(report.counters.events + report.counters.lost, histories * (3 * 1500 + 2));
-      EXPECT_EQ(report.verdict == Verdict::kSafe, report.counters.lost == 0);
+      EXPECT_EQ(report.verdict, Verdict::kInconclusive);
+      EXPECT_TRUE(report.counters.unchecked == histories || report.counters.lost > 0);
     }
   }
 }

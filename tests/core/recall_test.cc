@@ -54,6 +54,7 @@ class Relay {
       }
       shard.FinishRecall();
       EXPECT_LE(shard.counters().memory_bytes, bytes);
+      EXPECT_EQ(shard.BrokenInvariant(), "");
     }
   }
 
@@ -124,7 +125,6 @@ TEST(Recall, NothingIsLostInARestart) {
       const Report report = CheckWithRestarts(events, options, seed, kPlenty);
       ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
       const Report unbroken = CheckAll(events, options);
-      ASSERT_EQ(report.counters.unchecked, 0) << Name(protocol) << " " << seed;
       ASSERT_EQ(report.coverage.events_by_kind, unbroken.coverage.events_by_kind);
       ASSERT_EQ(report.coverage.groups, unbroken.coverage.groups);
       ASSERT_EQ(report.coverage.sources, unbroken.coverage.sources);
@@ -147,10 +147,75 @@ TEST(Recall, WhatWasForgottenStaysUnchecked) {
           .protocol = protocol, .complete = seed % 3 != 0, .max_violations = 0};
       const Report report =
           CheckWithRestarts(events, options, seed, 4000 + seed * 37 % (is_long ? 40000 : 9000));
-      ASSERT_TRUE(AgreesWithReference(report, events, options)) << "\nseed " << seed;
+      ASSERT_TRUE(AgreesWithReference(report, events, options, Room::kShort)) << "\nseed " << seed;
       blinded += report.counters.unchecked > 0 ? 1 : 0;
     }
     EXPECT_GT(blinded, seeds / 10) << Name(protocol);
+  }
+}
+
+TEST(Recall, ADoubtOutlastsWhatRaisedIt) {
+  for (const Protocol protocol : kRuleSets) {
+    for (std::uint64_t seed = 0; seed < Scaled(1000); ++seed) {
+      const std::vector<Event> events = BuriedHistory(protocol, seed, 80);
+      const Options options = {.protocol = protocol, .max_violations = 0};
+      const Report report = CheckWithRestarts(events, options, seed, 6000);
+      ASSERT_TRUE(AgreesWithReference(report, events, options, Room::kShort)) << "\nseed " << seed;
+    }
+  }
+}
+
+// Group 0 has an instance in each of two shards. One stays busy, and the other is forgotten.
+Report AfterForgettingHalfAGroup(std::uint64_t shards_after, std::span<const Event> late) {
+  constexpr Protocol kPaxos = Protocol::kMultiPaxos;
+  constexpr std::uint64_t kBusy = internal::Sharding::kBlockInstances;
+  Relay relay({.protocol = kPaxos, .complete = true});
+  const auto decide = [&](std::uint64_t group, std::uint64_t instance) {
+    relay.Check(SteadyAdd(kPaxos, instance).InGroup(group));
+    relay.Check(SteadyCommit(kPaxos, instance).InGroup(group));
+  };
+  relay.Restart(2, 64 << 10);
+  decide(0, 5);
+  for (std::uint64_t group = 1; group < 2000; ++group) {
+    decide(group, 1);
+    decide(0, kBusy);
+  }
+  relay.Restart(shards_after, 64 << 10);
+  for (const Event& event : late) relay.Check(event);
+  return relay.Finish();
+}
+
+TEST(Recall, AGroupThatOneShardForgotIsNeverSafeNorBlamed) {
+  const Event fork[] = {Event::Add({3}, kRoot, 666).InInstance(5),
+                        Event::Commit({3}).InInstance(5)};
+  const Event lawful[] = {SteadyApply(Protocol::kMultiPaxos, 5)};
+  for (const std::uint64_t shards : {1, 2, 3}) {
+    EXPECT_EQ(AfterForgettingHalfAGroup(shards, fork).verdict, Verdict::kInconclusive) << shards;
+    EXPECT_EQ(AfterForgettingHalfAGroup(shards, lawful).verdict, Verdict::kInconclusive) << shards;
+  }
+}
+
+// Groups that span shards go idle, come back and are forgotten, between restarts.
+TEST(Recall, ChurnAcrossShardsOnlyEverMakesAVerdictInconclusive) {
+  for (const Protocol protocol : kModels) {
+    for (std::uint64_t seed = 0; seed < Scaled(600); ++seed) {
+      std::mt19937_64 random(seed);
+      std::vector<Event> events;
+      for (std::uint64_t step = 0; step < 60 + seed % 200; ++step) {
+        const bool is_old = random() % 4 == 0;
+        const std::uint64_t group = is_old ? random() % 3 : step + 3;
+        const std::uint64_t index = internal::IsLog(protocol) ? 1 : 1 + random() % 2 * 4096;
+        if (is_old && step > 20 && index == 1) continue;
+        events.push_back(SteadyAdd(protocol, index).InGroup(group));
+        events.push_back(SteadyCommit(protocol, index).InGroup(group));
+      }
+      Event late = SteadyApply(protocol, 1).InGroup(random() % 3);
+      late.value += seed % 2;
+      events.push_back(late);
+      const Options options = {.protocol = protocol, .complete = true, .max_violations = 0};
+      const Report report = CheckWithRestarts(events, options, seed, 12'000 + seed * 37 % 30'000);
+      ASSERT_TRUE(AgreesWithReference(report, events, options, Room::kShort)) << "\nseed " << seed;
+    }
   }
 }
 

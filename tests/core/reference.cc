@@ -249,8 +249,10 @@ Judgement Judge(std::span<const Event> events, const Options& options) {
     for (const Era& era : eras) {
       for (const auto& [instance, facts] : era.trees) {
         TreeJudge tree(facts, era, options);
-        judgement.has_absence |= &era == &eras.back() && !tree.absent.empty();
-        judgement.has_rivals |= &era == &eras.back() && tree.has_rivals;
+        const bool is_current = &era == &eras.back();
+        judgement.has_absence |= is_current && !tree.absent.empty();
+        judgement.has_doubt |= tree.has_rivals || !tree.absent.empty();
+        judgement.reset_in_doubt |= !is_current && (tree.has_rivals || !tree.absent.empty());
         if (options.complete && eras.size() == 1) tree.proven.merge(tree.absent);
         if (!tree.proven.empty()) judgement.broken[{group, instance}].merge(tree.proven);
       }
@@ -258,7 +260,7 @@ Judgement Judge(std::span<const Event> events, const Options& options) {
   }
   if (!judgement.broken.empty()) {
     judgement.verdict = Verdict::kViolated;
-  } else if (!judgement.has_absence && !events.empty() && commits >= options.min_commits) {
+  } else if (!judgement.has_doubt && !events.empty() && commits >= options.min_commits) {
     judgement.verdict = Verdict::kSafe;
   }
   return judgement;

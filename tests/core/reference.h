@@ -19,8 +19,9 @@ struct Judgement {
   Verdict verdict = Verdict::kInconclusive;
   std::map<TreeId, std::set<Rule>> broken;
   bool has_absence = false;
-  // An apply jumps over a decided round. Even if no rule shows it, `safe` may be withheld.
-  bool has_rivals = false;
+  // Something is absent, or an apply jumps over a decided round though no rule may show it.
+  bool has_doubt = false;
+  bool reset_in_doubt = false;  // The same, when a reset came. It counts as unchecked.
 };
 
 Judgement Judge(std::span<const Event> events, const Options& options);

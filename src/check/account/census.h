@@ -1,0 +1,105 @@
+// Counts a shard's valid events by kind, and notes their sources.
+
+#ifndef QTREE_CHECK_ACCOUNT_CENSUS_H_
+#define QTREE_CHECK_ACCOUNT_CENSUS_H_
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <span>
+#include <vector>
+
+#include "base/model.h"
+#include "check/account/claim.h"
+#include "check/account/facts.h"
+
+namespace qtree::internal {
+
+// What a steady loop counts of its events. It stays in registers: a store to an
+// address that depends on the event would cost a third of the loop's speed.
+struct Stretch {
+  static constexpr std::uint32_t kHasValue = 8 << 8;
+  static constexpr std::uint32_t kNoBits = 1;
+
+  // From the top: source, has_value, op, and eight zeros.
+  static std::uint32_t BitsOf(const Event& event) {
+    std::uint32_t bits = 0;
+    std::memcpy(&bits, reinterpret_cast<const std::byte*>(&event) + Origin::kOffset, sizeof bits);
+    return bits << 8;
+  }
+  static Op OpOf(std::uint32_t bits) { return static_cast<Op>(bits >> 8 & 7); }
+  void NoteSource(std::uint32_t bits) { highest_bits = std::max(highest_bits, bits); }
+  void Note(const Event& event) {
+    if (event.op != Op::kState && event.op != kTaggedOp) any_bits |= BitsOf(event);
+    NoteSource(BitsOf(event));
+  }
+  // For events that a steady loop has taken, whose only tagged kind is an ack.
+  void Count(Op op, std::uint64_t times) {
+    if (op == Op::kCommit) commits += times;
+    if (op == Op::kApply || op == kPairedOp) applies += times;
+    if (op == Op::kState) states += times;
+    if (op == kTaggedOp) acks += times;
+  }
+  bool has_values() const { return (any_bits & kHasValue) != 0; }
+  SourceId highest_source() const { return highest_bits >> 12; }
+
+  std::uint64_t commits = 0;
+  std::uint64_t applies = 0;
+  std::uint64_t states = 0;
+  std::uint64_t acks = 0;
+  std::uint32_t any_bits = 0;
+  std::uint32_t highest_bits = 0;
+};
+
+class Census {
+ public:
+  void Count(const Stretch& stretch, std::span<const Event> events) {
+    CountOf(Kind::kAdd) +=
+        events.size() - stretch.commits - stretch.applies - stretch.states - stretch.acks;
+    CountOf(Kind::kAck) += stretch.acks;
+    CountOf(Kind::kState) += stretch.states;
+    CountOf(Kind::kCommit) += stretch.commits;
+    CountOf(Kind::kApply) += stretch.applies;
+    has_values_ |= stretch.has_values();
+    if (stretch.highest_source() < first_unseen_) return;
+    for (const Event& event : events) NoteSource(event.source);
+  }
+
+  void Count(const Event& event) {
+    const Kind kind = event.kind();
+    ++CountOf(kind);
+    has_values_ |= event.has_value && kind <= Kind::kApply;
+    NoteSource(event.source);
+  }
+
+  void Add(const Census& other);
+  void Recite(Recital recital) const;
+  // False for a fact that is not a count or a source.
+  bool Recall(const Fact& fact);
+
+  const std::array<std::uint64_t, kKindCount>& by_kind() const { return by_kind_; }
+  // Among adds, commits and applies.
+  bool has_values() const { return has_values_; }
+  std::uint64_t named_sources() const { return named_sources_; }
+
+ private:
+  std::uint64_t& CountOf(Kind kind) { return by_kind_[static_cast<std::size_t>(kind)]; }
+  bool Seen(SourceId id) const { return id < first_unseen_ || (id < seen_.size() && seen_[id]); }
+  void NoteSource(SourceId id) {
+    if (!Seen(id)) [[unlikely]]
+      AddSource(id);
+  }
+  void AddSource(SourceId id);
+
+  std::array<std::uint64_t, kKindCount> by_kind_ = {};
+  bool has_values_ = false;
+  SourceId first_unseen_ = 1;
+  std::uint64_t named_sources_ = 0;
+  std::vector<bool> seen_;  // By id: at most 128 KiB.
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_ACCOUNT_CENSUS_H_

@@ -1,0 +1,43 @@
+// A violation as the checker finds it: fixed in size, and not yet put into words.
+
+#ifndef QTREE_CHECK_ACCOUNT_FINDING_H_
+#define QTREE_CHECK_ACCOUNT_FINDING_H_
+
+#include <array>
+#include <cstdint>
+#include <span>
+
+#include "qtree/event.h"
+#include "qtree/report.h"
+
+namespace qtree::internal {
+
+// One side of a disagreement is an event, or an add together with its commit.
+struct Witnesses {
+  template <typename... Events>
+  Witnesses(const Events&... given)  // NOLINT(google-explicit-constructor)
+      : events{given...}, count(sizeof...(given)) {}
+
+  void Append(const Event& event) { events[count++] = event; }
+  std::span<Event> all() { return {events.data(), count}; }
+  std::span<const Event> all() const { return {events.data(), count}; }
+
+  std::array<Event, 4> events;
+  std::uint8_t count;
+};
+
+struct Finding {
+  Rule rule = Rule::kDuplicateRound;
+  bool proven = true;
+  // Its tree was reported lately, so it gives way to other trees when the list is full.
+  bool follow_up = false;
+  std::uint64_t group = 0;
+  std::uint64_t instance = 0;
+  std::uint64_t position = 0;
+  Witnesses witnesses = {};
+  std::uint32_t resets = 0;  // Of its group so far. Histories on either side share no cause.
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_ACCOUNT_FINDING_H_

@@ -1,0 +1,142 @@
+// What the rules of one group share: settings, memory, the base, and the way to the tally.
+
+#ifndef QTREE_CHECK_ACCOUNT_SCOPE_H_
+#define QTREE_CHECK_ACCOUNT_SCOPE_H_
+
+#include <absl/functional/function_ref.h>
+
+#include <algorithm>
+#include <array>
+#include <compare>
+#include <cstdint>
+#include <optional>
+
+#include "base/model.h"
+#include "check/account/facts.h"
+#include "check/account/sharding.h"
+#include "check/account/tally.h"
+#include "check/memory/meter.h"
+
+namespace qtree::internal {
+
+struct Settings {
+  Protocol protocol = Protocol::kPaxos;
+  Model model = Model::kDecree;
+  bool strict = false;
+  Sharding sharding;
+  std::uint32_t shard = 0;  // Which of them this is.
+};
+
+// Where an absence lies, in the order that a base excuses.
+struct Place {
+  std::uint64_t instance = 0;
+  Round round = kRoot;
+
+  friend auto operator<=>(const Place&, const Place&) = default;
+};
+
+inline constexpr Place kLastPlace = {UINT64_MAX, kLastRound};
+
+// An event that waits for another: `rule` is broken if nothing ever comes for `place`.
+struct Obligation {
+  Rule rule;
+  Place place;
+  Event witness;
+  Tick since;
+  const Event* second_witness = nullptr;
+};
+
+using EventVisitor = absl::FunctionRef<void(const Event&)>;
+using ObligationVisitor = absl::FunctionRef<void(const Obligation&)>;
+
+// The memory of a group's trees is metered in parts.
+enum class Part : std::uint8_t { kValues, kHistory, kObligations };
+
+// What outlasts even a reset.
+struct Past {
+  void Recite(Recital recital, bool idle) const {
+    recital.State(Fact::Kind::kGroup, Event(), {resets, exact, unchecked_at.has_value(), idle});
+  }
+  // Several shards may each have had a part of the group.
+  void Recall(const Fact& fact, Tick now) {
+    resets = std::max(resets, static_cast<std::uint32_t>(fact.numbers[0]));
+    exact &= fact.numbers[1] != 0;
+    if (fact.numbers[2] != 0) unchecked_at = now;
+  }
+
+  std::optional<Tick> unchecked_at;  // The last time.
+  std::uint32_t resets = 0;
+  bool exact = true;  // If not, an absence proves nothing: the event may have come and gone.
+};
+
+class Scope {
+ public:
+  Scope(const Settings& settings, Tally& tally, Meter& shard_meter, std::uint64_t group)
+      : settings_(settings), tally_(tally), group_(group), total_(&shard_meter) {}
+
+  std::uint64_t group() const { return group_; }
+  const Settings& settings() const { return settings_; }
+  Tally& tally() const { return tally_; }
+
+  Meter& meter() { return total_; }
+  Meter& meter(Part part) { return parts_[static_cast<std::size_t>(part)]; }
+  std::size_t bytes() const { return total_.bytes(); }
+  Part LargestPart() const;
+
+  // `at` is the event at which the violation was found.
+  void Prove(Rule rule, const Event& at, const Witnesses& witnesses) {
+    Report({rule, true, false, group_, at.instance, at.position, witnesses});
+  }
+  void ReportAbsent(const Obligation& obligation);
+
+  void NoteUnchecked() {
+    tally_.NoteUnchecked(1);
+    past_.exact = false;
+    past_.unchecked_at = tally_.now();
+  }
+
+  // Trees keep an excused obligation, since it may yet prove something, but it is not counted.
+  Tick Open(Place place) {
+    if (!Excuses(place)) tally_.Open();
+    return tally_.now();
+  }
+  void Close(Place place, Tick since) {
+    if (!Excuses(place)) tally_.Close(since);
+  }
+  // The add that an obligation waited for has come. In strict mode that is too late, unless a
+  // base excuses it, or one may have been forgotten.
+  void Settle(const Obligation& obligation, const Event& add) {
+    Close(obligation.place, obligation.since);
+    if (settings_.strict && !Excuses(obligation.place) && !past_.unchecked_at) {
+      Prove(obligation.rule, obligation.witness.InInstance(add.instance),
+            {obligation.witness, add});
+    }
+  }
+  // The only way to be rid of an obligation that is still open.
+  void Abandon(const Obligation& obligation) {
+    Close(obligation.place, obligation.since);
+    NoteUnchecked();
+  }
+
+  bool Excuses(Place place) const { return base_ >= place; }
+  const std::optional<Place>& base() const { return base_; }
+  void set_base(Place base) { base_ = base; }
+
+  Past& past() { return past_; }
+  const Past& past() const { return past_; }
+
+ private:
+  void Report(Finding finding);
+
+  const Settings& settings_;
+  Tally& tally_;
+  std::uint64_t group_;
+  std::optional<Place> base_;
+  Past past_;
+  Meter total_;
+  std::array<Meter, 3> parts_ = {Meter(&total_), Meter(&total_), Meter(&total_)};
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_ACCOUNT_SCOPE_H_

@@ -1,0 +1,127 @@
+// `two-leaders`, `double-vote` and `state-diverged`: questions that may get only one answer.
+
+#ifndef QTREE_CHECK_RULES_ONE_ANSWER_H_
+#define QTREE_CHECK_RULES_ONE_ANSWER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <tuple>
+
+#include "check/account/horizon.h"
+#include "check/memory/lazy.h"
+#include "check/sets/first_claims.h"
+
+namespace qtree::internal {
+
+// Each says which events answer the same question, and whether two of them agree.
+struct WhoLeads {
+  static constexpr Rule kRule = Rule::kTwoLeaders;
+  static constexpr Fact::Kind kFact = Fact::Kind::kLead;
+  static constexpr Fact::Kind kHorizonFact = Fact::Kind::kLeadHorizon;
+
+  static Round KeyOf(const Event& lead) { return lead.round; }
+  static bool Agree(const Claim& a, const Event& b) { return a.origin.source == b.source; }
+  static Event ToEvent(Round term, const Claim& claim) { return claim.ToEvent(term); }
+};
+
+struct Valued {
+  static bool Agree(const Claim& a, const Event& b) { return a.value == b.value; }
+};
+
+struct WhichVote : Valued {
+  static constexpr Rule kRule = Rule::kDoubleVote;
+  static constexpr Fact::Kind kFact = Fact::Kind::kVote;
+  static constexpr Fact::Kind kHorizonFact = Fact::Kind::kVoteHorizon;
+  using Key = std::tuple<std::uint64_t, Round, SourceId>;
+
+  // A vote that has `last` is a log's, and uses `instance` for other things.
+  static Key KeyOf(const Event& vote) {
+    return {vote.last() ? 0 : vote.instance, vote.round, SourceId{vote.source}};
+  }
+  static Event ToEvent(const Key& key, const Claim& claim) {
+    const auto [instance, round, source] = key;
+    return Event::Vote(round, claim.value)
+        .InInstance(instance)
+        .From(source)
+        .At(claim.origin.position);
+  }
+};
+
+struct WhichLogState : Valued {
+  static constexpr Rule kRule = Rule::kStateDiverged;
+  static constexpr Fact::Kind kFact = Fact::Kind::kState;
+  static constexpr Fact::Kind kHorizonFact = Fact::Kind::kStateHorizon;
+
+  static Round KeyOf(const Event& state) { return state.round; }
+  static Event ToEvent(Round round, const Claim& claim) { return claim.ToEvent(round); }
+};
+
+struct WhichDecreeState : WhichLogState {
+  static constexpr Fact::Kind kHorizonFact = Fact::Kind::kInstanceStateHorizon;
+
+  static std::uint64_t KeyOf(const Event& state) { return state.instance; }
+  static Event ToEvent(std::uint64_t instance, const Claim& claim) {
+    return claim.ToEvent(kRoot).InInstance(instance);
+  }
+};
+
+template <typename Question>
+class OneAnswer {
+ public:
+  using Key = decltype(Question::KeyOf(Event()));
+
+  explicit OneAnswer(Scope& scope) : scope_(scope), answers_(scope.meter()) {}
+
+  void Check(const Event& event) {
+    const Key key = Question::KeyOf(event);
+    if (horizon_.Hides(PlaceOf(key), scope_)) return;
+    const Claim& first = answers_.Obtain().Record(key, Claim::Of(event));
+    if (!Question::Agree(first, event)) {
+      scope_.Prove(Question::kRule, event, {Question::ToEvent(key, first), event});
+    }
+  }
+
+  void ForEachObligation(Place /*first*/, Place /*last*/, ObligationVisitor /*visit*/) const {}
+
+  std::size_t sheddable_bytes() const { return answers_.bytes(); }
+  void Shed() {
+    horizon_.Raise(PlaceOf(answers_->ForgetOldest()));
+    if (answers_->empty()) answers_.Destroy();
+  }
+
+  void Recite(Recital recital) const {
+    horizon_.Recite(recital, Question::kHorizonFact);
+    if (answers() == nullptr) return;
+    answers_->ForEach([&](const Key& key, const Claim& claim) {
+      recital.State(Question::kFact, Question::ToEvent(key, claim));
+    });
+  }
+  bool Recall(const Fact& fact) {
+    if (fact.kind == Question::kHorizonFact) {
+      horizon_.Recall(fact);
+    } else if (fact.kind == Question::kFact) {
+      answers_.Obtain().Record(Question::KeyOf(fact.event), Claim::Of(fact.event));
+    } else {
+      return false;
+    }
+    if (answers() != nullptr && horizon_.Covers(PlaceOf(answers_->highest()))) answers_.Destroy();
+    return true;
+  }
+
+  // For the steady loops: null, or not empty. No key above its highest has been forgotten.
+  FirstClaims<Key>* answers() const { return answers_.get(); }
+
+ private:
+  static Place PlaceOf(const Key& key) {
+    const Event event = Question::ToEvent(key, kNoClaim);
+    return {event.instance, event.round};
+  }
+
+  Scope& scope_;
+  Lazy<FirstClaims<Key>> answers_;
+  Horizon horizon_;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_RULES_ONE_ANSWER_H_

@@ -1,0 +1,65 @@
+// What a group asks of the state that a rule keeps. A state that leaves out any of it does not
+// compile.
+
+#ifndef QTREE_CHECK_RULES_RULE_STATE_H_
+#define QTREE_CHECK_RULES_RULE_STATE_H_
+
+#include <algorithm>
+#include <concepts>
+#include <cstddef>
+
+#include "check/account/facts.h"
+#include "check/account/scope.h"
+
+namespace qtree::internal {
+
+template <typename T>
+concept RuleState = requires(T& state, const T& view, const Event& event, const Fact& fact,
+                             Recital recital, Place place, ObligationVisitor visit) {
+  // Judges a valid event of a kind that the rule is about.
+  state.Check(event);
+  // Lists at least the obligations from the first place to the second, excused or not.
+  view.ForEachObligation(place, place, visit);
+  // The size of what Shed would take from. It is zero only if the state holds no memory.
+  { view.sheddable_bytes() } -> std::same_as<std::size_t>;
+  // Frees some of it, oldest first. It raises a Horizon over what it forgets, and gives each
+  // obligation that it drops to Scope::Abandon.
+  state.Shed();
+  // States all that it knows, with its horizons, for a checkpoint or for a group that goes idle.
+  view.Recite(recital);
+  // Takes one of those up again. False if the fact is not one of its own, or makes no sense.
+  { state.Recall(fact) } -> std::same_as<bool>;
+};
+
+// Several, which are listed, shed, recited and recalled as one.
+template <RuleState... States>
+class RuleStates : private States... {
+ public:
+  template <typename... Context>
+  explicit RuleStates(Context&... context) : States(context...)... {}
+
+  template <typename State>
+  State& Get() {
+    return *this;
+  }
+  template <typename State>
+  const State& Get() const {
+    return *this;
+  }
+
+  void ForEachObligation(Place first, Place last, ObligationVisitor visit) const {
+    (States::ForEachObligation(first, last, visit), ...);
+  }
+  std::size_t sheddable_bytes() const { return std::max({States::sheddable_bytes()...}); }
+  // The largest gives way, so a flood of one kind cannot push out the few recent facts of another.
+  void Shed() {
+    const std::size_t most = sheddable_bytes();
+    static_cast<void>(((States::sheddable_bytes() == most && (States::Shed(), true)) || ...));
+  }
+  void Recite(Recital recital) const { (States::Recite(recital), ...); }
+  bool Recall(const Fact& fact) { return (States::Recall(fact) || ...); }
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_RULES_RULE_STATE_H_

@@ -1,0 +1,116 @@
+// The committed rounds of a tree, in order. The newest answers most questions without a search.
+
+#ifndef QTREE_CHECK_SETS_COMMITS_H_
+#define QTREE_CHECK_SETS_COMMITS_H_
+
+#include <optional>
+
+#include "check/account/claim.h"
+#include "check/memory/meter.h"
+
+namespace qtree::internal {
+
+struct Commit {
+  Event ToEvent() const { return claim.ToEvent(round); }
+
+  Round round = kRoot;
+  Claim claim = kNoClaim;
+};
+
+class Commits {
+ public:
+  explicit Commits(Meter& meter) : older_(meter) {}
+
+  // Keeps the first claim for a round.
+  void Insert(Round round, const Claim& claim) {
+    if (round < newest_.round) {
+      older_.try_emplace(round, claim);
+    } else if (round > newest_.round) {
+      if (newest_.round != kRoot) older_.insert(older_.end(), {newest_.round, newest_.claim});
+      newest_ = {round, claim};
+    }
+  }
+
+  // For a later commit in the same major round that makes the newest one redundant.
+  void ReplaceNewest(std::uint64_t minor, const Claim& claim) {
+    newest_.round.minor = minor;
+    newest_.claim = claim;
+  }
+
+  // The lowest commit in the open interval, or else the highest forgotten one if that is in it.
+  std::optional<Commit> Between(Round low, Round high) const {
+    if (newest_.round > low) {
+      if (const auto commit = Before(older_.upper_bound(low), high, /*inclusive=*/false))
+        return commit;
+    }
+    if (low < forgotten_.round && forgotten_.round < high) return forgotten_;
+    return std::nullopt;
+  }
+
+  // The lowest commit in the closed interval. `first` is not the root.
+  std::optional<Commit> Within(Round first, Round last) const {
+    if (newest_.round < first) return std::nullopt;
+    if (second_newest() < first) return Before(older_.end(), last, /*inclusive=*/true);
+    return Before(older_.lower_bound(first), last, /*inclusive=*/true);
+  }
+
+  std::optional<Commit> HighestIn(std::uint64_t major) const {
+    Commit commit = newest_;
+    if (commit.round.major > major) {
+      const auto above = older_.upper_bound({major, UINT64_MAX});
+      commit = above == older_.begin() ? Commit{}
+                                       : Commit{std::prev(above)->first, std::prev(above)->second};
+    }
+    if (forgotten_.round.major == major && forgotten_.round > commit.round) commit = forgotten_;
+    if (commit.round.major == major && commit.claim.present()) return commit;
+    return std::nullopt;
+  }
+
+  // Drops all but the lowest and the highest commit in the closed interval.
+  void Thin(Round first, Round last) {
+    const auto begin = older_.lower_bound(first);
+    const auto end = older_.upper_bound(last);
+    if (begin == end || std::next(begin) == end) return;
+    older_.erase(std::next(begin), std::prev(end));
+  }
+
+  // The newest always stays. So does the highest of the rest, which any later add skips if it skips
+  // another.
+  void ForgetThrough(Round round) {
+    for (; !older_.empty() && older_.begin()->first <= round; older_.erase(older_.begin())) {
+      NoteForgotten({older_.begin()->first, older_.begin()->second});
+    }
+  }
+  void NoteForgotten(const Commit& commit) {
+    if (commit.round > forgotten_.round) forgotten_ = commit;
+  }
+
+  template <typename Visit>
+  void ForEach(Visit visit) const {
+    for (const auto& [round, claim] : older_) visit(Commit{round, claim});
+    if (newest_.claim.present()) visit(newest_);
+  }
+
+  void Prefetch() const { older_.Prefetch(); }
+  const Commit& newest() const { return newest_; }
+  const Commit& highest_forgotten() const { return forgotten_; }
+  Round lowest_forgettable() const { return older_.empty() ? kLastRound : older_.begin()->first; }
+
+ private:
+  Round second_newest() const { return older_.empty() ? kRoot : older_.rbegin()->first; }
+  std::optional<Commit> Before(Map<Round, Claim>::const_iterator candidate, Round limit,
+                               bool inclusive) const {
+    const Commit commit =
+        candidate == older_.end() ? newest_ : Commit{candidate->first, candidate->second};
+    if (commit.round < limit || (inclusive && commit.round == limit)) return commit;
+    return std::nullopt;
+  }
+
+  Commit newest_;
+  Commit forgotten_;
+  Map<Round, Claim> older_;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_SETS_COMMITS_H_

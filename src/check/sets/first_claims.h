@@ -1,0 +1,131 @@
+// The first claim made for each key. Keys mostly come in order, so they are kept in sorted blocks,
+// with a cursor for whoever repeats them.
+
+#ifndef QTREE_CHECK_SETS_FIRST_CLAIMS_H_
+#define QTREE_CHECK_SETS_FIRST_CLAIMS_H_
+
+#include <algorithm>
+#include <bit>
+#include <iterator>
+#include <utility>
+#include <vector>
+
+#include "check/account/claim.h"
+#include "check/memory/meter.h"
+#include "qtree/internal/prefetch.h"
+
+namespace qtree::internal {
+
+template <typename Key>
+class FirstClaims {
+ public:
+  explicit FirstClaims(Meter& meter) : meter_(meter), blocks_(meter), late_(meter) {}
+
+  // Returns the first claim made for `key`, which may be this one.
+  const Claim& Record(const Key& key, const Claim& claim) {
+    if (last_ != nullptr && !KeyOrder()(highest(), key)) {
+      const Claim* const first = Seek(key);
+      return first != nullptr ? *first : late_.try_emplace(key, claim).first->second;
+    }
+    if (last_ == nullptr || last_->size() == last_->capacity()) {
+      // A block is forgotten whole, so it is a small part of what there has been room for.
+      Block block{Metered<Entry>(meter_)};
+      block.reserve(
+          std::clamp<std::size_t>(std::bit_floor(meter_.bytes() / 8 / sizeof(Entry)), 1, 1024));
+      last_ = &blocks_.emplace_hint(blocks_.end(), key, std::move(block))->second;
+    }
+    return last_->emplace_back(key, claim).claim;
+  }
+
+  // For the steady loops. These allocate nothing, and take a claim only if it proves nothing.
+  bool TakeRepeat(const Key& key, std::uint64_t value) {
+    if (next_ == end_ || !next_->Is(key, value)) return false;
+    ++next_;
+    return true;
+  }
+  template <typename Events>
+  std::size_t TakeRepeats(const Events& events) {
+    const std::size_t taken =
+        events.AtMost(end_ - next_).TakeWhile([entry = next_](const Event& event) mutable {
+          return entry++->Is(event.round, event.value);
+        });
+    next_ += taken;
+    return taken;
+  }
+  bool TryAppend(const Key& key, const Claim& claim) {
+    if (last_->size() == last_->capacity() || !KeyOrder()(highest(), key)) return false;
+    PrefetchForWrite(&last_->back(), kColdWriteAheadBytes);
+    last_->emplace_back(key, claim);
+    return true;
+  }
+  [[gnu::noinline]] bool SeekRepeat(const Key& key, std::uint64_t value) {
+    const Claim* const first = Seek(key);
+    return first != nullptr && first->value == value;
+  }
+
+  // Returns the highest key that it dropped.
+  [[nodiscard]] Key ForgetOldest() {
+    Key key = blocks_.begin()->second.back().key;
+    if (!late_.empty() && late_.begin()->first < blocks_.begin()->first) {
+      key = late_.begin()->first;
+    } else {
+      blocks_.erase(blocks_.begin());
+      next_ = end_ = nullptr;
+      last_ = blocks_.empty() ? nullptr : &blocks_.rbegin()->second;
+    }
+    late_.EraseThrough(key);
+    return key;
+  }
+
+  bool empty() const { return blocks_.empty(); }
+  const Key& highest() const { return last_->back().key; }
+
+  template <typename Visit>
+  void ForEach(Visit visit) const {
+    for (const auto& [first, block] : blocks_) {
+      for (const Entry& entry : block) visit(entry.key, entry.claim);
+    }
+    for (const auto& [key, claim] : late_) visit(key, claim);
+  }
+
+ private:
+  struct Entry {
+    Entry(Key at, const Claim& first) : key(std::move(at)), claim(first) {}
+    bool Is(const Key& at, std::uint64_t value) const { return key == at && claim.value == value; }
+
+    Key key;
+    Claim claim;
+  };
+  using Block = std::vector<Entry, Metered<Entry>>;
+
+  // The part of a key that may count up by one, and then says where in a block it is.
+  static std::uint64_t CountIn(std::uint64_t key) { return key; }
+  static std::uint64_t CountIn(Round key) { return key.minor; }
+  static std::uint64_t CountIn(const auto& /*key*/) { return 0; }
+
+  // Leaves the cursor after it.
+  const Claim* Seek(const Key& key) {
+    const auto after = blocks_.rbegin()->first <= key ? blocks_.end() : blocks_.upper_bound(key);
+    if (after == blocks_.begin()) return nullptr;
+    const Block& block = std::prev(after)->second;
+    const std::uint64_t guess = CountIn(key) - CountIn(block.front().key);
+    const auto entry = guess < block.size() && block[guess].key == key
+                           ? block.begin() + static_cast<std::ptrdiff_t>(guess)
+                           : std::ranges::lower_bound(block, key, KeyOrder(), &Entry::key);
+    if (entry == block.end() || entry->key != key) return nullptr;
+    next_ = &*entry + 1;
+    end_ = block.data() + block.size();
+    return &entry->claim;
+  }
+
+  const Entry* next_ = nullptr;
+  const Entry* end_ = nullptr;
+  Block* last_ = nullptr;
+  Meter& meter_;
+  Map<Key, Block> blocks_;  // By first key.
+  Map<Key, Claim> late_;    // Those that came after a higher one.
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_SETS_FIRST_CLAIMS_H_

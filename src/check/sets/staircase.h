@@ -1,0 +1,77 @@
+// Answers "of a source's reports after this time, which has the lowest round?" in one search.
+//
+// A report is dropped once another is both as late and as low. The rest rise in time and in round
+// together, so the first one after a time is the answer.
+
+#ifndef QTREE_CHECK_SETS_STAIRCASE_H_
+#define QTREE_CHECK_SETS_STAIRCASE_H_
+
+#include <cstdint>
+#include <iterator>
+
+#include "check/memory/meter.h"
+
+namespace qtree::internal {
+
+class Staircase {
+ public:
+  struct Step {
+    Round round;
+    Event event;
+    bool blurred = false;  // Stands for several, so its round and its time may not go together.
+  };
+
+  // Mirrored, it answers "before this time, which has the highest round?".
+  Staircase(Meter& meter, bool mirrored) : steps_(meter), flip_(mirrored ? UINT64_MAX : 0) {}
+
+  void Insert(std::uint64_t time, Round round, const Event& event, bool blurred = false) {
+    const Round key = {event.source, time ^ flip_};
+    auto next = steps_.lower_bound(key);
+    if (next != steps_.end() && next->first.major == key.major) {
+      if (Flipped(next->second.round) <= Flipped(round)) return;
+      if (next->first == key) next = steps_.erase(next);
+    }
+    while (next != steps_.begin() && std::prev(next)->first.major == key.major &&
+           Flipped(std::prev(next)->second.round) >= Flipped(round)) {
+      next = steps_.erase(std::prev(next));
+    }
+    steps_.insert(next, {key, {round, event, blurred}});
+  }
+
+  const Step* Find(SourceId source, std::uint64_t time) const {
+    const auto step = steps_.upper_bound({source, time ^ flip_});
+    return step != steps_.end() && step->first.major == source ? &step->second : nullptr;
+  }
+
+  // Leaves each source its latest step, and one for all the others. False if that frees none.
+  bool Blur() {
+    const std::size_t size = steps_.size();
+    for (auto begin = steps_.begin(); begin != steps_.end();) {
+      const Round bound = {begin->first.major, UINT64_MAX};
+      const auto end = steps_.upper_bound(bound);
+      if (std::distance(begin, end) > 2) {
+        const auto first = std::next(begin, flip_ != 0 ? 1 : 0);
+        const auto last = std::prev(end, flip_ != 0 ? 1 : 2);
+        last->second = {first->second.round, first->second.event, /*blurred=*/true};
+        steps_.erase(first, last);
+      }
+      begin = steps_.upper_bound(bound);
+    }
+    return steps_.size() < size;
+  }
+
+  template <typename Visit>
+  void ForEach(Visit visit) const {
+    for (const auto& [key, step] : steps_) visit(key.minor ^ flip_, step);
+  }
+
+ private:
+  Round Flipped(Round round) const { return {round.major ^ flip_, round.minor ^ flip_}; }
+
+  Map<Round, Step> steps_;  // By source and time.
+  std::uint64_t flip_;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_SETS_STAIRCASE_H_

@@ -1,0 +1,100 @@
+// All the instances of one group under a decree protocol. Each is in one of four places:
+//
+//   a page      plain and recent, with its value
+//   a tree      anything else, with every detail
+//   a run       once plain and committed; only its round is left, or bounds if ballots rotate
+//   nowhere     never seen or, at or below the horizon, forgotten but for bounds on its commit
+
+#ifndef QTREE_CHECK_STORAGE_DECREE_FOREST_H_
+#define QTREE_CHECK_STORAGE_DECREE_FOREST_H_
+
+#include <cstdint>
+#include <optional>
+#include <span>
+
+#include "check/account/facts.h"
+#include "check/account/horizon.h"
+#include "check/account/scope.h"
+#include "check/rules/decree_tree.h"
+#include "check/rules/one_answer.h"
+#include "check/storage/page.h"
+#include "check/storage/shelf.h"
+#include "check/storage/spans.h"
+
+namespace qtree::internal {
+
+class DecreeForest {
+ public:
+  static constexpr bool kIsLog = false;
+  using States = OneAnswer<WhichDecreeState>;
+
+  explicit DecreeForest(Scope& scope);
+
+  // Checks this group's events for as long as they fit its pages, without an allocation. Returns
+  // the first event that it left alone, as it does any invalid one.
+  const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group,
+                           Stretch& stretch) {
+    while (event != end && event->group == group) {
+      Page* const page = pages_.Find(event->instance);
+      if (page == nullptr) break;
+      const Event* const stop = page->Absorb(event, end, states_, scope_, stretch);
+      if (stop == event) break;
+      event = stop;
+    }
+    return event;
+  }
+
+  // The same, but returns how many it took.
+  std::size_t CheckFew(std::span<const Event> events, Stretch& stretch) {
+    const Event* const first = events.data();
+    return CheckSteady(first, first + events.size(), first->group, stretch) - first;
+  }
+  void Prefetch(std::uint64_t instance) const {
+    if (const Page* const page = pages_.Guess(instance)) page->Prefetch(instance);
+  }
+
+  // Takes any valid add, commit or apply.
+  void Check(const Event& event);
+  void ExpectStates(Page::States* states) { states_ = states; }
+
+  void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
+  static bool CanJudge(const Obligation& /*obligation*/) { return true; }
+
+  std::size_t sheddable_bytes() const { return scope_.meter(scope_.LargestPart()).bytes(); }
+  void Shed();
+
+  // Recall takes every old shard's facts.
+  void Recite(Recital recital) const;
+  bool Recall(const Fact& fact);
+  void FinishRecall();
+
+ private:
+  // A page costs about as much as this many trees.
+  static constexpr std::size_t kTreesPerPage = 12;
+
+  Page* FindOrOpenPage(std::uint64_t instance);
+  bool DeservesPage(std::uint64_t first);
+  void MoveToTree(Page& page, std::uint64_t instance);
+  DecreeTree& TreeOf(std::uint64_t instance);
+
+  bool Forgotten(std::uint64_t instance) const { return horizon_.Covers({instance}); }
+
+  void FoldOldestPage();
+  void ForgetOldest();
+
+  Shelf<Page> pages_;
+  Page::States* states_ = nullptr;
+  Scope& scope_;
+  Map<std::uint64_t, Owned<DecreeTree>> trees_;
+  Spans runs_;
+  // Neighbours merge whatever their rounds, so this does not grow with leader changes. It still
+  // shows that a new leader, whose ballot is above them all, has skipped one.
+  Spans decided_;
+  Horizon horizon_;
+  // One old shard's horizon must not shut out the events of the next.
+  Horizon recalled_horizon_;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_STORAGE_DECREE_FOREST_H_

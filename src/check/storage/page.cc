@@ -1,0 +1,291 @@
+#include "check/storage/page.h"
+
+#include <algorithm>
+#include <cstring>
+
+#include "qtree/internal/prefetch.h"
+
+namespace qtree::internal {
+
+// Puts events into their slots. Each of Add, Commit and Apply either takes its event, or changes
+// nothing and returns false.
+template <bool kOneRound>
+class Page::Intake {
+ public:
+  Intake(Page& page, Scope& scope) : page_(page), scope_(scope) {}
+
+  // Kept apart, so that its loop has the registers to itself.
+  [[gnu::flatten, gnu::noinline]] static const Event* Run(Page& page, const Event* event,
+                                                          const Event* end, States* states,
+                                                          Scope& scope, Stretch& stretch) {
+    Intake intake(page, scope);
+    const std::uint64_t group = scope.group();
+    const std::uint64_t first = page.first_;
+    // Those of the last event of each op. One comparison then settles an op, and that its source
+    // has been noted.
+    std::uint32_t add = Stretch::kNoBits;
+    std::uint32_t commit = Stretch::kNoBits;
+    std::uint32_t apply = Stretch::kNoBits;
+    std::uint32_t state = Stretch::kNoBits;
+    while (event != end) {
+      PrefetchForRead(event, kEventReadAheadBytes);
+      const std::size_t index = event->instance - first;
+      if (event->group != group || index >= kPageInstances) [[unlikely]]
+        break;
+      const std::uint32_t bits = Stretch::BitsOf(*event);
+      if (bits == add) {
+        if (!intake.Add(*event, index)) [[unlikely]]
+          break;
+      } else if (bits == commit) {
+        if (!intake.Commit(*event, index)) [[unlikely]]
+          break;
+        ++stretch.commits;
+      } else if (bits == apply) {
+        if (!intake.Apply(*event, index)) [[unlikely]]
+          break;
+        ++stretch.applies;
+      } else if (bits == state) {
+        if (!TakeState(*event, *states)) [[unlikely]]
+          break;
+        ++stretch.states;
+      } else [[unlikely]] {
+        if (event->op == Op::kAdd && event->has_value) {
+          add = bits;
+        } else if (event->op == Op::kCommit) {
+          commit = bits;
+        } else if (event->op == Op::kApply) {
+          apply = bits;
+        } else if (event->op == Op::kState && event->has_value && states != nullptr) {
+          state = bits;
+        } else {
+          break;
+        }
+        stretch.Note(*event);
+        continue;
+      }
+      ++event;
+    }
+    return event;
+  }
+
+ private:
+  static bool TakeState(const Event& state, States& states) {
+    return states.TakeRepeat(state.instance, state.value) ||
+           states.TryAppend(state.instance, Claim::Of(state)) ||
+           states.SeekRepeat(state.instance, state.value);
+  }
+
+  // It has a value.
+  bool Add(const Event& add, std::size_t index) {
+    const Flags flags = page_.flags_[index];
+    if (!IsZero(PairAt(add, offsetof(Event, parent)))) [[unlikely]]
+      return false;
+    if (flags == kEmpty) {
+      if (!SetRound(add, index)) [[unlikely]]
+        return false;
+      SetValue(add, index);
+      return Set(index, kProposed);
+    }
+    if (Conflicts(add, index, flags)) [[unlikely]]
+      return false;
+    if (HasRound(flags) ? !IsRound(add, index) || strict() : !SetRound(add, index)) [[unlikely]]
+      return false;
+    if ((flags & kAdded) != 0) return true;
+    SetValue(add, index);
+    if ((flags & kCommitted) == 0) return Set(index, flags | kProposed);
+    scope_.Close({add.instance, add.round}, page_.since_[index]);
+    return Set(index, kSettled);
+  }
+
+  bool Commit(const Event& commit, std::size_t index) {
+    const Flags flags = page_.flags_[index];
+    if (flags == kProposed) [[likely]]
+      return Confirms(commit, index) && Settle(commit, index);
+    if ((flags & kAdded) != 0) [[likely]] {
+      if (!Confirms(commit, index)) return false;
+      if (flags == kSettled) return !strict();
+      scope_.Close({commit.instance}, page_.since_[index]);
+      return Settle(commit, index);
+    }
+    if (Conflicts(commit, index, flags)) return false;
+    if (HasRound(flags) ? !IsRound(commit, index) || strict() : !SetRound(commit, index))
+      return false;
+    if ((flags & kCommitted) == 0) {
+      if ((flags & kWaiting) != 0) scope_.Close({commit.instance}, page_.since_[index]);
+      Open({commit.instance, commit.round}, index);
+      page_.slots_[index].decision = Origin::Of(commit);
+    }
+    if (commit.has_value) SetValue(commit, index);
+    return Set(index, flags | kCommitted | kWaiting | (commit.has_value ? kValued : kEmpty));
+  }
+
+  bool Apply(const Event& apply, std::size_t index) {
+    const Flags flags = page_.flags_[index];
+    if (flags == kSettled) return !Differs(apply, index);
+    if (!apply.has_value || Conflicts(apply, index, flags)) [[unlikely]]
+      return false;
+    if ((flags & kValued) == 0) SetValue(apply, index);
+    if ((flags & kWaiting) == 0) {
+      page_.slots_[index].decision = Origin::Of(apply);
+      Open({apply.instance}, index);
+    }
+    return Set(index, flags | kValued | kWaiting);
+  }
+
+  bool Confirms(const Event& commit, std::size_t index) const {
+    if (!IsRound(commit, index)) [[unlikely]]
+      return false;
+    return !Differs(commit, index);
+  }
+  bool Settle(const Event& commit, std::size_t index) {
+    page_.slots_[index].decision = Origin::Of(commit);
+    return Set(index, kSettled);
+  }
+
+  void Open(Place place, std::size_t index) {
+    PrefetchForWrite(&page_.since_[index], 128);
+    page_.since_[index] = scope_.Open(place);
+  }
+
+  // Events come with values and without, and neither kind takes a jump here.
+  bool Differs(const Event& event, std::size_t index) const {
+    const std::uint64_t compared_bits = -std::uint64_t{event.has_value};
+    return ((event.value ^ page_.slots_[index].value.value) & compared_bits) != 0;
+  }
+  bool Conflicts(const Event& event, std::size_t index, Flags flags) const {
+    return (flags & kValued) != 0 ? Differs(event, index) : flags == kReleased;
+  }
+  void SetValue(const Event& event, std::size_t index) {
+    PrefetchForWrite(&page_.slots_[index], kColdWriteAheadBytes);
+    page_.slots_[index].value = Claim::Of(event);
+  }
+
+  bool IsRound(const Event& event, std::size_t index) const {
+    const Round& round = kOneRound ? page_.round_ : (*page_.rounds_)[index];
+    return ((event.round.major ^ round.major) | (event.round.minor ^ round.minor)) == 0;
+  }
+  // Never to the root, which makes an event invalid.
+  bool SetRound(const Event& event, std::size_t index) {
+    if (kOneRound) return IsRound(event, index);
+    Round& round = (*page_.rounds_)[index];
+    if ((event.round.major | event.round.minor) == 0) return false;
+    PrefetchForWrite(&round, kColdWriteAheadBytes);
+    round = event.round;
+    return true;
+  }
+
+  bool Set(std::size_t index, int flags) {
+    page_.flags_[index] = static_cast<Flags>(flags);
+    return true;
+  }
+  bool strict() const { return scope_.settings().strict; }
+
+  Page& page_;
+  Scope& scope_;
+};
+
+const Event* Page::Absorb(const Event* event, const Event* end, States* states, Scope& scope,
+                          Stretch& stretch) {
+  return rounds_ == nullptr ? Intake<true>::Run(*this, event, end, states, scope, stretch)
+                            : Intake<false>::Run(*this, event, end, states, scope, stretch);
+}
+
+void Page::MakeRoomFor(const Event& event, Meter& meter) {
+  const Flags flags = flags_[event.instance - first_];
+  if (rounds_ != nullptr || event.round == round_ || HasRound(flags) || flags == kReleased) return;
+  if (!HasRound(FlagsOfAny())) {
+    round_ = event.round;
+  } else {
+    rounds_ = MakeOwned<std::array<Round, kPageInstances>>(meter);
+    rounds_->fill(round_);
+  }
+}
+
+void Page::Recite(std::uint64_t instance, EventVisitor visit) const {
+  const std::size_t index = instance - first_;
+  const Slot& slot = slots_[index];
+  const auto recite = [&](const Claim& claim) {
+    const Round round = claim.origin.op == Op::kApply ? kRoot : RoundAt(index);
+    visit(claim.ToEvent(round).InInstance(instance));
+  };
+  const bool valued = (flags_[index] & kValued) != 0;
+  if (valued) recite(slot.value);
+  if ((flags_[index] & (kCommitted | kWaiting)) != 0 &&
+      !(valued && slot.decision == slot.value.origin)) {
+    recite({valued ? slot.value.value : 0, slot.decision});
+  }
+}
+
+void Page::Release(std::uint64_t instance, Scope& scope, EventVisitor visit) {
+  const std::size_t index = instance - first_;
+  if ((flags_[index] & kWaiting) != 0) scope.Close(ObligationAt(index).place, since_[index]);
+  Recite(instance, visit);
+  flags_[index] = kReleased;
+}
+
+void Page::Survey(StretchVisitor settled, absl::FunctionRef<void(std::uint64_t)> unsettled) const {
+  // Nearly always the whole page is settled, which one memcmp shows.
+  const bool uniform = std::memcmp(flags_.data(), &flags_[1], kPageInstances - 1) == 0;
+  const bool exact = !RoundChangesOften();
+  for (std::size_t index = 0, end = 1; index < kPageInstances; index = end++) {
+    if (flags_[index] != kSettled) {
+      if (IsUsed(flags_[index])) unsettled(first_ + index);
+      continue;
+    }
+    Round lowest = RoundAt(index);
+    Round highest = lowest;
+    if (uniform && rounds_ == nullptr) end = kPageInstances;
+    for (; end < kPageInstances && flags_[end] == kSettled; ++end) {
+      const Round& round = RoundAt(end);
+      if (exact && round != lowest) break;
+      lowest = std::min(lowest, round, KeyOrder());
+      highest = std::max(highest, round, KeyOrder());
+    }
+    settled(first_ + index, first_ + end - 1, lowest, highest);
+  }
+}
+
+Page::Flags Page::FlagsOfAny() const {
+  std::uint8_t any = 0;
+  for (const Flags flags : flags_) any |= flags;
+  return static_cast<Flags>(any);
+}
+
+void Page::PrefetchForFolding() const {
+  for (std::size_t offset = 0; offset < kPageInstances + kColdWriteAheadBytes; offset += 64)
+    PrefetchForWrite(this, offset);
+}
+
+bool Page::RoundChangesOften() const {
+  std::size_t changes = 0;
+  for (std::size_t index = 1; rounds_ != nullptr && index < kPageInstances; ++index) {
+    if (RoundAt(index) != RoundAt(index - 1) && ++changes > kMaxExactChanges) return true;
+  }
+  return false;
+}
+
+bool Page::HasInUse(std::size_t instances) const {
+  return std::ranges::any_of(flags_,
+                             [&](Flags flags) { return IsUsed(flags) && --instances == 0; });
+}
+
+void Page::ForEachObligation(Place first, Place last, ObligationVisitor visit) const {
+  const Flags any = FlagsOfAny();
+  for (std::size_t index = 0; (any & kWaiting) != 0 && index < kPageInstances; ++index) {
+    if ((flags_[index] & kWaiting) == 0 || first_ + index < first.instance) continue;
+    if (const Obligation waiting = ObligationAt(index); waiting.place <= last) visit(waiting);
+  }
+}
+
+Obligation Page::ObligationAt(std::size_t index) const {
+  const bool committed = (flags_[index] & kCommitted) != 0;
+  const Slot& slot = slots_[index];
+  const Claim waiter = {slot.decision.has_value ? slot.value.value : 0, slot.decision};
+  const Round round = committed ? RoundAt(index) : kRoot;
+  return {committed ? Rule::kCommitWithoutAdd : Rule::kApplyUncommitted,
+          {first_ + index, round},
+          waiter.ToEvent(round),
+          since_[index]};
+}
+
+}  // namespace qtree::internal

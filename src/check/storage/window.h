@@ -1,0 +1,216 @@
+// A log's recent rounds, in order, for as long as each is plain: its parent is the round before it,
+// it has one value, and no add has jumped over it. Its events may come in any order.
+//
+// A plain round breaks no rule, so the window has none: it refuses an event that does not fit. The
+// LogTree then moves that round out, and does the judging.
+
+#ifndef QTREE_CHECK_STORAGE_WINDOW_H_
+#define QTREE_CHECK_STORAGE_WINDOW_H_
+
+#include <absl/functional/function_ref.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "check/account/census.h"
+#include "check/account/scope.h"
+#include "check/rules/own_logs.h"
+#include "check/rules/positions.h"
+#include "check/sets/commits.h"
+#include "check/sets/first_claims.h"
+#include "check/storage/burst.h"
+#include "check/storage/slot.h"
+
+namespace qtree::internal {
+
+// Rounds of one prefix, which grow only at their end. The first slot is no round of its own: it is
+// the one before them, as if it had moved. After the last comes a frozen one that ends any cursor.
+struct Segment {
+  Slot* slots() { return reinterpret_cast<Slot*>(this + 1); }
+
+  Round prefix;
+  std::uint32_t size;  // With the first slot. Out of date while the window is aimed here.
+  std::uint32_t bytes;
+  bool disturbed = false;  // A later slot is frozen.
+};
+
+// Where a round is in the window.
+struct Seat {
+  explicit operator bool() const { return slot != nullptr; }
+  bool live() const { return slot != nullptr && !slot->Any(Slot::kMoved); }
+  Seat before() const { return {segment, slot - 1}; }
+
+  Segment* segment = nullptr;
+  Slot* slot = nullptr;
+};
+
+class Window {
+ public:
+  // What has been taken that the rules must yet hear of: the highest of each.
+  struct News {
+    std::optional<Event> apply;
+    std::optional<Event> commit;
+  };
+
+  // In a log that counts by one, an early event leaves room for up to this many before it.
+  static constexpr std::uint32_t kMaxPadding = 256;
+
+  explicit Window(Scope& scope);
+  Window(const Window&) = delete;
+  Window& operator=(const Window&) = delete;
+  ~Window();
+
+  // Takes this group's events for as long as they fit, and returns the first that does not, as any
+  // invalid one. The first is in window_bursts.cc, and the second in window_intake.h.
+  const Event* TakeAll(const Event* event, const Event* end, std::uint64_t group, Stretch& stretch);
+  bool Take(const Event& event, Stretch& stretch);
+  // From the key of the last slot to that of the one after the next.
+  void Prefetch() const {
+    PrefetchForWrite(head_.cursors.tail, -sizeof(Slot));
+    PrefetchForWrite(head_.cursors.tail, sizeof(Slot) + 3);
+  }
+  bool is_full() const { return head_.cursors.tail == head_.end; }
+
+  // Events are taken only in the prefix of the aimed segment, and only that one grows. The rest
+  // is how far the rules let them go without a look: decisions, new rounds, and commits.
+  void Aim(Segment& segment, const Positions::Leeway& leeway, Round append_below,
+           Round commit_below);
+  void Stop() { head_.running = false; }
+  bool Takes(Round round) const { return head_.running && axis().PrefixOf(round) == head_.prefix; }
+  bool MayAppend(const Segment* segment, Round round) const;
+  void LowerCommitBound(absl::FunctionRef<Round(std::uint64_t term)> bound_in);
+  void ExpectIndexedMarks();
+  void ExpectStates(FirstClaims<Round>* states) { head_.states = states; }
+  void ExpectAcks(AckStreaks* acks) { head_.acks = acks; }
+  void ExpectGaps(bool gaps) { head_.max_gap = gaps ? Axis::kKeys : 1; }
+  News TakeNews();
+
+  // Whether one segment could hold `round` right after `before`.
+  bool CanFollow(Round before, Round round) const;
+  // A segment for the rounds after `before`. It must be appended to at once.
+  Segment& Open(Round before);
+  void Append(Round round);
+
+  // The last segment that starts below `round`, or null.
+  Segment* Below(Round round) const;
+  // The slot of the lowest round from `round` on, in the segment whose span has that.
+  Seat SeatFrom(Round round) const;
+  Seat Find(Round round) const;
+  Round RoundOf(Seat seat) const { return axis().At(seat.segment->prefix, seat.slot->key()); }
+  std::span<Slot> SlotsOf(Segment& segment) const;
+  Round LastOf(Segment& segment) const { return RoundOf({&segment, &SlotsOf(segment).back()}); }
+
+  // Gives up a live round for good. Returns its slot as it was.
+  Slot MoveOut(Seat seat);
+  // The events that `slot` held at this seat, its add first.
+  void Replay(Seat seat, const Slot& slot, EventVisitor visit) const;
+  // Puts a live round that has been added, and its ancestors here, on the trunk. Returns the next
+  // ancestor, or the root if there is no more to do.
+  Round JoinTrunk(Seat seat);
+
+  // These take a half-open range of rounds. Freeze returns its lowest commit.
+  std::optional<Commit> Freeze(Round begin, Round end, bool& has_decision);
+  void CloseApplies(Round begin, Round end, EventVisitor visit);
+  void ForEachObligation(Round begin, Round end, ObligationVisitor visit) const;
+  void ForEachLive(absl::FunctionRef<void(Seat)> visit) const;
+
+  // Null if the window is empty.
+  Segment* oldest() const { return segments_.empty() ? nullptr : segments_.begin()->second; }
+  // How many rounds of the oldest segment to fold next. Replicas are about to name the newest
+  // rounds, so a third of all stay.
+  std::size_t FoldableRounds() const;
+  // Gives back the room in the newest segment, if that is more than a group can now afford.
+  bool Trim();
+  // Every round of the segment is live, added and on the trunk.
+  bool IsSettled(Segment& segment) const;
+  // Opening a segment and folding one read only the ends of the newest and the oldest.
+  void PrefetchEnds() const;
+  // Drops the oldest segment as far as `last`.
+  void DropThrough(Seat last);
+
+  // For tests: the first of the invariants in window_invariants.cc that does not hold, or empty.
+  std::string_view BrokenInvariant() const;
+
+  Axis axis() const { return {head_.by_view}; }
+
+ private:
+  // What intake changes. Each kind of event moves along the log in order, so each has a cursor at
+  // the slot that it will name next. The address of a store then does not wait for the event.
+  struct Cursors {
+    std::uint32_t highest_decision() const { return std::max(highest_apply, highest_commit); }
+
+    Slot* tail = nullptr;  // After the last slot of the aimed segment.
+    Slot* add = nullptr;
+    Slot* commit = nullptr;
+    Slot* apply = nullptr;
+    // Zero, or as much as the rules knew, until intake raises them.
+    std::uint32_t highest_apply = 0;
+    std::uint32_t highest_commit = 0;
+  };
+
+  // All that intake reads, side by side. The numbers are keys.
+  struct Head {
+    // A slot's obligation.
+    void Open(Slot& slot) const {
+      slot.set_since(static_cast<std::uint16_t>(tally->now()));
+      if (slot.key() >= excused_below) tally->Open();
+    }
+    void Close(const Slot& slot) const {
+      if (slot.key() >= excused_below) tally->Close(slot.since());
+    }
+
+    Cursors cursors = {};
+    Round prefix = kRoot;
+    Slot* end = nullptr;    // Of the room in the aimed segment.
+    Slot* begin = nullptr;  // Its first slot.
+    std::uint64_t decide_first = 0;
+    std::uint64_t decide_count = 0;
+    std::uint32_t append_below = 0;
+    std::uint32_t max_gap = 1;
+    std::uint32_t commit_below = 0;
+    std::uint32_t excused_below = 0;
+    bool running = false;
+    bool by_view = false;
+    bool strict = false;
+    // The first event with either mark of an indexed group needs a look, and the rest do not.
+    std::uint64_t instance_mask = UINT64_MAX;
+    std::uint64_t unseen_seal = kIndexedSeal.major;
+    Tally* tally = nullptr;
+    FirstClaims<Round>* states = nullptr;
+    AckStreaks* acks = nullptr;
+  };
+
+  // A stream is a run of one group's events.
+  template <bool kByView, bool kInStream>
+  class Intake;
+  class Sequel;
+
+  const Event* TakeSingly(const Event* event, const Event* end, std::uint64_t group,
+                          Stretch& stretch);
+  const Event* TakeBurst(Burst burst, Stretch& stretch);
+  std::size_t TakeStrand(const Strand& strand, Stretch& stretch);
+  Slot* Seek(std::uint32_t key) const;
+  Slot* LowerBound(Segment& segment, std::uint32_t key) const;
+  template <typename Visit>
+  void ForEachIn(Round begin, Round end, bool skip_settled, Visit visit) const;
+  Segment& Create(Round before, std::uint32_t flags, std::size_t bytes);
+  std::size_t NextSegmentBytes(Segment* previous) const;
+  std::size_t AffordableBytes() const;
+  void Replace(Seat before);
+  void Point(Segment& segment);
+
+  Head head_;
+  Segment* aimed_ = nullptr;
+  mutable Seat recent_;  // The last to be found.
+  std::uint32_t told_apply_ = 0;
+  BurstFinder burst_finder_;
+  Scope& scope_;
+  Map<Round, Segment*> segments_;  // By the round of the first slot.
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_STORAGE_WINDOW_H_
