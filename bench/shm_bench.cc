@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <cstring>
 #include <ctime>
@@ -61,7 +62,7 @@ class BareRing {
 
   template <typename Use>
   void Take(std::uint64_t events, Use use) {
-    std::vector<Line> batch(shm::Intake::kBatchEvents);
+    alignas(64) std::array<Event, shm::Intake::kBatchEvents> batch;
     shm::Pacer pacer;
     std::uint64_t next = released_.load(std::memory_order_relaxed);
     for (const std::uint64_t end = next + events; next < end;) {
@@ -70,8 +71,9 @@ class BareRing {
       while (next < published) {
         const std::uint64_t count =
             std::min({published - next, batch.size(), kCapacity - next % kCapacity});
-        std::memcpy(batch.data(), &slots_[next % kCapacity], count * sizeof(Line));
-        use(std::span(reinterpret_cast<const Event*>(batch.data()), count));
+        std::memcpy(static_cast<void*>(batch.data()), &slots_[next % kCapacity],
+                    count * sizeof(Line));
+        use(std::span<const Event>(batch.data(), count));
         released_.store(next += count, std::memory_order_release);
       }
       if (next < end) pacer.Rest(available, 0);

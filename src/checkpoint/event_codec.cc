@@ -9,14 +9,11 @@
 namespace qtree::checkpoint {
 namespace {
 
-constexpr std::size_t kValueWord = 6;
-// From the low end: op (3 bits), has_value (1), source (20), position (40).
-constexpr std::size_t kLastWord = 7;
-constexpr std::uint64_t kHasValueBit = 8;
-constexpr std::uint64_t kOnePosition = std::uint64_t{1} << 24;
+using internal::kOriginWord;
+using internal::kValueWord;
+using internal::Origin;
 
-static_assert(std::endian::native == std::endian::little);
-static_assert(offsetof(Event, value) == 8 * kValueWord);
+constexpr std::uint64_t kOnePosition = std::uint64_t{1} << Origin::kPositionShift;
 
 // A count of bytes, and that many of the zigzag form. It may scribble on up to nine.
 char* PutMiss(char* out, std::uint64_t miss) {
@@ -37,10 +34,13 @@ std::uint64_t GetMiss(std::string_view& in) {
 
 // Replicas repeat an entry's value, and the digest of the state after it.
 inline std::uint64_t& EventCodec::ValueAt(const Words& words) {
-  const auto op = static_cast<Op>(words[kLastWord] % kOps);
+  const auto op = Origin::OpOf(words[kOriginWord]);
   const bool is_entry = op <= Op::kApply || op == internal::kPairedOp;
-  const std::uint64_t place = is_log_ ? words[2] + words[3] : words[1];
-  return values_[(words[0] * 61 + place + (is_entry ? 0 : kValueSlots / 2)) % kValueSlots];
+  const std::uint64_t place = is_log_
+                                  ? words[internal::kRoundWord] + words[internal::kRoundWord + 1]
+                                  : words[internal::kInstanceWord];
+  return values_[(words[internal::kGroupWord] * 61 + place + (is_entry ? 0 : kValueSlots / 2)) %
+                 kValueSlots];
 }
 
 char* EventCodec::Encode(std::span<const Event> events, char* out) {
@@ -48,7 +48,7 @@ char* EventCodec::Encode(std::span<const Event> events, char* out) {
   for (const Event& event : events) {
     Words words;
     std::memcpy(words.data(), &event, sizeof words);
-    const std::uint64_t op = words[kLastWord] % kOps;
+    const std::uint64_t op = words[kOriginWord] & Origin::kOpBits;
     Trend& trend = trends_[op];
     char* const head = out;
     out += 2;
@@ -67,10 +67,10 @@ char* EventCodec::Encode(std::span<const Event> events, char* out) {
       put(word, step - trend.step[word]);
       trend.step[word] = step;
     }
-    put(kLastWord, words[kLastWord] - (position + kOnePosition + trend.origin));
-    trend.origin = words[kLastWord] % kOnePosition;
-    position = words[kLastWord] - trend.origin;
-    const bool has_value = (words[kLastWord] & kHasValueBit) != 0;
+    put(kOriginWord, words[kOriginWord] - (position + kOnePosition + trend.origin));
+    trend.origin = words[kOriginWord] % kOnePosition;
+    position = words[kOriginWord] - trend.origin;
+    const bool has_value = (words[kOriginWord] & Origin::kHasValueBit) != 0;
     put(kValueWord,
         words[kValueWord] - (has_value ? std::exchange(ValueAt(words), words[kValueWord]) : 0));
 
@@ -91,11 +91,11 @@ Event EventCodec::Decode(std::string_view& in) {
     trend.step[word] += get(word);
     words[word] = trend.last[word] += trend.step[word];
   }
-  words[kLastWord] = position_ + kOnePosition + trend.origin + get(kLastWord);
-  trend.origin = words[kLastWord] % kOnePosition;
-  position_ = words[kLastWord] - trend.origin;
+  words[kOriginWord] = position_ + kOnePosition + trend.origin + get(kOriginWord);
+  trend.origin = words[kOriginWord] % kOnePosition;
+  position_ = words[kOriginWord] - trend.origin;
   words[kValueWord] = get(kValueWord);
-  if ((words[kLastWord] & kHasValueBit) != 0) {
+  if ((words[kOriginWord] & Origin::kHasValueBit) != 0) {
     words[kValueWord] = ValueAt(words) += words[kValueWord];
   }
   return std::bit_cast<Event>(words);

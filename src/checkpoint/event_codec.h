@@ -12,13 +12,14 @@
 
 #include "base/model.h"
 #include "qtree/event.h"
+#include "qtree/internal/event_layout.h"
 
 namespace qtree::checkpoint {
 
 class EventCodec {
  public:
   // An encoded event starts with its op, which is below this.
-  static constexpr unsigned kOps = 8;
+  static constexpr unsigned kOps = internal::Origin::kOpBits + 1;
   static constexpr std::size_t kMaxEventBytes = 2 + 8 * 9;
 
   explicit EventCodec(Protocol protocol) : is_log_(internal::IsLog(protocol)) {}
@@ -29,9 +30,10 @@ class EventCodec {
   Event Decode(std::string_view& in);
 
  private:
-  static constexpr std::size_t kPlaceWords = 6;  // Group, instance, round and parent.
+  static constexpr std::size_t kPlaceWords =
+      internal::kValueWord;  // Group, instance, round and parent.
   static constexpr std::size_t kValueSlots = 4096;
-  using Words = std::array<std::uint64_t, 8>;
+  using Words = internal::EventWords;
 
   // Events of one op tend to move on by the same step.
   struct Trend {

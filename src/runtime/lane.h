@@ -75,7 +75,7 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
       return PopCopies(count, consume);
     for (const std::uint64_t end = read_ + count; read_ != end;) {
       const std::size_t offset = read_ % Pen::kBlockEvents;
-      const std::span block(reinterpret_cast<const Event*>(BlockOf(read_)), Pen::kBlockEvents);
+      const std::span<const Event> block(BlockOf(read_), Pen::kBlockEvents);
       const auto events = block.subspan(offset, std::min(end - read_, block.size() - offset));
       consume(events);
       read_ += events.size();
@@ -97,7 +97,7 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
     return in_place;
   }
 
-  PackedEvent*& BlockOf(std::uint64_t number) {
+  Event*& BlockOf(std::uint64_t number) {
     return blocks_[number / Pen::kBlockEvents % blocks_.size()];
   }
 
@@ -105,12 +105,13 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
     if (!in_place_) return TryPushCopy(event);
     // The queue promises at least its capacity, and `blocks_` has room for no more.
     if (queue_.size_approx() > (blocks_.size() - 1) * Pen::kBlockEvents) return false;
-    const auto note_first = [this](PackedEvent& slot) noexcept { pen_.block = &slot; };
+    QueuedEvent* first = nullptr;
+    const auto note_first = [&first](QueuedEvent& slot) noexcept { first = &slot; };
     if (!TakeRoom([&] {
-          return TryReserveBlock(queue_, token_, note_first, [](PackedEvent&) noexcept {});
+          return TryReserveBlock(queue_, token_, note_first, [](QueuedEvent&) noexcept {});
         }))
       return false;
-    BlockOf(pen_.reserved) = pen_.block;
+    BlockOf(pen_.reserved) = pen_.block = AsEvents(first, Pen::kBlockEvents);
     pen_.reserved += Pen::kBlockEvents;
     return pen_.TryWrite(event);
   }
@@ -124,14 +125,14 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
   }
   template <typename Consume>
   [[gnu::noinline]] std::size_t PopCopies(std::size_t max_events, Consume& consume) noexcept {
-    std::array<QueuedEvent, Pen::kBlockEvents> copies;
     std::size_t total = 0;
     while (total < max_events) {
+      std::array<QueuedEvent, Pen::kBlockEvents> copies;
       const std::size_t count = queue_.try_dequeue_bulk_from_producer(
           token_, copies.data(), std::min(copies.size(), max_events - total));
       if (count == 0) break;
       ReleaseReadEvents();
-      consume(std::span(reinterpret_cast<const Event*>(copies.data()), count));
+      consume(std::span<const Event>(AsEvents(copies.data(), count), count));
       total += count;
     }
     read_ += total;
@@ -157,7 +158,7 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
   LaneQueue queue_;
   moodycamel::ProducerToken token_;
   Doorbell& doorbell_;
-  std::vector<PackedEvent*> blocks_;  // Those in the queue. Published with their first events.
+  std::vector<Event*> blocks_;  // Those in the queue. Published with their first events.
   const bool in_place_ = InPlace();
   alignas(64) Pen pen_;
   // The worker's, away from what the producer reads.

@@ -13,6 +13,8 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
+#include <new>
 #include <type_traits>
 
 #include "qtree/event.h"
@@ -37,19 +39,28 @@ struct Vacancy {
   const Visit& visit;
 };
 
-// An event on a cache line of its own, so that the two threads never write to the same one.
+// Room for an event on a cache line of its own, so that the two threads never write to the same
+// one.
 struct alignas(64) QueuedEvent {
   QueuedEvent() = default;
-  explicit QueuedEvent(const PackedEvent& from) noexcept : packed(from) {}
+  explicit QueuedEvent(const PackedEvent& from) noexcept { from.CopyTo(bytes); }
   template <typename Visit>
   explicit QueuedEvent(const Vacancy<Visit>& vacancy) noexcept {
-    vacancy.visit(packed);
+    vacancy.visit(*this);
   }
 
-  PackedEvent packed;
+  std::byte bytes[sizeof(Event)];
 };
 static_assert(sizeof(QueuedEvent) == sizeof(Event) &&
               std::is_trivially_destructible_v<QueuedEvent>);
+
+// Makes adjacent slots an array of events, with the bytes that they have: C++23's
+// start_lifetime_as_array. A memmove creates the objects that its destination is then used as, and
+// one onto itself compiles to nothing.
+inline Event* AsEvents(QueuedEvent* slots, std::size_t count) noexcept {
+  static_assert(std::is_trivially_copyable_v<Event>);
+  return std::launder(static_cast<Event*>(std::memmove(slots, slots, count * sizeof(Event))));
+}
 
 using LaneQueue = moodycamel::ConcurrentQueue<QueuedEvent, LaneTraits>;
 
@@ -80,19 +91,21 @@ inline bool SlotsCanBeUsedInPlace() {
   moodycamel::ProducerToken token(queue);
   // Enough for each block to be used again.
   for (std::uint64_t first = 0; first < 4 * kBlock; first += kBlock) {
-    std::array<PackedEvent*, kBlock> slots = {};
+    std::array<QueuedEvent*, kBlock> slots = {};
     std::size_t made = 0;
-    const auto note = [&](PackedEvent& slot) noexcept { slots[made++ % kBlock] = &slot; };
+    const auto note = [&](QueuedEvent& slot) noexcept { slots[made++ % kBlock] = &slot; };
     if (!TryReserveBlock(queue, token, note, note) || made != kBlock) return false;
     for (std::size_t index = 0; index < kBlock; ++index) {
       if (slots[index] != slots[0] + index) return false;
     }
+    Event* const events = AsEvents(slots[0], kBlock);
     for (std::size_t index = 0; index < kBlock; ++index) {
-      *slots[index] = Pack(Event().InGroup(first + index + 1), 0);
+      events[index] = Event().InGroup(first + index + 1);
     }
     for (std::size_t index = 0; index < kBlock; ++index) {
       QueuedEvent copy;
-      if (!queue.try_dequeue_from_producer(token, copy) || copy.packed.tree[0] != first + index + 1)
+      if (!queue.try_dequeue_from_producer(token, copy) ||
+          AsEvents(&copy, 1)->group != first + index + 1)
         return false;
     }
   }

@@ -72,7 +72,7 @@ struct Slot {
   std::uint64_t parent_major;
   std::uint64_t parent_minor;
   std::uint64_t value;
-  std::uint64_t tag;  // From the low end: op (3 bits), has_value (1), source (20), checksum (40).
+  std::uint64_t tag;  // An internal::Origin, with a checksum for its position.
 };
 
 // Source n is the nth name. Name 0 is the producer's own, and may be empty.
@@ -138,14 +138,16 @@ inline std::uint32_t NameChecksum(std::string_view name) {
   return static_cast<std::uint32_t>(Digest(name));
 }
 
-inline constexpr std::uint64_t kTagFields = (std::uint64_t{1} << 24) - 1;
+inline constexpr std::uint64_t kTagFields = internal::Origin::kAllButPosition;
 
 // A slot is an Event with a checksum where the position was, so both sides handle it as a
-// PackedEvent, in registers. RingTest.Version2KeepsItsBytes pins the order of the bit-fields.
+// PackedEvent, in registers. RingTest.Version2KeepsItsBytes pins it.
 using internal::PackedEvent;
 
-inline std::uint64_t TagOf(const PackedEvent& slot) { return slot.rest[1]; }
-inline SourceId SourceOf(const PackedEvent& slot) { return TagOf(slot) >> 4 & kMaxSourceId; }
+inline std::uint64_t TagOf(const PackedEvent& slot) { return slot.origin(); }
+inline SourceId SourceOf(const PackedEvent& slot) {
+  return internal::Origin::SourceOf(TagOf(slot));
+}
 
 // The tag that a slot should have as event `number`, which tells it from one of an earlier lap.
 // Both sides pay for this on every event, hence a plain sum and one multiplication.
@@ -157,6 +159,7 @@ inline std::uint64_t SealedTag(const PackedEvent& slot, std::uint64_t number) {
 }
 
 // Volatile, so that what is checked and what is used come from one reading of shared memory.
+// A WordPair may alias anything.
 inline PackedEvent Load(const Slot& slot) {
   const auto* pairs = reinterpret_cast<const volatile internal::WordPair*>(&slot);
   return {pairs[0], pairs[1], pairs[2], pairs[3]};
@@ -164,11 +167,8 @@ inline PackedEvent Load(const Slot& slot) {
 
 // `to` is a Slot or an Event, aligned to 16 bytes.
 inline void Store(const PackedEvent& event, std::uint64_t last_word, void* to) {
-  auto* pairs = static_cast<internal::WordPair*>(to);
-  pairs[0] = event.tree;
-  pairs[1] = event.round;
-  pairs[2] = event.parent;
-  pairs[3] = internal::WordPair{event.rest[0], last_word};
+  PackedEvent{event.tree, event.round, event.parent, internal::WordPair{event.rest[0], last_word}}
+      .CopyTo(to);
 }
 
 }  // namespace qtree::shm

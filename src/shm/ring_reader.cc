@@ -149,7 +149,7 @@ std::size_t RingReader::CopyOut(std::size_t count) {
       return i;
     }
     const std::uint64_t source = sources[SourceOf(slot)];
-    Store(slot, (TagOf(slot) & 0xf) | source << 4 | (first_position + i) << 24, batch + i);
+    Store(slot, internal::Origin::Reissued(TagOf(slot), source, first_position + i), batch + i);
   }
   return count;
 }

@@ -3,10 +3,12 @@
 #ifndef QTREE_INTERNAL_PACKED_EVENT_H_
 #define QTREE_INTERNAL_PACKED_EVENT_H_
 
-#include <bit>
+#include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #include "qtree/event.h"
+#include "qtree/internal/event_layout.h"
 
 namespace qtree::internal {
 
@@ -15,24 +17,34 @@ using WordPair = std::uint64_t __attribute__((vector_size(16), may_alias));
 // The bytes of an Event, in four vector registers. Copying an event that was just built field by
 // field would stall until all the caller's earlier stores had reached the cache.
 struct PackedEvent {
-  Op op() const noexcept { return static_cast<Op>(rest[1] & 7); }
+  std::uint64_t origin() const noexcept { return rest[1]; }
+  Op op() const noexcept { return Origin::OpOf(origin()); }
+
+  // Over an Event or a ring's slot, which must be aligned to 16 bytes.
+  void CopyTo(void* event) const noexcept {
+    auto* const bytes = static_cast<std::byte*>(__builtin_assume_aligned(event, alignof(WordPair)));
+    // As a whole, it would be copied by way of the stack.
+    const auto put = [bytes](std::size_t word, WordPair pair) {
+      std::memcpy(bytes + 8 * word, &pair, sizeof pair);
+    };
+    put(kGroupWord, tree);
+    put(kRoundWord, round);
+    put(kParentWord, parent);
+    put(kValueWord, rest);
+  }
 
   WordPair tree;  // Group and instance.
   WordPair round;
   WordPair parent;
-  WordPair rest;
+  WordPair rest;  // Value and origin.
 };
 
 // An event that names no source comes from `source`.
 inline PackedEvent Pack(const Event& event, SourceId source) noexcept {
-  static_assert(std::endian::native == std::endian::little,
-                "bit-fields are packed from the bottom");
   const std::uint64_t from = event.source != 0 ? SourceId{event.source} : source;
-  const std::uint64_t bits = static_cast<std::uint64_t>(event.op) |
-                             std::uint64_t{event.has_value} << 3 | from << 4 |
-                             std::uint64_t{event.position} << 24;
+  const std::uint64_t origin = Origin::Word(event.op, event.has_value, from, event.position);
   return {WordPair{event.group, event.instance}, WordPair{event.round.major, event.round.minor},
-          WordPair{event.parent.major, event.parent.minor}, WordPair{event.value, bits}};
+          WordPair{event.parent.major, event.parent.minor}, WordPair{event.value, origin}};
 }
 
 }  // namespace qtree::internal

@@ -18,19 +18,15 @@ enum class WorkerState : std::uint8_t { kAwake, kNapping, kParked, kStopped };
 struct Pen {
   static constexpr std::size_t kBlockEvents = 128;
   // The next slots are in the worker's cache, and the next block usually follows this one.
-  static constexpr std::size_t kWriteAheadBytes = 32 * sizeof(PackedEvent);
+  static constexpr std::size_t kWriteAheadBytes = 32 * sizeof(Event);
 
   // False once the reserved slots are used up.
   bool TryWrite(const PackedEvent& event) noexcept {
     const std::uint64_t number = written.load(std::memory_order_relaxed);
     if (number == reserved) [[unlikely]]
       return false;
-    PackedEvent* const slot = block + number % kBlockEvents;
-    // As a whole, it would be copied by way of the stack.
-    slot->tree = event.tree;
-    slot->round = event.round;
-    slot->parent = event.parent;
-    slot->rest = event.rest;
+    Event* const slot = block + number % kBlockEvents;
+    event.CopyTo(slot);
     PrefetchForWrite(slot, kWriteAheadBytes);
     written.store(number + 1, std::memory_order_release);  // Acquired in Lane::size.
     return true;
@@ -42,7 +38,7 @@ struct Pen {
 
   std::atomic<std::uint64_t> written = 0;
   std::uint64_t reserved = 0;
-  PackedEvent* block = nullptr;
+  Event* block = nullptr;
   const std::atomic<WorkerState>* worker = nullptr;
 };
 

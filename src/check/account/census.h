@@ -7,7 +7,6 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <span>
 #include <vector>
 
@@ -20,16 +19,13 @@ namespace qtree::internal {
 // What a steady loop counts of its events. It stays in registers: a store to an
 // address that depends on the event would cost a third of the loop's speed.
 struct Stretch {
-  static constexpr std::uint32_t kHasValue = 8 << 8;
+  static constexpr int kShift = 32 - Origin::kPositionShift;
+  static constexpr std::uint32_t kHasValue = Origin::kHasValueBit << kShift;
   static constexpr std::uint32_t kNoBits = 1;
 
-  // From the top: source, has_value, op, and eight zeros.
-  static std::uint32_t BitsOf(const Event& event) {
-    std::uint32_t bits = 0;
-    std::memcpy(&bits, reinterpret_cast<const std::byte*>(&event) + Origin::kOffset, sizeof bits);
-    return bits << 8;
-  }
-  static Op OpOf(std::uint32_t bits) { return static_cast<Op>(bits >> 8 & 7); }
+  // The origin with its position shifted out, so that the source is on top and zeros are below.
+  static std::uint32_t BitsOf(const Event& event) { return Origin::LowHalfOf(event) << kShift; }
+  static Op OpOf(std::uint32_t bits) { return Origin::OpOf(bits >> kShift); }
   void NoteSource(std::uint32_t bits) { highest_bits = std::max(highest_bits, bits); }
   void Note(const Event& event) {
     if (event.op != Op::kState && event.op != kTaggedOp) any_bits |= BitsOf(event);
@@ -43,7 +39,7 @@ struct Stretch {
     if (op == kTaggedOp) acks += times;
   }
   bool has_values() const { return (any_bits & kHasValue) != 0; }
-  SourceId highest_source() const { return highest_bits >> 12; }
+  SourceId highest_source() const { return Origin::SourceOf(highest_bits >> kShift); }
 
   std::uint64_t commits = 0;
   std::uint64_t applies = 0;

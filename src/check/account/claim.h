@@ -8,29 +8,10 @@
 #include <cstring>
 
 #include "qtree/event.h"
+#include "qtree/internal/event_layout.h"
 #include "qtree/internal/packed_event.h"
 
 namespace qtree::internal {
-
-// The last word of an Event. It has no initialisers, so that arrays of it cost nothing to create.
-struct Origin {
-  static Origin Of(const Event& event) {
-    // One move, where compilers take the four fields apart and put them back together.
-    Origin origin;
-    std::memcpy(&origin, reinterpret_cast<const std::byte*>(&event) + kOffset, sizeof origin);
-    return origin;
-  }
-
-  friend bool operator==(const Origin&, const Origin&) = default;
-
-  static constexpr std::size_t kOffset = offsetof(Event, value) + sizeof(Event::value);
-
-  Op op : 3;
-  bool has_value : 1;
-  SourceId source : 20;
-  std::uint64_t position : 40;
-};
-static_assert(Origin::kOffset + sizeof(Origin) == sizeof(Event));
 
 inline constexpr Op kNoOp = static_cast<Op>(7);
 

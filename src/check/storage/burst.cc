@@ -14,15 +14,22 @@ constexpr std::size_t kMaxPeriod = 5;
 // Each strand reads them again, so they must stay in the first-level cache.
 constexpr std::size_t kMaxBurstEvents = 384;
 
-// Group, instance, round, parent, value and origin.
-using Words = std::array<std::uint64_t, 8>;
+constexpr EventWords kCompared = [] {
+  EventWords bits;
+  bits.fill(UINT64_MAX);
+  bits[kValueWord] = 0;
+  bits[kOriginWord] = Origin::kAllButPosition;
+  return bits;
+}();
 
-constexpr std::uint64_t kAllBits = UINT64_MAX;
-constexpr std::uint64_t kOpAndSourceBits = (1 << 24) - 1;
-constexpr Words kCompared = {kAllBits, kAllBits, kAllBits, kAllBits,
-                             kAllBits, kAllBits, 0,        kOpAndSourceBits};
-constexpr Words kStep = {0, 0, 0, 1};
-constexpr Words kLinkedStep = {0, 0, 0, 1, 0, 1};
+constexpr EventWords StepOf(bool is_linked) {
+  EventWords step = {};
+  step[kRoundWord + 1] = 1;
+  step[kParentWord + 1] = is_linked ? 1 : 0;
+  return step;
+}
+constexpr EventWords kStep = StepOf(false);
+constexpr EventWords kLinkedStep = StepOf(true);
 
 // Follows a strand, with vectors of one size.
 template <typename Vector>

@@ -1,11 +1,11 @@
 #include "live/status/roll_call.h"
 
 #include <algorithm>
-#include <cstring>
 #include <tuple>
 #include <utility>
 
 #include "base/model.h"
+#include "qtree/internal/event_layout.h"
 
 namespace qtree::live {
 namespace {
@@ -14,14 +14,8 @@ auto& SlotOf(auto& table, std::uint64_t group) {
   return table[(group * 0x9e37'79b9'7f4a'7c15 >> 32) * table.size() >> 32];
 }
 
-// In one load, which the compiler does not make of the named fields.
 std::uint32_t SourceAndOp(const Event& event) {
-  std::uint32_t bits = 0;
-  std::memcpy(
-      &bits,
-      reinterpret_cast<const std::byte*>(&event) + offsetof(Event, value) + sizeof event.value,
-      sizeof bits);
-  return bits & 0xff'ffff;
+  return internal::Origin::LowHalfOf(event) & internal::Origin::kAllButPosition;
 }
 
 }  // namespace
