@@ -76,8 +76,9 @@ function(qtree_configure target)
   else()
     qtree_show_own_folder(${target})
   endif()
+  # A switch without a default is how a new rule, kind or protocol finds the places that need it.
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -Wconversion
-                         -Wno-sign-conversion $<$<BOOL:${QTREE_WERROR}>:-Werror>)
+                         -Wno-sign-conversion -Werror=switch $<$<BOOL:${QTREE_WERROR}>:-Werror>)
   # Clang takes minutes to pad unoptimised or sanitized code.
   if(QTREE_CAN_PAD_JUMPS AND NOT QTREE_SANITIZE AND NOT folder MATCHES "^tests")
     target_compile_options(${target} PRIVATE

@@ -75,6 +75,8 @@ std::string_view Name(Kind kind) noexcept;
 
 namespace internal {
 
+inline constexpr Kind kLastKind = Kind::kReset;
+
 // How an event says more than its fields have names for. Rings and recordings store these.
 //
 // A log has no use for `instance`, and only an add has for `parent`. But a program may leave
@@ -165,7 +167,7 @@ struct Event {
     }
     const bool known = parent.major == internal::kKindTag &&
                        parent.minor >= static_cast<std::uint64_t>(Kind::kSnapshot) &&
-                       parent.minor <= static_cast<std::uint64_t>(Kind::kReset);
+                       parent.minor <= static_cast<std::uint64_t>(internal::kLastKind);
     return known ? static_cast<Kind>(parent.minor) : Kind::kUnknown;
   }
   // Of an apply.

@@ -131,11 +131,33 @@ func TestRingReachesSidecar(t *testing.T) {
 	}
 }
 
+// By each op's constant here, its constant in package event.
+var ops = map[Op]Op{
+	Add: event.Add, Commit: event.Commit, Apply: event.Apply, Base: event.Base, Lead: event.Lead,
+	State: event.State, Snapshot: event.Snapshot, Vote: event.Vote, Ack: event.Ack,
+	Restart: event.Restart, Truncate: event.Truncate, Reset: event.Reset,
+	ApplyAfter: event.ApplyAfter, VoteLast: event.VoteLast,
+}
+
+func TestGoHasEveryOpThatTheLibraryTakes(t *testing.T) {
+	for op := Op(0); op < 128; op++ {
+		monitor := Must(NewMonitor(Options{Protocol: "raft"}))
+		producer := Must(monitor.NewProducer("n1"))
+		producer.Emit(Event{Op: op, Round: At(1, 1), HasValue: true})
+		producer.Close()
+		refusal := Must(monitor.Finish()).FirstInvalid
+		monitor.Close()
+		if twin, named := ops[op]; named == (refusal == "unknown op") || named && twin != op {
+			t.Errorf("op %d: in Go %t, as %d; the library says %q", op, named, twin, refusal)
+		}
+	}
+}
+
 func TestBothProducersWriteTheSameRing(t *testing.T) {
 	var events []Event
-	for op := Add; op <= VoteLast; op++ {
+	for op := range ops {
 		for _, marked := range []bool{false, true} {
-			if op <= State || op >= Snapshot && op != Reset {
+			if op != Reset {
 				events = append(events, Event{
 					Op: op, Group: 1, Instance: 2, Round: At(3, 4), Parent: event.UnknownParent,
 					Value: 7, HasValue: marked && op != Truncate, Indexed: marked,

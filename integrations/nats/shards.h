@@ -27,7 +27,7 @@ constexpr std::uint8_t HomeShardOf(const Event& event, internal::Model model) {
 // not know the protocol.
 constexpr std::uint8_t ShardOf(const Event& event, internal::Model model) {
   const Kind kind = event.kind();
-  const bool spans = kind == Kind::kBase || kind == Kind::kSnapshot;
+  const bool spans = internal::TraitsOf(kind).spans_instances;
   return kind == Kind::kReset || (spans && model != internal::Model::kLog)
              ? kEveryShard
              : HomeShardOf(event, model);

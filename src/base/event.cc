@@ -1,9 +1,9 @@
 #include "qtree/event.h"
 
-#include <array>
 #include <string>
 
-#include "base/model.h"
+#include "base/kinds.h"
+#include "base/protocols.h"
 
 // Inlined so that users need not link libxxhash.
 #define XXH_INLINE_ALL
@@ -12,24 +12,17 @@
 namespace qtree {
 namespace {
 
-constexpr std::array<std::string_view, internal::kProtocolCount> kProtocolNames = {
-    "paxos",      "multi-paxos", "cheap-paxos", "stoppable-paxos", "flexible-paxos",   "pbft",
-    "fast-paxos", "tendermint",  "raft",        "hotstuff",        "chained-hotstuff", "zab"};
-
-constexpr std::array<std::string_view, internal::kKindCount> kKindNames = {
-    "add",      "commit", "apply", "base",    "lead",     "state",
-    "snapshot", "vote",   "ack",   "restart", "truncate", "reset"};
+std::string_view OrUnknown(std::string_view name) { return name.empty() ? "unknown" : name; }
 
 }  // namespace
 
 std::string_view Name(Protocol protocol) noexcept {
-  const auto index = static_cast<std::size_t>(protocol);
-  return index < kProtocolNames.size() ? kProtocolNames[index] : "unknown";
+  return OrUnknown(internal::TraitsOf(protocol).name);
 }
 
 std::optional<Protocol> ParseProtocol(std::string_view name) noexcept {
-  for (std::size_t index = 0; index < kProtocolNames.size(); ++index) {
-    if (kProtocolNames[index] == name) return static_cast<Protocol>(index);
+  for (int number = 0; number < internal::kProtocolCount; ++number) {
+    if (Name(static_cast<Protocol>(number)) == name) return static_cast<Protocol>(number);
   }
   return std::nullopt;
 }
@@ -38,10 +31,7 @@ std::string_view Name(Op op) noexcept {
   return Name(op <= Op::kState ? static_cast<Kind>(op) : Kind::kUnknown);
 }
 
-std::string_view Name(Kind kind) noexcept {
-  const auto index = static_cast<std::size_t>(kind);
-  return index < kKindNames.size() ? kKindNames[index] : "unknown";
-}
+std::string_view Name(Kind kind) noexcept { return OrUnknown(internal::TraitsOf(kind).name); }
 
 std::uint64_t Digest(std::string_view bytes) noexcept {
   return XXH3_64bits(bytes.data(), bytes.size());
@@ -53,9 +43,9 @@ std::uint64_t Digest(std::span<const std::byte> bytes) noexcept {
 
 std::string internal::ProtocolNames() {
   std::string names;
-  for (const std::string_view name : kProtocolNames) {
+  for (int number = 0; number < kProtocolCount; ++number) {
     if (!names.empty()) names += ", ";
-    names += name;
+    names += Name(static_cast<Protocol>(number));
   }
   return names;
 }

@@ -6,7 +6,6 @@
 
 #include "base/model.h"
 #include "base/text.h"
-#include "base/trace_shape.h"
 
 namespace qtree::internal {
 namespace {

@@ -13,6 +13,9 @@
 
 namespace qtree::internal {
 
+// Events under a header of this version are indexed; the versions differ in nothing else.
+inline constexpr int kIndexedVersion = 2;
+
 using ValueTexts = decltype(Violation::value_texts);
 
 // Appends the members of an event's JSON object, without the braces. A value in `texts` is written

@@ -11,13 +11,38 @@
 
 namespace qtree::c {
 
-// The ops come in two runs, each in the order of Kind.
 constexpr int OpOf(Kind kind) {
-  const int number = static_cast<int>(kind);
-  return kind <= Kind::kState ? number
-                              : QTREE_SNAPSHOT + number - static_cast<int>(Kind::kSnapshot);
+  switch (kind) {
+    case Kind::kAdd:
+      return QTREE_ADD;
+    case Kind::kCommit:
+      return QTREE_COMMIT;
+    case Kind::kApply:
+      return QTREE_APPLY;
+    case Kind::kBase:
+      return QTREE_BASE;
+    case Kind::kLead:
+      return QTREE_LEAD;
+    case Kind::kState:
+      return QTREE_STATE;
+    case Kind::kSnapshot:
+      return QTREE_SNAPSHOT;
+    case Kind::kVote:
+      return QTREE_VOTE;
+    case Kind::kAck:
+      return QTREE_ACK;
+    case Kind::kRestart:
+      return QTREE_RESTART;
+    case Kind::kTruncate:
+      return QTREE_TRUNCATE;
+    case Kind::kReset:
+      return QTREE_RESET;
+    case Kind::kUnknown:
+      break;
+  }
+  return UINT8_MAX & ~QTREE_INDEXED;
 }
-static_assert(OpOf(Kind::kState) == QTREE_STATE && OpOf(Kind::kReset) == QTREE_RESET);
+
 static_assert(Round QTREE_UNKNOWN_PARENT == kUnknownParent);
 
 // Cutting a field down to fit could make another, valid event. The checker refuses this one.
@@ -25,7 +50,7 @@ inline constexpr Event kRefused = {.op = internal::kTaggedOp};
 static_assert(kRefused.kind() == Kind::kUnknown);
 
 // All but the tree and the source.
-inline Event BodyOf(int op, const qtree_event& from) {
+constexpr Event BodyOf(int op, const qtree_event& from) {
   const Round round = {from.round.major, from.round.minor};
   const auto parent = [&] { return Round{from.parent.major, from.parent.minor}; };
   // Not left to the constructors, so that the checker can say that a value is missing.
@@ -60,6 +85,16 @@ inline Event BodyOf(int op, const qtree_event& from) {
       return kRefused;
   }
 }
+
+static_assert(
+    [] {
+      for (int number = 0; number < internal::kKindCount; ++number) {
+        const auto kind = static_cast<Kind>(number);
+        if (BodyOf(OpOf(kind), {}).kind() != kind) return false;
+      }
+      return true;
+    }(),
+    "BodyOf lacks a kind");
 
 inline Event ToEvent(const qtree_event& from) {
   if (from.source > kMaxSourceId) return kRefused;

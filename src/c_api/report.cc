@@ -6,6 +6,7 @@
 #include <string>
 #include <string_view>
 
+#include "base/rules.h"
 #include "c_api/event.h"
 
 namespace qtree::c {
@@ -16,6 +17,15 @@ struct ViolationAnnex {
   std::array<char, 32> rule = {};
   const char* at_fault = "";
 };
+static_assert(
+    [] {
+      for (int rule = 0; rule < internal::kRuleCount; ++rule) {
+        const std::string_view name = internal::TraitsOf(static_cast<Rule>(rule), {}).name;
+        if (name.size() >= ViolationAnnex().rule.size()) return false;
+      }
+      return true;
+    }(),
+    "a rule's name would be cut short");
 
 const char* KeepText(std::string_view text, Keeper& keeper) {
   return keeper.Keep(std::string(text))->c_str();

@@ -56,6 +56,7 @@ class CheckCommand final : public Command {
     io::Print(print::FormatReport(
         result.report,
         {.protocol = result.protocol,
+         .words = result.words,
          .json = format_ == "json",
          .colour = io::UseColour(),
          .locator = &result.locator,

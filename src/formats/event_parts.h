@@ -24,10 +24,8 @@ inline constexpr auto kBlankEvents = [] {
   const auto put = [&blanks](const Event& event, bool linked) {
     blanks[static_cast<std::size_t>(event.kind())][linked ? 1 : 0] = {event, event.Indexed()};
   };
-  for (const Event& event :
-       {Event::Add({}, {}, {}), Event::Commit({}), Event::Apply({}), Event::Base(), Event::Lead({}),
-        Event::State({}, 0), Event::Snapshot({}), Event::Vote({}, 0), Event::Ack({}, 0),
-        Event::Restart({}, 0), Event::Truncate({}), Event::Reset()}) {
+  for (int kind = 0; kind < internal::kKindCount; ++kind) {
+    const Event event = internal::BlankEvent(static_cast<Kind>(kind));
     put(event, false);
     put(event, true);
   }

@@ -12,6 +12,7 @@
 #include <string>
 #include <string_view>
 
+#include "base/protocols.h"
 #include "io/byte_stream.h"
 #include "io/input_error.h"
 #include "qtree/event.h"
@@ -26,12 +27,6 @@ struct Caveat {
   std::string kind;     // Such as "no-commit-marks".
   std::string message;  // Whole sentences. If `inconclusive`, end with the way to a firm verdict.
   bool inconclusive = false;  // It may hide a violation, so the run must not end `safe`.
-};
-
-// A system's own names for things, as literals. Null keeps the protocol's.
-struct Words {
-  const char* instance = nullptr;
-  const char* round = nullptr;
 };
 
 // Where one input delivers. A `line` counts from 1, in whatever unit suits the format; 0 is none.
@@ -54,7 +49,7 @@ class Feed {
   virtual void MarkPartial() = 0;
   // Where the report is another program's, this is a warning, and `inconclusive` one lost event.
   virtual void Note(const Caveat& caveat) = 0;
-  virtual void UseWords(const Words& words) = 0;
+  virtual void UseWords(const internal::SystemWords& words) = 0;
 
   // These two put the file and the line in front. Pass users' text through Quoted.
   virtual void Warn(std::uint64_t line, std::string_view message) = 0;

@@ -11,7 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "base/model.h"
+#include "base/rules.h"
 #include "base/text.h"
 #include "live/status/status.h"
 

@@ -26,8 +26,7 @@ void Album::Accept(std::span<const Event> events) {
   if (sheets_.empty()) return;
   const internal::Model model = internal::ModelOf(sheets_.begin()->second.record.protocol());
   for (const Event& event : events) {
-    // Bases, snapshots and resets also speak of other instances.
-    const bool is_wide = event.op == Op::kBase || event.op == internal::kTaggedOp;
+    const bool is_wide = internal::TraitsOf(event.kind()).spans_instances;
     const std::uint64_t instance = internal::InstanceOf(event, model);
     const TreeId last = {event.group, is_wide ? UINT64_MAX : instance};
     for (auto sheet = sheets_.lower_bound({event.group, is_wide ? 0 : instance});
@@ -69,7 +68,8 @@ void Album::LearnTexts(const formats::TextPages& pages) {
   });
 }
 
-std::vector<Scene> Album::Draw(std::span<const Incident> incidents, const trace::Locator* locator) {
+std::vector<Scene> Album::Draw(std::span<const Incident> incidents, const trace::Locator* locator,
+                               const internal::SystemWords& words) {
   incidents = incidents.first(std::min(incidents.size(), kMaxScenes));
   // The incidents that a long run lists take turns, so what is opened or pinned for them must go.
   Sheets noticed_sheets = sheets_;
@@ -90,7 +90,7 @@ std::vector<Scene> Album::Draw(std::span<const Incident> incidents, const trace:
     const Forest forest(sheet->record);
     const Divergence divergence = FindDivergence(forest);
     for (const std::size_t index : indices) {
-      scenes[index] = MakeScene(incidents[index], forest, divergence, texts, locator);
+      scenes[index] = MakeScene(incidents[index], forest, divergence, texts, locator, words);
     }
   }
   sheets_ = std::move(noticed_sheets);

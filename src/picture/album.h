@@ -47,7 +47,8 @@ class Album final : public trace::Watcher {
   void LearnTexts(const formats::TextPages& pages);
 
   // Of the first kMaxScenes incidents, whether noticed or not.
-  std::vector<Scene> Draw(std::span<const Incident> incidents, const trace::Locator* locator);
+  std::vector<Scene> Draw(std::span<const Incident> incidents, const trace::Locator* locator,
+                          const internal::SystemWords& words = {});
 
   // The first kMaxScenes.
   [[nodiscard]] const std::vector<Violation>& noticed() const { return noticed_; }

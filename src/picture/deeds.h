@@ -11,19 +11,14 @@
 namespace qtree::picture {
 
 using internal::IsLog;
+using internal::Topic;
 
-// Its round is a term or a ballot, and no node of the tree.
-inline bool IsElection(const Event& event) {
-  return event.kind() == Kind::kLead || event.kind() == Kind::kVote;
+inline Topic TopicOf(const Event& event) { return internal::TraitsOf(event.kind()).topic; }
+inline bool IsElection(const Event& event) { return TopicOf(event) == Topic::kElection; }
+inline bool IsState(const Event& event) { return TopicOf(event) == Topic::kState; }
+inline bool IsOutcome(const Event& event) {
+  return TopicOf(event) == Topic::kOutcome || IsState(event);
 }
-
-// Its value is the digest of a state machine, and not of an entry.
-inline bool IsState(const Event& event) {
-  return event.kind() == Kind::kState || event.kind() == Kind::kSnapshot;
-}
-
-// A replica acted on a decision.
-inline bool IsOutcome(const Event& event) { return event.kind() == Kind::kApply || IsState(event); }
 
 // Under a decree protocol, outcomes belong to the whole instance: they go under kRoot.
 inline Round RoundOf(const Event& event, Protocol protocol) {

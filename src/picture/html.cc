@@ -149,7 +149,7 @@ std::string SummaryHtml(const Page& page) {
   for (const auto& [witness, needs] : page.waiting) {
     out += StatementHtml(
         {fmt::format("In group {}, {}. It needs {}.", witness.event.group,
-                     internal::Testimony(page.protocol, witness), needs),
+                     internal::Testimony({page.protocol, page.words}, witness), needs),
          page.locator != nullptr ? page.locator->Describe(witness.event.position) : ""});
   }
   return out + "</header></section>\n";

@@ -13,6 +13,7 @@ namespace qtree::picture {
 
 struct Page {
   Protocol protocol = Protocol::kPaxos;
+  internal::SystemWords words = {};
   std::string input = {};  // What was checked: "run.jsonl", "shm:orders".
   Verdict verdict = Verdict::kInconclusive;
   Counters counters = {};

@@ -37,8 +37,10 @@ void Paths::Check(std::span<const std::string> in_use) const {
 Pictures::Pictures(Paths paths, std::string input, std::size_t look_back_events)
     : paths_(std::move(paths)), input_(std::move(input)), album_(look_back_events) {}
 
-void Pictures::Write(Protocol protocol, const Report& report, const trace::Locator* locator) {
+void Pictures::Write(Protocol protocol, const Report& report, const trace::Locator* locator,
+                     const internal::SystemWords& words) {
   WriteFiles({.protocol = protocol,
+              .words = words,
               .input = input_,
               .verdict = report.verdict,
               .counters = report.counters,
@@ -46,7 +48,7 @@ void Pictures::Write(Protocol protocol, const Report& report, const trace::Locat
               .waiting = report.waiting,
               .notices = report.notices,
               .locator = locator,
-              .scenes = album_.Draw(report.incidents, locator)});
+              .scenes = album_.Draw(report.incidents, locator, words)});
   if (background_ && !background_->Flush()) {
     throw std::system_error(std::make_error_code(std::errc::timed_out),
                             "cannot write the pictures");

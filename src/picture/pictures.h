@@ -38,7 +38,8 @@ class Pictures {
   Album& album() { return album_; }
 
   // Replaces the files, each at one stroke. Throws std::system_error. `locator` may be null.
-  void Write(Protocol protocol, const Report& report, const trace::Locator* locator);
+  void Write(Protocol protocol, const Report& report, const trace::Locator* locator,
+             const internal::SystemWords& words = {});
 
   // For a run that goes on; call it often. Once there is a violation, it keeps the files fresh, in
   // at most a fiftieth of the time. From the first call on they are written in the background, and

@@ -15,16 +15,19 @@ namespace qtree::picture {
 namespace {
 
 using internal::RoundText;
+using internal::SystemWords;
 using internal::ValueText;
 using internal::ValueTexts;
+using internal::Vocabulary;
 
 // "1,200 entries", "3 ballots".
-std::string RoundCount(Protocol protocol, std::uint64_t count) {
+std::string RoundCount(const Vocabulary& vocabulary, std::uint64_t count) {
+  const Protocol protocol = vocabulary.protocol;
   if (protocol == Protocol::kRaft) {
     return io::Counted(count, count == 1 ? "entry" : "entrie");
   }
   if (protocol == Protocol::kZab) return io::Counted(count, "transaction");
-  const std::string round = RoundText(protocol, {1, 0});
+  const std::string round = RoundText(vocabulary, {1, 0});
   return io::Counted(count, IsLog(protocol) ? "block" : round.substr(0, round.find(' ')));
 }
 
@@ -66,11 +69,11 @@ Stroke StrokeOf(const Node& node) {
   return node.skipped ? Stroke::kGhost : Stroke::kAdded;
 }
 
-Row RoundRow(const Node& node, const TreeRecord& record, const ValueTexts& texts) {
-  const Protocol protocol = record.protocol();
+Row RoundRow(const Node& node, const TreeRecord& record, const ValueTexts& texts,
+             const Vocabulary& vocabulary) {
   if (node.first == kRoot) return {.shape = Shape::kRoot, .title = "root"};
 
-  Row row = {.stroke = StrokeOf(node), .title = RoundText(protocol, node.first)};
+  Row row = {.stroke = StrokeOf(node), .title = RoundText(vocabulary, node.first)};
   if (node.committed) {
     row.shape = Shape::kCommitted;
     row.status = node.skipped ? "committed, yet skipped" : "committed";
@@ -97,8 +100,8 @@ Row RoundRow(const Node& node, const TreeRecord& record, const ValueTexts& texts
 }
 
 Statement StatementOf(const Violation& violation, const Witness& witness,
-                      const trace::Locator* locator) {
-  return {internal::Testimony(violation, witness),
+                      const trace::Locator* locator, const SystemWords& words) {
+  return {internal::Testimony(violation, witness, words),
           locator != nullptr ? locator->Describe(witness.event.position) : ""};
 }
 
@@ -120,8 +123,11 @@ struct Fold {
 class RowMaker {
  public:
   RowMaker(const Violation& violation, const Forest& forest, const ValueTexts& texts,
-           std::span<const std::size_t> keys)
-      : violation_(violation), forest_(forest), texts_(texts), protocol_(violation.protocol) {
+           const SystemWords& words, std::span<const std::size_t> keys)
+      : violation_(violation),
+        forest_(forest),
+        texts_(texts),
+        vocabulary_{violation.protocol, words} {
     const std::vector<Node>& nodes = forest.nodes();
     const std::vector<Role> roles = Select(forest, keys);
     // Each hidden node is counted under the first hidden node of its path, or its shown ancestor.
@@ -132,7 +138,7 @@ class RowMaker {
       const std::optional<Key> above = node.parent ? keys_by_node[*node.parent] : std::nullopt;
       if (roles[index] == Role::kShown) {
         keys_by_node[index] = KeyOf(index);
-        drafts_[KeyOf(index)] = {RoundRow(node, forest.record(), texts), above};
+        drafts_[KeyOf(index)] = {RoundRow(node, forest.record(), texts, vocabulary_), above};
         continue;
       }
       const bool under_shown = above && roles[*node.parent] == Role::kShown;
@@ -156,7 +162,7 @@ class RowMaker {
   void Mark(const Witness& witness, const trace::Locator* locator) {
     const Event& event = witness.event;
     Draft& draft = DraftOf(event);
-    draft.row.witnesses.push_back(StatementOf(violation_, witness, locator));
+    draft.row.witnesses.push_back(StatementOf(violation_, witness, locator, vocabulary_.system));
     if (event.op == internal::kPairedOp) {
       AppendClause(drafts_[KeyOf(forest_.LowerBound(*CitedBy(event)))].row.detail,
                    fmt::format("{}'s {} here", NameOr(witness.source),
@@ -174,7 +180,7 @@ class RowMaker {
 
   std::vector<Row> Finish() {
     if (const std::string appliers = Doers(forest_.nodes().front(), texts_);
-        !IsLog(protocol_) && !appliers.empty()) {
+        !IsLog(violation_.protocol) && !appliers.empty()) {
       DraftOf(Event::Apply(kRoot)).row.detail = appliers;
     }
     const auto index_of = [&](const std::optional<Key>& key) -> std::optional<std::size_t> {
@@ -211,12 +217,12 @@ class RowMaker {
       Draft& draft = drafts_[{event.round, 0}];
       const bool is_vote = event.kind() == Kind::kVote;
       draft.row.title = is_vote || event.round.minor == 0
-                            ? internal::TermText(protocol_, event.round.major)
-                            : RoundText(protocol_, event.round);
+                            ? internal::TermText(vocabulary_, event.round.major)
+                            : RoundText(vocabulary_, event.round);
       draft.row.status = is_vote ? "votes" : "election";
       return draft;
     }
-    if (!IsLog(protocol_) && RoundOf(event, protocol_) == kRoot) {
+    if (!IsLog(violation_.protocol) && RoundOf(event, violation_.protocol) == kRoot) {
       Draft& draft = drafts_[{kLastRound, SIZE_MAX}];
       draft.row.title = "outcome";
       return draft;
@@ -225,11 +231,11 @@ class RowMaker {
   }
 
   [[nodiscard]] Row FoldRow(const Fold& fold) const {
-    std::string range = RoundText(protocol_, fold.first);
-    if (fold.last != fold.first) range += " to " + RoundText(protocol_, fold.last);
+    std::string range = RoundText(vocabulary_, fold.first);
+    if (fold.last != fold.first) range += " to " + RoundText(vocabulary_, fold.last);
     return {.shape = Shape::kFold,
             .stroke = fold.stroke,
-            .title = RoundCount(protocol_, fold.rounds),
+            .title = RoundCount(vocabulary_, fold.rounds),
             .status = "folded",
             .detail = range};
   }
@@ -237,7 +243,7 @@ class RowMaker {
   const Violation& violation_;
   const Forest& forest_;
   const ValueTexts& texts_;
-  Protocol protocol_;
+  Vocabulary vocabulary_;
   std::map<Key, Draft> drafts_;
   std::uint64_t rounds_left_out_ = 0;
 };
@@ -261,15 +267,16 @@ std::vector<std::size_t> KeyNodes(const Violation& violation, const Forest& fore
   return keys;
 }
 
-std::vector<std::string> Omissions(const Forest& forest, std::uint64_t rounds_left_out) {
+std::vector<std::string> Omissions(const Forest& forest, std::uint64_t rounds_left_out,
+                                   const Vocabulary& vocabulary) {
   const TreeRecord& record = forest.record();
   std::vector<std::string> omissions;
   if (std::ranges::any_of(forest.nodes(), &Node::has_twin)) {
     omissions.emplace_back("An event that fits several rival adds is drawn at the first.");
   }
   if (rounds_left_out > 0) {
-    omissions.push_back(fmt::format("Not drawn: {} on other branches.",
-                                    RoundCount(record.protocol(), rounds_left_out)));
+    omissions.push_back(
+        fmt::format("Not drawn: {} on other branches.", RoundCount(vocabulary, rounds_left_out)));
   }
   if (record.missed()) {
     omissions.emplace_back("Some events were no longer at hand when this was drawn.");
@@ -284,10 +291,11 @@ std::vector<std::string> Omissions(const Forest& forest, std::uint64_t rounds_le
 }  // namespace
 
 Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence& of_tree,
-                const ValueTexts& texts, const trace::Locator* locator) {
+                const ValueTexts& texts, const trace::Locator* locator, const SystemWords& words) {
   const Violation& violation = incident.first;
+  const Vocabulary vocabulary = {violation.protocol, words};
   const Divergence divergence = InLightOf(violation, of_tree);
-  RowMaker maker(violation, forest, texts, KeyNodes(violation, forest, divergence));
+  RowMaker maker(violation, forest, texts, words, KeyNodes(violation, forest, divergence));
   for (const Witness& witness : violation.witnesses) maker.Mark(witness, locator);
 
   Scene scene = {.violation = violation,
@@ -295,10 +303,11 @@ Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence
                  .tree = fmt::format("group {}", violation.group),
                  .place = locator != nullptr ? locator->Describe(violation.position) : "",
                  .rows = maker.Finish(),
-                 .omissions = Omissions(forest, maker.rounds_left_out()),
+                 .omissions = Omissions(forest, maker.rounds_left_out(), vocabulary),
                  .divergence = divergence,
                  .divergence_evidence = {}};
-  if (!IsLog(violation.protocol)) scene.tree += ", " + internal::InstanceText(violation.instance);
+  if (!IsLog(violation.protocol))
+    scene.tree += ", " + internal::InstanceText(vocabulary, violation.instance);
   for (const Witness& witness : divergence.evidence) {
     // Worded as a disagreement, so that the values are given.
     Violation clash = {.protocol = violation.protocol,
@@ -308,7 +317,8 @@ Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence
     if (const auto text = texts.find(witness.event.value); text != texts.end()) {
       clash.value_texts = {*text};
     }
-    scene.divergence_evidence.push_back(StatementOf(clash, clash.witnesses.front(), locator));
+    scene.divergence_evidence.push_back(
+        StatementOf(clash, clash.witnesses.front(), locator, words));
   }
   return scene;
 }

@@ -63,7 +63,8 @@ struct Scene {
 // The first violation's witnesses must be pinned in the forest's record. `texts` are for the
 // values of other events. `locator` may be null.
 Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence& of_tree,
-                const internal::ValueTexts& texts, const trace::Locator* locator);
+                const internal::ValueTexts& texts, const trace::Locator* locator,
+                const internal::SystemWords& words);
 
 // "Replicas have already diverged", or what can be said instead.
 std::string_view Headline(const Divergence& divergence);

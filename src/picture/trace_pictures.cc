@@ -79,7 +79,7 @@ void TracePictures::Write(const trace::CheckResult& result) {
     album.LearnTexts(keeper.pages());
     io::ShowStatus({});
   }
-  pictures_.Write(result.protocol, result.report, &result.locator);
+  pictures_.Write(result.protocol, result.report, &result.locator, result.words);
 }
 
 }  // namespace qtree::picture

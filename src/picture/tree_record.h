@@ -62,9 +62,7 @@ class TreeRecord {
   [[nodiscard]] std::size_t SegmentsToKeep() const { return 256 + 16 * foci_.size(); }
 
   // Otherwise a run is of views.
-  [[nodiscard]] bool CountsEntries() const {
-    return protocol_ == Protocol::kRaft || protocol_ == Protocol::kZab;
-  }
+  [[nodiscard]] bool CountsEntries() const { return internal::TraitsOf(protocol_).counts_entries; }
   [[nodiscard]] Round Step(Round round, int steps) const;
   [[nodiscard]] bool Follows(Round parent, Round round) const;
   Iterator Covering(Round round);

@@ -136,9 +136,10 @@ std::string ReportJson(const Report& report, const Presentation& presentation) {
 
 // Of a violation or an incident.
 std::string Block(const auto& finding, const Presentation& presentation) {
-  const std::string text = Explain(finding, [&](std::uint64_t position) {
-    return presentation.locator != nullptr ? presentation.locator->Describe(position) : "";
-  });
+  const std::string text =
+      internal::Explanation(finding, presentation.words, [&](std::uint64_t position) {
+        return presentation.locator != nullptr ? presentation.locator->Describe(position) : "";
+      });
   return Highlighted(text, Verdict::kViolated, presentation) + '\n';
 }
 
@@ -157,7 +158,8 @@ std::string WaitingText(const Report& report, const Presentation& presentation) 
   std::string out;
   for (const Waiting& waiting : report.waiting) {
     const Event& event = waiting.witness.event;
-    out += "    " + internal::Testimony(presentation.protocol, waiting.witness);
+    out +=
+        "    " + internal::Testimony({presentation.protocol, presentation.words}, waiting.witness);
     if (report.coverage.groups > 1) out += fmt::format(" (group {})", event.group);
     if (PlaceOf(event.position, presentation))
       out += "   " + presentation.locator->Describe(event.position);

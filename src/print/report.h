@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "base/protocols.h"
 #include "qtree/report.h"
 #include "trace/locator.h"
 
@@ -14,6 +15,7 @@ namespace qtree::print {
 
 struct Presentation {
   Protocol protocol = Protocol::kPaxos;  // Whose words describe the events that wait.
+  internal::SystemWords words = {};
   bool json = false;
   bool colour = false;
   // Without one, "file" and "line" are null.

@@ -128,6 +128,16 @@ std::string Collector::NameOf(SourceId id) const {
   return id <= names_.size() ? Shortened(names_[id - 1], kMaxShownNameBytes) : Concat(id);
 }
 
+void Collector::UseWords(const SystemWords& words) {
+  const std::lock_guard lock(names_mutex_);
+  words_ = words;
+}
+
+SystemWords Collector::words() const {
+  const std::lock_guard lock(names_mutex_);
+  return words_;
+}
+
 Witness Collector::Named(const Event& event) const { return {event, NameOf(event.source)}; }
 
 Violation Collector::Describe(const Finding& finding) const {
@@ -141,7 +151,7 @@ Violation Collector::Describe(const Finding& finding) const {
                          {}};
   violation.witnesses.reserve(finding.witnesses.count);
   for (const Event& event : finding.witnesses.all()) violation.witnesses.push_back(Named(event));
-  violation.message = Summary(violation);
+  violation.message = Summary(violation, words());
   violation.at_fault = AtFault(violation);
   return violation;
 }
@@ -245,7 +255,8 @@ Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey surve
     report.notices = Notices(report.coverage, survey, min_commits_);
   }
   for (const Survey::Wait& wait : survey.waiting) {
-    report.waiting.push_back({Named(wait.event), Needs(protocol_, wait.rule, wait.event)});
+    report.waiting.push_back(
+        {Named(wait.event), Needs({protocol_, words()}, wait.rule, wait.event)});
   }
   for (const ShardCounters& shard : shards) {
     if (report.first_invalid.empty()) report.first_invalid = shard.first_invalid;

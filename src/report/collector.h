@@ -59,6 +59,8 @@ class Collector {
   SourceId TrySource(std::string_view name);
   SourceId Source(std::string_view name);
   std::string NameOf(SourceId id) const;
+  // For all that is described from now on.
+  void UseWords(const SystemWords& words);
 
   // True if the finding starts an incident, unless muted.
   bool Add(const Finding& finding) noexcept;
@@ -103,6 +105,7 @@ class Collector {
   SourceId AddName(std::string_view name);
   void List(Listed entry);
   void PayForIncidents();
+  SystemWords words() const;
   Witness Named(const Event& event) const;
   Incident Describe(const Incidents::Record& record) const;
 
@@ -123,6 +126,7 @@ class Collector {
   std::deque<std::string> names_;  // By id less one. A deque, so that the keys below stay valid.
   std::unordered_map<std::string_view, SourceId> ids_;  // Survives a failure to grow.
   std::size_t name_bytes_ = 0;
+  SystemWords words_;
 
   mutable std::mutex findings_mutex_;
   std::deque<Listed> listed_;  // A heap, with the first to give way on top.

@@ -40,7 +40,13 @@ std::pair<Round, Round> StretchOf(const Finding& finding, Model model) {
       // After a fork, the replica comes from the dead branch.
       if (first.after() == kRoot) break;
       return {*first.after(), *first.after()};
-    default:
+    case Rule::kDuplicateRound:
+    case Rule::kCommitWithoutAdd:
+    case Rule::kBadParent:
+    case Rule::kValueChanged:
+    case Rule::kWrongValue:
+    case Rule::kStateDiverged:
+    case Rule::kTruncatedCommit:
       break;
   }
   return {first.round, first.round};
@@ -155,8 +161,7 @@ bool Incidents::Echoes(const Record& added, const Record& neighbour) const {
 
   const std::uint64_t distance =
       follows ? added.begin.major - neighbour.end.major : neighbour.begin.major - added.end.major;
-  if (protocol_ == Protocol::kRaft || protocol_ == Protocol::kZab)
-    return distance == 0 && same_replicas;
+  if (TraitsOf(protocol_).counts_entries) return distance == 0 && same_replicas;
   // Views and instances are many, and a flood may come in any order: its reach grows with it.
   constexpr std::uint64_t kReachPerFinding = 16;
   constexpr std::uint64_t kMaxReach = 1 << 16;

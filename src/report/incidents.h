@@ -15,6 +15,7 @@
 #include <vector>
 
 #include "base/model.h"
+#include "base/rules.h"
 #include "check/account/finding.h"
 
 namespace qtree::internal {

@@ -5,7 +5,6 @@
 #include <utility>
 #include <vector>
 
-#include "report/wording.h"
 #include "runtime/engine.h"
 #include "trace/run_feed.h"
 #include "trace/value_texts.h"
@@ -20,7 +19,6 @@ class CheckingSink final : public ReportingSink {
 
   void Start(Protocol protocol) override {
     result_.protocol = protocol;
-    UseWords({});
     std::function<void(const Violation&)> on_violation;
     if (options_.watcher != nullptr) on_violation = [this](const Violation& found) { Hold(found); };
     engine_ = internal::Engine::Create({.protocol = protocol,
@@ -61,8 +59,9 @@ class CheckingSink final : public ReportingSink {
 
   void Note(const formats::Caveat& caveat) override { caveats_.push_back(caveat); }
 
-  void UseWords(const formats::Words& words) override {
-    internal::UseSystemWords(words.instance, words.round);
+  void UseWords(const internal::SystemWords& words) override {
+    result_.words = words;
+    engine_->collector().UseWords(words);
   }
 
   void Finish() {
@@ -126,7 +125,7 @@ CheckResult CheckTraces(const CheckOptions& options) {
   CheckingSink sink(options, texts, result);
   ReadTraces(read, sink, result.locator);
   sink.Finish();
-  ShowValueTexts(result.report, texts, read);
+  ShowValueTexts(result.report, texts, read, result.words);
   return result;
 }
 

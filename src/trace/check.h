@@ -10,6 +10,7 @@
 #include <string_view>
 
 #include "base/event_sink.h"
+#include "base/protocols.h"
 #include "qtree/event.h"
 #include "qtree/report.h"
 #include "trace/locator.h"
@@ -32,6 +33,7 @@ struct CheckOptions {
 
 struct CheckResult {
   Protocol protocol = Protocol::kPaxos;
+  internal::SystemWords words;
   Report report;
   Locator locator;
   bool partial = false;  // By the option, or by what was read.

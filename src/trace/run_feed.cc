@@ -99,7 +99,7 @@ void RunFeed::Note(const formats::Caveat& caveat) {
   if (caveat.inconclusive) NoteLost(1);  // Rings and files have no other way to carry a doubt.
 }
 
-void RunFeed::UseWords(const formats::Words& words) {
+void RunFeed::UseWords(const internal::SystemWords& words) {
   if (auto* reporting = dynamic_cast<ReportingSink*>(&run_.sink)) reporting->UseWords(words);
 }
 

@@ -26,7 +26,7 @@ namespace qtree::trace {
 class ReportingSink : public internal::EventSink {
  public:
   virtual void Note(const formats::Caveat& caveat) = 0;
-  virtual void UseWords(const formats::Words& words) = 0;
+  virtual void UseWords(const internal::SystemWords& words) = 0;
 };
 
 // What the files of one run share.
@@ -60,7 +60,7 @@ class RunFeed final : public formats::Feed {
   void NoteLost(std::uint64_t events) override;
   void MarkPartial() override { run_.sink.MarkPartial(); }
   void Note(const formats::Caveat& caveat) override;
-  void UseWords(const formats::Words& words) override;
+  void UseWords(const internal::SystemWords& words) override;
   void Warn(std::uint64_t line, std::string_view message) override;
   [[nodiscard]] io::InputError Error(std::uint64_t line, std::string_view cause) const override;
   [[nodiscard]] bool skips_bad_lines() const override { return on_bad_line != nullptr; }

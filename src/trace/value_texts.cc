@@ -19,8 +19,9 @@ using WantedTexts = absl::flat_hash_map<std::uint64_t, std::optional<std::string
 
 // A small number is the user's own, and so is a life.
 bool MayHideText(const Event& event) {
-  return event.has_value && event.value > UINT32_MAX && event.kind() != Kind::kAck &&
-         event.kind() != Kind::kRestart;
+  const unsigned fields = internal::TraitsOf(event.kind()).in_log.used();
+  return event.has_value && event.value > UINT32_MAX &&
+         (fields & internal::TraceFields::kLife) == 0;
 }
 
 void FindTexts(const formats::TextPages& pages, WantedTexts& wanted) {
@@ -65,7 +66,8 @@ class TextSearch final : public internal::EventSink {
 
 }  // namespace
 
-void ShowValueTexts(Report& report, const formats::TextPages& pages, const ReadOptions& read) {
+void ShowValueTexts(Report& report, const formats::TextPages& pages, const ReadOptions& read,
+                    const internal::SystemWords& words) {
   std::vector<Violation*> violations;
   violations.reserve(report.violations.size() + report.incidents.size());
   for (Violation& violation : report.violations) violations.push_back(&violation);
@@ -95,7 +97,7 @@ void ShowValueTexts(Report& report, const formats::TextPages& pages, const ReadO
   for_each_value([&](Violation& violation, const Event& event) {
     if (const auto& text = wanted[event.value]) violation.value_texts[event.value] = *text;
   });
-  for (Violation* violation : violations) violation->message = internal::Summary(*violation);
+  for (Violation* violation : violations) violation->message = internal::Summary(*violation, words);
 }
 
 }  // namespace qtree::trace

@@ -4,6 +4,7 @@ endif()
 
 qtree_test(ceph_test SOURCES reader_test.cc
            LIBRARIES qtree_ceph qtree_trace qtree_test_support ${QTREE_ROCKSDB})
+add_dependencies(ceph_test qtree_cli)
 qtree_cluster_test(ceph_cluster_test cluster_test.cc)
 
 if(QTREE_FUZZ)

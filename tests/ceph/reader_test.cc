@@ -122,8 +122,24 @@ TEST(RecordedCeph, VerdictsAreThoseOfWhatHappened) {
   ASSERT_EQ(lost.report.verdict, Verdict::kViolated) << lost.Says();
   EXPECT_EQ(lost.report.violations[0].group, 0x0e3c'1f52'7a41'4c8eU);
   EXPECT_THAT(Explain(lost.report.violations[0]), HasSubstr("mon.b"));
-  EXPECT_THAT(Explain(lost.report.violations[0]), HasSubstr("version"));
   EXPECT_TRUE(recorded.Contents() == before);
+}
+
+TEST(RecordedCeph, ItsWordsGoWithItsRunAndNoFurther) {
+  const Recorded recorded("ceph");
+  std::vector<std::string> arguments = recorded.Members("lost-write");
+  const Report report = CheckMembers(MonitorFormat, arguments).report;
+  EXPECT_THAT(report.violations.at(0).message, HasSubstr(" epoch.pn "));
+  const Violation of_another_run = {.message = {}, .witnesses = {{Event::Commit({2, 0}), "n1"}}};
+  EXPECT_THAT(Explain(of_another_run), HasSubstr("instance 0)\n  n1 committed ballot 2"));
+
+  const TempDir directory;
+  arguments.insert(arguments.begin(), {"check", "--html", directory.Path("run.html")});
+  const std::string text = RunQtree(arguments).out;
+  for (const std::string& shown : {text, ReadFile(directory.Path("run.html"))}) {
+    EXPECT_THAT(shown, testing::AllOf(HasSubstr(", version "), HasSubstr(" epoch.pn ")));
+    EXPECT_THAT(shown, testing::Not(testing::ContainsRegex("(instance|ballot) [0-9]")));
+  }
 }
 
 TEST(CephStore, DecisionsAreComparedInTablesAndLogsAlike) {

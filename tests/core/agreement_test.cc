@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "base/model.h"
+#include "base/rules.h"
 #include "core/harness.h"
 #include "core/histories.h"
 #include "core/reference.h"

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "base/rules.h"
 #include "core/histories.h"
 #include "picture/album.h"
 #include "picture/rails.h"

@@ -121,6 +121,11 @@ TEST_P(RandomRun, SurvivesBothFormats) {
     if (!internal::WhyInvalid(event.From(named ? 1 : 0), run.protocol).empty()) continue;
     run.events.push_back(event.From(named ? run.Source(fmt::format("\"é\n{}", random() % 50)) : 0));
   }
+  for (int number_of_kind = 0; number_of_kind < internal::kKindCount; ++number_of_kind) {
+    const auto kind = static_cast<Kind>(number_of_kind);
+    if (!raft && !internal::TraitsOf(kind).refusals.outside_raft.empty()) continue;
+    EXPECT_GT(std::ranges::count(run.events, kind, &Event::kind), 0) << "none is a " << Name(kind);
+  }
   run.NoteLost(5);
   run.MarkPartial();
 

@@ -141,9 +141,12 @@ Kind ToKind(const Token& token) {
   for (int kind = 0; kind < internal::kKindCount; ++kind) {
     if (name == Name(static_cast<Kind>(kind))) return static_cast<Kind>(kind);
   }
-  throw BadLine("unknown op " + io::Quoted(token.text) +
-                "; use add, commit, apply, base, lead, state, snapshot, vote, ack, restart, "
-                "truncate or reset");
+  std::string message = "unknown op " + io::Quoted(token.text);
+  for (int kind = 0; kind < internal::kKindCount; ++kind) {
+    message += kind == 0 ? "; use " : kind + 1 < internal::kKindCount ? ", " : " or ";
+    message += Name(static_cast<Kind>(kind));
+  }
+  throw BadLine(message);
 }
 
 // Why each field in EventRecord::malformed is so.

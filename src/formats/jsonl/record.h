@@ -8,7 +8,8 @@
 #include <stdexcept>
 #include <string_view>
 
-#include "base/trace_shape.h"
+#include "base/kinds.h"
+#include "base/trace_lines.h"
 #include "qtree/event.h"
 
 namespace qtree::formats {

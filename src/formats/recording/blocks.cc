@@ -24,6 +24,7 @@ constexpr unsigned kNewInstance = 0x80;
 constexpr unsigned kKindMask = 0x3f;
 constexpr unsigned kParentUnknown = 0x40;
 constexpr unsigned kHasLink = 0x80;
+static_assert(internal::kKindCount <= kKindMask + 1);
 
 constexpr unsigned kSourceNameTag = 0x07;
 constexpr unsigned kLossTag = 0x0f;

@@ -40,8 +40,8 @@ std::string ListingNote(std::size_t listed, std::uint64_t all, std::string_view 
 
 std::string PlaceText(const Event& event, Protocol protocol, bool with_group) {
   return (with_group ? fmt::format("group {}, ", event.group) : "") +
-         (internal::IsLog(protocol) ? internal::RoundText(protocol, event.round)
-                                    : internal::InstanceText(event.instance));
+         (internal::IsLog(protocol) ? internal::RoundText({protocol}, event.round)
+                                    : internal::InstanceText({protocol}, event.instance));
 }
 
 Table SourcesTable(const Status& status, const Report& report) {
@@ -72,7 +72,7 @@ Table WaitingTable(const Status& status, const Report& report) {
   const auto add = [&](const Waiting& waiting) {
     table.rows.push_back(
         {{std::to_string(waiting.witness.event.group),
-          internal::Testimony(status.subject.protocol, waiting.witness), waiting.needs}});
+          internal::Testimony({status.subject.protocol}, waiting.witness), waiting.needs}});
   };
   const std::optional<Waiting>& stuck = status.inquiry->stuck;
   bool lacks_stuck = stuck.has_value();

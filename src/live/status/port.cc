@@ -103,7 +103,7 @@ Inquiry StatusPort::Inquire(Instant now) {
   if (draft_.lost_at && survey.oldest_unexcused) {
     const auto& [rule, event, age_seconds] = *survey.oldest_unexcused;
     inquiry.stuck = Waiting{{event, engine_.collector().NameOf(event.source)},
-                            internal::Needs(subject.protocol, rule, event)};
+                            internal::Needs({subject.protocol}, rule, event)};
     inquiry.stuck_seconds = age_seconds;
   }
   inquiry.checked_since = draft_.inquiry->checked_since;
