@@ -62,7 +62,7 @@ class BareRing {
 
   template <typename Use>
   void Take(std::uint64_t events, Use use) {
-    alignas(64) std::array<Event, shm::Intake::kBatchEvents> batch;
+    alignas(64) std::array<Event, shm::Gate::kBatchEvents> batch;
     shm::Pacer pacer;
     std::uint64_t next = released_.load(std::memory_order_relaxed);
     for (const std::uint64_t end = next + events; next < end;) {

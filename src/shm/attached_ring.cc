@@ -25,18 +25,18 @@ void AttachedRing::Attempt(Step step) {
   }
 }
 
-AttachedRing::AttachedRing(const std::string& path, Intake& intake, Keeping keeping,
-                           const Place& place)
-    : intake_(intake),
+AttachedRing::AttachedRing(const std::string& path, Gate& gate, Keeping keeping,
+                           const Reading& reading)
+    : gate_(gate),
       file_(path),
       mapping_(file_, std::min<std::size_t>(file_.size_bytes(), kMaxRingBytes + 1)),
-      place_at_refusal_(place) {
+      reading_at_refusal_(reading) {
   if (!file_.TryLock(Role::kSidecar)) throw std::runtime_error("another sidecar holds " + path);
   // A mapping holds the lock, which must not outlast this process in a child.
   madvise(mapping_.bytes().data(), mapping_.bytes().size(), MADV_DONTFORK);
   Attempt([&] {
     missed_events_ =
-        reader_.emplace(mapping_.bytes(), intake_, keeping, place).place().read - place.read;
+        reader_.emplace(mapping_.bytes(), gate_, keeping, reading).reading().read - reading.read;
   });
 }
 
@@ -83,12 +83,12 @@ void AttachedRing::Refuse(const std::string& reason) {
   // How much is lost cannot be known, and any loss rules out `safe`.
   const std::uint64_t lost = std::max<std::uint64_t>(backlog_events(), 1);
   settled_at_refusal_ = settled_events() + lost;
-  place_at_refusal_ = place();
+  reading_at_refusal_ = reading();
   reader_.reset();
   file_.Unlock(Role::kSidecar);  // So that a waiting producer gives up.
-  intake_.sink().NoteLost(lost);
-  intake_.sink().Warn("ring " + file_.path() + " " + reason +
-                      "; its remaining events count as lost, and the other rings go on");
+  gate_.sink().NoteLost(lost);
+  gate_.sink().Warn("ring " + file_.path() + " " + reason +
+                    "; its remaining events count as lost, and the other rings go on");
 }
 
 }  // namespace qtree::shm

@@ -20,7 +20,7 @@ namespace qtree::shm {
 class AttachedRing {
  public:
   // Throws std::runtime_error if the file cannot be opened, locked or mapped, which may pass.
-  AttachedRing(const std::string& path, Intake& intake, Keeping keeping, const Place& place);
+  AttachedRing(const std::string& path, Gate& gate, Keeping keeping, const Reading& reading);
 
   // As for RingReader. Read returns how many events left the ring.
   void Look();
@@ -43,8 +43,10 @@ class AttachedRing {
   [[nodiscard]] std::uint64_t settled_events() const {
     return reader_ ? reader_->settled_events() : settled_at_refusal_;
   }
-  [[nodiscard]] Place place() const { return reader_ ? reader_->place() : place_at_refusal_; }
-  // Read by earlier sidecars, beyond the place that this one was given.
+  [[nodiscard]] Reading reading() const {
+    return reader_ ? reader_->reading() : reading_at_refusal_;
+  }
+  // Read by earlier sidecars, beyond the reading that this one was given.
   [[nodiscard]] std::uint64_t missed_events() const { return missed_events_; }
   [[nodiscard]] const File& file() const { return file_; }
 
@@ -54,14 +56,14 @@ class AttachedRing {
   [[nodiscard]] bool Shrunk() const;
   void Refuse(const std::string& reason);
 
-  Intake& intake_;
+  Gate& gate_;
   const File file_;
   const Mapping mapping_;
   std::optional<RingReader> reader_;
   bool producer_gone_ = false;
   std::uint64_t missed_events_ = 0;
   std::uint64_t settled_at_refusal_ = 0;
-  Place place_at_refusal_;
+  Reading reading_at_refusal_;
 };
 
 struct Rings {

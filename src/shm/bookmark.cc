@@ -1,4 +1,4 @@
-// BookmarkHeader | (id, Place)[rings] | id[spent] | group[reset_groups]
+// BookmarkHeader | (id, Reading)[rings] | id[spent] | group[reset_groups]
 
 #include "shm/bookmark.h"
 
@@ -23,7 +23,7 @@ struct BookmarkHeader {
   std::uint64_t retired_events;
   FileId last_retired;
 };
-static_assert(sizeof(BookmarkHeader) == 40 && sizeof(Place) == 24);
+static_assert(sizeof(BookmarkHeader) == 40 && sizeof(Reading) == 24);
 
 }  // namespace
 
@@ -40,9 +40,9 @@ std::string Encode(const Bookmark& bookmark) {
                                   .delivered_events = bookmark.delivered_events,
                                   .retired_events = bookmark.retired_events,
                                   .last_retired = bookmark.last_retired});
-  for (const auto& [id, place] : bookmark.rings) {
+  for (const auto& [id, reading] : bookmark.rings) {
     PutRecord(bytes, id);
-    PutRecord(bytes, place);
+    PutRecord(bytes, reading);
   }
   for (const FileId id : bookmark.spent) PutRecord(bytes, id);
   for (const std::uint64_t group : groups) PutRecord(bytes, group);
@@ -62,7 +62,7 @@ Bookmark DecodeBookmark(std::string_view bytes) {
   bookmark.in_doubt = header.in_doubt != 0;
   for (std::uint32_t index = 0; index < header.rings; ++index) {
     const auto id = TakeRecord<FileId>(bytes);
-    bookmark.rings[id] = TakeRecord<Place>(bytes);
+    bookmark.rings[id] = TakeRecord<Reading>(bytes);
   }
   for (std::uint32_t index = 0; index < header.spent; ++index) {
     bookmark.spent.insert(TakeRecord<FileId>(bytes));

@@ -26,18 +26,18 @@ enum class Keeping : std::uint8_t {
 };
 
 // What the sink has been told of one ring.
-struct Place {
+struct Reading {
   std::uint64_t read = 0;
   std::uint64_t lost = 0;
   std::uint64_t lost_resets = 0;
 
-  friend bool operator==(const Place&, const Place&) = default;
+  friend bool operator==(const Reading&, const Reading&) = default;
 };
 
 struct Bookmark {
   std::uint64_t delivered_events = 0;
   bool drained = false;  // The sidecar was stopping, and had read all that there was.
-  std::map<FileId, Place> rings;
+  std::map<FileId, Reading> rings;
   std::set<FileId> spent;  // Rings, notes and stubs that have no more to tell, and may be removed.
   // As in the ledger, to tell whether it has moved on since.
   std::uint64_t retired_events = 0;

@@ -39,7 +39,7 @@ bool ResetQueue::Learn(const std::set<FileId>& present) {
         if (ring.file().removed()) note.cuts.emplace(ring_id, kUnknownCut);
       }
     } catch (const std::runtime_error& error) {
-      intake_.sink().NoteLost(1);
+      gate_.sink().NoteLost(1);
       NoteUnplaced("the reset in " + paths_.Note(id) + " cannot be used: " + error.what());
       served_.push_back(id);
     }
@@ -49,8 +49,8 @@ bool ResetQueue::Learn(const std::set<FileId>& present) {
 
 void ResetQueue::NoteUnplaced(const std::string& cause) {
   if (std::exchange(has_unplaced_, true)) return;
-  intake_.sink().Warn(cause + "; so the events now in the rings count as lost, and every group " +
-                      "starts afresh");
+  gate_.sink().Warn(cause + "; so the events now in the rings count as lost, and every group " +
+                    "starts afresh");
 }
 
 void ResetQueue::DoubtAllIfUnplaced() {
@@ -58,7 +58,7 @@ void ResetQueue::DoubtAllIfUnplaced() {
   doubts_.clear();  // These cover more.
   for (const auto& [id, ring] : rings_.attached) CastDoubt(id, {std::nullopt, kUnknownCut});
   for (const FileId id : rings_.unopened) CastDoubt(id, {std::nullopt, kUnknownCut});
-  intake_.ResetEveryGroup();
+  gate_.ResetEveryGroup();
 }
 
 std::uint64_t ResetQueue::Allowance(FileId id, const AttachedRing& ring) const {
@@ -66,7 +66,7 @@ std::uint64_t ResetQueue::Allowance(FileId id, const AttachedRing& ring) const {
   const auto& cuts = waiting_.begin()->second.cuts;
   const auto cut = cuts.find(id);
   if (cut == cuts.end() || cut->second == kUnknownCut) return 0;
-  return cut->second - std::min(cut->second, ring.place().read);
+  return cut->second - std::min(cut->second, ring.reading().read);
 }
 
 std::span<const Doubt> ResetQueue::DoubtsAbout(FileId id) const {
@@ -78,7 +78,7 @@ bool ResetQueue::IsDue(const ResetNote& note) {
   return std::ranges::none_of(note.cuts, [this](const auto& cut) {
     const auto ring = rings_.attached.find(cut.first);
     return cut.second != kUnknownCut && ring != rings_.attached.end() &&
-           ring->second.place().read < std::min(cut.second, ring->second.PeekPublished());
+           ring->second.reading().read < std::min(cut.second, ring->second.PeekPublished());
   });
 }
 
@@ -88,10 +88,10 @@ bool ResetQueue::DeliverNext() {
   const ResetNote& note = next.mapped();
   for (const auto& [ring, cut] : note.cuts) {
     if (!CastDoubt(ring, {note.event.group, cut})) continue;
-    intake_.sink().Warn("cannot place the reset of group " + std::to_string(note.event.group) +
-                        " among the events of " + paths_.Ring(ring) +
-                        ", which its producer or this sidecar could not open; those that may " +
-                        "be older count as lost");
+    gate_.sink().Warn("cannot place the reset of group " + std::to_string(note.event.group) +
+                      " among the events of " + paths_.Ring(ring) +
+                      ", which its producer or this sidecar could not open; those that may " +
+                      "be older count as lost");
   }
   if (!resumed_.spent.contains(next.key())) Deliver(next.key(), note);
   served_.push_back(next.key());
@@ -105,19 +105,19 @@ void ResetQueue::Deliver(FileId id, const ResetNote& note) {
   }
   SourceId source = 0;
   try {
-    if (!note.source.empty()) source = intake_.sink().Source(note.source);
+    if (!note.source.empty()) source = gate_.sink().Source(note.source);
   } catch (const std::length_error&) {  // NOLINT(bugprone-empty-catch)
     // A reset does as well without a name.
   }
   delivering_ = id;
-  intake_.Deliver(note.event.From(source));
+  gate_.Deliver(note.event.From(source));
   delivering_ = 0;
 }
 
 bool ResetQueue::CastDoubt(FileId ring, Doubt doubt) {
   if (const auto found = rings_.attached.find(ring); found != rings_.attached.end()) {
     doubt.until = std::min(doubt.until, found->second.PeekPublished());
-    if (doubt.until <= found->second.place().read) return false;
+    if (doubt.until <= found->second.reading().read) return false;
   } else if (!rings_.unopened.contains(ring)) {
     return false;
   }
@@ -135,7 +135,7 @@ void ResetQueue::Tidy(Reclaimer& reclaimer) {
 
 void ResetQueue::Mark(Bookmark& bookmark) const {
   bookmark.spent.insert(served_.begin(), served_.end());
-  bookmark.reset_groups = intake_.reset_groups();
+  bookmark.reset_groups = gate_.reset_groups();
   bookmark.in_doubt = has_unplaced_;
   for (const auto& [ring, doubts] : doubts_) {
     for (const Doubt& doubt : doubts) bookmark.in_doubt |= !doubt.group;

@@ -15,7 +15,7 @@
 #include "shm/attached_ring.h"
 #include "shm/bookmark.h"
 #include "shm/file.h"
-#include "shm/intake.h"
+#include "shm/gate.h"
 #include "shm/reclaimer.h"
 #include "shm/reset_note.h"
 
@@ -24,9 +24,8 @@ namespace qtree::shm {
 class ResetQueue {
  public:
   // The references must outlive this. `resumed` has the notes that the sink has had already.
-  ResetQueue(const Paths& paths, Rings& rings, Intake& intake, Keeping keeping,
-             const Bookmark& resumed)
-      : paths_(paths), rings_(rings), intake_(intake), keeping_(keeping), resumed_(resumed) {}
+  ResetQueue(const Paths& paths, Rings& rings, Gate& gate, Keeping keeping, const Bookmark& resumed)
+      : paths_(paths), rings_(rings), gate_(gate), keeping_(keeping), resumed_(resumed) {}
 
   // Turns offers into notes, or removes them if their makers are gone.
   void AcceptOffers(const std::set<FileId>& offers, std::set<FileId>& notes) const;
@@ -62,7 +61,7 @@ class ResetQueue {
 
   const Paths& paths_;
   Rings& rings_;
-  Intake& intake_;
+  Gate& gate_;
   const Keeping keeping_;
   const Bookmark& resumed_;
   std::map<FileId, ResetNote> waiting_;

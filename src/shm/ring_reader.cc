@@ -57,30 +57,30 @@ std::uint64_t KeptEvents(Keeping keeping, std::uint64_t capacity_events) {
 
 }  // namespace
 
-RingReader::RingReader(std::span<std::byte> memory, Intake& intake, Keeping keeping,
-                       const Place& place)
-    : intake_(intake),
+RingReader::RingReader(std::span<std::byte> memory, Gate& gate, Keeping keeping,
+                       const Reading& reading)
+    : gate_(gate),
       identity_(SoundIdentity(memory)),
       header_(*reinterpret_cast<Header*>(memory.data())),
       slots_(reinterpret_cast<const Slot*>(memory.data() + sizeof(Header))),
       unread_names_(memory.subspan(NamesOffset(identity_))),
-      cursor_(header_.progress, place.read),
-      claims_{.published = cursor_.next(), .lost = place.lost},
+      cursor_(header_.progress, reading.read),
+      claims_{.published = cursor_.next(), .lost = reading.lost},
       kept_events_(KeptEvents(keeping, identity_.capacity_events)),
-      lost_resets_(place.lost_resets) {
+      lost_resets_(reading.lost_resets) {
   const std::uint64_t published = cursor_.Look().published;
   if (cursor_.next() > published || published > kMaxCount) {
     throw Corrupt("its positions are out of range");
   }
   header_.progress.attached.store(1, std::memory_order_relaxed);
-  cursor_.Release(place.read);
+  cursor_.Release(reading.read);
   if (identity_.protocol == 0) return;
   const auto declared = static_cast<Protocol>(identity_.protocol - 1);
-  const Fit fit = FitOf(declared, intake.protocol());
-  if (fit == Fit::kMisjudged) throw RingError(DescribeMisfit(declared, intake.protocol()));
+  const Fit fit = FitOf(declared, gate.protocol());
+  if (fit == Fit::kMisjudged) throw RingError(DescribeMisfit(declared, gate.protocol()));
   if (fit == Fit::kPartial) {
-    intake.sink().MarkPartial();
-    intake.sink().Warn("a ring " + DescribeMisfit(declared, intake.protocol()));
+    gate.sink().MarkPartial();
+    gate.sink().Warn("a ring " + DescribeMisfit(declared, gate.protocol()));
   }
 }
 
@@ -108,15 +108,15 @@ void RingReader::Look() {
   if (claims.lost < claims_.lost || claims.lost > kMaxCount) {
     throw Corrupt("its count of losses is out of range");
   }
-  if (claims.lost != claims_.lost) intake_.sink().NoteLost(claims.lost - claims_.lost);
-  if (claims.partial && !claims_.partial) intake_.sink().MarkPartial();
+  if (claims.lost != claims_.lost) gate_.sink().NoteLost(claims.lost - claims_.lost);
+  if (claims.partial && !claims_.partial) gate_.sink().MarkPartial();
   claims_ = claims;
 }
 
 std::size_t RingReader::DeliverBatch(std::size_t max_events, std::span<const Doubt> doubts) {
   const std::size_t index = cursor_.next() & (identity_.capacity_events - 1);
   const std::size_t count = CopyOut(
-      std::min<std::size_t>({max_events, Intake::kBatchEvents, identity_.capacity_events - index}));
+      std::min<std::size_t>({max_events, Gate::kBatchEvents, identity_.capacity_events - index}));
   if (count == 0) {
     const PackedEvent slot = Load(slots_[index]);
     if (TagOf(slot) != SealedTag(slot, cursor_.next())) {
@@ -128,7 +128,7 @@ std::size_t RingReader::DeliverBatch(std::size_t max_events, std::span<const Dou
     } while (SourceOf(slot) >= sources_.size());
     return 0;
   }
-  intake_.Deliver(count, cursor_.next(), doubts);
+  gate_.Deliver(count, cursor_.next(), doubts);
   cursor_.Advance(count);
   cursor_.Release(cursor_.next() - std::min(cursor_.next(), kept_events_));
   return count;
@@ -139,8 +139,8 @@ std::size_t RingReader::CopyOut(std::size_t count) {
   const std::uint64_t first = cursor_.next();
   const Slot* const slots = slots_ + (first & (identity_.capacity_events - 1));
   const std::span<const SourceId> sources = sources_;
-  const std::uint64_t first_position = intake_.next_position();
-  Event* const batch = intake_.batch();
+  const std::uint64_t first_position = gate_.next_position();
+  Event* const batch = gate_.batch();
   for (std::size_t i = 0; i < count; ++i) {
     internal::PrefetchForRead(slots + i, 4 * kPrefetchSlots * sizeof(Slot));
     const PackedEvent slot = Load(slots[i]);
@@ -163,7 +163,7 @@ void RingReader::LearnNextName() {
   const std::string name(reinterpret_cast<const char*>(text.data()), header.size_bytes);
   if (header.checksum != NameChecksum(name)) throw Corrupt(kDamaged);
   try {
-    sources_.push_back(sources_.empty() && name.empty() ? 0 : intake_.sink().Source(name));
+    sources_.push_back(sources_.empty() && name.empty() ? 0 : gate_.sink().Source(name));
   } catch (const std::length_error& error) {
     throw RingError(std::string("has a source that cannot be taken on: ") + error.what());
   }

@@ -14,7 +14,7 @@
 #include "qtree/event.h"
 #include "shm/bookmark.h"
 #include "shm/cursors.h"
-#include "shm/intake.h"
+#include "shm/gate.h"
 #include "shm/layout.h"
 
 namespace qtree::shm {
@@ -28,10 +28,10 @@ class RingError : public std::runtime_error {
 // Every method that touches the ring throws RingError if it finds it unsound.
 class RingReader {
  public:
-  // `memory` is aligned as a Header is. It and `intake` must outlive the reader, which goes on from
-  // `place` unless an earlier one has released more.
-  RingReader(std::span<std::byte> memory, Intake& intake, Keeping keeping = Keeping::kNothing,
-             const Place& place = {});
+  // `memory` is aligned as a Header is. It and `gate` must outlive the reader, which goes on from
+  // `reading` unless an earlier one has released more.
+  RingReader(std::span<std::byte> memory, Gate& gate, Keeping keeping = Keeping::kNothing,
+             const Reading& reading = {});
 
   // Learns what has been published, and passes on any new losses.
   void Look();
@@ -55,14 +55,14 @@ class RingReader {
   [[nodiscard]] std::uint64_t backlog_events() const { return claims_.published - cursor_.next(); }
   [[nodiscard]] std::uint64_t settled_events() const { return cursor_.next() + claims_.lost; }
   [[nodiscard]] bool closed() const { return claims_.closed_at == claims_.published + 1; }
-  [[nodiscard]] Place place() const { return {cursor_.next(), claims_.lost, lost_resets_}; }
+  [[nodiscard]] Reading reading() const { return {cursor_.next(), claims_.lost, lost_resets_}; }
 
  private:
   std::size_t DeliverBatch(std::size_t max_events, std::span<const Doubt> doubts);
   std::size_t CopyOut(std::size_t count);
   void LearnNextName();
 
-  Intake& intake_;
+  Gate& gate_;
   const Identity identity_;
   Header& header_;
   const Slot* const slots_;

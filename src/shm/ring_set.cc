@@ -42,7 +42,7 @@ void RemoveIfAbandoned(const std::string& draft) {
 
 RingSet::RingSet(std::string_view name, Protocol protocol, internal::EventSink& sink,
                  Keeping keeping)
-    : intake_(sink, protocol), paths_(name), keeping_(keeping) {
+    : gate_(sink, protocol), paths_(name), keeping_(keeping) {
   try {
     sink.Start(protocol);
   } catch (...) {
@@ -55,14 +55,14 @@ RingSet::RingSet(std::string_view name, Protocol protocol, internal::EventSink& 
 void RingSet::Resume(const Bookmark& bookmark) {
   resumed_ = bookmark;
   resumes_ = true;
-  intake_.ResumeAfter(bookmark.delivered_events);
+  gate_.ResumeAfter(bookmark.delivered_events);
 }
 
 void RingSet::AccountForPast() {
   if (std::exchange(knows_past_, true)) return;
   if (reclaimer_.ledger().damaged()) {
-    intake_.sink().Warn(paths_.Ledger() + " is corrupt or of another version, so there is no " +
-                        "telling how many events an earlier sidecar took");
+    gate_.sink().Warn(paths_.Ledger() + " is corrupt or of another version, so there is no " +
+                      "telling how many events an earlier sidecar took");
   }
   if (resumes_) {
     AccountForTimeSince(resumed_);
@@ -73,13 +73,13 @@ void RingSet::AccountForPast() {
 }
 
 void RingSet::AccountForTimeSince(const Bookmark& bookmark) {
-  if (bookmark.reset_groups) intake_.ResetEveryGroup(*bookmark.reset_groups);
+  if (bookmark.reset_groups) gate_.ResetEveryGroup(*bookmark.reset_groups);
   if (bookmark.in_doubt) resets_.NoteUnplaced("the last sidecar could not place a reset");
   const Ledger& ledger = reclaimer_.ledger();
   if (ledger.is_new() && (!bookmark.drained || is_behind_)) {
-    intake_.sink().NoteLost(1);
-    intake_.sink().Warn(std::string(kDirectory) + " was emptied since the checkpoint, as by a " +
-                        "restart of the host; whatever it held counts as a loss");
+    gate_.sink().NoteLost(1);
+    gate_.sink().Warn(std::string(kDirectory) + " was emptied since the checkpoint, as by a " +
+                      "restart of the host; whatever it held counts as a loss");
   }
   // Files are retired in order, so the last one shows whether the bookmark knows of them all.
   const FileId last = ledger.last_retired_ring();
@@ -90,10 +90,10 @@ void RingSet::AccountForTimeSince(const Bookmark& bookmark) {
         std::max(ledger.retired_events(), bookmark.retired_events + 1) - bookmark.retired_events,
         "producers that have ended");
   }
-  intake_.sink().Warn(
+  gate_.sink().Warn(
       "a sidecar has read on since the checkpoint, and may have taken a reset; "
       "so every group starts afresh");
-  intake_.ResetEveryGroup();
+  gate_.ResetEveryGroup();
 }
 
 std::size_t RingSet::Poll(std::size_t max_events) {
@@ -127,23 +127,23 @@ void RingSet::Drain() {
 
 Bookmark RingSet::Mark() const {
   if (!knows_past_) return resumed_;
-  Bookmark bookmark = {.delivered_events = intake_.next_position() - 1,
+  Bookmark bookmark = {.delivered_events = gate_.next_position() - 1,
                        .drained = drained_,
                        .rings = resumed_.rings,
                        .spent = resumed_.spent,
                        .retired_events = reclaimer_.ledger().retired_events(),
                        .last_retired = reclaimer_.ledger().last_retired_ring(),
                        .reset_groups = {}};
-  for (const auto& [id, ring] : rings_.attached) bookmark.rings[id] = ring.place();
+  for (const auto& [id, ring] : rings_.attached) bookmark.rings[id] = ring.reading();
   bookmark.spent.insert(reclaimer_.kept().begin(), reclaimer_.kept().end());
   resets_.Mark(bookmark);
   return bookmark;
 }
 
 void RingSet::Confirm(const Bookmark& bookmark) {
-  for (const auto& [id, place] : bookmark.rings) {
+  for (const auto& [id, reading] : bookmark.rings) {
     const auto ring = rings_.attached.find(id);
-    if (ring != rings_.attached.end()) ring->second.Release(place.read);
+    if (ring != rings_.attached.end()) ring->second.Release(reading.read);
   }
   reclaimer_.RemoveConfirmed(bookmark);
 }
@@ -161,10 +161,10 @@ void RingSet::Close(bool keeps_ledger) {
     return;
   }
   // An event may be on its way, so the absence of one proves nothing.
-  intake_.sink().MarkPartial();
-  if (!rings_.unopened.empty()) intake_.sink().NoteLost(rings_.unopened.size());
-  intake_.sink().Warn("stopping with " + std::to_string(in_use) +
-                      " ring(s) still in use, so the run counts as partial");
+  gate_.sink().MarkPartial();
+  if (!rings_.unopened.empty()) gate_.sink().NoteLost(rings_.unopened.size());
+  gate_.sink().Warn("stopping with " + std::to_string(in_use) +
+                    " ring(s) still in use, so the run counts as partial");
 }
 
 // Looks at the rings first and for resets second, so that no event is seen ahead of a reset that
@@ -234,14 +234,14 @@ bool RingSet::Attach(FileId id, std::set<FileId>& unopened) {
   try {
     if (rings_.attached.size() == kMaxRings)
       throw std::runtime_error("too many rings to open " + path);
-    rings_.attached.try_emplace(id, path, intake_, keeping_,
-                                resumed != resumed_.rings.end() ? resumed->second : Place());
+    rings_.attached.try_emplace(id, path, gate_, keeping_,
+                                resumed != resumed_.rings.end() ? resumed->second : Reading());
   } catch (const std::runtime_error& error) {
     if (!Exists(path)) return false;  // It was trimmed away as empty, or its stub will tell.
     unopened.insert(id);
     if (!rings_.unopened.contains(id)) {
-      intake_.sink().Warn(std::string(error.what()) +
-                          "; its events are not checked until it can be read");
+      gate_.sink().Warn(std::string(error.what()) +
+                        "; its events are not checked until it can be read");
     }
     return false;
   }
@@ -254,7 +254,7 @@ bool RingSet::Attach(FileId id, std::set<FileId>& unopened) {
 void RingSet::NoteVanished(const Listing& listing) {
   std::set<FileId> expected = listing.stubs;
   expected.insert(rings_.unopened.begin(), rings_.unopened.end());
-  for (const auto& [id, place] : resumed_.rings) expected.insert(id);
+  for (const auto& [id, reading] : resumed_.rings) expected.insert(id);
   for (const FileId id : expected) {
     if (id == kUnlisted || listing.rings.contains(id) || rings_.attached.contains(id)) continue;
     // In this order, since a ring may have come or been trimmed away during the listing.
@@ -262,9 +262,9 @@ void RingSet::NoteVanished(const Listing& listing) {
     const bool has_stub = Exists(paths_.Stub(id));
     if (resumed_.rings.erase(id) == 0 && !has_stub && !rings_.unopened.contains(id)) continue;
     if (!resumed_.spent.contains(id)) {
-      intake_.sink().NoteLost(1);
-      intake_.sink().Warn(paths_.Ring(id) + " was deleted or could not be made, so events may " +
-                          "have gone unread; that counts as a loss");
+      gate_.sink().NoteLost(1);
+      gate_.sink().Warn(paths_.Ring(id) + " was deleted or could not be made, so events may " +
+                        "have gone unread; that counts as a loss");
     }
     if (has_stub) reclaimer_.Add(id, 1);
   }
@@ -283,10 +283,9 @@ void RingSet::CallRoll() {
     if (seen_.contains(key)) continue;
     ringless_.insert(key);
     if (ringless_before.contains(key)) continue;
-    intake_.sink().NoteLost(1);
-    intake_.sink().Warn(
-        "a running producer's ring was deleted from " + std::string(kDirectory) +
-        ", as RemoveIPC in logind.conf does; its events are lost until it restarts");
+    gate_.sink().NoteLost(1);
+    gate_.sink().Warn("a running producer's ring was deleted from " + std::string(kDirectory) +
+                      ", as RemoveIPC in logind.conf does; its events are lost until it restarts");
   }
   // A dying producer may leave the roll a moment after its ring is reclaimed.
   std::erase_if(seen_, [&](RingKey key) { return !living.contains(key); });
@@ -335,9 +334,9 @@ void RingSet::Reap() {
     HeedLostResets(ring);
     if (!ring.closed() && !ring.refused() && !resumed_.spent.contains(id)) {
       ++stats_.crashed_producers;
-      intake_.sink().MarkPartial();
-      intake_.sink().Warn("the producer of " + ring.file().path() + " ended without closing it; " +
-                          "what it published was read, and the run counts as partial");
+      gate_.sink().MarkPartial();
+      gate_.sink().Warn("the producer of " + ring.file().path() + " ended without closing it; " +
+                        "what it published was read, and the run counts as partial");
     }
     reclaimer_.Add(id, ring.settled_events());
   }
@@ -347,8 +346,8 @@ void RingSet::Reap() {
 void RingSet::NoteMissed(std::uint64_t events, const std::string& whose) {
   if (events == 0) return;
   stats_.missed_events += events;
-  intake_.sink().NoteLost(events);
-  intake_.sink().Warn(
+  gate_.sink().NoteLost(events);
+  gate_.sink().Warn(
       "resuming: " + std::to_string(events) + " event(s) of " + whose +
       " went to an earlier sidecar; this one cannot see them, and counts them as lost");
 }

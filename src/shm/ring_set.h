@@ -28,7 +28,7 @@
 #include "shm/attached_ring.h"
 #include "shm/bookmark.h"
 #include "shm/file.h"
-#include "shm/intake.h"
+#include "shm/gate.h"
 #include "shm/reclaimer.h"
 #include "shm/reset_queue.h"
 #include "shm/roll.h"
@@ -101,7 +101,7 @@ class RingSet {
   void NoteMissed(std::uint64_t events, const std::string& whose);
   void Count();
 
-  Intake intake_;
+  Gate gate_;
   const Paths paths_;
   const Keeping keeping_;
   Bookmark resumed_;  // What is left of it: the rings not yet attached, and the files still there.
@@ -111,8 +111,8 @@ class RingSet {
   bool drained_ = false;
   const Roll roll_{paths_};
   Rings rings_;
-  Reclaimer reclaimer_{paths_, rings_, intake_.sink(), keeping_};
-  ResetQueue resets_{paths_, rings_, intake_, keeping_, resumed_};
+  Reclaimer reclaimer_{paths_, rings_, gate_.sink(), keeping_};
+  ResetQueue resets_{paths_, rings_, gate_, keeping_, resumed_};
   std::set<RingKey> seen_;      // Producers that may be on the roll, and whose rings were listed.
   std::set<RingKey> ringless_;  // The rest of the roll.
   FileId last_served_ = 0;

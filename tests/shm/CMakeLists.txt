@@ -23,7 +23,7 @@ endif()
 
 if(QTREE_FUZZ)
   # The reader is compiled in, so that it has coverage counters.
-  qtree_executable(ring_fuzzer ring_fuzzer.cc ${PROJECT_SOURCE_DIR}/src/shm/intake.cc
+  qtree_executable(ring_fuzzer ring_fuzzer.cc ${PROJECT_SOURCE_DIR}/src/shm/gate.cc
                    ${PROJECT_SOURCE_DIR}/src/shm/ring_reader.cc)
   target_include_directories(ring_fuzzer PRIVATE ${PROJECT_SOURCE_DIR}/tests)
   target_compile_options(ring_fuzzer PRIVATE -fsanitize=fuzzer)

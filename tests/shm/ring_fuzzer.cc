@@ -29,9 +29,9 @@ void Reseal(std::span<std::byte> memory) {
 void ReadAsRing(std::span<std::byte> memory, bool reseal) {
   if (reseal && memory.size() >= sizeof(shm::Header)) Reseal(memory);
   Collector sink;  // Throws on a source that it did not name.
-  shm::Intake intake(sink, Protocol::kRaft);
+  shm::Gate gate(sink, Protocol::kRaft);
   try {
-    shm::RingReader reader(memory, intake);
+    shm::RingReader reader(memory, gate);
     const std::uint64_t missed = reader.settled_events();
     reader.Look();
     reader.Read(1);

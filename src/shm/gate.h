@@ -1,8 +1,8 @@
 // What the readers of all rings deliver through. It keeps from the sink any event that may lie on
 // the wrong side of a reset.
 
-#ifndef QTREE_SHM_INTAKE_H_
-#define QTREE_SHM_INTAKE_H_
+#ifndef QTREE_SHM_GATE_H_
+#define QTREE_SHM_GATE_H_
 
 #include <array>
 #include <cstddef>
@@ -24,11 +24,11 @@ struct Doubt {
   std::uint64_t until = 0;
 };
 
-class Intake {
+class Gate {
  public:
   static constexpr std::size_t kBatchEvents = 256;  // Small enough to stay in the L1 cache.
 
-  Intake(internal::EventSink& sink, Protocol protocol) : sink_(sink), protocol_(protocol) {}
+  Gate(internal::EventSink& sink, Protocol protocol) : sink_(sink), protocol_(protocol) {}
 
   [[nodiscard]] internal::EventSink& sink() const { return sink_; }
   [[nodiscard]] Protocol protocol() const { return protocol_; }
@@ -65,4 +65,4 @@ class Intake {
 
 }  // namespace qtree::shm
 
-#endif  // QTREE_SHM_INTAKE_H_
+#endif  // QTREE_SHM_GATE_H_

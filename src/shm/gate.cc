@@ -1,10 +1,10 @@
-#include "shm/intake.h"
+#include "shm/gate.h"
 
 #include <algorithm>
 
 namespace qtree::shm {
 
-void Intake::Deliver(std::size_t count, std::uint64_t first, std::span<const Doubt> doubts) {
+void Gate::Deliver(std::size_t count, std::uint64_t first, std::span<const Doubt> doubts) {
   if (doubts.empty() && !reset_groups_) [[likely]] {
     return Accept({batch_.data(), count});
   }
@@ -25,17 +25,17 @@ void Intake::Deliver(std::size_t count, std::uint64_t first, std::span<const Dou
   if (!admitted_.empty()) Accept(admitted_);
 }
 
-void Intake::Deliver(const Event& event) {
+void Gate::Deliver(const Event& event) {
   const Event placed = event.At(next_position());
   Accept({&placed, 1});
 }
 
-std::optional<std::vector<std::uint64_t>> Intake::reset_groups() const {
+std::optional<std::vector<std::uint64_t>> Gate::reset_groups() const {
   if (!reset_groups_) return std::nullopt;
   return std::vector(reset_groups_->begin(), reset_groups_->end());
 }
 
-void Intake::Admit(const Event& event) {
+void Gate::Admit(const Event& event) {
   const auto place = [this](const Event& next) {
     admitted_.push_back(next.At(next_position() + admitted_.size()));
   };
@@ -50,7 +50,7 @@ void Intake::Admit(const Event& event) {
   place(event);
 }
 
-void Intake::Accept(std::span<const Event> events) {
+void Gate::Accept(std::span<const Event> events) {
   sink_.Accept(events);
   delivered_events_ += events.size();
 }
