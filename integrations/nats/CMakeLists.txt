@@ -9,9 +9,9 @@ find_library(QTREE_NATS_LIBRARY nats)
 if(QTREE_WITH_NATS AND QTREE_NATS_INCLUDE_DIR AND QTREE_NATS_LIBRARY)
   set(QTREE_HAS_NATS ON PARENT_SCOPE)
   find_package(simdjson REQUIRED)
-  qtree_library(qtree_nats broker.cc connection.cc feed.cc fences.cc forwarder.cc link.cc
+  qtree_library(qtree_nats broker.cc connection.cc fences.cc forwarder.cc link.cc
                 message.cc outbox.cc publisher.cc receiver.cc roll_call.cc routes.cc shards.cc
-                stream_reader.cc)
+                stream_cursor.cc stream_reader.cc)
   target_include_directories(qtree_nats SYSTEM PRIVATE ${QTREE_NATS_INCLUDE_DIR})
   target_link_libraries(qtree_nats PUBLIC Threads::Threads
                         PRIVATE ${QTREE_NATS_LIBRARY} simdjson::simdjson)

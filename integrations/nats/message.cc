@@ -114,7 +114,7 @@ Message Decode(std::string_view bytes) {
   header.totals.resize(version == 1 ? 0 : TakeByte(payload));
   for (std::uint64_t& total : header.totals) total = TakeWide(payload);
   if (!IsInRange(header) || flags >> known_flags != 0 || header.count > payload.size() ||
-      !payload.starts_with(static_cast<char>(formats::recording::Kind::kData))) {
+      !payload.starts_with(static_cast<char>(formats::recording::BlockType::kData))) {
     throw Damaged("its header has a field out of range");
   }
   return {std::move(header), payload, version};

@@ -112,40 +112,40 @@ bool Receiver::Book(const Message& message, Account& account) {
   bool is_new = false;
   // Version 1 has no counts for a shard, and its messages reach every partition.
   if (partition_.whole() || message.version == 1) {
-    is_new = Cover(account.coverages[kAllEvents], header.first, header.count, header.stored);
+    is_new = Cover(account.arrivals[kAllEvents], header.first, header.count, header.stored);
   } else if (!header.totals.empty()) {
     for (std::uint8_t shard = 0; shard <= kEveryShard; ++shard) {
       const std::uint64_t total = header.totals[shard];
-      if (total != 0 && partition_.Covers(shard)) Cover(account.coverages[shard], total, 0, total);
+      if (total != 0 && partition_.Covers(shard)) Cover(account.arrivals[shard], total, 0, total);
     }
   } else if (partition_.Covers(header.shard)) {
-    is_new = Cover(account.coverages[header.shard], header.shard_first, header.count,
+    is_new = Cover(account.arrivals[header.shard], header.shard_first, header.count,
                    header.shard_stored);
   }
   if (header.closed && !header.totals.empty()) {
     GiveUp(account);
-    account.coverages.clear();
+    account.arrivals.clear();
     account.settled = true;
   }
   return is_new;
 }
 
 // What was stored before a message was made came earlier in the stream, if it is there at all.
-bool Receiver::Cover(Coverage& coverage, std::uint64_t first, std::uint64_t count,
+bool Receiver::Cover(Arrivals& arrivals, std::uint64_t first, std::uint64_t count,
                      std::uint64_t stored) {
-  early_messages_ -= coverage.early_messages();
-  coverage.Expect(first);
-  const bool is_new = count != 0 && coverage.Add(first, first + count);
-  const bool crowded = early_messages_ + coverage.early_messages() > kMaxEarlyMessages;
-  NoteMissing(crowded ? coverage.GiveUp() : coverage.GiveUpBefore(stored));
-  early_messages_ += coverage.early_messages();
+  early_messages_ -= arrivals.early_messages();
+  arrivals.Expect(first);
+  const bool is_new = count != 0 && arrivals.Add(first, first + count);
+  const bool crowded = early_messages_ + arrivals.early_messages() > kMaxEarlyMessages;
+  NoteMissing(crowded ? arrivals.GiveUp() : arrivals.GiveUpBefore(stored));
+  early_messages_ += arrivals.early_messages();
   return is_new;
 }
 
 void Receiver::GiveUp(Account& account) {
-  for (auto& [shard, coverage] : account.coverages) {
-    early_messages_ -= coverage.early_messages();
-    NoteMissing(coverage.GiveUp());
+  for (auto& [shard, arrivals] : account.arrivals) {
+    early_messages_ -= arrivals.early_messages();
+    NoteMissing(arrivals.GiveUp());
   }
 }
 
@@ -351,7 +351,7 @@ void Receiver::Restore(std::string_view in) {
     if (accounts_.size() > kMaxPublishers) throw wire::Damaged("it has too many publishers");
     Account& account = entry->second;
     if (!is_new) Retire(account);
-    for (const auto& [shard, old] : account.coverages) early_messages_ -= old.early_messages();
+    for (const auto& [shard, old] : account.arrivals) early_messages_ -= old.early_messages();
     account = RestoreAccount(in);
   }
 }
@@ -366,17 +366,17 @@ void Receiver::SaveAccount(std::string& out, const Account& account) const {
     const auto& [latest_publisher, accounted_events, since] = origin->second;
     wire::PutVarints(out, latest_publisher, accounted_events, since);
   }
-  wire::PutVarint(out, account.coverages.size());
-  for (const auto& [shard, coverage] : account.coverages) {
+  wire::PutVarint(out, account.arrivals.size());
+  for (const auto& [shard, arrivals] : account.arrivals) {
     wire::PutVarint(out, shard);
-    coverage.Save(out);
+    arrivals.Save(out);
   }
 }
 
 Receiver::Account Receiver::RestoreAccount(std::string_view& in) {
   const auto number = [&in] { return wire::GetVarint(in); };
   const auto flag = [&in] { return wire::GetAtMost(in, 1) == 1; };
-  Account account = {.coverages = {},
+  Account account = {.arrivals = {},
                      .origin = number(),
                      .first_sequence = number(),
                      .inherited = number(),
@@ -388,10 +388,10 @@ Receiver::Account Receiver::RestoreAccount(std::string_view& in) {
   if (flag()) origins_[account.origin] = {number(), number(), number()};
   for (std::uint64_t left = number(); left > 0; --left) {
     const auto shard = static_cast<std::uint8_t>(wire::GetAtMost(in, kAllEvents));
-    account.coverages[shard] = Coverage::Restore(in);
+    account.arrivals[shard] = Arrivals::Restore(in);
   }
-  for (const auto& [shard, coverage] : account.coverages) {
-    early_messages_ += coverage.early_messages();
+  for (const auto& [shard, arrivals] : account.arrivals) {
+    early_messages_ += arrivals.early_messages();
   }
   open_publishers_ += account.open ? 1 : 0;
   return account;

@@ -14,7 +14,7 @@
 #include <vector>
 
 #include "base/event_sink.h"
-#include "nats/coverage.h"
+#include "nats/arrivals.h"
 #include "nats/fences.h"
 #include "nats/message.h"
 
@@ -61,7 +61,7 @@ class Receiver {
   static constexpr std::uint8_t kAllEvents = kEveryShard + 1;
 
   struct Account {
-    std::map<std::uint8_t, Coverage> coverages;  // By shard, or just kAllEvents.
+    std::map<std::uint8_t, Arrivals> arrivals;  // By shard, or just kAllEvents.
     std::uint64_t origin = 0;
     std::uint64_t first_sequence = 0;
     std::uint64_t inherited = 0;
@@ -82,7 +82,7 @@ class Receiver {
   void CheckFit(Protocol declared);
   // Whether the message's events are new.
   bool Book(const Message& message, Account& account);
-  bool Cover(Coverage& coverage, std::uint64_t first, std::uint64_t count, std::uint64_t stored);
+  bool Cover(Arrivals& arrivals, std::uint64_t first, std::uint64_t count, std::uint64_t stored);
   void GiveUp(Account& account);
   Account* FindAccount(const Header& header, std::uint64_t sequence);
   bool MakeRoomForAccount();

@@ -45,14 +45,14 @@ void StreamReader::Poll() {
   if (!connection_ && Clock::now() < retry_at_) return std::this_thread::sleep_for(kWait);
   try {
     if (!connection_) Connect();
-    if (!feed_) return OpenFeed();
+    if (!cursor_) return OpenCursor();
     const bool unaudited = position_.audited < position_.passed;
     if (Clock::now() >= surveyed_at_ + (unaudited ? kAuditPeriod : kSurveyPeriod)) return Survey();
     attendance_->Answer(position_.passed);
-    const std::optional<Delivery> delivery = feed_->Next(kWait);
-    if (feed_->served()) NoteService();
+    const std::optional<Delivery> delivery = cursor_->Next(kWait);
+    if (cursor_->served()) NoteService();
     if (delivery) return Take(*delivery);
-    PassTo(feed_->passed());
+    PassTo(cursor_->passed());
   } catch (const Refusal& refusal) {
     if (!ever_served_) {
       throw Refusal("cannot read " + broker_.Describe() + ": " + refusal.what());
@@ -70,7 +70,7 @@ void StreamReader::Connect() {
 
 void StreamReader::Disconnect() {
   ++outages_;
-  feed_.reset();
+  cursor_.reset();
   attendance_.reset();
   connection_.reset();
   end_.reset();
@@ -78,7 +78,7 @@ void StreamReader::Disconnect() {
 
 void StreamReader::NoteService() {
   ever_served_ = true;
-  messages_behind_ = feed_->messages_behind();
+  messages_behind_ = cursor_->messages_behind();
   if (outage_cause_.empty()) return;
   outage_cause_.clear();
   receiver_.Warn("reached " + broker_.Describe() + " again");
@@ -91,7 +91,7 @@ void StreamReader::NoteOutage(const BrokerError& error, std::chrono::millisecond
   receiver_.Warn("cannot read " + broker_.Describe() + ": " + error.what() + "; trying again");
 }
 
-void StreamReader::OpenFeed() {
+void StreamReader::OpenCursor() {
   const Extent extent = connection_->Survey();
   if (extent.last < position_.passed) {
     // A new leader may not yet have applied all that its predecessor showed.
@@ -109,8 +109,8 @@ void StreamReader::OpenFeed() {
 
   // From the last message read, to see that it is still the same one.
   awaits_anchor_ = position_.anchor != 0 && position_.anchor >= extent.first;
-  feed_start_ = awaits_anchor_ ? position_.anchor : position_.passed + 1;
-  feed_.emplace(*connection_, feed_start_, receiver_.partition().Filters());
+  cursor_start_ = awaits_anchor_ ? position_.anchor : position_.passed + 1;
+  cursor_.emplace(*connection_, cursor_start_, receiver_.partition().Filters());
   end_ = extent.last;
   surveyed_at_ = moved_at_ = Clock::now();
 }
@@ -142,7 +142,7 @@ void StreamReader::Audit(const Extent& extent) {
 }
 
 void StreamReader::Take(const Delivery& delivery) {
-  if (delivery.sequence < feed_start_) return;
+  if (delivery.sequence < cursor_start_) return;
   if (delivery.sequence <= position_.passed) {
     if (delivery.sequence == position_.anchor && delivery.stored_at == position_.anchor_time) {
       awaits_anchor_ = false;
@@ -159,7 +159,7 @@ void StreamReader::Take(const Delivery& delivery) {
   receiver_.Take(delivery.mail.bytes, delivery.sequence);
 }
 
-// The feed has nothing more up to `sequence`. False if that shows the stream to be another one.
+// The cursor has nothing more up to `sequence`. False if that shows the stream to be another one.
 bool StreamReader::PassTo(std::uint64_t sequence) {
   if (awaits_anchor_ && sequence >= position_.anchor) {
     const Extent& extent = connection_->Survey();

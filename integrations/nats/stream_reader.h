@@ -19,9 +19,9 @@
 
 #include "nats/broker.h"
 #include "nats/connection.h"
-#include "nats/feed.h"
 #include "nats/receiver.h"
 #include "nats/roll_call.h"
+#include "nats/stream_cursor.h"
 
 namespace qtree::nats {
 
@@ -64,7 +64,7 @@ class StreamReader {
   void Disconnect();
   void NoteService();
   void NoteOutage(const BrokerError& error, std::chrono::milliseconds pause);
-  void OpenFeed();
+  void OpenCursor();
   void Survey();
   void Audit(const Extent& extent);
   void Take(const Delivery& delivery);
@@ -85,8 +85,8 @@ class StreamReader {
 
   std::optional<Connection> connection_;
   std::optional<Attendance> attendance_;
-  std::optional<Feed> feed_;
-  std::uint64_t feed_start_ = 0;
+  std::optional<StreamCursor> cursor_;
+  std::uint64_t cursor_start_ = 0;
   bool awaits_anchor_ = false;
   Clock::time_point surveyed_at_;
   Clock::time_point moved_at_;

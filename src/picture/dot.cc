@@ -11,8 +11,8 @@
 namespace qtree::picture {
 namespace {
 
-// In the order of Shape, and of Stroke.
-constexpr std::array<std::string_view, 8> kDotShapes = {
+// In the order of Glyph, and of Stroke.
+constexpr std::array<std::string_view, 8> kDotGlyphs = {
     "shape=plaintext",
     R"(style="filled,bold" peripheries=2 fillcolor="#dbe7fb")",
     R"(style="filled,bold,rounded" fillcolor="#dbe7fb")",
@@ -50,7 +50,7 @@ std::string RowDot(const Row& row, std::size_t scene, std::size_t index) {
   label += DotLine(row.detail);
   for (const Statement& witness : row.witnesses) label += DotStatement(witness);
   std::string out = fmt::format("    v{}_{} [label=\"{}\" {}{}];\n", scene, index, label,
-                                kDotShapes[static_cast<std::size_t>(row.shape)],
+                                kDotGlyphs[static_cast<std::size_t>(row.glyph)],
                                 row.witnesses.empty() ? "" : kDotFault);
   if (const auto parent = row.parent ? row.parent : row.later_parent) {
     out += fmt::format("    v{0}_{1} -> v{0}_{2} [{3}{4}];\n", scene, *parent, index,

@@ -23,14 +23,14 @@ std::string StatementHtml(const Statement& statement) {
 
 std::string RowHtml(const Row& row, std::string_view strip) {
   const bool is_faint =
-      row.shape != Shape::kCommitted && row.shape != Shape::kTrunk && row.shape != Shape::kAdded;
+      row.glyph != Glyph::kCommitted && row.glyph != Glyph::kTrunk && row.glyph != Glyph::kAdded;
   std::string out = fmt::format(R"(<li class="{}"><svg aria-hidden="true">{}</svg><b>{}</b>)",
                                 !row.witnesses.empty() ? "witness"
                                 : is_faint             ? "faint"
                                                        : "plain",
                                 strip, HtmlText(row.title));
   if (!row.status.empty()) {
-    out += fmt::format("<i{}>{}</i>", row.shape == Shape::kCommitted ? R"( class="commit")" : "",
+    out += fmt::format("<i{}>{}</i>", row.glyph == Glyph::kCommitted ? R"( class="commit")" : "",
                        HtmlText(row.status));
   }
   if (!row.detail.empty()) out += fmt::format("<small>{}</small>", HtmlText(row.detail));
@@ -40,20 +40,20 @@ std::string RowHtml(const Row& row, std::string_view strip) {
 
 // Explains only the shapes that the drawing has.
 std::string Legend(const Scene& scene) {
-  constexpr std::array<std::pair<Shape, std::string_view>, 6> kMeanings = {{
-      {Shape::kCommitted, "committed"},
-      {Shape::kTrunk, "trunk: a commit builds on it"},
-      {Shape::kAdded, "added, still open"},
-      {Shape::kGhost, "ghost: a later round skips it"},
-      {Shape::kMissing, "named, but its add is not here"},
-      {Shape::kFold, "folded"},
+  constexpr std::array<std::pair<Glyph, std::string_view>, 6> kMeanings = {{
+      {Glyph::kCommitted, "committed"},
+      {Glyph::kTrunk, "trunk: a commit builds on it"},
+      {Glyph::kAdded, "added, still open"},
+      {Glyph::kGhost, "ghost: a later round skips it"},
+      {Glyph::kMissing, "named, but its add is not here"},
+      {Glyph::kFold, "folded"},
   }};
   std::string out;
-  for (const auto& [shape, meaning] : kMeanings) {
-    if (std::ranges::find(scene.rows, shape, &Row::shape) == scene.rows.end()) continue;
+  for (const auto& [glyph, meaning] : kMeanings) {
+    if (std::ranges::find(scene.rows, glyph, &Row::glyph) == scene.rows.end()) continue;
     out += fmt::format(
         R"(<span><svg width="18" height="18" viewBox="-14 -14 28 28">{}</svg>{}</span>)",
-        DrawShape(shape, 0, 0), meaning);
+        DrawGlyph(glyph, 0, 0), meaning);
   }
   return out;
 }
@@ -155,10 +155,10 @@ std::string SummaryHtml(const Page& page) {
   return out + "</header></section>\n";
 }
 
-std::string ShapesHtml() {
+std::string GlyphsHtml() {
   std::string out = R"(<svg width="0" height="0" style="position:absolute"><defs>)";
-  for (std::size_t shape = 0; shape < kShapeDrawings.size(); ++shape) {
-    out += fmt::format("<g id=\"shape{}\">{}</g>\n", shape, kShapeDrawings[shape]);
+  for (std::size_t glyph = 0; glyph < kGlyphDrawings.size(); ++glyph) {
+    out += fmt::format("<g id=\"shape{}\">{}</g>\n", glyph, kGlyphDrawings[glyph]);
   }
   return out + "</defs></svg>\n";
 }
@@ -224,7 +224,7 @@ std::string IndexHtml(const std::vector<Scene>& scenes) {
 }
 
 std::string ScenesHtml(const std::vector<Scene>& scenes) {
-  std::string out = ShapesHtml();
+  std::string out = GlyphsHtml();
   std::size_t number = 0;
   for (const Scene& scene : scenes) out += SceneHtml(scene, ++number);
   return out;

@@ -101,14 +101,14 @@ Rails DrawRails(std::span<const Row> rows) {
     }
   }
   for (std::size_t index = 0; index < rows.size(); ++index) {
-    rails.strips[index] += DrawShape(rows[index].shape, LaneX(lanes[index]), kNodeY);
+    rails.strips[index] += DrawGlyph(rows[index].glyph, LaneX(lanes[index]), kNodeY);
   }
   rails.width_pixels = LaneX(lane_count) - 10;
   return rails;
 }
 
-std::string DrawShape(Shape shape, int x, int y) {
-  return fmt::format(R"(<use href="#shape{}" x="{}" y="{}"/>)", static_cast<int>(shape), x, y);
+std::string DrawGlyph(Glyph glyph, int x, int y) {
+  return fmt::format(R"(<use href="#shape{}" x="{}" y="{}"/>)", static_cast<int>(glyph), x, y);
 }
 
 }  // namespace qtree::picture

@@ -19,8 +19,8 @@ struct Rails {
 
 Rails DrawRails(std::span<const Row> rows);
 
-// The SVG element for a shape that is centred on (x, y).
-std::string DrawShape(Shape shape, int x, int y);
+// The SVG element for a glyph that is centred on (x, y).
+std::string DrawGlyph(Glyph glyph, int x, int y);
 
 }  // namespace qtree::picture
 

@@ -71,19 +71,19 @@ Stroke StrokeOf(const Node& node) {
 
 Row RoundRow(const Node& node, const TreeRecord& record, const ValueTexts& texts,
              const Vocabulary& vocabulary) {
-  if (node.first == kRoot) return {.shape = Shape::kRoot, .title = "root"};
+  if (node.first == kRoot) return {.glyph = Glyph::kRoot, .title = "root"};
 
   Row row = {.stroke = StrokeOf(node), .title = RoundText(vocabulary, node.first)};
   if (node.committed) {
-    row.shape = Shape::kCommitted;
+    row.glyph = Glyph::kCommitted;
     row.status = node.skipped ? "committed, yet skipped" : "committed";
   } else if (!node.added) {
-    row.shape = node.first <= record.base() ? Shape::kRoot : Shape::kMissing;
+    row.glyph = node.first <= record.base() ? Glyph::kRoot : Glyph::kMissing;
   } else if (node.on_trunk) {
-    row.shape = Shape::kTrunk;
+    row.glyph = Glyph::kTrunk;
     row.status = "trunk";
   } else {
-    row.shape = node.skipped ? Shape::kGhost : Shape::kAdded;
+    row.glyph = node.skipped ? Glyph::kGhost : Glyph::kAdded;
     row.status = node.skipped ? "ghost" : "added";
   }
   if (!node.added) {
@@ -129,27 +129,29 @@ class RowMaker {
         texts_(texts),
         vocabulary_{violation.protocol, words} {
     const std::vector<Node>& nodes = forest.nodes();
-    const std::vector<Role> roles = Select(forest, keys);
+    const std::vector<Visibility> visibility = Select(forest, keys);
     // Each hidden node is counted under the first hidden node of its path, or its shown ancestor.
     std::vector<std::optional<Key>> keys_by_node(nodes.size());
     std::map<Key, Fold> folds;
     for (std::size_t index = 0; index < nodes.size(); ++index) {
       const Node& node = nodes[index];
       const std::optional<Key> above = node.parent ? keys_by_node[*node.parent] : std::nullopt;
-      if (roles[index] == Role::kShown) {
+      if (visibility[index] == Visibility::kShown) {
         keys_by_node[index] = KeyOf(index);
         drafts_[KeyOf(index)] = {RoundRow(node, forest.record(), texts, vocabulary_), above};
         continue;
       }
-      const bool under_shown = above && roles[*node.parent] == Role::kShown;
-      if (!above || (!under_shown && roles[*node.parent] != roles[index])) {
+      const bool under_shown = above && visibility[*node.parent] == Visibility::kShown;
+      if (!above || (!under_shown && visibility[*node.parent] != visibility[index])) {
         if (node.added) rounds_left_out_ += node.rounds();
         continue;
       }
       Key key = *above;
       if (under_shown) {
         const auto& siblings = nodes[*node.parent].children;
-        const auto is_aside = [&](std::size_t child) { return roles[child] == Role::kAside; };
+        const auto is_aside = [&](std::size_t child) {
+          return visibility[child] == Visibility::kAside;
+        };
         key = KeyOf(is_aside(index) ? *std::ranges::find_if(siblings, is_aside) : index);
         drafts_[key].parent = above;
       }
@@ -233,7 +235,7 @@ class RowMaker {
   [[nodiscard]] Row FoldRow(const Fold& fold) const {
     std::string range = RoundText(vocabulary_, fold.first);
     if (fold.last != fold.first) range += " to " + RoundText(vocabulary_, fold.last);
-    return {.shape = Shape::kFold,
+    return {.glyph = Glyph::kFold,
             .stroke = fold.stroke,
             .title = RoundCount(vocabulary_, fold.rounds),
             .status = "folded",

@@ -17,7 +17,7 @@
 
 namespace qtree::picture {
 
-enum class Shape : std::uint8_t {
+enum class Glyph : std::uint8_t {
   kRoot,  // Or a round that a base covers.
   kCommitted,
   kTrunk,
@@ -38,7 +38,7 @@ struct Statement {
 };
 
 struct Row {
-  Shape shape = Shape::kNote;
+  Glyph glyph = Glyph::kNote;
   Stroke stroke = Stroke::kAdded;
   std::string title = {};   // "term 2 index 2"
   std::string status = {};  // "committed"

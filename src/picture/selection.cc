@@ -34,33 +34,35 @@ std::vector<std::size_t> WithNeighbours(const std::vector<Node>& nodes,
 
 }  // namespace
 
-std::vector<Role> Select(const Forest& forest, std::span<const std::size_t> keys) {
+std::vector<Visibility> Select(const Forest& forest, std::span<const std::size_t> keys) {
   const std::vector<Node>& nodes = forest.nodes();
-  std::vector<Role> roles(nodes.size(), Role::kAside);
-  for (const std::size_t index : WithNeighbours(nodes, keys)) roles[index] = Role::kShown;
+  std::vector<Visibility> visibility(nodes.size(), Visibility::kAside);
+  for (const std::size_t index : WithNeighbours(nodes, keys))
+    visibility[index] = Visibility::kShown;
 
   for (std::size_t index = nodes.size(); index-- > 0;) {
-    if (roles[index] == Role::kAside || !nodes[index].parent) continue;
+    if (visibility[index] == Visibility::kAside || !nodes[index].parent) continue;
     const std::size_t parent = *nodes[index].parent;
-    const bool is_fork = roles[parent] != Role::kAside;
+    const bool is_fork = visibility[parent] != Visibility::kAside;
     const bool leaves_trunk = nodes[parent].on_trunk && !nodes[index].on_trunk;
-    roles[parent] = is_fork || leaves_trunk || !nodes[parent].parent ? Role::kShown : Role::kOnPath;
+    visibility[parent] =
+        is_fork || leaves_trunk || !nodes[parent].parent ? Visibility::kShown : Visibility::kOnPath;
   }
 
   // A fold of one round would save nothing.
-  const auto shown = [&](std::size_t index) { return roles[index] == Role::kShown; };
+  const auto shown = [&](std::size_t index) { return visibility[index] == Visibility::kShown; };
   for (std::size_t index = 0; index < nodes.size(); ++index) {
     if (!shown(index)) continue;
-    const auto aside = [&](std::size_t child) { return roles[child] == Role::kAside; };
+    const auto aside = [&](std::size_t child) { return visibility[child] == Visibility::kAside; };
     const bool one_aside = std::ranges::count_if(nodes[index].children, aside) == 1;
     for (const std::size_t child : nodes[index].children) {
       const Node& node = nodes[child];
       const bool alone = aside(child) ? one_aside && node.children.empty()
                                       : std::ranges::any_of(node.children, shown);
-      if (alone && node.rounds() == 1) roles[child] = Role::kShown;
+      if (alone && node.rounds() == 1) visibility[child] = Visibility::kShown;
     }
   }
-  return roles;
+  return visibility;
 }
 
 }  // namespace qtree::picture

@@ -12,14 +12,14 @@
 
 namespace qtree::picture {
 
-enum class Role : std::uint8_t {
+enum class Visibility : std::uint8_t {
   kShown,
   kOnPath,  // Between two shown nodes, with no fork towards a third.
   kAside,   // No shown node descends from it.
 };
 
-// A role for each node. Shows the `keys`, their nearest neighbours, and the forks that join them.
-std::vector<Role> Select(const Forest& forest, std::span<const std::size_t> keys);
+// For each node. Shows the `keys`, their nearest neighbours, and the forks that join them.
+std::vector<Visibility> Select(const Forest& forest, std::span<const std::size_t> keys);
 
 }  // namespace qtree::picture
 

@@ -8,8 +8,8 @@
 
 namespace qtree::picture {
 
-// SVG, centred on the origin, in the order of Shape.
-inline constexpr std::array<std::string_view, 8> kShapeDrawings = {
+// SVG, centred on the origin, in the order of Glyph.
+inline constexpr std::array<std::string_view, 8> kGlyphDrawings = {
     R"svg(<rect x="-11" y="-3" width="22" height="6" rx="3" fill="var(--ink)"/>)svg",
 
     R"svg(<rect x="-11" y="-11" width="22" height="22" rx="5" fill="var(--trunk)"/>

@@ -18,13 +18,14 @@ namespace {
 using io::AppendJsonString;
 using io::Counted;
 
-std::optional<trace::Place> PlaceOf(std::uint64_t position, const Presentation& presentation) {
+std::optional<trace::Location> LocationOf(std::uint64_t position,
+                                          const Presentation& presentation) {
   return presentation.locator != nullptr ? presentation.locator->Find(position) : std::nullopt;
 }
 
-void AppendPlace(std::string& out, const trace::Place& place) {
-  AppendJsonString(out.append(R"(,"file":)"), place.file);
-  out += fmt::format(R"(,"line":{})", place.line);
+void AppendLocation(std::string& out, const trace::Location& location) {
+  AppendJsonString(out.append(R"(,"file":)"), location.file);
+  out += fmt::format(R"(,"line":{})", location.line);
 }
 
 // Starts an element of an array or object.
@@ -42,7 +43,8 @@ std::string WitnessFields(const Witness& witness, Protocol protocol,
   if (const auto text = texts.find(event.value); event.has_value && text != texts.end()) {
     AppendJsonString(out.append(R"(,"value_text":)"), text->second);
   }
-  if (const auto place = PlaceOf(event.position, presentation)) AppendPlace(out, *place);
+  if (const auto location = LocationOf(event.position, presentation))
+    AppendLocation(out, *location);
   return out;
 }
 
@@ -50,8 +52,8 @@ std::string WitnessFields(const Witness& witness, Protocol protocol,
 std::string CauseFields(const Violation& violation, const Presentation& presentation) {
   std::string out = fmt::format(R"("rule":"{}","group":{},"instance":{})", Name(violation.rule),
                                 violation.group, violation.instance);
-  if (const auto place = PlaceOf(violation.position, presentation)) {
-    AppendPlace(out, *place);
+  if (const auto location = LocationOf(violation.position, presentation)) {
+    AppendLocation(out, *location);
   } else {
     out += R"(,"file":null,"line":null)";
   }
@@ -161,7 +163,7 @@ std::string WaitingText(const Report& report, const Presentation& presentation) 
     out +=
         "    " + internal::Testimony({presentation.protocol, presentation.words}, waiting.witness);
     if (report.coverage.groups > 1) out += fmt::format(" (group {})", event.group);
-    if (PlaceOf(event.position, presentation))
+    if (LocationOf(event.position, presentation))
       out += "   " + presentation.locator->Describe(event.position);
     out += fmt::format("\n      needs {}\n", waiting.needs);
   }

@@ -25,19 +25,19 @@ void Locator::Pack(std::size_t file, std::span<Event> events) {
   }
 }
 
-std::optional<Place> Locator::Find(std::uint64_t position) const {
+std::optional<Location> Locator::Find(std::uint64_t position) const {
   if (position == 0 || files_.empty()) return std::nullopt;
   if (order_ == Order::kInterleaved || offsets_.empty()) {
-    return Place{files_[(position - 1) % files_.size()], (position - 1) / files_.size() + 1};
+    return Location{files_[(position - 1) % files_.size()], (position - 1) / files_.size() + 1};
   }
   const auto offset = std::lower_bound(offsets_.begin(), offsets_.end(), position) - 1;
-  return Place{files_[offset - offsets_.begin()], position - *offset};
+  return Location{files_[offset - offsets_.begin()], position - *offset};
 }
 
 std::string Locator::Describe(std::uint64_t position) const {
-  const std::optional<Place> place = Find(position);
-  return place ? internal::Printable(place->file) + ":" + std::to_string(place->line)
-               : std::string();
+  const std::optional<Location> location = Find(position);
+  return location ? internal::Printable(location->file) + ":" + std::to_string(location->line)
+                  : std::string();
 }
 
 }  // namespace qtree::trace

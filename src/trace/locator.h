@@ -13,7 +13,7 @@
 
 namespace qtree::trace {
 
-struct Place {
+struct Location {
   std::string file;        // As the user wrote it.
   std::uint64_t line = 0;  // From 1. A binary format counts events or records.
 };
@@ -30,7 +30,7 @@ class Locator {
   // Rewrites the line in each event's position. One that is 0 or does not fit becomes 0: nowhere.
   void Pack(std::size_t file, std::span<Event> events);
 
-  [[nodiscard]] std::optional<Place> Find(std::uint64_t position) const;
+  [[nodiscard]] std::optional<Location> Find(std::uint64_t position) const;
   // "run.jsonl:5", safe for a terminal, or empty. Suits qtree::Explain.
   [[nodiscard]] std::string Describe(std::uint64_t position) const;
 

@@ -93,7 +93,7 @@ TEST(Failure, AConnectionCanBeDroppedInMidDeliveryAndLeavesNoDescriptor) {
   const auto before = descriptors();
   for (int round = 0; round < 20; ++round) {
     nats::Connection connection(broker);
-    for (nats::Feed feed(connection, 1); !feed.Next(nats::kReplyLimit);) continue;
+    for (nats::StreamCursor cursor(connection, 1); !cursor.Next(nats::kReplyLimit);) continue;
   }
   EXPECT_EQ(descriptors(), before);
 }

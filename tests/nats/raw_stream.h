@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "nats/connection.h"
-#include "nats/feed.h"
+#include "nats/stream_cursor.h"
 #include "support/process.h"
 
 namespace qtree::test {
@@ -38,10 +38,10 @@ inline bool Administer(const nats::Broker& broker, const std::string& call,
 
 inline std::vector<std::string> ReadRaw(const nats::Broker& broker) {
   nats::Connection connection(broker);
-  nats::Feed feed(connection, 1);
+  nats::StreamCursor cursor(connection, 1);
   std::vector<std::string> messages;
-  while (feed.passed() < connection.extent().last) {
-    if (const auto next = feed.Next(nats::kReplyLimit)) messages.emplace_back(next->mail.bytes);
+  while (cursor.passed() < connection.extent().last) {
+    if (const auto next = cursor.Next(nats::kReplyLimit)) messages.emplace_back(next->mail.bytes);
   }
   return messages;
 }

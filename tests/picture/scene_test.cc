@@ -102,8 +102,8 @@ TEST(SceneTest, TellsTrunkGhostsAndOpenRoundsApart) {
 TEST(SceneTest, ASameValueSkipMakesNoGhostWhereItIsAllowed) {
   const std::vector<Event> events = {Event::Add({1}, kRoot, 7), Event::Add({2}, kRoot, 7),
                                      Event::Commit({2}, 9)};
-  EXPECT_EQ(ScenesOf(Protocol::kPaxos, events).at(0).rows.at(1).shape, Shape::kGhost);
-  EXPECT_EQ(ScenesOf(Protocol::kFastPaxos, events).at(0).rows.at(1).shape, Shape::kAdded);
+  EXPECT_EQ(ScenesOf(Protocol::kPaxos, events).at(0).rows.at(1).glyph, Glyph::kGhost);
+  EXPECT_EQ(ScenesOf(Protocol::kFastPaxos, events).at(0).rows.at(1).glyph, Glyph::kAdded);
 }
 
 TEST(SceneTest, RivalAddsOfOneRoundEachGetARow) {

@@ -34,17 +34,17 @@ constexpr std::array<bool, 256> kSignificant = [] {
 }  // namespace
 
 JsonSplitter::Piece JsonSplitter::Next(std::string_view text) {
-  if (place_ == Place::kBadLine) {
+  if (context_ == Context::kBadLine) {
     const std::size_t end = text.find('\n');
     if (end == std::string_view::npos) return {text.size(), false};
-    place_ = Place::kLines;
+    context_ = Context::kLines;
     ++line_;
     return {end + 1, false};
   }
   if (scanned_bytes_ == 0) {
     line_ += std::exchange(object_lines_, 0);
-    if (!text.starts_with('{') || place_ == Place::kZeros) return {SkipSeparators(text), false};
-    if (place_ == Place::kBeforeArray) place_ = Place::kLines;
+    if (!text.starts_with('{') || context_ == Context::kZeros) return {SkipSeparators(text), false};
+    if (context_ == Context::kBeforeArray) context_ = Context::kLines;
     if (std::exchange(after_return_, false)) ++line_;
   }
   const std::size_t bytes = MatchBrackets(text);
@@ -55,13 +55,13 @@ void JsonSplitter::AbandonLine() {
   const std::uint64_t line = line_;
   *this = {};
   line_ = line;
-  place_ = Place::kBadLine;
+  context_ = Context::kBadLine;
 }
 
 bool JsonSplitter::EndsTorn(std::string_view rest) const {
   // A crash leaves no line ending, so an object that is open across one is malformed.
   if (scanned_bytes_ > 0 && object_lines_ > 0) RefuseUnfinished();
-  return !rest.empty() || place_ == Place::kInArray || place_ == Place::kZeros;
+  return !rest.empty() || context_ == Context::kInArray || context_ == Context::kZeros;
 }
 
 std::size_t JsonSplitter::SkipSeparators(std::string_view text) {
@@ -73,8 +73,8 @@ std::size_t JsonSplitter::SkipSeparators(std::string_view text) {
     const char c = text[at];
     const std::string_view rest = text.substr(at);
     if (c == '\0') {
-      place_ = Place::kZeros;  // A file system can leave zeros at the end after a power cut.
-    } else if (place_ == Place::kZeros) {
+      context_ = Context::kZeros;  // A file system can leave zeros at the end after a power cut.
+    } else if (context_ == Context::kZeros) {
       if (at > 0) break;
       throw BadLine("zero bytes in the middle of the text; remove them and pass --partial");
     } else if (c == '{' || (rest.size() < 3 && kByteOrderMark.starts_with(rest)) ||
@@ -84,10 +84,10 @@ std::size_t JsonSplitter::SkipSeparators(std::string_view text) {
       ++line_;
     } else if (rest.starts_with(kByteOrderMark) || rest.starts_with(kNoBreakSpace)) {
       at += (c == kByteOrderMark[0] ? kByteOrderMark : kNoBreakSpace).size() - 1;
-    } else if (c == '[' && place_ == Place::kBeforeArray) {
-      place_ = Place::kInArray;
-    } else if (c == ']' && place_ == Place::kInArray) {
-      place_ = Place::kBeforeArray;
+    } else if (c == '[' && context_ == Context::kBeforeArray) {
+      context_ = Context::kInArray;
+    } else if (c == ']' && context_ == Context::kInArray) {
+      context_ = Context::kBeforeArray;
     } else if (c != ' ' && c != '\t' && c != '\r' && c != ',') {
       if (at > 0) break;  // What comes before a fault is consumed first.
       RefuseOtherText(rest);

@@ -29,7 +29,8 @@ class JsonSplitter {
 
   // Whether the caller may take whole lines by itself; it then calls SkipLines.
   [[nodiscard]] bool between_lines() const {
-    return scanned_bytes_ == 0 && object_lines_ == 0 && !after_return_ && place_ == Place::kLines;
+    return scanned_bytes_ == 0 && object_lines_ == 0 && !after_return_ &&
+           context_ == Context::kLines;
   }
   void SkipLines(std::uint64_t lines) { line_ += lines; }
 
@@ -37,12 +38,12 @@ class JsonSplitter {
   [[nodiscard]] std::uint64_t line() const { return line_; }
 
  private:
-  enum class Place : std::uint8_t { kBeforeArray, kInArray, kLines, kZeros, kBadLine };
+  enum class Context : std::uint8_t { kBeforeArray, kInArray, kLines, kZeros, kBadLine };
 
   std::size_t SkipSeparators(std::string_view text);
   std::size_t MatchBrackets(std::string_view text);
 
-  Place place_ = Place::kBeforeArray;
+  Context context_ = Context::kBeforeArray;
   std::uint64_t line_ = 1;
   bool after_return_ = false;  // A bare carriage return ends a line if an object follows it.
 

@@ -78,13 +78,13 @@ bool PayloadIsIntact(std::string_view block) {
 }
 
 std::string EncodeStart(const SegmentStart& start) {
-  std::string payload = {static_cast<char>(Kind::kStart)};
+  std::string payload = {static_cast<char>(BlockType::kStart)};
   wire::PutVarints(payload, start.run, start.index, start.events_before);
   return payload + start.protocol;
 }
 
 SegmentStart DecodeStart(std::string_view payload) {
-  if (GetFixed(payload, 1) != static_cast<unsigned>(Kind::kStart)) {
+  if (GetFixed(payload, 1) != static_cast<unsigned>(BlockType::kStart)) {
     throw Damaged("a segment does not begin with a start block");
   }
   return {GetVarint(payload), GetVarint(payload), GetVarint(payload), std::string(payload)};
@@ -165,7 +165,7 @@ void BlockDecoder::DecodeEvent(unsigned tag) {
   } else if (form == static_cast<unsigned>(Op::kAdd)) {
     form |= kHasLink;
   }
-  parts_.kind = static_cast<qtree::Kind>(form & kKindMask);
+  parts_.kind = static_cast<Kind>(form & kKindMask);
   const std::uint64_t source = (tag & kNewSource) != 0 ? GetVarint(rest_) : event_.source;
   if (source > source_names_) throw Damaged("an event's source was never named");
   if ((tag & kNewGroup) != 0) parts_.group = GetStep(rest_, parts_.group);

@@ -29,7 +29,7 @@ inline constexpr std::size_t kBlockHeaderBytes = 12;
 inline constexpr std::size_t kMaxPayloadBytes = 64 << 10;
 
 // The first byte of a payload. None is 0, so that an end block cannot pass for a zeroed tail.
-enum class Kind : char { kStart = 1, kData = 2, kContinued = 3, kClosed = 4 };
+enum class BlockType : char { kStart = 1, kData = 2, kContinued = 3, kClosed = 4 };
 
 using wire::Damaged;
 
@@ -60,7 +60,7 @@ class BlockEncoder {
   [[nodiscard]] std::string_view payload() const { return payload_; }
 
  private:
-  std::string payload_ = {static_cast<char>(Kind::kData)};
+  std::string payload_ = {static_cast<char>(BlockType::kData)};
   EventParts last_;
   SourceId last_source_ = 0;
   std::uint64_t last_value_ = 0;

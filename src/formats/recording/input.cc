@@ -103,17 +103,17 @@ class RecordingInput final : public Input {
     frame_bytes_ = block.size();
 
     const std::string_view payload = block.substr(recording::kBlockHeaderBytes);
-    const auto kind = static_cast<recording::Kind>(payload[0]);
+    const auto type = static_cast<recording::BlockType>(payload[0]);
     ++*blocks_;
     if (!segment_) {
       segment_ = recording::DecodeStart(payload);
       feed.Declare(segment_->protocol, 0);
-    } else if (kind == recording::Kind::kData) {
+    } else if (type == recording::BlockType::kData) {
       // The payload stays in place: there is no Fill until it ends.
       block_ = recording::BlockDecoder(payload, feed.protocol());
       sources_.assign(1, 0);
-    } else if (kind == recording::Kind::kContinued || kind == recording::Kind::kClosed) {
-      EndSegment(feed, kind == recording::Kind::kContinued);
+    } else if (type == recording::BlockType::kContinued || type == recording::BlockType::kClosed) {
+      EndSegment(feed, type == recording::BlockType::kContinued);
     } else {
       throw Damaged("unknown kind of block");
     }

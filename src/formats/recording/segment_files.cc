@@ -134,7 +134,7 @@ void SegmentFiles::WriteData(std::string_view payload) {
   constexpr std::size_t kFramingBytes = 2 * kBlockHeaderBytes + 1;  // With the end.
   if (payload.size() == 1) return;
   if (file_->size_bytes() + payload.size() + kFramingBytes > segment_bytes_) {
-    EndSegment(Kind::kContinued);
+    EndSegment(BlockType::kContinued);
     BeginSegment();
   }
   WriteBlock({}, payload);
@@ -142,7 +142,7 @@ void SegmentFiles::WriteData(std::string_view payload) {
 
 void SegmentFiles::Reopen() {
   if (blocks_ == 0 || start_.run == 0 || IdentityAtPath() == identity_) return;
-  EndSegment(Kind::kContinued);
+  EndSegment(BlockType::kContinued);
   BeginSegment();
 }
 
@@ -150,7 +150,7 @@ void SegmentFiles::Close() {
   if (start_.protocol.empty()) return;
   // A recording that lacks events must not end as if it were whole.
   Write(BlockEncoder().payload(), {});
-  EndSegment(Kind::kClosed);
+  EndSegment(BlockType::kClosed);
 }
 
 SegmentFiles::Identity SegmentFiles::IdentityAtPath() const {
@@ -202,8 +202,8 @@ void SegmentFiles::BeginSegment() {
   WriteBlock(std::string(kMagic) + kVersion, EncodeStart(start_));
 }
 
-void SegmentFiles::EndSegment(Kind kind) {
-  WriteBlock({}, std::string(1, static_cast<char>(kind)));
+void SegmentFiles::EndSegment(BlockType type) {
+  WriteBlock({}, std::string(1, static_cast<char>(type)));
   blocks_ = 0;
   ++start_.index;
   file_->Close();

@@ -53,7 +53,7 @@ class SegmentFiles {
   void WriteDroppedResets();
   void WriteData(std::string_view payload);
   void BeginSegment();
-  void EndSegment(Kind kind);
+  void EndSegment(BlockType type);
   void WriteBlock(std::string prefix, std::string_view payload);
 
   const std::string path_;

@@ -1,4 +1,4 @@
-#include "nats/feed.h"
+#include "nats/stream_cursor.h"
 
 #include <fmt/format.h>
 
@@ -33,8 +33,8 @@ std::array<std::uint64_t, 4> NumbersOfDelivery(std::string_view subject) {
 
 }  // namespace
 
-Feed::Feed(Connection& connection, std::uint64_t first_sequence,
-           const std::vector<std::string>& filters)
+StreamCursor::StreamCursor(Connection& connection, std::uint64_t first_sequence,
+                           const std::vector<std::string>& filters)
     : link_(connection.link()),
       pull_request_(fmt::format(
           R"({{"batch":{},"expires":{},"idle_heartbeat":{}}})", kPullMessages, kPullExpiry.count(),
@@ -48,7 +48,7 @@ Feed::Feed(Connection& connection, std::uint64_t first_sequence,
   }
 }
 
-std::optional<Delivery> Feed::Next(std::chrono::milliseconds limit) {
+std::optional<Delivery> StreamCursor::Next(std::chrono::milliseconds limit) {
   if (Foremost().queue.empty()) Wait(limit);
   Lane& lane = Foremost();
   if (lane.queue.empty()) return std::nullopt;
@@ -58,25 +58,25 @@ std::optional<Delivery> Feed::Next(std::chrono::milliseconds limit) {
   return delivery;
 }
 
-std::uint64_t Feed::passed() const {
+std::uint64_t StreamCursor::passed() const {
   std::uint64_t front = UINT64_MAX;
   for (const Lane& lane : lanes_) front = std::min(front, lane.front());
   return front - 1;
 }
 
-std::uint64_t Feed::messages_behind() const {
+std::uint64_t StreamCursor::messages_behind() const {
   std::uint64_t messages = 0;
   for (const Lane& lane : lanes_) messages += lane.unsent + lane.queue.size();
   return messages;
 }
 
 // No sequence is in two lanes, so one that has it comes before one that only might.
-Feed::Lane& Feed::Foremost() {
+StreamCursor::Lane& StreamCursor::Foremost() {
   return *std::ranges::min_element(
       lanes_, {}, [](const Lane& lane) { return std::pair(lane.front(), lane.queue.empty()); });
 }
 
-void Feed::Wait(std::chrono::milliseconds limit) {
+void StreamCursor::Wait(std::chrono::milliseconds limit) {
   for (Lane& lane : lanes_) {
     if (lane.owed == 0 && lane.queue.size() + kPullMessages <= kLaneMessages) Pull(lane);
   }
@@ -99,12 +99,12 @@ void Feed::Wait(std::chrono::milliseconds limit) {
   }
 }
 
-void Feed::Pull(Lane& lane) {
+void StreamCursor::Pull(Lane& lane) {
   link_.Send(lane.pull_subject, lane.reply_subject, pull_request_);
   lane.owed += kPullMessages;
 }
 
-void Feed::Enqueue(Lane& lane, Mail mail) {
+void StreamCursor::Enqueue(Lane& lane, Mail mail) {
   const auto [sequence, delivery, stored_at, unsent] = NumbersOfDelivery(mail.reply_to);
   if (delivery != ++lane.deliveries) throw BrokerError("a delivery went astray");
   lane.owed -= std::min<std::uint64_t>(lane.owed, 1);
@@ -113,7 +113,7 @@ void Feed::Enqueue(Lane& lane, Mail mail) {
   lane.queue.push_back({std::move(mail), sequence, stored_at});
 }
 
-void Feed::HeedStatus(Lane& lane, const Mail& status) {
+void StreamCursor::HeedStatus(Lane& lane, const Mail& status) {
   const std::string_view code = status.Header("Status");
   if (code == "100") {  // A heartbeat.
     if (NumberIn(status.Header("Nats-Last-Consumer")) != lane.deliveries) {

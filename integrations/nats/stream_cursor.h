@@ -2,8 +2,8 @@
 // topics. A consumer of nats-server 2.9 has one filter, so this merges several. A message is given
 // once every other consumer is known to be past it, by a later message or by a heartbeat.
 
-#ifndef QTREE_NATS_FEED_H_
-#define QTREE_NATS_FEED_H_
+#ifndef QTREE_NATS_STREAM_CURSOR_H_
+#define QTREE_NATS_STREAM_CURSOR_H_
 
 #include <chrono>
 #include <cstdint>
@@ -22,11 +22,11 @@ struct Delivery {
   std::uint64_t stored_at = 0;
 };
 
-class Feed {
+class StreamCursor {
  public:
   // `connection` must outlive this. A replica that is behind starts before `first_sequence`.
-  Feed(Connection& connection, std::uint64_t first_sequence,
-       const std::vector<std::string>& filters = {""});
+  StreamCursor(Connection& connection, std::uint64_t first_sequence,
+               const std::vector<std::string>& filters = {""});
 
   // Empty if there is none yet, which it waits for no longer than `limit`.
   std::optional<Delivery> Next(std::chrono::milliseconds limit);
@@ -70,4 +70,4 @@ class Feed {
 
 }  // namespace qtree::nats
 
-#endif  // QTREE_NATS_FEED_H_
+#endif  // QTREE_NATS_STREAM_CURSOR_H_

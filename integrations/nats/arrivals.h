@@ -1,8 +1,8 @@
 // Which of one publisher's events have arrived. A message that was sent again may come twice, or
 // after a later one.
 
-#ifndef QTREE_NATS_COVERAGE_H_
-#define QTREE_NATS_COVERAGE_H_
+#ifndef QTREE_NATS_ARRIVALS_H_
+#define QTREE_NATS_ARRIVALS_H_
 
 #include <algorithm>
 #include <cstddef>
@@ -15,7 +15,7 @@
 
 namespace qtree::nats {
 
-class Coverage {
+class Arrivals {
  public:
   // False for events that are already accounted for.
   bool Add(std::uint64_t first, std::uint64_t end) {
@@ -52,15 +52,15 @@ class Coverage {
     for (const auto& [first, end] : early_) wire::PutVarints(out, first, end - first);
   }
   // Takes from the front of `in`. Throws wire::Damaged.
-  static Coverage Restore(std::string_view& in) {
-    Coverage coverage;
-    coverage.settled_ = wire::GetVarint(in);
-    coverage.expected_ = coverage.settled_ + wire::GetVarint(in);
+  static Arrivals Restore(std::string_view& in) {
+    Arrivals arrivals;
+    arrivals.settled_ = wire::GetVarint(in);
+    arrivals.expected_ = arrivals.settled_ + wire::GetVarint(in);
     for (std::uint64_t left = wire::GetVarint(in); left > 0; --left) {
       const std::uint64_t first = wire::GetVarint(in);
-      coverage.early_[first] = first + wire::GetVarint(in);
+      arrivals.early_[first] = first + wire::GetVarint(in);
     }
-    return coverage;
+    return arrivals;
   }
 
   // Messages that are ahead of one still awaited.
@@ -74,4 +74,4 @@ class Coverage {
 
 }  // namespace qtree::nats
 
-#endif  // QTREE_NATS_COVERAGE_H_
+#endif  // QTREE_NATS_ARRIVALS_H_
