@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <string>
 
 namespace qtree::zookeeper {
 namespace {
@@ -15,6 +16,7 @@ constexpr std::size_t kFileHeaderBytes = 16;
 constexpr std::size_t kRecordHeadBytes = 12;
 constexpr std::size_t kTxnHeaderBytes = 32;
 constexpr char kEndOfRecord = 'B';
+constexpr std::int32_t kErrorType = -1;
 
 // The fields of a type. A digit is that many bytes, `s` a string or a buffer, `e` the ephemeral
 // flag, `A` an access list and `M` the parts of a multi.
@@ -41,6 +43,23 @@ constexpr std::array<Shape, 12> kShapes = {{
     {21, "ssA48", Txn::Role::kNeedsOpenSession},  // createTTL
 }};
 
+struct PartShape {
+  std::int32_t type;
+  std::string_view fields;
+};
+
+// The parts that a multi may have. The fields tell the type, except that create2 has create's. An
+// error comes first, since its code could pass for a null string.
+constexpr std::array<PartShape, 7> kPartShapes = {{
+    {kErrorType, "4"},
+    {1, "ssAe4"},   // create
+    {2, "s"},       // delete
+    {5, "ss4"},     // setData
+    {13, "s4"},     // check
+    {19, "ssA4"},   // createContainer
+    {21, "ssA48"},  // createTTL
+}};
+
 std::uint64_t BigEndian(std::string_view bytes) {
   std::uint64_t number = 0;
   for (const char byte : bytes) number = number << 8 | static_cast<unsigned char>(byte);
@@ -58,17 +77,30 @@ class FieldWalker {
         Take(Count());
       } else if (field == 'e') {
         ephemeral_ = BigEndian(Take(1)) != 0;
-      } else if (field == 'A' || field == 'M') {
-        for (std::size_t left = Count(); left > 0 && fits_; --left)
-          Pass(field == 'A' ? "4ss" : "4s");
+      } else if (field == 'A') {
+        for (std::size_t left = Count(); left > 0 && fits_; --left) Pass("4ss");
+      } else if (field == 'M') {
+        PassParts([this](std::string_view type, std::string_view /*fields*/) {
+          failed_ = failed_ || static_cast<std::int32_t>(BigEndian(type)) == kErrorType;
+        });
       } else {
         Take(field - '0');
       }
     }
   }
 
+  // Visits the bytes of each part's type and fields.
+  template <typename Visit>
+  void PassParts(const Visit& visit) {
+    for (std::size_t left = Count(); left > 0 && fits_; --left) {
+      const std::string_view type = Take(4);
+      visit(type, Take(Count()));
+    }
+  }
+
   [[nodiscard]] bool fits() const { return fits_; }
   [[nodiscard]] bool ephemeral() const { return ephemeral_; }
+  [[nodiscard]] bool failed() const { return failed_; }
   [[nodiscard]] std::size_t rest_bytes() const { return rest_.size(); }
 
  private:
@@ -85,20 +117,50 @@ class FieldWalker {
   std::string_view rest_;
   bool fits_ = true;
   bool ephemeral_ = false;
+  bool failed_ = false;  // A part of a multi is an error.
 };
+
+std::int32_t TypeOfPart(std::string_view fields) {
+  for (const PartShape& shape : kPartShapes) {
+    FieldWalker walker(fields);
+    walker.Pass(shape.fields);
+    if (walker.fits() && walker.rest_bytes() == 0) return shape.type;
+  }
+  return kErrorType;
+}
+
+// A server that applies a failed multi sets the type of each part to "error", in place and one by
+// one, perhaps before or while it logs them. The fields stay, so this puts the types back. Most
+// members log the multi as it was proposed, so that is the form that earlier releases have stored.
+std::string AsProposed(std::string_view multi) {
+  std::string proposed(multi);
+  FieldWalker walker(multi.substr(kTxnHeaderBytes));
+  walker.PassParts([&](std::string_view type, std::string_view fields) {
+    auto number = static_cast<std::uint32_t>(TypeOfPart(fields));
+    char* const bytes = proposed.data() + (type.data() - multi.data());
+    for (std::size_t left = type.size(); left > 0; --left, number >>= 8) {
+      bytes[left - 1] = static_cast<char>(number);
+    }
+  });
+  return proposed;
+}
 
 // The tree's digest is no part of the value: members of one ensemble may log with it and without.
 Txn ParseTxn(std::string_view body) {
   Txn txn = {.zxid = BigEndian(body.substr(12, 8)), .session = BigEndian(body.substr(0, 8))};
-  std::size_t value_bytes = kTxnHeaderBytes;
+  std::string_view value = body.substr(0, kTxnHeaderBytes);
+  bool is_failed_multi = false;
   const auto type = static_cast<std::int32_t>(BigEndian(body.substr(28, 4)));
   if (const auto* shape = std::ranges::find(kShapes, type, &Shape::type); shape != kShapes.end()) {
     FieldWalker walker(body.substr(kTxnHeaderBytes));
     walker.Pass(shape->fields);
-    if (walker.fits()) value_bytes = body.size() - walker.rest_bytes();
-    if (walker.fits() && !walker.ephemeral()) txn.role = shape->role;
+    if (walker.fits()) {
+      value = body.substr(0, body.size() - walker.rest_bytes());
+      is_failed_multi = walker.failed();
+      if (!walker.ephemeral()) txn.role = shape->role;
+    }
   }
-  txn.digest = Digest(body.substr(0, value_bytes));
+  txn.digest = is_failed_multi ? Digest(AsProposed(value)) : Digest(value);
   return txn;
 }
 

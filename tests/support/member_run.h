@@ -87,13 +87,13 @@ inline FollowStep Do(const std::function<void()>& action) {
   };
 }
 
-// Directories that real members wrote, unpacked from tests/SUITE/samples.tar.zst.
+// Directories that real members wrote, unpacked from tests/SUITE/ARCHIVE.tar.zst.
 class Recorded {
  public:
-  explicit Recorded(const std::string& suite) {
+  explicit Recorded(const std::string& suite, const std::string& archive = "samples") {
     const Outcome outcome =
         RunCommand({"tar", "--zstd", "--no-same-owner", "-C", directory_.path(), "-xf",
-                    QTREE_SOURCE_DIR "/tests/" + suite + "/samples.tar.zst"});
+                    QTREE_SOURCE_DIR "/tests/" + suite + "/" + archive + ".tar.zst"});
     EXPECT_EQ(outcome.exit_code, 0) << outcome;
   }
 

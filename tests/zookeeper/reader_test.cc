@@ -4,6 +4,7 @@
 #include <gtest/gtest.h>
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -103,6 +104,79 @@ TEST(ZooKeeperLog, MembersMayDifferInTheTreeDigestButNotInTheData) {
   txns[1].fields = Text("/a") + Text("other") + Int(1);
   other.Log(txns);
   EXPECT_EQ(Check(one, other).Says(), "violated duplicate-round");
+}
+
+struct MultiPart {
+  std::int32_t type = 0;
+  std::string fields;
+};
+
+LoggedTxn Multi(const std::vector<MultiPart>& parts) {
+  std::string fields = Int(parts.size());
+  for (const MultiPart& part : parts) fields += Int(part.type) + Text(part.fields);
+  return {Z(1, 1), 9, 14, fields};
+}
+
+std::uint64_t DigestOf(const LoggedTxn& logged) {
+  std::optional<zookeeper::Txn> txn;
+  zookeeper::DecodeLog(logged.Record(), LogBytes({}).size(), txn);
+  EXPECT_TRUE(txn.has_value());
+  return txn.value_or(zookeeper::Txn{}).digest;
+}
+
+// What earlier releases have stored for any transaction: its header and fields, as logged.
+std::uint64_t DigestOfBytes(const LoggedTxn& logged) {
+  return Digest(logged.Record().substr(12, 32 + logged.fields.size()));
+}
+
+std::vector<MultiPart> PartsOfEveryType() {
+  const std::string node = Text("/a") + Text("data") + jute::OpenAcl();
+  return {{1, node + '\0' + Int(1)}, {2, Text("/a")},     {5, Text("/a") + Int(-1) + Int(1)},
+          {13, Text("/a") + Int(0)}, {19, node + Int(1)}, {21, node + Int(1) + jute::Long(500)}};
+}
+
+TEST(RecordedZooKeeper, FailedMultisRaiseNoAlarm) {
+  const Recorded recorded("zookeeper", "failed-multi");
+  const Checked checked = CheckMembers(TxnLogFormat, recorded.Members("failed-multi"));
+  EXPECT_EQ(checked.Says(), "safe");
+  EXPECT_EQ(checked.report.coverage.events_by_kind.at(Kind::kAdd), 3 * 510U);
+}
+
+TEST(ZooKeeperLog, AFailedMultiKeepsItsProposedDigestWhicheverPartsAreRewritten) {
+  std::vector<MultiPart> proposed = PartsOfEveryType();
+  const std::size_t rewritable = proposed.size();
+  proposed.insert(proposed.end(), {{-1, Int(-101)}, {-1, Int(-2)}});
+  for (unsigned rewritten = 0; rewritten < 1U << rewritable; ++rewritten) {
+    std::vector<MultiPart> logged = proposed;
+    for (std::size_t part = 0; part < rewritable; ++part) {
+      if ((rewritten >> part & 1) != 0) logged[part].type = -1;
+    }
+    ASSERT_EQ(DigestOf(Multi(logged)), DigestOfBytes(Multi(proposed))) << rewritten;
+  }
+  for (const MultiPart& part : {MultiPart{15, proposed[0].fields}, MultiPart{99, "unheard of"}}) {
+    EXPECT_EQ(DigestOf(Multi({part, {-1, Int(-101)}})),
+              DigestOf(Multi({{-1, part.fields}, {-1, Int(-101)}})));
+  }
+}
+
+TEST(ZooKeeperLog, AMultiThatSucceedsIsComparedAsItIsLogged) {
+  std::vector<MultiPart> parts = PartsOfEveryType();
+  parts.push_back({15, parts[0].fields});
+  EXPECT_EQ(DigestOf(Multi(parts)), DigestOfBytes(Multi(parts)));
+}
+
+TEST(ZooKeeperLog, FailedMultisThatReallyDifferAreAViolation) {
+  const MultiPart removal = {2, Text("/a")};
+  const MultiPart no_node = {-1, Int(-101)};
+  FakeMember one;
+  FakeMember other;
+  one.Log({Multi({removal, no_node})});
+  for (const LoggedTxn& rival :
+       {Multi({{-1, Text("/b")}, no_node}), Multi({removal, {-1, Int(-110)}}),
+        Multi({no_node, removal}), Multi({removal}), Multi({removal, {2, no_node.fields}})}) {
+    other.Log({rival});
+    EXPECT_EQ(Check(one, other).Says(), "violated duplicate-round");
+  }
 }
 
 TEST(ZooKeeperLog, NeighboursAcrossASnapshotAreNotParentAndChild) {
