@@ -3,8 +3,13 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
+#include <cstddef>
 #include <cstdint>
+#include <numeric>
 #include <optional>
+#include <set>
+#include <string>
 #include <type_traits>
 #include <vector>
 
@@ -98,6 +103,71 @@ TEST(PaxosAdapter, NodeIdsOrderBallotsWithOneNumber) {
   EXPECT_EQ(out.Outcome(Protocol::kMultiPaxos), "skipped-commit");
 }
 
+// What every order of the events gives, since the repeat may reach the monitor first.
+std::set<std::string> OutcomesInAnyOrder(const Recorder& out, Protocol protocol) {
+  std::set<std::string> outcomes;
+  std::vector<std::size_t> order(out.events.size());
+  std::iota(order.begin(), order.end(), 0);
+  do {
+    Recorder shuffled;
+    for (const std::size_t index : order) shuffled.Emit(out.events[index]);
+    outcomes.insert(shuffled.Outcome(protocol));
+  } while (std::ranges::next_permutation(order).found);
+  return outcomes;
+}
+
+TEST(PaxosAdapter, AProposerMayGetItsOwnVoteBackButNotAnotherValue) {
+  constexpr Ballot kEarlier = {1, 1};
+  constexpr Ballot kOwn = {2, 1};
+  for (const Protocol protocol : {Protocol::kMultiPaxos, Protocol::kFastPaxos}) {
+    for (const bool adopts : {false, true}) {
+      for (const std::uint64_t repeated : {kX, kY}) {
+        Recorder out;
+        FastPaxosAdapter paxos(out);
+        if (adopts) {
+          paxos.Proposed(7, kEarlier, kX);
+          paxos.Chosen(7, kEarlier);
+        }
+        paxos.Proposed(7, kOwn, kX, adopts ? std::optional(kEarlier) : std::nullopt);
+        paxos.Proposed(7, kOwn, repeated, kOwn);
+        paxos.Chosen(7, kOwn);
+        const std::set<std::string> outcomes = OutcomesInAnyOrder(out, protocol);
+        if (repeated == kX) {
+          EXPECT_EQ(outcomes, std::set<std::string>{"safe"}) << Name(protocol) << adopts;
+        } else {
+          EXPECT_TRUE(outcomes.contains("duplicate-round")) << Name(protocol) << adopts;
+          EXPECT_FALSE(outcomes.contains("safe") || outcomes.contains("inconclusive"));
+        }
+      }
+    }
+  }
+}
+
+TEST(PaxosAdapter, ARepeatedProposalExcusesNoOtherFault) {
+  Recorder out;
+  PaxosAdapter paxos(out);
+  paxos.Proposed(7, {1}, kX);
+  paxos.Chosen(7, {1});
+  paxos.Proposed(7, {2}, kX, Ballot{2});  // The monitor attached after the first.
+  EXPECT_EQ(out.Outcome(Protocol::kPaxos), "safe");
+  const auto after = [&out](Ballot ballot, std::uint64_t digest, std::optional<Ballot> from) {
+    Recorder more = out;
+    PaxosAdapter(more).Proposed(7, ballot, digest, from);
+    return more.Outcome(Protocol::kPaxos);
+  };
+  EXPECT_EQ(after({2}, kX, std::nullopt), "skipped-commit");
+  EXPECT_EQ(after({3}, kY, Ballot{3}), "skipped-commit");
+  EXPECT_EQ(after({3, 1}, kX, Ballot{3, 2}), "bad-parent");
+}
+
+TEST(PaxosAdapter, StrictModeCannotJudgeARepeatedProposal) {
+  Recorder out;
+  PaxosAdapter paxos(out);
+  paxos.Proposed(7, {1}, kX);
+  paxos.Proposed(7, {1}, kX, Ballot{1});
+  EXPECT_EQ(out.Outcome(Protocol::kPaxos, /*strict=*/true), "inconclusive");
+}
+
 TEST(FastPaxosAdapter, RecoversFromAFastBallotThatIsNeverAdded) {
   Recorder out;
   FastPaxosAdapter paxos(out);
@@ -163,6 +233,13 @@ TEST(PbftAdapter, ViewZeroIsNotTheRoot) {
   EXPECT_EQ(out.Outcome(Protocol::kPbft), "safe");
   pbft.Prepared(1, 0, kY);
   EXPECT_NE(out.Outcome(Protocol::kPbft), "safe");
+}
+
+// Unlike a Paxos ballot, a view is entered once, and only with certificates of earlier views.
+TEST(PbftAdapter, ARequestIsNeverCarriedFromItsOwnView) {
+  Recorder out;
+  PbftAdapter(out).Prepared(1, 2, kX, 2);
+  EXPECT_EQ(out.Outcome(Protocol::kPbft), "bad-parent");
 }
 
 // The way round it that docs/protocols.md gives.

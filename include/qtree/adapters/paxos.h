@@ -48,9 +48,12 @@ class PaxosAdapter {
 
   // The proposer is about to send accept requests (phase 2a). `adopted_from` is the ballot of the
   // vote whose value it took from the promises. Leave it out if the proposer was free to choose.
+  // It is `ballot` itself if the proposer has prepared again, and repeats its proposal.
   void Proposed(std::uint64_t slot, Ballot ballot, std::uint64_t digest,
                 std::optional<Ballot> adopted_from = {}) {
-    const Round parent = internal::RoundOfBallot(adopted_from);
+    // A repeat must have the first proposal's value, but says nothing of where that came from.
+    const Round parent =
+        adopted_from == ballot ? kUnknownParent : internal::RoundOfBallot(adopted_from);
     out_.Emit(Event::Add(internal::RoundOfBallot(ballot), parent, digest), slot);
   }
 

@@ -91,6 +91,15 @@ func TestPaxos(t *testing.T) {
 	s.expect("apply 4 {0 0}=7", "state 4 {0 0}=6", "snapshot 4 {0 0}")
 }
 
+func TestPaxosPreparesAgainInItsOwnBallot(t *testing.T) {
+	s := &scribe{t: t}
+	paxos := NewPaxos(s, 9)
+	paxos.Proposed(4, Ballot{1, 2}, 7, Ballot{1, 2})
+	paxos.Proposed(4, Ballot{1, 2}, 7, Ballot{1, 1})
+	paxos.Proposed(4, Ballot{1, 2}, 7, Ballot{1, 3})
+	s.expect(fmt.Sprint("add 4 {2 2}<", event.UnknownParent, "=7"), "add 4 {2 2}<{2 1}=7", "add 4 {2 2}<{2 3}=7")
+}
+
 func TestPBFT(t *testing.T) {
 	s := &scribe{t: t}
 	pbft := NewPBFT(s, 9)

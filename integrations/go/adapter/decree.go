@@ -39,11 +39,16 @@ func NewPaxos(emitter event.Emitter, id uint64) *Paxos {
 func (p *Paxos) Elected(ballot Ballot) { p.emit(event.Lead, 0, ballot.round()) }
 
 // Proposed says that the proposer is about to send accept requests. adoptedFrom is the ballot of the
-// vote whose value it took from the promises; leave it out if it was free to choose.
+// vote whose value it took from the promises; leave it out if it was free to choose. It is ballot
+// itself if the proposer has prepared again, and repeats its proposal.
 func (p *Paxos) Proposed(slot uint64, ballot Ballot, digest uint64, adoptedFrom ...Ballot) {
 	parent := root
 	if len(adoptedFrom) != 0 {
 		parent = adoptedFrom[0].round()
+		if adoptedFrom[0] == ballot {
+			// A repeat must have the first proposal's value, but says nothing of where that came from.
+			parent = event.UnknownParent
+		}
 	}
 	p.emitPair(event.Add, slot, ballot.round(), parent, digest)
 }
