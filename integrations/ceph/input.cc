@@ -1,9 +1,7 @@
 #include <fmt/format.h>
 
-#include <algorithm>
 #include <charconv>
 #include <filesystem>
-#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -16,12 +14,14 @@
 #include "ceph/store.h"
 #include "ceph/wal.h"
 #include "members/member_input.h"
+#include "members/roster.h"
 
 namespace qtree::ceph {
 namespace {
 
 namespace fs = std::filesystem;
 using formats::Feed;
+using members::Roster;
 
 constexpr members::System kCeph = {
     "Ceph", Protocol::kMultiPaxos,
@@ -48,42 +48,32 @@ std::string MonitorName(const fs::path& store, const std::string& path) {
   return name.starts_with("mon.") ? name : path;
 }
 
-// The decided versions that one store has shown.
-struct Window {
-  Feed* feed = nullptr;
-  std::uint64_t cluster = 0;
-  Version first = 0;
-  Version last = 0;
-};
-
-using Windows = std::map<std::string, Window>;  // By path.
-
 // A monitor that fell behind may hold decisions that the others lost, and have since trimmed.
-void DoubtLaggards(const Windows& windows) {
-  for (const auto& [name, own] : windows) {
+void DoubtLaggards(const Roster& roster) {
+  for (const Roster::Member& own : roster.members()) {
     bool is_behind = false;
     bool is_compared = false;
-    for (const auto& [other_name, other] : windows) {
+    for (const Roster::Member& other : roster.members()) {
       if (other.cluster != own.cluster || other.last <= own.last) continue;
       is_behind = true;
       is_compared = is_compared || other.first <= own.last;
     }
-    if (own.last == 0 || !is_behind || is_compared) continue;
+    if (!is_behind || is_compared) continue;
     own.feed->Note(
         {"no-overlap",
          fmt::format("{} stopped at version {}, which the monitors ahead of it no longer "
                      "hold, so its last commits could have been lost unseen. For a firm "
                      "verdict, add an older copy of their stores, or follow the monitors "
                      "with `qtree emit --follow`.",
-                     internal::Printable(name), own.last),
+                     internal::Printable(own.name), own.last.minor),
          /*inconclusive=*/true});
   }
 }
 
 class MonitorInput final : public members::MemberInput {
  public:
-  MonitorInput(const formats::InputFile& file, std::shared_ptr<Windows> windows)
-      : MemberInput(kCeph, file), windows_(std::move(windows)) {}
+  MonitorInput(const formats::InputFile& file, std::shared_ptr<Roster> roster)
+      : MemberInput(kCeph, file), roster_(std::move(roster)) {}
 
  private:
   members::LogFiles ListFiles() override { return members::ListNumberedFiles(store_, LogNumber); }
@@ -153,16 +143,12 @@ class MonitorInput final : public members::MemberInput {
                  "they have trimmed, or replaced by a sync."});
     }
     if (history_.last() == 0) return;
-    const auto other = std::ranges::find_if(
-        *windows_, [&](const auto& entry) { return entry.second.cluster != events().group; });
-    if (other != windows_->end()) {
-      feed.Warn(0, fmt::format("this monitor has another fsid than {}, so they are not compared",
-                               internal::Printable(other->first)));
-    }
-    (*windows_)[path()] = {&feed, events().group, history_.first(), history_.last()};
+    Roster::Member& member = roster_->Join(feed, events().group, MonitorName(store_, path()));
+    member.first = {0, history_.first()};
+    member.last = {0, history_.last()};
   }
 
-  std::shared_ptr<Windows> windows_;
+  std::shared_ptr<Roster> roster_;
   fs::path store_ = StoreDirectory(path());
   History history_{events()};
 
@@ -181,14 +167,18 @@ bool HoldsStore(const formats::InputFile& file) {
 }  // namespace
 
 formats::Format MonitorFormat() {
-  auto windows = std::make_shared<Windows>();
-  const auto open = [windows](const formats::InputFile& file) {
-    return std::make_unique<MonitorInput>(file, windows);
+  auto roster = std::make_shared<Roster>();
+  const auto open = [roster](const formats::InputFile& file) {
+    return std::make_unique<MonitorInput>(file, roster);
+  };
+  const auto finish = [roster] {
+    roster->NoteMembersNotCompared();
+    DoubtLaggards(*roster);
   };
   return {.name = "ceph-mon",
           .recognises = HoldsStore,
           .open = open,
-          .finish = [windows] { DoubtLaggards(*windows); },
+          .finish = finish,
           .reads_directories = true};
 }
 

@@ -56,6 +56,7 @@ struct WalRun {
   static constexpr std::size_t kMaxForcedOut = 1024;
 
   void Finish() const {
+    roster.NoteMembersNotCompared();
     roster.NoteLogsThatDoNotMeet();
     for (const auto& [cluster, id] : forced_out) {
       const members::Roster::Member* member = roster.Find(cluster, MemberName(id));

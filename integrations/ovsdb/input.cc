@@ -148,7 +148,11 @@ formats::Format ClusterLogFormat() {
           [roster](const formats::InputFile& file) {
             return std::make_unique<ClusterLogInput>(file, roster);
           },
-          [roster] { roster->NoteLogsThatDoNotMeet(); }, /*reads_directories=*/true};
+          [roster] {
+            roster->NoteMembersNotCompared();
+            roster->NoteLogsThatDoNotMeet();
+          },
+          /*reads_directories=*/true};
 }
 
 }  // namespace qtree::ovsdb

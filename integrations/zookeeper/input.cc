@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <deque>
 #include <filesystem>
 #include <fstream>
@@ -12,6 +13,7 @@
 
 #include "io/text.h"
 #include "members/member_input.h"
+#include "members/roster.h"
 #include "zookeeper/ensemble.h"
 #include "zookeeper/format.h"
 #include "zookeeper/history.h"
@@ -71,6 +73,7 @@ struct Run {
 
   void Finish() {
     ensemble.Finish();
+    roster.NoteMembersNotCompared();
     for (const Directory& directory : directories) {
       if (directory.lacks_log) {
         directory.feed->Note({"no-log",
@@ -87,6 +90,7 @@ struct Run {
   }
 
   Ensemble ensemble;
+  members::Roster roster;
   std::deque<Directory> directories;  // In the order given.
 };
 
@@ -117,7 +121,8 @@ class TxnLogInput final : public members::MemberInput {
     directory_ = &run_->directories.emplace_back(
         Run::Directory{log_directory_, &feed, is_data_dir_ && ListFiles().empty()});
     const std::optional<std::uint64_t> id = NumberIn(snapshot_directory_.parent_path() / "myid");
-    events().source = feed.Source(id ? fmt::format("server.{}", *id) : path(), 0);
+    name_ = id ? fmt::format("server.{}", *id) : path();
+    events().source = feed.Source(name_, 0);
     // Before the log, so that the log is no older.
     current_epoch_ = NumberIn(snapshot_directory_ / "currentEpoch").value_or(0);
     if (!address_.empty()) asker_.emplace(address_);
@@ -161,6 +166,11 @@ class TxnLogInput final : public members::MemberInput {
 
   void TakeRecord(Feed& feed) override {
     if (!txn_) return;
+    if (member_ == nullptr) {
+      member_ = &run_->roster.Join(feed, /*cluster=*/0, name_);
+      member_->first = {0, txn_->zxid};
+    }
+    member_->last = std::max(member_->last, Round{0, txn_->zxid});
     const Zxid last = history_.last();
     const std::uint64_t lost = events().lost;
     const std::optional<Opening> opening = history_.Take(*txn_);
@@ -235,6 +245,8 @@ class TxnLogInput final : public members::MemberInput {
   std::string address_;
   std::shared_ptr<Run> run_;
   Run::Directory* directory_ = nullptr;
+  std::string name_;
+  members::Roster::Member* member_ = nullptr;  // Null until the first transaction.
   fs::path log_directory_ = VersionDirectory(path());
   fs::path snapshot_directory_ = log_directory_;
   bool is_data_dir_ = false;

@@ -1,9 +1,13 @@
 #include "members/roster.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
+#include <set>
 #include <utility>
+
+#include "base/text.h"
 
 namespace qtree::members {
 namespace {
@@ -11,6 +15,16 @@ namespace {
 // Two logs that reach one term are both part of its leader's.
 bool Meets(const Roster::Member& behind, const Roster::Member& ahead) {
   return ahead.first.minor <= behind.commit_index || ahead.first.major == behind.last.major;
+}
+
+// An older copy of a member's files is no second replica.
+bool IsSame(const Roster::Member& one, const Roster::Member& other) {
+  return one.cluster == other.cluster && one.name == other.name;
+}
+
+bool Overlap(const Roster::Member& one, const Roster::Member& other) {
+  return one.cluster == other.cluster && one.last != kRoot && other.last != kRoot &&
+         one.first.minor <= other.last.minor && other.first.minor <= one.last.minor;
 }
 
 }  // namespace
@@ -29,6 +43,24 @@ const Roster::Member* Roster::Find(std::uint64_t cluster, const std::string& nam
     return member.cluster == cluster && member.name == name;
   });
   return found == members_.end() ? nullptr : &*found;
+}
+
+void Roster::NoteMembersNotCompared() const {
+  const auto is_first = [&](const Member& member) { return IsSame(member, members_.front()); };
+  if (std::ranges::all_of(members_, is_first)) return;
+  std::set<std::string> names;
+  for (const Member& member : members_) {
+    const auto is_peer = [&](const Member& other) {
+      return !IsSame(member, other) && Overlap(member, other);
+    };
+    if (std::ranges::none_of(members_, is_peer)) names.insert(internal::Printable(member.name));
+  }
+  if (names.empty()) return;
+  members_.front().feed->Note(
+      {"not-compared",
+       fmt::format("Nothing was compared with the log of {}: no other member here is of the same "
+                   "cluster and holds the same part of its history.",
+                   fmt::join(names, " or "))});
 }
 
 void Roster::NoteLogsThatDoNotMeet() const {

@@ -1,4 +1,4 @@
-// The members of one run of a Raft system, and whether their logs can be compared at all.
+// The members of one run, and whether their logs can be compared at all.
 
 #ifndef QTREE_MEMBERS_ROSTER_H_
 #define QTREE_MEMBERS_ROSTER_H_
@@ -14,7 +14,8 @@ namespace qtree::members {
 
 class Roster {
  public:
-  // Its reader keeps the rounds up to date.
+  // Its reader keeps the rounds up to date. The second half of each is a position that the members
+  // share: an index, a zxid or a version.
   struct Member {
     formats::Feed* feed = nullptr;
     std::uint64_t cluster = 0;
@@ -28,9 +29,15 @@ class Roster {
   Member& Join(formats::Feed& feed, std::uint64_t cluster, std::string name);
   // Null if there is none.
   [[nodiscard]] const Member* Find(std::uint64_t cluster, const std::string& name) const;
+  [[nodiscard]] const std::deque<Member>& members() const { return members_; }
 
-  // A member that has fallen behind the others' snapshots looks the same whether they kept its
-  // writes or lost them. Makes such a run inconclusive. Call it after the last input has ended.
+  // Call these after the last input has ended.
+
+  // Tells of the members whose logs share no position with another's of their cluster. A run with
+  // only one member is left to the report, which knows whether others have come by another way.
+  void NoteMembersNotCompared() const;
+  // Raft: a member that has fallen behind the others' snapshots looks the same whether they kept
+  // its writes or lost them. Makes such a run inconclusive.
   void NoteLogsThatDoNotMeet() const;
 
  private:

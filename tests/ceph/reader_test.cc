@@ -220,6 +220,7 @@ TEST(CephStore, AMonitorThatNoOtherOverlapsIsADoubt) {
   behind.Decide(1, 3);
   ahead.TrimBefore(3);
   EXPECT_EQ(Check(ahead, behind).Says("trimmed"), "safe trimmed");
+  EXPECT_EQ(Check(ahead, behind).Says("not-compared"), "safe");
   ahead.TrimBefore(4);
   EXPECT_EQ(Check(ahead, behind).Says("no-overlap"), "inconclusive no-overlap");
 }
@@ -237,8 +238,8 @@ TEST(CephStore, OtherClustersAreCheckedApart) {
   a.Decide(1, 1);
   stranger.Learn(1, "other");
   const Checked checked = Check(a, stranger);
-  EXPECT_EQ(checked.Says(), "safe");
-  EXPECT_THAT(checked.warnings, HasSubstr("another fsid"));
+  EXPECT_EQ(checked.Says("not-compared"), "safe not-compared");
+  EXPECT_THAT(checked.warnings, HasSubstr("is not compared with those of cluster"));
 }
 
 TEST(CephStore, ABatchMayEndAnywhereInABlockOrSpanSeveral) {

@@ -154,6 +154,15 @@ TEST_F(OvsdbTest, ServersThatAreNotOfTheClusterAreNamed) {
   EXPECT_TRUE(Gives(kSafe, "not compared"));
 }
 
+TEST_F(OvsdbTest, ServersThatWereComparedWithNoOtherAreNamed) {
+  Add(Server('a'));
+  Add(Server('b'));
+  EXPECT_FALSE(Gives(kSafe, "Nothing was compared"));
+  Add(OvsdbWriter('c', 2, 20).Entries(2, 21, 22).Commit(22));
+  Add(OvsdbWriter('d', 1, 1, '2').Entries(2, 2, 5).Commit(5));
+  EXPECT_TRUE(Gives(kSafe, "Nothing was compared with the log of cccccccc or dddddddd:"));
+}
+
 TEST_F(OvsdbTest, ADirectoryMustHoldOneClusteredDatabase) {
   Add(Server('a'));
   directory_.Write("0.db.tmp", Server('a').bytes());

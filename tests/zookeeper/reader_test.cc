@@ -190,6 +190,19 @@ TEST(ZooKeeperLog, NeighboursAcrossASnapshotAreNotParentAndChild) {
   }
 }
 
+TEST(ZooKeeperLog, ALogThatNoOtherOverlapsIsNamed) {
+  FakeMember early;
+  FakeMember late({Z(1, 3)});
+  FakeMember between({Z(1, 2)});
+  early.Log(Span(1, 1, 3));
+  late.Log(Span(1, 4, 6));
+  between.Log(Span(1, 3, 4));
+  EXPECT_EQ(Check(early, late).Says("not-compared"), "safe not-compared");
+  EXPECT_EQ(Check(early, late, between).Says("not-compared"), "safe");
+  EXPECT_EQ(Check(early, early).Says("not-compared"), "safe");
+  EXPECT_EQ(Check(early, early).Says("one-source"), "safe one-source");
+}
+
 TEST(ZooKeeperLog, PurgedSnapshotsVouchForNothing) {
   FakeMember whole({Z(2, 3)});
   FakeMember synced({Z(2, 3)});
