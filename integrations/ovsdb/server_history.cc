@@ -5,6 +5,8 @@
 #include <utility>
 #include <variant>
 
+#include "base/model.h"
+
 namespace qtree::ovsdb {
 
 ServerHistory::ServerHistory(members::EventList& out, const Header& header,
@@ -29,7 +31,7 @@ std::string_view ServerHistory::Read(const Record& record) {
   } else if (const auto* leader = std::get_if<Leader>(&record)) {
     term_ = std::max(term_, leader->term);
     const SourceId self = std::exchange(out_.source, source_of_(leader->leader));
-    raft_.Elected(leader->term);
+    out_.Emit(internal::HearsayLead({leader->term}));
     out_.source = self;
   }
   return {};

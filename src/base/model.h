@@ -26,6 +26,15 @@ constexpr std::uint64_t InstanceOf(const Event& event, Model model) {
   return event.instance & ~(kIndexedBit | (event.op == kPairedOp ? kPairedBits : 0));
 }
 
+// A lead that another replica tells of, so it is no sign of life from its source. A lead has no
+// other use for a value, and rings, recordings and checkpoints all carry one.
+constexpr Event HearsayLead(Round term) {
+  Event lead = Event::Lead(term);
+  lead.has_value = true;
+  return lead;
+}
+constexpr bool IsHearsay(const Event& event) { return event.op == Op::kLead && event.has_value; }
+
 // The part of WhyInvalid that the table of kinds decides.
 constexpr std::string_view WhyRefused(const Event& event, Protocol protocol) {
   const Kind kind = event.kind();

@@ -99,6 +99,18 @@ TEST_F(OvsdbTest, AFollowerNamesTheLeader) {
   EXPECT_TRUE(Gives(kViolated, "eeeeeeee became leader of term 2"));
 }
 
+TEST_F(OvsdbTest, ALeaderThatIsOnlyNamedHasNotReported) {
+  Add(Server('b').Leader(3, 'c'));
+  EXPECT_TRUE(Gives(kSafe, "from 1 named source"));
+  EXPECT_TRUE(Gives(kSafe, "at most one replica"));
+  const ShmName ring;
+  Sidecar sidecar(ring);
+  sidecar.AwaitReady();
+  EXPECT_EQ(RunQtree({"emit", "--shm", ring.get(), members_[0]}).exit_code, 0);
+  const Outcome live = sidecar.Stop();
+  EXPECT_TRUE(Contains(live.out, "at most one replica")) << live;
+}
+
 TEST_F(OvsdbTest, TwoVotesInATermAreViolated) {
   Add(Server('c').Vote(2, 'b'));
   EXPECT_TRUE(Gives(kViolated, "At fault: cccccccc"));

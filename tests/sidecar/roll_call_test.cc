@@ -8,6 +8,8 @@
 #include <string>
 #include <vector>
 
+#include "base/model.h"
+
 namespace qtree::live {
 namespace {
 
@@ -45,6 +47,11 @@ class RollCallTest : public testing::Test {
   Instant now_ = Instant(std::chrono::hours(1));
   RollCall call_{Protocol::kRaft, now_};
 };
+
+TEST_F(RollCallTest, ALeaderThatAnotherNamesIsNotHeard) {
+  Repeat(1, {ApplyBy(1), internal::HearsayLead({2}).From(2)});
+  EXPECT_EQ(Take().sources.size(), 1U);
+}
 
 TEST_F(RollCallTest, SiftingMissesNoResetAndNoSourcesLastEvent) {
   std::mt19937_64 random(1);

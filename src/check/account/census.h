@@ -67,7 +67,7 @@ class Census {
     const Kind kind = event.kind();
     ++CountOf(kind);
     has_values_ |= event.has_value && kind <= Kind::kApply;
-    NoteSource(event.source);
+    if (!IsHearsay(event)) NoteSource(event.source);
   }
 
   void Add(const Census& other);

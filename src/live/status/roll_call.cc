@@ -64,6 +64,7 @@ void RollCall::Sift(std::span<const Event> slice) {
 }
 
 void RollCall::Note(const Event& event) {
+  if (internal::IsHearsay(event)) return;
   const Kind kind = event.kind();
   const bool is_valid = internal::WhyInvalid(event, protocol_).empty();
   if (kind == Kind::kReset) {
