@@ -48,6 +48,7 @@ class Group {
   void set_last_heard(std::uint64_t count) { last_heard_ = count; }
 
   void NoteUnchecked() { scope_.NoteUnchecked(); }
+  bool MeetsPeer(SourceId source) { return scope_.past().MeetsPeer(source); }
 
   void Check(const Event& given) {
     const Event event = Trees::kIsLog ? given.Indexed(false) : given;

@@ -183,6 +183,7 @@ class ShardOf final : public Shard {
   static constexpr std::ptrdiff_t kScatteredEvents = 64;
   // A steady path may take memory for this many events before the budget is looked at.
   static constexpr std::ptrdiff_t kSteadyEvents = 2048;
+  static constexpr std::uint64_t kSearchedEvents = 65'536;  // See LookForPeers.
 
   bool Owns(const Event& event) const {
     return settings_.sharding.Owner(event.op, event.group, event.instance) == settings_.shard;
@@ -238,6 +239,7 @@ class ShardOf final : public Shard {
             groups[turn_of[index]]->trees().CheckFew(events.first(count).subspan(index), stretch);
       }
       census_.Count(stretch, events.subspan(first, index - first));
+      LookForPeers(events.subspan(first, index - first));
       if (index == count) break;
       Group<Trees>* const group = groups[turn_of[index]];
       if constexpr (Trees::kIsLog) group->trees().PrefetchForGrowth();
@@ -254,7 +256,19 @@ class ShardOf final : public Shard {
     Stretch stretch;
     const Event* const stop = group.trees().CheckSteady(event, end, id, stretch);
     census_.Count(stretch, {event, stop});
+    LookForPeers({event, stop});
     return stop;
+  }
+
+  // A run that has no peers would pay for this with every event, so in time it looks only at the
+  // last of each stretch. Bases, leads and votes hold no history, and others may report them.
+  void LookForPeers(std::span<const Event> events) {
+    if (census_.has_peers() || events.empty()) return;
+    events_searched_ += events.size();
+    for (const Event& event : events_searched_ <= kSearchedEvents ? events : events.last(1)) {
+      if (event.op == Op::kBase || event.op == Op::kLead || event.kind() == Kind::kVote) continue;
+      if (groups_.Find(event.group)->MeetsPeer(event.source)) return census_.NotePeers();
+    }
   }
 
   // Returns the event's group, which it may have created.
@@ -276,6 +290,7 @@ class ShardOf final : public Shard {
       group->Check(Event::Base().InInstance(event.instance));
     } else {
       group->Check(event);
+      LookForPeers({&event, 1});
     }
     KeepToBudget(group);
     return group;
@@ -353,6 +368,7 @@ class ShardOf final : public Shard {
   bool ran_out_of_memory_ = false;
   bool recalling_idle_ = false;
   Predecessors predecessors_;
+  std::uint64_t events_searched_ = 0;  // For peers.
 
   Census census_;
   ShardMeter meter_;

@@ -22,6 +22,10 @@ std::vector<Notice> Notices(const Coverage& coverage, const Survey& survey,
     notices.push_back({"one-source",
                        "The events name at most one replica, and a fork shows only where the "
                        "events of both sides meet."});
+  } else if (!survey.census.has_peers()) {
+    notices.push_back({"one-source",
+                       "No group has the history of two replicas, and a fork shows only where the "
+                       "events of both sides meet."});
   }
   if (!survey.census.has_values()) {
     notices.push_back(

@@ -202,6 +202,50 @@ TEST(Checker, SaysWhyAVerdictMeansLessThanItSeems) {
             Kinds({"no-values"}));
 }
 
+bool SaysOneSource(Protocol protocol, const std::vector<Event>& events) {
+  const Report report = CheckAll(events, {.protocol = protocol});
+  return std::ranges::count(report.notices, "one-source", &Notice::kind) != 0;
+}
+
+TEST(Checker, SaysWhenNoGroupHasTwoReplicas) {
+  for (const Protocol protocol : {Protocol::kRaft, Protocol::kMultiPaxos}) {
+    for (const std::uint64_t turn : {1, 500}) {  // The entries that a group reports in a row.
+      std::vector<Event> events;
+      for (std::uint64_t first = 1; first <= 1000; first += turn) {
+        for (const SourceId group : {1, 2, 3}) {
+          for (std::uint64_t index = first; index < first + turn; ++index) {
+            events.push_back(SteadyAdd(protocol, index).InGroup(group).From(group));
+            events.push_back(SteadyCommit(protocol, index).InGroup(group).From(group));
+          }
+        }
+      }
+      EXPECT_TRUE(SaysOneSource(protocol, events));
+      for (std::size_t place = 0; place < events.size(); place += 601) {
+        std::vector<Event> met = events;
+        met[place].source = 4;
+        EXPECT_FALSE(SaysOneSource(protocol, met)) << Name(protocol) << place;
+        met[place].source = 0;
+        EXPECT_TRUE(SaysOneSource(protocol, met)) << Name(protocol) << place;
+      }
+    }
+  }
+}
+
+TEST(Checker, AReplicaThatJoinsALongRunIsAPeerOnceItReportsHistory) {
+  constexpr Protocol kRaft = Protocol::kRaft;
+  std::vector<Event> events;
+  for (std::uint64_t index = 1; index <= 40'000; ++index) {
+    events.push_back(SteadyAdd(kRaft, index).From(1));
+    events.push_back(SteadyCommit(kRaft, index).From(1));
+  }
+  for (const Event& event : {Event::Base({1, 1}), Event::Lead({2}), Event::Vote({2}, 2)}) {
+    events.push_back(event.From(2));
+  }
+  EXPECT_TRUE(SaysOneSource(kRaft, events));
+  events.push_back(SteadyApply(kRaft, 40'000).From(2));
+  EXPECT_FALSE(SaysOneSource(kRaft, events));
+}
+
 TEST(SequentialTree, FollowsThePapersExample) {
   QTree tree(Protocol::kPaxos);
   ASSERT_TRUE(tree.Add({1}, 10, kRoot));

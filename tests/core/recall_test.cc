@@ -105,6 +105,23 @@ Report CheckWithRestarts(std::span<const Event> events, const Options& options, 
   return relay.Finish();
 }
 
+TEST(Recall, RemembersWhetherTwoReplicasHaveMet) {
+  for (const Protocol protocol : {Protocol::kRaft, Protocol::kMultiPaxos}) {
+    for (const std::uint64_t group : {0, 1}) {
+      Relay relay({.protocol = protocol});
+      // Both replicas only repeat what is known, so no recited event names them.
+      for (const Event& event :
+           {SteadyAdd(protocol, 1), SteadyCommit(protocol, 1), SteadyCommit(protocol, 1).From(1),
+            SteadyCommit(protocol, 1).From(2).InGroup(group)}) {
+        relay.Restart(1 + event.source, kPlenty);
+        relay.Check(event);
+      }
+      relay.Restart(2, kPlenty);
+      EXPECT_EQ(std::ranges::count(relay.Finish().notices, "one-source", &Notice::kind), group);
+    }
+  }
+}
+
 // Decree instances on both sides of the border between two shards.
 std::vector<Event> AcrossShards(Protocol protocol, std::vector<Event> events) {
   if (internal::ModelOf(protocol) == internal::Model::kLog) return events;

@@ -91,6 +91,7 @@ TEST_F(WalTest, OtherClustersAreKeptApart) {
   AddMember(Founder(1));
   AddMember(WalWriter(2, 0xbeef).Entries(1, 1, 3).Entries(2, 4, 6, "other").State(2, 6));
   EXPECT_TRUE(Gives(kSafe, "not compared"));
+  EXPECT_TRUE(Gives(kSafe, "No group has the history of two replicas"));
   EXPECT_TRUE(Gives(kSafe, "Nothing was compared with the log of 1 or 2:"));
 }
 

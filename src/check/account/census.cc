@@ -12,6 +12,7 @@ namespace qtree::internal {
 void Census::Add(const Census& other) {
   for (std::size_t kind = 0; kind < by_kind_.size(); ++kind) by_kind_[kind] += other.by_kind_[kind];
   has_values_ |= other.has_values_;
+  has_peers_ |= other.has_peers_;
   for (SourceId id = 1; id < other.seen_.size(); ++id) {
     if (other.seen_[id]) NoteSource(id);
   }
@@ -19,7 +20,8 @@ void Census::Add(const Census& other) {
 
 void Census::Recite(Recital recital) const {
   for (std::size_t kind = 0; kind < by_kind_.size(); ++kind) {
-    recital.State(Fact::Kind::kCountOfKind, Event(), {kind, by_kind_[kind], has_values_});
+    recital.State(Fact::Kind::kCountOfKind, Event(),
+                  {kind, by_kind_[kind], has_values_, has_peers_});
   }
   for (SourceId id = 1; id < seen_.size(); ++id) {
     if (seen_[id]) recital.State(Fact::Kind::kSource, Event().From(id));
@@ -34,6 +36,7 @@ bool Census::Recall(const Fact& fact) {
   if (fact.kind != Fact::Kind::kCountOfKind || fact.numbers[0] >= by_kind_.size()) return false;
   by_kind_[fact.numbers[0]] += fact.numbers[1];
   has_values_ |= fact.numbers[2] != 0;
+  has_peers_ |= fact.numbers[3] != 0;
   return true;
 }
 

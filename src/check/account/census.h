@@ -69,6 +69,7 @@ class Census {
     has_values_ |= event.has_value && kind <= Kind::kApply;
     if (!IsHearsay(event)) NoteSource(event.source);
   }
+  void NotePeers() { has_peers_ = true; }
 
   void Add(const Census& other);
   void Recite(Recital recital) const;
@@ -78,6 +79,8 @@ class Census {
   const std::array<std::uint64_t, kKindCount>& by_kind() const { return by_kind_; }
   // Among adds, commits and applies.
   bool has_values() const { return has_values_; }
+  // Two sources have reported on one group's history.
+  bool has_peers() const { return has_peers_; }
   std::uint64_t named_sources() const { return named_sources_; }
 
  private:
@@ -91,6 +94,7 @@ class Census {
 
   std::array<std::uint64_t, kKindCount> by_kind_ = {};
   bool has_values_ = false;
+  bool has_peers_ = false;
   SourceId first_unseen_ = 1;
   std::uint64_t named_sources_ = 0;
   std::vector<bool> seen_;  // By id: at most 128 KiB.
