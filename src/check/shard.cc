@@ -335,16 +335,15 @@ class ShardOf final : public Shard {
 
   // `grown` is the group that may have taken memory, if it is known.
   [[gnu::noinline]] void KeepToBudget(Group<Trees>* grown) {
-    // A new block is taken before the one that it replaces is freed.
-    constexpr std::size_t kSpareBytes = 128 << 10;
+    if (grown != nullptr && !meter_.TakeGrowth()) return;
     // Steps pay for a pass over the groups, and are otherwise small, to keep pauses short.
     const std::size_t step =
         std::min(limit_bytes_ / 32, (std::size_t{256} << 10) + groups_.live().size() * 256);
     const std::size_t mark = limit_bytes_ - step;
-    if (grown != nullptr && meter_.bytes() > mark) groups_.Recycle(*grown, meter_.bytes() - mark);
-    if (meter_.bytes() > limit_bytes_) groups_.Free(meter_.bytes() - mark);
-    const std::size_t room = limit_bytes_ - std::min(limit_bytes_, meter_.bytes()) + kSpareBytes;
-    if (meter_.arena().spare_bytes() > room) meter_.arena().TrimTo(room);
+    const auto excess = [&] { return meter_.held_bytes() - mark; };
+    if (grown != nullptr && meter_.held_bytes() > mark) groups_.Recycle(*grown, excess());
+    if (meter_.held_bytes() > limit_bytes_) groups_.Free(excess());
+    meter_.TrimTo(limit_bytes_);
   }
 
   // If the host itself is out of memory, a tree may be half updated. Start again from nothing:

@@ -65,7 +65,8 @@ TEST(Allocation, TheMeterMatchesTheHeap) {
   const auto heap_bytes = [] { return mallinfo2().uordblks + mallinfo2().hblkhd; };
   for (const Protocol protocol : kModels) {
     const std::vector<Event> events = RandomHistory(protocol, 1, 100'000);
-    Checker checker({.protocol = protocol});
+    // So large a budget that this much stays on the heap.
+    Checker checker({.protocol = protocol, .memory_bytes = std::size_t{16} << 30});
     const std::size_t before = heap_bytes();
     checker.Check(events);
     const auto metered = static_cast<double>(checker.counters().memory_bytes);

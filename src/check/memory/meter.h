@@ -5,7 +5,7 @@
 
 #include <absl/container/btree_map.h>
 
-#include <array>
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -36,8 +36,6 @@ class Meter {
   ShardMeter& shard();
 
  private:
-  static constexpr std::size_t kMinBlockBytes = 1024;
-
   // malloc adds a word and rounds up to 16.
   static constexpr std::size_t HeapCost(std::size_t size) { return (size + 23) & ~std::size_t{15}; }
 
@@ -52,39 +50,35 @@ class Meter {
 // The one meter that has no parent.
 class ShardMeter : public Meter {
  public:
-  explicit ShardMeter(std::size_t budget_bytes)
-      : Meter(nullptr),
-        level_(budget_bytes),
-        arena_(budget_bytes < 4 * kArenaFromBytes ? 0 : budget_bytes) {}
+  explicit ShardMeter(std::size_t budget_bytes);
 
-  ~ShardMeter() {
-    for (void* const block : spares_) ::operator delete(block);
-  }
+  // Whether anything has been allocated since the last call.
+  bool TakeGrowth() { return std::exchange(has_grown_, false); }
 
-  // A huge page is too much for a shard that needs little.
-  void* AllocateInArena(std::size_t size) {
-    return bytes() + arena_.spare_bytes() < kArenaFromBytes ? nullptr : arena_.Allocate(size);
+  // What the budget must cover: bytes(), and beyond an allowance, what is free but stays resident.
+  std::size_t held_bytes() const {
+    const std::size_t stranded = arena_.stranded_bytes() + left_on_heap_bytes_;
+    return bytes() + stranded - std::min(stranded, allowance_bytes_);
   }
-  // With many groups, small blocks are freed and taken in turn. To merge them with their
-  // neighbours and split them again, malloc would visit memory that has long left the cache.
-  void** SpareOf(std::size_t size) {
-    const bool is_kept = size % kSpareStep == 0 && size / kSpareStep < spares_.size();
-    return is_kept ? &spares_[size / kSpareStep] : nullptr;
+  // Gives back the spare pages, unless they fit in the limit or are too few to be worth it.
+  void TrimTo(std::size_t limit_bytes) {
+    const std::size_t room = limit_bytes - std::min(limit_bytes, held_bytes());
+    if (arena_.spare_bytes() > room + allowance_bytes_ / 8 + (128 << 10)) arena_.Trim();
   }
-  Arena& arena() { return arena_; }
 
   // The most that a group could keep when memory was last short.
   std::size_t level() const { return level_; }
   void set_level(std::size_t bytes) { level_ = bytes; }
 
  private:
-  static constexpr std::size_t kArenaFromBytes = 4 << 20;
-
-  static constexpr std::size_t kSpareStep = 512;
+  friend class Meter;
 
   std::size_t level_;
+  std::size_t allowance_bytes_;
+  std::size_t arena_from_bytes_;  // The heap is cheaper for a small shard. Zero once it has left.
+  std::size_t left_on_heap_bytes_ = 0;  // Freed by the shard itself, and not taken again.
+  bool has_grown_ = false;
   Arena arena_;
-  std::array<void*, Arena::kPageBytes / kSpareStep> spares_ = {};  // Under 14 KiB, uncounted.
 };
 
 template <typename T>
