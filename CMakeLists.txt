@@ -32,7 +32,7 @@ endif()
 if(QTREE_BUILD_TESTS)
   set(suites core adapters shm c_api)
   if(QTREE_BUILD_TOOLS)
-    list(APPEND suites support trace picture checkpoint sidecar sim libraft etcd ovsdb zookeeper
+    list(APPEND suites support trace picture checkpoint sidecar restarts sim libraft etcd ovsdb zookeeper
          ceph nats package released)
   endif()
   foreach(suite IN LISTS suites)
