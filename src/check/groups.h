@@ -10,6 +10,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -183,15 +184,14 @@ class Groups {
 
   // An eighth at a time, which pays for the pass.
   void RetireIdlest() {
-    std::vector<std::uint64_t> heard;
-    heard.reserve(live_.size());
-    for (const auto& [id, group] : live_) heard.push_back(group->last_heard());
-    const auto cut = heard.begin() + std::ssize(heard) / 8;
-    std::ranges::nth_element(heard, cut);
+    std::vector<std::pair<std::uint64_t, Owned<Group<Trees>>*>> by_heard;
+    by_heard.reserve(live_.size());
+    for (auto& [id, group] : live_) by_heard.emplace_back(group->last_heard(), &group);
+    const auto idlest = std::span(by_heard).first(by_heard.size() / 8 + 1);
+    std::ranges::nth_element(by_heard, by_heard.begin() + std::ssize(idlest));
+    std::ranges::sort(idlest);  // The table's order differs from run to run, and would show.
     Live kept(live_.capacity(), live_.get_allocator());
-    for (auto& [id, group] : live_) {
-      if (group->last_heard() <= *cut) Retire(std::move(group));
-    }
+    for (const auto& [heard, group] : idlest) Retire(std::move(*group));
     MoveLiveTo(kept);
   }
 

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "base/model.h"
-#include "check/sharding.h"
+#include "check/shard.h"
 #include "core/harness.h"
 #include "core/histories.h"
 
