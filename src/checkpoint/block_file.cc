@@ -48,8 +48,7 @@ BlockFile::~BlockFile() {
 }
 
 BlockFile BlockFile::Create(const std::string& path, std::uint64_t id) {
-  unlink(path.c_str());
-  BlockFile file(path, O_CREAT | O_EXCL);
+  BlockFile file(path, O_CREAT | O_TRUNC | O_NOFOLLOW);
   file.header_.id = id;
   file.WriteHeader(file.header_);
   return file;

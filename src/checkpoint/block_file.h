@@ -34,7 +34,7 @@ struct Block {
 // Failed calls throw std::system_error, with a message that names the file.
 class BlockFile {
  public:
-  // Replaces any file at `path`.
+  // Empties any file at `path`.
   static BlockFile Create(const std::string& path, std::uint64_t id);
   // Throws wire::Damaged if the header is, and std::runtime_error for a later version.
   static BlockFile Open(const std::string& path);

@@ -111,7 +111,7 @@ void Directory::Tidy(std::optional<std::uint64_t> kept) const noexcept {
     }
   }
   unlink(NextSnapshot().c_str());
-  unlink(NextJournal().c_str());  // Last, for HasCheckpoint.
+  if (kept || SnapshotsIn(path_).empty()) unlink(NextJournal().c_str());  // See HasCheckpoint.
 }
 
 }  // namespace qtree::checkpoint

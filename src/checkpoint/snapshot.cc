@@ -1,5 +1,7 @@
 #include "checkpoint/snapshot.h"
 
+#include <unistd.h>
+
 #include <span>
 #include <vector>
 
@@ -16,6 +18,7 @@ std::unique_ptr<Child> StartSnapshot(internal::Engine& engine, Protocol protocol
     const std::vector<std::string> names = engine.collector().names();
     const internal::Collector::Findings findings = engine.collector().findings();
     child = std::make_unique<Child>([&] {
+      unlink(path.c_str());  // A killed monitor's child may still be writing to it.
       BlockFile file = BlockFile::Create(path, id);
       RecordWriter writer(protocol, [&](const Block& block) { file.Append(block); });
       for (const std::string& name : names) writer.NoteName(name);

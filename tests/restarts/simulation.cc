@@ -171,7 +171,7 @@ class Simulation {
   void PassTimeBetweenLives() {
     // Events that come and go with no monitor to miss them leave no trace, and so are ruled out.
     if ((has_crashes_ || has_bad_disk_) && cluster_.emitted().size() <= watched_events_ &&
-        dice_.OneIn(2)) {
+        !dice_.OneIn(life_.is_troubled ? 4 : 2)) {
       may_lose_ = true;
       if (has_crashes_ && dice_.OneIn(2)) {
         Say("power cut");
@@ -202,7 +202,8 @@ class Simulation {
     if (life_.lull_ends) return PassLull();
     if (!life_.is_troubled && life_.is_ready && dice_.OneIn(60)) return BeginLull();
 
-    if (dice_.OneIn(20)) host_.now += seconds(dice_.OneIn(8) ? 31 : 1 + dice_.Below(4));
+    // Long enough for the monitor to stop waiting for its disk.
+    if (dice_.OneIn(life_.is_troubled ? 4 : 20)) host_.now += seconds(dice_.Among({1, 5, 5, 31}));
     if (has_bad_disk_ && dice_.OneIn(25)) ChangeDisk();
     if (has_bad_disk_ && dice_.OneIn(100)) StallThread();
     if (dice_.OneIn(20)) cluster_.EndOneProducer();
@@ -218,6 +219,7 @@ class Simulation {
     if (act_ == workload_.acts.size()) return true;
     const std::vector<Event>& act = workload_.acts[act_];
     for (auto left = 1 + dice_.Below(std::min<std::size_t>(act.size(), 300)); left > 0; --left) {
+      if (act[next_event_].kind() == Kind::kReset && has_bad_disk_ && dice_.OneIn(2)) ChangeDisk();
       cluster_.Emit(act[next_event_]);
       if (++next_event_ < act.size()) continue;
       Say(fmt::format("act {} ends, after {} events", ++act_, cluster_.emitted().size()));
@@ -230,7 +232,7 @@ class Simulation {
 
   void ChangeDisk() {
     using enum Disk::Health;
-    SetDisk(dice_.Among({kSound, kSound, kFull, kFull, kFlaky, kDead}));
+    SetDisk(dice_.Among({kSound, kFull, kFull, kFlaky, kDead}));
   }
 
   void SetDisk(Disk::Health health) {
