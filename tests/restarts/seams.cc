@@ -86,6 +86,7 @@ QTREE_SEAM(int, Open, "open", const char* path, int flags, ...) {
   if (creates && IsOnDisk(path) && Fails()) return -1;
   const int descriptor = RealOpen(path, flags, mode);
   if (descriptor >= 0 && Host::current != nullptr) TheHost().disk.Opened(descriptor, path);
+  if ((flags & O_TRUNC) != 0 && IsOnDisk(descriptor)) TheHost().disk.Truncated(descriptor, 0);
   return descriptor;
 }
 
