@@ -21,11 +21,11 @@ Reclaimer::Reclaimer(const Paths& paths, Rings& rings, internal::EventSink& sink
 }
 
 void Reclaimer::Add(FileId id, std::uint64_t events) {
-  if (kept_.insert(id).second) queue_.push_back({id, events, Clock::now(), false});
+  if (kept_.insert(id).second) queue_.push_back({id, events, Clock::now()});
 }
 
 void Reclaimer::AddNote(FileId id) {
-  if (kept_.insert(id).second) queue_.push_back({id, 1, Clock::now(), true});
+  if (kept_.insert(id).second) queue_.push_back({id, 1, Clock::now(), /*is_note=*/true});
 }
 
 void Reclaimer::StampLedger() {
@@ -34,42 +34,37 @@ void Reclaimer::StampLedger() {
 }
 
 void Reclaimer::RemoveUnkept() {
-  while (!queue_.empty() && keeping_ != Keeping::kAll &&
-         (keeping_ == Keeping::kNothing || Clock::now() - queue_.front().at > kLongestKeeping)) {
-    if (keeping_ == Keeping::kRecent && queue_.front().is_note) {
-      overdue_notes_.insert(queue_.front().id);
-      queue_.pop_front();
-    } else {
-      RemoveOldest();
+  if (keeping_ == Keeping::kAll) return;
+  const bool keeps_recent = keeping_ == Keeping::kRecent;
+  for (std::size_t index = 0; index < queue_.size();) {
+    if (keeps_recent && Clock::now() - queue_[index].at <= kLongestKeeping) return;
+    if (keeps_recent && queue_[index].is_note) {
+      ++index;
+      continue;
     }
+    for (std::size_t note = 0; note < index; ++note) queue_[note].is_overtaken = true;
+    Remove(index);
   }
 }
 
 void Reclaimer::RemoveConfirmed(const Bookmark& bookmark) {
-  while (!overdue_notes_.empty() && bookmark.spent.contains(*overdue_notes_.begin())) {
-    // Not under its own id: a bookmark that knows of it may not know of the files that overtook it.
-    ledger_.Retire(RandomId(), 1);
-    Remove(overdue_notes_.extract(overdue_notes_.begin()).value());
-  }
-  while (!queue_.empty() && bookmark.spent.contains(queue_.front().id)) RemoveOldest();
+  while (!queue_.empty() && bookmark.spent.contains(queue_.front().id)) Remove(0);
 }
 
 void Reclaimer::ForgetAbsent(const Listing& listing) {
   std::erase_if(unremovable_, [&](FileId id) { return !listing.Has(id); });
 }
 
-void Reclaimer::RemoveOldest() {
-  const Spent spent = queue_.front();
-  queue_.pop_front();
-  ledger_.Retire(spent.id, spent.events);
-  Remove(spent.id);
-}
+void Reclaimer::Remove(std::size_t index) {
+  const Spent spent = queue_[index];
+  queue_.erase(queue_.begin() + static_cast<std::ptrdiff_t>(index));
+  kept_.erase(spent.id);
+  const auto ring = rings_.attached.extract(spent.id);
 
-void Reclaimer::Remove(FileId id) {
-  kept_.erase(id);
-  const auto ring = rings_.attached.extract(id);
+  // The ledger names the file that was spent last, since a bookmark that knows that one knows all.
+  ledger_.Retire(spent.is_overtaken ? ledger_.last_retired_ring() : spent.id, spent.events);
   const bool saved = ledger_.Save();
-  const int error = Unlink(id);
+  const int error = Unlink(spent.id);
   // The memory comes back at once, even if the name has to stay, and makes room for the ledger.
   if (ring && (error != 0 || !saved)) ring.mapped().file().Discard(sizeof(Header), kMaxRingBytes);
   if (!saved && !ledger_.Save()) {
@@ -77,7 +72,8 @@ void Reclaimer::Remove(FileId id) {
                ", so a restarted sidecar would not know what it had missed");
   }
   if (ring && error != 0) {
-    sink_.Warn("cannot remove " + paths_.Ring(id) + ": " + std::generic_category().message(error) +
+    sink_.Warn("cannot remove " + paths_.Ring(spent.id) + ": " +
+               std::generic_category().message(error) +
                "; run the sidecar as the user that owns the rings");
   }
 }

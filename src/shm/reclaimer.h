@@ -5,6 +5,7 @@
 #define QTREE_SHM_RECLAIMER_H_
 
 #include <chrono>
+#include <cstddef>
 #include <cstdint>
 #include <deque>
 #include <set>
@@ -46,11 +47,11 @@ class Reclaimer {
     FileId id;
     std::uint64_t events;
     Clock::time_point at;
-    bool is_note;
+    bool is_note = false;
+    bool is_overtaken = false;  // A file that was spent later has been removed.
   };
 
-  void RemoveOldest();
-  void Remove(FileId id);
+  void Remove(std::size_t index);
   // Returns errno, or 0.
   int Unlink(FileId id);
 
@@ -60,9 +61,8 @@ class Reclaimer {
   const Keeping keeping_;
   Ledger ledger_;
   std::deque<Spent> queue_;
-  std::set<FileId> overdue_notes_;  // They have left the queue, so as not to hold it up.
-  std::set<FileId> kept_;           // Both of those.
-  std::set<FileId> unremovable_;    // Another user's.
+  std::set<FileId> kept_;         // The same, by id.
+  std::set<FileId> unremovable_;  // Another user's.
 };
 
 }  // namespace qtree::shm
