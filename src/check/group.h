@@ -108,6 +108,7 @@ class Group {
 
   void ShrinkTo(std::size_t target_bytes) {
     if (bytes() <= target_bytes) return;
+    scope_.BeginShedding();
     while (bytes() > target_bytes) rules_.Shed();
     ShowStatesToTrees();
   }

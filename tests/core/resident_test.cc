@@ -48,10 +48,13 @@ namespace {
 constexpr std::size_t kMebibyte = std::size_t{1} << 20;
 constexpr std::size_t kBudget = 24 * kMebibyte;
 
-std::size_t ResidentBytes() {
-  std::size_t pages = 0;
-  std::ifstream("/proc/self/statm") >> pages >> pages;
-  return pages * sysconf(_SC_PAGESIZE);
+// The kernel's figure, which also sees a peak in the middle of an event.
+std::size_t PeakResidentBytes() {
+  std::ifstream status("/proc/self/status");
+  for (std::string word; status >> word && word != "VmHWM:";) continue;
+  std::size_t kibibytes = 0;
+  status >> kibibytes;
+  return kibibytes << 10;
 }
 
 // Lawful phases of one run. Each is long enough to fill the budget.
@@ -74,9 +77,9 @@ class Phases {
       if (count_ % 400 == 0) Emit(Event::Vote({1}, 1).From(1).InGroup(count_));
     });
   }
-  Phases& Obligations() {
-    return Repeat(150'000, [this] {
-      count_ += 300;
+  Phases& Obligations(int count, std::uint64_t stride) {
+    return Repeat(count, [this, stride] {
+      count_ += stride;
       Emit((is_log_ ? Event::Commit({1, count_}) : Event::Commit({1}).InInstance(count_))
                .InGroup(1));
     });
@@ -90,8 +93,9 @@ class Phases {
 
   // The 16 MiB of the promise are mostly for the program, which is not counted here.
   void Expect(Verdict verdict) {
-    EXPECT_LE(peak_bytes_, kBudget + kBudget / 10 + 3 * kMebibyte);
-    EXPECT_GT(peak_bytes_, kBudget * 3 / 4);
+    const std::size_t peak_bytes = PeakResidentBytes() - before_bytes_;
+    EXPECT_LE(peak_bytes, kBudget + kBudget / 10 + 3 * kMebibyte);
+    EXPECT_GT(peak_bytes, kBudget * 3 / 4);
     EXPECT_EQ(checker_.Finish().verdict, verdict);
   }
 
@@ -103,7 +107,6 @@ class Phases {
       if (done % 1000 != 0) continue;
       checker_.Check(batch_);
       batch_.clear();
-      peak_bytes_ = std::max(peak_bytes_, std::max(ResidentBytes(), before_bytes_) - before_bytes_);
     }
     return *this;
   }
@@ -120,18 +123,18 @@ class Phases {
   }
 
   const bool is_log_;
-  const std::size_t before_bytes_ = ResidentBytes();
+  const std::size_t before_bytes_ = PeakResidentBytes();
   Checker checker_;
   std::vector<Event> batch_;
   Round last_ = kRoot;
   std::uint64_t count_ = 1;
-  std::size_t peak_bytes_ = 0;
 };
 
 class Resident : public testing::Test {
   void SetUp() override {
     kernel = {};
     malloc_trim(0);
+    std::ofstream("/proc/self/clear_refs") << 5;  // Resets the peak.
   }
 };
 
@@ -144,7 +147,19 @@ TEST_F(Resident, ManyBallotsAndThenAStableOne) {
 }
 
 TEST_F(Resident, AFloodOfObligationsAndThenAStableLeader) {
-  Phases(Protocol::kMultiPaxos).Obligations().StableLeader().Expect(Verdict::kInconclusive);
+  Phases(Protocol::kMultiPaxos)
+      .Obligations(150'000, 300)
+      .StableLeader()
+      .Expect(Verdict::kInconclusive);
+}
+
+// Each takes more room once it has left its segment or page.
+TEST_F(Resident, DenseObligationsInALog) {
+  Phases(Protocol::kRaft).Obligations(900'000, 2).Expect(Verdict::kInconclusive);
+}
+
+TEST_F(Resident, DenseObligationsInPages) {
+  Phases(Protocol::kMultiPaxos).Obligations(900'000, 1).Expect(Verdict::kInconclusive);
 }
 
 TEST_F(Resident, ShortLivedGroupsBetweenStableSpells) {

@@ -1,11 +1,13 @@
 #include "check/account/scope.h"
 
 #include <algorithm>
+#include <span>
 
 namespace qtree::internal {
 
 Part Scope::LargestPart() const {
-  return static_cast<Part>(std::ranges::max_element(parts_, {}, &Meter::bytes) - parts_.begin());
+  const auto parts = std::span(parts_).subspan(bytes() > swollen_bytes_ ? 1 : 0);
+  return static_cast<Part>(&*std::ranges::max_element(parts, {}, &Meter::bytes) - parts_.data());
 }
 
 void Scope::ReportAbsent(const Obligation& obligation) {

@@ -89,7 +89,10 @@ class Scope {
   Meter& meter() { return total_; }
   Meter& meter(Part part) { return parts_[static_cast<std::size_t>(part)]; }
   std::size_t bytes() const { return total_.bytes(); }
+  // Unsettled values take more room once folded. So while shedding has made the group much larger
+  // than it was when shedding began, the values do not count.
   Part LargestPart() const;
+  void BeginShedding() { swollen_bytes_ = bytes() + (256 << 10); }
 
   // `at` is the event at which the violation was found.
   void Prove(Rule rule, const Event& at, const Witnesses& witnesses) {
@@ -141,6 +144,7 @@ class Scope {
   std::uint64_t group_;
   std::optional<Place> base_;
   Past past_;
+  std::size_t swollen_bytes_ = 0;
   Meter total_;
   std::array<Meter, 3> parts_ = {Meter(&total_), Meter(&total_), Meter(&total_)};
 };
