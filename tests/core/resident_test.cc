@@ -174,6 +174,12 @@ TEST_F(Resident, LongLivedBlocksAmongTheFreed) {
   Phases(Protocol::kRaft).VotesAmongQuietGroups().StableLeader().Expect(Verdict::kSafe);
 }
 
+TEST_F(Resident, DenseObligationsAmongLongLivedBlocks) {
+  Phases phases(Protocol::kRaft);
+  phases.VotesAmongQuietGroups().StableLeader().Obligations(400'000, 2);
+  phases.Expect(Verdict::kInconclusive);
+}
+
 TEST_F(Resident, LongLivedBlocksOnLargePages) {
   kernel.page_bytes = 64 << 10;
   Phases(Protocol::kRaft).VotesAmongQuietGroups().StableLeader().Expect(Verdict::kSafe);

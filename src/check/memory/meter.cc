@@ -30,6 +30,7 @@ void* Meter::Allocate(std::size_t size) {
     root.arena_from_bytes_ = 0;
     if (void* const block = root.arena_.Allocate(size)) {
       Count(Arena::Rounded(size));
+      root.TrimTo(root.limit_bytes_);  // One event may move much, from some holes to others.
       return block;
     }
   }

@@ -62,6 +62,7 @@ class ShardMeter : public Meter {
   }
   // Gives back the spare pages, unless they fit in the limit or are too few to be worth it.
   void TrimTo(std::size_t limit_bytes) {
+    limit_bytes_ = limit_bytes;
     const std::size_t room = limit_bytes - std::min(limit_bytes, held_bytes());
     if (arena_.spare_bytes() > room + allowance_bytes_ / 8 + (128 << 10)) arena_.Trim();
   }
@@ -74,6 +75,7 @@ class ShardMeter : public Meter {
   friend class Meter;
 
   std::size_t level_;
+  std::size_t limit_bytes_ = SIZE_MAX / 2;
   std::size_t allowance_bytes_;
   std::size_t arena_from_bytes_;  // The heap is cheaper for a small shard. Zero once it has left.
   std::size_t left_on_heap_bytes_ = 0;  // Freed by the shard itself, and not taken again.
