@@ -17,7 +17,6 @@
 #include "check/account/horizon.h"
 #include "check/account/packed_facts.h"
 #include "check/group.h"
-#include "check/memory/meter.h"
 
 namespace qtree::internal {
 
@@ -47,7 +46,7 @@ class Groups {
   // For a group that is not live. It may destroy others.
   Group<Trees>& Admit(std::uint64_t id) {
     if (live_.size() == max_live_) RetireIdlest();
-    if (live_.size() * 4 >= live_.capacity() * 3) Grow();
+    if (live_.size() * 4 >= live_.capacity() * 3) MoveLiveTo(NewTable(live_.capacity() * 2 + 1));
     const Idle* const idle = idle_.Find(id);
     Group<Trees>& group = Create(id, idle != nullptr ? idle->past : Past());
     if (idle == nullptr) {
@@ -190,19 +189,15 @@ class Groups {
     const auto idlest = std::span(by_heard).first(by_heard.size() / 8 + 1);
     std::ranges::nth_element(by_heard, by_heard.begin() + std::ssize(idlest));
     std::ranges::sort(idlest);  // The table's order differs from run to run, and would show.
-    Live kept(live_.capacity(), live_.get_allocator());
+    Live kept = NewTable(live_.capacity());
     for (const auto& [heard, group] : idlest) Retire(std::move(*group));
-    MoveLiveTo(kept);
-  }
-
-  void Grow() {
-    Live larger(live_.capacity() * 2 + 1, live_.get_allocator());
-    MoveLiveTo(larger);
+    MoveLiveTo(std::move(kept));
   }
 
   // A flat_hash_map that fails to grow by itself cannot even be destroyed. So it is never left to
   // grow, nor to fill with the marks of erased entries.
-  void MoveLiveTo(Live& fresh) {
+  Live NewTable(std::size_t capacity) const { return Live(capacity, live_.get_allocator()); }
+  void MoveLiveTo(Live&& fresh) {
     for (auto& [id, group] : live_) {
       if (group != nullptr) fresh.emplace(id, std::move(group));
     }

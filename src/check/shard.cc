@@ -5,7 +5,6 @@
 #include <new>
 #include <tuple>
 #include <utility>
-#include <vector>
 
 #include "check/groups.h"
 #include "check/predecessors.h"
@@ -319,6 +318,7 @@ class ShardOf final : public Shard {
       recalling_idle_ = fact.numbers[3] != 0 && !groups_.Has(event.group);
       is_ours |= !Trees::kIsLog && fact.numbers[1] == 0;  // Then no part of it is exact.
     }
+    recalling_idle_ &= groups_.Find(event.group) == nullptr;
     if (is_ours && recalling_idle_) groups_.RecallIdle(fact);
     return !is_ours || recalling_idle_ || groups_.Recall(fact);
   }

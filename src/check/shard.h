@@ -12,10 +12,9 @@
 #include <string_view>
 #include <vector>
 
+#include "base/sharding.h"
 #include "check/account/census.h"
-#include "check/account/facts.h"
 #include "check/account/finding.h"
-#include "check/account/sharding.h"
 #include "qtree/event.h"
 
 namespace qtree::internal {

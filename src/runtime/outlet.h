@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "check/account/sharding.h"
+#include "base/sharding.h"
 #include "qtree/options.h"
 #include "runtime/doorbell.h"
 #include "runtime/fork_guard.h"

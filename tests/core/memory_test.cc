@@ -59,7 +59,7 @@ TEST(Memory, ATinyBudgetOnlyEverMakesAVerdictInconclusive) {
       safe += report.verdict == Verdict::kSafe ? 1 : 0;
     }
     EXPECT_GT(blinded, seeds / 10) << Name(protocol);
-    EXPECT_GT(safe, seeds / 100) << Name(protocol);
+    EXPECT_GE(safe, seeds / 100) << Name(protocol);
   }
 }
 

@@ -71,10 +71,36 @@ class Census {
   }
   void NotePeers() { has_peers_ = true; }
 
-  void Add(const Census& other);
-  void Recite(Recital recital) const;
+  void Add(const Census& other) {
+    for (std::size_t kind = 0; kind < by_kind_.size(); ++kind)
+      by_kind_[kind] += other.by_kind_[kind];
+    has_values_ |= other.has_values_;
+    has_peers_ |= other.has_peers_;
+    for (SourceId id = 1; id < other.seen_.size(); ++id) {
+      if (other.seen_[id]) NoteSource(id);
+    }
+  }
+  void Recite(Recital recital) const {
+    for (std::size_t kind = 0; kind < by_kind_.size(); ++kind) {
+      recital.State(Fact::Kind::kCountOfKind, Event(),
+                    {kind, by_kind_[kind], has_values_, has_peers_});
+    }
+    for (SourceId id = 1; id < seen_.size(); ++id) {
+      if (seen_[id]) recital.State(Fact::Kind::kSource, Event().From(id));
+    }
+  }
   // False for a fact that is not a count or a source.
-  bool Recall(const Fact& fact);
+  bool Recall(const Fact& fact) {
+    if (fact.kind == Fact::Kind::kSource) {
+      NoteSource(fact.event.source);
+      return true;
+    }
+    if (fact.kind != Fact::Kind::kCountOfKind || fact.numbers[0] >= by_kind_.size()) return false;
+    by_kind_[fact.numbers[0]] += fact.numbers[1];
+    has_values_ |= fact.numbers[2] != 0;
+    has_peers_ |= fact.numbers[3] != 0;
+    return true;
+  }
 
   const std::array<std::uint64_t, kKindCount>& by_kind() const { return by_kind_; }
   // Among adds, commits and applies.
@@ -90,7 +116,12 @@ class Census {
     if (!Seen(id)) [[unlikely]]
       AddSource(id);
   }
-  void AddSource(SourceId id);
+  [[gnu::noinline]] void AddSource(SourceId id) {
+    if (id >= seen_.size()) seen_.resize(id + 1);
+    seen_[id] = true;
+    ++named_sources_;
+    while (Seen(first_unseen_)) ++first_unseen_;
+  }
 
   std::array<std::uint64_t, kKindCount> by_kind_ = {};
   bool has_values_ = false;

@@ -6,7 +6,6 @@
 #include <algorithm>
 #include <optional>
 
-#include "check/account/facts.h"
 #include "check/account/scope.h"
 
 namespace qtree::internal {

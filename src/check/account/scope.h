@@ -10,12 +10,12 @@
 #include <compare>
 #include <cstdint>
 #include <optional>
+#include <span>
 
 #include "base/model.h"
+#include "base/sharding.h"
 #include "check/account/facts.h"
-#include "check/account/sharding.h"
 #include "check/account/tally.h"
-#include "check/memory/meter.h"
 
 namespace qtree::internal {
 
@@ -91,14 +91,22 @@ class Scope {
   std::size_t bytes() const { return total_.bytes(); }
   // Unsettled values take more room once folded. So while shedding has made the group much larger
   // than it was when shedding began, the values do not count.
-  Part LargestPart() const;
+  Part LargestPart() const {
+    const auto parts = std::span(parts_).subspan(bytes() > swollen_bytes_ ? 1 : 0);
+    return static_cast<Part>(&*std::ranges::max_element(parts, {}, &Meter::bytes) - parts_.data());
+  }
   void BeginShedding() { swollen_bytes_ = bytes() + (256 << 10); }
 
   // `at` is the event at which the violation was found.
   void Prove(Rule rule, const Event& at, const Witnesses& witnesses) {
     Report({rule, true, false, group_, at.instance, at.position, witnesses});
   }
-  void ReportAbsent(const Obligation& obligation);
+  void ReportAbsent(const Obligation& obligation) {
+    Witnesses witnesses = obligation.witness;
+    if (obligation.second_witness != nullptr) witnesses.Append(*obligation.second_witness);
+    Report({obligation.rule, false, false, group_, obligation.place.instance,
+            witnesses.all().back().position, witnesses});
+  }
 
   void NoteUnchecked() {
     tally_.NoteUnchecked(1);
@@ -137,7 +145,15 @@ class Scope {
   const Past& past() const { return past_; }
 
  private:
-  void Report(Finding finding);
+  void Report(Finding finding) {
+    finding.resets = past_.resets;
+    if (finding.rule == Rule::kTwoLeaders || settings_.model == Model::kLog) finding.instance = 0;
+    for (Event& witness : finding.witnesses.all()) {
+      witness = witness.InGroup(finding.group).InInstance(finding.instance);
+      if (!witness.has_value) witness.value = 0;
+    }
+    tally_.Report(finding);
+  }
 
   const Settings& settings_;
   Tally& tally_;

@@ -6,7 +6,6 @@
 #include <array>
 #include <cstdint>
 
-#include "check/account/claim.h"
 #include "check/account/scope.h"
 #include "check/sets/commits.h"
 #include "check/sets/skips.h"

@@ -9,7 +9,6 @@
 #include <concepts>
 #include <optional>
 
-#include "check/account/claim.h"
 #include "check/account/scope.h"
 #include "check/sets/commits.h"
 

@@ -24,11 +24,7 @@ struct WhoLeads {
   static Event ToEvent(Round term, const Claim& claim) { return claim.ToEvent(term); }
 };
 
-struct Valued {
-  static bool Agree(const Claim& a, const Event& b) { return a.value == b.value; }
-};
-
-struct WhichVote : Valued {
+struct WhichVote {
   static constexpr Rule kRule = Rule::kDoubleVote;
   static constexpr Fact::Kind kFact = Fact::Kind::kVote;
   static constexpr Fact::Kind kHorizonFact = Fact::Kind::kVoteHorizon;
@@ -38,6 +34,7 @@ struct WhichVote : Valued {
   static Key KeyOf(const Event& vote) {
     return {vote.last() ? 0 : vote.instance, vote.round, SourceId{vote.source}};
   }
+  static bool Agree(const Claim& a, const Event& b) { return a.value == b.value; }
   static Event ToEvent(const Key& key, const Claim& claim) {
     const auto [instance, round, source] = key;
     return Event::Vote(round, claim.value)
@@ -47,12 +44,13 @@ struct WhichVote : Valued {
   }
 };
 
-struct WhichLogState : Valued {
+struct WhichLogState {
   static constexpr Rule kRule = Rule::kStateDiverged;
   static constexpr Fact::Kind kFact = Fact::Kind::kState;
   static constexpr Fact::Kind kHorizonFact = Fact::Kind::kStateHorizon;
 
   static Round KeyOf(const Event& state) { return state.round; }
+  static bool Agree(const Claim& a, const Event& b) { return a.value == b.value; }
   static Event ToEvent(Round round, const Claim& claim) { return claim.ToEvent(round); }
 };
 

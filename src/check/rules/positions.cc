@@ -15,18 +15,14 @@ bool Positions::Check(const Event& event) {
     return false;
   }
   if (const std::optional<Event> rival = Rival(event.round, term)) {
-    NoteConflict(*rival, event);
+    indexed_ ? scope_.Prove(Rule::kLogDiverged, event, {*rival, event})
+             : OpenConflict(*rival, event);
   } else if (!has_term) {
     by_term_.insert(term, {event.round.major, {end, end}});
   } else {
     (end.position < term->second.low.position ? term->second.low : term->second.high) = end;
   }
   return true;
-}
-
-void Positions::NoteConflict(const Event& rival, const Event& event) {
-  if (indexed_) return scope_.Prove(Rule::kLogDiverged, event, {rival, event});
-  OpenConflict(rival, event);
 }
 
 void Positions::OpenConflict(const Event& rival, const Event& event) {

@@ -11,10 +11,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "check/account/claim.h"
-#include "check/account/facts.h"
 #include "check/account/scope.h"
-#include "check/memory/meter.h"
 #include "check/sets/commits.h"
 
 namespace qtree::internal {
@@ -72,7 +69,6 @@ class Positions {
 
   Terms::iterator FirstFrom(std::uint64_t term);
   std::optional<Event> Rival(Round round, Terms::const_iterator next) const;
-  void NoteConflict(const Event& rival, const Event& event);
   void OpenConflict(const Event& rival, const Event& event);
   void CloseConflict();
   bool has_obligation() const { return conflict_ != nullptr && !count_restarts_; }

@@ -8,7 +8,6 @@
 #include <concepts>
 #include <cstddef>
 
-#include "check/account/facts.h"
 #include "check/account/scope.h"
 
 namespace qtree::internal {

@@ -40,8 +40,7 @@ class Commits {
   // The lowest commit in the open interval, or else the highest forgotten one if that is in it.
   std::optional<Commit> Between(Round low, Round high) const {
     if (newest_.round > low) {
-      if (const auto commit = Before(older_.upper_bound(low), high, /*inclusive=*/false))
-        return commit;
+      if (const Commit commit = At(older_.upper_bound(low)); commit.round < high) return commit;
     }
     if (low < forgotten_.round && forgotten_.round < high) return forgotten_;
     return std::nullopt;
@@ -50,16 +49,16 @@ class Commits {
   // The lowest commit in the closed interval. `first` is not the root.
   std::optional<Commit> Within(Round first, Round last) const {
     if (newest_.round < first) return std::nullopt;
-    if (second_newest() < first) return Before(older_.end(), last, /*inclusive=*/true);
-    return Before(older_.lower_bound(first), last, /*inclusive=*/true);
+    const bool is_newest = older_.empty() || older_.rbegin()->first < first;
+    const Commit commit = is_newest ? newest_ : At(older_.lower_bound(first));
+    return commit.round <= last ? std::optional(commit) : std::nullopt;
   }
 
   std::optional<Commit> HighestIn(std::uint64_t major) const {
     Commit commit = newest_;
     if (commit.round.major > major) {
       const auto above = older_.upper_bound({major, UINT64_MAX});
-      commit = above == older_.begin() ? Commit{}
-                                       : Commit{std::prev(above)->first, std::prev(above)->second};
+      commit = above == older_.begin() ? Commit{} : At(std::prev(above));
     }
     if (forgotten_.round.major == major && forgotten_.round > commit.round) commit = forgotten_;
     if (commit.round.major == major && commit.claim.present()) return commit;
@@ -78,7 +77,7 @@ class Commits {
   // another.
   void ForgetThrough(Round round) {
     for (; !older_.empty() && older_.begin()->first <= round; older_.erase(older_.begin())) {
-      NoteForgotten({older_.begin()->first, older_.begin()->second});
+      NoteForgotten(At(older_.begin()));
     }
   }
   void NoteForgotten(const Commit& commit) {
@@ -97,13 +96,8 @@ class Commits {
   Round lowest_forgettable() const { return older_.empty() ? kLastRound : older_.begin()->first; }
 
  private:
-  Round second_newest() const { return older_.empty() ? kRoot : older_.rbegin()->first; }
-  std::optional<Commit> Before(Map<Round, Claim>::const_iterator candidate, Round limit,
-                               bool inclusive) const {
-    const Commit commit =
-        candidate == older_.end() ? newest_ : Commit{candidate->first, candidate->second};
-    if (commit.round < limit || (inclusive && commit.round == limit)) return commit;
-    return std::nullopt;
+  Commit At(Map<Round, Claim>::const_iterator entry) const {
+    return entry == older_.end() ? newest_ : Commit{entry->first, entry->second};
   }
 
   Commit newest_;

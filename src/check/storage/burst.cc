@@ -1,7 +1,6 @@
 #include "check/storage/burst.h"
 
 #include <array>
-#include <cstdint>
 #include <cstring>
 
 #include "check/account/claim.h"

@@ -36,21 +36,51 @@ class Chains {
  public:
   explicit Chains(Meter& meter) : by_first_(meter) {}
 
-  Chain* Find(Round round) const;
+  Chain* Find(Round round) const {
+    if (by_first_.empty()) return nullptr;
+    auto after =
+        by_first_.rbegin()->first <= round ? by_first_.end() : by_first_.upper_bound(round);
+    if (after == by_first_.begin()) return nullptr;
+    const auto& [first, chain] = *--after;
+    // The key settles most misses without a visit to the chain.
+    return first.major == round.major && chain->Contains(round) ? chain.get() : nullptr;
+  }
   // The lowest round of any chain from `round` on, or kLastRound.
-  Round FirstFrom(Round round) const;
+  Round FirstFrom(Round round) const {
+    if (Find(round) != nullptr) return round;
+    return by_first_.FirstKeyFrom(round).value_or(kLastRound);
+  }
 
   // Its rounds must be new.
-  Chain& Insert(const Chain& chain);
+  Chain& Insert(const Chain& chain) {
+    Owned<Chain> owned = MakeOwned<Chain>(*by_first_.get_allocator().meter, chain);
+    return *by_first_.emplace_hint(by_first_.end(), chain.first, std::move(owned))->second;
+  }
   // The same, and folds it into the chain that it continues, if there is one.
-  void InsertFolded(const Chain& chain);
+  void InsertFolded(const Chain& chain) {
+    Chain* folded = Adjacent(chain.parent, chain.first) ? Find(chain.parent) : nullptr;
+    if (folded == nullptr) {
+      folded = &Insert(chain);
+    } else {
+      if (chain.trunk_length > 0) folded->trunk_length = folded->length + chain.trunk_length;
+      folded->length += chain.length;
+    }
+    folded->add = Claim::Folded(Op::kAdd);
+    folded->folded = true;
+  }
   // The same for a chain that is here already, which it destroys.
-  void Fold(const Chain& chain);
+  void Fold(const Chain& chain) {
+    const Chain copy = chain;
+    by_first_.erase(copy.first);
+    InsertFolded(copy);
+  }
 
   Round lowest_last() const {
     return by_first_.empty() ? kLastRound : by_first_.begin()->second->last();
   }
-  void ForgetThrough(Round round);
+  void ForgetThrough(Round round) {
+    while (!by_first_.empty() && lowest_last() <= round) by_first_.erase(by_first_.begin());
+  }
   const auto& all() const { return by_first_; }
 
  private:

@@ -12,13 +12,9 @@
 #include <optional>
 #include <span>
 
-#include "check/account/facts.h"
-#include "check/account/horizon.h"
-#include "check/account/scope.h"
 #include "check/rules/decree_tree.h"
 #include "check/rules/one_answer.h"
 #include "check/storage/page.h"
-#include "check/storage/shelf.h"
 #include "check/storage/spans.h"
 
 namespace qtree::internal {

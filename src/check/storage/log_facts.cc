@@ -47,47 +47,52 @@ bool LogTree::Recall(const Fact& fact) {
   const Claim claim = Claim::Of(event);
   LogRules rules(*this, scope_);
   LeaveWindow();
+  // The window's events come after all that the rules know, and it would not see such a fact.
+  using enum Fact::Kind;
+  const bool is_early = fact.kind == kLogHorizon || (fact.kind >= kChain && fact.kind <= kWait);
+  if (is_early && (window_.oldest() != nullptr || (!claim.present() && fact.kind != kAfter)))
+    return false;
   switch (fact.kind) {
-    case Fact::Kind::kLogHorizon:
+    case kLogHorizon:
       if (round != kRoot) horizon_.Raise({0, round});
       horizon_on_trunk_ = fact.numbers[0] != 0;
       tangled_ = fact.numbers[1] != 0;
       recalling_ = true;
       return true;
-    case Fact::Kind::kForgottenCommit:
+    case kForgottenCommit:
       commits_.NoteForgotten({round, claim});
       return true;
-    case Fact::Kind::kChain: {
+    case kChain: {
       const Chain chain = {round,           event.parent,    claim,
                            fact.numbers[0], fact.numbers[1], fact.numbers[2] != 0};
       if (chain.length - 1 > UINT64_MAX - round.minor || chain.trunk_length > chain.length ||
-          chain.length == 0 || window_.oldest() != nullptr || chains_.Find(round) != nullptr) {
+          chain.length == 0 || chains_.Find(round) != nullptr) {
         return false;
       }
       chains_.Insert(chain);
       return true;
     }
-    case Fact::Kind::kCommit:
+    case kCommit:
       commits_.Insert(round, claim);
       return true;
-    case Fact::Kind::kSkip:
-    case Fact::Kind::kTrunkSkip:
-      (fact.kind == Fact::Kind::kSkip ? skips_ : trunk_skips_).Insert(round, event.parent, claim);
+    case kSkip:
+    case kTrunkSkip:
+      (fact.kind == kSkip ? skips_ : trunk_skips_).Insert(round, event.parent, claim);
       return true;
-    case Fact::Kind::kValue:
+    case kValue:
       values_.try_emplace(round, claim);
       return true;
-    case Fact::Kind::kAfter:
+    case kAfter:
       if (event.after()) rules.CheckAfter(event);
       return event.after().has_value();
-    case Fact::Kind::kWait:
+    case kWait:
       if (event.op == Op::kAdd) {
         AwaitParent(event);
       } else {
         event.op == Op::kCommit ? Await(event) : rules.AwaitTrunk(event);
       }
       return true;
-    case Fact::Kind::kOnTrunk:
+    case kOnTrunk:
       rules.ExtendTrunk(round, event);
       return true;
     default:

@@ -1,8 +1,6 @@
 // How a LogTree gives up memory: values fold into chains, and then history goes behind a horizon.
 
 #include <algorithm>
-#include <optional>
-#include <span>
 
 #include "check/storage/log_tree.h"
 

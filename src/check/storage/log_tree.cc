@@ -1,7 +1,5 @@
 #include "check/storage/log_tree.h"
 
-#include <optional>
-
 namespace qtree::internal {
 
 LogTree::LogTree(Scope& scope)
@@ -85,10 +83,6 @@ Claim LogTree::RecordValue(const Event& event) {
 std::optional<Claim> LogTree::TakeValue(Round round) {
   const auto entry = values_.extract(round);
   return entry ? std::optional(entry.mapped()) : std::nullopt;
-}
-
-void LogTree::RecordAfter(const Event& apply) {
-  afters_.try_emplace({apply.round, *apply.after()}, Claim::Of(apply));
 }
 
 void LogTree::TakeAfters(Round round, EventVisitor visit) {

@@ -14,7 +14,6 @@
 #include <string_view>
 #include <utility>
 
-#include "check/account/horizon.h"
 #include "check/rules/log_rules.h"
 #include "check/rules/one_answer.h"
 #include "check/rules/own_logs.h"
@@ -87,7 +86,9 @@ class LogTree {
   void ExtendTrunk(Round round, PassedApplyVisitor visit);
   Claim RecordValue(const Event& event);
   std::optional<Claim> TakeValue(Round round);
-  void RecordAfter(const Event& apply);
+  void RecordAfter(const Event& apply) {
+    afters_.try_emplace({apply.round, *apply.after()}, Claim::Of(apply));
+  }
   void TakeAfters(Round round, EventVisitor visit);
   void Await(const Event& event);
   bool AwaitsTrunk(Round round) const { return applies_.contains(round); }

@@ -2,7 +2,6 @@
 // not.
 
 #include <algorithm>
-#include <optional>
 
 #include "check/storage/log_tree.h"
 

@@ -1,9 +1,6 @@
 #include "check/storage/page.h"
 
-#include <algorithm>
 #include <cstring>
-
-#include "qtree/internal/prefetch.h"
 
 namespace qtree::internal {
 
@@ -245,12 +242,6 @@ void Page::Survey(StretchVisitor settled, absl::FunctionRef<void(std::uint64_t)>
   }
 }
 
-Page::Flags Page::FlagsOfAny() const {
-  std::uint8_t any = 0;
-  for (const Flags flags : flags_) any |= flags;
-  return static_cast<Flags>(any);
-}
-
 void Page::PrefetchForFolding() const {
   for (std::size_t offset = 0; offset < kPageInstances + kColdWriteAheadBytes; offset += 64)
     PrefetchForWrite(this, offset);
@@ -262,11 +253,6 @@ bool Page::RoundChangesOften() const {
     if (RoundAt(index) != RoundAt(index - 1) && ++changes > kMaxExactChanges) return true;
   }
   return false;
-}
-
-bool Page::HasInUse(std::size_t instances) const {
-  return std::ranges::any_of(flags_,
-                             [&](Flags flags) { return IsUsed(flags) && --instances == 0; });
 }
 
 void Page::ForEachObligation(Place first, Place last, ObligationVisitor visit) const {

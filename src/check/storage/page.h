@@ -8,12 +8,12 @@
 
 #include <absl/functional/function_ref.h>
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
 
 #include "check/account/census.h"
-#include "check/account/claim.h"
 #include "check/account/scope.h"
 #include "check/sets/first_claims.h"
 #include "check/storage/shelf.h"
@@ -63,7 +63,10 @@ class Page {
   // Also true of an instance that has had no event yet.
   bool Holds(std::uint64_t instance) const { return flags_[instance - first_] != kReleased; }
   bool InUse(std::uint64_t instance) const { return IsUsed(flags_[instance - first_]); }
-  bool HasInUse(std::size_t instances) const;
+  bool HasInUse(std::size_t instances) const {
+    return std::ranges::any_of(flags_,
+                               [&](Flags flags) { return IsUsed(flags) && --instances == 0; });
+  }
 
   std::uint64_t first() const { return first_; }
 
@@ -94,7 +97,11 @@ class Page {
   static bool IsUsed(Flags flags) { return flags != kEmpty && flags != kReleased; }
   static bool HasRound(Flags flags) { return (flags & (kAdded | kCommitted)) != 0; }
   const Round& RoundAt(std::size_t index) const { return rounds_ ? (*rounds_)[index] : round_; }
-  Flags FlagsOfAny() const;
+  Flags FlagsOfAny() const {
+    std::uint8_t any = 0;
+    for (const Flags flags : flags_) any |= flags;
+    return static_cast<Flags>(any);
+  }
   bool RoundChangesOften() const;
   Obligation ObligationAt(std::size_t index) const;
 

@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "check/account/sharding.h"
+#include "base/sharding.h"
 #include "check/memory/meter.h"
 
 namespace qtree::internal {

@@ -51,7 +51,7 @@ class [[gnu::packed]] Slot {
     kAdded = 1,
     kLinked = 2,  // Its add, or else an apply's `after`, names the slot before as its parent.
     kCommitted = 4,
-    kValued = 8,    // Where an Origin has `has_value`.
+    kValued = Origin::kHasValueBit,
     kApplied = 16,  // And not committed.
     kOnTrunk = 32,
     kFrozen = 64,  // Some rule has a say here, so only repeats are taken.

@@ -3,10 +3,11 @@
 #ifndef QTREE_CHECK_STORAGE_SPANS_H_
 #define QTREE_CHECK_STORAGE_SPANS_H_
 
-#include <cstddef>
+#include <algorithm>
 #include <cstdint>
 #include <tuple>
 
+#include "base/sharding.h"
 #include "check/memory/meter.h"
 
 namespace qtree::internal {
@@ -28,10 +29,36 @@ class Spans {
 
   Spans(Meter& meter, Merging merging) : merging_(merging), spans_(meter) {}
 
-  void Insert(Span span);
+  void Insert(Span span) {
+    const Key key = KeyOf(span.shards, span.first);
+    auto next = spans_.upper_bound(key);
+    while (next != spans_.end() && InOneShard(next->first, key) && Merges(span, next->second)) {
+      span = Joined(span, next->second);
+      next = spans_.erase(next);
+    }
+    if (next != spans_.begin()) {
+      auto& [previous_key, previous] = *std::prev(next);
+      if (InOneShard(previous_key, key) && Merges(previous, span)) {
+        previous = Joined(previous, span);
+        return;
+      }
+    }
+    spans_.insert(next, {key, span});
+  }
 
   // One that has any of these instances, which lie in one block.
-  const Span* Find(std::uint64_t first, std::uint64_t last) const;
+  const Span* Find(std::uint64_t first, std::uint64_t last) const {
+    for (auto sharding = spans_.begin(); sharding != spans_.end();) {
+      const std::uint32_t shards = sharding->second.shards;
+      const Key key = KeyOf(shards, last);
+      if (const auto next = spans_.upper_bound(key); next != spans_.begin()) {
+        const auto& [found_key, found] = *std::prev(next);
+        if (InOneShard(found_key, key) && found.last >= first) return &found;
+      }
+      sharding = spans_.upper_bound(Key(shards, UINT32_MAX, UINT64_MAX));
+    }
+    return nullptr;
+  }
 
   std::size_t size() const { return spans_.size(); }
   // Of those that were made under the same sharding.
@@ -47,9 +74,24 @@ class Spans {
   // The number of shards, which of them, and the first instance.
   using Key = std::tuple<std::uint32_t, std::uint32_t, std::uint64_t>;
 
-  static Key KeyOf(std::uint32_t shards, std::uint64_t instance);
-  static bool InOneShard(const Key& a, const Key& b);
-  bool Merges(const Span& lower, const Span& upper) const;
+  static Span Joined(const Span& a, const Span& b) {
+    return {std::min(a.first, b.first), std::max(a.last, b.last), std::min(a.lowest, b.lowest),
+            std::max(a.highest, b.highest), a.shards};
+  }
+  static Key KeyOf(std::uint32_t shards, std::uint64_t instance) {
+    const auto shard = static_cast<std::uint32_t>(instance / Sharding::kBlockInstances % shards);
+    return {shards, shard, instance};
+  }
+  static bool InOneShard(const Key& a, const Key& b) {
+    return std::get<0>(a) == std::get<0>(b) && std::get<1>(a) == std::get<1>(b);
+  }
+  // Spans overlap only where several old shards had each inherited the same one.
+  bool Merges(const Span& lower, const Span& upper) const {
+    if (lower.last >= upper.first) return true;
+    return Sharding{.count = lower.shards}.Next(lower.last) == upper.first &&
+           (merging_ == Merging::kAll ||
+            (lower.lowest == upper.lowest && lower.highest == upper.highest));
+  }
 
   Merging merging_;
   Map<Key, Span> spans_;

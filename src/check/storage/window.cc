@@ -1,6 +1,5 @@
 #include "check/storage/window.h"
 
-#include <algorithm>
 #include <bit>
 #include <functional>
 #include <iterator>
@@ -25,8 +24,7 @@ constexpr std::size_t BytesFor(std::size_t slots) {
 }  // namespace
 
 Window::Window(Scope& scope)
-    : head_{.by_view = scope.settings().protocol == Protocol::kHotStuff ||
-                       scope.settings().protocol == Protocol::kChainedHotStuff,
+    : head_{.by_view = !TraitsOf(scope.settings().protocol).counts_entries,
             .strict = scope.settings().strict,
             .tally = &scope.tally()},
       scope_(scope),
@@ -323,17 +321,11 @@ std::size_t Window::FoldableRounds() const {
 bool Window::Trim() {
   Segment& newest = *segments_.rbegin()->second;
   if (newest.bytes - BytesFor(SlotsOf(newest).size()) <= AffordableBytes()) return false;
-  Replace({&newest, newest.slots()});
+  DropThrough({&newest, newest.slots()});
   return true;
 }
 
-void Window::DropThrough(Seat last) {
-  Replace(last);
-  PrefetchEnds();
-}
-
-// Frees a segment. Its rounds after this seat get a new one, with no room to spare.
-void Window::Replace(Seat before) {
+void Window::DropThrough(Seat before) {
   Segment& old = *before.segment;
   const std::span<Slot> slots = SlotsOf(old);
   const std::span kept(before.slot + 1, slots.data() + slots.size());
@@ -357,6 +349,7 @@ void Window::Replace(Seat before) {
   recent_ = {};
   if (oldest() == &old) segments_.erase(segments_.begin());
   scope_.meter(Part::kValues).Free(&old, old.bytes);
+  PrefetchEnds();
 }
 
 }  // namespace qtree::internal

@@ -16,10 +16,8 @@
 #include <string_view>
 
 #include "check/account/census.h"
-#include "check/account/scope.h"
 #include "check/rules/own_logs.h"
 #include "check/rules/positions.h"
-#include "check/sets/commits.h"
 #include "check/sets/first_claims.h"
 #include "check/storage/burst.h"
 #include "check/storage/slot.h"
@@ -128,8 +126,9 @@ class Window {
   bool IsSettled(Segment& segment) const;
   // Opening a segment and folding one read only the ends of the newest and the oldest.
   void PrefetchEnds() const;
-  // Drops the oldest segment as far as `last`.
-  void DropThrough(Seat last);
+  // Frees the oldest or the newest segment. Its rounds after this seat get one with no room to
+  // spare.
+  void DropThrough(Seat before);
 
   // For tests: the first of the invariants in window_invariants.cc that does not hold, or empty.
   std::string_view BrokenInvariant() const;
@@ -199,7 +198,6 @@ class Window {
   Segment& Create(Round before, std::uint32_t flags, std::size_t bytes);
   std::size_t NextSegmentBytes(Segment* previous) const;
   std::size_t AffordableBytes() const;
-  void Replace(Seat before);
   void Point(Segment& segment);
 
   Head head_;

@@ -1,15 +1,11 @@
 // How a Window takes a run of one group's events: in bursts where there are any, and otherwise
 // singly.
 
-#include <algorithm>
 #include <cstddef>
-#include <cstdint>
 #include <utility>
 
 #include "check/storage/burst.h"
-#include "check/storage/window.h"
 #include "check/storage/window_intake.h"
-#include "qtree/internal/prefetch.h"
 
 namespace qtree::internal {
 

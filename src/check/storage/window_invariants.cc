@@ -14,7 +14,6 @@
 //
 // A slot that has moved is kMoved and kFrozen, and never kApplied. It waits for nothing.
 
-#include <algorithm>
 #include <functional>
 
 #include "check/storage/log_tree.h"

@@ -1,7 +1,7 @@
 // Which shard checks which tree. Instances are dealt in blocks, so that runs survive sharding.
 
-#ifndef QTREE_CHECK_ACCOUNT_SHARDING_H_
-#define QTREE_CHECK_ACCOUNT_SHARDING_H_
+#ifndef QTREE_BASE_SHARDING_H_
+#define QTREE_BASE_SHARDING_H_
 
 #include <cstdint>
 
@@ -51,4 +51,4 @@ struct Sharding {
 
 }  // namespace qtree::internal
 
-#endif  // QTREE_CHECK_ACCOUNT_SHARDING_H_
+#endif  // QTREE_BASE_SHARDING_H_
