@@ -97,8 +97,8 @@ class Simulation {
       : dice_(seed),
         host_(directory, dice_),
         workload_(InventWorkload(dice_)),
-        has_crashes_(dice_.OneIn(workload_.is_forgettable ? 4 : 2)),
-        has_bad_disk_(dice_.OneIn(workload_.is_forgettable ? 4 : 2)),
+        has_crashes_(dice_.OneIn(workload_.is_forgettable ? 6 : 2)),
+        has_bad_disk_(dice_.OneIn(workload_.is_forgettable ? 6 : 2)),
         has_hiccups_(!has_bad_disk_ && (workload_.is_forgettable || dice_.OneIn(2))),
         flags_{.input = "shm:" + name_,
                .protocol = workload_.protocol,
@@ -224,7 +224,7 @@ class Simulation {
       if (++next_event_ < act.size()) continue;
       Say(fmt::format("act {} ends, after {} events", ++act_, cluster_.emitted().size()));
       next_event_ = 0;
-      if (has_hiccups_ && dice_.OneIn(2)) SetDisk(Disk::Health::kHiccup);
+      if (has_hiccups_ && !dice_.OneIn(4)) SetDisk(Disk::Health::kHiccup);
       return true;
     }
     return false;

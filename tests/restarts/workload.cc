@@ -26,13 +26,15 @@ class Playwright {
         stride_(dice.Among({1, 3})) {}
 
   Workload Write() {
-    // One doubt hides any other, so most workloads have a single plot.
-    for (std::uint64_t eras = dice_.Among({1, 1, 1, 1, 2, 2, 3}); eras > 0; --eras) {
-      dice_.OneIn(3) ? WriteForgettable() : WriteHistory();
+    // One doubt hides any other, so those that test forgetting have mostly a single era.
+    const bool is_forgettable = dice_.OneIn(3);
+    const std::uint64_t count = is_forgettable && !dice_.OneIn(8) ? 1 : 1 + dice_.Below(3);
+    for (std::uint64_t eras = count; eras > 0; --eras) {
+      is_forgettable ? WriteForgettable() : WriteHistory();
       if (eras > 1) ResetAll();
     }
     std::erase_if(acts_, [](const Events& act) { return act.empty(); });
-    return {protocol_, std::move(acts_), is_forgettable_};
+    return {protocol_, std::move(acts_), is_forgettable};
   }
 
  private:
@@ -56,15 +58,16 @@ class Playwright {
     acts_.push_back(std::move(late));
   }
 
-  // More than a small budget holds, and then perhaps an event that needs the start of it.
+  // More than a small budget holds, and then perhaps events that need the start of it.
   void WriteForgettable() {
-    is_forgettable_ = true;
     const Events events = is_log_ ? LongLog() : WideDecrees();
-    const Event echo = Echo(events[dice_.Below(events.size() / 4)]);
     acts_.push_back(events);
     if (!is_log_ || dice_.OneIn(4)) acts_.push_back(Churn(events.back()));
     if (is_log_ && dice_.OneIn(2)) return;
-    acts_.push_back({echo});
+    Events& late = acts_.emplace_back();
+    for (std::uint64_t left = 1 + dice_.Below(3); left > 0; --left) {
+      late.push_back(Echo(events[dice_.Below(events.size() / 2)]));
+    }
   }
 
   // Some come late, and some never, which leaves obligations open.
@@ -153,7 +156,6 @@ class Playwright {
   const std::uint64_t stride_;  // Rounds with gaps cannot be folded, and so are forgotten.
   std::uint64_t next_fleeting_ = kFirstFleeting;
   std::vector<Events> acts_;
-  bool is_forgettable_ = false;
 };
 
 }  // namespace
