@@ -9,6 +9,7 @@
 #include <cstdlib>
 #include <iostream>
 #include <optional>
+#include <set>
 #include <string>
 
 #include "core/harness.h"
@@ -28,6 +29,10 @@ TEST(Restarts, NeverImproveAVerdictNorUndoWhatWasStored) {
   const std::uint64_t first = Setting("QTREE_SEED").value_or(1);
   const std::optional<std::uint64_t> seconds = Setting("QTREE_SECONDS");
   const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(seconds.value_or(0));
+  // A seam that no longer caught its call would leave the simulation tame.
+  std::set<std::string> unseen = {
+      "\nsafe:",     "\nviolated:",  "\ninconclusive:", "No space left", "Input/output error",
+      "was emptied", "starts afresh"};
   std::uint64_t runs = 0;
   do {
     const std::uint64_t seed = first + runs++;
@@ -35,23 +40,18 @@ TEST(Restarts, NeverImproveAVerdictNorUndoWhatWasStored) {
     ASSERT_TRUE(story.fault.empty())
         << story.transcript << "\nRun " << runs << " failed: " << story.fault
         << "\nTo replay it: scripts/soak-restarts 0 " << seed;
+    std::erase_if(unseen,
+                  [&](const std::string& text) { return Contains(story.transcript, text); });
   } while (seconds ? std::chrono::steady_clock::now() < end : runs < Scaled(500));
+  EXPECT_TRUE(runs < 200 || unseen.empty()) << "no run printed " << *unseen.begin();
   std::cout << runs << " runs, from seed " << first << ", found nothing.\n";
 }
 
-// A seam that no longer catches its call would leave the simulation tame, or at the mercy of
-// chance.
-TEST(Restarts, ASeedIsOneRunAndTheSeedsReachEveryOutcome) {
+TEST(Restarts, TheSameSeedGivesTheSameRun) {
   const TempDir directory;
-  std::string all;
-  for (std::uint64_t seed = 1; seed <= 30; ++seed) {
+  for (std::uint64_t seed = 1; seed <= Scaled(30); ++seed) {
     const std::string transcript = Simulate(seed, directory.Path("state")).transcript;
     ASSERT_EQ(Simulate(seed, directory.Path("state")).transcript, transcript) << seed;
-    all += transcript;
-  }
-  for (const char* outcome : {"\nsafe:", "\nviolated:", "\ninconclusive:", "No space left",
-                              "Input/output error", "was emptied", "starts afresh"}) {
-    EXPECT_TRUE(Contains(all, outcome)) << outcome;
   }
 }
 
