@@ -67,15 +67,51 @@ enum class Kind : std::uint8_t {
   kRestart,
   kTruncate,
   kReset,
+  kQuorum,
+  kMembers,
+  kReply,
   kUnknown = 255,
 };
 
+// The step that a replica is about to take on a quorum.
+enum class QuorumFor : std::uint8_t { kAdd, kCommit, kLead, kRead };
+
+// What a replica has heard from one set of voters, by weight. <qtree/tellers.h> works it out.
+struct QuorumCount {
+  std::uint64_t voters = 0;
+  std::uint64_t heard = 0;
+  // Zero for the protocol's own: over two thirds under PBFT, HotStuff and Tendermint, and otherwise
+  // over half.
+  std::uint64_t needs = 0;
+  bool outgoing = false;  // It is the set that a joint configuration is leaving.
+
+  friend constexpr bool operator==(const QuorumCount&, const QuorumCount&) = default;
+};
+
+// A Raft leader's change of voters, as JudgeChange in <qtree/voters.h> sums it up.
+struct VoterChange {
+  enum class Flaw : std::uint8_t {
+    kNone,
+    kQuorumsDisjoint,      // An old quorum and a new one can share no member.
+    kPreviousUncommitted,  // The change before it has not been committed.
+    kBeforeFirstCommit,    // The leader has committed nothing of its own term.
+  };
+
+  std::uint64_t voters_before = 0;
+  std::uint64_t voters_after = 0;
+  Flaw flaw = Flaw::kNone;
+
+  friend constexpr bool operator==(const VoterChange&, const VoterChange&) = default;
+};
+
+std::string_view Name(QuorumFor step) noexcept;          // "commit"
+std::string_view Name(VoterChange::Flaw flaw) noexcept;  // "quorums-disjoint"
 std::string_view Name(Op op) noexcept;
 std::string_view Name(Kind kind) noexcept;
 
 namespace internal {
 
-inline constexpr Kind kLastKind = Kind::kReset;
+inline constexpr Kind kLastKind = Kind::kReply;
 
 // How an event says more than its fields have names for. Rings and recordings store these.
 //
@@ -84,6 +120,17 @@ inline constexpr Kind kLastKind = Kind::kReset;
 inline constexpr Op kTaggedOp = static_cast<Op>(6);  // `parent` is {kKindTag, the kind}.
 inline constexpr Op kPairedOp = static_cast<Op>(7);  // `parent` is `after` or `last`.
 inline constexpr std::uint64_t kKindTag = 0x6b69'6e64;
+// From kQuorum on, a tagged event has two numbers of its own, in `parent.minor` and `value`. Then
+// `parent.major` is this tag (16 bits), the kind (8), flags (8) and a small number (32).
+inline constexpr std::uint64_t kDetailTag = 0x7174;
+inline constexpr std::uint64_t kDetailMask = (std::uint64_t{1} << 40) - 1;  // The last two.
+inline constexpr std::uint64_t kStepFlags = 3;                              // Of a quorum.
+inline constexpr std::uint64_t kOwnNeedsFlag = 4;
+inline constexpr std::uint64_t kOutgoingFlag = 8;
+inline constexpr std::uint64_t kOrderOnlyFlag = 1;  // Of a reply that does not stand for an apply.
+constexpr std::uint64_t DetailHead(Kind kind) {
+  return kDetailTag << 48 | static_cast<std::uint64_t>(kind) << 40;
+}
 inline constexpr std::uint64_t kPairedVoteBit = std::uint64_t{1} << 61;   // In `instance`.
 inline constexpr std::uint64_t kPairedApplyBit = std::uint64_t{1} << 62;  // In `instance`.
 inline constexpr std::uint64_t kPairedBits = kPairedVoteBit | kPairedApplyBit;
@@ -157,6 +204,32 @@ struct Event {
   // An operator replaced the group's history. Send it once, after the old replicas have stopped and
   // before the new ones start: it is the one event whose place matters.
   static constexpr Event Reset() noexcept { return MakeTagged(Kind::kReset, kRoot, {}); }
+  // The source is about to act on a quorum. In a joint configuration, report each set.
+  static constexpr Event Quorum(QuorumFor step, Round round, QuorumCount count) noexcept {
+    const std::uint64_t flags = static_cast<std::uint64_t>(step) |
+                                (count.needs != 0 ? internal::kOwnNeedsFlag : 0) |
+                                (count.outgoing ? internal::kOutgoingFlag : 0);
+    if (count.needs == 0)
+      return MakeDetailed(Kind::kQuorum, round, flags, count.voters, count.heard);
+    const std::uint64_t voters = count.voters < UINT32_MAX ? count.voters : UINT32_MAX;
+    return MakeDetailed(Kind::kQuorum, round, flags, count.needs, count.heard, voters);
+  }
+  // Raft: the source, a leader, appended a change of voters as this entry.
+  static constexpr Event Members(Round round, VoterChange change) noexcept {
+    return MakeDetailed(Kind::kMembers, round, static_cast<std::uint8_t>(change.flaw),
+                        change.voters_before, change.voters_after);
+  }
+  // The source answered a client. `round` is a write's own entry, or the newest that a read
+  // reflects; decree protocols pass kRoot. Short for an apply with no value.
+  static constexpr Event Reply(Round round) noexcept {
+    return MakeDetailed(Kind::kReply, round, 0, 0, {});
+  }
+  // The same, for an answer that must not be stale. The times are on a clock that the group's
+  // sources share: no later than the source began on the request, and no earlier than it decided to
+  // answer. Move each outwards by that clock's error.
+  static constexpr Event Reply(Round round, std::uint64_t began, std::uint64_t ended) noexcept {
+    return MakeDetailed(Kind::kReply, round, 0, began, ended);
+  }
 
   [[nodiscard]] constexpr Kind kind() const noexcept {
     if (op <= Op::kState) return static_cast<Kind>(op);
@@ -165,10 +238,12 @@ struct Event {
       if (bit == internal::kPairedApplyBit) return Kind::kApply;
       return bit == internal::kPairedVoteBit ? Kind::kVote : Kind::kUnknown;
     }
-    const bool known = parent.major == internal::kKindTag &&
-                       parent.minor >= static_cast<std::uint64_t>(Kind::kSnapshot) &&
-                       parent.minor <= static_cast<std::uint64_t>(internal::kLastKind);
-    return known ? static_cast<Kind>(parent.minor) : Kind::kUnknown;
+    const bool detailed = parent.major >> 48 == internal::kDetailTag;
+    if (!detailed && parent.major != internal::kKindTag) return Kind::kUnknown;
+    const std::uint64_t number = detailed ? parent.major >> 40 & UINT8_MAX : parent.minor;
+    const auto lowest = static_cast<std::uint64_t>(detailed ? Kind::kQuorum : Kind::kSnapshot);
+    const auto highest = static_cast<std::uint64_t>(detailed ? internal::kLastKind : Kind::kReset);
+    return lowest <= number && number <= highest ? static_cast<Kind>(number) : Kind::kUnknown;
   }
   // Of an apply.
   [[nodiscard]] constexpr std::optional<Round> after() const noexcept {
@@ -183,6 +258,26 @@ struct Event {
   }
   // Of an ack or a restart.
   [[nodiscard]] constexpr std::uint64_t life() const noexcept { return value; }
+
+  // Of a quorum. Where it has `needs` of its own, `voters` is exact only below 2^32.
+  [[nodiscard]] constexpr QuorumFor quorum_for() const noexcept {
+    return static_cast<QuorumFor>(flags() & internal::kStepFlags);
+  }
+  [[nodiscard]] constexpr QuorumCount count() const noexcept {
+    const bool outgoing = (flags() & internal::kOutgoingFlag) != 0;
+    if ((flags() & internal::kOwnNeedsFlag) == 0) return {parent.minor, value, 0, outgoing};
+    std::uint64_t voters = parent.major & UINT32_MAX;
+    if (voters == UINT32_MAX && voters < value) voters = value;
+    if (voters >= UINT32_MAX && voters < parent.minor) voters = parent.minor;
+    return {voters, value, parent.minor, outgoing};
+  }
+  // Of a change of members.
+  [[nodiscard]] constexpr VoterChange change() const noexcept {
+    return {parent.minor, value, static_cast<VoterChange::Flaw>(flags())};
+  }
+  // Of a reply that has times, as `has_value` says.
+  [[nodiscard]] constexpr std::uint64_t began() const noexcept { return parent.minor; }
+  [[nodiscard]] constexpr std::uint64_t ended() const noexcept { return value; }
 
   // Raft: promises that in this event's group the second half of a round is a position in the log,
   // which no term starts again. RaftAdapter does this for you. Call it after InInstance.
@@ -258,6 +353,12 @@ struct Event {
     return Make(internal::kTaggedOp, round, {internal::kKindTag, static_cast<std::uint64_t>(kind)},
                 value);
   }
+  static constexpr Event MakeDetailed(Kind kind, Round round, std::uint64_t flags,
+                                      std::uint64_t first, Value second,
+                                      std::uint64_t small = 0) noexcept {
+    return Make(internal::kTaggedOp, round,
+                {internal::DetailHead(kind) | flags << 32 | small, first}, second);
+  }
   static constexpr Event MakePaired(std::uint64_t bit, Round round, Round second,
                                     Value value) noexcept {
     Event event = Make(internal::kPairedOp, round, second, value);
@@ -265,6 +366,7 @@ struct Event {
     return event;
   }
 
+  constexpr std::uint64_t flags() const noexcept { return parent.major >> 32 & UINT8_MAX; }
   constexpr bool uses_parent() const noexcept { return op == Op::kAdd || op > Op::kState; }
   constexpr Round unsealed_parent() const noexcept {
     return !uses_parent() && parent == internal::kIndexedSeal ? kRoot : parent;

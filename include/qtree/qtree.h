@@ -10,6 +10,7 @@
 #include "qtree/options.h"   // IWYU pragma: export
 #include "qtree/recorder.h"  // IWYU pragma: export
 #include "qtree/report.h"    // IWYU pragma: export
-#include "qtree/tree.h"      // IWYU pragma: export
+#include "qtree/tree.h"
+#include "qtree/voters.h"  // IWYU pragma: export
 
 #endif  // QTREE_QTREE_H_

@@ -53,7 +53,23 @@ enum {
   QTREE_TRUNCATE,      /* round */
   QTREE_RESET,         /* nothing */
   QTREE_APPLY_AFTER,   /* round, [value], parent: where the state stood */
-  QTREE_VOTE_LAST      /* round, value, parent: where the log ends */
+  QTREE_VOTE_LAST,     /* round, value, parent: where the log ends */
+  /* These four: round; parent: the weight of {the voters, those heard}; [value]: the weight needed
+   */
+  QTREE_QUORUM_ADD,
+  QTREE_QUORUM_COMMIT,
+  QTREE_QUORUM_LEAD,
+  QTREE_QUORUM_READ,
+  QTREE_MEMBERS,    /* round; parent: how many voters {before, after}; value: a QTREE_FLAW */
+  QTREE_REPLY,      /* round */
+  QTREE_REPLY_TIMED /* round; parent: {began, ended} */
+};
+
+enum {
+  QTREE_FLAW_NONE,
+  QTREE_FLAW_QUORUMS_DISJOINT,
+  QTREE_FLAW_PREVIOUS_UNCOMMITTED,
+  QTREE_FLAW_BEFORE_FIRST_COMMIT
 };
 
 /* Raft only: `op | QTREE_INDEXED` promises that, in this group, the second half of a round is a

@@ -33,6 +33,10 @@ enum class Rule : std::uint8_t {
   kDoubleVote,
   kForgotAck,
   kTruncatedCommit,
+  kShortQuorum,
+  kUnsafeChange,
+  kStaleReply,
+  kBrokeLock,
 };
 
 enum class Verdict : std::uint8_t { kSafe, kViolated, kInconclusive };
@@ -59,10 +63,16 @@ struct Violation {
   // One line, in the protocol's own words.
   std::string message;
   std::vector<Witness> witnesses;
-  // The replica that broke the rule, where the witnesses show it; otherwise empty.
+  // The replica that this violation convicts, or empty.
   std::string at_fault = {};
   // The witnesses' values as the user wrote them, by digest, where the input still had them.
   std::map<std::uint64_t, std::string> value_texts = {};
+  // A bit for each witness that is a follower's commit: another replica is known to have led its
+  // term.
+  unsigned followers = 0;
+  // These two are those of its incident, as far as that is known yet.
+  std::vector<std::string> culprits = {};
+  bool forked = false;
 };
 
 // Violations that share a cause, such as a fork and all that follows from it.
@@ -71,6 +81,10 @@ struct Incident {
   std::map<Rule, std::uint64_t> violations_by_rule;
   std::uint64_t violations = 0;      // Including the first.
   std::vector<std::string> sources;  // The replicas among their witnesses, sorted. At most 16.
+  // The replicas that it convicts, sorted. At most 256.
+  std::vector<std::string> culprits = {};
+  // Two histories conflict. False where a replica only broke a promise, as with one double vote.
+  bool forked = false;
 };
 
 // Several lines for someone who was just paged: who did what, why it is unsafe, and the usual

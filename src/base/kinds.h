@@ -158,6 +158,30 @@ constexpr KindTraits KindRow(Kind kind) {
               .in_decree = {},
               .spans_instances = true,
               .refusals = {}};
+    case Kind::kQuorum:
+      return {.name = "quorum",
+              .topic = Topic::kElection,
+              .in_log = {kRound},
+              .in_decree = {kRound},
+              .spans_instances = false,
+              .refusals = {.without_source = "a quorum needs a source: the replica that counted",
+                           .without_value = "a quorum needs the weight that was heard"}};
+    case Kind::kMembers:
+      return {.name = "members",
+              .topic = Topic::kOwnLog,
+              .in_log = {kRound},
+              .in_decree = {kRound},
+              .spans_instances = false,
+              .refusals = {"only raft has members",
+                           "a change of members needs a source: the leader that appended it",
+                           "a change of members needs the voters that it leads to"}};
+    case Kind::kReply:
+      return {.name = "reply",
+              .topic = Topic::kOutcome,
+              .in_log = {kRound},
+              .in_decree = {},
+              .spans_instances = true,
+              .refusals = {}};
     case Kind::kUnknown:
       break;
   }

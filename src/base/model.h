@@ -17,6 +17,7 @@ constexpr Event BlankEvent(Kind kind) {
   Event event;
   event.op = kind <= Kind::kState ? static_cast<Op>(kind) : kTaggedOp;
   if (event.op == kTaggedOp) event.parent = {kKindTag, static_cast<std::uint64_t>(kind)};
+  if (kind >= Kind::kQuorum) event.parent = {DetailHead(kind), 0};
   return event;
 }
 
@@ -35,6 +36,55 @@ constexpr Event HearsayLead(Round term) {
 }
 constexpr bool IsHearsay(const Event& event) { return event.op == Op::kLead && event.has_value; }
 
+constexpr std::uint64_t NeedsOf(const QuorumCount& count, Protocol protocol) {
+  if (count.needs != 0) return count.needs;
+  if (TraitsOf(protocol).faults == Faults::kCrash) return count.voters / 2 + 1;
+  return count.voters / 3 * 2 + count.voters % 3 * 2 / 3 + 1;
+}
+
+// A decree's reply is for two checkers: that of its instance, as an apply, and that of its group's
+// first instance, which orders all replies by time. This gives the part for one of them.
+constexpr Event ShareOfReply(Event reply, bool has_instance, bool has_first_instance) {
+  if (!has_instance) reply.parent.major |= kOrderOnlyFlag << 32;
+  if (!has_first_instance) {
+    reply.has_value = false;
+    reply.parent.minor = reply.value = 0;
+  }
+  return reply;
+}
+constexpr bool IsOrderOnly(const Event& reply) {
+  return (reply.parent.major >> 32 & kOrderOnlyFlag) != 0;
+}
+constexpr Event WholeReply(Event reply) {
+  reply.parent.major = DetailHead(Kind::kReply);
+  return reply;
+}
+
+// Whether whoever checks any part of a decree group must see it.
+constexpr bool SpansInstances(const Event& event) {
+  const Kind kind = event.kind();
+  return TraitsOf(kind).spans_instances && (kind != Kind::kReply || event.has_value);
+}
+
+// The part of WhyInvalid about the numbers of a quorum, a change of members or a reply.
+constexpr std::string_view WhyImpossible(const Event& event) {
+  const Kind kind = event.kind();
+  if (kind == Kind::kQuorum) {
+    const QuorumCount count = event.count();
+    if (count.voters == 0) return "a quorum has no voters, or none with any weight";
+    if (count.heard > count.voters) return "a quorum has heard more weight than its voters have";
+    if (count.needs > count.voters) return "a quorum needs more weight than its voters have";
+  } else if (kind == Kind::kMembers) {
+    const VoterChange change = event.change();
+    if (change.voters_before == 0 || change.voters_after == 0)
+      return "a change of members needs from 1 to 128 voters in each of its sets";
+    if (change.flaw > VoterChange::Flaw::kBeforeFirstCommit) return "a change has an unknown flaw";
+  } else if (kind == Kind::kReply && event.has_value && event.ended() < event.began()) {
+    return "a reply ended before it began";
+  }
+  return {};
+}
+
 // The part of WhyInvalid that the table of kinds decides.
 constexpr std::string_view WhyRefused(const Event& event, Protocol protocol) {
   const Kind kind = event.kind();
@@ -45,7 +95,7 @@ constexpr std::string_view WhyRefused(const Event& event, Protocol protocol) {
   const auto& [outside_raft, without_source, without_value] = TraitsOf(kind).refusals;
   if (protocol != Protocol::kRaft && !outside_raft.empty()) return outside_raft;
   if (event.source == 0 && !without_source.empty()) return without_source;
-  return event.has_value ? std::string_view() : without_value;
+  return event.has_value || without_value.empty() ? WhyImpossible(event) : without_value;
 }
 
 // Empty for an event that can be checked.

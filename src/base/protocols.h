@@ -18,6 +18,9 @@ enum class Model : std::uint8_t {
   kLog,         // One tree per group; values are free.
 };
 
+// What a protocol tolerates, and so how large its quorums are.
+enum class Faults : std::uint8_t { kCrash, kByzantine };
+
 // "n1 ADDED ROUND 3 AFTER ROUND 2", or "n1 ADDED ROUND 3 ON_ROOT".
 struct ProtocolWords {
   std::string_view round;
@@ -37,10 +40,12 @@ struct ProtocolTraits {
   Model model;
   // The second half of a round counts a leader's entries. Otherwise a round is a view or a ballot.
   bool counts_entries;
+  Faults faults;
   ProtocolWords words;
 };
 
 constexpr ProtocolTraits ProtocolRow(Protocol protocol) {
+  using enum Faults;
   using enum Model;
   const auto decree = [](std::string_view round, std::string_view added) {
     return ProtocolWords{round, added, "carrying on from", "as a fresh value"};
@@ -49,29 +54,30 @@ constexpr ProtocolTraits ProtocolRow(Protocol protocol) {
   const ProtocolWords hotstuff = {"view", "certified", "on top of", "on top of genesis"};
   switch (protocol) {
     case Protocol::kPaxos:
-      return {"paxos", kDecree, false, paxos};
+      return {"paxos", kDecree, false, kCrash, paxos};
     case Protocol::kMultiPaxos:
-      return {"multi-paxos", kDecree, false, paxos};
+      return {"multi-paxos", kDecree, false, kCrash, paxos};
     case Protocol::kCheapPaxos:
-      return {"cheap-paxos", kDecree, false, paxos};
+      return {"cheap-paxos", kDecree, false, kCrash, paxos};
     case Protocol::kStoppablePaxos:
-      return {"stoppable-paxos", kDecree, false, paxos};
+      return {"stoppable-paxos", kDecree, false, kCrash, paxos};
     case Protocol::kFlexiblePaxos:
-      return {"flexible-paxos", kDecree, false, paxos};
+      return {"flexible-paxos", kDecree, false, kCrash, paxos};
     case Protocol::kPbft:
-      return {"pbft", kDecree, false, decree("view", "prepared")};
+      return {"pbft", kDecree, false, kByzantine, decree("view", "prepared")};
     case Protocol::kFastPaxos:
-      return {"fast-paxos", kFastDecree, false, paxos};
+      return {"fast-paxos", kFastDecree, false, kCrash, paxos};
     case Protocol::kTendermint:
-      return {"tendermint", kFastDecree, false, decree("round", "saw a polka in")};
+      return {"tendermint", kFastDecree, false, kByzantine, decree("round", "saw a polka in")};
     case Protocol::kRaft:
-      return {"raft", kLog, true, {"term", "appended", "after", "as the first entry"}};
+      return {"raft", kLog, true, kCrash, {"term", "appended", "after", "as the first entry"}};
     case Protocol::kHotStuff:
-      return {"hotstuff", kLog, false, hotstuff};
+      return {"hotstuff", kLog, false, kByzantine, hotstuff};
     case Protocol::kChainedHotStuff:
-      return {"chained-hotstuff", kLog, false, hotstuff};
+      return {"chained-hotstuff", kLog, false, kByzantine, hotstuff};
     case Protocol::kZab:
-      return {"zab", kLog, true, {"epoch", "proposed", "after", "as the first transaction"}};
+      return {
+          "zab", kLog, true, kCrash, {"epoch", "proposed", "after", "as the first transaction"}};
   }
   return {};
 }

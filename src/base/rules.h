@@ -22,12 +22,24 @@ enum class Awaited : std::uint8_t {
   kNewCount,  // An add that starts a term's positions again.
 };
 
+// Whom a violation convicts. check/rules/convictions.h has the details.
+enum class Blame : std::uint8_t {
+  kNobody,
+  kFirstWitness,
+  kLastWitness,
+  kWrongApplier,
+  kLockBreaker
+};
+
 struct RuleTraits {
   std::string_view name;
   std::string_view consequence;   // Why this is unsafe, as a sentence.
   std::string_view usual_causes;  // Separated by semicolons.
   bool values_matter;             // Whether adds, commits and applies are told with their values.
-  bool blames_first_witness;      // Once it is proven: an absence may be anyone's fault.
+  bool shows_fork;                // Once it is proven, two histories conflict.
+  Blame blame;
+  // It is about what a replica cuts, applies or answers, which in a fork its leaders decide for it.
+  bool may_follow_leader;
   Awaited awaits;
   // The clause that follows a witness's deed.
   std::string_view (*remark)(const Violation& violation, const Event& witness, bool is_first);
@@ -41,19 +53,20 @@ struct SkipWords {
 
 constexpr SkipWords SkipWordsOf(Protocol protocol) {
   if (protocol == Protocol::kRaft) {
-    return {
-        ", so its log lacks that entry",
-        "A leader of a later term does not hold a committed entry, and can overwrite it.",
-        "an old-term entry committed by counting copies; a lost disk; quorums that do not overlap"};
+    return {", so its log lacks that entry",
+            "A leader of a later term does not hold a committed entry, and can overwrite it.",
+            "an old-term entry committed by counting copies; a lost disk; a miscounted quorum; a "
+            "change of voters whose quorums do not overlap"};
   }
   if (protocol == Protocol::kZab) {
     return {", so its history lacks that transaction",
             "A later epoch does not hold a committed transaction, so that write is lost.",
-            "a lost or rolled-back disk; an election that ignores the current epoch"};
+            "a lost or rolled-back disk; an election that ignores the current epoch; a miscounted "
+            "quorum; a change of voters"};
   }
   constexpr std::string_view kCauses =
-      "an accepted value or a lock that was ignored; a lost disk; a vote counted twice; quorums "
-      "that do not overlap";
+      "an accepted value or a lock that was ignored; a lost disk; a miscounted quorum; a change of "
+      "voters, or other quorums that do not overlap";
   if (IsLog(protocol)) {
     return {", so its branch lacks that block",
             "A later branch leaves out a committed block, and can replace it.", kCauses};
@@ -93,6 +106,10 @@ inline std::string_view RemarkOnLogDiverged(const Violation&, const Event&, bool
   return is_first ? "" : ", and no one log holds both";
 }
 
+inline std::string_view RemarkOnStaleReply(const Violation&, const Event&, bool is_first) {
+  return is_first ? "" : ", though it began after that answer";
+}
+
 // Only words depend on the protocol, and never the name.
 constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
   switch (rule) {
@@ -105,7 +122,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
               "a round reused after a restart; two leaders in one round; quorums too small to stop "
               "an equivocating leader; a harmless repeat, in strict mode",
           .values_matter = true,
-          .blames_first_witness = false,
+          .shows_fork = true,
+          .blame = Blame::kNobody,
+          .may_follow_leader = false,
           .awaits = Awaited::kNothing,
           .remark = NoRemark};
     case Rule::kCommitWithoutAdd:
@@ -114,7 +133,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
               .usual_causes =
                   "a commit reported before its add; strict mode on a trace that is not in order",
               .values_matter = false,
-              .blames_first_witness = false,
+              .shows_fork = false,
+              .blame = Blame::kNobody,
+              .may_follow_leader = false,
               .awaits = Awaited::kAdd,
               .remark = RemarkOnCommitWithoutAdd};
     case Rule::kBadParent:
@@ -126,7 +147,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
               "a term or ballot that was not saved, and started again after a restart; strict mode "
               "on a trace that is not in order",
           .values_matter = false,
-          .blames_first_witness = false,
+          .shows_fork = false,
+          .blame = Blame::kNobody,
+          .may_follow_leader = false,
           .awaits = Awaited::kAddOfParent,
           .remark = RemarkOnBadParent};
     case Rule::kValueChanged:
@@ -137,7 +160,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
                   "a proposer that sends its own value and not the one it learnt; the wrong "
                   "promise picked as the highest",
               .values_matter = true,
-              .blames_first_witness = false,
+              .shows_fork = true,
+              .blame = Blame::kNobody,
+              .may_follow_leader = false,
               .awaits = Awaited::kNothing,
               .remark = NoRemark};
     case Rule::kSkippedCommit:
@@ -145,7 +170,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
               .consequence = SkipWordsOf(protocol).consequence,
               .usual_causes = SkipWordsOf(protocol).usual_causes,
               .values_matter = ModelOf(protocol) == Model::kFastDecree,
-              .blames_first_witness = false,
+              .shows_fork = true,
+              .blame = Blame::kNobody,
+              .may_follow_leader = false,
               .awaits = Awaited::kNothing,
               .remark = RemarkOnSkippedCommit};
     case Rule::kWrongValue:
@@ -155,7 +182,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
                   "a replica that decides the proposal it holds and not the one voted for; a "
                   "corrupt entry; an earlier violation",
               .values_matter = true,
-              .blames_first_witness = false,
+              .shows_fork = true,
+              .blame = Blame::kWrongApplier,
+              .may_follow_leader = true,
               .awaits = Awaited::kNothing,
               .remark = NoRemark};
     case Rule::kApplyUncommitted:
@@ -165,7 +194,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
           .usual_causes =
               "a follower that advances its commit index over a stale suffix; an earlier violation",
           .values_matter = false,
-          .blames_first_witness = true,
+          .shows_fork = true,
+          .blame = Blame::kFirstWitness,
+          .may_follow_leader = true,
           .awaits = Awaited::kCommit,
           .remark = RemarkOnApplyUncommitted};
     case Rule::kTwoLeaders:
@@ -176,7 +207,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
                   "a vote forgotten in a restart or counted twice; a membership change with "
                   "quorums that do not overlap",
               .values_matter = false,
-              .blames_first_witness = false,
+              .shows_fork = false,
+              .blame = Blame::kNobody,
+              .may_follow_leader = false,
               .awaits = Awaited::kNothing,
               .remark = NoRemark};
     case Rule::kStateDiverged:
@@ -187,7 +220,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
                   "an entry skipped or applied twice in recovery; a bad snapshot; a state machine "
                   "that is not deterministic",
               .values_matter = false,
-              .blames_first_witness = false,
+              .shows_fork = true,
+              .blame = Blame::kNobody,
+              .may_follow_leader = false,
               .awaits = Awaited::kNothing,
               .remark = NoRemark};
     case Rule::kLogDiverged:
@@ -198,7 +233,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
                   "a follower that keeps a conflicting suffix; an old-term entry committed by "
                   "counting copies; a lost disk; a restore with no reset event",
               .values_matter = false,
-              .blames_first_witness = false,
+              .shows_fork = true,
+              .blame = Blame::kNobody,
+              .may_follow_leader = false,
               .awaits = Awaited::kNewCount,
               .remark = RemarkOnLogDiverged};
     case Rule::kApplyGap:
@@ -209,7 +246,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
                   "an applied index stored apart from the state; a snapshot with the wrong index; "
                   "entries that need no execution left out of `after`",
               .values_matter = false,
-              .blames_first_witness = true,
+              .shows_fork = true,
+              .blame = Blame::kFirstWitness,
+              .may_follow_leader = true,
               .awaits = Awaited::kNothing,
               .remark = NoRemark};
     case Rule::kDoubleVote:
@@ -220,7 +259,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
               "a vote that was not saved before it was sent; two processes with one identity; a "
               "pre-vote reported as a vote",
           .values_matter = false,
-          .blames_first_witness = true,
+          .shows_fork = false,
+          .blame = Blame::kFirstWitness,
+          .may_follow_leader = false,
           .awaits = Awaited::kNothing,
           .remark = NoRemark};
     case Rule::kForgotAck:
@@ -232,7 +273,9 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
                   "an ack sent before the write was synced; a lost or rolled-back disk; an ack to "
                   "a deposed leader after a vote; a compacted log that reports no last entry",
               .values_matter = false,
-              .blames_first_witness = true,
+              .shows_fork = false,
+              .blame = Blame::kFirstWitness,
+              .may_follow_leader = false,
               .awaits = Awaited::kNothing,
               .remark = NoRemark};
     case Rule::kTruncatedCommit:
@@ -243,7 +286,64 @@ constexpr RuleTraits TraitsOf(Rule rule, Protocol protocol) {
                   "a delayed append that cuts entries which match; a leader that lacks the entry; "
                   "compaction reported as truncation",
               .values_matter = false,
-              .blames_first_witness = true,
+              .shows_fork = false,
+              .blame = Blame::kFirstWitness,
+              .may_follow_leader = true,
+              .awaits = Awaited::kNothing,
+              .remark = NoRemark};
+    case Rule::kShortQuorum:
+      return {.name = "short-quorum",
+              .consequence =
+                  "A replica acted on too few answers, so another quorum can decide otherwise.",
+              .usual_causes =
+                  "an answer counted twice, or kept from an earlier term; a learner or a removed "
+                  "member counted; an old-term entry committed by counting copies",
+              .values_matter = false,
+              .shows_fork = false,
+              .blame = Blame::kFirstWitness,
+              .may_follow_leader = false,
+              .awaits = Awaited::kNothing,
+              .remark = NoRemark};
+    case Rule::kUnsafeChange:
+      return {
+          .name = "unsafe-change",
+          .consequence =
+              "The old voters and the new can each make a quorum without the other, and so decide "
+              "apart.",
+          .usual_causes =
+              "several voters changed in one step with no joint configuration; a change proposed "
+              "while another is pending, or before the leader has committed an entry of its term",
+          .values_matter = false,
+          .shows_fork = false,
+          .blame = Blame::kFirstWitness,
+          .may_follow_leader = false,
+          .awaits = Awaited::kNothing,
+          .remark = NoRemark};
+    case Rule::kStaleReply:
+      return {
+          .name = "stale-reply",
+          .consequence = "A client was given an answer older than one that had already been given.",
+          .usual_causes =
+              "a read served by a deposed leader; a lease that outlived its leader; a read "
+              "confirmed by an older heartbeat; times not moved outwards by the error of the clock",
+          .values_matter = false,
+          .shows_fork = false,
+          .blame = Blame::kLastWitness,
+          .may_follow_leader = true,
+          .awaits = Awaited::kNothing,
+          .remark = RemarkOnStaleReply};
+    case Rule::kBrokeLock:
+      return {.name = "broke-lock",
+              .consequence =
+                  "A validator voted for another block after it had locked on the one that was "
+                  "committed.",
+              .usual_causes =
+                  "two processes with one key; a lock that was lost in a restart; a dishonest "
+                  "validator",
+              .values_matter = true,
+              .shows_fork = true,
+              .blame = Blame::kLockBreaker,
+              .may_follow_leader = false,
               .awaits = Awaited::kNothing,
               .remark = NoRemark};
   }

@@ -5,6 +5,7 @@
 
 #include <cstdint>
 
+#include "base/model.h"
 #include "qtree/event.h"
 
 namespace qtree::internal {
@@ -14,9 +15,7 @@ struct Sharding {
 
   // What bears on every instance of a group goes to every shard.
   bool GoesToAll(const Event& event) const {
-    if (one_tree || (event.op != Op::kBase && event.op != kTaggedOp)) return false;
-    const Kind kind = event.kind();
-    return kind == Kind::kBase || kind == Kind::kSnapshot || kind == Kind::kReset;
+    return !one_tree && (event.op == Op::kBase || event.op == kTaggedOp) && SpansInstances(event);
   }
 
   std::uint32_t Owner(Op op, std::uint64_t group, std::uint64_t instance) const {

@@ -37,6 +37,12 @@ constexpr int OpOf(Kind kind) {
       return QTREE_TRUNCATE;
     case Kind::kReset:
       return QTREE_RESET;
+    case Kind::kQuorum:
+      return QTREE_QUORUM_ADD;
+    case Kind::kMembers:
+      return QTREE_MEMBERS;
+    case Kind::kReply:
+      return QTREE_REPLY;
     case Kind::kUnknown:
       break;
   }
@@ -81,6 +87,20 @@ constexpr Event BodyOf(int op, const qtree_event& from) {
       return with_value(Event::ApplyAfter(round, parent()));
     case QTREE_VOTE_LAST:
       return with_value(Event::Vote(round, 0, parent()));
+    case QTREE_QUORUM_ADD:
+    case QTREE_QUORUM_COMMIT:
+    case QTREE_QUORUM_LEAD:
+    case QTREE_QUORUM_READ:
+      return Event::Quorum(static_cast<QuorumFor>(op - QTREE_QUORUM_ADD), round,
+                           {from.parent.major, from.parent.minor, from.has_value ? from.value : 0});
+    case QTREE_MEMBERS:
+      if (from.value > UINT8_MAX) return kRefused;
+      return Event::Members(round, {from.parent.major, from.parent.minor,
+                                    static_cast<VoterChange::Flaw>(from.value)});
+    case QTREE_REPLY:
+      return Event::Reply(round);
+    case QTREE_REPLY_TIMED:
+      return Event::Reply(round, from.parent.major, from.parent.minor);
     default:
       return kRefused;
   }

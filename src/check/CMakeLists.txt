@@ -1,7 +1,7 @@
 # From the bottom up: a subfolder includes only those before it. See docs/architecture.md.
 qtree_library(qtree_check OBJECT
   memory/arena.cc memory/meter.cc account/tally.cc
-  rules/decree_tree.cc rules/own_logs.cc rules/positions.cc
+  rules/decree_tree.cc rules/own_logs.cc rules/positions.cc rules/replies.cc
   storage/burst.cc storage/decree_forest.cc storage/log_facts.cc
   storage/log_folding.cc storage/log_tree.cc storage/log_window.cc storage/page.cc
   storage/window.cc storage/window_bursts.cc storage/window_invariants.cc shard.cc)

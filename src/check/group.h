@@ -6,7 +6,11 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "check/rules/convictions.h"
+#include "check/rules/locks.h"
 #include "check/rules/one_answer.h"
+#include "check/rules/quorums.h"
+#include "check/rules/replies.h"
 #include "check/rules/rule_state.h"
 #include "qtree/internal/prefetch.h"
 
@@ -58,6 +62,8 @@ class Group {
     switch (event.kind()) {
       case Kind::kAdd:
       case Kind::kCommit:
+        trees().Check(event);
+        return CheckLocks(event);
       case Kind::kApply:
         return trees().Check(event);
       case Kind::kBase:
@@ -71,11 +77,17 @@ class Group {
       case Kind::kVote:
         rules_.template Get<Votes>().Check(event);
         if (event.last() && scope_.settings().protocol == Protocol::kRaft) CheckOwnLog(event);
-        return;
+        return CheckLocks(event);
       case Kind::kAck:
       case Kind::kRestart:
       case Kind::kTruncate:
         return CheckOwnLog(event);
+      case Kind::kQuorum:
+        return CheckQuorum(event, scope_);
+      case Kind::kMembers:
+        return CheckChange(event, scope_);
+      case Kind::kReply:
+        return CheckReply(event);
       case Kind::kReset:  // The shard deals with these.
       case Kind::kUnknown:
         return;
@@ -95,6 +107,27 @@ class Group {
     ForEachObligation([&](const Obligation& obligation) {
       if (trees().CanJudge(obligation)) scope_.ReportAbsent(obligation);
     });
+  }
+
+  // As for Convict. A finding from before a reset convicts nobody else.
+  bool Convict(const Finding& finding, bool input_is_complete, CulpritVisitor convict) const {
+    return finding.resets != past().resets ||
+           internal::Convict(finding, trees(), input_is_complete && past().exact, convict);
+  }
+
+  // Whether another replica led the commit's term, and its source is known to have led no later
+  // one.
+  bool IsFollowers(const Event& commit) const {
+    const auto* const leaders = rules_.template Get<Leaders>().answers();
+    if (!Trees::kIsLog || leaders == nullptr || commit.source == 0) return false;
+    int terms_left = 64;
+    bool has_leader = false;
+    return leaders->AllBetween({commit.round.major}, kLastRound,
+                               [&](Round term, const Claim& lead) {
+                                 has_leader |= term.major == commit.round.major;
+                                 return lead.origin.source != commit.source && --terms_left > 0;
+                               }) &&
+           has_leader;
   }
 
   // Before this object goes, what is still absent or in doubt counts as unchecked.
@@ -170,13 +203,39 @@ class Group {
     if (snapshot.has_value) CheckState(snapshot);
   }
 
+  void CheckReply(const Event& reply) {
+    if (!IsOrderOnly(reply)) {
+      Event apply = Trees::kIsLog ? Event::Reply(reply.round) : Event::Apply(kRoot);
+      apply = apply.InGroup(reply.group)
+                  .InInstance(reply.instance)
+                  .From(reply.source)
+                  .At(reply.position);
+      if constexpr (Trees::kIsLog) {
+        apply.value = Claim::kReplyMark;
+        trees().CheckReply(apply);
+      } else {
+        trees().Check(apply);
+      }
+    }
+    if (reply.has_value) rules_.template Get<Replies>().Check(WholeReply(reply));
+  }
+
+  void CheckLocks(const Event& cause) {
+    if constexpr (!Trees::kIsLog) {
+      const auto* const votes = rules_.template Get<Votes>().answers();
+      if (votes == nullptr || scope_.settings().protocol != Protocol::kTendermint) return;
+      if (const DecreeTree* const tree = trees().TreeAt(cause.instance))
+        internal::CheckLocks(*tree, *votes, cause, scope_);
+    }
+  }
+
   void CheckOwnLog(const Event& event) {
     if constexpr (Trees::kIsLog) trees().CheckOwnLog(event);
   }
 
   Scope scope_;
   std::uint64_t last_heard_ = 0;
-  RuleStates<Trees, Leaders, Votes, States> rules_;
+  RuleStates<Trees, Leaders, Votes, States, Replies> rules_;
 };
 
 }  // namespace qtree::internal

@@ -10,6 +10,7 @@
 #include "check/predecessors.h"
 #include "check/storage/decree_forest.h"
 #include "check/storage/log_tree.h"
+#include "check/suspects.h"
 
 namespace qtree::internal {
 namespace {
@@ -40,7 +41,9 @@ class ShardOf final : public Shard {
                   options.index},
         limit_bytes_(options.memory_bytes),
         meter_(options.memory_bytes),
-        tally_(meter_, std::move(options.on_finding)),
+        on_finding_(std::move(options.on_finding)),
+        tally_(meter_, [this](const Finding& finding) { Report(finding); }),
+        suspects_(meter_, options.memory_bytes),
         groups_(settings_, tally_, meter_,
                 std::max<std::size_t>(1, options.memory_bytes / 5 * 2 / kGroupBytes)) {}
 
@@ -57,8 +60,10 @@ class ShardOf final : public Shard {
   }
 
   void ReportAbsences() noexcept override {
-    if (tally_.open() == 0 || ran_out_of_memory_) return;
+    if (ran_out_of_memory_) return;
     Guarded(1, [&] {
+      suspects_.Review([&](const Finding& finding) { return Amend(finding, /*at_end=*/true); });
+      if (tally_.open() == 0) return;
       // In order, so that a run's report is the same every time.
       std::vector<std::uint64_t> ids;
       ids.reserve(groups_.live().size());
@@ -188,6 +193,33 @@ class ShardOf final : public Shard {
     return settings_.sharding.Owner(event.op, event.group, event.instance) == settings_.shard;
   }
 
+  bool IsHomeOf(const Event& event) const { return Owns(Event().InGroup(event.group)); }
+
+  // Adds what its group knows of the witnesses.
+  void Report(Finding finding) {
+    const Group<Trees>* const group = groups_.Find(finding.group);
+    if (group == nullptr) return on_finding_(finding);  // It is going idle.
+    for (std::size_t index = 0; index < finding.witnesses.count; ++index) {
+      const Event& witness = finding.witnesses.events[index];
+      if (witness.op == Op::kCommit && group->IsFollowers(witness))
+        finding.followers |= 1U << index;
+    }
+    const bool is_settled =
+        group->Convict(finding, false, [&](SourceId culprit) { finding.culprit = culprit; });
+    on_finding_(finding);
+    if (!is_settled) suspects_.Add(finding);
+  }
+
+  // True if nothing more can be learnt of the finding's culprits.
+  bool Amend(Finding finding, bool at_end) {
+    const Group<Trees>* const group = groups_.Find(finding.group);
+    finding.is_amendment = true;
+    return group == nullptr || group->Convict(finding, at_end, [&](SourceId culprit) {
+      finding.culprit = culprit;
+      on_finding_(finding);
+    });
+  }
+
   // Both return the first event that they left alone.
   [[gnu::noinline]] const Event* CheckOneGroup(const Event* event, const Event* end) {
     const std::uint64_t id = event->group;
@@ -282,14 +314,21 @@ class ShardOf final : public Shard {
       return group;
     }
     if (!is_copy) census_.Count(event);
+    if (is_copy && event.kind() == Kind::kReply && !IsHomeOf(event)) return group;
     if (group == nullptr) group = &groups_.Admit(event.group);
     if (event.kind() == Kind::kReset) {
       group = &groups_.Reset(*group);
     } else if (is_copy && event.kind() == Kind::kSnapshot) {
       group->Check(Event::Base().InInstance(event.instance));
+    } else if (!Trees::kIsLog && event.kind() == Kind::kReply) {
+      group->Check(ShareOfReply(event, !is_copy, IsHomeOf(event)));
     } else {
       group->Check(event);
       LookForPeers({&event, 1});
+    }
+    if (!suspects_.empty()) {
+      suspects_.Review(event.group, Trees::kIsLog ? 0 : event.instance,
+                       [&](const Finding& finding) { return Amend(finding, /*at_end=*/false); });
     }
     KeepToBudget(group);
     return group;
@@ -307,6 +346,9 @@ class ShardOf final : public Shard {
       case Audience::kAllShards:
         ran_out_of_memory_ |= fact.kind == Fact::Kind::kRanOutOfMemory;
         return true;
+      case Audience::kHome:
+        is_ours = IsHomeOf(event);
+        break;
       case Audience::kOwner:
         is_ours = Owns(event);
         break;
@@ -371,7 +413,9 @@ class ShardOf final : public Shard {
 
   Census census_;
   ShardMeter meter_;
+  const std::function<void(const Finding&)> on_finding_;
   Tally tally_;
+  Suspects suspects_;
   Groups<Trees> groups_;
   Group<Trees>* recent_group_ = nullptr;
 };

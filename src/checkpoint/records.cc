@@ -19,6 +19,27 @@ using wire::PutVarints;
 // The first byte of a record that is not an event.
 enum class Tag : std::uint8_t { kAfresh = EventCodec::kOps, kName, kFact, kFindings };
 
+// Added to a finding's `proven`, from version 2. Culprits then follow it, and follow its incident.
+constexpr std::uint64_t kNamesCulprits = 2;
+
+// Version 1 named the first witness of these rules, and nobody else.
+SourceId CulpritInVersion1(const Finding& finding) {
+  const bool blames = internal::TraitsOf(finding.rule, {}).blame == internal::Blame::kFirstWitness;
+  return blames && finding.proven ? finding.witnesses.events[0].source : 0;
+}
+
+// It kept no more of an incident's other violations than their rules.
+void ConvictAsInVersion1(Incidents::Record& incident) {
+  incident.culprits.Add(incident.first);
+  incident.forked = ShowsFork(incident.first);
+  for (int number = 0; number < internal::kRuleCount; ++number) {
+    const auto rule = static_cast<Rule>(number);
+    if (incident.by_rule[number] == 0 || rule == incident.first.rule) continue;
+    incident.culprits.pardoned |= internal::Culprits::PardonedBy(rule);
+    incident.forked |= incident.first.proven && internal::TraitsOf(rule, {}).shows_fork;
+  }
+}
+
 std::string Tagged(Tag tag) { return {static_cast<char>(tag)}; }
 
 // With its length, so that a later release may have more.
@@ -105,6 +126,9 @@ void RecordWriter::NoteFindings(const Collector::Findings& findings) {
                incident.end.minor, incident.sequence, incident.findings);
     PutList(record, incident.by_rule);
     PutList(record, incident.sources);
+    PutVarints(record, incident.forked, incident.culprits.pardoned,
+               incident.culprits.charges.size());
+    for (const auto& [source, rules] : incident.culprits.charges) PutVarints(record, source, rules);
   }
   Put(record);
 }
@@ -125,9 +149,11 @@ void RecordWriter::PutEvent(std::string& record, const Event& event) {
 }
 
 void RecordWriter::PutFinding(std::string& record, const Finding& finding) {
-  PutVarints(record, finding.rule, finding.proven, finding.follow_up, finding.group,
-             finding.instance, finding.position, finding.resets, finding.witnesses.count);
+  PutVarints(record, finding.rule, kNamesCulprits + finding.proven, finding.follow_up,
+             finding.group, finding.instance, finding.position, finding.resets,
+             finding.witnesses.count);
   for (const Event& witness : finding.witnesses.all()) PutEvent(record, witness);
+  PutVarints(record, finding.culprit, finding.followers);
 }
 
 void RecordWriter::Put(std::string_view record) {
@@ -165,8 +191,11 @@ void RecordReader::ReadOther(std::string_view& in) {
 }
 
 Finding RecordReader::GetFinding(std::string_view& in) {
-  Finding finding = {.rule = static_cast<Rule>(GetAtMost(in, internal::kRuleCount - 1)),
-                     .proven = GetAtMost(in, 1) != 0,
+  const auto rule = static_cast<Rule>(GetAtMost(in, internal::kRuleCount - 1));
+  const std::uint64_t form = GetAtMost(in, kNamesCulprits + 1);
+  names_culprits_ = form >= kNamesCulprits;
+  Finding finding = {.rule = rule,
+                     .proven = form % kNamesCulprits != 0,
                      .follow_up = GetAtMost(in, 1) != 0,
                      .group = GetVarint(in),
                      .instance = GetVarint(in),
@@ -176,6 +205,9 @@ Finding RecordReader::GetFinding(std::string_view& in) {
     finding.witnesses.Append(codec_.Decode(in));
   }
   if (finding.witnesses.count == 0) throw wire::Damaged("a violation has no witness");
+  finding.culprit = names_culprits_ ? static_cast<SourceId>(GetAtMost(in, kMaxSourceId))
+                                    : CulpritInVersion1(finding);
+  if (names_culprits_) finding.followers = static_cast<std::uint8_t>(GetAtMost(in, UINT8_MAX));
   return finding;
 }
 
@@ -187,6 +219,17 @@ Incidents::Record RecordReader::GetIncident(std::string_view& in) {
                                 .findings = GetVarint(in)};
   GetList(in, incident.by_rule);
   GetList(in, incident.sources, kMaxSourceId);
+  if (!names_culprits_) {
+    ConvictAsInVersion1(incident);
+    return incident;
+  }
+  const auto get_rules = [&] { return static_cast<std::uint32_t>(GetAtMost(in, UINT32_MAX)); };
+  incident.forked = GetAtMost(in, 1) != 0;
+  incident.culprits.pardoned = get_rules();
+  for (std::uint64_t left = GetAtMost(in, internal::Culprits::kMaxCharged); left > 0; --left) {
+    incident.culprits.charges.push_back(
+        {static_cast<SourceId>(GetAtMost(in, kMaxSourceId)), get_rules()});
+  }
   return incident;
 }
 

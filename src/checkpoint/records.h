@@ -88,6 +88,7 @@ class RecordReader {
   Sink& sink_;
   EventCodec codec_;
   std::vector<Event> batch_;
+  bool names_culprits_ = false;  // Of the last finding.
 };
 
 }  // namespace qtree::checkpoint

@@ -85,6 +85,10 @@ SourceId Collector::AddName(std::string_view name) {
 
 bool Collector::Add(const Finding& finding) noexcept {
   const std::lock_guard lock(findings_mutex_);
+  if (finding.is_amendment) {
+    Amend(finding);
+    return false;
+  }
   if (repeated_incidents_ && repeated_incidents_->MayHave(finding)) return false;
   ++found_by_rule_[static_cast<std::size_t>(finding.rule)];
   ++found_;
@@ -95,6 +99,14 @@ bool Collector::Add(const Finding& finding) noexcept {
     return is_new && !muted_;
   } catch (const std::bad_alloc&) {
     return !muted_;  // It is counted, so the verdict stands.
+  }
+}
+
+void Collector::Amend(const Finding& finding) noexcept {
+  try {
+    incidents_.Amend(finding);
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch)
+    // The culprit goes unnamed.
   }
 }
 
@@ -141,6 +153,11 @@ SystemWords Collector::words() const {
 Witness Collector::Named(const Event& event) const { return {event, NameOf(event.source)}; }
 
 Violation Collector::Describe(const Finding& finding) const {
+  const std::lock_guard lock(findings_mutex_);
+  return Describe(finding, incidents_.Find(finding));
+}
+
+Violation Collector::Describe(const Finding& finding, const Incidents::Record* incident) const {
   Violation violation = {protocol_,
                          finding.rule,
                          finding.group,
@@ -151,17 +168,31 @@ Violation Collector::Describe(const Finding& finding) const {
                          {}};
   violation.witnesses.reserve(finding.witnesses.count);
   for (const Event& event : finding.witnesses.all()) violation.witnesses.push_back(Named(event));
+  violation.followers = finding.followers;
   violation.message = Summary(violation, words());
-  violation.at_fault = AtFault(violation);
+
+  // Where its incident has given way, so has any pardon, and only a replica's own step convicts it.
+  Culprits alone;
+  alone.Add(finding);
+  alone.pardoned |= Culprits::PardonedBy(Rule::kDuplicateRound);
+  const Culprits& culprits = incident != nullptr ? incident->culprits : alone;
+  for (const SourceId id : culprits.All()) violation.culprits.push_back(NameOf(id));
+  std::ranges::sort(violation.culprits);
+  if (culprits.Convicts(finding.culprit, Culprits::SetOf(finding.rule)))
+    violation.at_fault = NameOf(finding.culprit);
+  violation.forked = incident != nullptr ? incident->forked : ShowsFork(finding);
   return violation;
 }
 
 Incident Collector::Describe(const Incidents::Record& record) const {
-  Incident incident = {Describe(record.first), NonZero<Rule>(record.by_rule), record.findings, {}};
+  Incident incident = {
+      Describe(record.first, &record), NonZero<Rule>(record.by_rule), record.findings, {}};
   for (const SourceId id : record.sources) {
     if (id != 0) incident.sources.push_back(NameOf(id));
   }
   std::ranges::sort(incident.sources);
+  incident.culprits = incident.first.culprits;
+  incident.forked = record.forked;
   return incident;
 }
 
@@ -274,7 +305,8 @@ Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey surve
     return std::pair(entry->finding.position, entry->sequence);
   });
   report.violations.reserve(order.size());
-  for (const Listed* entry : order) report.violations.push_back(Describe(entry->finding));
+  for (const Listed* entry : order)
+    report.violations.push_back(Describe(entry->finding, incidents_.Find(entry->finding)));
   for (const Incidents::Record* record : incidents_.Earliest(max_listed_)) {
     report.incidents.push_back(Describe(*record));
   }

@@ -107,6 +107,8 @@ class Collector {
   void PayForIncidents();
   SystemWords words() const;
   Witness Named(const Event& event) const;
+  void Amend(const Finding& finding) noexcept;
+  Violation Describe(const Finding& finding, const Incidents::Record* incident) const;
   Incident Describe(const Incidents::Record& record) const;
 
   const Protocol protocol_;

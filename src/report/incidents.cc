@@ -40,6 +40,11 @@ std::pair<Round, Round> StretchOf(const Finding& finding, Model model) {
       // After a fork, the replica comes from the dead branch.
       if (first.after() == kRoot) break;
       return {*first.after(), *first.after()};
+    case Rule::kStaleReply:
+      return {witnesses[1].round, first.round};
+    case Rule::kShortQuorum:
+    case Rule::kUnsafeChange:
+    case Rule::kBrokeLock:
     case Rule::kDuplicateRound:
     case Rule::kCommitWithoutAdd:
     case Rule::kBadParent:
@@ -72,6 +77,8 @@ bool Incidents::Add(const Finding& finding) {
   Record added = {finding, begin, end, next_sequence_, 1};
   ++added.by_rule[static_cast<std::size_t>(finding.rule)];
   for (const Event& witness : finding.witnesses.all()) NameSource(added, witness.source);
+  added.culprits.Add(finding);
+  added.forked = ShowsFork(finding);
 
   const auto in_history = [&](Entry entry) {
     return entry != by_place_.end() && std::get<0>(entry->first) == finding.group &&
@@ -97,6 +104,21 @@ bool Incidents::Add(const Finding& finding) {
   ++count_;
   Keep(added);
   return is_new;
+}
+
+const Record* Incidents::Find(const Finding& finding) const {
+  const auto [begin, end] = StretchOf(finding, ModelOf(protocol_));
+  const auto entry = by_place_.lower_bound({finding.group, finding.resets, begin});
+  if (entry == by_place_.end()) return nullptr;
+  const Record& record = entry->second;
+  const bool has_it = record.first.group == finding.group &&
+                      record.first.resets == finding.resets && record.begin <= end;
+  return has_it ? &record : nullptr;
+}
+
+void Incidents::Amend(const Finding& finding) {
+  if (const Record* const record = Find(finding))
+    const_cast<Record*>(record)->culprits.Add(finding);
 }
 
 void Incidents::Keep(const Record& record) {
@@ -186,6 +208,8 @@ Incidents::Entry Incidents::Absorb(Entry entry, Record& into) {
   for (std::size_t rule = 0; rule < into.by_rule.size(); ++rule)
     into.by_rule[rule] += from.by_rule[rule];
   for (const SourceId source : from.sources) NameSource(into, source);
+  into.culprits.Add(from.culprits);
+  into.forked |= from.forked;
   --count_;
   by_sequence_.erase(from.sequence);
   return by_place_.erase(entry);

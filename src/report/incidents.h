@@ -17,6 +17,7 @@
 #include "base/model.h"
 #include "base/rules.h"
 #include "check/account/finding.h"
+#include "report/culprits.h"
 
 namespace qtree::internal {
 
@@ -32,6 +33,8 @@ class Incidents {
     std::uint64_t findings = 0;
     std::array<std::uint64_t, kRuleCount> by_rule = {};
     std::array<SourceId, kMaxSources> sources = {};  // Zeros follow the last.
+    Culprits culprits = {};
+    bool forked = false;
   };
 
   struct Past {
@@ -47,6 +50,10 @@ class Incidents {
   // True if the finding starts an incident.
   bool Add(const Finding& finding);
 
+  // The one that has this finding. Null if it has given way.
+  const Record* Find(const Finding& finding) const;
+  // For one that is an amendment.
+  void Amend(const Finding& finding);
   // False only if nothing like it has been added.
   bool MayHave(const Finding& finding) const;
 

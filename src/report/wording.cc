@@ -48,6 +48,43 @@ std::string VoteText(const Vocabulary& vocabulary, const Event& vote, const Valu
                 vote.last() ? LogEndText(*vote.last()) : "");
 }
 
+std::string QuorumText(const Vocabulary& vocabulary, const Event& quorum) {
+  const auto step = [&] {
+    const std::string round = RoundText(vocabulary, quorum.round);
+    const std::string term =
+        quorum.round.minor == 0 ? TermText(vocabulary, quorum.round.major) : round;
+    switch (quorum.quorum_for()) {
+      case QuorumFor::kAdd:
+        return Concat("went ahead with ", round);
+      case QuorumFor::kCommit:
+        return Concat("decided to commit ", round);
+      case QuorumFor::kLead:
+        return Concat("took the lead in ", term);
+      case QuorumFor::kRead:
+        break;
+    }
+    return Concat("confirmed a read at ", term);
+  };
+  const QuorumCount count = quorum.count();
+  return Concat(step(), " with ", count.heard, " of the ", NeedsOf(count, vocabulary.protocol),
+                " votes that it needs", count.outgoing ? " from the outgoing voters" : "",
+                count.needs == 0 ? Concat(", out of ", count.voters) : "");
+}
+
+std::string_view FlawText(VoterChange::Flaw flaw) {
+  switch (flaw) {
+    case VoterChange::Flaw::kNone:
+      break;
+    case VoterChange::Flaw::kQuorumsDisjoint:
+      return ", so that an old quorum and a new one need not meet";
+    case VoterChange::Flaw::kPreviousUncommitted:
+      return ", before the last change was committed";
+    case VoterChange::Flaw::kBeforeFirstCommit:
+      return ", before it had committed an entry of its own term";
+  }
+  return "";
+}
+
 std::string Deed(const Vocabulary& vocabulary, const Event& event, bool with_value,
                  const ValueTexts& texts) {
   const std::string round = RoundText(vocabulary, event.round);
@@ -83,6 +120,16 @@ std::string Deed(const Vocabulary& vocabulary, const Event& event, bool with_val
       return Concat("cut its log from ", round);
     case Kind::kState:
       return Concat("had state ", ValueText(event.value, texts), " after ", place);
+    case Kind::kQuorum:
+      return QuorumText(vocabulary, event);
+    case Kind::kMembers:
+      return Concat("went from ", event.change().voters_before, " voters to ",
+                    event.change().voters_after, " at ", round, FlawText(event.change().flaw));
+    case Kind::kReply:
+      return Concat(
+          "answered a client with ",
+          event.round == kRoot && IsLog(vocabulary.protocol) ? "an empty state" : place,
+          event.has_value ? Concat(" between times ", event.began(), " and ", event.ended()) : "");
     case Kind::kBase:
     case Kind::kReset:
     case Kind::kUnknown:
@@ -135,7 +182,11 @@ std::string Testimony(const Violation& violation, const Witness& witness,
                       const SystemWords& words) {
   const auto remark = RuleOf(violation).remark;
   const bool is_first = &witness == &violation.witnesses.front();
-  return Concat(Who(witness), " ",
+  bool follows = false;
+  for (std::size_t index = 0; index < violation.witnesses.size() && index < 8; ++index) {
+    follows |= &witness == &violation.witnesses[index] && (violation.followers >> index & 1) != 0;
+  }
+  return Concat(Who(witness), follows ? ", following its leader, " : " ",
                 Deed({violation.protocol, words}, witness.event, ValuesMatter(violation),
                      violation.value_texts),
                 remark != nullptr ? remark(violation, witness.event, is_first) : "");
@@ -164,11 +215,6 @@ std::string Needs(const Vocabulary& vocabulary, Rule rule, const Event& event) {
       break;
   }
   return "";
-}
-
-std::string AtFault(const Violation& violation) {
-  const bool is_known = violation.proven && RuleOf(violation).blames_first_witness;
-  return is_known ? violation.witnesses.front().source : "";
 }
 
 std::string Aftermath(const Incident& incident) {
@@ -218,8 +264,11 @@ std::string Explanation(const Violation& violation, const SystemWords& words,
     const std::string place = locate && position != 0 ? locate(position) : "";
     text += Concat(place.empty() ? "" : "   ", Printable(place), "\n");
   }
-  if (!violation.at_fault.empty())
-    text += Concat("  At fault: ", Printable(violation.at_fault), ".\n");
+  std::string culprits;
+  for (const std::string& culprit : violation.culprits)
+    culprits += Concat(culprits.empty() ? "" : ", ", Printable(culprit));
+  if (culprits.empty()) culprits = Printable(violation.at_fault);
+  if (!culprits.empty()) text += Concat("  At fault: ", culprits, ".\n");
   text += Concat("  ", Consequence(violation), "\n  Usual causes: ", UsualCauses(violation), ".\n");
   return text;
 }

@@ -43,9 +43,6 @@ std::string Testimony(const Vocabulary& vocabulary, const Witness& witness);
 // What would close the obligation of `rule` that `event` has open.
 std::string Needs(const Vocabulary& vocabulary, Rule rule, const Event& event);
 
-// For Violation::at_fault.
-std::string AtFault(const Violation& violation);
-
 // "52 more violations have the same cause (...).", or empty.
 std::string Aftermath(const Incident& incident);
 

@@ -192,7 +192,7 @@ TEST_F(CApiTest, AMonitorReportsAViolationWithItsWitnesses) {
 
 TEST_F(CApiTest, AnOpOutOfRangeIsNotCutDownToAValidOne) {
   EXPECT_EQ(VerdictOf(Fed({CEvent(QTREE_ADD, {1, 1})})), QTREE_SAFE);
-  for (const int op : {6, 7, 8, QTREE_VOTE_LAST + 1, 255}) {
+  for (const int op : {6, 7, 8, QTREE_REPLY_TIMED + 1, 255}) {
     qtree_event event = CEvent(op, {1, 1}, {internal::kKindTag, 6});
     event.instance = internal::kPairedApplyBit;
     EXPECT_EQ(c::ToEvent(event).kind(), Kind::kUnknown);

@@ -151,7 +151,7 @@ TEST(Agreement, LawfulHistoriesAreSafeInAnyOrder) {
     }
   }
   if (Scaled(100) >= 100) {
-    EXPECT_EQ(kinds.size(), internal::kKindCount - 2) << "all but base and reset";
+    EXPECT_EQ(kinds.size(), internal::kKindCount - 5) << "all that a lawful history has";
   }
 }
 
@@ -180,7 +180,10 @@ void ExpectAgreementOn(decltype(RandomHistory)& history, std::uint64_t seeds,
   if (Scaled(100) < 100) return;
   for (int number = 0; number < internal::kRuleCount; ++number) {
     const auto rule = static_cast<Rule>(number);
-    EXPECT_GE(alone[rule], 3) << Name(rule);
+    // The rest have tests of their own.
+    if (rule < Rule::kStaleReply) {
+      EXPECT_GE(alone[rule], 3) << Name(rule);
+    }
   }
 }
 

@@ -36,8 +36,10 @@ bool WasReported(const Event& witness, std::span<const Event> events, internal::
   bool has_parent = witness.op != Op::kAdd;
   bool has_value = !witness.has_value;
   for (const Event& event : events) {
-    if (event.kind() != witness.kind() || event.group != witness.group ||
-        event.round != witness.round ||
+    // A decree's reply stands for an apply.
+    const bool stands_in = model != internal::Model::kLog && event.kind() == Kind::kReply;
+    if ((event.kind() != witness.kind() && !(stands_in && witness.kind() == Kind::kApply)) ||
+        event.group != witness.group || (event.round != witness.round && !stands_in) ||
         (internal::InstanceOf(event, model) != internal::InstanceOf(witness, model) &&
          event.op != Op::kLead)) {
       continue;
@@ -74,6 +76,11 @@ bool WitnessesSuffice(const Violation& violation, Options options) {
 // Other rules may hide behind an earlier violation in their tree.
 bool MustBeReported(Rule rule, const std::set<Rule>& broken) {
   if (rule == Rule::kApplyGap) return !broken.contains(Rule::kDuplicateRound);
+  // Only the first of two adds, values or votes in a round is kept.
+  if (rule == Rule::kBrokeLock) {
+    return !broken.contains(Rule::kDuplicateRound) && !broken.contains(Rule::kWrongValue) &&
+           !broken.contains(Rule::kDoubleVote);
+  }
   return rule >= Rule::kTwoLeaders;
 }
 

@@ -446,6 +446,8 @@ class Historian {
       case Kind::kSnapshot:
         return Event::Snapshot(entry, dice_.Maybe(number));
       case Kind::kVote:
+        if (protocol_ == Protocol::kTendermint)
+          return Event::Vote({round.major, 1 + dice_.Below(2)}, number);
         return paired ? Event::Vote({round.major}, number, other)
                       : Event::Vote({round.major}, number);
       case Kind::kAck:
@@ -454,6 +456,15 @@ class Historian {
         return Event::Restart(other, number);
       case Kind::kTruncate:
         return Event::Truncate(round);
+      case Kind::kQuorum:
+        return Event::Quorum(QuorumFor::kCommit, round,
+                             {.voters = 4, .heard = 1 + dice_.Below(4), .needs = dice_.Below(3)});
+      case Kind::kMembers:
+        return Event::Members(round, {3, 4, static_cast<VoterChange::Flaw>(dice_.Below(4) / 3)});
+      case Kind::kReply: {
+        const std::uint64_t began = dice_.Below(6);
+        return dice_.OneIn(8) ? Event::Reply(entry) : Event::Reply(entry, began, began + number);
+      }
       case Kind::kReset:
       case Kind::kUnknown:
         break;
@@ -499,7 +510,8 @@ class Historian {
   void Intrude() {
     if (events_.empty()) return;
     const Event model = Any();
-    const auto kind = static_cast<Kind>(dice_.Below(internal::kKindCount - 1));
+    const auto kind = static_cast<Kind>(dice_.Below(internal::kKindCount));
+    if (kind == Kind::kReset) return;
     const Round round = dice_.OneIn(2) ? model.round : Near(model.round);
     const Round other = Near(round);
     const Event event = Invent(kind, round, other, dice_.Below(4))

@@ -21,6 +21,7 @@ struct Fact {
   std::optional<Round> last;
   Event::Value value;  // The life, in an ack or a restart.
   SourceId source;
+  Event event;
 };
 
 // What a group reported between two resets.
@@ -35,8 +36,15 @@ struct Era {
                  .after = event.after(),
                  .last = event.last(),
                  .value = event.has_value ? Event::Value(event.value) : std::nullopt,
-                 .source = event.source};
+                 .source = event.source,
+                 .event = event};
     indexed |= is_log && event.indexed();
+    if (fact.kind == Kind::kReply) {
+      if (!is_log) fact.round = kRoot;
+      if (fact.value) timed_replies.push_back(fact);
+      fact.kind = Kind::kApply;
+      fact.value.reset();
+    }
     if (fact.kind == Kind::kBase) {
       base = std::max(base, {{fact.instance, fact.round}});
     } else if (fact.kind == Kind::kSnapshot) {
@@ -54,6 +62,7 @@ struct Era {
 
   std::map<std::uint64_t, std::vector<Fact>> trees;     // By instance.
   std::optional<std::pair<std::uint64_t, Round>> base;  // The highest.
+  std::vector<Fact> timed_replies;
   bool indexed = false;
 };
 
@@ -72,12 +81,20 @@ bool Decides(const Fact& fact) {
          (fact.kind == Kind::kCommit || fact.kind == Kind::kApply || fact.kind == Kind::kState);
 }
 
+bool IsStale(const Fact& reply, const Era& era) {
+  return std::ranges::any_of(era.timed_replies, [&](const Fact& other) {
+    return other.event.ended() < reply.event.began() &&
+           std::pair(other.instance, other.round) > std::pair(reply.instance, reply.round);
+  });
+}
+
 class TreeJudge {
  public:
   TreeJudge(const std::vector<Fact>& facts, const Era& era, const Options& options)
       : facts_(facts),
         era_(era),
         model_(internal::ModelOf(options.protocol)),
+        protocol_(options.protocol),
         is_raft_(options.protocol == Protocol::kRaft),
         strict_(options.strict),
         count_restarts_(std::ranges::any_of(facts, [](const Fact& fact) {
@@ -138,6 +155,9 @@ class TreeJudge {
 
   void JudgeAlone(const Fact& fact, std::size_t index) {
     has_rivals |= fact.after >= fact.round;
+    Prove(Rule::kShortQuorum, fact.kind == Kind::kQuorum && IsShort(fact.event.count()));
+    Prove(Rule::kUnsafeChange,
+          fact.kind == Kind::kMembers && fact.event.change().flaw != VoterChange::Flaw::kNone);
     if (fact.kind == Kind::kCommit) RequireAdd(Rule::kCommitWithoutAdd, fact, index, fact.round);
     Prove(Rule::kBadParent, fact.parent && *fact.parent >= fact.round);
     if (fact.parent.value_or(kRoot) != kRoot) {
@@ -147,6 +167,31 @@ class TreeJudge {
         (model_ == Model::kLog ? !trunk_.contains(fact.round) : committed_.empty())) {
       absent.insert(Rule::kApplyUncommitted);
     }
+  }
+
+  bool IsShort(const QuorumCount& count) const {
+    if (count.needs != 0) return count.heard < count.needs;
+    const bool byzantine = protocol_ == Protocol::kPbft || protocol_ == Protocol::kTendermint ||
+                           protocol_ == Protocol::kHotStuff ||
+                           protocol_ == Protocol::kChainedHotStuff;
+    const __uint128_t heard = count.heard;
+    return byzantine ? 3 * heard <= 2 * __uint128_t{count.voters} : 2 * heard <= count.voters;
+  }
+
+  // `lock` and `prevote` are any two votes.
+  bool BreaksLock(const Fact& lock, const Fact& prevote) const {
+    const Round committed = {lock.round.major};
+    const auto names = [&](Kind kind, Round round, Event::Value value) {
+      return std::ranges::any_of(facts_, [&](const Fact& fact) {
+        return fact.kind == kind && fact.round == round && fact.value == value;
+      });
+    };
+    return protocol_ == Protocol::kTendermint && lock.source == prevote.source &&
+           lock.round.minor == 2 && prevote.round.minor == 1 && lock.value != prevote.value &&
+           lock.round.major < prevote.round.major &&
+           (names(Kind::kCommit, committed, lock.value) ||
+            (names(Kind::kCommit, committed, {}) && names(Kind::kAdd, committed, lock.value))) &&
+           names(Kind::kAdd, {prevote.round.major}, prevote.value);
   }
 
   // The fact gives the value of a committed round.
@@ -175,6 +220,7 @@ class TreeJudge {
     Prove(Rule::kTwoLeaders, both(Kind::kLead) && same_round && a.source != b.source);
     Prove(Rule::kDoubleVote,
           both(Kind::kVote) && same_round && a.source == b.source && values_differ);
+    Prove(Rule::kBrokeLock, both(Kind::kVote) && BreaksLock(a, b));
     Prove(Rule::kStateDiverged, both(Kind::kState) && (same_round || !is_log) && values_differ);
     if (is_log) {
       Prove(Rule::kWrongValue, a.kind <= Kind::kApply && b.kind <= Kind::kApply && !same_add &&
@@ -220,6 +266,7 @@ class TreeJudge {
   const std::vector<Fact>& facts_;
   const Era& era_;
   Model model_;
+  Protocol protocol_;
   bool is_raft_;
   bool strict_;
   bool count_restarts_;
@@ -247,6 +294,10 @@ Judgement Judge(std::span<const Event> events, const Options& options) {
   Judgement judgement;
   for (const auto& [group, eras] : groups) {
     for (const Era& era : eras) {
+      for (const Fact& reply : era.timed_replies) {
+        if (IsStale(reply, era))
+          judgement.broken[{group, reply.instance}].insert(Rule::kStaleReply);
+      }
       for (const auto& [instance, facts] : era.trees) {
         TreeJudge tree(facts, era, options);
         const bool is_current = &era == &eras.back();

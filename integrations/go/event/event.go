@@ -30,6 +30,15 @@ const (
 	Reset                     // Nothing
 	ApplyAfter                // Round, [Value], Parent: where the state stood
 	VoteLast                  // Round, Value, Parent: where the log ends
+
+	// These four read Round; Parent: the weight of {the voters, those heard}; [Value]: the weight needed.
+	QuorumAdd
+	QuorumCommit
+	QuorumLead
+	QuorumRead
+	Members    // Round; Parent: how many voters {before, after}; Value: a Flaw
+	Reply      // Round
+	ReplyTimed // Round; Parent: {began, ended}
 )
 
 // Round is (term, index), (ballot, node) or (view, 0). The zero Round is the root.

@@ -27,17 +27,21 @@ struct Claim {
   bool present() const { return origin.op != kNoOp; }
   bool has_value() const { return origin.has_value; }
 
+  // Of the kinds beyond Op, a log stores snapshots and replies, as applies with no value.
+  static constexpr std::uint64_t kReplyMark = 1;
+  bool is_reply() const { return origin.op == kTaggedOp && !has_value() && value == kReplyMark; }
+
   bool Contradicts(const Claim& other) const {
     return has_value() && other.has_value() && value != other.value;
   }
 
   // The group and instance are filled in when the event is reported.
   Event ToEvent(Round round, Round parent = kRoot) const {
-    // Of the kinds beyond Op, trees store only snapshots.
-    Event event = origin.op == kTaggedOp ? Event::Snapshot(round) : Event();
+    Event event = Event();
+    if (origin.op == kTaggedOp) event = is_reply() ? Event::Reply(round) : Event::Snapshot(round);
     event.round = round;
     if (origin.op == Op::kAdd) event.parent = parent;
-    event.value = has_value() ? value : 0;
+    event.value = has_value() || is_reply() ? value : 0;
     event.op = origin.op;
     event.has_value = origin.has_value;
     return event.From(origin.source).At(origin.position);

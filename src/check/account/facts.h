@@ -33,6 +33,11 @@ struct Fact {
     kState = 14,           // The first digest of its round, or of its instance.
     kBase = 30,            // The highest, at the event's instance and round.
     kRivalHistories = 36,  // They have been seen, and no rule may be able to show it.
+    // Timed replies. The first two are kept for when they ended, and for when they began.
+    kReplyEnd = 37,
+    kReplyStart = 38,
+    kForgottenReply = 39,  // The highest of those whose end is forgotten.
+    kReplyHorizon = 40,    // Starts are forgotten up to the time `event.instance`.
 
     // Of a log.
     kLogHorizon = 11,       // At `event.round`. It is on the trunk; some round has a bad parent.
@@ -89,6 +94,7 @@ enum class Audience : std::uint8_t {
   kUnknown,   // It is of a later release.
   kOneShard,  // It is a total.
   kAllShards,
+  kHome,    // The one that checks the group's first instance.
   kOwner,   // The one that would check its event.
   kOwners,  // Each that would check an instance up to the event's, or up to numbers[0].
 };
@@ -101,6 +107,8 @@ constexpr Audience AudienceOf(Fact::Kind kind) {
       return Audience::kOneShard;
     case kGroupHorizon: case kRanOutOfMemory:
       return Audience::kAllShards;
+    case kReplyEnd: case kReplyStart: case kForgottenReply: case kReplyHorizon:
+      return Audience::kHome;
     case kGroup: case kLead: case kVote: case kState: case kLeadHorizon: case kRivalHistories:
     case kLogHorizon: case kForgottenCommit: case kStateHorizon: case kChain: case kCommit:
     case kSkip: case kTrunkSkip: case kValue: case kAfter: case kWait: case kOnTrunk:

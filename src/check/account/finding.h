@@ -35,7 +35,11 @@ struct Finding {
   std::uint64_t instance = 0;
   std::uint64_t position = 0;
   Witnesses witnesses = {};
-  std::uint32_t resets = 0;  // Of its group so far. Histories on either side share no cause.
+  std::uint32_t resets = 0;    // Of its group so far. Histories on either side share no cause.
+  SourceId culprit = 0;        // Its incident may yet pardon it.
+  std::uint8_t followers = 0;  // As in Violation.
+  // It has been reported before, and comes again only to name a culprit.
+  bool is_amendment = false;
 };
 
 }  // namespace qtree::internal

@@ -149,7 +149,8 @@ class Scope {
     finding.resets = past_.resets;
     if (finding.rule == Rule::kTwoLeaders || settings_.model == Model::kLog) finding.instance = 0;
     for (Event& witness : finding.witnesses.all()) {
-      witness = witness.InGroup(finding.group).InInstance(finding.instance);
+      witness.group = finding.group;
+      if (finding.rule != Rule::kStaleReply) witness = witness.InInstance(finding.instance);
       if (!witness.has_value) witness.value = 0;
     }
     tally_.Report(finding);

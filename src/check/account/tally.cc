@@ -16,8 +16,8 @@ std::uint64_t HashWords(Words... words) {
 std::uint64_t Fingerprint(const Finding& finding) {
   std::uint64_t hash = HashWords(finding.rule, finding.group, finding.instance, finding.resets);
   for (const Event& event : finding.witnesses.all()) {
-    // Most steps are the same whoever reports them.
-    const bool is_own = event.op == Op::kLead || event.op > Op::kState;
+    // An add, a commit or a state is the same whoever reports it.
+    const bool is_own = event.op > Op::kCommit && event.op != Op::kState;
     const SourceId source = is_own ? event.source : 0;
     hash = HashWords(hash, event.op, event.round.major, event.round.minor, event.parent.major,
                      event.parent.minor, event.value, source);

@@ -246,19 +246,52 @@ void DecreeTree::CheckCommittedValue(Round round, const DecreeNode& node, const 
 }
 
 void DecreeTree::Decide(Round round, const Claim& value, const Event& cause) {
-  if (!decided_.present()) {
+  const Round first_round = decided_round_;
+  const Claim first = decided_;
+  if (!first.present() || (first.origin.op == Op::kApply && value.origin.op != Op::kApply)) {
     decided_round_ = round;
     decided_ = value;
+  }
+  if (!first.present()) {
     for (const auto& [child, edge] : undecided_) {
       if (edge.add.value != value.value) skips_.Insert(child, edge.parent, edge.add);
     }
     undecided_.clear();
-  } else if (decided_.value != value.value) {
+  } else if (first.value != value.value) {
+    values_differ_ = true;
     Witnesses witnesses;
-    AppendEvidence(decided_round_, decided_, witnesses);
+    AppendEvidence(first_round, first, witnesses);
     AppendEvidence(round, value, witnesses);
     scope_.Prove(Rule::kWrongValue, cause, witnesses);
   }
+}
+
+std::optional<std::uint64_t> DecreeTree::committed_value() const {
+  if (!decided_.present() || decided_.origin.op == Op::kApply) return std::nullopt;
+  return decided_.value;
+}
+
+void DecreeTree::ForEachReversal(
+    absl::FunctionRef<void(const Event& commit, const Event& add)> visit) const {
+  const std::optional<Commit> lowest = commits_.Between(kRoot, kLastRound);
+  if (!lowest || (!values_differ_ && skips_.FirstSkippedAbove(lowest->round) == kLastRound)) return;
+  int pairs_left = 1024;
+  for (auto low = nodes_.find(lowest->round); low != nodes_.end() && --pairs_left > 0; ++low) {
+    if (!low->second.commit.present() || !low->second.value().has_value()) continue;
+    Commit commit = ValuedCommit(low->first, low->second);
+    commit.claim.origin.has_value = true;
+    for (auto high = std::next(low); high != nodes_.end() && --pairs_left > 0; ++high) {
+      const auto& [round, node] = *high;
+      if (node.add.Contradicts(commit.claim) && round.major > commit.round.major)
+        visit(commit.ToEvent(), node.add.ToEvent(round, node.parent));
+    }
+  }
+}
+
+bool DecreeTree::HasAddOf(std::uint64_t value, Round first, Round end) const {
+  return std::any_of(nodes_.lower_bound(first), nodes_.lower_bound(end), [&](const auto& entry) {
+    return entry.second.add.has_value() && entry.second.add.value == value;
+  });
 }
 
 // An add's value counts as decided only together with its commit.

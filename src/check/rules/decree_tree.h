@@ -5,6 +5,7 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 
 #include "check/account/scope.h"
 #include "check/sets/commits.h"
@@ -51,6 +52,12 @@ class DecreeTree {
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
   // Events from which a new tree would come to know the same.
   void Recite(EventVisitor visit) const;
+  // Pairs of a commit and a later add with another value, each with its value. Only a broken tree
+  // has any, and of one with very many rounds this gives only some.
+  void ForEachReversal(absl::FunctionRef<void(const Event& commit, const Event& add)> visit) const;
+  // Whether a round from `first` to below `end` was added with this value.
+  bool HasAddOf(std::uint64_t value, Round first, Round end) const;
+  std::optional<std::uint64_t> committed_value() const;
   Round newest_commit() const { return commits_.newest().round; }
 
  private:
@@ -99,13 +106,14 @@ class DecreeTree {
   Map<Round, Edge> undecided_;
   Owned<UnknownParents> unknown_parents_;  // Null until there is one.
 
-  // The first value committed or applied. An apply has the root as its round.
+  // The first value committed, or else the first applied. An apply has the root as its round.
   Round decided_round_;
   Claim decided_ = kNoClaim;
 
   Claim early_apply_ = kNoClaim;
   Tick early_apply_since_ = 0;
   bool has_commit_ = false;
+  bool values_differ_ = false;  // Among those committed and applied.
 };
 
 }  // namespace qtree::internal

@@ -30,7 +30,7 @@ void OwnLogs::Check(const Event& event) {
     if (const Staircase::Step* ack = clock.acks.Find(event.source, time)) {
       Compare(*ack, {*event.last(), event}, event);
     }
-    clock.ends.Insert(time, *event.last(), event);
+    clock.ends.Insert(event.source, time, *event.last(), event);
   } else if (HighestCommitIn(event.round.major)) {
     const auto is_its = [&](const auto& streak) {
       return streak.ack.origin.source == event.source;
@@ -50,8 +50,8 @@ void OwnLogs::Check(const Event& event) {
 void OwnLogs::EndStreaks() {
   for (AckStreaks& streaks = notes_->streaks; streaks.count_ > 0; --streaks.count_) {
     const Event ack = streaks.all().back().ToEvent();
-    notes_->by_term.acks.Insert(ack.round.major, ack.round, ack);
-    notes_->by_life.acks.Insert(ack.life(), ack.round, ack);
+    notes_->by_term.acks.Insert(ack.source, ack.round.major, ack.round, ack);
+    notes_->by_life.acks.Insert(ack.source, ack.life(), ack.round, ack);
   }
 }
 
@@ -59,7 +59,7 @@ bool OwnLogs::CheckAck(const Event& ack, const Event& cause) {
   const auto check = [&](Clock& clock, std::uint64_t time) {
     const Staircase::Step* const end = clock.ends.Find(ack.source, time);
     if (end != nullptr) Compare({ack.round, ack}, *end, cause);
-    clock.acks.Insert(time, ack.round, ack);
+    clock.acks.Insert(ack.source, time, ack.round, ack);
     return end == nullptr;
   };
   const bool is_latest_term = check(notes_->by_term, ack.round.major);
@@ -88,7 +88,7 @@ void OwnLogs::Arm(Rule rule, Round round, const Witnesses& witnesses, const Even
 
 void OwnLogs::CheckCommit(const Event& commit) {
   const std::uint64_t term = commit.round.major;
-  if (notes_.get() == nullptr || commits_.HighestIn(term)->round != commit.round) return;
+  if (notes_.get() == nullptr || commits_.HighestIn(term)->round > commit.round) return;
   notes_->horizon.Hides({0, {term}}, scope_);
   for (auto early = notes_->early_acks.lower_bound({term, 0, 0});
        early != notes_->early_acks.end() && std::get<0>(early->first) == term;
@@ -177,7 +177,7 @@ bool OwnLogs::Recall(const Fact& fact) {
   if (fact.kind == Fact::Kind::kOwnLogStep) {
     Clock& clock = numbers[0] != 0 ? notes_.Obtain().by_life : notes_.Obtain().by_term;
     (last ? clock.ends : clock.acks)
-        .Insert(numbers[2], last.value_or(event.round), event, numbers[1] != 0);
+        .Insert(source, numbers[2], last.value_or(event.round), event, numbers[1] != 0);
   } else if (fact.kind == Fact::Kind::kEarlyAck) {
     notes_.Obtain().early_acks.try_emplace({event.round.major, source, event.life()}, event);
   } else if (fact.kind == Fact::Kind::kTripwire && last) {

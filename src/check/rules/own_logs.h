@@ -60,7 +60,7 @@ class OwnLogs {
 
   // Takes an ack, a restart, a truncate, or a vote that has `last`.
   void Check(const Event& event);
-  // Takes one that says something new, once `commits` has it.
+  // Takes one once `commits` has it.
   void CheckCommit(const Event& commit);
 
   // Null until a replica speaks of its own log.

@@ -80,6 +80,22 @@ class FirstClaims {
   bool empty() const { return blocks_.empty(); }
   const Key& highest() const { return last_->back().key; }
 
+  // Visits those from `first` to `last`, in two rising runs, until `visit` returns false.
+  template <typename Visit>
+  bool AllBetween(const Key& first, const Key& last, Visit visit) const {
+    auto block = blocks_.upper_bound(first);
+    if (block != blocks_.begin()) --block;
+    for (; block != blocks_.end() && block->first <= last; ++block) {
+      auto entry = std::ranges::lower_bound(block->second, first, KeyOrder(), &Entry::key);
+      for (; entry != block->second.end() && entry->key <= last; ++entry) {
+        if (!visit(entry->key, entry->claim)) return false;
+      }
+    }
+    for (auto late = late_.lower_bound(first); late != late_.end() && late->first <= last; ++late) {
+      if (!visit(late->first, late->second)) return false;
+    }
+    return true;
+  }
   template <typename Visit>
   void ForEach(Visit visit) const {
     for (const auto& [first, block] : blocks_) {

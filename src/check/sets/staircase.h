@@ -1,4 +1,4 @@
-// Answers "of a source's reports after this time, which has the lowest round?" in one search.
+// Answers "of one owner's reports after this time, which has the lowest round?" in one search.
 //
 // A report is dropped once another is both as late and as low. The rest rise in time and in round
 // together, so the first one after a time is the answer.
@@ -24,8 +24,9 @@ class Staircase {
   // Mirrored, it answers "before this time, which has the highest round?".
   Staircase(Meter& meter, bool mirrored) : steps_(meter), flip_(mirrored ? UINT64_MAX : 0) {}
 
-  void Insert(std::uint64_t time, Round round, const Event& event, bool blurred = false) {
-    const Round key = {event.source, time ^ flip_};
+  void Insert(SourceId owner, std::uint64_t time, Round round, const Event& event,
+              bool blurred = false) {
+    const Round key = {owner, time ^ flip_};
     auto next = steps_.lower_bound(key);
     if (next != steps_.end() && next->first.major == key.major) {
       if (Flipped(next->second.round) <= Flipped(round)) return;
@@ -38,12 +39,20 @@ class Staircase {
     steps_.insert(next, {key, {round, event, blurred}});
   }
 
-  const Step* Find(SourceId source, std::uint64_t time) const {
-    const auto step = steps_.upper_bound({source, time ^ flip_});
-    return step != steps_.end() && step->first.major == source ? &step->second : nullptr;
+  const Step* Find(SourceId owner, std::uint64_t time) const {
+    const auto step = steps_.upper_bound({owner, time ^ flip_});
+    return step != steps_.end() && step->first.major == owner ? &step->second : nullptr;
   }
 
-  // Leaves each source its latest step, and one for all the others. False if that frees none.
+  // For one that has a single owner.
+  std::size_t size() const { return steps_.size(); }
+  const Step* First() const { return steps_.empty() ? nullptr : &steps_.begin()->second; }
+  Step TakeEarliest() {
+    const auto earliest = flip_ != 0 ? std::prev(steps_.end()) : steps_.begin();
+    return steps_.extract(earliest).mapped();
+  }
+
+  // Leaves each owner its latest step, and one for all the others. False if that frees none.
   bool Blur() {
     const std::size_t size = steps_.size();
     for (auto begin = steps_.begin(); begin != steps_.end();) {

@@ -51,6 +51,20 @@ class DecreeForest {
 
   // Takes any valid add, commit or apply.
   void Check(const Event& event);
+  // Null for an instance that is plain, folded or forgotten.
+  const DecreeTree* TreeAt(std::uint64_t instance) const {
+    const Owned<DecreeTree>* const tree = trees_.Find(instance);
+    return tree == nullptr ? nullptr : tree->get();
+  }
+  // For Convict.
+  std::optional<std::uint64_t> DecidedValue(const Event& apply) const {
+    const DecreeTree* const tree = TreeAt(apply.instance);
+    return tree == nullptr ? std::nullopt : tree->committed_value();
+  }
+  bool MayRelease(const Event& commit, const Event& add) const {
+    const DecreeTree* const tree = TreeAt(add.instance);
+    return tree == nullptr || tree->HasAddOf(add.value, commit.round, add.round);
+  }
   void ExpectStates(Page::States* states) { states_ = states; }
 
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;

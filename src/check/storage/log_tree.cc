@@ -37,7 +37,12 @@ void LogTree::JudgeDecision(const Event& event) {
     JudgeDecision(Event::Apply(event.round, value).From(event.source).At(event.position));
     return rules.CheckAfter(event);
   }
-  event.op == Op::kCommit ? rules.CheckCommit(event) : rules.CheckApply(event);
+  if (event.op == Op::kCommit) {
+    rules.CheckCommit(event);
+    own_logs().CheckCommit(event);
+  } else {
+    rules.CheckApply(event);
+  }
   positions().Check(event);
 }
 
@@ -51,7 +56,6 @@ bool LogTree::InsertCommit(const Event& commit) {
   const Chain* const chain = scope_.settings().strict ? nullptr : chains_.Find(commit.round);
   if (commits_.Within(commit.round, chain == nullptr ? commit.round : chain->last())) return false;
   commits_.Insert(commit.round, Claim::Of(commit));
-  own_logs().CheckCommit(commit);
   return true;
 }
 
@@ -76,8 +80,19 @@ bool LogTree::OnTrunk(Round round) const {
   return missing != nullptr && (*missing)->on_trunk;
 }
 
+// An apply's value only stands in until that of an add or a commit is known.
 Claim LogTree::RecordValue(const Event& event) {
-  return values_.try_emplace(event.round, Claim::Of(event)).first->second;
+  Claim& known = values_.try_emplace(event.round, Claim::Of(event)).first->second;
+  const bool outranks = known.origin.op == Op::kApply && event.op != Op::kApply;
+  return outranks ? std::exchange(known, Claim::Of(event)) : known;
+}
+
+std::optional<std::uint64_t> LogTree::DecidedValue(const Event& apply) const {
+  const std::optional<LogNode> node = NodeAt(apply.round);
+  const Claim* const named = node && node->add.has_value() ? &node->add : values_.Find(apply.round);
+  if (named == nullptr || named->origin.op == Op::kApply || !OnTrunk(apply.round))
+    return std::nullopt;
+  return named->value;
 }
 
 std::optional<Claim> LogTree::TakeValue(Round round) {

@@ -50,8 +50,10 @@ class LogTree {
 
   // Takes any valid add, commit or apply, or a snapshot without its value.
   void Check(const Event& event);
-  // Takes a valid state, or a snapshot that has a value.
+  // Takes a valid state, a snapshot that has a value, or a reply on the trunk.
   void CheckPosition(const Event& state);
+  // Takes a reply without its times.
+  void CheckReply(const Event& reply);
   // As for OwnLogs::Check.
   void CheckOwnLog(const Event& event);
   void MarkIndexed();
@@ -63,6 +65,8 @@ class LogTree {
   bool CanJudge(const Obligation& obligation) const {
     return !tangled_ || obligation.rule != Rule::kApplyUncommitted;
   }
+
+  std::optional<std::uint64_t> DecidedValue(const Event& apply) const;  // For Convict.
 
   std::size_t sheddable_bytes() const;
   void Shed();

@@ -22,6 +22,12 @@ void LogTree::CheckPosition(const Event& state) {
   if (!horizon_.Hides({0, state.round}, scope_) && positions().Check(state)) window_.Stop();
 }
 
+// Nearly all are on the trunk, where one says nothing new of the tree.
+void LogTree::CheckReply(const Event& reply) {
+  const Seat seat = window_.Find(reply.round);
+  seat&& seat.slot->Any(Slot::kOnTrunk) ? CheckPosition(reply) : Check(reply);
+}
+
 void LogTree::CheckOwnLog(const Event& event) {
   AckStreaks* const streaks = own_logs().streaks();
   if (event.kind() == Kind::kAck && streaks != nullptr && streaks->Advance(event)) return;

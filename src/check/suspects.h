@@ -1,0 +1,51 @@
+// Findings whose culprit depends on an event that has not come yet.
+
+#ifndef QTREE_CHECK_SUSPECTS_H_
+#define QTREE_CHECK_SUSPECTS_H_
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <tuple>
+
+#include "check/account/finding.h"
+#include "check/memory/meter.h"
+
+namespace qtree::internal {
+
+// Beyond the limit, or across a snapshot, such a finding convicts nobody.
+class Suspects {
+ public:
+  Suspects(Meter& meter, std::size_t budget_bytes)
+      : limit_(std::min<std::size_t>(256, budget_bytes / 64 / sizeof(Finding))), findings_(meter) {}
+
+  bool empty() const { return findings_.empty(); }
+  void Add(const Finding& finding) {
+    if (findings_.size() < limit_)
+      findings_.try_emplace({finding.group, finding.instance, ++count_}, finding);
+  }
+
+  // Offers those of one tree, or of all, and drops each for which `settles` returns true.
+  template <typename Settles>
+  void Review(std::uint64_t group, std::uint64_t instance, Settles settles) {
+    for (auto entry = findings_.lower_bound({group, instance, 0});
+         entry != findings_.end() && entry->first < Key(group, instance, UINT64_MAX);) {
+      entry = settles(entry->second) ? findings_.erase(entry) : std::next(entry);
+    }
+  }
+  template <typename Settles>
+  void Review(Settles settles) {
+    absl::erase_if(findings_, [&](const auto& entry) { return settles(entry.second); });
+  }
+
+ private:
+  using Key = std::tuple<std::uint64_t, std::uint64_t, std::uint64_t>;  // The tree, and a count.
+
+  const std::size_t limit_;
+  std::uint64_t count_ = 0;
+  Map<Key, Finding> findings_;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_SUSPECTS_H_
