@@ -198,6 +198,7 @@ class Group {
     if constexpr (Trees::kIsLog) {
       Event apply = snapshot;
       apply.has_value = false;  // The digest is of the state, not of the entry.
+      apply.value = 0;
       trees().Check(apply);
     }
     if (snapshot.has_value) CheckState(snapshot);
