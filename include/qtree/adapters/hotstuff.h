@@ -68,6 +68,13 @@ class HotStuffAdapter {
     out_.Emit(Event::Snapshot(internal::RoundOfView(view), state_digest));
   }
 
+  // This replica answered a client. The block is a write's own, or the newest that a read reflects.
+  void Replied(std::uint64_t view) { out_.Emit(Event::Reply(internal::RoundOfView(view))); }
+  // The same, for an answer that must not be stale. Event::Reply says what the times are.
+  void Replied(std::uint64_t view, std::uint64_t began, std::uint64_t ended) {
+    out_.Emit(Event::Reply(internal::RoundOfView(view), began, ended));
+  }
+
   // An operator replaced the history, as by a restore. Call it once for the whole group, after the
   // old replicas have stopped and before the new ones start.
   void Reset() { out_.Emit(Event::Reset()); }

@@ -82,6 +82,13 @@ class PaxosAdapter {
     out_.Emit(Event::Snapshot(kRoot, state_digest), slot);
   }
 
+  // This replica answered a client. The slot is a write's own, or the newest that a read reflects.
+  void Replied(std::uint64_t slot) { out_.Emit(Event::Reply(kRoot), slot); }
+  // The same, for an answer that must not be stale. Event::Reply says what the times are.
+  void Replied(std::uint64_t slot, std::uint64_t began, std::uint64_t ended) {
+    out_.Emit(Event::Reply(kRoot, began, ended), slot);
+  }
+
   // An operator replaced the history, as by a restore. Call it once for the whole group, after the
   // old replicas have stopped and before the new ones start.
   void Reset() { out_.Emit(Event::Reset()); }

@@ -89,8 +89,8 @@ class RaftAdapter {
   }
 
   // This replica tells the leader of `current_term` that its log is durable up to this entry. A
-  // leader calls it once its own write returns. `life` grows at each start: a stored counter, or a
-  // clock that never steps back.
+  // leader calls it once its own write returns. `life` grows at each start, and must outlast a
+  // lost disk: a clock that never steps back, or a counter that is kept elsewhere.
   void Acknowledged(std::uint64_t current_term, std::uint64_t term, std::uint64_t index,
                     std::uint64_t life) {
     // A leader of a term in between may lawfully overwrite an older entry.
@@ -105,6 +105,15 @@ class RaftAdapter {
   // This replica removed this entry and those after it. Compaction and snapshots do not count.
   void Truncated(std::uint64_t term, std::uint64_t index) {
     out_.EmitIndexed(Event::Truncate({term, index}));
+  }
+
+  // This replica answered a client. The entry is a write's own, or the newest that a read reflects.
+  void Replied(std::uint64_t term, std::uint64_t index) {
+    out_.EmitIndexed(Event::Reply({term, index}));
+  }
+  // The same, for an answer that must not be stale. Event::Reply says what the times are.
+  void Replied(std::uint64_t term, std::uint64_t index, std::uint64_t began, std::uint64_t ended) {
+    out_.EmitIndexed(Event::Reply({term, index}, began, ended));
   }
 
   // An operator replaced the history, as by a restore. Call it once for the whole group, after the

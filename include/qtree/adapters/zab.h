@@ -68,6 +68,15 @@ class ZabAdapter {
     out_.Emit(Event::Snapshot(RoundOf(zxid), state_digest));
   }
 
+  // This replica answered a client. The zxid is a write's own, or the newest that a read reflects.
+  void Replied(std::uint64_t zxid) {
+    if (!OpensEpoch(zxid)) out_.Emit(Event::Reply(RoundOf(zxid)));
+  }
+  // The same, for an answer that must not be stale. Event::Reply says what the times are.
+  void Replied(std::uint64_t zxid, std::uint64_t began, std::uint64_t ended) {
+    if (!OpensEpoch(zxid)) out_.Emit(Event::Reply(RoundOf(zxid), began, ended));
+  }
+
   // An operator replaced the history, as by a restore. Call it once for the whole group, after the
   // old replicas have stopped and before the new ones start.
   void Reset() { out_.Emit(Event::Reset()); }
