@@ -30,6 +30,27 @@ void AppendValue(std::string& out, std::uint64_t digest, const ValueTexts& texts
   AppendJsonString(out, text->second);
 }
 
+// An event keeps no names, so a quorum and a change of members are written as sums.
+void AppendDetails(std::string& out, const Event& event) {
+  if (event.kind() == Kind::kQuorum) {
+    const QuorumCount count = event.count();
+    AppendJsonString(out.append(R"(,"for":)"), Name(event.quorum_for()));
+    AppendNumber(out, R"(,"voters":)", count.voters);
+    AppendNumber(out, R"(,"heard":)", count.heard);
+    if (count.needs != 0) AppendNumber(out, R"(,"needs":)", count.needs);
+    if (count.outgoing) out += R"(,"of_outgoing":true)";
+  } else if (event.kind() == Kind::kMembers) {
+    const VoterChange change = event.change();
+    AppendNumber(out, R"(,"from":)", change.voters_before);
+    AppendNumber(out, R"(,"to":)", change.voters_after);
+    AppendJsonString(out.append(R"(,"flaw":)"), Name(change.flaw));
+  } else if (event.kind() == Kind::kReply && event.has_value) {
+    AppendNumber(out, R"(,"began":)", event.began());
+    AppendNumber(out, R"(,"ended":)", event.ended());
+    if (IsOrderOnly(event)) out += R"(,"order_only":true)";
+  }
+}
+
 }  // namespace
 
 void AppendEventFields(std::string& out, const Event& event, std::string_view source,
@@ -58,6 +79,7 @@ void AppendEventFields(std::string& out, const Event& event, std::string_view so
   }
   if (const auto last = event.last()) AppendRound(out, R"(,"last":)", *last);
   if (uses(TraceFields::kLife)) AppendNumber(out, R"(,"life":)", event.life());
+  AppendDetails(out, event);
 }
 
 TraceLines::TraceLines(std::string& out, Protocol protocol, bool all_indexed)

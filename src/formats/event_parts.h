@@ -18,6 +18,15 @@ constexpr bool IsIndexed(const Event& event, Protocol protocol) {
   return protocol == Protocol::kRaft && event.indexed();
 }
 
+// Whether an event of this kind has numbers of its own in place of a parent and a value.
+constexpr bool HasDetails(Kind kind) { return kind >= Kind::kQuorum; }
+
+// Whether `value` is a digest, and not a life, a weight or a time.
+constexpr bool HasDigest(const Event& event) {
+  return event.has_value &&
+         (internal::TraitsOf(event.kind()).in_log.used() & internal::TraceFields::kValue) != 0;
+}
+
 // An event of each kind with nothing in it but its packing, by kind, link and mark.
 inline constexpr auto kBlankEvents = [] {
   std::array<std::array<std::array<Event, 2>, 2>, internal::kKindCount> blanks;
@@ -36,15 +45,24 @@ inline constexpr auto kBlankEvents = [] {
 
 struct EventParts {
   static constexpr EventParts Of(const Event& event, Protocol protocol) {
-    return {.kind = event.kind(),
-            .has_link = HasLink(event),
-            .has_value = event.has_value,
-            .indexed = IsIndexed(event, protocol),
-            .group = event.group,
-            .instance = internal::InstanceOf(event, internal::ModelOf(protocol)),
-            .round = event.round,
-            .link = event.parent,
-            .value = event.value};
+    EventParts parts = {.kind = event.kind(),
+                        .has_link = HasLink(event),
+                        .has_value = event.has_value,
+                        .indexed = IsIndexed(event, protocol),
+                        .group = event.group,
+                        .instance = internal::InstanceOf(event, internal::ModelOf(protocol)),
+                        .round = event.round,
+                        .link = event.parent,
+                        .value = event.value};
+    if (HasDetails(parts.kind)) parts.TakeDetails(event);
+    return parts;
+  }
+
+  constexpr void TakeDetails(const Event& event) {
+    has_link = true;
+    link = {event.parent.major & internal::kDetailMask, event.parent.minor};
+    has_value = event.has_value;
+    value = event.value;
   }
 
   // The result may be invalid under the protocol. It works in place, since copying a freshly built
@@ -66,6 +84,8 @@ struct EventParts {
     event.op = blank.op;
     event.has_value = has_value;
     event.source = source & kMaxSourceId;
+    if (HasDetails(kind)) [[unlikely]]
+      event.parent = PackedDetails();
   }
 
   Kind kind = Kind::kAdd;
@@ -75,10 +95,23 @@ struct EventParts {
   std::uint64_t group = 0;
   std::uint64_t instance = 0;
   Round round = kRoot;      // Or a restart's `last`.
-  Round link = kRoot;       // An add's parent, an apply's `after` or a vote's `last`.
-  std::uint64_t value = 0;  // Or an ack's or a restart's `life`.
+  Round link = kRoot;       // An add's parent, an apply's `after`, a vote's `last`, or details.
+  std::uint64_t value = 0;  // Or an ack's or a restart's `life`, or the last of the details.
 
  private:
+  // Through the factories, so that no bit is set which they would not set.
+  [[nodiscard]] constexpr Round PackedDetails() const {
+    Event raw = internal::BlankEvent(kind);
+    if (has_link)
+      raw.parent = {raw.parent.major | (link.major & internal::kDetailMask), link.minor};
+    raw.value = value;
+    if (kind == Kind::kQuorum) return Event::Quorum(raw.quorum_for(), round, raw.count()).parent;
+    if (kind == Kind::kMembers) return Event::Members(round, raw.change()).parent;
+    const Event reply = Event::Reply(round, raw.began(), raw.ended());
+    return internal::ShareOfReply(reply, !has_value || !internal::IsOrderOnly(raw), has_value)
+        .parent;
+  }
+
   static constexpr bool HasLink(const Event& event) {
     return event.op == Op::kAdd || event.op == internal::kPairedOp;
   }

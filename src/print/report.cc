@@ -8,6 +8,7 @@
 #include <string_view>
 
 #include "base/text.h"
+#include "formats/event_parts.h"
 #include "formats/jsonl/writer.h"
 #include "io/text.h"
 #include "report/wording.h"
@@ -40,11 +41,25 @@ std::string WitnessFields(const Witness& witness, Protocol protocol,
   const Event& event = witness.event;
   std::string out;
   formats::AppendEventFields(out, event, witness.source, protocol);
-  if (const auto text = texts.find(event.value); event.has_value && text != texts.end()) {
+  if (const auto text = texts.find(event.value); formats::HasDigest(event) && text != texts.end()) {
     AppendJsonString(out.append(R"(,"value_text":)"), text->second);
   }
   if (const auto location = LocationOf(event.position, presentation))
     AppendLocation(out, *location);
+  return out;
+}
+
+std::string NamesJson(const std::vector<std::string>& names) {
+  std::string out = "[";
+  for (const std::string& name : names) AppendJsonString(Next(out), name);
+  return out + ']';
+}
+
+// Of a violation or an incident.
+std::string BlameFields(const auto& finding, std::string_view at_fault) {
+  std::string out =
+      fmt::format(R"("culprits":{},"forked":{})", NamesJson(finding.culprits), finding.forked);
+  if (!at_fault.empty()) AppendJsonString(out.append(R"(,"at_fault":)"), at_fault);
   return out;
 }
 
@@ -58,14 +73,13 @@ std::string CauseFields(const Violation& violation, const Presentation& presenta
     out += R"(,"file":null,"line":null)";
   }
   AppendJsonString(out.append(R"(,"message":)"), violation.message);
-  if (!violation.at_fault.empty())
-    AppendJsonString(out.append(R"(,"at_fault":)"), violation.at_fault);
   return out;
 }
 
 std::string ViolationJson(const Violation& violation, const Presentation& presentation) {
-  std::string out = fmt::format(R"({{{},"proven":{},"witnesses":[)",
-                                CauseFields(violation, presentation), violation.proven);
+  std::string out =
+      fmt::format(R"({{{},{},"proven":{},"witnesses":[)", CauseFields(violation, presentation),
+                  BlameFields(violation, violation.at_fault), violation.proven);
   for (const Witness& witness : violation.witnesses) {
     Next(out) +=
         '{' + WitnessFields(witness, violation.protocol, violation.value_texts, presentation) + '}';
@@ -82,11 +96,12 @@ std::string RuleCountsJson(const std::map<Rule, std::uint64_t>& counts) {
 }
 
 std::string IncidentJson(const Incident& incident, const Presentation& presentation) {
-  std::string out = fmt::format(R"({{{},"violations":{},"violations_by_rule":{},"sources":[)",
-                                CauseFields(incident.first, presentation), incident.violations,
-                                RuleCountsJson(incident.violations_by_rule));
-  for (const std::string& source : incident.sources) AppendJsonString(Next(out), source);
-  return out + "]}";
+  std::string_view at_fault = incident.first.at_fault;
+  if (at_fault.empty() && !incident.culprits.empty()) at_fault = incident.culprits.front();
+  return fmt::format(R"({{{},{},"violations":{},"violations_by_rule":{},"sources":{}}})",
+                     CauseFields(incident.first, presentation), BlameFields(incident, at_fault),
+                     incident.violations, RuleCountsJson(incident.violations_by_rule),
+                     NamesJson(incident.sources));
 }
 
 // Adds, commits and applies are always there, since it matters when there are none.
@@ -148,8 +163,8 @@ std::string Block(const auto& finding, const Presentation& presentation) {
 std::string CoverageText(const Coverage& coverage) {
   std::string kinds;
   for (const auto& [kind, count] : ShownKinds(coverage)) {
-    const std::string noun =
-        kind == Kind::kApply && count != 1 ? "applie" : std::string(Name(kind));
+    std::string noun(kind == Kind::kMembers ? "change" : Name(kind));
+    if (noun.ends_with('y') && count != 1) noun.replace(noun.size() - 1, 1, "ie");
     kinds += fmt::format("{}{}", kinds.empty() ? "" : ", ", Counted(count, noun));
   }
   return fmt::format("  Covered: {}; from {} in {}.\n", kinds,

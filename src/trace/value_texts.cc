@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "formats/event_parts.h"
 #include "report/wording.h"
 
 namespace qtree::trace {
@@ -17,11 +18,9 @@ namespace {
 // By digest.
 using WantedTexts = absl::flat_hash_map<std::uint64_t, std::optional<std::string>>;
 
-// A small number is the user's own, and so is a life.
+// A small number is the user's own.
 bool MayHideText(const Event& event) {
-  const unsigned fields = internal::TraitsOf(event.kind()).in_log.used();
-  return event.has_value && event.value > UINT32_MAX &&
-         (fields & internal::TraceFields::kLife) == 0;
+  return formats::HasDigest(event) && event.value > UINT32_MAX;
 }
 
 void FindTexts(const formats::TextPages& pages, WantedTexts& wanted) {

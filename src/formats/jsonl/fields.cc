@@ -7,133 +7,24 @@
 #include <array>
 #include <bit>
 #include <optional>
-#include <span>
 #include <string>
 
 #include "base/model.h"
-#include "formats/whole_number.h"
+#include "formats/event_parts.h"
+#include "formats/jsonl/details.h"
+#include "formats/jsonl/tokens.h"
 #include "io/byte_stream.h"
 #include "io/text.h"
 
 namespace qtree::formats {
 namespace {
 
-namespace json = simdjson::ondemand;
-using json::json_type;
-
 static_assert(io::ByteStream::kPaddingBytes >= simdjson::SIMDJSON_PADDING);
-
-// A JSON value that has been validated. Of an array or object, only the digest is kept.
-struct Token {
-  json_type type = json_type::null;
-  std::string_view text = {};
-  std::uint64_t digest = 0;
-};
-
-// An array keeps its first two elements too, since it may be a round.
-struct Member {
-  Token token;
-  std::size_t size = 0;
-  std::array<Token, 2> elements = {};
-};
-
-std::uint64_t Combine(std::uint64_t first, std::uint64_t second) {
-  const std::array<std::uint64_t, 2> both = {first, second};
-  return Digest(std::as_bytes(std::span(both)));
-}
-
-struct Digested {
-  std::uint64_t digest = 0;
-  std::string_view hashed_text = {};
-};
-
-Digested DigestOf(const Token& token) {
-  if (token.type == json_type::array || token.type == json_type::object) return {token.digest};
-  std::string_view text = token.text;
-  const bool digits = std::all_of(text.begin(), text.end(), IsDigit);
-  if (token.type == json_type::number || digits) {
-    const WholeNumber number = ParseWholeNumber(text);
-    if (number.fault == WholeNumber::Fault::kNone) return {number.value};
-  }
-  const std::size_t mark = text.find_last_of(".eE");
-  if (token.type == json_type::number && mark != std::string_view::npos && text[mark] == '.') {
-    const std::size_t last = text.find_last_not_of('0');  // -1.50 is -1.5, and -1.0 is -1.
-    text = text.substr(0, last == mark ? mark : last + 1);
-  }
-  return {Digest(text), text};
-}
-
-bool IsJsonSpace(char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n'; }
-
-// Not JSON, but Python writes these, and in a field that is ignored they do no harm.
-bool IsNonFinite(std::string_view text) {
-  return text == "NaN" || text == "Infinity" || text == "-Infinity";
-}
-
-// On-Demand validates only what it is asked for, so this visits everything. Only a value's arrays
-// and objects need to be `hashed`.
-Member Visit(json::value value, bool hashed) {
-  std::string_view raw = value.raw_json_token();
-  while (raw.size() > 1 && IsJsonSpace(raw.back())) raw.remove_suffix(1);
-  if (IsNonFinite(raw)) return {{json_type::number, raw}};
-  Member member = {{value.type()}};
-  Token& token = member.token;
-  if (token.type == json_type::string) {
-    token.text = value.get_string();
-  } else if (token.type == json_type::array) {
-    token.text = "[...]";
-    if (hashed) token.digest = Digest(token.text);
-    for (json::value element : value.get_array()) {
-      const Token inner = Visit(element, hashed).token;
-      if (hashed) token.digest = Combine(token.digest, DigestOf(inner).digest);
-      if (member.size < member.elements.size()) member.elements[member.size] = inner;
-      ++member.size;
-    }
-  } else if (token.type == json_type::object) {
-    token.text = "{...}";
-    if (hashed) token.digest = Digest(token.text);
-    for (json::field field : value.get_object()) {
-      const std::string_view key = field.unescaped_key();
-      const Token inner = Visit(field.value(), hashed).token;
-      // A sum, because replicas may write one object's keys in different orders.
-      if (hashed) token.digest += Combine(Digest(key), DigestOf(inner).digest);
-    }
-  } else {
-    token.text = raw;
-    if (!std::all_of(raw.begin(), raw.end(), IsDigit) && raw != "true" && raw != "false" &&
-        raw != "null" && ParseWholeNumber(token.text).fault == WholeNumber::Fault::kNotANumber) {
-      throw BadLine("invalid JSON near " + io::Quoted(token.text));
-    }
-  }
-  return member;
-}
-
-std::uint64_t ToNumber(std::string_view key, const Token& token) {
-  const WholeNumber number = ParseWholeNumber(io::Trimmed(token.text));
-  if (number.fault == WholeNumber::Fault::kNone) return number.value;
-  throw BadLine(fmt::format("\"{}\": {} {}", key, io::Quoted(token.text), Describe(number.fault)));
-}
-
-Round ToRound(std::string_view key, const Member& member) {
-  if (member.token.type != json_type::array) return {ToNumber(key, member.token), 0};
-  if (member.size != 2) {
-    throw BadLine(fmt::format("\"{}\" must be a number or a pair such as [term, index], but has {}",
-                              key, io::Counted(member.size, "element")));
-  }
-  return {ToNumber(key, member.elements[0]), ToNumber(key, member.elements[1])};
-}
 
 Round ToParent(const Member& member) {
   const Token& token = member.token;
   const bool unknown = token.type == json_type::string && io::Folded(token.text) == "unknown";
   return unknown ? kUnknownParent : ToRound("parent", member);
-}
-
-Digested ToValue(const Token& token) {
-  if (token.type == json_type::number && IsNonFinite(token.text)) {
-    throw BadLine(fmt::format("\"value\" is {}; write null if there is none", token.text));
-  }
-  return DigestOf(token);
 }
 
 Kind ToKind(const Token& token) {
@@ -237,11 +128,7 @@ class KnownMembers {
     if (Given(kQtree)) header.version = NumberOf(kQtree);
     if (Given(kProtocol)) header.protocol = TokenOf(kProtocol).text;
     if (Given(kLost)) header.lost = NumberOf(kLost);
-    if (Given(kPartial)) {
-      const std::string answer = io::Folded(TokenOf(kPartial).text);
-      if (answer != "true" && answer != "false") throw BadLine("\"partial\" must be true or false");
-      header.partial = answer == "true";
-    }
+    if (Given(kPartial)) header.partial = ToBool(kKeys[kPartial], TokenOf(kPartial));
     return header;
   }
 
@@ -286,7 +173,7 @@ class KnownMembers {
 
 class JsonFields::Impl {
  public:
-  std::variant<EventRecord, HeaderRecord> Parse(std::string_view object) {
+  AnyRecord Parse(std::string_view object) {
     // The parser's memory is several times its longest line.
     constexpr std::size_t kKeptCapacityBytes = 16 << 10;
     if (parser_.capacity() > std::max(kKeptCapacityBytes, 4 * object.size())) {
@@ -295,15 +182,21 @@ class JsonFields::Impl {
     json::document document =
         parser_.iterate(object, object.size() + io::ByteStream::kPaddingBytes);
     const KnownMembers members(document.get_object());
-    if (members.IsEvent()) return members.ToEvent(source_digits_, faults_);
-    return members.ToHeader();
+    if (!members.IsEvent()) return members.ToHeader();
+    EventRecord record = members.ToEvent(source_, faults_);
+    if (!HasDetails(record.kind)) return record;
+    // A second pass spares the other ops these fields. It overwrites the parser's strings.
+    record.source = source_ = std::string(record.source);
+    record.value_text = {};
+    document.rewind();
+    return ReadDetails(record, document.get_object());
   }
 
   [[nodiscard]] const Faults& faults() const { return faults_; }
 
  private:
   json::parser parser_;
-  std::string source_digits_;
+  std::string source_;
   Faults faults_;
 };
 
@@ -315,7 +208,7 @@ void JsonFields::Refuse(unsigned malformed) const {
   throw BadLine(impl_->faults()[std::countr_zero(malformed)]);
 }
 
-std::variant<EventRecord, HeaderRecord> JsonFields::Parse(std::string_view object) {
+AnyRecord JsonFields::Parse(std::string_view object) {
   try {
     return impl_->Parse(object);
   } catch (const simdjson::simdjson_error& error) {

@@ -5,7 +5,6 @@
 
 #include <memory>
 #include <string_view>
-#include <variant>
 
 #include "formats/jsonl/record.h"
 
@@ -18,7 +17,7 @@ class JsonFields {
 
   // `object` comes from JsonSplitter, within a ByteStream's window. The result's text is valid
   // until the next call. Throws BadLine.
-  std::variant<EventRecord, HeaderRecord> Parse(std::string_view object);
+  AnyRecord Parse(std::string_view object);
 
   // Throws BadLine for the first of these fields, which are malformed in the latest record.
   [[noreturn]] void Refuse(unsigned malformed) const;

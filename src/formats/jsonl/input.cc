@@ -202,7 +202,20 @@ class JsonlInput final : public Input {
     }
   }
 
-  void Take(const EventRecord& record, Feed& feed) {
+  void Take(const EventRecord& record, Feed& feed) { Store(Checked(record), record, feed); }
+
+  // One line is one event, so of a joint quorum it keeps the set that is short.
+  void Take(const DetailedRecord& record, Feed& feed) {
+    const auto is_short = [this](const Event& quorum) {
+      return quorum.count().heard < internal::NeedsOf(quorum.count(), protocol_);
+    };
+    const bool second = record.outgoing && is_short(*record.outgoing) && !is_short(record.details);
+    EventParts parts = Checked(record.common);
+    parts.TakeDetails(second ? *record.outgoing : record.details);
+    Store(parts, record.common, feed);
+  }
+
+  [[nodiscard]] EventParts Checked(const EventRecord& record) const {
     const Shape shape = ShapeOf(record.kind, protocol_);
     const bool indexed = version_ == kIndexedVersion;
     // The first release ignored "after", so a trace of its time may hold anything there.
@@ -211,6 +224,10 @@ class JsonlInput final : public Input {
 
     EventParts parts = PartsOf(record, shape);
     parts.indexed = indexed;
+    return parts;
+  }
+
+  void Store(const EventParts& parts, const EventRecord& record, Feed& feed) {
     KeepText(record);
     const SourceId source = SourceOf(record.source, feed);
     parts.StoreIn(events_[count_++], protocol_, source, splitter_.line());

@@ -7,6 +7,7 @@
 #include <optional>
 #include <stdexcept>
 #include <string_view>
+#include <variant>
 
 #include "base/kinds.h"
 #include "base/trace_lines.h"
@@ -54,12 +55,21 @@ struct EventRecord : internal::TraceFields {
   std::string_view value_text;  // What was hashed, if `value` is the digest of a text.
 };
 
+// A quorum, a change of members or a reply.
+struct DetailedRecord {
+  EventRecord common;
+  Event details;                       // It holds only the fields that no other op has.
+  std::optional<Event> outgoing = {};  // The same for a joint quorum's second set.
+};
+
 struct HeaderRecord {
   std::uint64_t version = 1;
   std::optional<std::string_view> protocol;
   std::optional<std::uint64_t> lost;
   std::optional<bool> partial;
 };
+
+using AnyRecord = std::variant<EventRecord, DetailedRecord, HeaderRecord>;
 
 }  // namespace qtree::formats
 
