@@ -29,8 +29,8 @@ TEST(Checker, ExplainsASkippedCommit) {
             "  n2 appended term 3 index 2 after term 1 index 1, so its log lacks that entry   "
             "run.jsonl:4\n"
             "  A leader of a later term does not hold a committed entry, and can overwrite it.\n"
-            "  Usual causes: an old-term entry committed by counting copies; a lost disk; quorums "
-            "that do not overlap.\n");
+            "  Usual causes: an old-term entry committed by counting copies; a lost disk; a "
+            "miscounted quorum; a change of voters whose quorums do not overlap.\n");
 }
 
 TEST(Checker, NamesCannotSteerATerminal) {

@@ -59,7 +59,7 @@ bool WasReported(const Event& witness, std::span<const Event> events, internal::
 bool WitnessesSuffice(const Violation& violation, Options options) {
   const bool is_log = internal::ModelOf(options.protocol) == internal::Model::kLog;
   if (!violation.proven || options.strict || violation.rule == Rule::kApplyUncommitted ||
-      (violation.rule == Rule::kSkippedCommit && !is_log)) {
+      (violation.rule == Rule::kSkippedCommit && !is_log) || violation.rule == Rule::kBrokeLock) {
     return true;
   }
   std::vector<Event> events;
@@ -82,6 +82,42 @@ bool MustBeReported(Rule rule, const std::set<Rule>& broken) {
            !broken.contains(Rule::kDoubleVote);
   }
   return rule >= Rule::kTwoLeaders;
+}
+
+// Nobody is convicted but as the rules say. Whoever is charged with its own step is, and whoever
+// may have followed its leaders into a fork is not.
+std::string WrongCulprit(const Report& report, Judgement expected) {
+  constexpr Rule kOwnSteps[] = {Rule::kShortQuorum, Rule::kUnsafeChange, Rule::kDoubleVote};
+  std::set<std::pair<std::uint64_t, std::string>> named;
+  for (const Incident& incident : report.incidents) {
+    const auto& rules = incident.violations_by_rule;
+    const bool is_fork =
+        rules.contains(Rule::kSkippedCommit) || rules.contains(Rule::kDuplicateRound);
+    for (const std::string& culprit : incident.culprits) {
+      named.emplace(incident.first.group, culprit);
+      const bool is_charged =
+          std::ranges::any_of(expected.charges[incident.first.group], [&](const auto& charge) {
+            const auto [rule, source] = charge;
+            const bool stands = !is_fork || std::ranges::count(kOwnSteps, rule) != 0 ||
+                                rule == Rule::kForgotAck || rule == Rule::kBrokeLock;
+            return std::to_string(source) == culprit && rules.contains(rule) && stands;
+          });
+      if (!is_charged) return "false accusation of " + culprit + ": " + Explain(incident);
+    }
+  }
+  for (const Violation& violation : report.violations) {
+    if (!violation.at_fault.empty() &&
+        std::ranges::count(violation.culprits, violation.at_fault) == 0)
+      return "at fault, but no culprit: " + Explain(violation);
+  }
+  for (const auto& [group, charges] : expected.charges) {
+    for (const auto& [rule, source] : charges) {
+      if (std::ranges::count(kOwnSteps, rule) != 0 &&
+          !named.contains({group, std::to_string(source)}))
+        return std::to_string(source) + " is not named for " + std::string(Name(rule));
+    }
+  }
+  return "";
 }
 
 std::string Disagreement(const Report& report, std::span<const Event> events,
@@ -125,7 +161,7 @@ std::string Disagreement(const Report& report, std::span<const Event> events,
       }
     }
   }
-  return "";
+  return report.incidents.size() == report.counters.incidents ? WrongCulprit(report, expected) : "";
 }
 
 Event Steady(Protocol protocol, std::uint64_t index, Event event) {

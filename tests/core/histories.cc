@@ -588,6 +588,26 @@ std::vector<Event> DenseHistory(Protocol protocol, std::uint64_t seed, std::size
   return Historian(protocol, seed).Dense(size);
 }
 
+std::vector<Event> ReplyHistory(Protocol protocol, std::uint64_t seed, std::size_t size) {
+  Dice dice(seed);
+  const bool is_log = internal::IsLog(protocol);
+  // A decree's positions lie in several shards.
+  std::vector<Event> events = {Event::Base().InInstance(is_log ? 0 : UINT64_MAX)};
+  for (std::uint64_t now = 10; events.size() <= size; now += dice.Below(4)) {
+    const std::uint64_t lag = seed % 2 == 0 && dice.OneIn(size) ? 1 + dice.Below(3) : 0;
+    const std::uint64_t position = now / 3 - lag;
+    const Event reply =
+        Event::Reply(is_log ? Round{1, position} : kRoot, now - dice.Below(5), now + dice.Below(5));
+    events.push_back(reply.InInstance(is_log ? 0 : position * 1500).From(dice.Anyone()));
+  }
+  const std::size_t distance = dice.OneIn(3) ? size : 1 + dice.Below(4);
+  for (std::size_t index = 1; index < events.size(); ++index) {
+    std::swap(events[index], events[index + dice.Below(std::min(distance, events.size() - index))]);
+    events[index] = events[index].At(index);
+  }
+  return events;
+}
+
 std::vector<Event> BuriedHistory(Protocol protocol, std::uint64_t seed, std::size_t size) {
   constexpr Round kBase = {4, 4};  // Above every round of a dense history.
   const bool is_log = internal::IsLog(protocol);

@@ -22,8 +22,11 @@ std::vector<Event> RandomHistory(Protocol protocol, std::uint64_t seed, std::siz
 // `size` events that follow no protocol, about so few rounds that most of them meet.
 std::vector<Event> DenseHistory(Protocol protocol, std::uint64_t seed, std::size_t size);
 
-// A few of those, then a base that excuses them, and lawful events until there are `size`. A small
-// budget forgets the first few, and nothing after them needs them.
+// Timed replies to clients of one log or one run of instances. Some seeds have stale ones.
+std::vector<Event> ReplyHistory(Protocol protocol, std::uint64_t seed, std::size_t size);
+
+// A few dense events, then a base that excuses them, and lawful events until there are `size`. A
+// small budget forgets the first few, and nothing after them needs them.
 std::vector<Event> BuriedHistory(Protocol protocol, std::uint64_t seed, std::size_t size);
 
 }  // namespace qtree::test

@@ -215,6 +215,11 @@ std::vector<BadDay> BadDays() {
        [](Step n) {
          return Events{Event::Vote({1, 1}, n).From(1 + n % 4).InInstance(n / 4)};
        }},
+      {"endless replies", Protocol::kRaft, Verdict::kSafe,
+       [](Step n) {
+         return Events{SteadyAdd(Protocol::kRaft, n), SteadyCommit(Protocol::kRaft, n),
+                       Event::Reply({2, n}, 10 * n, 10 * n + 25)};
+       }},
       {"endless restarts", Protocol::kRaft, Verdict::kSafe,
        [](Step n) {
          return Events{SteadyAdd(Protocol::kRaft, n), Event::Ack({2, n}, n).From(1),

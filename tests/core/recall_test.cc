@@ -182,6 +182,23 @@ TEST(Recall, ADoubtOutlastsWhatRaisedIt) {
   }
 }
 
+TEST(Recall, RepliesAreComparedAcrossShardsAndRestarts) {
+  for (const Protocol protocol : kModels) {
+    std::uint64_t blinded = 0;
+    for (std::uint64_t seed = 0; seed < Scaled(800); ++seed) {
+      const std::vector<Event> events = ReplyHistory(protocol, seed, 3 + seed % 90);
+      const Options options = {.protocol = protocol, .complete = true, .max_violations = 0};
+      ASSERT_TRUE(
+          AgreesWithReference(CheckWithRestarts(events, options, seed, kPlenty), events, options))
+          << "\nseed " << seed;
+      const Report starved = CheckWithRestarts(events, options, seed, 4000 + seed * 37 % 9000);
+      ASSERT_TRUE(AgreesWithReference(starved, events, options, Room::kShort)) << "\nseed " << seed;
+      blinded += starved.counters.unchecked > 0 ? 1 : 0;
+    }
+    EXPECT_GT(blinded, 0) << Name(protocol);
+  }
+}
+
 // Group 0 has an instance in each of two shards. One stays busy, and the other is forgotten.
 Report AfterForgettingHalfAGroup(std::uint64_t shards_after, std::span<const Event> late) {
   constexpr Protocol kPaxos = Protocol::kMultiPaxos;

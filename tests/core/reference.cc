@@ -97,6 +97,7 @@ class TreeJudge {
         protocol_(options.protocol),
         is_raft_(options.protocol == Protocol::kRaft),
         strict_(options.strict),
+        complete_(options.complete),
         count_restarts_(std::ranges::any_of(facts, [](const Fact& fact) {
           return fact.parent && fact.round.minor <= fact.parent->minor;
         })) {
@@ -115,6 +116,7 @@ class TreeJudge {
 
   std::set<Rule> proven;
   std::set<Rule> absent;
+  std::set<std::pair<Rule, SourceId>> charges;
   bool has_rivals = false;
 
  private:
@@ -133,8 +135,30 @@ class TreeJudge {
     }
   }
 
-  void Prove(Rule rule, bool holds) {
+  void Prove(Rule rule, bool holds, SourceId culprit = 0) {
     if (holds) proven.insert(rule);
+    if (holds && culprit != 0) charges.emplace(rule, culprit);
+  }
+
+  // The committed round has another value, on which its adds and commits agree.
+  bool AppliesAnother(const Fact& apply) const {
+    const bool is_log = model_ == Model::kLog;
+    std::set<std::uint64_t> values;
+    for (const Fact& fact : facts_) {
+      const bool is_its =
+          is_log ? fact.kind <= Kind::kCommit && fact.round == apply.round : NamesCommitted(fact);
+      if (is_its && fact.value) values.insert(*fact.value);
+    }
+    return values.size() == 1 && Differ(apply.value, {*values.begin()}) &&
+           (!is_log || trunk_.contains(apply.round));
+  }
+
+  bool MayBeReleased(const Fact& lock, const Fact& prevote) const {
+    return (!complete_ && prevote.round.major != lock.round.major + 1) ||
+           std::ranges::any_of(facts_, [&](const Fact& add) {
+             return add.kind == Kind::kAdd && add.value == prevote.value &&
+                    lock.round.major <= add.round.major && add.round.major < prevote.round.major;
+           });
   }
 
   bool Excused(const Fact& fact, Round round) const {
@@ -155,9 +179,13 @@ class TreeJudge {
 
   void JudgeAlone(const Fact& fact, std::size_t index) {
     has_rivals |= fact.after >= fact.round;
-    Prove(Rule::kShortQuorum, fact.kind == Kind::kQuorum && IsShort(fact.event.count()));
+    Prove(Rule::kShortQuorum, fact.kind == Kind::kQuorum && IsShort(fact.event.count()),
+          fact.source);
+    if (fact.kind == Kind::kApply && AppliesAnother(fact))
+      charges.emplace(Rule::kWrongValue, fact.source);
     Prove(Rule::kUnsafeChange,
-          fact.kind == Kind::kMembers && fact.event.change().flaw != VoterChange::Flaw::kNone);
+          fact.kind == Kind::kMembers && fact.event.change().flaw != VoterChange::Flaw::kNone,
+          fact.source);
     if (fact.kind == Kind::kCommit) RequireAdd(Rule::kCommitWithoutAdd, fact, index, fact.round);
     Prove(Rule::kBadParent, fact.parent && *fact.parent >= fact.round);
     if (fact.parent.value_or(kRoot) != kRoot) {
@@ -219,17 +247,18 @@ class TreeJudge {
                                     ((model_ != Model::kFastDecree && a.parent) || values_differ));
     Prove(Rule::kTwoLeaders, both(Kind::kLead) && same_round && a.source != b.source);
     Prove(Rule::kDoubleVote,
-          both(Kind::kVote) && same_round && a.source == b.source && values_differ);
-    Prove(Rule::kBrokeLock, both(Kind::kVote) && BreaksLock(a, b));
+          both(Kind::kVote) && same_round && a.source == b.source && values_differ, a.source);
+    if (both(Kind::kVote) && BreaksLock(a, b))
+      Prove(Rule::kBrokeLock, true, MayBeReleased(a, b) ? 0 : a.source);
     Prove(Rule::kStateDiverged, both(Kind::kState) && (same_round || !is_log) && values_differ);
     if (is_log) {
       Prove(Rule::kWrongValue, a.kind <= Kind::kApply && b.kind <= Kind::kApply && !same_add &&
                                    same_round && values_differ);
       Prove(Rule::kApplyUncommitted,
-            b.kind == Kind::kApply && Skips(a, b.round) && trunk_.contains(a.round));
+            b.kind == Kind::kApply && Skips(a, b.round) && trunk_.contains(a.round), b.source);
       has_rivals |= b.kind != Kind::kState && Decides(b) && applied_.contains(a.round) &&
                     (Skips(a, b.round) || (a.after && *a.after < b.round && b.round < a.round));
-      Prove(Rule::kApplyGap, same_round && Differ(a.after, b.parent));
+      Prove(Rule::kApplyGap, same_round && Differ(a.after, b.parent), a.source);
     } else {
       Prove(Rule::kValueChanged,
             a.parent == b.round && b.kind == Kind::kAdd && AddedWithOther(a.round, b.value));
@@ -250,8 +279,9 @@ class TreeJudge {
       }
     }
     if (b.kind != Kind::kCommit || a.round.major != b.round.major) return;
-    Prove(Rule::kTruncatedCommit, a.kind == Kind::kTruncate && b.round >= a.round);
-    Prove(Rule::kForgotAck, a.kind == Kind::kAck && LaterLacks(a, std::min(a.round, b.round)));
+    Prove(Rule::kTruncatedCommit, a.kind == Kind::kTruncate && b.round >= a.round, a.source);
+    Prove(Rule::kForgotAck, a.kind == Kind::kAck && LaterLacks(a, std::min(a.round, b.round)),
+          a.source);
   }
 
   // The source of `ack` shows afterwards that its log ends below `entry`.
@@ -269,6 +299,7 @@ class TreeJudge {
   Protocol protocol_;
   bool is_raft_;
   bool strict_;
+  bool complete_;
   bool count_restarts_;
   std::vector<Fact> log_ends_;
   std::set<Round> committed_;
@@ -295,8 +326,9 @@ Judgement Judge(std::span<const Event> events, const Options& options) {
   for (const auto& [group, eras] : groups) {
     for (const Era& era : eras) {
       for (const Fact& reply : era.timed_replies) {
-        if (IsStale(reply, era))
-          judgement.broken[{group, reply.instance}].insert(Rule::kStaleReply);
+        if (!IsStale(reply, era)) continue;
+        judgement.broken[{group, reply.instance}].insert(Rule::kStaleReply);
+        judgement.charges[group].emplace(Rule::kStaleReply, reply.source);
       }
       for (const auto& [instance, facts] : era.trees) {
         TreeJudge tree(facts, era, options);
@@ -304,6 +336,7 @@ Judgement Judge(std::span<const Event> events, const Options& options) {
         judgement.has_absence |= is_current && !tree.absent.empty();
         judgement.has_doubt |= tree.has_rivals || !tree.absent.empty();
         judgement.reset_in_doubt |= !is_current && (tree.has_rivals || !tree.absent.empty());
+        judgement.charges[group].merge(tree.charges);
         if (options.complete && eras.size() == 1) tree.proven.merge(tree.absent);
         if (!tree.proven.empty()) judgement.broken[{group, instance}].merge(tree.proven);
       }

@@ -272,18 +272,18 @@ std::optional<std::uint64_t> DecreeTree::committed_value() const {
 }
 
 void DecreeTree::ForEachReversal(
-    absl::FunctionRef<void(const Event& commit, const Event& add)> visit) const {
+    absl::FunctionRef<void(const Commit& commit, const Event& add)> visit) const {
   const std::optional<Commit> lowest = commits_.Between(kRoot, kLastRound);
   if (!lowest || (!values_differ_ && skips_.FirstSkippedAbove(lowest->round) == kLastRound)) return;
   int pairs_left = 1024;
   for (auto low = nodes_.find(lowest->round); low != nodes_.end() && --pairs_left > 0; ++low) {
     if (!low->second.commit.present() || !low->second.value().has_value()) continue;
-    Commit commit = ValuedCommit(low->first, low->second);
-    commit.claim.origin.has_value = true;
+    const Commit commit = ValuedCommit(low->first, low->second);
     for (auto high = std::next(low); high != nodes_.end() && --pairs_left > 0; ++high) {
       const auto& [round, node] = *high;
-      if (node.add.Contradicts(commit.claim) && round.major > commit.round.major)
-        visit(commit.ToEvent(), node.add.ToEvent(round, node.parent));
+      if (node.add.has_value() && node.add.value != commit.claim.value &&
+          round.major > commit.round.major)
+        visit(commit, node.add.ToEvent(round, node.parent));
     }
   }
 }

@@ -52,9 +52,9 @@ class DecreeTree {
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
   // Events from which a new tree would come to know the same.
   void Recite(EventVisitor visit) const;
-  // Pairs of a commit and a later add with another value, each with its value. Only a broken tree
+  // Pairs of a commit and a later add with another value. Only a broken tree
   // has any, and of one with very many rounds this gives only some.
-  void ForEachReversal(absl::FunctionRef<void(const Event& commit, const Event& add)> visit) const;
+  void ForEachReversal(absl::FunctionRef<void(const Commit& commit, const Event& add)> visit) const;
   // Whether a round from `first` to below `end` was added with this value.
   bool HasAddOf(std::uint64_t value, Round first, Round end) const;
   std::optional<std::uint64_t> committed_value() const;

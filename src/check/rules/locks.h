@@ -15,25 +15,25 @@ inline void CheckLocks(const DecreeTree& tree, const FirstClaims<WhichVote::Key>
   constexpr std::uint64_t kPrevote = 1;
   constexpr std::uint64_t kPrecommit = 2;
   const bool is_vote = cause.kind() == Kind::kVote;
-  // Those for the block of an add or a commit, in a phase of its round.
-  const auto for_each_vote = [&](const Event& block, std::uint64_t phase, SourceId first,
-                                 SourceId last, EventVisitor visit) {
-    const Round round = {block.round.major, phase};
-    votes.AllBetween({cause.instance, round, first}, {cause.instance, round, last},
+  const SourceId first = is_vote ? cause.source : 0;
+  const SourceId last = is_vote ? cause.source : kMaxSourceId;
+  const auto for_each_vote = [&](Round round, std::uint64_t block, SourceId from, SourceId to,
+                                 EventVisitor visit) {
+    votes.AllBetween({cause.instance, round, from}, {cause.instance, round, to},
                      [&](const WhichVote::Key& key, const Claim& vote) {
-                       if (vote.value == block.value) visit(WhichVote::ToEvent(key, vote));
+                       if (vote.value == block) visit(WhichVote::ToEvent(key, vote));
                        return true;
                      });
   };
-  tree.ForEachReversal([&](const Event& commit, const Event& add) {
+  tree.ForEachReversal([&](const Commit& commit, const Event& add) {
     if (cause.round.major != commit.round.major && cause.round.major != add.round.major) return;
-    const SourceId first = is_vote ? cause.source : 0;
-    for_each_vote(
-        commit, kPrecommit, first, is_vote ? first : kMaxSourceId, [&](const Event& lock) {
-          for_each_vote(add, kPrevote, lock.source, lock.source, [&](const Event& prevote) {
-            scope.Prove(Rule::kBrokeLock, cause, {lock, prevote, commit, add});
-          });
-        });
+    const auto check_lock = [&](const Event& lock) {
+      for_each_vote({add.round.major, kPrevote}, add.value, lock.source, lock.source,
+                    [&](const Event& prevote) {
+                      scope.Prove(Rule::kBrokeLock, cause, {lock, prevote, commit.ToEvent(), add});
+                    });
+    };
+    for_each_vote({commit.round.major, kPrecommit}, commit.claim.value, first, last, check_lock);
   });
 }
 

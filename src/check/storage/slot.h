@@ -109,6 +109,15 @@ class [[gnu::packed]] Slot {
     decision_ = std::bit_cast<std::uint64_t>(Origin::Of(event));
   }
 
+  // For a repeat that confirms the slot's value. If only an apply had named that, the repeat is
+  // kept: it may clear that replica of blame.
+  bool is_claimed_by_apply() const { return OriginIn(claim_).op > Op::kCommit; }
+  void NoteRepeat(const Event& event) {
+    if (event.has_value && is_claimed_by_apply()) [[unlikely]] {
+      Any(kAdded) ? CopyClaim(event) : set_decision(event, 0);
+    }
+  }
+
   // A slot has at most one obligation, since a commit puts it on the trunk.
   bool awaits_trunk() const { return (mark_ & (kApplied | kOnTrunk | kMoved)) == kApplied; }
   bool awaits_add() const { return (mark_ & (kCommitted | kAdded | kMoved)) == kCommitted; }

@@ -211,6 +211,7 @@ Slot Window::MoveOut(Seat seat) {
   const Slot old = slot;
   if (slot.awaits_trunk() || slot.awaits_add()) scope_.Close({0, RoundOf(seat)}, slot.since());
   slot.Clear(Slot::kApplied | (slot.Any(Slot::kAdded) ? Slot::Flag{} : Slot::kLinked));
+  if (slot.Any(Slot::kValued) && slot.is_claimed_by_apply()) slot.Clear(Slot::kValued);
   slot.Set(kStandIn);
   seat.segment->disturbed = true;
   return old;

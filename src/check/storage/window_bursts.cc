@@ -39,11 +39,12 @@ class Window::Sequel {
  private:
   using enum Slot::Flag;
   static constexpr auto kNoChange = [](const Event&, Slot&) {};
+  static constexpr auto kRepeat = [](const Event& event, Slot& slot) { slot.NoteRepeat(event); };
 
   // The slot before each has been added.
   std::size_t TakeAdds() {
     if (at_.add == at_.tail) return Append(at_.add, kAddedHere, kNoChange);
-    if (at_.add->Any(kAdded)) return Along(at_.add, kAddedHere, 0, kNoChange);
+    if (at_.add->Any(kAdded)) return Along(at_.add, kAddedHere, 0, kRepeat);
     if (valued_ == 0) return 0;
     return Along(at_.add, 0, kAdded | kOnTrunk | kFrozen,
                  [](const Event& add, Slot& slot) { slot.set_claim(add, kAddedHere); });
@@ -51,7 +52,7 @@ class Window::Sequel {
 
   // The slot before each is on the trunk.
   std::size_t TakeCommits() {
-    if (at_.commit->Any(kCommitted)) return Along(at_.commit, kCommitted, 0, kNoChange);
+    if (at_.commit->Any(kCommitted)) return Along(at_.commit, kCommitted, 0, kRepeat);
     KeepToLeeway();
     StopAt(head_.commit_below);
     const auto commit = [&head = head_](const Event& event, Slot& slot) {

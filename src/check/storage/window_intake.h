@@ -237,8 +237,11 @@ class Window::Intake {
     return kAxis.Fixed(round) == kAxis.Fixed(head_.prefix) &&
            kAxis.Step(round) == kAxis.Step(head_.prefix) + slot[-1].key();
   }
-  bool Repeats(const Event& event, const Slot& slot) const {
-    return slot.Confirms(event) && !strict();
+  bool Repeats(const Event& event, Slot& slot) const {
+    if (!slot.Confirms(event) || strict()) [[unlikely]]
+      return false;
+    slot.NoteRepeat(event);
+    return true;
   }
 
   // Puts a slot and its ancestors on the trunk, unless one of them needs a look.
