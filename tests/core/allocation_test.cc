@@ -7,6 +7,7 @@
 
 #include "core/harness.h"
 #include "core/histories.h"
+#include "qtree/tellers.h"
 
 namespace {
 
@@ -40,6 +41,37 @@ TEST(Allocation, EmittingDoesNotAllocate) {
     EXPECT_EQ(allocations, before);
     EXPECT_EQ(monitor.Finish().verdict, Verdict::kSafe);
   }
+}
+
+TEST(Allocation, ATellerDoesNotAllocateOnceItHasItsVoters) {
+  struct {
+    void Emit(const Event&) { ++events; }
+    std::uint64_t events = 0;
+  } out;
+  const std::uint64_t ids[] = {1, 2, 3};
+  const Voter voters[] = {{1}, {2}, {3}};
+  VoteTeller votes(out, Protocol::kMultiPaxos);
+  votes.SetVoters(voters);
+  const std::size_t before = allocations;
+  RaftTeller raft(out, 1);
+  votes.Began({});
+  for (std::uint64_t n = 1; n <= 1000; ++n) {
+    raft.Configured(n, {ids});
+    raft.Applied(n);
+    raft.Campaigned(n);
+    raft.Granted(n, 2);
+    raft.Elected(n, n, n);
+    raft.Stored(n, n + 1);
+    raft.Acknowledged(n, n, n + 1);
+    raft.Committed(n, n, n + 1);
+    raft.Confirmed(n, 2, n);
+    raft.Read(n, n + 1, n);
+    const Poll poll = Poll::OfBallot(QuorumFor::kCommit, n, {n}, n);
+    votes.Heard(poll, n % 5);
+    votes.Decided(poll);
+  }
+  EXPECT_EQ(allocations, before);
+  EXPECT_EQ(out.events, 4000U);
 }
 
 TEST(Allocation, AHostOutOfMemoryGetsNoCrashAndNoWrongVerdict) {

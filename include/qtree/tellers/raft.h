@@ -18,6 +18,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <new>
 #include <optional>
 #include <span>
 
@@ -52,10 +53,8 @@ class RaftTeller {
   void Changed(std::uint64_t term, std::uint64_t index, VoterSets to,
                std::optional<LastChange> last = {}) {
     Truncated(index);
-    const std::span known = configurations_.all();
-    if (!known.empty() && known.back().IsCountable() && !to.voters.empty() && term != excused_) {
-      const VoterChange change = JudgeChange({term, index}, known.back().sets(), to, last);
-      if (change.voters_after != 0) out_.EmitIndexed(Event::Members({term, index}, change));
+    if (const auto change = Judge({term, index}, to, last); change && term != excused_) {
+      out_.EmitIndexed(Event::Members({term, index}, *change));
     }
     Configured(index, to);
   }
@@ -183,6 +182,19 @@ class RaftTeller {
   [[nodiscard]] bool Holds(const Member& member, std::uint64_t index) const {
     if (member.id == self_ && (!hears_own_writes_ || index <= state_.inherited)) return true;
     return member.matched >= index;
+  }
+
+  [[nodiscard]] std::optional<VoterChange> Judge(Round round, VoterSets to,
+                                                 std::optional<LastChange> last) const {
+    const std::span known = configurations_.all();
+    if (known.empty() || !known.back().IsCountable()) return std::nullopt;
+    try {
+      const VoterChange change = JudgeChange(round, known.back().sets(), to, last);
+      if (change.voters_after == 0) return std::nullopt;
+      return change;
+    } catch (const std::bad_alloc&) {
+      return std::nullopt;
+    }
   }
 
   // Reports the count under the newest configuration that has a quorum, or else under the newest.
