@@ -68,7 +68,8 @@ bool Diverged(const SimulatedCluster& cluster) {
   return differ(kN1, kN2) || differ(kN1, kN3) || differ(kN2, kN3);
 }
 
-// True if the alarm came first, the replicas diverged afterwards, and it is all one incident.
+// True if the first alarm came at the bad commit and named its leader, and the replicas diverged
+// only afterwards.
 bool RunPartitionSchedule() {
   fmt::print("2. The same unmodified library under network partitions\n\n");
   std::vector<Violation> alarms;
@@ -88,12 +89,16 @@ bool RunPartitionSchedule() {
   elect(kN2, ", is cut off as n1 rejoins, and appends x = 200.");
   cluster.CutOff(kN2);
   cluster.Write(kN2, 200);
-  elect(kN1, ", copies its old entry to n3, counts two copies, and commits it.\n");
+  monitor.Flush();
+  const bool was_quiet = alarms.empty();
+  elect(kN1, ", copies its old entry to n3, counts two copies, and commits it.");
+  fmt::print(
+      "   Raft counts only copies of an entry of the leader's own term, and there are none.\n\n");
   cluster.RunUntil([&] { return cluster.state(kN1).writes == 1; });
 
   monitor.Flush();
-  const bool warned =
-      !alarms.empty() && alarms.front().rule == Rule::kSkippedCommit && !Diverged(cluster);
+  const bool warned = was_quiet && !alarms.empty() && alarms.front().rule == Rule::kShortQuorum &&
+                      alarms.front().at_fault == "n1" && !Diverged(cluster);
   for (const Violation& alarm : alarms) fmt::print("{}\n", Explain(alarm));
   fmt::print("   {}\n", warned ? "At this alarm, no two replicas disagree yet:"
                                : "The expected alarm did not come:");
@@ -147,9 +152,10 @@ int RunDemo() {
       alone.rate(), Name(alone.report.verdict));
 
   if (healthy.report.verdict == Verdict::kSafe && caught) return 0;
-  fmt::print(stderr,
-             "qtree-libraft-demo: expected `safe` in step 1, and in step 2 a "
-             "skipped-commit and then divergence, as one incident, as libraft 0.15.0 gives\n");
+  fmt::print(
+      stderr,
+      "qtree-libraft-demo: expected `safe` in step 1, and in step 2 a "
+      "short quorum of n1's and then divergence, as one incident, as libraft 0.15.0 gives\n");
   return 1;
 }
 

@@ -101,9 +101,11 @@ TEST_F(LibraftObserverTest, ReportsEachStepOfALeaderOnce) {
   std::vector<Event> expected = {Event::Base({1, 1}),
                                  Event::Restart({1, 1}, kLife),
                                  Event::Vote({2, 0}, 1, {1, 1}),
+                                 Event::Quorum(QuorumFor::kLead, {2, 0}, {3, 2}),
                                  Event::Lead({2, 0}),
                                  Event::Add({2, 2}, {1, 1}, value),
                                  Event::Ack({2, 2}, kLife),
+                                 Event::Quorum(QuorumFor::kCommit, {2, 2}, {3, 2}),
                                  Event::Commit({2, 2}),
                                  Event::ApplyAfter({2, 2}, {1, 1}, value)};
   for (Event& event : expected) event = event.InGroup(kGroup).From(1);

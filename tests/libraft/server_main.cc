@@ -31,6 +31,7 @@ void Serve(uv_loop_t& loop, const std::vector<std::string>& arguments) {
   qtree::libraft::UvServer server(loop, arguments[1], std::stoull(id),
                                   {arguments.begin() + 3, arguments.end()});
   observer.emplace(server.server(), ring, /*group=*/0, /*life=*/uv_hrtime());
+  observer->TolerateOldTermCommits();  // A leader that is killed under load leaves some.
   server.Start();
 
   for (std::uint64_t next_line = 0; stopping == 0; uv_run(&loop, UV_RUN_ONCE)) {

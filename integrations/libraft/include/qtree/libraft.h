@@ -5,7 +5,8 @@
 //   raft_start(&server);
 //
 // Create it between raft_init and raft_start. It and the emitter must last until the callback of
-// raft_close has run. It emits on the thread of the server's event loop, and never allocates.
+// raft_close has run. It emits on the thread of the server's event loop, and allocates only
+// when its server changes the voters.
 // Written for libraft 0.15, whose log is a public struct. Link with qtree::libraft.
 
 #ifndef QTREE_LIBRAFT_H_
@@ -23,9 +24,10 @@ namespace qtree {
 // libraft has no hooks, so this stands between it and the host's raft_io and raft_fsm.
 class LibraftObserver {
  public:
-  // `life` grows at each start of this server: a stored counter, or a clock that never steps back.
-  // With it, votes, acks, restarts, truncations and gaps between applies are reported too, so the
-  // emitter must name this server alone. Without it, every event is of one of the six Ops.
+  // `life` grows at each start of this server, and must outlast a lost disk: a clock that never
+  // steps back, or a counter that is kept elsewhere. With it, quorums, changes of voters, votes,
+  // acks, restarts, truncations and gaps between applies are reported too, so the emitter must name
+  // this server alone. Without it, every event is of one of the six Ops.
   // Throws std::logic_error if the server has started, or has an observer already.
   template <Emitter E>
   LibraftObserver(raft& server, E& emitter, std::uint64_t group = 0,
@@ -55,6 +57,10 @@ class LibraftObserver {
   LibraftObserver(const LibraftObserver&) = delete;
   LibraftObserver& operator=(const LibraftObserver&) = delete;
 
+  // libraft 0.15 commits an older term's entry by counting copies, which is a short quorum and can
+  // happen at any change of leader. After this call it raises an alarm only once it does harm.
+  void TolerateOldTermCommits() { reporter_.TolerateOldTermCommits(); }
+
  private:
   // Every `data` field is taken, by libraft or by the host, so callbacks find the observer here.
   struct FsmProxy : raft_fsm {
@@ -81,7 +87,7 @@ class LibraftObserver {
 
   static void Receive(raft_io* io, raft_message* message) {
     LibraftObserver& self = Of(io);
-    self.reporter_.Update();
+    self.reporter_.Receiving(*message);
     self.receive_(io, message);
     self.reporter_.Update();
   }

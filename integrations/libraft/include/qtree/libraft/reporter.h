@@ -13,6 +13,7 @@
 
 #include "qtree/adapters/raft.h"
 #include "qtree/event.h"
+#include "qtree/libraft/recount.h"
 
 extern "C" {
 #include <raft.h>
@@ -39,7 +40,11 @@ class LibraftReporter {
  public:
   LibraftReporter(const raft& server, AnyEmitter& emitter, std::uint64_t group,
                   std::optional<std::uint64_t> life)
-      : server_(server), log_(server.log), adapter_(emitter, group), life_(life) {}
+      : server_(server), log_(server.log), adapter_(emitter, group), life_(life) {
+    if (life) recount_.emplace(server, emitter, group);
+  }
+
+  void TolerateOldTermCommits() { tolerates_old_term_commits_ = true; }
 
   // Reports the log that came from disk, so that a monitor that started with us can check it.
   void Start() {
@@ -58,6 +63,13 @@ class LibraftReporter {
   void Appended(unsigned count) {
     appended_ = std::min(appended_, std::max(kBootstrapIndex, LastIndex() - count));
     Update();
+    if (recount_) recount_->Appended(LastIndex(), {TermAt(committed_), committed_});
+  }
+
+  // libraft has yet to see this message.
+  void Receiving(const raft_message& message) {
+    Update();
+    if (recount_) recount_->Hear(message, LastIndex());
   }
 
   // The entry at `index` is about to go, with those after it.
@@ -74,12 +86,14 @@ class LibraftReporter {
 
   void Update() {
     ReportVote();
+    if (recount_) recount_->FollowRole(Last().minor);
     ReportElection();
     ReportSnapshot();
     ReportEntries();
     ReportAck();
     ReportCommit();
     ReportSilentApplies();
+    if (recount_) recount_->Applied();
   }
 
  private:
@@ -149,6 +163,8 @@ class LibraftReporter {
     const raft_term term = TermAt(committed_);
     if (term == 0) return;
     if (server_.state == RAFT_LEADER) {
+      const bool is_tolerated = tolerates_old_term_commits_ && term != server_.current_term;
+      if (recount_ && !is_tolerated) recount_->Committed(term, committed_);
       adapter_.Committed(term, committed_);
     } else {
       adapter_.FollowerCommitted(server_.current_term, term, committed_);
@@ -218,6 +234,8 @@ class LibraftReporter {
   const raft_log& log_;
   RaftAdapter<AnyEmitter> adapter_;
   const std::optional<std::uint64_t> life_;
+  std::optional<LibraftRecount<AnyEmitter>> recount_;
+  bool tolerates_old_term_commits_ = false;
   raft_index beginning_ = kBootstrapIndex;
   Round state_ = {1, kBootstrapIndex};  // Where the state machine stands.
   // How far each kind of event has been reported.
