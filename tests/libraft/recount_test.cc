@@ -156,8 +156,10 @@ TEST(LibraftRecount, AnElectionWonOnAPreVoteConvictsTheWinner) {
   const Forger forger(cluster.server(0));
   raft_set_pre_vote(&cluster.server(0), true);
   cluster->Start();
-  cluster->RunUntil([&] { return cluster.server(0).current_term == 2; });
-  raft_fixture_step_n(&cluster->fixture(), 1);  // The other pre-vote arrives.
+  // The first pre-vote starts the term, and the second arrives in it.
+  cluster->RunUntil([&] {
+    return raft_fixture_n_recv(&cluster->fixture(), 0, RAFT_IO_REQUEST_VOTE_RESULT) == 2;
+  });
   cluster->CutOff(0);
   raft_message answer = {};
   answer.type = RAFT_IO_REQUEST_VOTE_RESULT;

@@ -106,7 +106,9 @@ class VoteTeller {
     has_voted_.resize(tallies_.size() * sorted.size());
     // An open poll may have had the vote of a member that was no voter until now.
     for (std::size_t row = 0; row < rows_.size(); ++row) {
-      for (const Tally& tally : TalliesOf(row)) Forget(row, tally.poll);
+      for (const Tally& tally : TalliesOf(row)) {
+        if (!IsForgotten(row, tally.poll)) rows_[row].forgotten = tally.poll;
+      }
       rows_[row].size = 0;
     }
     voters_ = std::move(sorted);
@@ -149,7 +151,7 @@ class VoteTeller {
 
   // Slots take turns at the rows. The last two are for elections and reads, which outlast slots.
   struct Row {
-    std::optional<Poll> forgotten = {};  // Polls up to this one may have lost votes.
+    std::optional<Poll> forgotten = {};  // Polls up to this one began under other voters.
     std::size_t size = 0;
   };
 
@@ -170,9 +172,6 @@ class VoteTeller {
   [[nodiscard]] bool IsForgotten(std::size_t row, const Poll& poll) const {
     return rows_[row].forgotten && poll <= *rows_[row].forgotten;
   }
-  void Forget(std::size_t row, const Poll& poll) {
-    if (!IsForgotten(row, poll)) rows_[row].forgotten = poll;
-  }
 
   // Null if the poll is forgotten.
   Tally* Open(const Poll& poll) {
@@ -186,8 +185,8 @@ class VoteTeller {
     if (tallies.size() < limits_.polls) {
       tally = &tallies_[row * limits_.polls + rows_[row].size++];
     } else {
+      // The lowest makes way. The row stays full of higher polls, so it can never come back.
       tally = &*std::ranges::min_element(tallies, {}, &Tally::poll);
-      Forget(row, std::min(poll, tally->poll));
       if (poll < tally->poll) return nullptr;
     }
     *tally = {poll};
