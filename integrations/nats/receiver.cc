@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <optional>
 #include <stdexcept>
 #include <utility>
 
@@ -71,6 +72,7 @@ void Receiver::DecodeEvents(const Message& message) {
   using Type = formats::recording::BlockDecoder::Item::Type;
   const internal::Model model = internal::ModelOf(protocol_);
   sources_.assign(1, 0);
+  std::uint64_t count = 0;
   for (formats::recording::BlockDecoder decoder(message.records, protocol_); !decoder.done();) {
     const auto item = decoder.Next();
     if (item.type == Type::kSourceName) {
@@ -82,19 +84,13 @@ void Receiver::DecodeEvents(const Message& message) {
         (event.kind() == Kind::kReset) != (message.header.reset != 0)) {
       throw formats::recording::Damaged("it has a record that does not belong in it");
     }
-    // One partition checks a snapshot's digest. To the others it is only a base.
-    const bool is_copy =
-        event.kind() == Kind::kSnapshot && !partition_.Covers(HomeShardOf(event, model));
-    const Event own =
-        is_copy ? Event::Base().InGroup(event.group).InInstance(event.instance) : event;
-    events_.push_back(own.From(sources_[event.source]));
+    ++count;
+    const std::optional<Event> own =
+        message.header.shard == kEveryShard ? partition_.ShareOf(event, model) : event;
+    if (own) events_.push_back(own->From(sources_[event.source]));
   }
-  if (events_.size() != message.header.count) {
+  if (count != message.header.count) {
     throw formats::recording::Damaged("it does not have as many events as its header says");
-  }
-  if (message.header.reset != 0 && model == internal::Model::kLog &&
-      !partition_.Covers(HomeShardOf(events_.front(), model))) {
-    events_.clear();
   }
 }
 

@@ -47,6 +47,20 @@ Partition Partition::Parse(std::string_view text) {
   return {static_cast<unsigned>(index), static_cast<unsigned>(count)};
 }
 
+std::optional<Event> Partition::ShareOf(const Event& event, internal::Model model) const {
+  const bool is_home = Covers(HomeShardOf(event, model));
+  if (event.kind() == Kind::kReply) {
+    const bool orders_replies = Covers(HomeShardOf(event.InInstance(0), model));
+    if (is_home || orders_replies) return internal::ShareOfReply(event, is_home, orders_replies);
+    return std::nullopt;
+  }
+  if (is_home) return event;
+  if (model == internal::Model::kLog) return std::nullopt;
+  // One partition checks a snapshot's digest. To the others it is only a base.
+  if (event.kind() != Kind::kSnapshot) return event;
+  return Event::Base().InGroup(event.group).InInstance(event.instance);
+}
+
 std::vector<std::string> Partition::Filters() const {
   if (whole()) return {""};
   // The topics of version 1 are single words too.

@@ -5,6 +5,7 @@
 #define QTREE_NATS_SHARDS_H_
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -26,11 +27,8 @@ constexpr std::uint8_t HomeShardOf(const Event& event, internal::Model model) {
 // What bears on every instance of a group goes to every shard. So does any reset, whose sender need
 // not know the protocol.
 constexpr std::uint8_t ShardOf(const Event& event, internal::Model model) {
-  const Kind kind = event.kind();
-  const bool spans = internal::TraitsOf(kind).spans_instances;
-  return kind == Kind::kReset || (spans && model != internal::Model::kLog)
-             ? kEveryShard
-             : HomeShardOf(event, model);
+  const bool spans = model != internal::Model::kLog && internal::SpansInstances(event);
+  return spans || event.kind() == Kind::kReset ? kEveryShard : HomeShardOf(event, model);
 }
 
 // What follows "qtree.NAME." in the subject of a shard's messages.
@@ -45,6 +43,8 @@ struct Partition {
   [[nodiscard]] bool Covers(std::uint8_t shard) const {
     return shard == kEveryShard || shard % count == index;
   }
+  // Its part in an event that was sent to every shard, if it has one.
+  [[nodiscard]] std::optional<Event> ShareOf(const Event& event, internal::Model model) const;
   // Together they match each topic that it covers, once, and as few others as they can.
   [[nodiscard]] std::vector<std::string> Filters() const;
 

@@ -77,7 +77,7 @@ TEST(Message, VersionOneIsStillRead) {
 }
 
 TEST(Message, VersionTwoIsReadAndWrittenAsStored) {
-  std::vector<Event> events = test::EveryRaftKind();
+  std::vector<Event> events = test::EarlierRaftKinds();
   for (Event& event : events) event.group = 7;
   const Header header = {.publisher = 0x0123456789abcdef,
                          .origin = 11,
@@ -116,6 +116,8 @@ TEST(Message, ShardsArePartOfTheFormat) {
   EXPECT_EQ(ShardOf(Event::Reset().InGroup(1), Model::kLog), kEveryShard);
   EXPECT_EQ(ShardOf(Event::Reset(), Model::kDecree), kEveryShard);
   EXPECT_EQ(ShardOf(Event::Snapshot(kRoot), Model::kDecree), kEveryShard);
+  EXPECT_EQ(ShardOf(Event::Reply(kRoot, 1, 2), Model::kDecree), kEveryShard);
+  EXPECT_EQ(ShardOf(Event::Reply(kRoot).InInstance(4096), Model::kDecree), 1);
   EXPECT_EQ(ShardOf(Event::Vote({1}, 2).InInstance(4096), Model::kDecree), 1);
 }
 

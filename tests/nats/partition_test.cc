@@ -75,6 +75,29 @@ TEST(Partitions, TogetherFindExactlyWhatOneCheckerDoes) {
   }
 }
 
+TEST(Partitions, ShareOutTheRepliesOfADecree) {
+  const NatsServer server;
+  const auto reply = [](std::uint64_t instance, std::uint64_t began) {
+    return Event::Reply(kRoot, began, began + 1).InInstance(instance);
+  };
+  // Each of the first three shares has an instance, and only that of the second is undecided.
+  std::vector<Event> events = {reply(1, 10), reply(9000, 20), reply(5000, 30)};
+  for (const std::uint64_t instance : {1U, 9000U}) {
+    events.push_back(Event::Add({1}, kRoot, 7).InInstance(instance));
+    events.push_back(Event::Commit({1}).InInstance(instance));
+  }
+  Publish(server.settings(), Protocol::kMultiPaxos, events);
+  const std::vector<Findings> expected = {
+      {{0, 5000, Rule::kStaleReply}}, {{0, 5000, Rule::kApplyUncommitted}}, {}, {}};
+  const std::vector<std::size_t> sizes = {5, 1, 3, 0};
+  for (unsigned index = 0; index < 4; ++index) {
+    const Collector share = ReadShare(server.settings(), Protocol::kMultiPaxos, {index, 4});
+    EXPECT_EQ(FindingsIn(Protocol::kMultiPaxos, share), expected[index]) << index;
+    EXPECT_EQ(share.events.size(), sizes[index]);
+    EXPECT_EQ(share.lost, 0U);
+  }
+}
+
 TEST(Partitions, AllGetBasesAndLosses) {
   const NatsServer server;
   const auto expect_each = [&](int exit_code, std::uint64_t lost) {

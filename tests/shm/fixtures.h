@@ -112,7 +112,8 @@ inline std::vector<Event> SafeRaftRun(std::uint64_t first, std::uint64_t end) {
 }
 
 // One of each kind but a reset, with each mark.
-inline std::vector<Event> EveryRaftKind() {
+// A stored message holds these.
+inline std::vector<Event> EarlierRaftKinds() {
   return {Event::Base({1, 1}),
           Event::Lead({2}).Indexed(),
           Event::Vote({2}, 5),
@@ -126,6 +127,14 @@ inline std::vector<Event> EveryRaftKind() {
           Event::Snapshot({2, 2}, UINT64_MAX),
           Event::Truncate({2, 3}),
           Event::Restart({2, 2}, 2)};
+}
+
+inline std::vector<Event> EveryRaftKind() {
+  std::vector<Event> events = EarlierRaftKinds();
+  events.insert(events.end(), {Event::Quorum(QuorumFor::kCommit, {2, 2}, {5, 4, 3, true}),
+                               Event::Members({2, 3}, {3, 4}).Indexed(), Event::Reply({2, 2}),
+                               Event::Reply({2, 2}, 8, 9).Indexed()});
+  return events;
 }
 
 // Equality overlooks some marks.
