@@ -54,13 +54,12 @@ enum {
   QTREE_RESET,         /* nothing */
   QTREE_APPLY_AFTER,   /* round, [value], parent: where the state stood */
   QTREE_VOTE_LAST,     /* round, value, parent: where the log ends */
-  /* These four: round; parent: the weight of {the voters, those heard}; [value]: the weight needed
-   */
+  /* These four: round; parent: the weight of {voters, those heard}; [value]: the weight needed */
   QTREE_QUORUM_ADD,
   QTREE_QUORUM_COMMIT,
   QTREE_QUORUM_LEAD,
   QTREE_QUORUM_READ,
-  QTREE_MEMBERS,    /* round; parent: how many voters {before, after}; value: a QTREE_FLAW */
+  QTREE_MEMBERS,    /* round; parent: how many voters {before, after}; [value]: a QTREE_FLAW */
   QTREE_REPLY,      /* round */
   QTREE_REPLY_TIMED /* round; parent: {began, ended} */
 };
@@ -99,6 +98,25 @@ typedef struct qtree_event {
 
 /* XXH3-64, the digest that traces use for values that are not numbers. */
 uint64_t qtree_digest(const void* bytes, size_t size);
+
+/* Members by any numbers that tell them apart, up to 128 in each set. */
+typedef struct qtree_voter_sets {
+  const uint64_t* voters;
+  size_t voter_count;
+  const uint64_t* outgoing; /* The second set of a joint configuration. */
+  size_t outgoing_count;
+} qtree_voter_sets;
+
+typedef struct qtree_last_change {
+  qtree_round previous;  /* The entry of the last change of voters. */
+  qtree_round committed; /* The leader's newest commit. */
+} qtree_last_change;
+
+/* The QTREE_MEMBERS event of a Raft leader that appends a change of voters at `round`; its group is
+ * 0. `last` is NULL where changes take effect only once they are applied. On failure, as when a
+ * side has no voters, it is an event that the checker refuses as invalid. */
+qtree_event qtree_judge_change(qtree_round round, qtree_voter_sets from, qtree_voter_sets to,
+                               const qtree_last_change* last);
 
 /* Producers: one for each thread, from qtree_ring_open or qtree_monitor_new_producer. */
 
@@ -161,9 +179,15 @@ typedef struct qtree_violation {
   size_t witness_count;
 } qtree_violation;
 
-/* The replica that broke the rule; empty unless the witnesses show it. Pass a violation that the
- * library made, or a copy of one. The text lasts as long as the violation's. */
+/* For these three, pass a violation that the library made, or a copy of one. Texts last as long as
+ * the violation's. */
+
+/* The replica that this violation convicts, or empty. */
 const char* qtree_violation_at_fault(const qtree_violation* violation);
+/* All that its incident convicts so far, sorted. The list ends with NULL. */
+const char* const* qtree_violation_culprits(const qtree_violation* violation);
+/* Whether its incident has two histories that conflict, and not only a broken promise. */
+bool qtree_violation_forked(const qtree_violation* violation);
 
 typedef struct qtree_counters {
   uint64_t events;
@@ -203,6 +227,9 @@ typedef struct qtree_incident {
   size_t rule_count;
   const char* const* sources;
   size_t source_count;
+  const char* const* culprits; /* The replicas that it convicts. */
+  size_t culprit_count;
+  bool forked; /* Two histories conflict. False where a replica only broke a promise. */
 } qtree_incident;
 
 /* An event whose obligation is open. May grow. */

@@ -37,6 +37,14 @@ const (
 	Reset      Op = C.QTREE_RESET
 	ApplyAfter Op = C.QTREE_APPLY_AFTER
 	VoteLast   Op = C.QTREE_VOTE_LAST
+
+	QuorumAdd    Op = C.QTREE_QUORUM_ADD
+	QuorumCommit Op = C.QTREE_QUORUM_COMMIT
+	QuorumLead   Op = C.QTREE_QUORUM_LEAD
+	QuorumRead   Op = C.QTREE_QUORUM_READ
+	Members      Op = C.QTREE_MEMBERS
+	Reply        Op = C.QTREE_REPLY
+	ReplyTimed   Op = C.QTREE_REPLY_TIMED
 )
 
 func cEvent(e *Event) C.qtree_event {

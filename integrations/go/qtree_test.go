@@ -94,6 +94,21 @@ func TestIncidentsNameTheReplicaAtFault(t *testing.T) {
 	t.Errorf("the vote is not among %+v", incident.First.Witnesses)
 }
 
+func TestIncidentsNameTheirCulpritsAndTellAFork(t *testing.T) {
+	change := Event{Op: Members, Round: At(2, 5), Parent: At(3, 5), Value: event.FlawQuorumsDisjoint, HasValue: true}
+	for _, fault := range []Event{change, {Op: QuorumCommit, Round: At(2, 5), Parent: At(5, 2)}} {
+		incident := check(t, nil, fault).Incidents[0]
+		if want := []string{"n1"}; !reflect.DeepEqual(incident.Culprits, want) ||
+			!reflect.DeepEqual(incident.First.Culprits, want) || incident.Forked || incident.First.Forked ||
+			incident.First.Witnesses[0].Event != fault {
+			t.Errorf("got %+v", incident)
+		}
+	}
+	if fork := check(t, nil, firstValue, secondValue).Incidents[0]; !fork.Forked || !fork.First.Forked || fork.Culprits != nil {
+		t.Errorf("got %+v", fork)
+	}
+}
+
 func TestReportSaysWhatWaitsAndWhatWasCovered(t *testing.T) {
 	commit := Event{Op: Commit, Round: At(2, 7)}
 	report := check(t, nil, commit)
@@ -137,6 +152,8 @@ var ops = map[Op]Op{
 	State: event.State, Snapshot: event.Snapshot, Vote: event.Vote, Ack: event.Ack,
 	Restart: event.Restart, Truncate: event.Truncate, Reset: event.Reset,
 	ApplyAfter: event.ApplyAfter, VoteLast: event.VoteLast,
+	QuorumAdd: event.QuorumAdd, QuorumCommit: event.QuorumCommit, QuorumLead: event.QuorumLead,
+	QuorumRead: event.QuorumRead, Members: event.Members, Reply: event.Reply, ReplyTimed: event.ReplyTimed,
 }
 
 func TestGoHasEveryOpThatTheLibraryTakes(t *testing.T) {
@@ -165,6 +182,7 @@ func TestBothProducersWriteTheSameRing(t *testing.T) {
 			}
 		}
 	}
+	events = append(events, Event{Op: QuorumLead, Parent: At(5, 2), Value: 4, HasValue: true})
 	const capacity, protocolEnd, progressAt, slotsEnd = 64, 24, 128, 384 + 64*64
 	written := func(open func(name string) event.Emitter) []byte {
 		shm := NewShm()

@@ -33,7 +33,10 @@ type Violation struct {
 	Message     string // One line.
 	Explanation string // Several lines, for someone who was just paged.
 	Witnesses   []Witness
-	AtFault     string // The replica that broke the rule, where the witnesses show it.
+	AtFault     string // The replica that this violation convicts, or empty.
+	// These two are those of its incident, as far as that is known yet.
+	Culprits []string
+	Forked   bool
 }
 
 // Incident is the violations that share a cause, such as a fork and all that follows from it.
@@ -43,6 +46,8 @@ type Incident struct {
 	Violations       uint64
 	ViolationsByRule map[string]uint64
 	Sources          []string
+	Culprits         []string // The replicas that it convicts.
+	Forked           bool     // Two histories conflict. False where a replica only broke a promise.
 }
 
 // Coverage is what a verdict is about.
@@ -112,6 +117,16 @@ func goCounts(first *C.qtree_number, count C.size_t) map[string]uint64 {
 	return counts
 }
 
+// goNames reads a list that ends with NULL.
+func goNames(name **C.char) (names []string) {
+	for ; *name != nil; name = (**C.char)(unsafe.Add(unsafe.Pointer(name), unsafe.Sizeof(*name))) {
+		names = append(names, C.GoString(*name))
+	}
+	return names
+}
+
+func goName(name **C.char) string { return C.GoString(*name) }
+
 func goWitness(witness *C.qtree_witness) Witness {
 	return Witness{goEvent(&witness.event), C.GoString(witness.source)}
 }
@@ -126,6 +141,8 @@ func goViolation(violation *C.qtree_violation) Violation {
 		Explanation: C.GoString(violation.explanation),
 		Witnesses:   goSlice(violation.witnesses, violation.witness_count, goWitness),
 		AtFault:     C.GoString(C.qtree_violation_at_fault(violation)),
+		Culprits:    goNames(C.qtree_violation_culprits(violation)),
+		Forked:      bool(C.qtree_violation_forked(violation)),
 	}
 }
 
@@ -136,8 +153,9 @@ func goIncident(listed **C.qtree_incident) Incident {
 		Explanation:      C.GoString(incident.explanation),
 		Violations:       uint64(incident.violations),
 		ViolationsByRule: goCounts(incident.violations_by_rule, incident.rule_count),
-		Sources: goSlice(incident.sources, incident.source_count,
-			func(source **C.char) string { return C.GoString(*source) }),
+		Sources:          goSlice(incident.sources, incident.source_count, goName),
+		Culprits:         goSlice(incident.culprits, incident.culprit_count, goName),
+		Forked:           bool(incident.forked),
 	}
 }
 

@@ -55,13 +55,16 @@ static_assert(Round QTREE_UNKNOWN_PARENT == kUnknownParent);
 inline constexpr Event kRefused = {.op = internal::kTaggedOp};
 static_assert(kRefused.kind() == Kind::kUnknown);
 
+constexpr Round ToRound(qtree_round round) { return {round.major, round.minor}; }
+
 // All but the tree and the source.
 constexpr Event BodyOf(int op, const qtree_event& from) {
-  const Round round = {from.round.major, from.round.minor};
-  const auto parent = [&] { return Round{from.parent.major, from.parent.minor}; };
+  const Round round = ToRound(from.round);
+  const auto parent = [&] { return ToRound(from.parent); };
+  const std::uint64_t value = from.has_value ? from.value : 0;
   // Not left to the constructors, so that the checker can say that a value is missing.
   const auto with_value = [&](Event event) {
-    event.value = from.has_value ? from.value : 0;
+    event.value = value;
     event.has_value = from.has_value;
     return event;
   };
@@ -92,11 +95,11 @@ constexpr Event BodyOf(int op, const qtree_event& from) {
     case QTREE_QUORUM_LEAD:
     case QTREE_QUORUM_READ:
       return Event::Quorum(static_cast<QuorumFor>(op - QTREE_QUORUM_ADD), round,
-                           {from.parent.major, from.parent.minor, from.has_value ? from.value : 0});
+                           {from.parent.major, from.parent.minor, value});
     case QTREE_MEMBERS:
-      if (from.value > UINT8_MAX) return kRefused;
-      return Event::Members(round, {from.parent.major, from.parent.minor,
-                                    static_cast<VoterChange::Flaw>(from.value)});
+      if (value > UINT8_MAX) return kRefused;
+      return Event::Members(
+          round, {from.parent.major, from.parent.minor, static_cast<VoterChange::Flaw>(value)});
     case QTREE_REPLY:
       return Event::Reply(round);
     case QTREE_REPLY_TIMED:
@@ -129,14 +132,31 @@ inline qtree_event ToC(const Event& event, Protocol protocol) {
   const bool paired = event.op == internal::kPairedOp;
   const int paired_op = event.kind() == Kind::kApply ? QTREE_APPLY_AFTER : QTREE_VOTE_LAST;
   const Round parent = paired || event.op == Op::kAdd ? event.parent : kRoot;
-  return {.group = event.group,
-          .instance = internal::InstanceOf(event, internal::ModelOf(protocol)),
-          .round = {event.round.major, event.round.minor},
-          .parent = {parent.major, parent.minor},
-          .value = event.value,
-          .source = event.source,
-          .op = static_cast<std::uint8_t>(paired ? paired_op : OpOf(event.kind())),
-          .has_value = event.has_value};
+  qtree_event to = {.group = event.group,
+                    .instance = internal::InstanceOf(event, internal::ModelOf(protocol)),
+                    .round = {event.round.major, event.round.minor},
+                    .parent = {parent.major, parent.minor},
+                    .value = event.value,
+                    .source = event.source,
+                    .op = static_cast<std::uint8_t>(paired ? paired_op : OpOf(event.kind())),
+                    .has_value = event.has_value};
+  const auto set = [&to](int op, qtree_round numbers, std::uint64_t value) {
+    to.op = static_cast<std::uint8_t>(op);
+    to.parent = numbers;
+    to.value = value;
+    to.has_value = value != 0;
+  };
+  if (event.kind() == Kind::kQuorum) {
+    const QuorumCount count = event.count();
+    set(QTREE_QUORUM_ADD + static_cast<int>(event.quorum_for()), {count.voters, count.heard},
+        count.needs);
+  } else if (event.kind() == Kind::kMembers) {
+    const auto [before, after, flaw] = event.change();
+    set(QTREE_MEMBERS, {before, after}, static_cast<std::uint64_t>(flaw));
+  } else if (event.kind() == Kind::kReply && event.has_value) {
+    set(QTREE_REPLY_TIMED, {event.began(), event.ended()}, 0);
+  }
+  return to;
 }
 
 }  // namespace qtree::c

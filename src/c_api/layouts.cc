@@ -10,6 +10,11 @@ static_assert(QTREE_ADD == 0 && QTREE_COMMIT == 1 && QTREE_APPLY == 2 && QTREE_B
 static_assert(QTREE_SNAPSHOT == 16 && QTREE_VOTE == 17 && QTREE_ACK == 18 && QTREE_RESTART == 19 &&
               QTREE_TRUNCATE == 20 && QTREE_RESET == 21 && QTREE_APPLY_AFTER == 22 &&
               QTREE_VOTE_LAST == 23 && QTREE_INDEXED == 128);
+static_assert(QTREE_QUORUM_ADD == 24 && QTREE_QUORUM_COMMIT == 25 && QTREE_QUORUM_LEAD == 26 &&
+              QTREE_QUORUM_READ == 27 && QTREE_MEMBERS == 28 && QTREE_REPLY == 29 &&
+              QTREE_REPLY_TIMED == 30);
+static_assert(QTREE_FLAW_NONE == 0 && QTREE_FLAW_QUORUMS_DISJOINT == 1 &&
+              QTREE_FLAW_PREVIOUS_UNCOMMITTED == 2 && QTREE_FLAW_BEFORE_FIRST_COMMIT == 3);
 static_assert(QTREE_FULL_DEFAULT == 0 && QTREE_FULL_DROP == 1 && QTREE_FULL_WAIT == 2);
 static_assert(QTREE_SAFE == 0 && QTREE_VIOLATED == 1 && QTREE_INCONCLUSIVE == 3);
 
@@ -23,6 +28,12 @@ static_assert(sizeof(qtree_event) == 64 && offsetof(qtree_event, instance) == 8 
               offsetof(qtree_event, round) == 16 && offsetof(qtree_event, parent) == 32 &&
               offsetof(qtree_event, value) == 48 && offsetof(qtree_event, source) == 56 &&
               offsetof(qtree_event, op) == 60 && offsetof(qtree_event, has_value) == 61);
+
+static_assert(sizeof(qtree_voter_sets) == 32 && offsetof(qtree_voter_sets, voter_count) == 8 &&
+              offsetof(qtree_voter_sets, outgoing) == 16 &&
+              offsetof(qtree_voter_sets, outgoing_count) == 24);
+
+static_assert(sizeof(qtree_last_change) == 32 && offsetof(qtree_last_change, committed) == 16);
 
 static_assert(sizeof(qtree_ring_options) == 48 && offsetof(qtree_ring_options, source) == 8 &&
               offsetof(qtree_ring_options, protocol) == 16 &&
@@ -71,5 +82,6 @@ static_assert(sizeof(qtree_number) == 16 && offsetof(qtree_number, value) == 8);
 static_assert(offsetof(qtree_incident, source_count) == 104 &&
               offsetof(qtree_waiting, needs) == 72 && offsetof(qtree_notice, message) == 8 &&
               offsetof(qtree_details, groups) == 80);
+static_assert(offsetof(qtree_incident, culprits) == 112 && offsetof(qtree_incident, forked) == 128);
 
 #endif

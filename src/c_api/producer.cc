@@ -4,12 +4,14 @@
 #include <array>
 #include <cstddef>
 #include <memory>
+#include <optional>
 
 #include "base/model.h"
 #include "c_api/event.h"
 #include "c_api/support.h"
 #include "qtree/qtree_c.h"
 #include "qtree/ring.h"
+#include "qtree/voters.h"
 
 namespace qtree::c {
 namespace {
@@ -38,6 +40,13 @@ RingOptions ToRingOptions(const qtree_ring_options& from) {
   return options;
 }
 
+VoterSets ToVoterSets(const qtree_voter_sets& from) {
+  VoterSets sets = {{Required(from.voters, "voters"), from.voter_count}};
+  if (from.outgoing_count != 0)
+    sets.outgoing = {Required(from.outgoing, "outgoing"), from.outgoing_count};
+  return sets;
+}
+
 }  // namespace
 
 Protocol ToProtocol(const char* name) {
@@ -63,6 +72,17 @@ WhenFull ToWhenFull(int when_full, WhenFull fallback) {
 
 uint64_t qtree_digest(const void* bytes, size_t size) {
   return qtree::Digest(std::span(static_cast<const std::byte*>(bytes), size));
+}
+
+qtree_event qtree_judge_change(qtree_round round, qtree_voter_sets from, qtree_voter_sets to,
+                               const qtree_last_change* last) {
+  namespace c = qtree::c;
+  const qtree::VoterChange change = c::Guarded(nullptr, [&] {
+    std::optional<qtree::LastChange> known;
+    if (last != nullptr) known = {c::ToRound(last->previous), c::ToRound(last->committed)};
+    return qtree::JudgeChange(c::ToRound(round), c::ToVoterSets(from), c::ToVoterSets(to), known);
+  });
+  return c::ToC(qtree::Event::Members(c::ToRound(round), change), qtree::Protocol::kRaft);
 }
 
 bool qtree_emit(qtree_producer* producer, const qtree_event* event) {

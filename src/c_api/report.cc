@@ -1,5 +1,6 @@
 #include "c_api/report.h"
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <map>
@@ -12,10 +13,14 @@
 namespace qtree::c {
 namespace {
 
+constexpr std::array<const char*, 1> kNoNames = {nullptr};
+
 // What qtree_violation has no room for. Its `rule` points here, so a copy of it leads here too.
 struct ViolationAnnex {
   std::array<char, 32> rule = {};
   const char* at_fault = "";
+  const char* const* culprits = kNoNames.data();
+  bool forked = false;
 };
 static_assert(
     [] {
@@ -27,6 +32,12 @@ static_assert(
     }(),
     "a rule's name would be cut short");
 
+const ViolationAnnex& AnnexOf(const qtree_violation* violation) {
+  static constexpr ViolationAnnex kBlank;
+  if (violation == nullptr || violation->rule == nullptr) return kBlank;
+  return *reinterpret_cast<const ViolationAnnex*>(violation->rule);
+}
+
 const char* KeepText(std::string_view text, Keeper& keeper) {
   return keeper.Keep(std::string(text))->c_str();
 }
@@ -36,6 +47,14 @@ const auto* KeepArray(const Range& range, Keeper& keeper, Convert convert) {
   std::vector<decltype(convert(*range.begin()))> array;
   array.reserve(range.size());
   for (const auto& item : range) array.push_back(convert(item));
+  return keeper.Keep(std::move(array))->data();
+}
+
+// The list ends with null.
+const char* const* KeepNames(const std::vector<std::string>& names, Keeper& keeper) {
+  std::vector<const char*> array(names.size() + 1);
+  std::ranges::transform(names, array.begin(),
+                         [](const std::string& name) { return name.c_str(); });
   return keeper.Keep(std::move(array))->data();
 }
 
@@ -56,9 +75,11 @@ qtree_incident ToCIncident(const Incident& incident, Keeper& keeper) {
           .violations = incident.violations,
           .violations_by_rule = KeepCounts(incident.violations_by_rule, keeper),
           .rule_count = incident.violations_by_rule.size(),
-          .sources = KeepArray(incident.sources, keeper,
-                               [](const std::string& source) { return source.c_str(); }),
-          .source_count = incident.sources.size()};
+          .sources = KeepNames(incident.sources, keeper),
+          .source_count = incident.sources.size(),
+          .culprits = KeepNames(incident.culprits, keeper),
+          .culprit_count = incident.culprits.size(),
+          .forked = incident.forked};
 }
 
 int ToCVerdict(Verdict verdict) {
@@ -113,7 +134,9 @@ qtree_counters ToC(const Counters& counters) {
 }
 
 qtree_violation ToC(const Violation& violation, Keeper& keeper) {
-  ViolationAnnex annex = {.at_fault = violation.at_fault.c_str()};
+  ViolationAnnex annex = {.at_fault = violation.at_fault.c_str(),
+                          .culprits = KeepNames(violation.culprits, keeper),
+                          .forked = violation.forked};
   Name(violation.rule).copy(annex.rule.data(), annex.rule.size() - 1);
   const auto convert = [&](const Witness& witness) {
     return ToCWitness(witness, violation.protocol);
@@ -136,6 +159,13 @@ ReportView::ReportView(Report report, Protocol protocol)
 }  // namespace qtree::c
 
 const char* qtree_violation_at_fault(const qtree_violation* violation) {
-  if (violation == nullptr || violation->rule == nullptr) return "";
-  return reinterpret_cast<const qtree::c::ViolationAnnex*>(violation->rule)->at_fault;
+  return qtree::c::AnnexOf(violation).at_fault;
+}
+
+const char* const* qtree_violation_culprits(const qtree_violation* violation) {
+  return qtree::c::AnnexOf(violation).culprits;
+}
+
+bool qtree_violation_forked(const qtree_violation* violation) {
+  return qtree::c::AnnexOf(violation).forked;
 }

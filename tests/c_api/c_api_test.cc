@@ -54,18 +54,26 @@ int VerdictOf(const MonitorPointer& monitor) {
 }
 
 TEST_F(CApiTest, EachOpReadsItsOwnFieldsAndComesBackTheSame) {
-  const std::map<int, Event> meanings = {{QTREE_ADD, Event::Add({3, 4}, {5, 6}, 7)},
-                                         {QTREE_COMMIT, Event::Commit({3, 4}, 7)},
-                                         {QTREE_APPLY, Event::Apply({3, 4}, 7)},
-                                         {QTREE_STATE, Event::State({3, 4}, 7)},
-                                         {QTREE_SNAPSHOT, Event::Snapshot({3, 4}, 7)},
-                                         {QTREE_VOTE, Event::Vote({3, 4}, 7)},
-                                         {QTREE_ACK, Event::Ack({3, 4}, 7)},
-                                         {QTREE_RESTART, Event::Restart({3, 4}, 7)},
-                                         {QTREE_TRUNCATE, Event::Truncate({3, 4})},
-                                         {QTREE_RESET, Event::Reset()},
-                                         {QTREE_APPLY_AFTER, Event::ApplyAfter({3, 4}, {5, 6}, 7)},
-                                         {QTREE_VOTE_LAST, Event::Vote({3, 4}, 7, {5, 6})}};
+  const std::map<int, Event> meanings = {
+      {QTREE_ADD, Event::Add({3, 4}, {5, 6}, 7)},
+      {QTREE_COMMIT, Event::Commit({3, 4}, 7)},
+      {QTREE_APPLY, Event::Apply({3, 4}, 7)},
+      {QTREE_STATE, Event::State({3, 4}, 7)},
+      {QTREE_SNAPSHOT, Event::Snapshot({3, 4}, 7)},
+      {QTREE_VOTE, Event::Vote({3, 4}, 7)},
+      {QTREE_ACK, Event::Ack({3, 4}, 7)},
+      {QTREE_RESTART, Event::Restart({3, 4}, 7)},
+      {QTREE_TRUNCATE, Event::Truncate({3, 4})},
+      {QTREE_RESET, Event::Reset()},
+      {QTREE_APPLY_AFTER, Event::ApplyAfter({3, 4}, {5, 6}, 7)},
+      {QTREE_VOTE_LAST, Event::Vote({3, 4}, 7, {5, 6})},
+      {QTREE_QUORUM_ADD, Event::Quorum(QuorumFor::kAdd, {3, 4}, {5, 6, 7})},
+      {QTREE_QUORUM_COMMIT, Event::Quorum(QuorumFor::kCommit, {3, 4}, {5, 6, 7})},
+      {QTREE_QUORUM_LEAD, Event::Quorum(QuorumFor::kLead, {3, 4}, {5, 6, 7})},
+      {QTREE_QUORUM_READ, Event::Quorum(QuorumFor::kRead, {3, 4}, {5, 6, 7})},
+      {QTREE_MEMBERS, Event::Members({3, 4}, {5, 6, VoterChange::Flaw{7}})},
+      {QTREE_REPLY, Event::Reply({3, 4})},
+      {QTREE_REPLY_TIMED, Event::Reply({3, 4}, 5, 6)}};
   for (const auto& [op, meaning] : meanings) {
     SCOPED_TRACE(op);
     const Event plain = c::ToEvent(WithValue(CEvent(op, {3, 4}, {5, 6}), 7));
@@ -115,6 +123,36 @@ TEST_F(CApiTest, AnIncidentNamesTheReplicaAtFault) {
 
   const qtree_violation copy = qtree_monitor_finish(monitor.get(), nullptr)->violations[0];
   EXPECT_STREQ(qtree_violation_at_fault(&copy), "n1");
+  EXPECT_STREQ(qtree_violation_culprits(&copy)[0], "n1");
+  EXPECT_EQ(qtree_violation_culprits(&copy)[1], nullptr);
+  EXPECT_FALSE(qtree_violation_forked(&copy));
+  ASSERT_EQ(incident.culprit_count, 1);
+  EXPECT_STREQ(incident.culprits[0], "n1");
+  EXPECT_FALSE(incident.forked);
+}
+
+TEST_F(CApiTest, AForkMayHaveNoCulprit) {
+  const MonitorPointer monitor =
+      Fed({WithValue(CEvent(QTREE_ADD, {2, 1}), 1), WithValue(CEvent(QTREE_ADD, {2, 1}), 2)});
+  const qtree_incident& incident = *qtree_monitor_details(monitor.get(), nullptr)->incidents[0];
+  EXPECT_TRUE(incident.forked);
+  EXPECT_TRUE(qtree_violation_forked(&incident.first));
+  EXPECT_EQ(incident.culprit_count, 0);
+  EXPECT_EQ(*qtree_violation_culprits(&incident.first), nullptr);
+}
+
+TEST_F(CApiTest, AChangeOfVotersIsJudged) {
+  const std::array<std::uint64_t, 5> ids = {1, 2, 3, 4, 5};
+  const qtree_voter_sets three = {ids.data(), 3, nullptr, 0};
+  const auto judge = [&](qtree_voter_sets to, const qtree_last_change* last = nullptr) {
+    return VerdictOf(Fed({qtree_judge_change({2, 5}, three, to, last)}));
+  };
+  const qtree_last_change pending = {{2, 4}, {2, 3}};
+  EXPECT_EQ(judge({ids.data(), 4, nullptr, 0}), QTREE_SAFE);
+  EXPECT_EQ(judge({ids.data(), 4, nullptr, 0}, &pending), QTREE_VIOLATED);
+  EXPECT_EQ(judge({ids.data(), 5, nullptr, 0}), QTREE_VIOLATED);
+  EXPECT_EQ(judge({ids.data(), 5, ids.data(), 3}), QTREE_SAFE);
+  EXPECT_EQ(judge({nullptr, 3, nullptr, 0}), QTREE_INCONCLUSIVE);
 }
 
 TEST_F(CApiTest, DetailsSayWhatWaitsAndWhatWasCovered) {
@@ -220,6 +258,7 @@ TEST_F(CApiTest, FailuresComeBackAsMessages) {
   EXPECT_EQ(qtree_monitor_finish(nullptr, nullptr), nullptr);
   EXPECT_EQ(qtree_monitor_details(nullptr, nullptr), nullptr);
   EXPECT_STREQ(qtree_violation_at_fault(nullptr), "");
+  EXPECT_EQ(*qtree_violation_culprits(nullptr), nullptr);
   EXPECT_EQ(qtree_producer_source(nullptr, "n1", nullptr), 0);
   EXPECT_FALSE(qtree_emit(nullptr, nullptr));
   qtree_producer_close(nullptr);

@@ -36,9 +36,17 @@ const (
 	QuorumCommit
 	QuorumLead
 	QuorumRead
-	Members    // Round; Parent: how many voters {before, after}; Value: a Flaw
+	Members    // Round; Parent: how many voters {before, after}; [Value]: a flaw
 	Reply      // Round
 	ReplyTimed // Round; Parent: {began, ended}
+)
+
+// What can be wrong with a change of voters.
+const (
+	FlawNone                = iota
+	FlawQuorumsDisjoint     // An old quorum and a new one can share no member.
+	FlawPreviousUncommitted // The change before it has not been committed.
+	FlawBeforeFirstCommit   // The leader has committed nothing of its own term.
 )
 
 // Round is (term, index), (ballot, node) or (view, 0). The zero Round is the root.

@@ -1,6 +1,7 @@
 package ring
 
 import (
+	"math"
 	"unsafe"
 
 	"qtree/event"
@@ -92,6 +93,11 @@ const (
 	pairedOp       = 7
 	kindTag        = 0x6b696e64
 	snapshotKind   = 6
+	detailTag      = 0x7174
+	quorumKind     = 12
+	membersKind    = 13
+	replyKind      = 14
+	ownNeedsFlag   = 4
 	pairedVoteBit  = 1 << 61
 	pairedApplyBit = 1 << 62
 	indexedBit     = 1 << 63
@@ -112,6 +118,29 @@ func packLater(e *event.Event) (instance uint64, parent event.Round, op uint64) 
 		return e.Instance | pairedVoteBit, e.Parent, pairedOp
 	}
 	return e.Instance, event.Round{}, taggedOp // With no tag, so the checker refuses it.
+}
+
+// packDetails gives a slot's words for a quorum, a change of members or a reply.
+func packDetails(e *event.Event, value uint64) (parent event.Round, last, fields uint64) {
+	head := func(kind, flags uint64) uint64 { return detailTag<<48 | kind<<40 | flags<<32 }
+	first, second := e.Parent.Major, e.Parent.Minor
+	const withValue = taggedOp | hasValueBit
+	switch step := uint64(e.Op - event.QuorumAdd); {
+	case e.Op <= event.QuorumRead && value == 0:
+		return event.Round{Major: head(quorumKind, step), Minor: first}, second, withValue
+	case e.Op <= event.QuorumRead:
+		if first > math.MaxUint32 {
+			first = math.MaxUint32
+		}
+		return event.Round{Major: head(quorumKind, step|ownNeedsFlag) | first, Minor: value}, second, withValue
+	case e.Op == event.Members && value <= math.MaxUint8:
+		return event.Round{Major: head(membersKind, value), Minor: first}, second, withValue
+	case e.Op == event.Reply:
+		return event.Round{Major: head(replyKind, 0)}, 0, taggedOp
+	case e.Op == event.ReplyTimed:
+		return event.Round{Major: head(replyKind, 0), Minor: first}, second, withValue
+	}
+	return event.Round{}, 0, taggedOp // With no tag, so the checker refuses it.
 }
 
 // fill makes this the ring's event with this number, which tells it from one of an earlier lap.

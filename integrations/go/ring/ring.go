@@ -99,7 +99,7 @@ func (p *Producer) open() error {
 // reset. Report a step before sending the message that it stands for. False means that an event was
 // dropped and counted.
 func (p *Producer) Emit(events ...event.Event) bool {
-	// Past this test nothing is called, so the event stays in registers.
+	// Past this test the usual ops call nothing, so the event stays in registers.
 	if len(events) != 1 || p.next == p.limit || events[0].Op == event.Reset {
 		return p.emitEach(events)
 	}
@@ -118,6 +118,9 @@ func (p *Producer) Emit(events ...event.Event) bool {
 	var value uint64
 	if e.HasValue {
 		value, fields = e.Value, fields|hasValueBit
+	}
+	if e.Op >= event.QuorumAdd {
+		parent, value, fields = packDetails(e, value)
 	}
 	number := p.next
 	p.next++
