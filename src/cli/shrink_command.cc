@@ -46,6 +46,9 @@ class ShrinkCommand final : public Command {
     if (!shrunk.comes_first) {
       io::PrintWarning("these events also show another violation, which a check lists first");
     }
+    if (shrunk.accuses_others) {
+      io::PrintWarning("these events alone convict a replica that the whole trace does not");
+    }
     return 0;
   }
 

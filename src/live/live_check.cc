@@ -1,7 +1,6 @@
 #include "live/live_check.h"
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <atomic>
@@ -17,6 +16,7 @@
 #include "io/console.h"
 #include "io/stop_signal.h"
 #include "io/text.h"
+#include "report/wording.h"
 
 namespace qtree::live {
 namespace {
@@ -31,13 +31,10 @@ std::string IncidentTotals(const Report& report, const trace::Locator& locator) 
   std::string text;
   for (const Incident& incident : report.incidents) {
     const Violation& first = incident.first;
-    text +=
-        fmt::format("  Incident at {}: {} in group {}, {}", locator.Describe(first.position),
-                    Name(first.rule), first.group, io::Counted(incident.violations, "violation"));
-    if (!incident.sources.empty()) {
-      text += internal::Printable(fmt::format(", involving {}", fmt::join(incident.sources, ", ")));
-    }
-    text += ".\n";
+    text += fmt::format("  Incident at {}: {} in group {}, {}.\n    {}\n",
+                        locator.Describe(first.position), Name(first.rule), first.group,
+                        io::Counted(incident.violations, "violation"),
+                        internal::RulingOf(incident).Text());
   }
   return text;
 }

@@ -26,7 +26,7 @@ void Album::Accept(std::span<const Event> events) {
   if (sheets_.empty()) return;
   const internal::Model model = internal::ModelOf(sheets_.begin()->second.record.protocol());
   for (const Event& event : events) {
-    const bool is_wide = internal::TraitsOf(event.kind()).spans_instances;
+    const bool is_wide = internal::SpansInstances(event) && event.kind() != Kind::kReply;
     const std::uint64_t instance = internal::InstanceOf(event, model);
     const TreeId last = {event.group, is_wide ? UINT64_MAX : instance};
     for (auto sheet = sheets_.lower_bound({event.group, is_wide ? 0 : instance});

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "base/model.h"
+#include "formats/event_parts.h"
 #include "qtree/event.h"
 
 namespace qtree::picture {
@@ -38,7 +39,8 @@ inline std::optional<Round> CitedBy(const Event& event) {
 }
 
 inline bool ValuesDiffer(const Event& a, const Event& b) {
-  return a.has_value && b.has_value && a.value != b.value && IsState(a) == IsState(b);
+  return formats::HasDigest(a) && formats::HasDigest(b) && a.value != b.value &&
+         IsState(a) == IsState(b);
 }
 
 }  // namespace qtree::picture

@@ -63,8 +63,8 @@ std::string RowDot(const Row& row, std::size_t scene, std::size_t index) {
 std::string SceneDot(const Scene& scene, std::size_t number) {
   std::string label =
       DotLine(fmt::format("{}. {} ({})", number, Name(scene.violation.rule), scene.tree));
+  label += DotLine(scene.ruling.Text());
   label += DotLine(internal::Consequence(scene.violation));
-  if (!scene.violation.at_fault.empty()) label += DotLine("At fault: " + scene.violation.at_fault);
   label += DotLine(scene.aftermath);
   label += DotLine(fmt::format("{}. {}", Headline(scene.divergence), scene.divergence.reason));
   for (const Statement& statement : scene.divergence_evidence) label += DotStatement(statement);

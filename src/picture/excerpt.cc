@@ -8,11 +8,31 @@
 #include "picture/deeds.h"
 
 namespace qtree::picture {
+namespace {
+
+// What a reply is short for, and may come back as among witnesses.
+bool IsBareApply(const Event& event) {
+  return (event.op == Op::kApply || event.kind() == Kind::kReply) && !event.has_value;
+}
+
+bool IsReplyOrBareApply(const Event& event) {
+  return event.kind() == Kind::kReply || IsBareApply(event);
+}
+
+}  // namespace
 
 bool SameDeed(const Event& a, const Event& b, Protocol protocol) {
+  if (RoundOf(a, protocol) != RoundOf(b, protocol)) return false;
+  if (a.kind() == Kind::kReply || b.kind() == Kind::kReply) {
+    const internal::Model model = internal::ModelOf(protocol);
+    if (internal::InstanceOf(a, model) != internal::InstanceOf(b, model)) return false;
+    if (IsBareApply(a) || IsBareApply(b)) return IsReplyOrBareApply(a) && IsReplyOrBareApply(b);
+    return a.kind() == b.kind() && a.began() == b.began() && a.ended() == b.ended();
+  }
+  if (a.kind() != b.kind()) return false;
+  if (formats::HasDetails(a.kind()) && a.parent != b.parent) return false;
   const bool cite_alike = !CitedBy(a) || !CitedBy(b) || CitedBy(a) == CitedBy(b);
-  return a.kind() == b.kind() && RoundOf(a, protocol) == RoundOf(b, protocol) && cite_alike &&
-         !ValuesDiffer(a, b);
+  return cite_alike && (!a.has_value || !b.has_value || a.value == b.value);
 }
 
 bool Completes(const Violation& violation, const Event& commit) {
@@ -28,6 +48,7 @@ Excerpt::Excerpt(Violation violation)
     if (event.op != Op::kAdd) continue;
     if (violation_.rule == Rule::kApplyUncommitted) fork_ = event.round;
     if (violation_.rule == Rule::kSkippedCommit && (by_value || !ParentOf(event))) skipper_ = event;
+    if (violation_.rule == Rule::kBrokeLock) skipper_ = event;
   }
 }
 
@@ -42,9 +63,8 @@ void Excerpt::Accept(std::span<const Event> events) {
       continue;
     }
     indexed_ |= violation_.protocol == Protocol::kRaft && event.indexed();
-    // Leaders belong to the whole group.
-    if (internal::InstanceOf(event, model) != violation_.instance && event.op != Op::kLead)
-      continue;
+    const bool of_whole_group = event.op == Op::kLead || event.kind() == Kind::kReply;
+    if (internal::InstanceOf(event, model) != violation_.instance && !of_whole_group) continue;
     const Seen seen = {event, arrivals_};
     MatchWitness(seen);
     if (!skipped_commit_ && Completes(violation_, event)) skipped_commit_ = seen;
@@ -89,7 +109,8 @@ void Excerpt::MatchWitness(const Seen& seen) {
     MatchSupport(witness, seen, support);
     // One that was rebuilt from folded history has no position, and any event like it will do.
     const bool in_place = witness.position == 0 || witness.position == seen.event.position;
-    if (!is_taken && !support.itself && in_place &&
+    const bool lacks_times = violation_.rule == Rule::kStaleReply && !seen.event.has_value;
+    if (!is_taken && !support.itself && in_place && !lacks_times &&
         SameDeed(witness, seen.event, violation_.protocol)) {
       support.itself = seen;
       // One add may be on both sides of a disagreement; a repeat is always two events.

@@ -67,7 +67,7 @@ class Excerpt final : public trace::Watcher {
   std::vector<Support> witnesses_;
 
   // Where same-value skips are allowed, or a parent is unknown, a skipped commit counts only once
-  // its value is known to differ from this add's.
+  // its value is known to differ from this add's. So does the commit of a broken lock.
   std::optional<Event> skipper_;
 
   // Of a forgotten instance, the checker knows that a commit was skipped, but not which.

@@ -92,22 +92,27 @@ std::string DivergenceHtml(const Scene& scene) {
   return out + "</div>";
 }
 
+std::string RulingHtml(const internal::Ruling& ruling) {
+  std::string out = fmt::format(R"(<p class="blame"><strong>{}</strong> )", ruling.harm);
+  out += ruling.culprits.empty() ? "No culprit is known."
+                                 : fmt::format("At fault: <b>{}</b>.", HtmlText(ruling.culprits));
+  if (!ruling.witnesses.empty()) out += fmt::format(" Witnesses: {}.", HtmlText(ruling.witnesses));
+  return out + "</p>";
+}
+
 std::string SceneHtml(const Scene& scene, std::size_t number) {
   const Violation& violation = scene.violation;
-  std::string notes;
-  if (!violation.at_fault.empty()) {
-    notes =
-        fmt::format(R"(<p class="blame">At fault: <b>{}</b></p>)", HtmlText(violation.at_fault));
-  }
+  std::string notes = fmt::format("{}<p>{}</p>", RulingHtml(scene.ruling),
+                                  HtmlText(internal::Consequence(violation)));
   if (!scene.aftermath.empty()) {
     notes += fmt::format(R"(<p class="soft">{}</p>)", HtmlText(scene.aftermath));
   }
   return fmt::format(
-      "<section id=\"v{0}\"><header><h2>{0}. {1} <small>{2}{3}{4}</small></h2><p>{5}</p>"
-      "{6}</header>\n{7}<div class=\"after\">{8}{9}</div></section>\n",
+      "<section id=\"v{0}\"><header><h2>{0}. {1} <small>{2}{3}{4}</small></h2>"
+      "{5}</header>\n{6}<div class=\"after\">{7}{8}</div></section>\n",
       number, Name(violation.rule), scene.tree, scene.place.empty() ? "" : " · found at ",
-      HtmlText(scene.place), HtmlText(internal::Consequence(violation)), notes, FigureHtml(scene),
-      DivergenceHtml(scene), CausesHtml(violation));
+      HtmlText(scene.place), notes, FigureHtml(scene), DivergenceHtml(scene),
+      CausesHtml(violation));
 }
 
 // What the verdict means, and what it leaves open.
@@ -207,18 +212,20 @@ std::string HeaderHtml(const Page& page) {
 
 std::string IndexHtml(const std::vector<Scene>& scenes) {
   std::string out =
-      R"(<section class="index"><table><tr><th>Incident</th><th>Tree</th><th>Diverged</th>)"
-      "<th>What happened</th></tr>\n";
+      R"(<section class="index"><table><tr><th>Incident</th><th>Tree</th><th>Forked</th>)"
+      "<th>Diverged</th><th>Culprits</th><th>What happened</th></tr>\n";
   std::size_t number = 0;
   for (const Scene& scene : scenes) {
     const Divergence::Answer answer = scene.divergence.answer;
     out += fmt::format(
-        "<tr><td><a href=\"#v{0}\">{0}. {1}</a></td><td>{2}</td><td>{3}</td><td>{4}</td></tr>\n",
+        "<tr><td><a href=\"#v{0}\">{0}. {1}</a></td><td>{2}</td><td>{3}</td><td>{4}</td>"
+        "<td>{5}</td><td>{6}</td></tr>\n",
         ++number, Name(scene.violation.rule), scene.tree,
+        scene.violation.forked ? "yes" : "not seen",
         answer == Divergence::Answer::kYes       ? "yes"
         : answer == Divergence::Answer::kNotSeen ? "not seen"
                                                  : "unknown",
-        HtmlText(scene.violation.message));
+        HtmlText(scene.ruling.culprits), HtmlText(scene.violation.message));
   }
   return out + "</table></section>\n";
 }

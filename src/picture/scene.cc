@@ -221,7 +221,7 @@ class RowMaker {
       draft.row.title = is_vote || event.round.minor == 0
                             ? internal::TermText(vocabulary_, event.round.major)
                             : RoundText(vocabulary_, event.round);
-      draft.row.status = is_vote ? "votes" : "election";
+      draft.row.status = is_vote ? "votes" : event.op == Op::kLead ? "election" : "quorum";
       return draft;
     }
     if (!IsLog(violation_.protocol) && RoundOf(event, violation_.protocol) == kRoot) {
@@ -301,6 +301,7 @@ Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence
   for (const Witness& witness : violation.witnesses) maker.Mark(witness, locator);
 
   Scene scene = {.violation = violation,
+                 .ruling = internal::RulingOf(incident),
                  .aftermath = internal::Aftermath(incident),
                  .tree = fmt::format("group {}", violation.group),
                  .place = locator != nullptr ? locator->Describe(violation.position) : "",

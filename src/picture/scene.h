@@ -25,7 +25,7 @@ enum class Glyph : std::uint8_t {
   kGhost,
   kMissing,  // A round that is named, and whose add is not at hand.
   kFold,     // Several rounds.
-  kNote,     // No round: a term's leaders or votes, or what an instance's replicas applied.
+  kNote,  // No round: a term's leaders or votes, a quorum, or what an instance's replicas applied.
 };
 
 // The line that leads to a row.
@@ -51,6 +51,7 @@ struct Row {
 
 struct Scene {
   Violation violation;
+  internal::Ruling ruling;
   std::string aftermath;               // A sentence on the incident's other violations, or empty.
   std::string tree;                    // "group 0, instance 7"
   std::string place;                   // Where it was found; empty if unknown.

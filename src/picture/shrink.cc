@@ -17,8 +17,7 @@
 namespace qtree::picture {
 namespace {
 
-// Where a check of the small trace lists the violation, from 0.
-std::optional<std::size_t> PlaceInReport(const Shrunk& shrunk, bool strict) {
+Report CheckAgain(const Shrunk& shrunk, bool strict) {
   Checker checker({.protocol = shrunk.violation.protocol,
                    .complete = !shrunk.violation.proven,
                    .strict = strict});
@@ -26,7 +25,18 @@ std::optional<std::size_t> PlaceInReport(const Shrunk& shrunk, bool strict) {
   for (const auto& [event, source] : shrunk.events) {
     checker.Check(event.From(source.empty() ? 0 : checker.Source(source)).At(++line));
   }
-  const Report report = checker.Finish();
+  return checker.Finish();
+}
+
+bool AccusesOthers(const Shrunk& shrunk, bool strict) {
+  return std::ranges::any_of(CheckAgain(shrunk, strict).incidents, [&](const Incident& incident) {
+    return !std::ranges::includes(shrunk.violation.culprits, incident.culprits);
+  });
+}
+
+// Where a check of the small trace lists the violation, from 0.
+std::optional<std::size_t> PlaceInReport(const Shrunk& shrunk, bool strict) {
+  const Report report = CheckAgain(shrunk, strict);
   for (std::size_t place = 0; place < report.violations.size(); ++place) {
     if (SameViolation(report.violations[place], shrunk.violation)) return place;
   }
@@ -74,6 +84,7 @@ Shrunk Shrink(trace::CheckOptions options) {
     // The adds of its two rounds are gone. A base excuses that, and not the violation.
     shrunk.events.insert(shrunk.events.begin(), {Event::Base().InGroup(violation.group), ""});
   }
+  shrunk.accuses_others = AccusesOthers(shrunk, options.strict);
   if (Shrunk arranged = shrunk; Arrange(arranged, options.strict)) return arranged;
   if (!PlaceInReport(shrunk, options.strict)) {
     throw io::InputError(fmt::format(

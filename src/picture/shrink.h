@@ -22,6 +22,9 @@ struct Shrunk {
   std::vector<Witness> events;
   // Files have no one order, so the first of their violations may imply another in any one file.
   bool comes_first = true;
+  // What cleared a replica, such as the fork of the leader that it followed, may have been left
+  // out.
+  bool accuses_others = false;
 };
 
 // Checks its own result. Throws InputError, also if there is no violation.

@@ -11,8 +11,9 @@ namespace {
 constexpr std::size_t kMaxFactsPerRound = 16;
 constexpr std::size_t kUnfoldedNeighbours = 3;
 
-// Votes, acks and restarts are so many that only witnesses are drawn.
+// Of the rest, such as votes, acks and replies, there are so many that only witnesses are drawn.
 bool IsFact(const Event& event) {
+  if (event.kind() == Kind::kReply) return false;
   return event.op <= Op::kCommit || IsOutcome(event) || event.kind() == Kind::kTruncate;
 }
 
@@ -53,7 +54,7 @@ void TreeRecord::Pin(const Witness& witness) {
   if (IsFact(event)) {
     Keep(event, witness.source, SIZE_MAX);
   } else if (!IsElection(event)) {
-    Isolate(event.round);
+    Isolate(RoundOf(event, protocol_));
   }
 }
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <set>
+#include <span>
 #include <vector>
 
 #include "base/concat.h"
@@ -147,6 +149,47 @@ std::vector<const Witness*> InReadingOrder(const Violation& violation) {
   return order;
 }
 
+std::string NamesText(const std::set<std::string>& names) {
+  std::string text;
+  for (const std::string& name : names) text += Concat(text.empty() ? "" : ", ", Printable(name));
+  return text;
+}
+
+// A violation has the culprits of its incident, but not all of that incident's `sources`.
+Ruling RulingOn(const Violation& violation, std::span<const std::string> sources = {}) {
+  std::set<std::string> culprits(violation.culprits.begin(), violation.culprits.end());
+  if (!violation.at_fault.empty()) culprits.insert(violation.at_fault);
+  std::set<std::string> others(sources.begin(), sources.end());
+  for (const Witness& witness : violation.witnesses) others.insert(witness.source);
+  std::erase_if(others,
+                [&](const std::string& name) { return name.empty() || culprits.contains(name); });
+
+  Ruling ruling = {"A fork: two histories conflict.", NamesText(culprits), NamesText(others)};
+  if (!violation.forked) {
+    ruling.harm = violation.proven ? "A broken promise: no fork has been seen."
+                                   : "A missing event: no fork has been proven.";
+  }
+  return ruling;
+}
+
+std::string ExplanationWith(const Ruling& ruling, const Violation& violation,
+                            const SystemWords& words, const Locate& locate) {
+  std::string text = Concat("VIOLATED  ", Name(violation.rule), "  (", Name(violation.protocol),
+                            ", group ", violation.group);
+  if (!IsLog(violation.protocol)) {
+    text += ", " + InstanceText({violation.protocol, words}, violation.instance);
+  }
+  text += Concat(")\n  ", ruling.Text(), "\n");
+  for (const Witness* witness : InReadingOrder(violation)) {
+    text += Concat("  ", Testimony(violation, *witness, words));
+    const std::uint64_t position = witness->event.position;
+    const std::string place = locate && position != 0 ? locate(position) : "";
+    text += Concat(place.empty() ? "" : "   ", Printable(place), "\n");
+  }
+  text += Concat("  ", Consequence(violation), "\n  Usual causes: ", UsualCauses(violation), ".\n");
+  return text;
+}
+
 }  // namespace
 
 std::string InstanceText(const Vocabulary& vocabulary, std::uint64_t instance) {
@@ -217,6 +260,14 @@ std::string Needs(const Vocabulary& vocabulary, Rule rule, const Event& event) {
   return "";
 }
 
+std::string Ruling::Text() const {
+  return Concat(harm,
+                culprits.empty() ? " No culprit is known." : Concat(" At fault: ", culprits, "."),
+                witnesses.empty() ? "" : Concat(" Witnesses: ", witnesses, "."));
+}
+
+Ruling RulingOf(const Incident& incident) { return RulingOn(incident.first, incident.sources); }
+
 std::string Aftermath(const Incident& incident) {
   if (incident.violations <= 1) return "";
   std::string rules;
@@ -224,12 +275,9 @@ std::string Aftermath(const Incident& incident) {
     const std::uint64_t more = count - (rule == incident.first.rule ? 1 : 0);
     if (more > 0) rules += Concat(rules.empty() ? "" : ", ", more, " ", Name(rule));
   }
-  std::string sources;
-  for (const std::string& source : incident.sources)
-    sources += Concat(sources.empty() ? ", involving " : ", ", Printable(source));
   return Concat(incident.violations - 1,
                 incident.violations == 2 ? " more violation has" : " more violations have",
-                " the same cause (", rules, ")", sources, ".");
+                " the same cause (", rules, ").");
 }
 
 std::string Summary(const Violation& violation, const SystemWords& words) {
@@ -252,30 +300,12 @@ std::string_view UsualCauses(const Violation& violation) {
 
 std::string Explanation(const Violation& violation, const SystemWords& words,
                         const Locate& locate) {
-  std::string text = Concat("VIOLATED  ", Name(violation.rule), "  (", Name(violation.protocol),
-                            ", group ", violation.group);
-  if (!IsLog(violation.protocol)) {
-    text += ", " + InstanceText({violation.protocol, words}, violation.instance);
-  }
-  text += ")\n";
-  for (const Witness* witness : InReadingOrder(violation)) {
-    text += Concat("  ", Testimony(violation, *witness, words));
-    const std::uint64_t position = witness->event.position;
-    const std::string place = locate && position != 0 ? locate(position) : "";
-    text += Concat(place.empty() ? "" : "   ", Printable(place), "\n");
-  }
-  std::string culprits;
-  for (const std::string& culprit : violation.culprits)
-    culprits += Concat(culprits.empty() ? "" : ", ", Printable(culprit));
-  if (culprits.empty()) culprits = Printable(violation.at_fault);
-  if (!culprits.empty()) text += Concat("  At fault: ", culprits, ".\n");
-  text += Concat("  ", Consequence(violation), "\n  Usual causes: ", UsualCauses(violation), ".\n");
-  return text;
+  return ExplanationWith(RulingOn(violation), violation, words, locate);
 }
 
 std::string Explanation(const Incident& incident, const SystemWords& words, const Locate& locate) {
   const std::string rest = Aftermath(incident);
-  return Concat(Explanation(incident.first, words, locate),
+  return Concat(ExplanationWith(RulingOf(incident), incident.first, words, locate),
                 rest.empty() ? "" : Concat("  ", rest, "\n"));
 }
 

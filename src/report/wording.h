@@ -43,6 +43,17 @@ std::string Testimony(const Vocabulary& vocabulary, const Witness& witness);
 // What would close the obligation of `rule` that `event` has open.
 std::string Needs(const Vocabulary& vocabulary, Rule rule, const Event& event);
 
+// What someone who is paged must know first. The names are printable, and joined by commas.
+struct Ruling {
+  // All three, in sentences on one line.
+  [[nodiscard]] std::string Text() const;
+
+  std::string_view harm;  // A sentence: whether histories have forked.
+  std::string culprits;
+  std::string witnesses;  // The other replicas involved.
+};
+Ruling RulingOf(const Incident& incident);
+
 // "52 more violations have the same cause (...).", or empty.
 std::string Aftermath(const Incident& incident);
 

@@ -82,6 +82,15 @@ TEST_F(PictureFlagsTest, NamesTheReplicaAtFaultAndItsValuesAsWritten) {
   EXPECT_TRUE(PageHas(R"(n2 voted for "&lt;n1&gt;" in term 2)"));
 }
 
+TEST_F(PictureFlagsTest, KeepsTheCulpritsApartFromTheWitnesses) {
+  Draw({"check", QTREE_SOURCE_DIR "/tests/data/cases-3/deposed-leader-reads.jsonl"});
+  ExpectInBoth({"stale-reply", "A broken promise", "Witnesses: n2."});
+  EXPECT_TRUE(PageHas("At fault: <b>n1</b>"));
+  Draw({"check", QTREE_SOURCE_DIR "/tests/data/libraries-2/cometbft-locks-broken.jsonl"});
+  ExpectInBoth({"A fork: two histories conflict."});
+  EXPECT_TRUE(PageHas("At fault: <b>v0, v1</b>"));
+}
+
 TEST_F(PictureFlagsTest, APipeKeepsTheTreeOfAViolationThatIsLongPast) {
   const std::vector<Event> filler(kLookBackEvents + 70'000, Event::Base().InGroup(9));
   test::WriteTrace(directory_.Path("filler"), Protocol::kRaft, filler);

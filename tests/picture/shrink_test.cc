@@ -40,8 +40,8 @@ TEST(ShrinkTest, KeepsTheFirstViolationAndInventsNothing) {
   const test::TempDir directory;
   const std::string small = directory.Path("small.jsonl");
   std::set<std::pair<Rule, bool>> kinds;
-  for (const Protocol protocol :
-       {Protocol::kPaxos, Protocol::kFastPaxos, Protocol::kRaft, Protocol::kZab}) {
+  for (const Protocol protocol : {Protocol::kPaxos, Protocol::kFastPaxos, Protocol::kTendermint,
+                                  Protocol::kRaft, Protocol::kZab}) {
     for (std::uint64_t seed = 0; seed < test::SeedCount(300); ++seed) {
       SCOPED_TRACE(std::string(Name(protocol)) + " seed " + std::to_string(seed));
       const auto events = seed % 2 == 0
@@ -109,6 +109,44 @@ TEST(ShrinkTest, KeepsTheRuleOfEveryCase) {
     }
   }
   EXPECT_EQ(rules.size(), 9U);
+}
+
+TEST(ShrinkTest, KeepsQuorumsChangesRepliesAndLocks) {
+  const std::string data = QTREE_SOURCE_DIR "/tests/data/";
+  for (const char* name : {"joint-needs-both", "second-change-too-soon", "deposed-leader-reads",
+                           "answered-then-overwritten"}) {
+    const Shrunk shrunk = Shrink({.read = {.paths = {data + "cases-3/" + name + ".jsonl"}}});
+    EXPECT_TRUE(shrunk.comes_first) << name;
+    EXPECT_TRUE(std::ranges::any_of(shrunk.events, [](const Witness& kept) {
+      return kept.event.kind() >= Kind::kQuorum;
+    })) << name;
+  }
+  const std::string locks = R"({"qtree":1,"protocol":"tendermint"}
+{"qtree":1,"partial":true}
+{"op":"add","round":[1,0],"parent":[0,0],"value":7}
+{"op":"commit","round":[1,0]}
+{"op":"vote","source":"v0","round":[1,2],"value":7}
+{"op":"vote","source":"v0","round":[3,1],"value":8}
+{"op":"add","round":[3,0],"parent":[2,0],"value":8}
+)";
+  const std::string replies = R"({"qtree":1,"protocol":"paxos"}
+{"qtree":1,"partial":true}
+{"op":"reply","source":"a","instance":9,"began":1,"ended":2}
+{"op":"reply","source":"b","instance":4,"began":3,"ended":4}
+)";
+  for (const std::string& trace : {locks, replies}) {
+    EXPECT_EQ(RunQtree({"shrink", "-"}, trace + R"({"op":"reply","instance":4})").out, trace);
+  }
+}
+
+TEST(ShrinkTest, WarnsIfItLeavesOutWhatClearedAReplica) {
+  const std::string cut = R"({"qtree":2,"protocol":"raft"}
+{"op":"commit","source":"n1","round":[1,1]}
+{"op":"truncate","source":"n2","round":[1,1]}
+)";
+  const std::string fork = R"({"op":"add","source":"n3","round":[2,1],"parent":0})";
+  EXPECT_TRUE(Contains(RunQtree({"shrink", "--partial", "-"}, cut + fork).err, "alone convict"));
+  EXPECT_FALSE(Contains(RunQtree({"shrink", "--partial", "-"}, cut).err, "alone convict"));
 }
 
 TEST(ShrinkTest, WritesTheWitnessesAsAPartialTrace) {

@@ -272,7 +272,9 @@ TEST_F(MonitorTest, AForkIsOneBlockAndItsCountComesAtTheEnd) {
   EXPECT_TRUE(AwaitMetric(sidecar, "qtree_incidents 1"));
   const Outcome outcome = sidecar.Stop();
   EXPECT_EQ(outcome.out.rfind("VIOLATED  duplicate-round"), 0) << outcome;
-  EXPECT_TRUE(Contains(outcome.out, "duplicate-round in group 0, 50 violations, involving n1, n2."))
+  EXPECT_TRUE(Contains(outcome.out,
+                       "duplicate-round in group 0, 50 violations.\n    A fork: two histories "
+                       "conflict. No culprit is known. Witnesses: n1, n2.\n"))
       << outcome;
 }
 

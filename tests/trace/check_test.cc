@@ -1,13 +1,16 @@
 // `qtree check` and the program's frame, from outside.
 
 #include <fcntl.h>
+#include <fmt/ranges.h>
 #include <unistd.h>
 
 #include <array>
 #include <cstdlib>
 #include <map>
+#include <set>
 #include <sstream>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "trace/samples.h"
@@ -62,6 +65,19 @@ class Terminal {
   int descriptor_ = posix_openpt(O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
 };
 
+// Of all the incidents in a JSON report: "n1,n2", or "-" for none.
+std::string CulpritsIn(const std::string& json) {
+  const std::string key = R"("culprits":[)";
+  std::set<std::string> names;
+  for (auto at = json.find(R"("incidents":[)"); (at = json.find(key, at)) != json.npos;) {
+    at += key.size();
+    for (const std::string& quoted : SplitAt(',', json.substr(at, json.find(']', at) - at))) {
+      names.insert(quoted.substr(1, quoted.size() - 2));
+    }
+  }
+  return names.empty() ? "-" : fmt::format("{}", fmt::join(names, ","));
+}
+
 void ExpectListedVerdicts(const std::string& folder) {
   const std::map<std::string, int> exit_codes = {
       {"safe", 0}, {"violated", 1}, {"error", 2}, {"inconclusive", 3}};
@@ -84,16 +100,43 @@ void ExpectListedVerdicts(const std::string& folder) {
     if (!cells.at(3).empty()) {
       EXPECT_TRUE(Mentions(outcome.out, fmt::format(R"({{"rule":"{}")", cells[3])));
     }
+    const bool lists_culprits = test::Contains(rows[0], "\tculprits\t") && !cells.at(4).empty();
+    if (lists_culprits) {
+      EXPECT_EQ(CulpritsIn(outcome.out), cells[4]);
+    }
 
     command.back() = "-";
     const std::string recording = RunQtree({"convert", "--to", "binary", path}).out;
-    EXPECT_EQ(RunQtree(command, recording).exit_code, outcome.exit_code);
+    const Outcome replayed = RunQtree(command, recording);
+    EXPECT_EQ(replayed.exit_code, outcome.exit_code);
+    EXPECT_EQ(CulpritsIn(replayed.out), CulpritsIn(outcome.out));
   }
 }
 
 TEST(Check, CasesGetTheirVerdicts) { ExpectListedVerdicts("cases"); }
 
 TEST(Check, LaterCasesGetTheirVerdicts) { ExpectListedVerdicts("cases-2"); }
+
+TEST(Check, CasesOfQuorumsAndRepliesGetTheirCulprits) { ExpectListedVerdicts("cases-3"); }
+
+TEST(Check, RealFaultsGetTheirCulprits) { ExpectListedVerdicts("libraries-2"); }
+
+TEST(Check, AHeadlineTellsAForkFromABrokenPromise) {
+  const std::tuple<std::string, std::string, std::string> cases[] = {
+      {"cases-2/vote-forgotten", "A broken promise: no fork has been seen. At fault: c.",
+       R"("culprits":["c"],"forked":false,"at_fault":"c","violations")"},
+      {"cases-3/learns-the-losing-value",
+       "A fork: two histories conflict. At fault: n2. Witnesses: n3.",
+       R"("culprits":["n2"],"forked":true,"at_fault":"n2","violations")"},
+      {"cases/add-never-came",
+       "A missing event: no fork has been proven. No culprit is known. Witnesses: b.",
+       R"("culprits":[],"forked":false,"violations")"}};
+  for (const auto& [name, headline, fields] : cases) {
+    const std::string path = DataPath(name + ".jsonl");
+    EXPECT_EQ(SplitAt('\n', RunQtree({"check", path}).out).at(1), "  " + headline);
+    EXPECT_TRUE(Mentions(RunQtree({"check", "--format", "json", path}).out, fields));
+  }
+}
 
 TEST(Check, PublicReportsGetTheirVerdicts) { ExpectListedVerdicts("reports"); }
 

@@ -14,7 +14,7 @@ using test::RunQtree;
 TEST(Convert, GoesThereAndBack) {
   const test::TempDir directory;
   const std::string binary = directory.Path("run.qtr");
-  for (const std::string name : {"v1", "v2", "v2-decree"}) {
+  for (const std::string name : {"v1", "v2", "v2-decree", "v2-counts", "v2-decree-counts"}) {
     const std::string text = DataPath("formats/" + name + ".jsonl");
     ASSERT_EQ(RunQtree({"convert", text, binary}).exit_code, 0);
     EXPECT_EQ(RunQtree({"convert", binary}).out, test::ReadFile(text));
@@ -53,6 +53,10 @@ TEST(Convert, ACutInputStaysPartial) {
   const test::Outcome text = RunQtree({"convert", "-"}, binary.out);
   EXPECT_EQ(RunQtree({"check", "-"}, binary.out).exit_code, 3);
   EXPECT_EQ(RunQtree({"check", "-"}, text.out).exit_code, 3);
+}
+
+TEST(Convert, ABadFirstLineIsReportedWithItsCause) {
+  EXPECT_TRUE(Mentions(RunQtree({"convert", "-"}, "# run 7\n").err, "-:1: expected a JSON object"));
 }
 
 TEST(Convert, AFailureLosesNothing) {

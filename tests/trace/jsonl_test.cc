@@ -64,6 +64,44 @@ TEST(Jsonl, VersionTwoIsReadAsDocumented) {
                          Event::Snapshot(kRoot).InInstance(7)}));
 }
 
+TEST(Jsonl, AQuorumIsSummedAndKeepsTheSetThatIsShort) {
+  const std::pair<std::string, QuorumCount> cases[] = {
+      {R"("voters":["a","b","b",3],"heard":["b"," b","3","learner"])", {3, 2}},
+      {R"("Heard":[7,"b"],"voters":{"7":40,"b":"2","c":0,"d":1},"needs":41)", {43, 42, 41}},
+      {R"("voters":"5","heard":2.0,"outgoing":[],"needs":null)", {5, 2}},
+      {R"("voters":[1,2,3],"heard":[1,2,4],"outgoing":[1,4,5])", {3, 2}},
+      {R"("voters":[1,2,3],"heard":[1],"outgoing":[4,5,6,7])", {3, 1}},
+      {R"("voters":[1,2,3],"heard":[1],"needs":1,"outgoing":{"1":2,"4":2})", {4, 2, 0, true}}};
+  const std::string start = R"({"op":"quorum","for":"Read","source":"n\u0031","round":[2,3],)";
+  for (const auto& [fields, count] : cases) {
+    const Collected run = ReadAs(Protocol::kRaft, start + fields + "}");
+    EXPECT_EQ(run.events, std::vector{Event::Quorum(QuorumFor::kRead, {2, 3}, count).From(1)})
+        << fields << run.error;
+    EXPECT_EQ(run.names.back(), "n1");
+  }
+  const std::string two_of_three = start + R"("voters":[1],"heard":[1,2],"outgoing":[1,2,3]})";
+  EXPECT_FALSE(ReadAs(Protocol::kPaxos, two_of_three).events.at(0).count().outgoing);
+  EXPECT_TRUE(ReadAs(Protocol::kPbft, two_of_three).events.at(0).count().outgoing);
+}
+
+TEST(Jsonl, AChangeOfMembersIsJudgedAsItIsRead) {
+  using enum VoterChange::Flaw;
+  const std::pair<std::string, VoterChange> cases[] = {
+      {R"("from":[[1,2,3]],"to":[["1","2","3","4","4"]])", {3, 4, kNone}},
+      {R"("from":[[1,2,3]],"to":[[1,2,3],[4,5]])", {3, 5, kNone}},
+      {R"("from":[[1,2,3]],"to":[[1,2,3,4,5]],"flaw":"none")", {3, 5, kQuorumsDisjoint}},
+      {R"("from":[[1,2,3]],"to":[[1,2]],"previous":[2,2],"committed":[2,1])",
+       {3, 2, kPreviousUncommitted}},
+      {R"("from":[[1,2]],"to":[[1,2,3]],"previous":0,"committed":[1,2])",
+       {2, 3, kBeforeFirstCommit}}};
+  for (const auto& [fields, change] : cases) {
+    const Collected run =
+        ReadAs(Protocol::kRaft, R"({"op":"members","source":1,"round":[2,3],)" + fields + "}");
+    EXPECT_EQ(run.events, std::vector{Event::Members({2, 3}, change).From(1)})
+        << fields << run.error;
+  }
+}
+
 TEST(Jsonl, EachHeaderSaysWhatIsIndexed) {
   const auto indexed = [](std::initializer_list<std::string_view> headers) {
     std::string text;
@@ -85,7 +123,14 @@ TEST(Jsonl, EachHeaderSaysWhatIsIndexed) {
 
 TEST(Jsonl, FieldsThatAnOpDoesNotUseAreIgnored) {
   const std::tuple<Protocol, std::string, std::vector<std::string>> lines[] = {
-      {Protocol::kRaft, R"("op":"add","round":2,"parent":1)", {"after", "last", "life"}},
+      {Protocol::kRaft,
+       R"("op":"add","round":2,"parent":1)",
+       {"after", "last", "life", "for", "voters", "heard", "from", "to", "began"}},
+      {Protocol::kRaft, R"("op":"reply","round":2)", {"value", "after", "for", "from"}},
+      {Protocol::kPaxos, R"("op":"reply")", {"round", "value"}},
+      {Protocol::kPaxos,
+       R"("op":"quorum","for":"add","round":2,"voters":3,"heard":2)",
+       {"parent", "value", "to", "ended"}},
       {Protocol::kRaft, R"("op":"commit","round":2)", {"parent", "after", "last", "life"}},
       {Protocol::kRaft, R"("op":"ack","round":2,"life":1)", {"parent", "value", "last"}},
       {Protocol::kRaft, R"("op":"restart","last":2,"life":1)", {"round", "value", "after"}},
@@ -175,6 +220,10 @@ TEST(Jsonl, ValuesAreTheirOwnDigestOrHashed) {
 }
 
 TEST(Jsonl, BadLinesAreRefusedWithLineAndCause) {
+  const std::string quorum = R"({"op":"quorum","for":"add","source":1,"round":1,)";
+  const std::string members = R"({"op":"members","source":1,"round":1,)";
+  std::string crowd;
+  for (int name = 0; name < 65536; ++name) crowd += "1,";
   const std::pair<std::string, std::string> bad_lines[] = {
       {R"({"op":"comit","round":1})", "unknown op 'comit'"},
       {R"({"op":"commit","round":-1})", "negative"},
@@ -214,6 +263,31 @@ TEST(Jsonl, BadLinesAreRefusedWithLineAndCause) {
       {R"({"op":"restart","source":1,"round":1,"life":2})", "missing its \"last\""},
       {R"({"op":"restart","source":1,"last":null,"life":2})", "write 0 for an empty log"},
       {R"({"op":"truncate","round":1})", "needs a source"},
+      {quorum + R"("voters":[],"heard":[]})", "no voters"},
+      {quorum + R"("voters":{"a":0},"heard":["a"]})", "none with any weight"},
+      {quorum + R"("voters":{"a":18446744073709551615,"b":1},"heard":[]})", "overflows"},
+      {quorum + R"("voters":{"a":-1},"heard":[]})", "negative"},
+      {quorum + R"("voters":{"a":1,"a":2},"heard":[]})", "two weights"},
+      {quorum + R"("voters":[null],"heard":[]})", "neither a name nor a number"},
+      {quorum + R"("voters":[1],"heard":[1],"needs":0})", "\"needs\" is 0"},
+      {quorum + R"("voters":4294967296,"heard":1,"needs":4294967297})", "\"needs\" is more"},
+      {quorum + R"("voters":3,"heard":4})", "\"heard\" is more"},
+      {quorum + R"("voters":[1,2],"heard":2})", "unless both are summed"},
+      {quorum + R"("voters":3,"heard":2,"outgoing":[1]})", "a quorum for each set"},
+      {quorum + R"("voters":[1]})", "missing its \"heard\""},
+      {quorum + R"("voters":1,"heard":1,"Heard":0})", "given twice"},
+      {quorum + R"("heard":[],"voters":[)" + crowd + "1]}", "the limit of 65536"},
+      {R"({"op":"quorum","for":"fun"})", "use one of add, commit, lead, read"},
+      {R"({"op":"quorum","for":"add","round":1,"voters":1,"heard":1})", "needs a source"},
+      {members + R"("from":[[1]]})", "missing its \"to\""},
+      {members + R"("from":[[1]],"to":[[]]})", "\"to\" has no voters"},
+      {members + R"("from":[1],"to":[[1]]})", "one or two lists"},
+      {members + R"("from":3,"to":5})", "one or two lists"},
+      {members + R"("from":[[1]],"to":[[1],[2],[3]]})", "one or two lists"},
+      {members + R"("from":[[1]],"to":[[1]],"previous":1})", R"("previous" without "committed")"},
+      {R"({"op":"reply","began":1,"ended":2})", "missing its \"round\""},
+      {R"({"op":"reply","round":1,"ended":2})", R"("ended" without "began")"},
+      {R"({"op":"reply","round":1,"began":3,"ended":2})", "ended before it began"},
       {R"({"qtree":1,"round":1})", "no \"op\""},
       {R"({"level":"info","protocol":"raft"})", "filter it first"},
       {R"({"tag":"trace","event":{"name":"InitState"}})", "--input etcd-trace"},
@@ -237,6 +311,8 @@ TEST(Jsonl, BadLinesAreRefusedWithLineAndCause) {
     EXPECT_FALSE(run.events.empty()) << "the good line before was dropped: " << run.error;
   }
   EXPECT_TRUE(Mentions(ReadAs(Protocol::kPaxos, R"({"op":"apply"})").error, "its \"value\""));
+  EXPECT_TRUE(Mentions(ReadAs(Protocol::kZab, members + R"("from":[[1]],"to":[[1]]})").error,
+                       "only raft has members"));
 }
 
 TEST(Jsonl, APipeMaySkipItsBadLines) {

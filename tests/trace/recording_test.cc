@@ -69,7 +69,7 @@ class Recording : public testing::Test {
 };
 
 TEST_F(Recording, EveryVersionStaysReadable) {
-  for (const std::string name : {"v1", "v2", "v2-decree"}) {
+  for (const std::string name : {"v1", "v2", "v2-decree", "v2-counts", "v2-decree-counts"}) {
     EXPECT_TRUE(SameRun(Collect({.paths = {DataPath("formats/" + name + ".qtr")}}),
                         Collect({.paths = {DataPath("formats/" + name + ".jsonl")}})));
   }
@@ -98,22 +98,28 @@ TEST_P(RandomRun, SurvivesBothFormats) {
     const Round other = {number(), number()};
     const Round decided = log ? round : kRoot;
     const Event::Value value = random() % 4 == 0 ? Event::Value() : number();
-    const Event events[] = {Event::Add(round, other, value),
-                            Event::Add(round, kUnknownParent, value),
-                            Event::Commit(round, value),
-                            Event::Apply(decided, value),
-                            log ? Event::ApplyAfter(round, other, value) : Event::Reset(),
-                            Event::State(decided, number()),
-                            Event::Lead(round),
-                            Event::Base(round),
-                            Event::Base(),
-                            Event::Snapshot(decided, value),
-                            Event::Vote(round, number()),
-                            raft ? Event::Vote(round, number(), other) : Event::Reset(),
-                            Event::Ack(round, number()),
-                            Event::Restart(other, number()),
-                            Event::Truncate(round),
-                            Event::Reset()};
+    const Event events[] = {
+        Event::Add(round, other, value),
+        Event::Add(round, kUnknownParent, value),
+        Event::Commit(round, value),
+        Event::Apply(decided, value),
+        log ? Event::ApplyAfter(round, other, value) : Event::Reset(),
+        Event::State(decided, number()),
+        Event::Lead(round),
+        Event::Base(round),
+        Event::Base(),
+        Event::Snapshot(decided, value),
+        Event::Vote(round, number()),
+        raft ? Event::Vote(round, number(), other) : Event::Reset(),
+        Event::Ack(round, number()),
+        Event::Restart(other, number()),
+        Event::Truncate(round),
+        Event::Quorum(static_cast<QuorumFor>(random() % 4), round,
+                      {number(), number(), number(), random() % 2 == 0}),
+        Event::Members(round, {number(), number(), static_cast<VoterChange::Flaw>(random() % 4)}),
+        Event::Reply(decided),
+        internal::ShareOfReply(Event::Reply(decided, number(), number()), random() % 2 == 0, true),
+        Event::Reset()};
     Event event =
         events[random() % std::size(events)].InGroup(number()).InInstance(log ? 0 : number());
     if (raft && event.group % 2 == 0) event = event.Indexed();

@@ -22,7 +22,9 @@ void JsonlWriter::NoteLost(std::uint64_t events) {
   FlushIfFull();
 }
 
-void JsonlWriter::MarkPartial() { lines_.value().MarkPartial(); }
+void JsonlWriter::MarkPartial() {
+  if (lines_) lines_->MarkPartial();  // An input may fail before it has named its protocol.
+}
 
 void JsonlWriter::Flush() {
   if (lines_) lines_->EnsureHeader();
