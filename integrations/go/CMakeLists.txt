@@ -33,7 +33,7 @@ add_test(NAME go_hashicorp_test COMMAND ${go_test} -timeout 1h qtree/hashiraft)
 set_property(TEST go_test go_hashicorp_test PROPERTY ENVIRONMENT ${go_env} CGO_ENABLED=1
   CGO_CFLAGS=-I${PROJECT_SOURCE_DIR}/include "CGO_LDFLAGS=-L${here} -lqtree_for_go -Wl,-rpath,${here}")
 
-add_test(NAME go_pure_test COMMAND ${go_test} qtree/event qtree/adapter qtree/ring)
+add_test(NAME go_pure_test COMMAND ${go_test} qtree/event qtree/adapter qtree/teller qtree/ring)
 # The hooks must leave out the cgo package. Building their libraries a second time would be slow.
 add_test(NAME go_pure_hooks COMMAND ${QTREE_GO} list -deps qtree/etcdraft qtree/hashiraft)
 set_tests_properties(go_pure_hooks PROPERTIES FAIL_REGULAR_EXPRESSION "\nqtree\n")

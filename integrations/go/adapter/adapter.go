@@ -6,6 +6,9 @@
 //
 // The calls are those of <qtree/adapters.h>. A trailing `...` argument is optional: pass one value or
 // none. No call allocates. Like its producer, an adapter is for one goroutine at a time.
+//
+// RepliedBetween takes times on a clock that the group shares: no later than the replica began on the
+// request, and no earlier than it decided to answer. Move each outwards by that clock's error.
 package adapter
 
 import (

@@ -19,7 +19,7 @@ var names = map[event.Op]string{
 	event.Add: "add", event.Commit: "commit", event.Apply: "apply", event.Base: "base", event.Lead: "lead",
 	event.State: "state", event.Snapshot: "snapshot", event.Vote: "vote", event.Ack: "ack",
 	event.Restart: "restart", event.Truncate: "truncate", event.Reset: "reset",
-	event.ApplyAfter: "apply-after", event.VoteLast: "vote-last",
+	event.ApplyAfter: "apply-after", event.VoteLast: "vote-last", event.Reply: "reply", event.ReplyTimed: "reply-timed",
 }
 
 func (s *scribe) NoteLost(uint64) {}
@@ -148,4 +148,29 @@ func TestZab(t *testing.T) {
 		zab.InstalledSnapshot(zxid)
 	}
 	s.expect("commit 0 {1 5}", "apply-after 0 {2 1}<{1 5}", "snapshot 0 {1 5}", "apply 0 {2 1}", "base 0 {2 0}")
+}
+
+func TestReplies(t *testing.T) {
+	s := &scribe{t: t, indexed: true}
+	NewRaft(s, 9).Replied(2, 5)
+	NewRaft(s, 9).RepliedBetween(2, 5, 10, 20)
+	s.expect("reply 0 {2 5}", "reply-timed 0 {2 5}<{10 20}")
+
+	s.indexed = false
+	reply := func(position uint64, to interface {
+		Replied(position uint64)
+		RepliedBetween(position, began, ended uint64)
+	}, want ...string) {
+		t.Helper()
+		to.Replied(position)
+		to.RepliedBetween(position, 10, 20)
+		s.expect(want...)
+	}
+	inSlot := []string{"reply 4 {0 0}", "reply-timed 4 {0 0}<{10 20}"}
+	reply(4, NewFastPaxos(s, 9), inSlot...)
+	reply(4, NewPBFT(s, 9), inSlot...)
+	reply(4, NewTendermint(s, 9), inSlot...)
+	reply(4, NewHotStuff(s, 9), "reply 0 {5 0}", "reply-timed 0 {5 0}<{10 20}")
+	reply(2<<32|1, NewZab(s, 9), "reply 0 {2 1}", "reply-timed 0 {2 1}<{10 20}")
+	reply(2<<32, NewZab(s, 9))
 }

@@ -20,6 +20,17 @@ func (d *decree) InstalledSnapshot(instance uint64, stateDigest ...uint64) {
 	d.emit(event.Snapshot, instance, root, stateDigest...)
 }
 
+// Replied says that this replica answered a client. The instance is a write's own, or the newest that a
+// read reflects.
+func (d *decree) Replied(instance uint64) {
+	d.emit(event.Reply, instance, root)
+}
+
+// RepliedBetween is the same, for an answer that must not be stale.
+func (d *decree) RepliedBetween(instance, began, ended uint64) {
+	d.emitPair(event.ReplyTimed, instance, root, round(began, ended))
+}
+
 // Ballot is ordered by Number, then by Node. Leave Node out if no two proposers share a number.
 type Ballot struct {
 	Number, Node uint64

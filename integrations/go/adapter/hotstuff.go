@@ -49,3 +49,14 @@ func (h *HotStuff) Voted(view, digest, phase uint64) {
 func (h *HotStuff) InstalledSnapshot(view uint64, stateDigest ...uint64) {
 	h.emit(event.Snapshot, 0, roundOfView(view), stateDigest...)
 }
+
+// Replied says that this replica answered a client. The block is a write's own, or the newest that a
+// read reflects.
+func (h *HotStuff) Replied(view uint64) {
+	h.emit(event.Reply, 0, roundOfView(view))
+}
+
+// RepliedBetween is the same, for an answer that must not be stale.
+func (h *HotStuff) RepliedBetween(view, began, ended uint64) {
+	h.emitPair(event.ReplyTimed, 0, roundOfView(view), round(began, ended))
+}

@@ -72,8 +72,8 @@ func (r *Raft) VotedWithLast(term, candidate, lastTerm, lastIndex uint64) {
 }
 
 // Acknowledged says that this replica tells the leader of currentTerm that its log is durable up to
-// this entry. A leader calls it once its own write returns. life grows at each start: a stored
-// counter, or a clock that never steps back.
+// this entry. A leader calls it once its own write returns. life grows at each start, and must outlast
+// a lost disk: a clock that never steps back, or a counter that is kept elsewhere.
 func (r *Raft) Acknowledged(currentTerm, term, index, life uint64) {
 	if term == currentTerm { // A leader of a term in between may lawfully overwrite an older entry.
 		r.emit(event.Ack, 0, round(term, index), life)
@@ -88,3 +88,14 @@ func (r *Raft) Restarted(lastTerm, lastIndex, life uint64) {
 // Truncated says that this replica removed this entry and those after it. Compaction and snapshots
 // do not count.
 func (r *Raft) Truncated(term, index uint64) { r.emit(event.Truncate, 0, round(term, index)) }
+
+// Replied says that this replica answered a client. The entry is a write's own, or the newest that a
+// read reflects.
+func (r *Raft) Replied(term, index uint64) {
+	r.emit(event.Reply, 0, round(term, index))
+}
+
+// RepliedBetween is the same, for an answer that must not be stale.
+func (r *Raft) RepliedBetween(term, index, began, ended uint64) {
+	r.emitPair(event.ReplyTimed, 0, round(term, index), round(began, ended))
+}

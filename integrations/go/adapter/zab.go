@@ -64,6 +64,21 @@ func (z *Zab) InstalledSnapshot(zxid uint64, stateDigest ...uint64) {
 	}
 }
 
+// Replied says that this replica answered a client. The zxid is a write's own, or the newest that a
+// read reflects.
+func (z *Zab) Replied(zxid uint64) {
+	if !opensEpoch(zxid) {
+		z.emit(event.Reply, 0, roundOfZxid(zxid))
+	}
+}
+
+// RepliedBetween is the same, for an answer that must not be stale.
+func (z *Zab) RepliedBetween(zxid, began, ended uint64) {
+	if !opensEpoch(zxid) {
+		z.emitPair(event.ReplyTimed, 0, roundOfZxid(zxid), round(began, ended))
+	}
+}
+
 func roundOfZxid(zxid uint64) event.Round { return round(zxid>>32, zxid&math.MaxUint32) }
 
 // Such a zxid is in no history.

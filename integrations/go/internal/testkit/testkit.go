@@ -55,3 +55,15 @@ func (r *Recorder) Ops() (ops []event.Op) {
 	r.Events = nil
 	return ops
 }
+
+// Counts gives {voters, heard} for each quorum so far, and {before, after} for each change of voters.
+// It forgets the events.
+func (r *Recorder) Counts() (counts []event.Round) {
+	for _, e := range r.Events {
+		if event.QuorumAdd <= e.Op && e.Op <= event.Members {
+			counts = append(counts, e.Parent)
+		}
+	}
+	r.Events = nil
+	return counts
+}
