@@ -27,15 +27,25 @@ func (f field) number(value reflect.Value) uint64 {
 		return value.Uint()
 	case value.CanInt():
 		return uint64(value.Int())
+	case value.Kind() == reflect.Bool && value.Bool():
+		return 1
 	}
 	return 0
+}
+
+// numbers is nil if the field was not found, or a pointer on the way is nil.
+func (f field) numbers(value reflect.Value) (list []uint64) {
+	if value = f.in(value); f != nil && value.IsValid() {
+		list, _ = value.Interface().([]uint64)
+	}
+	return list
 }
 
 // finder remembers the first field that it could not find.
 type finder struct{ err error }
 
 func (f *finder) number(in reflect.Type, names ...string) field {
-	way, _ := f.find(in, names, reflect.Uint64, reflect.Int32)
+	way, _ := f.find(in, names, reflect.Uint64, reflect.Int32, reflect.Bool)
 	return way
 }
 

@@ -4,6 +4,7 @@ import (
 	"qtree/adapter"
 	"qtree/event"
 	"qtree/internal/life"
+	"qtree/teller"
 )
 
 // node turns batches into events. It keeps the library's view apart from the disk's, which may lag: a
@@ -11,15 +12,16 @@ import (
 type node struct {
 	raft    *adapter.Raft
 	batch   batch
+	recount recount
 	storage Storage
 	life    uint64
 
 	// As the library has them.
-	log          terms
-	term, commit uint64
-	leader       bool
-	ledTerm      uint64
-	applied      event.Round // The root until the first entry or snapshot is handed out.
+	log                terms
+	term, vote, commit uint64
+	leader             bool
+	ledTerm            uint64
+	applied            event.Round // The root until the first entry or snapshot is handed out.
 
 	// As the disk has them.
 	savedState hardState
@@ -29,16 +31,19 @@ type node struct {
 func newNode(emitter event.Emitter, storage Storage, options Options) *node {
 	n := &node{batch: batch{Emitter: emitter}, storage: storage, life: options.Life}
 	n.raft = adapter.NewRaft(&n.batch, options.Group)
+	n.recount = newRecount(&n.batch, options.Group)
 	return n
 }
 
 func (n *node) start(shapes *shapes) error {
 	defer n.batch.flush()
-	state, err := shapes.initialState()
+	state, voters, err := shapes.initialState()
 	if err != nil {
 		return err
 	}
 	n.term, n.commit, n.savedState = state.term, state.commit, state
+	n.recount.startTerm = state.term
+	n.recount.configured(0, voters)
 	next, err := n.storage.FirstIndex()
 	if err != nil {
 		return err
@@ -74,12 +79,16 @@ func (n *node) stepped(rd ready) {
 		n.leader = rd.leader
 	}
 	if rd.state != (hardState{}) {
-		n.term = rd.state.term
+		n.term, n.vote = rd.state.term, rd.state.vote
+	}
+	if rd.snapshot.Minor != 0 {
+		n.recount.installed(rd.snapshot.Minor, rd.snapshotVoters)
 	}
 	// A batch can span an election, so only a node that led throughout made its commit as leader.
 	ledThroughout := n.leader && n.ledTerm == n.term
 	if n.leader && !ledThroughout {
 		n.ledTerm = n.term
+		n.recount.elected(n.term, n.vote, rd.entries, rd.state.commit)
 		n.raft.Elected(n.term)
 	}
 	if rd.snapshot.Minor != 0 {
@@ -95,6 +104,15 @@ func (n *node) stepped(rd ready) {
 	for i := 0; i < rd.committed.count(); i++ {
 		n.handedOut(rd.committed.at(i))
 	}
+	n.recount.endBatch(rd.candidate)
+}
+
+func (n *node) reconfigured(index uint64, voters teller.VoterSets) {
+	var ownTerm uint64
+	if entry, held := n.log.at(index); held && n.leader && entry.Major == n.term {
+		ownTerm = n.term
+	}
+	n.recount.reconfigured(ownTerm, index, voters)
 }
 
 // saved reports the promises that a write makes.
@@ -146,7 +164,11 @@ func (n *node) appended(entries entries) {
 
 func (n *node) committed(index uint64, asLeader bool) {
 	n.commit = index
-	switch round, known := n.roundAt(index); {
+	round, known := n.roundAt(index)
+	if known && n.leader {
+		n.recount.committed(n.term, round)
+	}
+	switch {
 	case known && asLeader:
 		n.raft.Committed(round.Major, index)
 	case known:
@@ -163,7 +185,9 @@ func (n *node) handedOut(entry entry) {
 	default:
 		n.raft.AppliedAfter(term, index, n.applied.Major, n.applied.Minor, entry.digest())
 	}
-	n.applied = entry.round
+	if n.applied = entry.round; entry.kind != entryNormal {
+		n.recount.handedOutChange(index)
+	}
 }
 
 // roundAt asks storage last, since it may still hold an entry that the library has replaced. If

@@ -9,6 +9,8 @@
 //		...
 //	}
 //
+// To have the node's quorums counted again, also call Received and Reconfigured.
+//
 // With AsyncStorageWrites, call Ready before handing out rd.Messages, and Stored after each write.
 package etcdhook
 
@@ -86,4 +88,32 @@ func (o *Observer[R]) Stored(message any) {
 	} else {
 		o.node.batch.NoteLost(1)
 	}
+}
+
+// Received takes a message, or a pointer to one, before the library's Step does. A host that calls it
+// must pass every message from Watch on, and call Ready for each batch before it takes the next. Without
+// it, no quorum is counted.
+func (o *Observer[R]) Received(message any) {
+	answer, ok := o.shapes.answer(message)
+	o.mutex.Lock()
+	defer o.mutex.Unlock()
+	if ok {
+		o.node.recount.received(answer)
+	} else {
+		o.node.recount.missedAnAnswer = true
+		o.node.batch.NoteLost(1)
+	}
+}
+
+// Reconfigured takes the ConfState that each ApplyConfChange returns, and the index of the change's
+// entry. Without it, no change is reported, and no quorum is counted after one.
+func (o *Observer[R]) Reconfigured(index uint64, confState any) {
+	voters := votersIn(reflect.ValueOf(confState))
+	o.mutex.Lock()
+	defer o.mutex.Unlock()
+	if len(voters.Voters) == 0 {
+		o.node.batch.NoteLost(1)
+	}
+	o.node.reconfigured(index, voters)
+	o.node.batch.flush()
 }

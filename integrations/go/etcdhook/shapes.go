@@ -7,13 +7,18 @@ import (
 	"reflect"
 
 	"qtree/event"
+	"qtree/teller"
 )
 
 // The library has had three import paths, and in 3.7 most of its fields became pointers. Their names,
 // and these numbers, have stayed. So fields are found by name, once.
 const (
+	stateCandidate   = 1
 	stateLeader      = 2
+	entryNormal      = 0
 	entryConfChange  = 1
+	msgAppResp       = 4
+	msgVoteResp      = 6
 	msgStorageAppend = 19
 )
 
@@ -30,8 +35,15 @@ type write struct {
 
 type ready struct {
 	write
-	roleChanged, leader bool
-	committed           entries
+	roleChanged, candidate, leader bool
+	committed                      entries
+	snapshotVoters                 teller.VoterSets
+}
+
+// answer is any message that arrives.
+type answer struct {
+	kind, term, from, index uint64
+	refused                 bool
 }
 
 type entry struct {
@@ -93,14 +105,32 @@ func (s *writeShape) read(value reflect.Value) write {
 	}
 }
 
+type answerShape struct {
+	term, from, index, reject field
+}
+
+// votersIn reads the ConfState that the names lead to. It has no voters if that is no ConfState.
+func votersIn(value reflect.Value, names ...string) teller.VoterSets {
+	if !value.IsValid() {
+		return teller.VoterSets{}
+	}
+	voters, _ := follow(value.Type(), append(names, "Voters"))
+	outgoing, _ := follow(value.Type(), append(names, "VotersOutgoing"))
+	if outgoing == nil {
+		return teller.VoterSets{}
+	}
+	return teller.VoterSets{Voters: voters.numbers(value), Outgoing: outgoing.numbers(value)}
+}
+
 // shapes reads the types of one version of the library.
 type shapes struct {
 	readyWrite                writeShape
 	role, committed, messages field
 
-	messageType  reflect.Type
-	messageKind  field
-	messageWrite *writeShape // Nil before 3.6, which has no asynchronous writes.
+	messageType   reflect.Type
+	messageKind   field
+	messageWrite  *writeShape  // Nil before 3.6, which has no asynchronous writes.
+	messageAnswer *answerShape // Nil if the host's type lacks a field.
 
 	storedState                  stateShape
 	initialStateOf, entriesRange reflect.Value
@@ -119,6 +149,11 @@ func shapesOf(readyType reflect.Type, storage Storage) (*shapes, error) {
 	if shape := optional.write(s.messageType); optional.err == nil {
 		s.messageWrite = &shape
 	}
+	optional = finder{}
+	in := func(name string) field { return optional.number(s.messageType, name) }
+	if shape := (answerShape{in("Term"), in("From"), in("Index"), in("Reject")}); optional.err == nil {
+		s.messageAnswer = &shape
+	}
 	if f.err != nil {
 		return nil, f.err
 	}
@@ -135,12 +170,32 @@ func shapesOf(readyType reflect.Type, storage Storage) (*shapes, error) {
 }
 
 func (s *shapes) ready(value reflect.Value) ready {
-	return ready{
+	rd := ready{
 		write:       s.readyWrite.read(value),
 		roleChanged: s.role.in(value).IsValid(),
+		candidate:   s.role.number(value) == stateCandidate,
 		leader:      s.role.number(value) == stateLeader,
 		committed:   entries{s.committed.in(value), &s.readyWrite.entry},
 	}
+	if rd.snapshot.Minor != 0 {
+		rd.snapshotVoters = votersIn(value, "Snapshot", "Metadata", "ConfState")
+	}
+	return rd
+}
+
+func (s *shapes) isMessage(value reflect.Value) bool {
+	return value.IsValid() && pointee(value.Type()) == pointee(s.messageType)
+}
+
+func (s *shapes) answer(message any) (answer, bool) {
+	value, shape := reflect.ValueOf(message), s.messageAnswer
+	if shape == nil || !s.isMessage(value) {
+		return answer{}, false
+	}
+	return answer{
+		kind: s.messageKind.number(value), term: shape.term.number(value), from: shape.from.number(value),
+		index: shape.index.number(value), refused: shape.reject.number(value) != 0,
+	}, true
 }
 
 func (s *shapes) savesLater(ready reflect.Value) bool {
@@ -155,32 +210,31 @@ func (s *shapes) savesLater(ready reflect.Value) bool {
 
 func (s *shapes) storageAppend(message any) (write, bool) {
 	value := reflect.ValueOf(message)
-	if s.messageWrite == nil || !value.IsValid() || pointee(value.Type()) != pointee(s.messageType) ||
-		s.messageKind.number(value) != msgStorageAppend {
+	if s.messageWrite == nil || !s.isMessage(value) || s.messageKind.number(value) != msgStorageAppend {
 		return write{}, false
 	}
 	return s.messageWrite.read(value), true
 }
 
-func (s *shapes) initialState() (hardState, error) {
-	value, err := call(s.initialStateOf)
-	return s.storedState.read(value), err
+func (s *shapes) initialState() (hardState, teller.VoterSets, error) {
+	results, err := call(s.initialStateOf)
+	return s.storedState.read(results[0]), votersIn(results[1]), err
 }
 
 // storedEntries gives at least the first entry of the range.
 func (s *shapes) storedEntries(low, high uint64) (entries, error) {
 	const maxBytes uint64 = 1 << 20
-	slice, err := call(s.entriesRange, reflect.ValueOf(low), reflect.ValueOf(high), reflect.ValueOf(maxBytes))
-	if err == nil && slice.Len() == 0 {
+	results, err := call(s.entriesRange, reflect.ValueOf(low), reflect.ValueOf(high), reflect.ValueOf(maxBytes))
+	if err == nil && results[0].Len() == 0 {
 		err = errors.New("storage returned no entries")
 	}
-	return entries{slice, &s.readyWrite.entry}, err
+	return entries{results[0], &s.readyWrite.entry}, err
 }
 
-func call(method reflect.Value, arguments ...reflect.Value) (reflect.Value, error) {
+func call(method reflect.Value, arguments ...reflect.Value) ([]reflect.Value, error) {
 	results := method.Call(arguments)
 	err, _ := results[len(results)-1].Interface().(error)
-	return results[0], err
+	return results, err
 }
 
 func (f *finder) state(t reflect.Type) stateShape {

@@ -29,6 +29,7 @@ type node struct {
 	raft     *raft.RawNode
 	hook     hook
 	voters   raftpb.ConfState
+	isAlone  bool
 	applied  uint64
 	history  uint64 // A hash of every command applied.
 	side     int    // Of the partition.
@@ -36,26 +37,33 @@ type node struct {
 
 // tally shows that the runs were hard enough to mean something.
 type tally struct {
-	leaderTerms, restarts, snapshots, overwrites, lostWrites int
+	leaderTerms, restarts, snapshots, overwrites, lostWrites, jointChanges, learners, reads, stalls int
+}
+
+type setup struct {
+	version            version
+	founders           uint64
+	loseDisks, preVote bool
 }
 
 // cluster runs etcd's raft library on a seeded network that loses, repeats and reorders.
 type cluster struct {
-	random    *rand.Rand
-	nodes     []*node
-	network   []raftpb.Message
-	version   version
-	loseDisks bool
-	tally     *tally
+	random  *rand.Rand
+	nodes   []*node
+	network []raftpb.Message
+	setup
+	tally *tally
+	// It stands between the hook and the library, and makes up a second message from the first.
+	forge func(raftpb.Message) raftpb.Message
 
 	// What the state machines show, without the monitor.
 	histories map[uint64]uint64
 	diverged  bool
 }
 
-func newCluster(seed int64, monitor *qtree.Monitor, version version, loseDisks bool, tally *tally) *cluster {
+func newCluster(seed int64, monitor *qtree.Monitor, setup setup, tally *tally) *cluster {
 	c := &cluster{
-		random: rand.New(rand.NewSource(seed)), version: version, loseDisks: loseDisks, tally: tally,
+		random: rand.New(rand.NewSource(seed)), setup: setup, tally: tally,
 		histories: map[uint64]uint64{},
 	}
 	for id := uint64(1); id <= clusterSize; id++ {
@@ -63,7 +71,7 @@ func newCluster(seed int64, monitor *qtree.Monitor, version version, loseDisks b
 		Check(err)
 		n := &node{id: id, producer: producer, disk: raft.NewMemoryStorage()}
 		c.nodes = append(c.nodes, n)
-		n.start(version)
+		n.start(setup)
 	}
 	return c
 }
@@ -85,7 +93,7 @@ func save(storage *raft.MemoryStorage, rd raft.Ready) {
 }
 
 // start forgets all that is not on disk.
-func (n *node) start(version version) {
+func (n *node) start(setup setup) {
 	stored := raft.Ready{Snapshot: Must(n.disk.Snapshot())}
 	stored.HardState, _, _ = n.disk.InitialState()
 	if first, last := Must(n.disk.FirstIndex()), Must(n.disk.LastIndex()); first <= last {
@@ -95,17 +103,17 @@ func (n *node) start(version version) {
 	save(n.storage, stored)
 	n.restore(stored.Snapshot)
 	n.life++
-	n.hook = version.watch(n.producer, n.disk, n.life)
+	n.hook = setup.version.watch(n.producer, n.disk, n.life)
 	n.raft = Must(raft.NewRawNode(&raft.Config{
-		ID: n.id, Storage: n.storage, Logger: silent,
+		ID: n.id, Storage: n.storage, Logger: silent, PreVote: setup.preVote,
 		// The library's own timer is not seeded, so the test calls the elections.
 		ElectionTick: math.MaxInt32, HeartbeatTick: 1,
 		// Short messages make followers commit entries of old terms.
 		MaxSizePerMsg: 64, MaxInflightMsgs: 8,
 	}))
-	if last, _ := n.storage.LastIndex(); last == 0 {
+	if last, _ := n.storage.LastIndex(); last == 0 && n.id <= setup.founders {
 		var peers []raft.Peer
-		for id := uint64(1); id <= clusterSize; id++ {
+		for id := uint64(1); id <= setup.founders; id++ {
 			peers = append(peers, raft.Peer{ID: id})
 		}
 		Check(n.raft.Bootstrap(peers))
@@ -137,16 +145,30 @@ func (c *cluster) handleReady(n *node) {
 	if last, _ := n.storage.LastIndex(); len(rd.Entries) != 0 && rd.Entries[0].Index <= last {
 		c.tally.overwrites++
 	}
+	c.tally.reads += len(rd.ReadStates)
 	save(n.storage, rd)
 	n.queue = append(n.queue, rd)
 	if n.hook.queued != nil {
 		n.hook.queued(rd)
 	}
-	// The library takes Advance to mean that a new membership is in force.
-	if n.hook.queued == nil || n.applied < clusterSize {
+	if hasChange(rd) {
+		c.deliverAnswers(n) // As a raft.Node would meanwhile.
+	}
+	// The library takes Advance to mean that a new membership is in force. And a sole voter commits at
+	// once in 3.4, where later versions wait for its write.
+	wasAlone := n.isAlone
+	n.isAlone = len(n.voters.Voters) == 1
+	if n.hook.queued == nil || wasAlone || n.isAlone || hasChange(rd) || !raft.IsEmptySnap(rd.Snapshot) {
 		c.writeAll(n)
 	}
 	n.raft.Advance(rd)
+}
+
+// The library may campaign with a change of voters still to apply, and panics with a snapshot pending.
+func (c *cluster) catchUp(n *node) {
+	for n.raft.HasReady() {
+		c.handleReady(n)
+	}
 }
 
 func (c *cluster) writeAll(n *node) {
@@ -171,10 +193,8 @@ func (c *cluster) writeOne(n *node) {
 }
 
 func (c *cluster) apply(n *node, entry raftpb.Entry) {
-	if entry.Type == raftpb.EntryConfChange {
-		var change raftpb.ConfChange
-		Check(change.Unmarshal(entry.Data))
-		n.voters = *n.raft.ApplyConfChange(change)
+	if entry.Type != raftpb.EntryNormal {
+		c.applyChange(n, entry)
 	} else {
 		command, _ := binary.Uvarint(entry.Data)
 		n.history = (n.history ^ command) * 0x100000001b3
@@ -193,8 +213,18 @@ func (c *cluster) deliver(i int, lose bool) {
 	if message.Type == raftpb.MsgSnap {
 		from.raft.ReportSnapshot(to.id, raft.SnapshotFailure) // So that it is sent again if need be.
 	}
-	if !lose && from.side == to.side {
-		_ = to.raft.Step(message) // A node may refuse a message.
+	if lose || from.side != to.side {
+		return
+	}
+	if message.Type == raftpb.MsgTimeoutNow {
+		c.catchUp(to)
+	}
+	if to.hook.received != nil {
+		to.hook.received(message)
+	}
+	_ = to.raft.Step(message) // A node may refuse a message.
+	if c.forge != nil {
+		_ = to.raft.Step(c.forge(message))
 	}
 }
 
@@ -210,14 +240,12 @@ func (c *cluster) step() {
 			n.disk = raft.NewMemoryStorage()
 		}
 		c.tally.lostWrites += len(n.queue)
-		n.start(c.version)
+		n.start(c.setup)
 		c.tally.restarts++
 	case roll < 11:
 		n.compact()
 	case roll < 19:
-		if n.raft.HasReady() { // The library panics if it campaigns with a snapshot pending.
-			c.handleReady(n)
-		}
+		c.catchUp(n)
 		_ = n.raft.Campaign()
 	case roll < 50:
 		_ = n.raft.Propose(binary.AppendUvarint(nil, c.random.Uint64())) // There may be no leader.
@@ -252,8 +280,12 @@ func (c *cluster) settle() bool {
 	for attempt := 0; attempt < 10*clusterSize; attempt++ {
 		c.drain()
 		leader := c.nodes[attempt%clusterSize]
+		leader.compact() // A member refuses a snapshot from before it joined.
 		_ = leader.raft.Campaign()
-		c.drain()
+		for beats := 0; beats < 3; beats++ { // The entry that ends a joint configuration waits for one.
+			leader.raft.Tick()
+			c.drain()
+		}
 		last, _ := leader.storage.LastIndex()
 		if leader.raft.Status().RaftState == raft.StateLeader && leader.applied == last {
 			return true

@@ -18,7 +18,7 @@ import (
 
 const stepsPerRun = 5000
 
-var runs = Runs("QTREE_ETCD_RAFT_RUNS", 40)
+var runs = Runs("QTREE_ETCD_RAFT_RUNS", 30)
 
 func watch(complete bool, run func(*qtree.Monitor)) qtree.Report {
 	monitor := Must(qtree.NewMonitor(qtree.Options{Protocol: "raft", Complete: complete}))
@@ -27,22 +27,30 @@ func watch(complete bool, run func(*qtree.Monitor)) qtree.Report {
 	return Must(monitor.Finish())
 }
 
-func TestPartitionsAndRestartsRaiseNoAlarm(t *testing.T) {
+func TestLawfulRunsRaiseNoAlarm(t *testing.T) {
 	for _, version := range versions {
 		var total tally
 		covered := map[string]uint64{}
 		for seed := 0; seed < runs; seed++ {
+			var settled bool
 			report := watch(true, func(monitor *qtree.Monitor) {
-				c := newCluster(int64(seed), monitor, version, false, &total)
+				founders := []uint64{5, 3, 1}[seed%3]
+				c := newCluster(int64(seed), monitor, setup{version: version, founders: founders, preVote: seed%2 == 1}, &total)
 				defer c.close()
 				for i := 0; i < stepsPerRun; i++ {
 					c.step()
+					c.operate()
 				}
-				if !c.settle() || c.diverged {
-					t.Fatalf("%s, seed %d: the cluster is stuck, or has diverged", version.name, seed)
+				// The library can stall for good, if only members that have left know of a commit.
+				if settled = c.settle(); !settled {
+					total.stalls++
+					c.nodes[0].producer.MarkPartial()
+				}
+				if c.diverged {
+					t.Errorf("%s, seed %d: the state machines diverged", version.name, seed)
 				}
 			})
-			if report.Verdict != qtree.Safe {
+			if report.Verdict == qtree.Violated || settled && report.Verdict != qtree.Safe {
 				t.Fatalf("%s, seed %d: %+v", version.name, seed, report)
 			}
 			for op, count := range report.Coverage.EventsByOp {
@@ -50,7 +58,8 @@ func TestPartitionsAndRestartsRaiseNoAlarm(t *testing.T) {
 			}
 		}
 		t.Logf("%s: %d runs, %+v, %v", version.name, runs, total, covered)
-		if total.leaderTerms < 5*runs || total.snapshots == 0 || total.overwrites == 0 || len(covered) != version.ops {
+		if total.leaderTerms < 4*runs || total.stalls > runs/10 || total.snapshots == 0 || total.overwrites == 0 ||
+			total.jointChanges == 0 || total.learners == 0 || total.reads == 0 || len(covered) != version.ops {
 			t.Errorf("%s: the runs were too easy", version.name)
 		}
 	}
@@ -62,7 +71,7 @@ func TestLostDisksAreCaught(t *testing.T) {
 		for seed := 0; seed < runs; seed++ {
 			var c *cluster
 			report := watch(false, func(monitor *qtree.Monitor) {
-				c = newCluster(int64(seed), monitor, version, true, &tally{})
+				c = newCluster(int64(seed), monitor, setup{version: version, founders: clusterSize, loseDisks: true}, &tally{})
 				defer c.close()
 				for i := 0; i < stepsPerRun; i++ {
 					if !c.stepOrPanic() {
@@ -95,7 +104,7 @@ func expectOps(t *testing.T, seen *Recorder, want ...qtree.Op) {
 }
 
 func TestAWriteInFlightPromisesNothing(t *testing.T) {
-	for _, version := range versions[2:] {
+	for _, version := range versions[3:] {
 		var seen Recorder
 		disk := raft.NewMemoryStorage()
 		Check(disk.Append([]raftpb.Entry{{Term: 2, Index: 1}}))

@@ -14,6 +14,8 @@ import (
 // hook is told of a batch when it is queued, if writes are asynchronous, and when it is on disk.
 type hook struct {
 	queued, saved func(raft.Ready)
+	received      func(raftpb.Message) // Nil, like the next, for a host that knows nothing of them.
+	reconfigured  func(index uint64, confState any)
 }
 
 type version struct {
@@ -26,21 +28,35 @@ var versions = []version{
 	{"the first hook", 5, func(emitter event.Emitter, disk *raft.MemoryStorage, _ uint64) hook {
 		return hook{saved: Must(NewObserver(emitter, 0, disk)).Ready}
 	}},
-	{"3.4", 10, func(emitter event.Emitter, disk *raft.MemoryStorage, life uint64) hook {
+	{"3.4, shown no message", 10, func(emitter event.Emitter, disk *raft.MemoryStorage, life uint64) hook {
 		return hook{saved: Must(etcdhook.Watch[raft.Ready](emitter, disk, etcdhook.Options{Life: life})).Ready}
 	}},
-	{"asynchronous, as 3.6", 10, func(emitter event.Emitter, disk *raft.MemoryStorage, life uint64) hook {
+	{"3.4", 12, func(emitter event.Emitter, disk *raft.MemoryStorage, life uint64) hook {
+		observer := Must(etcdhook.Watch[raft.Ready](emitter, disk, etcdhook.Options{Life: life}))
+		return hook{nil, observer.Ready, func(m raftpb.Message) { observer.Received(&m) }, observer.Reconfigured}
+	}},
+	{"asynchronous, as 3.6", 12, func(emitter event.Emitter, disk *raft.MemoryStorage, life uint64) hook {
 		observer := Must(etcdhook.Watch[ready36](emitter, disk, etcdhook.Options{Life: life}))
 		return hook{
 			queued: func(rd raft.Ready) { observer.Ready(as36(rd)) },
 			saved:  func(rd raft.Ready) { observer.Stored(as36(rd).Messages[0]) },
+			received: func(m raftpb.Message) {
+				observer.Received(message36{Type: m.Type, Term: m.Term, From: m.From, Index: m.Index, Reject: m.Reject})
+			},
+			reconfigured: observer.Reconfigured,
 		}
 	}},
-	{"asynchronous, as 3.7", 10, func(emitter event.Emitter, disk *raft.MemoryStorage, life uint64) hook {
+	{"asynchronous, as 3.7", 12, func(emitter event.Emitter, disk *raft.MemoryStorage, life uint64) hook {
 		observer := Must(etcdhook.Watch[ready37](emitter, storage37{disk}, etcdhook.Options{Life: life}))
 		return hook{
 			queued: func(rd raft.Ready) { observer.Ready(as37(rd)) },
 			saved:  func(rd raft.Ready) { observer.Stored(as37(rd).Messages[0]) },
+			received: func(m raftpb.Message) {
+				observer.Received(&message37{
+					Type: &m.Type, Term: &m.Term, From: &m.From, Index: optional(m.Index), Reject: optional(m.Reject),
+				})
+			},
+			reconfigured: observer.Reconfigured,
 		}
 	}},
 }
@@ -60,11 +76,13 @@ type (
 		Term, Vote, Commit uint64
 		Entries            []raftpb.Entry
 		Snapshot           *raftpb.Snapshot
+		From, Index        uint64
+		Reject             bool
 	}
 )
 
 func as36(rd raft.Ready) ready36 {
-	write := message36{msgStorageAppend, rd.Term, rd.Vote, rd.Commit, rd.Entries, nil}
+	write := message36{msgStorageAppend, rd.Term, rd.Vote, rd.Commit, rd.Entries, nil, 0, 0, false}
 	if !raft.IsEmptySnap(rd.Snapshot) {
 		write.Snapshot = &rd.Snapshot
 	}
@@ -86,12 +104,17 @@ type (
 		Data        []byte
 	}
 	snapshot37 struct{ Metadata *metadata37 }
-	metadata37 struct{ Index, Term *uint64 }
-	message37  struct {
+	metadata37 struct {
+		Index, Term *uint64
+		ConfState   *raftpb.ConfState
+	}
+	message37 struct {
 		Type               *raftpb.MessageType
 		Term, Vote, Commit *uint64
 		Entries            []*entry37
 		Snapshot           *snapshot37
+		From, Index        *uint64
+		Reject             *bool
 	}
 	storage37 struct{ *raft.MemoryStorage }
 )
@@ -117,8 +140,12 @@ func entriesAs37(entries []raftpb.Entry) (result []*entry37) {
 
 func as37(rd raft.Ready) ready37 {
 	state, entries, end := stateAs37(rd.HardState), entriesAs37(rd.Entries), rd.Snapshot.Metadata
-	snapshot := optional(snapshot37{optional(metadata37{optional(end.Index), optional(end.Term)})})
-	write := &message37{optional[raftpb.MessageType](msgStorageAppend), state.Term, state.Vote, state.Commit, entries, snapshot}
+	var snapshot *snapshot37
+	if end.Index != 0 {
+		snapshot = &snapshot37{&metadata37{&end.Index, &end.Term, &end.ConfState}}
+	}
+	kind := optional[raftpb.MessageType](msgStorageAppend)
+	write := &message37{kind, state.Term, state.Vote, state.Commit, entries, snapshot, nil, nil, nil}
 	return ready37{rd.SoftState, optional(state), entries, entriesAs37(rd.CommittedEntries), snapshot, []*message37{write}}
 }
 

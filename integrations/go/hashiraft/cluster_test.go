@@ -19,9 +19,8 @@ import (
 )
 
 const (
-	founders = 3
-	spares   = 2
-	timeout  = 150 * time.Millisecond
+	clusterSize = 5
+	timeout     = 150 * time.Millisecond
 )
 
 // truth is what the state machines show, without the monitor.
@@ -108,24 +107,31 @@ type cluster struct {
 	truth   truth
 	changes int // Of membership.
 	crashes int
+	shim    shim
 }
 
-func newCluster(seed int64, monitor *qtree.Monitor) *cluster {
-	c := &cluster{random: rand.New(rand.NewSource(seed))}
+// shim stands between the library and the hook's transport.
+type shim func(raft.Transport) raft.Transport
+
+func noShim(watched raft.Transport) raft.Transport { return watched }
+
+// newCluster is founded by the first nodes, one for each suffrage.
+func newCluster(seed int64, monitor *qtree.Monitor, shim shim, founders ...raft.ServerSuffrage) *cluster {
+	c := &cluster{random: rand.New(rand.NewSource(seed)), shim: shim}
 	c.network.ports = map[raft.ServerAddress]*port{}
 	c.truth.backup = c.random.Uint64()
 	var founding raft.Configuration
-	for i := 1; i <= founders+spares; i++ {
+	for i := 1; i <= clusterSize; i++ {
 		n := &node{address: raft.ServerAddress(fmt.Sprint("n", i))}
 		n.producer = Must(monitor.NewProducer(string(n.address)))
 		n.loseDisk()
 		c.start(n)
 		c.nodes = append(c.nodes, n)
-		if i <= founders {
-			founding.Servers = append(founding.Servers, raft.Server{ID: raft.ServerID(n.address), Address: n.address})
+		if i <= len(founders) {
+			founding.Servers = append(founding.Servers, raft.Server{Suffrage: founders[i-1], ID: raft.ServerID(n.address), Address: n.address})
 		}
 	}
-	for _, n := range c.nodes[:founders] {
+	for _, n := range c.nodes[:len(founders)] {
 		_ = n.raft.BootstrapCluster(founding).Error() // It may have heard from a leader already.
 	}
 	return c
@@ -140,12 +146,17 @@ func (c *cluster) close() {
 
 func (n *node) loseDisk() { n.store, n.snapshots = &disk{InmemStore: raft.NewInmemStore()}, &shelf{} }
 
-// A node stays down if the library cannot read its own log.
-func (c *cluster) start(n *node) {
+func configOf(id raft.ServerID) *raft.Config {
 	config := raft.DefaultConfig()
-	config.LocalID, config.LogOutput, config.LogLevel = raft.ServerID(n.address), io.Discard, "error"
+	config.LocalID, config.LogOutput, config.LogLevel = id, io.Discard, "error"
 	config.HeartbeatTimeout, config.ElectionTimeout, config.LeaderLeaseTimeout = timeout, timeout, timeout
 	config.CommitTimeout, config.TrailingLogs, config.ShutdownOnRemove = timeout/8, 8, false
+	return config
+}
+
+// A node stays down if the library cannot read its own log.
+func (c *cluster) start(n *node) {
+	config := configOf(raft.ServerID(n.address))
 	state := &machine{truth: &c.truth}
 	fsm := []raft.FSM{state, batchingMachine{state}}[c.random.Intn(2)]
 
@@ -153,7 +164,7 @@ func (c *cluster) start(n *node) {
 	w, err := Watch(n.producer, n.store, n.snapshots, Options{Life: n.life})
 	if err == nil {
 		n.port = c.network.open(n.address)
-		n.raft = Must(raft.NewRaft(config, w.FSM(fsm), w.Logs(), w.Stable(n.store), n.snapshots, w.Transport(n.port)))
+		n.raft = Must(raft.NewRaft(config, w.FSM(fsm), w.Logs(), w.Stable(n.store), n.snapshots, c.shim(w.Transport(n.port))))
 	}
 }
 
@@ -217,6 +228,10 @@ func (c *cluster) step(loseDisks bool) {
 		go n.raft.Snapshot()
 	case roll < 55:
 		c.changeMembership(n)
+	case roll < 58 && !loseDisks:
+		for _, leader := range c.leaders() {
+			leader.LeadershipTransferToServer(raft.ServerID(n.address), n.address)
+		}
 	}
 	time.Sleep(time.Duration(c.random.Int63n(int64(timeout / 2))))
 }

@@ -84,7 +84,7 @@ func (f *fsm) applying(entry *raft.Log, endsBatch bool) {
 	defer w.mutex.Unlock()
 	// A leader that is alone, or that crashes now, never sends this commit.
 	if endsBatch && entry.Term == w.term {
-		w.raft.Committed(entry.Term, entry.Index)
+		w.committed(roundOf(entry))
 	}
 	if known {
 		w.raft.AppliedAfter(entry.Term, entry.Index, after.Major, after.Minor, digest)

@@ -97,6 +97,10 @@ func (p *port) InstallSnapshot(_ raft.ServerID, to raft.ServerAddress, request *
 	return call(p, to, request, response, data)
 }
 
+func (p *port) TimeoutNow(_ raft.ServerID, to raft.ServerAddress, request *raft.TimeoutNowRequest, response *raft.TimeoutNowResponse) error {
+	return call(p, to, request, response, nil)
+}
+
 func (p *port) AppendEntriesPipeline(_ raft.ServerID, to raft.ServerAddress) (raft.AppendPipeline, error) {
 	return &line{p, to, make(chan raft.AppendFuture)}, nil
 }

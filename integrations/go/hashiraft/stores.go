@@ -55,6 +55,9 @@ func (s *logStore) DeleteRange(low, high uint64) error {
 		cut, known = s.watcher.storedAt(low)
 	}
 	err := s.LogStore.DeleteRange(low, high)
+	if err == nil {
+		s.watcher.count(func(r *recount) { r.deleted(low, high) })
+	}
 	if err == nil && known {
 		s.watcher.report(func(r *adapter.Raft) { r.Truncated(cut.Major, cut.Minor) })
 	}
@@ -81,7 +84,7 @@ type stableStore struct {
 func (s *stableStore) SetUint64(key []byte, value uint64) error {
 	switch string(key) {
 	case "CurrentTerm":
-		s.watcher.report(func(*adapter.Raft) { s.watcher.term = value })
+		s.watcher.enterTerm(value)
 	case "LastVoteTerm":
 		s.voteTerm.Store(value)
 	}
@@ -93,6 +96,7 @@ func (s *stableStore) Set(key, value []byte) error {
 		return err
 	}
 	term, candidate := s.voteTerm.Load(), event.Digest(value)
+	s.watcher.count(func(r *recount) { r.voted(term, candidate) })
 	if end, err := s.watcher.logEnd(); err == nil {
 		s.watcher.report(func(r *adapter.Raft) { r.VotedWithLast(term, candidate, end.Major, end.Minor) })
 	} else {

@@ -9,6 +9,7 @@ package hashiraft
 
 import (
 	"fmt"
+	"math"
 	"sync"
 
 	"github.com/hashicorp/raft"
@@ -34,9 +35,10 @@ type Watcher struct {
 	life      uint64
 
 	// The library calls from many goroutines. No store is called with this held.
-	mutex sync.Mutex
-	raft  *adapter.Raft
-	term  uint64
+	mutex   sync.Mutex
+	raft    *adapter.Raft
+	recount recount
+	term    uint64
 	// The newest term that this node led, and the highest commit index that it sent in that term.
 	ledTerm, sentCommit uint64
 }
@@ -45,6 +47,7 @@ type Watcher struct {
 // time that the node starts, just before raft.NewRaft.
 func Watch(emitter event.Emitter, logs raft.LogStore, snapshots raft.SnapshotStore, options Options) (*Watcher, error) {
 	w := &Watcher{logs: logs, snapshots: snapshots, life: options.Life, raft: adapter.NewRaft(emitter, options.Group)}
+	w.recount = recount{emitter: emitter, group: options.Group}
 	if err := w.start(); err != nil {
 		return nil, fmt.Errorf("qtree: reading the stored log: %w", err)
 	}
@@ -93,6 +96,7 @@ func (w *Watcher) appended(entries []*raft.Log, parent event.Round, known bool) 
 }
 
 func (w *Watcher) reportEntry(entry *raft.Log, parent event.Round, known bool) {
+	w.recount.stored(entry)
 	if known && !isBootstrap(roundOf(entry)) {
 		w.raft.Appended(entry.Term, entry.Index, parent.Major, digestOf(entry))
 	} else {
@@ -104,6 +108,32 @@ func (w *Watcher) report(call func(*adapter.Raft)) {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
 	call(w.raft)
+}
+
+func (w *Watcher) count(call func(*recount)) {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	call(&w.recount)
+}
+
+func (w *Watcher) enterTerm(term uint64) {
+	var snapshot configuration
+	if snapshots, err := w.snapshots.List(); err != nil {
+		snapshot.index = math.MaxUint64 // Its unknown voters may be newer than any in the log.
+	} else if len(snapshots) != 0 {
+		snapshot = configuration{snapshots[0].Index, votersOf(snapshots[0].Configuration)}
+	}
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	if w.term = term; term != w.recount.term.number {
+		w.recount.began(term, snapshot)
+	}
+}
+
+// committed needs the mutex.
+func (w *Watcher) committed(entry event.Round) {
+	w.recount.committed(entry)
+	w.raft.Committed(entry.Major, entry.Minor)
 }
 
 func (w *Watcher) storedAt(index uint64) (round event.Round, known bool) {

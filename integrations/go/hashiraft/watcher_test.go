@@ -28,7 +28,13 @@ type outcome struct {
 func runOnce(seed int, loseDisks bool) outcome {
 	monitor := Must(qtree.NewMonitor(qtree.Options{Protocol: "raft"}))
 	defer monitor.Close()
-	c := newCluster(int64(seed), monitor)
+	founders := []raft.ServerSuffrage{raft.Voter, raft.Voter, raft.Voter, raft.Staging, raft.Nonvoter}
+	if loseDisks {
+		founders = founders[:3]
+	} else {
+		founders = founders[:[]int{3, 5, 3, 1}[seed%4]]
+	}
+	c := newCluster(int64(seed), monitor, noShim, founders...)
 	o := outcome{seed: seed}
 	for i := 0; i < 120; i++ {
 		if c.step(loseDisks); i == 40 && !loseDisks {
@@ -46,7 +52,7 @@ func runOnce(seed int, loseDisks bool) outcome {
 // The runs mostly sleep, so several go at once.
 func campaign(loseDisks bool) []outcome {
 	outcomes := make([]outcome, runs)
-	turns := make(chan struct{}, 16)
+	turns := make(chan struct{}, 24)
 	var running sync.WaitGroup
 	for seed := range outcomes {
 		turns <- struct{}{}
@@ -89,7 +95,8 @@ func TestLawfulRunsRaiseNoAlarm(t *testing.T) {
 		}
 	}
 	t.Logf("%d runs: %v, %v", runs, counts, covered)
-	if counts["restores"] == 0 || counts["membership changes"] == 0 || covered["snapshot"] == 0 {
+	if counts["restores"] == 0 || counts["membership changes"] == 0 || covered["snapshot"] == 0 ||
+		covered["quorum"] == 0 || covered["members"] == 0 {
 		t.Error("the runs were too easy")
 	}
 }
@@ -138,10 +145,6 @@ func (b bench) expect(want ...event.Op) {
 	if got := b.seen.Ops(); !reflect.DeepEqual(got, want) {
 		b.t.Errorf("got %v, want %v", got, want)
 	}
-}
-
-func (b bench) enterTerm(term uint64) {
-	Check(b.Stable(raft.NewInmemStore()).SetUint64([]byte("CurrentTerm"), term))
 }
 
 func TestOnlyAStandingLeadersOwnMoveIsACommit(t *testing.T) {
