@@ -99,7 +99,7 @@ struct Counters {
   std::uint64_t events = 0;      // Seen by the checker.
   std::uint64_t lost = 0;        // Dropped before the checker saw them.
   std::uint64_t invalid = 0;     // Meaningless under the protocol, such as an add of round 0.
-  std::uint64_t unchecked = 0;   // Not checked fully, because the memory budget ran out.
+  std::uint64_t unchecked = 0;   // Not checked fully, for lack of memory or because of a reset.
   std::uint64_t unresolved = 0;  // Open obligations: events waiting for an add or a commit.
   std::uint64_t oldest_unresolved_seconds = 0;
   std::uint64_t violations = 0;  // Found, whether listed or not.

@@ -205,9 +205,11 @@ std::string Caveats(const Report& report, const Presentation& presentation) {
                        Counted(counters.lost, "event"), presentation.lost_remedy);
   }
   if (counters.unchecked > 0) {
+    const bool has_reset = report.coverage.events_by_kind.contains(Kind::kReset);
     out += fmt::format(
-        "  Unchecked: {} needed history that did not fit in memory.\n    Raise --memory.\n",
-        Counted(counters.unchecked, "event"));
+        "  Unchecked: {} needed history that did not fit in memory{}.\n    {} --memory.\n",
+        Counted(counters.unchecked, "event"), has_reset ? ", or that a reset removed" : "",
+        has_reset ? "If it was not the reset, raise" : "Raise");
   }
   if (counters.invalid > 0) {
     out +=
