@@ -45,8 +45,8 @@ struct Options {
 
   // The next three apply to a Monitor only.
 
-  // From 1 to 256, each with an equal share of the memory. One Raft or HotStuff group is always
-  // checked by one worker.
+  // From 1 to 256, each with an equal share of the memory. One Raft, ZAB or HotStuff group is
+  // always checked by one worker.
   std::size_t workers = 1;
 
   WhenFull when_full = WhenFull::kWait;

@@ -111,8 +111,11 @@ class Group {
 
   // As for Convict. A finding from before a reset convicts nobody else.
   bool Convict(const Finding& finding, bool input_is_complete, CulpritVisitor convict) const {
+    const Round after_first = {finding.witnesses.events[0].round.major + 1};
+    const bool is_whole =
+        input_is_complete && past().exact && !scope_.Excuses({finding.instance, after_first});
     return finding.resets != past().resets ||
-           internal::Convict(finding, trees(), input_is_complete && past().exact, convict);
+           internal::Convict(finding, trees(), is_whole, convict);
   }
 
   // Whether another replica led the commit's term, and its source is known to have led no later

@@ -85,11 +85,10 @@ SourceId Collector::AddName(std::string_view name) {
 
 bool Collector::Add(const Finding& finding) noexcept {
   const std::lock_guard lock(findings_mutex_);
-  if (finding.is_amendment) {
+  if (finding.is_amendment || (repeated_incidents_ && repeated_incidents_->MayHave(finding))) {
     Amend(finding);
     return false;
   }
-  if (repeated_incidents_ && repeated_incidents_->MayHave(finding)) return false;
   ++found_by_rule_[static_cast<std::size_t>(finding.rule)];
   ++found_;
   try {

@@ -78,6 +78,7 @@ bool Incidents::Add(const Finding& finding) {
   ++added.by_rule[static_cast<std::size_t>(finding.rule)];
   for (const Event& witness : finding.witnesses.all()) NameSource(added, witness.source);
   added.culprits.Add(finding);
+  added.culprits.pardoned |= evicted_pardons_;
   added.forked = ShowsFork(finding);
 
   const auto in_history = [&](Entry entry) {
@@ -153,6 +154,8 @@ Incidents::Past Incidents::past() const {
 void Incidents::Recall(const Past& past) {
   count_ = past.count;
   next_sequence_ = past.next_sequence;
+  if (past.count > past.records.size())
+    evicted_pardons_ = Culprits::PardonedBy(Rule::kDuplicateRound);
   // New incidents push none of the earliest out. The limit keeps restarts from piling them up.
   constexpr std::size_t kMaxLasting = 4096;
   const auto lasting = std::span(past.records).first(std::min(past.records.size(), kMaxLasting));
@@ -217,7 +220,8 @@ Incidents::Entry Incidents::Absorb(Entry entry, Record& into) {
 
 void Incidents::Evict() {
   if (by_sequence_.empty()) return;  // Only after a failure to allocate.
-  by_place_.erase(by_sequence_.begin()->second);
+  const auto evicted = by_place_.extract(by_sequence_.begin()->second);
+  if (evicted) evicted_pardons_ |= evicted.mapped().culprits.pardoned;
   by_sequence_.erase(by_sequence_.begin());
 }
 

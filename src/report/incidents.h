@@ -52,7 +52,7 @@ class Incidents {
 
   // The one that has this finding. Null if it has given way.
   const Record* Find(const Finding& finding) const;
-  // For one that is an amendment.
+  // Takes only the charge and the pardons of a finding that has been counted.
   void Amend(const Finding& finding);
   // False only if nothing like it has been added.
   bool MayHave(const Finding& finding) const;
@@ -83,6 +83,7 @@ class Incidents {
   std::map<std::uint64_t, Key> by_sequence_;  // Those that may be evicted.
   std::uint64_t next_sequence_ = 0;
   std::uint64_t count_ = 0;
+  Culprits::RuleSet evicted_pardons_ = 0;  // Any later finding may belong to such an incident.
   std::uint64_t scattered_ = 0;  // Findings in a row that fell between incidents of their group.
 };
 

@@ -90,6 +90,43 @@ TEST(Culprits, ABrokenLockConvictsUnlessAPolkaMayHaveReleasedIt) {
   ExpectCulprits(events, complete, {}, /*forked=*/true);
 }
 
+TEST(Culprits, APolkaThatHasNoValueOrIsBelowABaseMayHaveReleasedALock) {
+  for (const Event& hint : {Event::Add({2}, kRoot, {}), Event::Base({2})}) {
+    std::vector<Event> events = BrokenLocks(3);
+    events.push_back(hint);
+    ExpectCulprits(events, {.protocol = Protocol::kTendermint, .complete = true}, {},
+                   /*forked=*/true);
+  }
+}
+
+TEST(Culprits, AnEarlyApplyOfTheOtherBlockHidesNoSkip) {
+  ExpectCulprits({Event::Apply(kRoot, 8).From(3), Event::Add({1}, kRoot, 7).From(1),
+                  Event::Add({3}, kRoot, 8).From(2), Event::Commit({1}, 7).From(1)},
+                 {.protocol = Protocol::kTendermint}, {}, /*forked=*/true);
+}
+
+TEST(Culprits, APardonOutlastsTheRecordOfItsIncident) {
+  std::vector<Event> events;
+  std::uint64_t group = 0;
+  const auto vote_twice = [&](int groups) {
+    for (; groups > 0; --groups) {
+      ++group;
+      for (const std::uint64_t choice : {1, 2})
+        events.push_back(Event::Vote({1}, choice).From(1).InGroup(group));
+    }
+  };
+  vote_twice(29);
+  events.insert(events.end(), {Event::Commit({1, 2}), Event::Add({2, 2}, {1, 1}, {})});
+  vote_twice(40);
+  events.push_back(Event::Truncate({1, 2}).From(2));
+  std::vector<Violation> called;
+  CheckAll(events, {.protocol = Protocol::kRaft,
+                    .on_violation = [&](const Violation& found) { called.push_back(found); },
+                    .memory_bytes = 1 << 20});
+  ASSERT_EQ(called.back().rule, Rule::kTruncatedCommit) << "it starts an incident of its own";
+  EXPECT_THAT(called.back().culprits, testing::IsEmpty());
+}
+
 TEST(Culprits, RandomTendermintRoundsAgreeWithTheReference) {
   std::uint64_t broken = 0;
   for (std::uint64_t seed = 0; seed < Scaled(6000); ++seed) {

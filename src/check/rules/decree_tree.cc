@@ -39,8 +39,7 @@ DecreeTree::DecreeTree(Scope& scope, std::uint64_t instance)
       nodes_(scope.meter(Part::kHistory)),
       orphans_(scope.meter(Part::kHistory)),
       commits_(scope.meter(Part::kHistory)),
-      skips_(scope.meter(Part::kHistory)),
-      undecided_(scope.meter(Part::kHistory)) {}
+      skips_(scope.meter(Part::kHistory)) {}
 
 void DecreeTree::Check(const Event& event) {
   if (event.op == Op::kAdd) {
@@ -145,12 +144,7 @@ void DecreeTree::CheckParent(const Event& add) {
 // Property 4, from the add's side.
 void DecreeTree::CheckSkip(const Event& add) {
   if (same_value_skips()) {
-    if (!add.has_value) return;
-    if (!decided_.present()) {
-      undecided_.try_emplace(add.round, Edge{add.parent, Claim::Of(add)});
-      return;
-    }
-    if (add.value == decided_.value) return;
+    if (!decided_.Contradicts(Claim::Of(add))) return;
   }
   const std::optional<Commit> skipped = commits_.Between(add.parent, add.round);
   if (skipped && !(same_value_skips() && skipped->claim.value == add.value)) {
@@ -251,18 +245,23 @@ void DecreeTree::Decide(Round round, const Claim& value, const Event& cause) {
   if (!first.present() || (first.origin.op == Op::kApply && value.origin.op != Op::kApply)) {
     decided_round_ = round;
     decided_ = value;
+    if (same_value_skips() && (!first.present() || first.value != value.value)) FindSkipsAfresh();
   }
-  if (!first.present()) {
-    for (const auto& [child, edge] : undecided_) {
-      if (edge.add.value != value.value) skips_.Insert(child, edge.parent, edge.add);
-    }
-    undecided_.clear();
-  } else if (first.value != value.value) {
+  if (first.present() && first.value != value.value) {
     values_differ_ = true;
     Witnesses witnesses;
     AppendEvidence(first_round, first, witnesses);
     AppendEvidence(round, value, witnesses);
     scope_.Prove(Rule::kWrongValue, cause, witnesses);
+  }
+}
+
+// Only the adds that differ from the decision count. It changes at most once.
+void DecreeTree::FindSkipsAfresh() {
+  skips_.ForgetThrough(kLastRound);
+  for (const auto& [round, node] : nodes_) {
+    if (node.add.Contradicts(decided_) && node.parent != kUnknownParent)
+      skips_.Insert(round, node.parent, node.add);
   }
 }
 
@@ -288,9 +287,10 @@ void DecreeTree::ForEachReversal(
   }
 }
 
-bool DecreeTree::HasAddOf(std::uint64_t value, Round first, Round end) const {
+bool DecreeTree::MayHaveAddOf(std::uint64_t value, Round first, Round end) const {
   return std::any_of(nodes_.lower_bound(first), nodes_.lower_bound(end), [&](const auto& entry) {
-    return entry.second.add.has_value() && entry.second.add.value == value;
+    const Claim& add = entry.second.add;
+    return add.has_value() ? add.value == value : add.present() && entry.first != first;
   });
 }
 

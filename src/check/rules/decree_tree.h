@@ -55,17 +55,13 @@ class DecreeTree {
   // Pairs of a commit and a later add with another value. Only a broken tree
   // has any, and of one with very many rounds this gives only some.
   void ForEachReversal(absl::FunctionRef<void(const Commit& commit, const Event& add)> visit) const;
-  // Whether a round from `first` to below `end` was added with this value.
-  bool HasAddOf(std::uint64_t value, Round first, Round end) const;
+  // Whether a round from `first` to below `end` was added with this value, or a later one with
+  // none.
+  bool MayHaveAddOf(std::uint64_t value, Round first, Round end) const;
   std::optional<std::uint64_t> committed_value() const;
   Round newest_commit() const { return commits_.newest().round; }
 
  private:
-  struct Edge {
-    Round parent;
-    Claim add;
-  };
-
   // Enough for property 4: a tree whose commits differ in value is broken already.
   struct UnknownParents {
     std::array<Child, 2> highest;  // The highest such add, and the highest with another value.
@@ -87,6 +83,7 @@ class DecreeTree {
   void CheckCommittedRound(Round round, const Claim& commit, const Event& cause);
   void CheckCommittedValue(Round round, const DecreeNode& node, const Event& cause);
   void Decide(Round round, const Claim& value, const Event& cause);
+  void FindSkipsAfresh();
   void AppendEvidence(Round round, const Claim& value, Witnesses& witnesses) const;
 
   Obligation CommitObligation(Round round, const DecreeNode& node) const;
@@ -99,11 +96,9 @@ class DecreeTree {
   Map<Round, Orphans> orphans_;
 
   // Where same-value skips are allowed, `commits_` has only those whose value is known, and
-  // `skips_` only the adds that differ from the decision. Until there is one, they are
-  // `undecided_`.
+  // `skips_` only the adds that differ from the decision.
   Commits commits_;
   Skips skips_;
-  Map<Round, Edge> undecided_;
   Owned<UnknownParents> unknown_parents_;  // Null until there is one.
 
   // The first value committed, or else the first applied. An apply has the root as its round.

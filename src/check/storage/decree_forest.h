@@ -63,7 +63,7 @@ class DecreeForest {
   }
   bool MayRelease(const Event& commit, const Event& add) const {
     const DecreeTree* const tree = TreeAt(add.instance);
-    return tree == nullptr || tree->HasAddOf(add.value, commit.round, add.round);
+    return tree == nullptr || tree->MayHaveAddOf(add.value, commit.round, add.round);
   }
   void ExpectStates(Page::States* states) { states_ = states; }
 
