@@ -11,13 +11,26 @@ namespace qtree::sim {
 struct Bug {
   std::string_view name;
   std::string_view summary;
+  // It miscounts a quorum or misjudges a change of voters, which the replica's own events show.
+  bool shows_alone = false;
 };
 
 inline constexpr Bug kLostDisk = {"lost-disk", "a replica restarts with an empty disk"};
 inline constexpr Bug kSmallQuorum = {"small-quorum",
-                                     "quorums are one short, so two may not overlap"};
+                                     "quorums are one short, so two may not overlap", true};
 inline constexpr Bug kVoteCountedTwice = {"vote-counted-twice",
-                                          "a repeated message counts as a second vote"};
+                                          "a repeated message counts as a second vote", true};
+inline constexpr Bug kSignerCountedTwice = {
+    "signer-counted-twice", "a certificate counts signatures, of which one signer may send two",
+    true};
+
+inline constexpr Bug kOlderHeartbeatCounted = {
+    "older-heartbeat-counted", "a read is confirmed by answers to a heartbeat sent before it",
+    true};
+inline constexpr Bug kLeaseOutlivesLeader = {
+    "lease-outlives-leader", "a leader trusts its lease for longer than the followers honour it"};
+inline constexpr Bug kReplyBeforeCommit = {
+    "reply-before-commit", "a leader answers a write with success as soon as it proposes it"};
 
 inline constexpr Bug kPromiseIgnored = {"promise-ignored",
                                         "an acceptor votes in a ballot below its promise"};
@@ -32,18 +45,19 @@ inline constexpr Bug kStaleVoteLearned = {
 inline constexpr Bug kAuxiliaryForgets = {
     "auxiliary-forgets", "an auxiliary acceptor discards its votes when it goes idle"};
 inline constexpr Bug kSilentMainDropped = {
-    "silent-main-dropped", "a leader shrinks its quorum instead of calling on the auxiliaries"};
+    "silent-main-dropped", "a leader shrinks its quorum instead of calling on the auxiliaries",
+    true};
 inline constexpr Bug kStopDropped = {
     "stop-dropped", "a new leader treats every stop command in the promises as void"};
 inline constexpr Bug kOneQuorumSize = {"one-quorum-size",
-                                       "the smaller quorum size is used for both phases"};
+                                       "the smaller quorum size is used for both phases", true};
 inline constexpr Bug kMajorityFastQuorum = {"majority-fast-quorum",
-                                            "a bare majority decides a fast ballot"};
+                                            "a bare majority decides a fast ballot", true};
 inline constexpr Bug kCollisionMisread = {
     "collision-misread", "recovery takes the first fast vote, not the most common"};
 
 inline constexpr Bug kOldTermCommit = {
-    "old-term-commit", "a leader commits an entry of an older term by counting copies"};
+    "old-term-commit", "a leader commits an entry of an older term by counting copies", true};
 inline constexpr Bug kStaleEntryApplied = {
     "stale-entry-applied",
     "a follower commits past the entries that it has matched with the leader"};
@@ -56,9 +70,16 @@ inline constexpr Bug kVoteNotPersisted = {"vote-not-persisted",
 inline constexpr Bug kCompactedTermZero = {
     "compacted-term-zero", "a voter whose log is fully compacted takes its last term to be 0"};
 inline constexpr Bug kStaleMatchIndex = {
-    "stale-match-index", "a leader that is elected again keeps its old match indices"};
-inline constexpr Bug kLearnerElected = {"learner-elected",
-                                        "a learner stands for election and counts its own vote"};
+    "stale-match-index", "a leader that is elected again keeps its old match indices", true};
+inline constexpr Bug kFollowersStartCounted = {
+    "followers-start-counted", "a new leader starts each match index at the next index, not at 0",
+    true};
+inline constexpr Bug kChangesOverlap = {
+    "changes-overlap", "a leader changes the voters while its last change is uncommitted", true};
+inline constexpr Bug kChangeBeforeCommit = {
+    "change-before-commit", "a leader changes the voters before its first commit", true};
+inline constexpr Bug kLearnerElected = {
+    "learner-elected", "a learner stands for election and counts its own vote", true};
 inline constexpr Bug kDeposedLeaderAppends = {
     "deposed-leader-appends", "a deposed leader appends a queued request, in the new term"};
 inline constexpr Bug kUnsyncedTailLost = {"unsynced-tail-lost",

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <array>
+#include <set>
+#include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
@@ -28,6 +30,25 @@ void MoveUpTo(std::size_t limit, std::vector<T>& from, std::vector<T>& to) {
   }
 }
 
+std::set<std::string> CulpritsIn(const Report& report) {
+  std::set<std::string> culprits;
+  for (const Incident& incident : report.incidents) {
+    culprits.insert(incident.culprits.begin(), incident.culprits.end());
+  }
+  for (const Violation& violation : report.violations) culprits.insert(violation.at_fault);
+  culprits.erase("");
+  return culprits;
+}
+
+bool ConvictsItself(Protocol protocol, const Execution& execution, SourceId replica) {
+  Checker checker({.protocol = protocol, .complete = false, .max_violations = 0});
+  const SourceId source = checker.Source(SourceName(replica));
+  for (const Event& event : execution.events) {
+    if (event.source == replica) checker.Check(event.From(source));
+  }
+  return !CulpritsIn(checker.Finish()).empty();
+}
+
 }  // namespace
 
 void Campaign::Judge(const Execution& execution) {
@@ -39,7 +60,7 @@ void Campaign::Judge(const Execution& execution) {
   Checker checker({.protocol = protocol_,
                    .on_violation = note_alarm,
                    .complete = execution.complete,
-                   .max_violations = max_violations_});
+                   .max_violations = 0});  // Any of them may name a culprit.
   std::array<SourceId, kMaxNodes + 1> sources = {};
   for (SourceId source = 1; source < sources.size(); ++source) {
     sources[source] = checker.Source(SourceName(source));
@@ -51,6 +72,7 @@ void Campaign::Judge(const Execution& execution) {
   }
   Report run = checker.Finish();
   const bool is_safe = run.verdict == Verdict::kSafe;
+  ScoreCulprits(execution, run);
   Merge(std::move(run));
   stats_ += execution.stats;
 
@@ -68,6 +90,24 @@ void Campaign::Judge(const Execution& execution) {
       ++score_.alarm_came_first;
     }
   }
+}
+
+void Campaign::ScoreCulprits(const Execution& execution, const Report& run) {
+  std::set<std::string> culprits = CulpritsIn(run);
+  if (!execution.acted_in.empty()) {
+    ++score_.acted;
+    if (run.verdict == Verdict::kViolated) ++score_.acted_flagged;
+    const SourceId first = execution.acted_in.front();
+    if (culprits.contains(SourceName(first)) && ConvictsItself(protocol_, execution, first)) {
+      ++score_.named_alone;
+    }
+    const std::size_t named = culprits.size();
+    for (const SourceId source : execution.acted_in) culprits.erase(SourceName(source));
+    if (culprits.size() < named) ++score_.named;
+  }
+  if (culprits.empty()) return;
+  ++score_.misnamed;
+  if (!score_.first_misnamed_seed) score_.first_misnamed_seed = execution.events.front().group;
 }
 
 void Campaign::Merge(Report run) {

@@ -25,6 +25,12 @@ struct Score {
   std::uint64_t diverged_unflagged = 0;
   std::uint64_t diverged_safe = 0;     // Unflagged, and not even inconclusive.
   std::uint64_t alarm_came_first = 0;  // In an earlier step than the divergence.
+  std::uint64_t acted = 0;             // The bug did. The next three are among these.
+  std::uint64_t acted_flagged = 0;
+  std::uint64_t named = 0;        // A replica in which it acted is a culprit.
+  std::uint64_t named_alone = 0;  // The first such is, even given only its own events.
+  std::uint64_t misnamed = 0;     // A replica in which no bug acted is a culprit.
+  std::optional<std::uint64_t> first_misnamed_seed;
   std::map<Rule, std::uint64_t> first_alarms;
   std::optional<std::uint64_t> first_flagged_seed;
 };
@@ -44,6 +50,7 @@ class Campaign {
   const Stats& stats() const { return stats_; }
 
  private:
+  void ScoreCulprits(const Execution& execution, const Report& run);
   void Merge(Report run);
   void MergeNotices(const std::vector<Notice>& of_run, bool is_first);
 

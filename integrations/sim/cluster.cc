@@ -1,5 +1,6 @@
 #include "sim/cluster.h"
 
+#include <algorithm>
 #include <any>
 #include <deque>
 #include <functional>
@@ -83,7 +84,11 @@ class Cluster::Machine final : public Host {
   NodeId id() const override { return id_; }
   int nodes() const override { return cluster_.layout_.nodes; }
   bool faulty() const override { return faulty_; }
-  bool Has(const Bug& bug) const override { return cluster_.scenario_.bug == &bug; }
+  bool Has(const Bug& bug) const override {
+    const Scenario& scenario = cluster_.scenario_;
+    return scenario.bug == &bug && !faulty_ &&
+           (scenario.bug_in == kEveryone || scenario.bug_in == id_);
+  }
   Time now() const override { return cluster_.now_; }
   Random& random() override { return cluster_.random_; }
   std::any& disk() override { return disk_; }
@@ -113,6 +118,12 @@ class Cluster::Machine final : public Host {
     }
   }
 
+  void RecordAct() override {
+    std::vector<SourceId>& acted_in = execution_.acted_in;
+    const SourceId source = id_ + 1;
+    if (std::ranges::count(acted_in, source) == 0) acted_in.push_back(source);
+  }
+
   void RecordLeading(Round round) override {
     if (cluster_.last_leader_.value_or(id_) != id_) Record(Stat::kLeaderChanges);
     cluster_.last_leader_ = id_;
@@ -132,7 +143,7 @@ class Cluster::Machine final : public Host {
   void Crash() {
     timers_.clear();
     process_.reset();
-    if (Has(kLostDisk)) disk_.reset();
+    if (Acts(kLostDisk)) disk_.reset();
   }
 
  private:

@@ -23,6 +23,7 @@ struct Scenario {
   const Bug* bug = nullptr;  // Faults are drawn without regard to it.
   std::uint64_t seed = 0;
   Visibility visibility = {};
+  NodeId bug_in = kEveryone;
 };
 
 // Two decisions for one position that differ, seen without the monitor's help.
@@ -37,6 +38,8 @@ struct Execution {
   std::vector<Event> events;
   std::map<std::uint64_t, Value> decisions;  // The first at each position.
   std::optional<Divergence> divergence;      // The first.
+  // The replicas in which the bug acted, earliest first, even unseen. The others are correct.
+  std::vector<SourceId> acted_in;
   Stats stats;
   bool complete = true;  // No add or commit is missing.
 };

@@ -2,8 +2,8 @@
 """Runs the long simulator campaigns and rewrites the measured tables in docs/simulator.md.
 
 Fails, and leaves the page alone, if a correct protocol raises an alarm, a bug is caught in under
-0.5% of seeds, or a divergence goes unflagged. One that a late monitor saw and called safe is shown
-in the table, and fails too.
+0.5% of seeds, or a divergence goes unflagged. It writes the page and then fails if a late monitor
+called a divergence safe, or a correct replica was a culprit.
 """
 
 import argparse
@@ -21,8 +21,12 @@ PROTOCOLS = (
     "raft zab pbft hotstuff chained-hotstuff tendermint"
 ).split()
 CORRECT_HEADER = "Protocol, Alarms, Events, Leader changes, Forks, Ghosts, Commits, Also"
-BUG_HEADER = "Protocol, Bug, Diverged, `core`, `v1`, `all`, Usual first rule, Alarm first, Late"
+BUG_HEADER = (
+    "Protocol, Bug, Acted, Diverged, `core`, `v1`, `all`, Named, Alone, Usual first rule, "
+    "Alarm first, Late"
+)
 FALSE_SAFE = "**safe**"
+MISNAMED = "**wrongly**"
 TREE_STATS = ["leader_changes", "forks", "ghosts", "commits"]
 FAULT_STATS = ["lost_messages", "duplicated_messages", "delayed_messages", "partitions", "restarts"]
 
@@ -41,16 +45,16 @@ def campaign(program: str, protocol: str, seeds: int, *arguments: str) -> dict[s
     return {**report["simulation"], "events": report["events"]}
 
 
-def list_bugs(program: str, protocol: str) -> dict[str, str]:
+def list_bugs(program: str, protocol: str) -> list[str]:
     lines = run_sim(program, "--protocol", protocol, "--list-bugs").splitlines()
-    return {name: summary for name, summary in (line.split(maxsplit=1) for line in lines)}
+    return [line.split()[0] for line in lines]
 
 
-def correct_row(program: str, protocol: str, seeds: int, late_seeds: int) -> list[str]:
+def correct_row(program: str, protocol: str, seeds: int) -> list[str]:
     results = [
         campaign(program, protocol, seeds),
         campaign(program, protocol, seeds, "--drop", "30"),
-        campaign(program, protocol, late_seeds, "--attach-late"),
+        campaign(program, protocol, seeds, "--attach-late"),
     ]
     for result in results:
         if result["flagged"] or result["diverged"]:
@@ -74,16 +78,25 @@ def bug_row(program: str, protocol: str, bug: str, seeds: int) -> list[str]:
     if full["flagged"] * 200 < seeds or full["diverged_unflagged"]:
         sys.exit(f"{bug} in {protocol} is missed too often: {full}")
     missed = f", {late['diverged_safe']} {FALSE_SAFE}" if late["diverged_safe"] else ""
+    misnamed = f", {full['misnamed']} {MISNAMED}" if full["misnamed"] else ""
     alarms = full["first_alarms"]
+    acted = full["acted"]
     return [
         f"`{protocol}`",
         f"`{bug}`",
-        f"{full['diverged'] / seeds:.1%}",
-        *(f"{result['flagged'] / seeds:.1%}" for result in (core, v1, full)),
+        str(acted),
+        percent(full["diverged"], acted),
+        *(percent(result["acted_flagged"], acted) for result in (core, v1, full)),
+        percent(full["named"], acted) + misnamed,
+        percent(full["named_alone"], acted),
         f"`{max(alarms, key=alarms.get)}`",
         share(full["alarm_came_first"], full["diverged"]),
         share(late["diverged"] - late["diverged_unflagged"], late["diverged"]) + missed,
     ]
+
+
+def percent(part: int, whole: int) -> str:
+    return f"{part / whole:.1%}".replace(".0%", "%")
 
 
 def share(part: int, whole: int) -> str:
@@ -97,19 +110,15 @@ def table(header: str, alignment: str, rows: list[list[str]]) -> str:
 
 def tables(program: str, seeds: int, bug_seeds: int) -> str:
     bugs = {protocol: list_bugs(program, protocol) for protocol in PROTOCOLS}
-    summaries = {bug: summary for each in bugs.values() for bug, summary in each.items()}
-    correct = [correct_row(program, protocol, seeds, bug_seeds) for protocol in PROTOCOLS]
+    correct = [correct_row(program, protocol, seeds) for protocol in PROTOCOLS]
     buggy = [bug_row(program, name, bug, bug_seeds) for name in PROTOCOLS for bug in bugs[name]]
-    meanings = [[f"`{bug}`", summaries[bug]] for bug in sorted(summaries)]
     return "\n".join(
         [
-            f"### Correct protocols\n\nTotals over seeds 1 to {seeds:,}; "
-            f"the late monitor has seeds 1 to {bug_seeds:,}.\n",
+            f"### Correct protocols\n\nTotals over seeds 1 to {seeds:,}.\n",
             table(CORRECT_HEADER, "lrrrrrrl", correct),
             f"### Bugs\n\nSeeds 1 to {bug_seeds:,} of each. "
             "With all events, every run that diverged was flagged.\n",
-            table(BUG_HEADER, "llrrrrlrr", buggy),
-            table("Bug, What goes wrong", "ll", meanings),
+            table(BUG_HEADER, "llrrrrrrrlrr", buggy),
         ]
     )
 
@@ -123,8 +132,8 @@ def main() -> None:
     measured = tables(options.program, options.seeds, options.bug_seeds)
     before, rest = PAGE.read_text().split(BEGIN)
     PAGE.write_text(f"{before}{BEGIN}\n{measured}\n{END}{rest.split(END)[1]}")
-    if FALSE_SAFE in measured:
-        sys.exit(f"a late monitor called a diverged run safe; see {PAGE}")
+    if FALSE_SAFE in measured or MISNAMED in measured:
+        sys.exit(f"a diverged run was called safe, or a correct replica blamed; see {PAGE}")
 
 
 if __name__ == "__main__":

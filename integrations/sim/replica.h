@@ -38,7 +38,7 @@ class Host {
 
   virtual NodeId id() const = 0;
   virtual int nodes() const = 0;
-  // True for both twins. Nothing that they report or decide is believed.
+  // True for both twins. Nothing that they report or decide is believed, and they have no bugs.
   virtual bool faulty() const = 0;
   virtual bool Has(const Bug& bug) const = 0;
   virtual Time now() const = 0;
@@ -50,13 +50,21 @@ class Host {
   virtual void Send(NodeId to, std::any message) = 0;
   // Runs `action` later, unless the process has crashed by then. Equal times keep their order.
   virtual void After(Time delay, std::function<void()> action) = 0;
-  // For the adapters alone.
+  // For the adapters and tellers alone.
   virtual void Emit(const Event& event) = 0;
 
   // The rest is the simulator's own record, which the monitor never sees.
   virtual void RecordDecision(std::uint64_t position, Value value) = 0;
+  // The bug has made this replica do what a correct one would not.
+  virtual void RecordAct() = 0;
   virtual void RecordLeading(Round round) = 0;
   virtual void Record(Stat stat) = 0;
+
+  // Has, for the point at which the bug makes a difference.
+  bool Acts(const Bug& bug) {
+    if (Has(bug)) RecordAct();
+    return Has(bug);
+  }
 };
 
 // A crash destroys the process, and a restart builds a new one.
@@ -70,17 +78,33 @@ class Process {
 
 class Votes {
  public:
+  template <typename Test>
+  static Votes Where(Test has_voted) {
+    Votes votes;
+    for (NodeId node = 0; node < kMaxNodes; ++node) {
+      if (has_voted(node)) votes.Add(node);
+    }
+    return votes;
+  }
+
   void Add(NodeId voter) {
     voters_ |= 1U << voter;
     ++messages_;
   }
   bool From(NodeId voter) const { return (voters_ >> voter & 1U) != 0; }
   int voters() const { return std::popcount(voters_); }
-  int messages() const { return messages_; }
+  int Among(unsigned nodes) const { return std::popcount(voters_ & nodes); }
+  int repeats() const { return messages_ - voters(); }
 
  private:
   unsigned voters_ = 0;
   int messages_ = 0;
+};
+
+// Votes that lead to one step, however many more arrive.
+struct Gathering {
+  Votes votes;
+  bool is_closed = false;
 };
 
 // Only what is in `disk_` survives a crash.
@@ -100,16 +124,27 @@ class Replica : public Process {
   void Send(NodeId to, Message message) { host_.Send(to, std::move(message)); }
 
   bool Has(const Bug& bug) const { return host_.Has(bug); }
+  bool Acts(const Bug& bug) const { return host_.Acts(bug); }
+  // The right answer, or the wrong one under this bug.
+  template <typename T>
+  T Mistake(const Bug& bug, const T& right, const T& wrong) const {
+    return right != wrong && Acts(bug) ? wrong : right;
+  }
 
+  // A miscount in these is recorded as an act, so ask only when a yes leads to a step.
+  bool Suffice(const Votes& votes, int lacking) const {
+    return lacking <= 0 || (lacking == 1 && Acts(kSmallQuorum)) ||
+           (lacking <= votes.repeats() && (Acts(kVoteCountedTwice) || Acts(kSignerCountedTwice)));
+  }
   bool Reach(const Votes& votes, int quorum) const {
-    const int counted = Has(kVoteCountedTwice) ? votes.messages() : votes.voters();
-    return counted >= (Has(kSmallQuorum) ? quorum - 1 : quorum);
+    return Suffice(votes, quorum - votes.voters());
   }
   // Adds a vote. True only for the one that makes the quorum.
-  bool CompletesQuorum(Votes& votes, NodeId voter, int quorum) const {
-    const bool had_quorum = Reach(votes, quorum);
-    votes.Add(voter);
-    return !had_quorum && Reach(votes, quorum);
+  bool CompletesQuorum(Gathering& gathering, NodeId voter, int quorum) const {
+    if (gathering.is_closed) return false;
+    gathering.votes.Add(voter);
+    gathering.is_closed = Reach(gathering.votes, quorum);
+    return gathering.is_closed;
   }
   int Majority() const { return host_.nodes() / 2 + 1; }
   int TwoThirds() const { return host_.nodes() * 2 / 3 + 1; }

@@ -40,7 +40,9 @@ std::string_view Name(Stat stat) {
       "nil quorums",      "snapshots installed",
       "compactions",      "membership changes",
       "prevotes won",     "leadership transfers",
-      "slow writes"};
+      "slow writes",      "joint changes",
+      "writes answered",  "confirmed reads",
+      "lease reads"};
   return kNames[static_cast<std::size_t>(stat)];
 }
 

@@ -37,8 +37,12 @@ enum class Stat : std::uint8_t {
   kPreVotesWon,
   kTransfers,
   kSlowWrites,
+  kJointChanges,
+  kWritesAnswered,
+  kConfirmedReads,
+  kLeaseReads,
 };
-inline constexpr std::size_t kStatCount = static_cast<std::size_t>(Stat::kSlowWrites) + 1;
+inline constexpr std::size_t kStatCount = static_cast<std::size_t>(Stat::kLeaseReads) + 1;
 
 std::string_view Name(Stat stat);  // "leader changes"
 

@@ -25,6 +25,10 @@ std::string StatList(const Stats& stats, std::size_t first, std::size_t end) {
   return list.empty() ? "" : "  " + list + "\n";
 }
 
+std::string JsonSeed(std::optional<std::uint64_t> seed) {
+  return seed ? std::to_string(*seed) : "null";
+}
+
 }  // namespace
 
 std::string SummaryText(const Scenario& first, const Campaign& campaign) {
@@ -51,6 +55,15 @@ std::string SummaryText(const Scenario& first, const Campaign& campaign) {
     out += fmt::format(" ({} flagged beforehand, {} never flagged)", score.alarm_came_first,
                        score.diverged_unflagged);
   }
+  if (first.bug != nullptr) out += fmt::format("\n  runs in which the bug acted: {}", score.acted);
+  if (score.acted > 0) {
+    out += fmt::format(" ({} flagged, {} with the right culprit, {} from its own events alone)",
+                       score.acted_flagged, score.named, score.named_alone);
+  }
+  if (score.first_misnamed_seed) {
+    out += fmt::format("\n  runs that blame a correct replica: {}; replay the first with --seed {}",
+                       score.misnamed, *score.first_misnamed_seed);
+  }
   if (first.bug != nullptr && score.flagged == 0 && score.diverged == 0 &&
       !first.visibility.attaches_late) {
     out += "\n  The bug did no harm under these faults. Try more with --seeds.";
@@ -74,11 +87,13 @@ std::string SummaryJson(const Scenario& first, const Campaign& campaign) {
   return fmt::format(
       R"({{"protocol":"{}","bug":{},"seed":{},"seeds":{},"flagged":{},"first_flagged_seed":{},)"
       R"("diverged":{},"diverged_unflagged":{},"diverged_safe":{},"alarm_came_first":{},)"
-      R"("first_alarms":{{{}}},"stats":{{{}}}}})",
+      R"("acted":{},"acted_flagged":{},"named":{},"named_alone":{},"misnamed":{},)"
+      R"("first_misnamed_seed":{},"first_alarms":{{{}}},"stats":{{{}}}}})",
       Name(first.protocol), first.bug != nullptr ? fmt::format(R"("{}")", first.bug->name) : "null",
-      first.seed, score.runs, score.flagged,
-      score.first_flagged_seed ? std::to_string(*score.first_flagged_seed) : "null", score.diverged,
-      score.diverged_unflagged, score.diverged_safe, score.alarm_came_first, alarms, stats);
+      first.seed, score.runs, score.flagged, JsonSeed(score.first_flagged_seed), score.diverged,
+      score.diverged_unflagged, score.diverged_safe, score.alarm_came_first, score.acted,
+      score.acted_flagged, score.named, score.named_alone, score.misnamed,
+      JsonSeed(score.first_misnamed_seed), alarms, stats);
 }
 
 std::string BugList(std::optional<Protocol> protocol) {

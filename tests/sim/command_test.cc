@@ -53,7 +53,7 @@ TEST(SimCommand, CheckJudgesTheTraceAsSimDid) {
 }
 
 TEST(SimCommand, ATraceThatLacksEventsSaysSo) {
-  ExpectCheckToAgree({"--protocol", "raft", "--seeds", "3", "--drop", "30"}, 3);
+  ExpectCheckToAgree({"--protocol", "raft", "--seeds", "3", "--drop", "80"}, 3);
   ExpectCheckToAgree({"--protocol", "raft", "--seeds", "3", "--attach-late"}, 0);
   ExpectCheckToAgree({"--protocol", "raft", "--seeds", "3", "--events", "core"}, 0);
   ExpectCheckToAgree({"--protocol", "raft", "--seeds", "5", "--events", "v1", "--attach-late",
@@ -84,7 +84,8 @@ TEST(SimCommand, NamesASeedThatReplaysTheAlarm) {
       std::to_string(std::stoull(campaign.out.substr(campaign.out.find(hint) + hint.size())));
   const Outcome replay = RunQtree(arguments);
   EXPECT_EQ(replay.exit_code, 1);
-  EXPECT_TRUE(Contains(replay.out, "skipped-commit")) << replay;
+  EXPECT_TRUE(Contains(replay.out, "short-quorum")) << replay;
+  EXPECT_TRUE(Contains(replay.out, "acted: 1 (1 flagged, 1 with the right culprit")) << replay;
 }
 
 TEST(SimCommand, ListsABugALineNameFirst) {

@@ -26,6 +26,8 @@ std::uint64_t Seeds(std::uint64_t quick) {
 
 std::vector<Stat> Hallmarks(Protocol protocol) {
   switch (protocol) {
+    case Protocol::kMultiPaxos:
+      return {Stat::kWritesAnswered, Stat::kConfirmedReads, Stat::kLeaseReads};
     case Protocol::kCheapPaxos:
       return {Stat::kAuxiliaryVotes};
     case Protocol::kStoppablePaxos:
@@ -37,7 +39,8 @@ std::vector<Stat> Hallmarks(Protocol protocol) {
     case Protocol::kRaft:
       return {Stat::kUnequalQuorums,    Stat::kSnapshotsInstalled, Stat::kCompactions,
               Stat::kMembershipChanges, Stat::kPreVotesWon,        Stat::kTransfers,
-              Stat::kSlowWrites};
+              Stat::kSlowWrites,        Stat::kJointChanges,       Stat::kWritesAnswered,
+              Stat::kConfirmedReads,    Stat::kLeaseReads};
     case Protocol::kZab:
       return {Stat::kSnapshotsInstalled};
     case Protocol::kTendermint:
@@ -74,6 +77,14 @@ Campaign Judged(Scenario scenario, std::uint64_t seeds) {
   return campaign;
 }
 
+// The ways in which the rules can still convict a correct replica, as docs/simulator.md lists them.
+bool IsKnownToMisname(const Scenario& scenario, Rule rule) {
+  if (rule == Rule::kStaleReply) return scenario.bug == &kReplyBeforeCommit;
+  if (rule == Rule::kForgotAck) return scenario.protocol == Protocol::kRaft;
+  return scenario.protocol == Protocol::kZab &&
+         (rule == Rule::kApplyUncommitted || rule == Rule::kApplyGap);
+}
+
 class EachProtocol : public testing::TestWithParam<int> {
  protected:
   const Protocol protocol_ = static_cast<Protocol>(GetParam());
@@ -100,6 +111,7 @@ TEST_P(EachProtocol, CorrectReplicasRaiseNoAlarmInEventfulRuns) {
                           Stat::kDelayedMessages, Stat::kPartitions, Stat::kRestarts}) {
     EXPECT_GE(stats[stat], 2 * seeds) << Name(stat);
   }
+  EXPECT_GE(campaign.report().coverage.events_by_kind.at(Kind::kQuorum), 10 * seeds);
   std::vector<Stat> rarer = Hallmarks(protocol_);
   rarer.insert(rarer.end(), {Stat::kForks, Stat::kGhosts});
   for (const Stat stat : rarer) EXPECT_GE(stats[stat], seeds / 10) << Name(stat);
@@ -131,8 +143,8 @@ TEST_P(EachProtocol, EachBugIsCaughtOftenAndNoDivergenceIsMissed) {
   const std::uint64_t at_least = Seeds(10);  // The quick form stops once it has caught enough.
   ASSERT_GE(SpecOf(protocol_).bugs.size(), 2U);
   for (const Bug* bug : SpecOf(protocol_).bugs) {
-    // A stale match index does harm only after three elections that each go a certain way.
-    const std::uint64_t enough = seeds / (bug == &kStaleMatchIndex ? 150 : 50);
+    // A reused ballot does harm only after a crash within one step of a proposal.
+    const std::uint64_t enough = seeds / (bug == &kBallotReused ? 150 : 50);
     Campaign campaign(protocol_);
     const Score& score = campaign.score();
     while (score.runs < at_least || (score.runs < seeds && score.flagged < enough)) {
@@ -140,6 +152,27 @@ TEST_P(EachProtocol, EachBugIsCaughtOftenAndNoDivergenceIsMissed) {
       ASSERT_EQ(score.diverged_unflagged, 0U) << bug->name << ", seed " << score.runs;
     }
     EXPECT_GE(score.flagged, enough) << bug->name;
+    EXPECT_EQ(score.acted_flagged, score.flagged)
+        << bug->name << " has an act that is not recorded";
+    if (bug->shows_alone) {
+      EXPECT_GE(100 * score.named_alone, 99 * score.acted) << bug->name;
+    }
+  }
+}
+
+TEST_P(EachProtocol, ACorrectReplicaIsNoCulprit) {
+  for (const Bug* bug : SpecOf(protocol_).bugs) {
+    for (std::uint64_t seed = 1; seed <= Seeds(200) / 20; ++seed) {
+      const Scenario scenario = {protocol_, bug, seed, {}, seed % 2 == 0 ? kEveryone : 0};
+      const Execution execution = Simulate(scenario);
+      Campaign campaign(protocol_, /*max_violations=*/0);
+      campaign.Judge(execution);
+      for (const Violation& violation : campaign.report().violations) {
+        EXPECT_TRUE(violation.at_fault.empty() || IsKnownToMisname(scenario, violation.rule) ||
+                    std::ranges::count(execution.acted_in, violation.at_fault, SourceName) == 1)
+            << bug->name << ", seed " << seed << ": " << violation.message;
+      }
+    }
   }
 }
 
@@ -173,6 +206,10 @@ TEST(ReplicaReports, CatchABugAtItsReplicaBeforeItDoesHarm) {
                          {Protocol::kRaft, &kAckAfterVote, Rule::kForgotAck},
                          {Protocol::kRaft, &kCompactedTermZero, Rule::kForgotAck},
                          {Protocol::kRaft, &kCommittedEntryCut, Rule::kTruncatedCommit},
+                         {Protocol::kRaft, &kChangesOverlap, Rule::kUnsafeChange},
+                         {Protocol::kRaft, &kOlderHeartbeatCounted, Rule::kShortQuorum},
+                         {Protocol::kMultiPaxos, &kLeaseOutlivesLeader, Rule::kStaleReply},
+                         {Protocol::kMultiPaxos, &kReplyBeforeCommit, Rule::kStaleReply},
                          {Protocol::kTendermint, &kSignsTwice, Rule::kDoubleVote}}) {
     const Campaign with = Judged({protocol, bug, 1}, 25);
     const Campaign without = Judged({protocol, bug, 1, {.detail = Detail::kVersion1}}, 25);
@@ -209,7 +246,7 @@ TEST(Simulate, SeedsMeanTheSameEverywhere) {
       }
     }
   }
-  EXPECT_EQ(digest, 546682797954724036U);
+  EXPECT_EQ(digest, 11002135966090062663U);
 }
 
 }  // namespace

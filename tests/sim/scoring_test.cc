@@ -3,7 +3,9 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <cstdint>
 #include <set>
+#include <utility>
 #include <vector>
 
 #include "sim/campaign.h"
@@ -62,6 +64,38 @@ TEST(Campaign, AnAlarmInTheDivergingStepIsNotEarly) {
   campaign.Judge(ExecutionOf(events, Divergence{.events_before = 3}));
   EXPECT_EQ(campaign.score().alarm_came_first, 1U);
   EXPECT_EQ(campaign.score().first_alarms.at(Rule::kSkippedCommit), 2U);
+}
+
+TEST(Campaign, HoldsTheCulpritsAgainstWhereTheBugActed) {
+  Campaign campaign(Protocol::kPaxos, /*max_violations=*/1);
+  const auto judge = [&](std::vector<Event> events, std::vector<SourceId> acted_in) {
+    Execution execution = ExecutionOf(std::move(events));
+    execution.acted_in = std::move(acted_in);
+    campaign.Judge(execution);
+    const Score& score = campaign.score();
+    return std::vector{score.acted, score.acted_flagged, score.named, score.named_alone,
+                       score.misnamed};
+  };
+  using Counts = std::vector<std::uint64_t>;
+  const Event miscount = Event::Quorum(QuorumFor::kLead, {1}, {.voters = 3, .heard = 1});
+  const Event add = Event::Add({1}, kRoot, 5).From(1);
+  const Event commit = Event::Commit({1}, 5).From(1);
+
+  EXPECT_EQ(judge({add, commit}, {}), (Counts{0, 0, 0, 0, 0}));
+  EXPECT_EQ(judge({add, commit}, {2}), (Counts{1, 0, 0, 0, 0}));
+  EXPECT_EQ(judge({commit}, {2}), (Counts{2, 1, 0, 0, 0}));
+  EXPECT_EQ(judge({add, commit, Event::Apply(kRoot, 6).From(2)}, {2}), (Counts{3, 2, 1, 0, 0}));
+  EXPECT_EQ(judge({miscount.From(2)}, {2}), (Counts{4, 3, 2, 1, 0}));
+  // The wrong name is past the end of the list.
+  EXPECT_EQ(judge({miscount.From(2), miscount.InInstance(500).From(3)}, {2}),
+            (Counts{5, 4, 3, 2, 1}));
+}
+
+TEST(Simulate, ABugActsOnlyInTheReplicasThatHaveIt) {
+  EXPECT_EQ(Simulate({Protocol::kPaxos, &kOwnValueProposed, 1, {}, 1}).acted_in,
+            std::vector<SourceId>{2});
+  EXPECT_GT(Simulate({Protocol::kPaxos, &kOwnValueProposed, 1}).acted_in.size(), 1U);
+  EXPECT_TRUE(Simulate({Protocol::kPaxos, nullptr, 1}).acted_in.empty());
 }
 
 TEST(Campaign, JudgesItsRunsAsOneTrace) {

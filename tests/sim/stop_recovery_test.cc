@@ -31,6 +31,7 @@ class ScriptedHost final : public Host {
     if (event.op == Op::kAdd) adds.push_back(event);
   }
   void RecordDecision(std::uint64_t, Value) override {}
+  void RecordAct() override {}
   void RecordLeading(Round) override {}
   void Record(Stat) override {}
 

@@ -24,7 +24,7 @@ class BasicNode final : public Node {
     switch (certificate.phase) {
       case Phase::kPrepare:
         NoteCertified(block);
-        if (Has(kEarlyCommit)) Commit(block);
+        if (Acts(kEarlyCommit)) Commit(block);
         return CastVote(Phase::kPreCommit, block, Leader(block->view));
       case Phase::kPreCommit:
         if (block->view > ViewOf(disk_.locked)) disk_.locked = block;

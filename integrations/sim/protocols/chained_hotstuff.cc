@@ -22,7 +22,7 @@ class ChainedNode final : public Node {
     if (second->view > ViewOf(disk_.locked)) disk_.locked = second;
     const BlockRef& first = second->parent;
     // A gap is a view in which a rival may have been certified.
-    if (first && (third->view == first->view + 2 || Has(kNonConsecutiveCommit))) Commit(first);
+    if (first && (third->view == first->view + 2 || Acts(kNonConsecutiveCommit))) Commit(first);
   }
 
   void OnQuorum(const Certificate& certificate) override {

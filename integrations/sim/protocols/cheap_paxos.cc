@@ -17,7 +17,7 @@ class CheapNode final : public Node {
   void Tick() override {
     if (IsMain(host_.id())) return Node::Tick();
     // A main node that was away may still depend on these votes.
-    if (TimedOut() && Has(kAuxiliaryForgets)) disk_.votes.clear();
+    if (TimedOut() && !disk_.votes.empty() && Acts(kAuxiliaryForgets)) disk_.votes.clear();
   }
 
  private:
@@ -40,7 +40,8 @@ class CheapNode final : public Node {
   }
 
   bool IsQuorum(const Votes& votes, int size) const override {
-    return Reach(votes, main_is_silent_ && Has(kSilentMainDropped) ? size - 1 : size);
+    return Reach(votes, size) ||
+           (main_is_silent_ && Reach(votes, size - 1) && Acts(kSilentMainDropped));
   }
 
   bool main_is_silent_ = false;

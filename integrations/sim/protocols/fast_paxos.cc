@@ -29,9 +29,7 @@ class FastNode final : public Node {
   };
 
   // Any two fast quorums and a majority have an acceptor in common.
-  int FastQuorum() const {
-    return Has(kMajorityFastQuorum) ? Majority() : (3 * host_.nodes() + 3) / 4;
-  }
+  int FastQuorum() const { return (3 * host_.nodes() + 3) / 4; }
 
   void Serve() override {
     if (!open_ || open_->ballot != ballot_) {
@@ -63,10 +61,14 @@ class FastNode final : public Node {
   void On(NodeId from, const Accepted& accepted) override {
     const Vote& vote = accepted.vote;
     if (!vote.fast) return Node::On(from, accepted);
+    const Poll poll = Poll::OfBallot(QuorumFor::kCommit, accepted.slot, vote.ballot, vote.value);
+    teller_.Heard(poll, from);
     if (!open_ || open_->ballot != vote.ballot || open_->slot != accepted.slot) return;
     open_->voters.Add(from);
-    open_->votes[vote.value].Add(from);
-    if (Reach(open_->votes[vote.value], FastQuorum())) {
+    Votes& votes = open_->votes[vote.value];
+    votes.Add(from);
+    if (Reach(votes, FastQuorum()) || (Reach(votes, Majority()) && Acts(kMajorityFastQuorum))) {
+      teller_.DecidedFast(poll);
       fast_paxos_.FastChosen(accepted.slot, vote.ballot, vote.value);
       host_.Record(Stat::kFastCommits);
       Send(kEveryone, Decided{accepted.slot, vote.value});
@@ -90,7 +92,7 @@ class FastNode final : public Node {
     const auto found = highest_votes_.find(slot);
     if (found == highest_votes_.end() || !found->second.front().fast) return Node::Recover(slot);
     const std::vector<Vote>& votes = found->second;
-    const Value value = Has(kCollisionMisread) ? votes.front().value : MostCommon(votes);
+    const Value value = Mistake(kCollisionMisread, MostCommon(votes), votes.front().value);
     fast_paxos_.Recovered(slot, ballot_, value);
     SendAccept(slot, value);
   }

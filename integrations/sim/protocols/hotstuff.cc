@@ -27,7 +27,7 @@ void Node::On(NodeId from, const NewView& new_view) {
   if (new_view.view != disk_.view || Leader(disk_.view) != host_.id()) return;
   NoteCertified(new_view.highest_certified);
   new_views_.Add(from);
-  if (Reach(new_views_, TwoThirds())) Propose();
+  if (new_views_.voters() >= TwoThirds()) Propose();  // Only progress rests on this count.
 }
 
 void Node::Propose() {
@@ -59,20 +59,30 @@ void Node::ReportCertified(const BlockRef& block) {
 
 // A view has one certified block, so such a parent is the locked block or was certified after it.
 bool Node::RespectsLock(const BlockRef& block) const {
-  return ViewOf(block->parent) >= ViewOf(disk_.locked) || host_.faulty() || Has(kLockIgnored);
+  return ViewOf(block->parent) >= ViewOf(disk_.locked) || host_.faulty() ||
+         (block->view == disk_.view && Acts(kLockIgnored));
 }
 
 void Node::CastVote(Phase phase, const BlockRef& block, NodeId collector) {
   const std::pair step = {block->view, phase};
   if (block->view != disk_.view || step < disk_.last_vote) return;
-  if (step == disk_.last_vote && !host_.faulty() && !Has(kDoubleVote)) return;
+  if (step == disk_.last_vote && !host_.faulty() &&
+      (block == disk_.last_choice || !Acts(kDoubleVote))) {
+    return;
+  }
   disk_.last_vote = step;
+  disk_.last_choice = block;
   hotstuff_.Voted(block->view, block->command, static_cast<std::uint64_t>(phase));
   Send(collector, Vote{phase, block});
 }
 
 void Node::On(NodeId from, const Vote& vote) {
+  const Poll poll =
+      Poll::OfView(vote.phase == Phase::kCommit ? QuorumFor::kCommit : QuorumFor::kAdd, 0,
+                   vote.block->view, vote.block->command, static_cast<std::uint64_t>(vote.phase));
+  teller_.Heard(poll, from);
   if (!CompletesQuorum(votes_[{vote.block->command, vote.phase}], from, TwoThirds())) return;
+  teller_.Decided(poll);
   NoteCertified(vote.block);
   OnQuorum({vote.phase, vote.block});
 }

@@ -16,6 +16,7 @@
 
 #include "qtree/adapters/hotstuff.h"
 #include "sim/replica.h"
+#include "sim/teller.h"
 
 namespace qtree::sim::hotstuff {
 
@@ -59,6 +60,7 @@ struct Disk {
   View view = -1;
   View last_led = -1;
   std::pair<View, Phase> last_vote = {-1, Phase::kCommit};
+  BlockRef last_choice;
   BlockRef highest_certified;
   BlockRef locked;
   BlockRef executed;
@@ -98,8 +100,9 @@ class Node : public Replica<Message, Disk> {
   void Execute(const BlockRef& block);
 
   HotStuffAdapter<Host> hotstuff_{host_};
+  VoteTeller<Host> teller_ = NewTeller(host_, Protocol::kHotStuff);
   Votes new_views_;
-  std::map<std::pair<Value, Phase>, Votes> votes_;
+  std::map<std::pair<Value, Phase>, Gathering> votes_;
 };
 
 }  // namespace qtree::sim::hotstuff

@@ -9,12 +9,11 @@ namespace multi_paxos {
 
 constexpr std::size_t kMaxSlotsInFlight = 3;
 
-Node::Node(Host& host, std::optional<Quorums> quorums)
-    : Replica(host), quorums_(quorums.value_or(Quorums{Majority(), Majority()})) {
-  if (Has(kBallotReused)) disk_.next_number = disk_.promised.number;
-  if (Has(kOneQuorumSize))
-    quorums_.promises = quorums_.votes = std::min(quorums_.promises, quorums_.votes);
-}
+Node::Node(Host& host, QuorumSizes sizes)
+    : Replica(host),
+      teller_(NewTeller(host, Protocol::kMultiPaxos, sizes)),
+      promises_needed_(sizes.prepare != 0 ? static_cast<int>(sizes.prepare) : Majority()),
+      votes_needed_(sizes.commit != 0 ? static_cast<int>(sizes.commit) : Majority()) {}
 
 void Node::Tick() {
   if (role_ == Role::kLeader) {
@@ -40,13 +39,22 @@ void Node::Recover(Slot slot) {
 
 void Node::SendToAcceptors(const Message& message, bool /*is_retry*/) { Send(kEveryone, message); }
 
+bool Node::IsQuorum(const Votes& votes, int size) const {
+  return Reach(votes, size) ||
+         (votes.voters() >= std::min(promises_needed_, votes_needed_) && Acts(kOneQuorumSize));
+}
+
 void Node::Receive(NodeId from, const Message& message) {
   std::visit([&](const auto& body) { On(from, body); }, message);
 }
 
 void Node::Campaign() {
   role_ = Role::kCandidate;
-  ballot_ = {disk_.next_number++, static_cast<std::uint64_t>(host_.id())};
+  const auto self = static_cast<std::uint64_t>(host_.id());
+  const bool ran_before_restart =
+      ballot_ == Ballot{} && disk_.promised > ballot_ && disk_.promised.node == self;
+  ballot_ = ran_before_restart && Acts(kBallotReused) ? disk_.promised
+                                                      : Ballot{disk_.next_number++, self};
   next_slot_ = disk_.executed;
   promises_ = {};
   highest_votes_.clear();
@@ -69,19 +77,23 @@ void Node::On(NodeId from, const Prepare& prepare) {
 }
 
 void Node::On(NodeId from, const Promise& promise) {
+  const Poll poll = Poll::OfBallot(QuorumFor::kLead, 0, promise.ballot);
+  teller_.Heard(poll, from);
   if (role_ != Role::kCandidate || promise.ballot != ballot_) return;
   if (!promises_.From(from)) {
     for (const auto& [slot, vote] : promise.votes) {
       std::vector<Vote>& kept = highest_votes_[slot];
       if (kept.empty() || vote.ballot == kept.front().ballot) {
         kept.push_back(vote);
-      } else if ((vote.ballot > kept.front().ballot) != Has(kOldestVoteAdopted)) {
+      } else if ((vote.ballot > kept.front().ballot) != Acts(kOldestVoteAdopted)) {
         kept = {vote};
       }
     }
   }
   promises_.Add(from);
-  if (IsQuorum(promises_, quorums_.promises)) TakeOver();
+  if (!IsQuorum(promises_, promises_needed_)) return;
+  teller_.Decided(poll);
+  TakeOver();
 }
 
 void Node::TakeOver() {
@@ -112,22 +124,26 @@ void Node::On(NodeId from, const Accept& accept) {
 }
 
 void Node::On(NodeId from, const Accepted& accepted) {
+  const Poll poll = Poll::OfBallot(QuorumFor::kCommit, accepted.slot, accepted.vote.ballot);
+  teller_.Heard(poll, from);
   const auto found = in_flight_.find(accepted.slot);
   if (accepted.vote.ballot != ballot_ || found == in_flight_.end()) return;
   Proposal& proposal = found->second;
   proposal.votes.Add(from);
-  if (!IsQuorum(proposal.votes, quorums_.votes)) return;
+  if (!IsQuorum(proposal.votes, votes_needed_)) return;
+  teller_.Decided(poll);
   paxos_.Chosen(accepted.slot, ballot_, proposal.value);
   Send(kEveryone, Decided{accepted.slot, proposal.value});
   in_flight_.erase(found);
 }
 
 void Node::On(NodeId /*from*/, const Decided& decided) {
+  if (disk_.decided.contains(decided.slot)) return;
   Value value = decided.value;
-  if (Has(kStaleVoteLearned) && disk_.votes.contains(decided.slot)) {
-    value = disk_.votes[decided.slot].value;
+  if (disk_.votes.contains(decided.slot)) {
+    value = Mistake(kStaleVoteLearned, value, disk_.votes[decided.slot].value);
   }
-  if (!disk_.decided.try_emplace(decided.slot, value).second) return;
+  disk_.decided[decided.slot] = value;
   paxos_.Learned(decided.slot, value);
   host_.RecordDecision(decided.slot, value);
   for (; disk_.decided.contains(disk_.executed); ++disk_.executed) {
@@ -138,16 +154,12 @@ void Node::On(NodeId /*from*/, const Decided& decided) {
 
 }  // namespace multi_paxos
 
-Layout MultiPaxosLayout(Random& random) {
-  return {.nodes = random.OneOf({3, 5}), .boot = Boot<multi_paxos::Node>()};
-}
-
 // Flexible Paxos needs only that a quorum of promises meets every quorum of votes.
 Layout FlexiblePaxosLayout(Random& random) {
   constexpr int kNodes = 5;
-  const int votes = random.OneOf({2, 2, 4});
-  const multi_paxos::Quorums quorums = {.promises = kNodes + 1 - votes, .votes = votes};
-  return {.nodes = kNodes, .unequal_quorums = true, .boot = Boot<multi_paxos::Node>(quorums)};
+  const auto votes = random.OneOf<std::uint64_t>({2, 2, 4});
+  const QuorumSizes sizes = {.prepare = kNodes + 1 - votes, .commit = votes};
+  return {.nodes = kNodes, .unequal_quorums = true, .boot = Boot<multi_paxos::Node>(sizes)};
 }
 
 }  // namespace qtree::sim

@@ -11,7 +11,9 @@
 #include <vector>
 
 #include "qtree/adapters/paxos.h"
+#include "sim/clients.h"
 #include "sim/replica.h"
+#include "sim/teller.h"
 
 namespace qtree::sim::multi_paxos {
 
@@ -53,7 +55,16 @@ struct Request {
   Slot slot;
   Value value;
 };
-using Message = std::variant<Prepare, Promise, Accept, Accepted, Decided, AcceptAny, Request>;
+// A leader with clients sends the first, and gets the second back.
+struct Heartbeat {
+  Ballot ballot;
+  Beat beat;
+};
+struct Following {
+  Heartbeat heartbeat;
+};
+using Message = std::variant<Prepare, Promise, Accept, Accepted, Decided, AcceptAny, Request,
+                             Heartbeat, Following>;
 
 struct Disk {
   Ballot promised;
@@ -64,14 +75,10 @@ struct Disk {
   std::uint64_t state = 0;
 };
 
-struct Quorums {
-  int promises;
-  int votes;
-};
-
 class Node : public Replica<Message, Disk> {
  public:
-  explicit Node(Host& host, std::optional<Quorums> quorums = {});
+  // Majorities, unless `sizes` has others.
+  explicit Node(Host& host, QuorumSizes sizes = {});
 
   void Tick() override;
 
@@ -83,21 +90,24 @@ class Node : public Replica<Message, Disk> {
     Votes votes = {};
   };
 
+  virtual void TakeOver();
   // A leader's turn to start on a client's command.
   virtual void Serve();
   // Finishes a slot that earlier leaders may have used.
   virtual void Recover(Slot slot);
   virtual void SendToAcceptors(const Message& message, bool is_retry);
-  virtual bool IsQuorum(const Votes& votes, int size) const { return Reach(votes, size); }
+  virtual bool IsQuorum(const Votes& votes, int size) const;
 
   void Receive(NodeId from, const Message& message) override;
-  void On(NodeId from, const Prepare& prepare);
+  virtual void On(NodeId from, const Prepare& prepare);
   void On(NodeId from, const Promise& promise);
   void On(NodeId from, const Accept& accept);
   virtual void On(NodeId from, const Accepted& accepted);
   virtual void On(NodeId from, const Decided& decided);
   virtual void On(NodeId, const AcceptAny&) {}
   virtual void On(NodeId, const Request&) {}
+  virtual void On(NodeId, const Heartbeat&) {}
+  virtual void On(NodeId, const Following&) {}
 
   void Campaign();
   // False if this acceptor has promised a higher ballot.
@@ -105,6 +115,8 @@ class Node : public Replica<Message, Disk> {
   void Propose(Slot slot, Value value, std::optional<Ballot> adopted_from = {});
   void SendAccept(Slot slot, Value value);
 
+  PaxosAdapter<Host> paxos_{host_};
+  VoteTeller<Host> teller_;
   Role role_ = Role::kFollower;
   Ballot ballot_;
   Slot next_slot_ = 0;
@@ -113,10 +125,8 @@ class Node : public Replica<Message, Disk> {
   std::map<Slot, std::vector<Vote>> highest_votes_;
 
  private:
-  void TakeOver();
-
-  PaxosAdapter<Host> paxos_{host_};
-  Quorums quorums_;
+  int promises_needed_;
+  int votes_needed_;
   Votes promises_;
 };
 

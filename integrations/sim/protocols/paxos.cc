@@ -10,6 +10,7 @@
 #include "qtree/adapters/paxos.h"
 #include "sim/catalog.h"
 #include "sim/replica.h"
+#include "sim/teller.h"
 
 namespace qtree::sim {
 namespace paxos {
@@ -84,14 +85,17 @@ class Node final : public Replica<Message, Disk> {
   }
 
   void On(NodeId from, std::uint64_t key, Ballot ballot, const Promise& promise) {
+    const Poll poll = Poll::OfBallot(QuorumFor::kAdd, key, ballot);
+    teller_.Heard(poll, from);
     if (!Attempting(key, ballot) || attempt_->proposed) return;
     std::optional<Vote>& adopted = attempt_->adopted;
     if (promise.vote && (!adopted || Outranks(*promise.vote, *adopted))) adopted = promise.vote;
     attempt_->promises.Add(from);
     if (!Reach(attempt_->promises, Majority())) return;
 
+    teller_.Decided(poll);
     host_.RecordLeading({ballot.number, ballot.node});
-    const Value value = adopted && !Has(kOwnValueProposed) ? adopted->value : host_.NewCommand();
+    const Value value = adopted && !Acts(kOwnValueProposed) ? adopted->value : host_.NewCommand();
     attempt_->proposed = value;
     paxos_.Proposed(key, ballot, value, adopted ? std::optional(adopted->ballot) : std::nullopt);
     Send(kEveryone, {key, ballot, Accept{value}});
@@ -99,16 +103,19 @@ class Node final : public Replica<Message, Disk> {
 
   void On(NodeId from, std::uint64_t key, Ballot ballot, Accept accept) {
     Register& cell = disk_[key];
-    if (ballot < cell.promised && !Has(kPromiseIgnored)) return;
+    if (ballot < cell.promised && !Acts(kPromiseIgnored)) return;
     cell.promised = std::max(cell.promised, ballot);
     cell.vote = {ballot, accept.value};
     Send(from, {key, ballot, Accepted{}});
   }
 
   void On(NodeId from, std::uint64_t key, Ballot ballot, Accepted) {
+    const Poll poll = Poll::OfBallot(QuorumFor::kCommit, key, ballot);
+    teller_.Heard(poll, from);
     if (!Attempting(key, ballot) || !attempt_->proposed) return;
     attempt_->votes.Add(from);
     if (!Reach(attempt_->votes, Majority())) return;
+    teller_.Decided(poll);
     paxos_.Chosen(key, ballot, attempt_->proposed);
     Send(kEveryone, {key, ballot, Decided{*attempt_->proposed}});
     attempt_.reset();
@@ -125,10 +132,11 @@ class Node final : public Replica<Message, Disk> {
   }
 
   bool Outranks(const Vote& vote, const Vote& other) const {
-    return Has(kOldestVoteAdopted) ? vote.ballot < other.ballot : vote.ballot > other.ballot;
+    return Mistake(kOldestVoteAdopted, vote.ballot > other.ballot, vote.ballot < other.ballot);
   }
 
   PaxosAdapter<Host> paxos_{host_};
+  VoteTeller<Host> teller_ = NewTeller(host_, Protocol::kPaxos);
   std::optional<Attempt> attempt_;
 };
 

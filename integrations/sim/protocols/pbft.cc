@@ -13,6 +13,7 @@
 #include "qtree/adapters/pbft.h"
 #include "sim/catalog.h"
 #include "sim/replica.h"
+#include "sim/teller.h"
 
 namespace qtree::sim {
 namespace pbft {
@@ -97,6 +98,8 @@ class Node final : public Replica<Message, Disk> {
   }
 
   void On(NodeId from, const ViewChange& change) {
+    const Poll poll = Poll::OfView(QuorumFor::kLead, 0, change.view);
+    teller_.Heard(poll, from);
     EnterView(change.view);
     if (change.view != disk_.view || !MayLead()) return;
     for (const auto& [sequence, certificate] : change.prepared) {
@@ -105,7 +108,9 @@ class Node final : public Replica<Message, Disk> {
     }
     next_ = std::min(next_, change.executed);
     view_changes_.Add(from);
-    if (Reach(view_changes_, TwoThirds())) Lead();
+    if (!Reach(view_changes_, TwoThirds())) return;
+    teller_.Decided(poll);
+    Lead();
   }
 
   void Lead() {
@@ -127,12 +132,12 @@ class Node final : public Replica<Message, Disk> {
     Proposal proposal = {offer.sequence, offer.view, offer.request, std::nullopt};
     if (const auto bound = offer.proof->find(offer.sequence); bound != offer.proof->end()) {
       ReportPrepared(bound->second);  // Perhaps only a faulty replica has held it until now.
-      if (offer.request != bound->second.request && !Has(kNewViewUnchecked)) return;
+      if (offer.request != bound->second.request && !Acts(kNewViewUnchecked)) return;
       proposal.carried_from = bound->second.view;
     }
     const auto earlier = disk_.accepted.find(offer.sequence);
     if (earlier != disk_.accepted.end() && earlier->second.view == offer.view &&
-        !Has(kDoubleVote)) {
+        (earlier->second == proposal || !Acts(kDoubleVote))) {
       return;
     }
     disk_.accepted[offer.sequence] = proposal;
@@ -142,10 +147,14 @@ class Node final : public Replica<Message, Disk> {
 
   void On(NodeId from, const Prepare& prepare) {
     const Proposal& proposal = prepare.proposal;
+    const Poll poll =
+        Poll::OfView(QuorumFor::kAdd, proposal.sequence, proposal.view, proposal.request);
+    teller_.Heard(poll, from);
     Votes& prepares = prepares_[proposal];
     prepares.Add(from);
-    if (proposal.view != disk_.view || !Reach(prepares, TwoThirds())) return;
-    if (!Holds(disk_.accepted, proposal) || Holds(disk_.prepared, proposal)) return;
+    if (proposal.view != disk_.view || !Holds(disk_.accepted, proposal)) return;
+    if (Holds(disk_.prepared, proposal) || !Reach(prepares, TwoThirds())) return;
+    teller_.Decided(poll);
     disk_.prepared[proposal.sequence] = proposal;
     ReportPrepared(proposal);
     pbft_.SentCommit(proposal.sequence, proposal.view, proposal.request);
@@ -154,7 +163,11 @@ class Node final : public Replica<Message, Disk> {
 
   void On(NodeId from, const Commit& commit) {
     const Proposal& proposal = commit.proposal;
+    const Poll poll =
+        Poll::OfView(QuorumFor::kCommit, proposal.sequence, proposal.view, proposal.request);
+    teller_.Heard(poll, from);
     if (!CompletesQuorum(commits_[proposal], from, TwoThirds())) return;
+    teller_.Decided(poll);
     pbft_.Committed(proposal.sequence, proposal.view, proposal.request);
     disk_.committed.try_emplace(proposal.sequence, proposal.request);
     for (; disk_.committed.contains(disk_.executed); ++disk_.executed) {
@@ -177,8 +190,9 @@ class Node final : public Replica<Message, Disk> {
   }
 
   PbftAdapter<Host> pbft_{host_};
+  VoteTeller<Host> teller_ = NewTeller(host_, Protocol::kPbft);
   std::map<Proposal, Votes> prepares_;
-  std::map<Proposal, Votes> commits_;
+  std::map<Proposal, Gathering> commits_;
   // The primary's own.
   Votes view_changes_;
   Certificates highest_;

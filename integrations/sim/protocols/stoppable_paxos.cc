@@ -33,7 +33,7 @@ class StoppableNode final : public Node {
     if (Stopped()) return;
     const auto found = highest_votes_.find(slot);
     if (found != highest_votes_.end() && found->second.front().value == kStop) {
-      if (Has(kStopDropped) || IsVoid(slot, found->second.front().ballot)) {
+      if (IsVoid(slot, found->second.front().ballot) || Acts(kStopDropped)) {
         host_.Record(Stat::kStopsVoided);
         return Propose(slot, kNoop);  // A void stop binds no one, so it is not cited.
       }

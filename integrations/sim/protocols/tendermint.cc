@@ -13,6 +13,7 @@
 #include "qtree/adapters/tendermint.h"
 #include "sim/catalog.h"
 #include "sim/replica.h"
+#include "sim/teller.h"
 
 namespace qtree::sim {
 namespace tendermint {
@@ -61,7 +62,7 @@ struct Disk {
 class Node final : public Replica<Message, Disk> {
  public:
   explicit Node(Host& host) : Replica(host) {
-    if (Has(kSignsTwice)) disk_.step = std::min(disk_.step, Step::kPropose);
+    disk_.step = Mistake(kSignsTwice, disk_.step, std::min(disk_.step, Step::kPropose));
   }
 
   // Timeouts here do not wait for a quorum of any votes, which matters to liveness alone.
@@ -75,7 +76,7 @@ class Node final : public Replica<Message, Disk> {
   }
 
  private:
-  using Tally = std::map<std::pair<RoundNumber, BlockOrNil>, Votes>;
+  using Tally = std::map<std::pair<RoundNumber, BlockOrNil>, Gathering>;
 
   Height height() const { return disk_.chain.size(); }
   NodeId Proposer(RoundNumber round) const {
@@ -118,12 +119,12 @@ class Node final : public Replica<Message, Disk> {
 
   bool MayPrevote(const Proposal& proposal) {
     if (!disk_.locked || disk_.locked->block == proposal.block) return true;
-    if (host_.faulty() || Has(kLockIgnored)) return true;
+    if (host_.faulty()) return true;
     // Only a polka that is no older than the lock releases it.
     const std::optional<RoundNumber>& valid_round = proposal.valid_round;
-    if (!valid_round || *valid_round < disk_.locked->round) return false;
-    return Has(kValidRoundUnchecked) ||
-           Reach(prevotes_[{*valid_round, proposal.block}], TwoThirds());
+    if (!valid_round || *valid_round < disk_.locked->round) return Acts(kLockIgnored);
+    return prevotes_[{*valid_round, proposal.block}].is_closed || Acts(kValidRoundUnchecked) ||
+           Acts(kLockIgnored);
   }
 
   void CastPrevote(BlockOrNil block) {
@@ -133,7 +134,10 @@ class Node final : public Replica<Message, Disk> {
   }
 
   void On(NodeId from, RoundNumber round, const Prevote& prevote) {
+    const Poll poll = Poll::OfView(QuorumFor::kAdd, height(), round, prevote.block.value_or(kNoop));
+    teller_.Heard(poll, from);
     if (!CompletesQuorum(prevotes_[{round, prevote.block}], from, TwoThirds())) return;
+    teller_.Decided(poll);
     tendermint_.PrevoteQuorum(height(), round, prevote.block);
     if (!prevote.block) host_.Record(Stat::kNilQuorums);
     if (round != disk_.round) return;
@@ -151,7 +155,11 @@ class Node final : public Replica<Message, Disk> {
   }
 
   void On(NodeId from, RoundNumber round, const Precommit& precommit) {
+    const Poll poll =
+        Poll::OfView(QuorumFor::kCommit, height(), round, precommit.block.value_or(kNoop));
+    teller_.Heard(poll, from);
     if (!CompletesQuorum(precommits_[{round, precommit.block}], from, TwoThirds())) return;
+    teller_.Decided(poll);
     tendermint_.PrecommitQuorum(height(), round, precommit.block);
     if (precommit.block) return Finalize({*precommit.block, round});
     if (round == disk_.round) StartRound(round + 1);
@@ -181,6 +189,7 @@ class Node final : public Replica<Message, Disk> {
   }
 
   TendermintAdapter<Host> tendermint_{host_};
+  VoteTeller<Host> teller_ = NewTeller(host_, Protocol::kTendermint);
   Tally prevotes_;
   Tally precommits_;
   std::optional<NodeId> peer_ahead_;

@@ -14,6 +14,7 @@
 #include "sim/catalog.h"
 #include "sim/load.h"
 #include "sim/replica.h"
+#include "sim/teller.h"
 
 namespace qtree::sim {
 namespace zab {
@@ -28,6 +29,8 @@ constexpr std::size_t kMaxLagTransactions = 8;
 struct Transaction {
   Zxid zxid;
   Value command;
+
+  friend bool operator==(const Transaction&, const Transaction&) = default;
 };
 using History = std::vector<Transaction>;
 
@@ -80,6 +83,16 @@ class Node final : public Replica<Message, Disk> {
  private:
   enum class Role : std::uint8_t { kFollower, kCandidate, kSynchronizing, kLeader };
 
+  // A leader needs a quorum of promises, and then a quorum that has taken its history.
+  Poll EpochPoll(Role role) const {
+    return {.round = {disk_.accepted_epoch},
+            .step = QuorumFor::kLead,
+            .phase = static_cast<std::uint64_t>(role)};
+  }
+  Poll CommitPoll(std::size_t index) const {
+    return Poll::OfZxid(QuorumFor::kCommit, disk_.history[index].zxid);
+  }
+
   void Campaign() {
     ++disk_.accepted_epoch;
     role_ = Role::kCandidate;
@@ -106,12 +119,15 @@ class Node final : public Replica<Message, Disk> {
   }
 
   void On(NodeId follower, const Promise& promise) {
+    teller_.Heard(EpochPoll(Role::kCandidate), follower);
     if (role_ != Role::kCandidate) return;
-    const auto rank = [&](const Promise& each) {
-      return std::pair(Has(kHighestZxidWins) ? 0 : each.current_epoch, LastZxid(each.history));
-    };
-    if (rank(promise) > rank(best_)) best_ = promise;
+    const Zxid offered = LastZxid(promise.history);
+    const Zxid held = LastZxid(best_.history);
+    const bool is_better =
+        std::pair(promise.current_epoch, offered) > std::pair(best_.current_epoch, held);
+    if (Mistake(kHighestZxidWins, is_better, offered > held)) best_ = promise;
     if (!CompletesQuorum(promises_, follower, Majority())) return;
+    teller_.Decided(EpochPoll(role_));
     role_ = Role::kSynchronizing;
     disk_.current_epoch = disk_.accepted_epoch;
     disk_.history = best_.history;
@@ -125,6 +141,7 @@ class Node final : public Replica<Message, Disk> {
       const Zxid last = std::max(LastZxid(disk_.history), disk_.current_epoch << 32);
       disk_.history.push_back({last + 1, host_.NewCommand()});
       ReportProposal(disk_.history.size() - 1);
+      teller_.Heard(CommitPoll(disk_.history.size() - 1), host_.id());
     }
     acked_[host_.id()] = disk_.history.size();
   }
@@ -145,11 +162,10 @@ class Node final : public Replica<Message, Disk> {
   void On(NodeId leader, const NewLeader& offer) {
     role_ = Role::kFollower;
     if (std::exchange(disk_.current_epoch, disk_.accepted_epoch) != disk_.accepted_epoch) {
-      if (!Has(kDeadTailKept)) disk_.history.clear();
-      const std::size_t kept = std::min(disk_.history.size(), offer.history.size());
-      disk_.history.resize(kept);
-      disk_.history.insert(disk_.history.end(), offer.history.data() + kept,
-                           offer.history.data() + offer.history.size());
+      History by_length = offer.history;
+      std::copy_n(disk_.history.begin(), std::min(disk_.history.size(), by_length.size()),
+                  by_length.begin());
+      disk_.history = Mistake(kDeadTailKept, offer.history, by_length);
     }
     if (offer.state.delivered > state_.delivered + kMaxLagTransactions) {
       state_ = offer.state;
@@ -180,27 +196,29 @@ class Node final : public Replica<Message, Disk> {
   }
 
   void On(NodeId follower, Ack ack) {
-    if (role_ < Role::kSynchronizing) return;
     const std::size_t length = std::min(ack.length, disk_.history.size());
+    teller_.Heard(EpochPoll(Role::kSynchronizing), follower);
+    for (std::size_t index = state_.delivered; index < length; ++index) {
+      teller_.Heard(CommitPoll(index), follower);
+    }
+    if (role_ < Role::kSynchronizing) return;
     acked_[follower] = std::max(acked_[follower].value_or(0), length);
     if (role_ == Role::kSynchronizing && QuorumHolds(disk_.history.size())) {
+      teller_.Decided(EpochPoll(role_));
       role_ = Role::kLeader;
       zab_.Established(disk_.current_epoch, LastZxid(disk_.history));
       host_.RecordLeading({disk_.current_epoch});
       DeliverUpTo(disk_.history.size());
     }
     while (role_ == Role::kLeader && QuorumHolds(state_.delivered + 1)) {
+      teller_.Decided(CommitPoll(state_.delivered));
       zab_.Committed(disk_.history[state_.delivered].zxid);
       DeliverUpTo(state_.delivered + 1);
     }
   }
 
   bool QuorumHolds(std::size_t length) const {
-    Votes copies;
-    for (NodeId node = 0; node < host_.nodes(); ++node) {
-      if (acked_[node] >= length) copies.Add(node);
-    }
-    return Reach(copies, Majority());
+    return Reach(Votes::Where([&](NodeId node) { return acked_[node] >= length; }), Majority());
   }
 
   void DeliverUpTo(std::size_t length) {
@@ -216,9 +234,10 @@ class Node final : public Replica<Message, Disk> {
   }
 
   ZabAdapter<Host> zab_{host_};
+  VoteTeller<Host> teller_ = NewTeller(host_, Protocol::kZab);
   Load load_;
   Role role_ = Role::kFollower;
-  Votes promises_;
+  Gathering promises_;
   Promise best_ = {};
   // How much of this epoch's history each node holds; nothing until it has taken that history.
   std::array<std::optional<std::size_t>, kMaxNodes> acked_ = {};

@@ -7,9 +7,12 @@ namespace qtree::sim::raft {
 void Node::Stand(Role role) {
   const NodeId self = host_.id();
   if (!(Has(kLearnerElected) ? members().Includes(self) : members().HasVoter(self))) return;
+  if (clients_.HonoursLease()) return;
   if (role == Role::kCandidate) {
     EnterTerm(disk_.term + 1);
     VoteFor(self, log().last());
+    TellVoters();
+    teller_.Campaigned(disk_.term);
   }
   role_ = role;
   votes_ = {};
@@ -20,6 +23,7 @@ void Node::Stand(Role role) {
 
 void Node::VoteFor(NodeId candidate, Position own_last) {
   disk_.voted_for = candidate;
+  voted_since_start_ = true;
   raft_.Voted(disk_.term, candidate + 1, own_last.term,
               own_last.index);  // As sources are numbered.
 }
@@ -34,21 +38,26 @@ void Node::Canvass() {
 
 void Node::CountVote(NodeId voter) {
   votes_.Add(voter);
-  if (!Reach(votes_, MajorityOfVoters() + settings_.quorum_shift)) return;
-  if (role_ == Role::kCandidate) return BecomeLeader();
-  host_.Record(Stat::kPreVotesWon);
-  Stand(Role::kCandidate);
+  const int lacking = LackingVotes();
+  if (role_ == Role::kCandidate) {
+    const bool is_learner = !members().HasVoter(host_.id());
+    if (Suffice(votes_, lacking) || (lacking == 1 && is_learner && Acts(kLearnerElected))) {
+      BecomeLeader();
+    }
+  } else if (lacking <= 0) {
+    host_.Record(Stat::kPreVotesWon);
+    Stand(Role::kCandidate);
+  }
 }
 
 Position Node::OwnLastAsVoter() const {
-  if (Has(kAckAfterVote)) return disk_.log->last();
-  if (Has(kCompactedTermZero) && log().empty()) return {0, log().last().index};
-  return log().last();
+  const Position last = Mistake<Position>(kAckAfterVote, log().last(), disk_.log->last());
+  return log().empty() ? Mistake(kCompactedTermZero, last, {0, last.index}) : last;
 }
 
 bool Node::IsUpToDate(Position candidate) const {
   const Position own = OwnLastAsVoter();
-  return Has(kLongestLogWins) ? candidate.index >= own.index : candidate >= own;
+  return Mistake(kLongestLogWins, candidate >= own, candidate.index >= own.index);
 }
 
 // A pre-vote binds no one, so it is neither stored nor reported.
@@ -63,7 +72,9 @@ void Node::On(NodeId voter, PreVoteGranted) {
 
 // The candidate may know of a promotion that this replica does not, so even a learner answers.
 void Node::On(NodeId candidate, const RequestVote& request) {
-  if (!IsUpToDate(request.last) || disk_.voted_for.value_or(candidate) != candidate) return;
+  if (!IsUpToDate(request.last) || clients_.HonoursLease()) return;
+  const bool is_taken = disk_.voted_for.value_or(candidate) != candidate;
+  if (is_taken && (voted_since_start_ || !Acts(kVoteNotPersisted))) return;
   VoteFor(candidate, OwnLastAsVoter());
   ResetTimeout();
   Send(candidate, {disk_.term, VoteGranted{}});

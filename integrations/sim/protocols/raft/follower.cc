@@ -10,6 +10,7 @@ void Node::Follow() {
   constexpr Time kShortestTimeout = 20;
   role_ = Role::kFollower;
   leader_trusted_until_ = host_.now() + kShortestTimeout;
+  clients_.GrantLease();
   ResetTimeout();
 }
 
@@ -22,7 +23,8 @@ void Node::TruncateFrom(Index index) {
 void Node::On(NodeId leader, const Append& append) {
   Follow();
   // What was compacted was committed, so the leader has it too.
-  if (append.previous.index < log().base().index) return Acknowledge(leader, log().base());
+  if (append.previous.index < log().base().index)
+    return Acknowledge(leader, log().base(), append.beat);
   if (!log().Holds(append.previous)) {
     Index retry_from = std::min(append.previous.index, log().last().index + 1);
     // Skips the whole conflicting term.
@@ -36,18 +38,21 @@ void Node::On(NodeId leader, const Append& append) {
   Position matched = append.previous;
   for (const Entry& entry : append.entries) {
     matched = entry;
-    if (log().Holds(entry) && !Has(kCommittedEntryCut)) continue;
+    if (log().Holds(entry) && !Acts(kCommittedEntryCut)) continue;
     TruncateFrom(entry.index);
     Store(entry);
   }
   // What lies past `matched` may be left over from a deposed leader.
   const Position last = log().last();
-  const Index commit = std::min(append.commit, (Has(kStaleEntryApplied) ? last : matched).index);
+  const auto up_to = [&](Position end) {
+    return std::max(commit_, std::min(append.commit, end.index));
+  };
+  const Index commit = Mistake(kStaleEntryApplied, up_to(matched), up_to(last));
   if (commit > commit_) {
     raft_.FollowerCommitted(disk_.term, log()[commit].term, commit);
     CommitUpTo(commit);
   }
-  Acknowledge(leader, Has(kUnmatchedAck) ? last : matched);
+  Acknowledge(leader, Mistake(kUnmatchedAck, matched, last), append.beat);
 }
 
 void Node::On(NodeId leader, const InstallSnapshot& install) {
@@ -58,7 +63,7 @@ void Node::On(NodeId leader, const InstallSnapshot& install) {
     storage_.Edit() = Log(install.snapshot);
     LoadSnapshot();
     host_.Record(Stat::kSnapshotsInstalled);
-    if (Has(kApplySkipped)) ++applied_;
+    if (Acts(kApplySkipped)) ++applied_;
   }
   Acknowledge(leader, end);
 }

@@ -28,12 +28,16 @@ struct Position {
 struct Members {
   unsigned voters = 0;
   unsigned learners = 0;
+  unsigned outgoing = 0;  // The second set of voters in a joint configuration.
+  Position changed = {};  // The entry that last changed the voters.
 
-  bool HasVoter(NodeId node) const { return (voters >> node & 1U) != 0; }
-  bool Includes(NodeId node) const { return ((voters | learners) >> node & 1U) != 0; }
-  int voter_count() const { return std::popcount(voters); }
-
-  friend bool operator==(const Members&, const Members&) = default;
+  bool HasVoter(NodeId node) const { return ((voters | outgoing) >> node & 1U) != 0; }
+  bool Includes(NodeId node) const { return HasVoter(node) || (learners >> node & 1U) != 0; }
+  // How many more votes a majority of each set takes.
+  int Lacking(const Votes& votes) const {
+    const auto in = [&](unsigned set) { return std::popcount(set) / 2 + 1 - votes.Among(set); };
+    return outgoing == 0 ? in(voters) : std::max(in(voters), in(outgoing));
+  }
 };
 
 struct Entry : Position {

@@ -18,10 +18,9 @@ Node::Node(Host& host, const Settings& settings)
     : Replica(host),
       settings_(settings),
       storage_(host, OpenLog(disk_, settings.founders), settings.slowest_write) {
-  if (Has(kVoteNotPersisted)) disk_.voted_for.reset();
   raft_.Restarted(log().last().term, log().last().index, life_);
   if (log().snapshot().last.index > 0) LoadSnapshot();
-  if (Has(kApplyDoubled)) applied_ = log().base().index;
+  applied_ = Mistake(kApplyDoubled, applied_, log().base().index);
 }
 
 void Node::Tick() {
@@ -31,9 +30,19 @@ void Node::Tick() {
 }
 
 void Node::Receive(NodeId from, const Message& message) {
+  ShowTeller(from, message);
   if (message.term < disk_.term) return;
   if (message.term > disk_.term) EnterTerm(message.term);
   std::visit([&](const auto& body) { On(from, body); }, message.body);
+}
+
+void Node::ShowTeller(NodeId from, const Message& message) {
+  if (std::holds_alternative<VoteGranted>(message.body)) teller_.Granted(message.term, from);
+  if (const auto* matched = std::get_if<Matched>(&message.body)) {
+    if (from == host_.id()) return teller_.Stored(message.term, matched->index);
+    teller_.Acknowledged(message.term, from, matched->index);
+    teller_.Confirmed(message.term, from, matched->beat);
+  }
 }
 
 void Node::EnterTerm(Term term) {
@@ -48,13 +57,13 @@ void Node::Store(const Entry& entry) {
 }
 
 // A leader sends this to itself, so its own copy counts only once it is on disk.
-void Node::Acknowledge(NodeId leader, Position position) {
-  const auto reply = [this, leader, position, term = disk_.term] {
-    if (term != disk_.term && !Has(kAckAfterVote)) return;
+void Node::Acknowledge(NodeId leader, Position position, Beat beat) {
+  const auto reply = [this, leader, position, beat, term = disk_.term] {
+    if (term != disk_.term && !Acts(kAckAfterVote)) return;
     raft_.Acknowledged(term, position.term, position.index, life_);
-    Send(leader, {term, Matched{position.index}});
+    Send(leader, {term, Matched{position.index, beat}});
   };
-  if (!Has(kUnsyncedTailLost)) return storage_.Sync(reply);
+  if (disk_.log->Holds(position) || !Acts(kUnsyncedTailLost)) return storage_.Sync(reply);
   storage_.Sync([] {});
   reply();
 }
@@ -74,13 +83,15 @@ Layout RaftLayout(Random& random) {
                                           {5, {0b11111}},
                                           {5, {0b11111}, 0, true},
                                           {5, {0b11111}, 1}});
+  using enum raft::Settings::Extra;
   // A braced list is evaluated in order.
   const raft::Settings settings = {.founders = shape.founders,
                                    .quorum_shift = shape.quorum_shift,
                                    // Only majorities are sure to overlap across a change.
                                    .changes_members = shape.quorum_shift == 0 && random.Percent(50),
+                                   .changes_jointly = random.Percent(40),
                                    .pre_votes = random.Percent(30),
-                                   .transfers_leadership = random.Percent(50),
+                                   .extra = random.OneOf({kNone, kTransfers, kTransfers, kLeases}),
                                    .load = Load(random),
                                    .entries_per_message = random.OneOf<raft::Index>({1, 1, 2, 8}),
                                    .entries_per_snapshot = random.OneOf<raft::Index>({0, 1, 1, 8}),

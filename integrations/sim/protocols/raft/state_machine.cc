@@ -27,6 +27,7 @@ void Node::Execute(const Entry& entry) {
   // With the index before, so that a skipped or repeated entry is a divergence too.
   host_.RecordDecision(entry.index, Mix(state_.last.index, entry.command));
   state_ = {entry, Mix(state_.digest, entry.command)};
+  AnswerWrite(entry);
 }
 
 }  // namespace qtree::sim::raft
