@@ -77,7 +77,7 @@ Campaign Judged(Scenario scenario, std::uint64_t seeds) {
   return campaign;
 }
 
-// The ways in which the rules can still convict a correct replica, as docs/simulator.md lists them.
+// The common ways in which the rules still convict a correct replica. See docs/simulator.md.
 bool IsKnownToMisname(const Scenario& scenario, Rule rule) {
   if (rule == Rule::kStaleReply) return scenario.bug == &kReplyBeforeCommit;
   if (rule == Rule::kForgotAck) return scenario.protocol == Protocol::kRaft;
