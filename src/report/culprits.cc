@@ -52,15 +52,21 @@ void Culprits::Add(const Charge& charge) {
   }
 }
 
+// A replica that cut its log for a leader lacks what it had acknowledged for the same reason.
+Culprits::RuleSet Culprits::Standing(const Charge& charge) const {
+  const bool was_told_to_cut = (charge.rules & pardoned & SetOf(Rule::kTruncatedCommit)) != 0;
+  return charge.rules & ~pardoned & ~(was_told_to_cut ? SetOf(Rule::kForgotAck) : 0);
+}
+
 bool Culprits::Convicts(SourceId source, RuleSet under) const {
   const auto charge = std::ranges::find(charges, source, &Charge::source);
-  return charge != charges.end() && (charge->rules & under & ~pardoned) != 0;
+  return charge != charges.end() && (Standing(*charge) & under) != 0;
 }
 
 std::vector<SourceId> Culprits::All() const {
   std::vector<SourceId> all;
   for (const Charge& charge : charges) {
-    if ((charge.rules & ~pardoned) != 0) all.push_back(charge.source);
+    if (Standing(charge) != 0) all.push_back(charge.source);
   }
   return all;
 }

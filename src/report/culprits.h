@@ -39,6 +39,7 @@ struct Culprits {
 
  private:
   void Add(const Charge& charge);
+  RuleSet Standing(const Charge& charge) const;
 };
 
 }  // namespace qtree::internal

@@ -40,12 +40,16 @@ std::pair<Round, Round> StretchOf(const Finding& finding, Model model) {
       // After a fork, the replica comes from the dead branch.
       if (first.after() == kRoot) break;
       return {*first.after(), *first.after()};
+    case Rule::kDuplicateRound:
+      // With two parents it is a fork, from the lower of them on.
+      if (first.op != Op::kAdd || first.parent == witnesses.back().parent) break;
+      return {std::min({After(first.parent), After(witnesses.back().parent), first.round}),
+              first.round};
     case Rule::kStaleReply:
       return {witnesses[1].round, first.round};
     case Rule::kShortQuorum:
     case Rule::kUnsafeChange:
     case Rule::kBrokeLock:
-    case Rule::kDuplicateRound:
     case Rule::kCommitWithoutAdd:
     case Rule::kBadParent:
     case Rule::kValueChanged:

@@ -63,6 +63,15 @@ TEST(Culprits, AReplicaThatObeyedTwoLeadersIsInnocent) {
                  {.protocol = Protocol::kRaft}, {"1"}, /*forked=*/true);
 }
 
+TEST(Culprits, ALostDiskConvictsButAnAckThatALeaderOverwroteDoesNot) {
+  std::vector<Event> events = {Event::Commit({2, 1}).From(1),
+                               Event::Add({3, 2}, {1, 1}, {}).From(2),
+                               Event::Ack({2, 1}, 1).From(3), Event::Restart({1, 1}, 2).From(3)};
+  ExpectCulprits(events, {.protocol = Protocol::kRaft}, {"3"}, /*forked=*/true);
+  events.push_back(Event::Truncate({2, 1}).From(3));
+  ExpectCulprits(events, {.protocol = Protocol::kRaft}, {}, /*forked=*/true);
+}
+
 TEST(Culprits, DoubleVotesThatWereToleratedConvictEachSignerAndAreNoFork) {
   ExpectCulprits({Event::Vote({1, 1}, 7).From(1), Event::Vote({1, 1}, 8).From(1),
                   Event::Vote({1, 1}, 7).From(2), Event::Vote({1, 1}, 8).From(2),
