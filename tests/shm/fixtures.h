@@ -112,7 +112,7 @@ inline std::vector<Event> SafeRaftRun(std::uint64_t first, std::uint64_t end) {
 }
 
 // One of each kind but a reset, with each mark.
-// A stored message holds these.
+// The stored samples of version 2 hold these.
 inline std::vector<Event> EarlierRaftKinds() {
   return {Event::Base({1, 1}),
           Event::Lead({2}).Indexed(),

@@ -272,13 +272,13 @@ TEST_F(RingTest, Version2KeepsItsBytes) {
     options.source = "n1";
     options.protocol = Protocol::kRaft;
     RingProducer ring(options);
-    for (const Event& event : EveryRaftKind()) ring.Emit(event);
+    for (const Event& event : EarlierRaftKinds()) ring.Emit(event);
     ring.NoteLost(2);
   }
   EXPECT_EQ(Contents(name_.FirstRing()), Contents(Sample("ring-v2")));
   const Collector sink = RunSidecar();
-  EXPECT_EQ(sink.events, EveryRaftKind());
-  EXPECT_EQ(IndexedMarks(sink.events), IndexedMarks(EveryRaftKind()));
+  EXPECT_EQ(sink.events, EarlierRaftKinds());
+  EXPECT_EQ(IndexedMarks(sink.events), IndexedMarks(EarlierRaftKinds()));
 }
 
 TEST_F(RingTest, IsCheckedAsAnotherProtocolOnlyAsFarAsThatIsSound) {
