@@ -131,7 +131,8 @@ TEST(RecordedCeph, ItsWordsGoWithItsRunAndNoFurther) {
   const Report report = CheckMembers(MonitorFormat, arguments).report;
   EXPECT_THAT(report.violations.at(0).message, HasSubstr(" epoch.pn "));
   const Violation of_another_run = {.message = {}, .witnesses = {{Event::Commit({2, 0}), "n1"}}};
-  EXPECT_THAT(Explain(of_another_run), HasSubstr("instance 0)\n  n1 committed ballot 2"));
+  EXPECT_THAT(Explain(of_another_run),
+              testing::AllOf(HasSubstr("instance 0)\n"), HasSubstr("  n1 committed ballot 2")));
 
   const TempDir directory;
   arguments.insert(arguments.begin(), {"check", "--html", directory.Path("run.html")});

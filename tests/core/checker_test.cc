@@ -25,6 +25,7 @@ TEST(Checker, ExplainsASkippedCommit) {
   EXPECT_EQ(Explain(report.violations[0],
                     [](std::uint64_t line) { return "run.jsonl:" + std::to_string(line); }),
             "VIOLATED  skipped-commit  (raft, group 0)\n"
+            "  A fork: two histories conflict. No culprit is known. Witnesses: n1, n2.\n"
             "  n1 committed term 2 index 2   run.jsonl:5\n"
             "  n2 appended term 3 index 2 after term 1 index 1, so its log lacks that entry   "
             "run.jsonl:4\n"
