@@ -11,6 +11,7 @@
 #include <optional>
 #include <tuple>
 
+#include "check/account/claim.h"
 #include "check/account/horizon.h"
 #include "check/memory/lazy.h"
 #include "check/sets/staircase.h"
