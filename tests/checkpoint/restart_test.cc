@@ -215,9 +215,11 @@ TEST_F(RestartTest, WhatAFullDiskNeverTookIsALoss) {
 
 TEST_F(RestartTest, ARunThatCouldStoreNothingIsALossOnceTheRingsAreGone) {
   Live(SafeRaftRun(0, 3));
-  Process starved({"sh", "-c", R"(ulimit -f 0; exec "$@")", "sh", QtreePath(), "monitor", "--shm",
-                   name_.get(), "--protocol", "raft", "--state", state_.path()},
-                  {.out_path = "/dev/null", .err_path = "/dev/null"});
+  // ThreadSanitizer would write a temporary file as it starts, and die of the limit.
+  Process starved(
+      {"sh", "-c", R"(ulimit -f 0; export TMPDIR=/dev/null; exec "$@")", "sh", QtreePath(),
+       "monitor", "--shm", name_.get(), "--protocol", "raft", "--state", state_.path()},
+      {.out_path = "/dev/null", .err_path = "/dev/null"});
   ASSERT_TRUE(Eventually([&] { return !name_.Files(".ledger").empty(); }));
   Replica().Emit(SafeRaftRun(3, 6));
   starved.Signal(SIGTERM);
