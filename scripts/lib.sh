@@ -49,7 +49,7 @@ require() {
 
   if ! is_debian_12; then
     echo "Missing, by their Debian 12 names: ${missing[*]}" >&2
-    echo "Install your system's equivalents, or build just the library: see docs/embedding.md." >&2
+    echo "Install your system's equivalents, or build just the library: see docs/c.md." >&2
     exit 2
   fi
   echo "Installing: ${missing[*]}" >&2
