@@ -10,12 +10,13 @@
 #ifndef QTREE_ADAPTERS_H_
 #define QTREE_ADAPTERS_H_
 
-#include "qtree/adapters/fast_paxos.h"  // IWYU pragma: export
-#include "qtree/adapters/hotstuff.h"    // IWYU pragma: export
-#include "qtree/adapters/paxos.h"       // IWYU pragma: export
-#include "qtree/adapters/pbft.h"        // IWYU pragma: export
-#include "qtree/adapters/raft.h"        // IWYU pragma: export
-#include "qtree/adapters/tendermint.h"  // IWYU pragma: export
-#include "qtree/adapters/zab.h"         // IWYU pragma: export
+#include "qtree/adapters/fast_paxos.h"       // IWYU pragma: export
+#include "qtree/adapters/hotstuff.h"         // IWYU pragma: export
+#include "qtree/adapters/hotstuff_blocks.h"  // IWYU pragma: export
+#include "qtree/adapters/paxos.h"            // IWYU pragma: export
+#include "qtree/adapters/pbft.h"             // IWYU pragma: export
+#include "qtree/adapters/raft.h"             // IWYU pragma: export
+#include "qtree/adapters/tendermint.h"       // IWYU pragma: export
+#include "qtree/adapters/zab.h"              // IWYU pragma: export
 
 #endif  // QTREE_ADAPTERS_H_

@@ -1,4 +1,5 @@
-// Reports HotStuff and chained HotStuff, from correct replicas only.
+// Reports HotStuff and chained HotStuff, from correct replicas only, where a block's parent is
+// always the block that its certificate names. Otherwise use hotstuff_blocks.h.
 //
 //   qtree::HotStuffAdapter hotstuff(producer);
 //   hotstuff.Certified(block.view, block.justify.view, digest);

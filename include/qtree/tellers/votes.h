@@ -25,6 +25,7 @@
 #include <utility>
 #include <vector>
 
+#include "qtree/adapters/hotstuff_blocks.h"
 #include "qtree/adapters/internal/group_emitter.h"
 #include "qtree/adapters/paxos.h"
 #include "qtree/event.h"
@@ -50,6 +51,10 @@ struct Poll {
   static constexpr Poll OfView(QuorumFor step, std::uint64_t sequence, std::uint64_t view,
                                std::uint64_t choice = 0, std::uint64_t phase = 0) noexcept {
     return {sequence, internal::RoundOfView(view), step, phase, choice};
+  }
+  // The certificate of a block, beside HotStuffBlockAdapter.
+  static constexpr Poll OfBlock(BlockId block) noexcept {
+    return {0, internal::RoundOfBlock(block), QuorumFor::kAdd};
   }
   // ZAB. A new epoch is kLead, with a counter of 0.
   static constexpr Poll OfZxid(QuorumFor step, std::uint64_t zxid) noexcept {
@@ -158,9 +163,10 @@ class VoteTeller {
   [[nodiscard]] std::size_t RowOf(const Poll& poll) const {
     if (poll.step == QuorumFor::kLead) return limits_.slots;
     if (poll.step == QuorumFor::kRead) return limits_.slots + 1;
-    const bool is_log = protocol_ == Protocol::kZab || protocol_ == Protocol::kHotStuff ||
-                        protocol_ == Protocol::kChainedHotStuff;
-    return (is_log ? poll.round.major + poll.round.minor : poll.instance) % limits_.slots;
+    if (protocol_ == Protocol::kZab) return (poll.round.major + poll.round.minor) % limits_.slots;
+    const bool by_view =
+        protocol_ == Protocol::kHotStuff || protocol_ == Protocol::kChainedHotStuff;
+    return (by_view ? poll.round.major : poll.instance) % limits_.slots;
   }
   std::span<Tally> TalliesOf(std::size_t row) {
     return std::span(tallies_).subspan(row * limits_.polls, rows_[row].size);

@@ -135,6 +135,28 @@ func TestHotStuff(t *testing.T) {
 	s.expect("add 0 {1 0}=7", "add 0 {3 0}<{1 0}=8", "vote 0 {3 1}=8", "commit 0 {3 0}", "apply-after 0 {3 0}<{1 0}")
 }
 
+func TestHotStuffBlock(t *testing.T) {
+	genesis, first, second := BlockID{0, 6}, BlockID{1, 7}, BlockID{3, 8}
+	s := &scribe{t: t}
+	hotstuff := NewHotStuffBlock(s, 9)
+	hotstuff.Certified(first, genesis)
+	hotstuff.Certified(second, first)
+	hotstuff.Committed(genesis)
+	hotstuff.Committed(second)
+	s.expect("add 0 {1 7}=7", "add 0 {3 8}<{1 7}=8", "commit 0 {3 8}=8")
+	hotstuff.StartedAfter(2)
+	hotstuff.Voted(second)
+	s.expect("base 0 {2 18446744073709551615}", "vote 0 {3 18446744073709551615}=8")
+	hotstuff.Executed(first)
+	hotstuff.ExecutedAfter(second, first)
+	hotstuff.StateHashed(second, 5)
+	hotstuff.InstalledSnapshot(second)
+	s.expect("apply 0 {1 7}=7", "apply-after 0 {3 8}<{1 7}=8", "state 0 {3 8}=5", "snapshot 0 {3 8}")
+	hotstuff.Replied(second)
+	hotstuff.RepliedBetween(second, 10, 20)
+	s.expect("reply 0 {3 8}", "reply-timed 0 {3 8}<{10 20}")
+}
+
 func TestZab(t *testing.T) {
 	const inherited, opening, first = 1<<32 | 5, 2 << 32, 2<<32 | 1
 	s := &scribe{t: t}

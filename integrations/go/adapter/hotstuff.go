@@ -3,7 +3,8 @@ package adapter
 import "qtree/event"
 
 // HotStuff reports "hotstuff" and "chained-hotstuff", from correct replicas only. A block goes by the
-// view in which it was proposed. Never report a proposal. Reports show a view plus 1.
+// view in which it was proposed. Never report a proposal. Reports show a view plus 1. A block's
+// parent must be the block that its certificate names: otherwise use HotStuffBlock.
 type HotStuff struct{ group }
 
 // NewHotStuff reports one group to the emitter.

@@ -28,6 +28,11 @@ func OfView(step Step, sequence, view, choice uint64, phase ...uint64) Poll {
 	return Poll{sequence, round(view+1, 0), step, optional(phase), choice}
 }
 
+// OfBlock is for the certificate of a block above genesis, beside adapter.HotStuffBlock.
+func OfBlock(block adapter.BlockID) Poll {
+	return Poll{Round: round(block.Height, block.Digest), Step: ForAdd}
+}
+
 // OfZxid is for ZAB. A new epoch is ForLead, with a counter of 0.
 func OfZxid(step Step, zxid uint64) Poll {
 	return Poll{Round: round(zxid>>32, zxid&math.MaxUint32), Step: step}

@@ -146,6 +146,8 @@ func (v *Votes) rowOf(poll Poll) *row {
 		return &v.rows[slots]
 	case poll.Step == ForRead:
 		return &v.rows[slots+1]
+	case v.protocol.isLog && v.protocol.isByzantine: // The second half may be a digest.
+		return &v.rows[poll.Round.Major%slots]
 	case v.protocol.isLog:
 		return &v.rows[(poll.Round.Major+poll.Round.Minor)%slots]
 	default:

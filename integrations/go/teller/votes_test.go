@@ -66,6 +66,17 @@ func TestVotesIsSilentOnPollsFromBeforeItsVoters(t *testing.T) {
 	s.expect("add 5 {2 0} 0/8", "add 7 {1 0} 0/8", "lead 0 {3 0} 0/8")
 }
 
+func TestVotesCountsSiblingsApartAndKeepsARowForEachHeight(t *testing.T) {
+	s := &scribe{t: t}
+	v := newVotes(s, "chained-hotstuff", PollLimits{Slots: 2, Polls: 2})
+	block := func(height, digest uint64) Poll { return OfBlock(adapter.BlockID{Height: height, Digest: digest}) }
+	for i, poll := range []Poll{block(1, 5), block(1, 7), block(2, 2)} {
+		v.Heard(poll, weighted[i].ID)
+	}
+	v.Decided(block(1, 5))
+	s.expect("add 0 {1 5} 1/7")
+}
+
 func TestWhatVotesReportsIsExactHoweverMuchItForgets(t *testing.T) {
 	for _, protocol := range []string{"pbft", "hotstuff"} {
 		var seen Recorder
