@@ -8,6 +8,11 @@
 #ifndef QTREE_EVENT_H_
 #define QTREE_EVENT_H_
 
+// Unlike #error, a missing file stops the compiler, which spares the reader fifty more errors.
+#if __cplusplus <= 201703L
+#include "qtree: this header needs C++20; older code uses qtree/qtree_c.h and qtree/adapters_c.h"
+#endif
+
 #include <compare>
 #include <cstddef>
 #include <cstdint>

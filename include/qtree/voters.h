@@ -35,6 +35,13 @@ struct LastChange {
 VoterChange JudgeChange(Round round, VoterSets from, VoterSets to,
                         std::optional<LastChange> last = {});
 
+namespace internal {
+
+// The result is invalid too if memory runs out.
+VoterChange TryJudgeChange(Round round, VoterSets from, VoterSets to,
+                           std::optional<LastChange> last) noexcept;
+
+}  // namespace internal
 }  // namespace qtree
 
 #endif  // QTREE_VOTERS_H_

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <map>
+#include <new>
 #include <set>
 #include <utility>
 
@@ -81,6 +82,15 @@ VoterChange JudgeChange(Round round, VoterSets from, VoterSets to, std::optional
   const Configuration after = ConfigurationOf(to);
   if (!Fits(before) || !Fits(after)) return {};
   return {AllOf(before).size(), AllOf(after).size(), FlawOf(round, before, after, last)};
+}
+
+VoterChange internal::TryJudgeChange(Round round, VoterSets from, VoterSets to,
+                                     std::optional<LastChange> last) noexcept {
+  try {
+    return JudgeChange(round, from, to, last);
+  } catch (const std::bad_alloc&) {
+    return {};
+  }
 }
 
 std::string_view Name(VoterChange::Flaw flaw) noexcept {

@@ -18,7 +18,6 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <new>
 #include <optional>
 #include <span>
 
@@ -188,13 +187,9 @@ class RaftTeller {
                                                  std::optional<LastChange> last) const {
     const std::span known = configurations_.all();
     if (known.empty() || !known.back().IsCountable()) return std::nullopt;
-    try {
-      const VoterChange change = JudgeChange(round, known.back().sets(), to, last);
-      if (change.voters_after == 0) return std::nullopt;
-      return change;
-    } catch (const std::bad_alloc&) {
-      return std::nullopt;
-    }
+    const VoterChange change = internal::TryJudgeChange(round, known.back().sets(), to, last);
+    if (change.voters_after == 0) return std::nullopt;
+    return change;
   }
 
   // Reports the count under the newest configuration that has a quorum, or else under the newest.

@@ -5,9 +5,9 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <stdexcept>
 
 #include "qtree/event.h"
+#include "qtree/internal/refuse.h"
 
 namespace qtree {
 
@@ -24,7 +24,7 @@ namespace internal {
 // Fills in the usual sizes. Throws std::invalid_argument unless the quorums must overlap.
 constexpr QuorumSizes SafeSizes(Protocol protocol, std::uint64_t total, QuorumSizes sizes) {
   const auto require = [](bool holds, const char* otherwise) {
-    if (!holds) throw std::invalid_argument(otherwise);
+    if (!holds) Refuse(otherwise);
   };
   using enum Protocol;
   const bool is_byzantine = protocol == kPbft || protocol == kTendermint || protocol == kHotStuff ||

@@ -20,7 +20,6 @@
 #include <cstdint>
 #include <optional>
 #include <span>
-#include <stdexcept>
 #include <tuple>
 #include <utility>
 #include <vector>
@@ -29,6 +28,7 @@
 #include "qtree/adapters/internal/group_emitter.h"
 #include "qtree/adapters/paxos.h"
 #include "qtree/event.h"
+#include "qtree/internal/refuse.h"
 #include "qtree/tellers/sizes.h"
 
 namespace qtree {
@@ -83,7 +83,7 @@ class VoteTeller {
       : out_(emitter, group), protocol_(protocol), limits_(limits) {
     const auto [least, most] = std::minmax(limits.slots, limits.polls);
     if (least == 0 || most > kMaxLimit) {
-      throw std::invalid_argument("a teller's limits must be from 1 to 65,536");
+      internal::Refuse("a teller's limits must be from 1 to 65,536");
     }
   }
 
@@ -93,12 +93,12 @@ class VoteTeller {
     std::vector<Voter> sorted(voters.begin(), voters.end());
     std::ranges::sort(sorted, {}, &Voter::id);
     if (std::ranges::adjacent_find(sorted, {}, &Voter::id) != sorted.end()) {
-      throw std::invalid_argument("a voter is listed twice");
+      internal::Refuse("a voter is listed twice");
     }
     std::uint64_t total = 0;
     for (const Voter& voter : sorted) {
       if (voter.weight > UINT64_MAX - total) {
-        throw std::invalid_argument("the voters' weights add up to more than 64 bits hold");
+        internal::Refuse("the voters' weights add up to more than 64 bits hold");
       }
       total += voter.weight;
     }

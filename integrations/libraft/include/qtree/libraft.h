@@ -14,9 +14,9 @@
 
 #include <cstdint>
 #include <optional>
-#include <stdexcept>
 
 #include "qtree/event.h"
+#include "qtree/internal/refuse.h"
 #include "qtree/libraft/reporter.h"
 
 namespace qtree {
@@ -37,9 +37,9 @@ class LibraftObserver {
         io_(*server.io),
         fsm_(*server.fsm) {
     if (server.state != RAFT_UNAVAILABLE) {
-      throw std::logic_error("create the LibraftObserver before calling raft_start");
+      internal::Refuse("create the LibraftObserver before calling raft_start");
     }
-    if (io_.append == Append) throw std::logic_error("this server has a LibraftObserver already");
+    if (io_.append == Append) internal::Refuse("this server has a LibraftObserver already");
     proxy_.version = fsm_.version;
     proxy_.data = fsm_.data;
     proxy_.apply = Apply;
