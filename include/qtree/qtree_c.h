@@ -8,9 +8,10 @@
  *   qtree_emit(producer, &commit);
  *   qtree_producer_close(producer);
  *
- * Link with qtree::ring, or with qtree::qtree to use the qtree_monitor functions too. An option
- * left zero takes its default; <qtree/options.h> and <qtree/ring.h> give the details. No function
- * throws, prints or exits. `error` may be NULL, and a NULL handle makes a call fail harmlessly.
+ * Link with qtree::ring_c, or with qtree::c or qtree::shared to use the qtree_monitor functions
+ * too. <qtree/adapters_c.h> makes events from each protocol's own words. An option left zero takes
+ * its default; <qtree/options.h> and <qtree/ring.h> give the details. No function throws, prints or
+ * exits. `error` may be NULL, and a NULL handle makes a call fail harmlessly.
  *
  * A compiled program keeps working with every later library, because the API grows in three ways
  * only. Structs never change otherwise, and their padding is never read.
@@ -136,6 +137,11 @@ uint32_t qtree_producer_source(qtree_producer* producer, const char* name, qtree
 void qtree_producer_note_lost(qtree_producer* producer, uint64_t events);
 /* The input may have been cut short, so a missing event proves nothing. */
 void qtree_producer_mark_partial(qtree_producer* producer);
+
+/* Takes over a producer, and returns one that any number of threads may use at once, at the cost of
+ * a lock: see <qtree/shared_producer.h>. On failure it closes the producer and returns NULL. Given
+ * NULL, it leaves `error` as it is. */
+qtree_producer* qtree_producer_share(qtree_producer* producer, qtree_error* error);
 
 /* Frees the producer. What it has emitted is still checked. */
 void qtree_producer_close(qtree_producer* producer);

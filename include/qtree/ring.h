@@ -51,9 +51,9 @@ struct RingOptions {
   unsigned mode = 0600;
 };
 
-// One thread's ring. It may move between threads, but two must not use it at once. If the process
-// ends without destroying it, the run counts as partial. A forked child that uses it gets a ring of
-// its own at its first call.
+// One thread's ring. It may move between threads, but two must not use it at once, except through a
+// SharedProducer. If the process ends without destroying it, the run counts as partial. A forked
+// child that uses it gets a ring of its own at its first call.
 class RingProducer {
  public:
   // Reserves all of the ring's memory. Throws std::system_error if it cannot, as when /dev/shm is

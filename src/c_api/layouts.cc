@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "qtree/adapters_c.h"
 #include "qtree/qtree_c.h"
 
 static_assert(QTREE_ADD == 0 && QTREE_COMMIT == 1 && QTREE_APPLY == 2 && QTREE_BASE == 3 &&
@@ -15,6 +16,8 @@ static_assert(QTREE_QUORUM_ADD == 24 && QTREE_QUORUM_COMMIT == 25 && QTREE_QUORU
               QTREE_REPLY_TIMED == 30);
 static_assert(QTREE_FLAW_NONE == 0 && QTREE_FLAW_QUORUMS_DISJOINT == 1 &&
               QTREE_FLAW_PREVIOUS_UNCOMMITTED == 2 && QTREE_FLAW_BEFORE_FIRST_COMMIT == 3);
+static_assert(QTREE_FOR_ADD == 0 && QTREE_FOR_COMMIT == 1 && QTREE_FOR_LEAD == 2 &&
+              QTREE_FOR_READ == 3);
 static_assert(QTREE_FULL_DEFAULT == 0 && QTREE_FULL_DROP == 1 && QTREE_FULL_WAIT == 2);
 static_assert(QTREE_SAFE == 0 && QTREE_VIOLATED == 1 && QTREE_INCONCLUSIVE == 3);
 
@@ -34,6 +37,18 @@ static_assert(sizeof(qtree_voter_sets) == 32 && offsetof(qtree_voter_sets, voter
               offsetof(qtree_voter_sets, outgoing_count) == 24);
 
 static_assert(sizeof(qtree_last_change) == 32 && offsetof(qtree_last_change, committed) == 16);
+
+static_assert(sizeof(qtree_adapter) == 16 && offsetof(qtree_adapter, group) == 8);
+static_assert(sizeof(qtree_optional) == 16 && offsetof(qtree_optional, has_value) == 8);
+static_assert(sizeof(qtree_ballot) == 16 && offsetof(qtree_ballot, node) == 8);
+static_assert(sizeof(qtree_block_id) == 16 && offsetof(qtree_block_id, digest) == 8);
+static_assert(sizeof(qtree_voter) == 16 && offsetof(qtree_voter, weight) == 8);
+static_assert(sizeof(qtree_poll_limits) == 16 && offsetof(qtree_poll_limits, polls) == 8);
+static_assert(sizeof(qtree_quorum_sizes) == 24 && offsetof(qtree_quorum_sizes, commit) == 8 &&
+              offsetof(qtree_quorum_sizes, fast) == 16);
+static_assert(sizeof(qtree_poll) == 48 && offsetof(qtree_poll, round) == 8 &&
+              offsetof(qtree_poll, phase) == 24 && offsetof(qtree_poll, choice) == 32 &&
+              offsetof(qtree_poll, step) == 40);
 
 static_assert(sizeof(qtree_ring_options) == 48 && offsetof(qtree_ring_options, source) == 8 &&
               offsetof(qtree_ring_options, protocol) == 16 &&

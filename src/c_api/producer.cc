@@ -4,11 +4,13 @@
 #include <array>
 #include <cstddef>
 #include <memory>
-#include <optional>
+#include <mutex>
+#include <utility>
 
 #include "base/model.h"
 #include "c_api/event.h"
 #include "c_api/support.h"
+#include "c_api/voters.h"
 #include "qtree/qtree_c.h"
 #include "qtree/ring.h"
 #include "qtree/voters.h"
@@ -29,6 +31,33 @@ class RingHandle final : public qtree_producer {
   RingProducer ring_;
 };
 
+class SharedHandle final : public qtree_producer {
+ public:
+  explicit SharedHandle(std::unique_ptr<qtree_producer> producer)
+      : producer_(std::move(producer)) {}
+
+  bool Emit(std::span<const Event> events) noexcept override {
+    const std::lock_guard lock(mutex_);
+    return producer_->Emit(events);
+  }
+  SourceId Source(std::string_view name) override {
+    const std::lock_guard lock(mutex_);
+    return producer_->Source(name);
+  }
+  void NoteLost(std::uint64_t events) noexcept override {
+    const std::lock_guard lock(mutex_);
+    producer_->NoteLost(events);
+  }
+  void MarkPartial() noexcept override {
+    const std::lock_guard lock(mutex_);
+    producer_->MarkPartial();
+  }
+
+ private:
+  std::unique_ptr<qtree_producer> producer_;
+  std::mutex mutex_;
+};
+
 RingOptions ToRingOptions(const qtree_ring_options& from) {
   RingOptions options = {.name = Required(from.name, "name")};
   if (from.source != nullptr) options.source = from.source;
@@ -38,13 +67,6 @@ RingOptions ToRingOptions(const qtree_ring_options& from) {
   Override(options.patience, std::chrono::milliseconds(from.patience_ms));
   Override(options.mode, from.mode);
   return options;
-}
-
-VoterSets ToVoterSets(const qtree_voter_sets& from) {
-  VoterSets sets = {{Required(from.voters, "voters"), from.voter_count}};
-  if (from.outgoing_count != 0)
-    sets.outgoing = {Required(from.outgoing, "outgoing"), from.outgoing_count};
-  return sets;
 }
 
 }  // namespace
@@ -78,9 +100,8 @@ qtree_event qtree_judge_change(qtree_round round, qtree_voter_sets from, qtree_v
                                const qtree_last_change* last) {
   namespace c = qtree::c;
   const qtree::VoterChange change = c::Guarded(nullptr, [&] {
-    std::optional<qtree::LastChange> known;
-    if (last != nullptr) known = {c::ToRound(last->previous), c::ToRound(last->committed)};
-    return qtree::JudgeChange(c::ToRound(round), c::ToVoterSets(from), c::ToVoterSets(to), known);
+    return qtree::JudgeChange(c::ToRound(round), c::ToVoterSets(from), c::ToVoterSets(to),
+                              c::ToLastChange(last));
   });
   return c::ToC(qtree::Event::Members(c::ToRound(round), change), qtree::Protocol::kRaft);
 }
@@ -119,6 +140,12 @@ void qtree_producer_note_lost(qtree_producer* producer, uint64_t events) {
 
 void qtree_producer_mark_partial(qtree_producer* producer) {
   if (producer != nullptr) producer->MarkPartial();
+}
+
+qtree_producer* qtree_producer_share(qtree_producer* producer, qtree_error* error) {
+  if (producer == nullptr) return nullptr;
+  std::unique_ptr<qtree_producer> owned(producer);
+  return qtree::c::Guarded(error, [&] { return new qtree::c::SharedHandle(std::move(owned)); });
 }
 
 void qtree_producer_close(qtree_producer* producer) { delete producer; }

@@ -1,3 +1,3 @@
 qtree_test(c_api_test
-  SOURCES c_api_test.cc
+  SOURCES adapters_test.cc c_api_test.cc
   LIBRARIES qtree qtree_ring_reader)

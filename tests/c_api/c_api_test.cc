@@ -4,10 +4,14 @@
 #include <map>
 #include <memory>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include "c_api/event.h"
+#include "qtree/adapters/raft.h"
+#include "qtree/adapters_c.h"
 #include "qtree/qtree_c.h"
+#include "qtree/shared_producer.h"
 #include "shm/ring_fixture.h"
 
 namespace qtree::test {
@@ -197,6 +201,40 @@ TEST_F(CApiTest, ABatchCrossesARing) {
   EXPECT_TRUE(sink.partial);
 }
 
+TEST_F(CApiTest, TwentyThreadsShareOneRingInCAndAnotherInCxx) {
+  constexpr std::uint64_t kEach = 2000;
+  std::vector<Event> expected;
+  {
+    qtree_ring_options options = {};
+    options.name = name_.get().c_str();
+    qtree_producer* in_c = qtree_producer_share(qtree_ring_open(&options, nullptr), nullptr);
+    RingProducer ring({.name = name_.get()});
+    SharedProducer in_cxx(ring);
+    std::vector<std::jthread> threads;
+    for (std::uint64_t group = 0; group < 20; ++group) {
+      threads.emplace_back([&, group] {
+        for (std::uint64_t index = 1; index <= kEach; ++index) {
+          qtree_raft_appended({in_c, group}, 1, index, 1, qtree_none());
+          RaftAdapter(in_cxx, group).Appended(1, index, 1);
+          qtree_producer_note_lost(in_c, 1);
+        }
+      });
+      for (std::uint64_t index = 1; index <= kEach; ++index) {
+        expected.insert(expected.end(), 2,
+                        Event::Add({1, index}, {1, index - 1}, {}).InGroup(group).Indexed());
+      }
+    }
+    threads.clear();
+    qtree_producer_close(in_c);
+  }
+  EXPECT_EQ(name_.Files(".ring").size(), 2);
+  Collector sink = RunSidecar();
+  std::ranges::sort(sink.events, {},
+                    [](const Event& event) { return std::pair(event.group, event.round); });
+  EXPECT_TRUE(sink.events == expected);
+  EXPECT_EQ(sink.lost, 20 * kEach);
+}
+
 TEST_F(CApiTest, AMonitorReportsAViolationWithItsWitnesses) {
   std::string rules;
   qtree_monitor_options options = RaftMonitorOptions();
@@ -252,7 +290,7 @@ TEST_F(CApiTest, FailuresComeBackAsMessages) {
   EXPECT_TRUE(std::string(error.message).starts_with("unknown option \"max_commits\""));
   EXPECT_EQ(qtree_monitor_create_with(&options, nullptr, 1, &error), nullptr);
   const qtree_ring_options nameless = {};
-  EXPECT_EQ(qtree_ring_open(&nameless, &error), nullptr);
+  EXPECT_EQ(qtree_producer_share(qtree_ring_open(&nameless, &error), &error), nullptr);
   EXPECT_STREQ(error.message, "name must not be NULL");
 
   EXPECT_EQ(qtree_monitor_finish(nullptr, nullptr), nullptr);

@@ -16,6 +16,9 @@ class RingProducer;
 
 namespace qtree::internal {
 
+template <typename E>
+inline constexpr bool kIsOurs = std::is_same_v<E, Producer> || std::is_same_v<E, RingProducer>;
+
 template <Emitter E>
 class GroupEmitter {
  public:
@@ -30,10 +33,9 @@ class GroupEmitter {
   // The mark on an add shows in its `instance`, which an emitter of the user's own may read or
   // write out. So those get adds as they are, and the mark on every other event.
   void EmitIndexed(const Event& event) const {
-    constexpr bool kIsOurs = std::is_same_v<E, Producer> || std::is_same_v<E, RingProducer>;
     const Event grouped = event.InGroup(group_);
     static_cast<void>(
-        emitter_->Emit(kIsOurs || event.op != Op::kAdd ? grouped.Indexed() : grouped));
+        emitter_->Emit(kIsOurs<E> || event.op != Op::kAdd ? grouped.Indexed() : grouped));
   }
 
  private:
