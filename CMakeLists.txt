@@ -17,6 +17,7 @@ foreach(folder base check report runtime shm c_api)
   add_subdirectory(src/${folder})
 endforeach()
 include(cmake/Libraries.cmake)
+include(cmake/Shared.cmake)
 
 if(QTREE_BUILD_TOOLS)
   foreach(folder io formats members trace print picture checkpoint live sidecar)

@@ -16,3 +16,14 @@ target_link_libraries(qtree PUBLIC qtree_base qtree_ring
                       PRIVATE absl::btree absl::flat_hash_map Threads::Threads)
 set_property(TARGET qtree PROPERTY QTREE_VISIBLE_FOLDERS "")
 qtree_sees(qtree qtree_report)
+
+# Each of those for a host that keeps to the C headers, whose own C++ standard is then left alone.
+function(qtree_for_c name library)
+  add_library(qtree_${name} INTERFACE)
+  add_library(qtree::${name} ALIAS qtree_${name})
+  set_target_properties(qtree_${name} PROPERTIES EXPORT_NAME ${name})
+  target_include_directories(qtree_${name} INTERFACE ${QTREE_PUBLIC_HEADERS})
+  target_link_libraries(qtree_${name} INTERFACE $<LINK_ONLY:qtree::${library}>)
+endfunction()
+qtree_for_c(c qtree)
+qtree_for_c(ring_c ring)

@@ -60,13 +60,15 @@ function(qtree_uses target)
   target_link_libraries(${target} PUBLIC ${ARGN})
 endfunction()
 
+set(QTREE_PUBLIC_HEADERS $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+
 function(qtree_configure target)
   # A host in plain C knows no C++ features.
   target_compile_features(${target} PRIVATE cxx_std_20
                           INTERFACE $<$<BOOL:$<CXX_COMPILER_ID>>:cxx_std_20>)
   target_include_directories(${target}
-    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
-           $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
+    PUBLIC ${QTREE_PUBLIC_HEADERS}
     PRIVATE $<TARGET_PROPERTY:${target},QTREE_VISIBLE_FOLDERS>)
   # Tests and benchmarks may look anywhere.
   file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
@@ -75,6 +77,10 @@ function(qtree_configure target)
                                ${PROJECT_SOURCE_DIR}/integrations)
   else()
     qtree_show_own_folder(${target})
+  endif()
+  # A host may turn these off for everything. Its flags come first.
+  if(NOT PROJECT_IS_TOP_LEVEL OR CMAKE_CXX_FLAGS MATCHES "-fno-(exceptions|rtti)")
+    target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:-fexceptions;-frtti>")
   endif()
   # A switch without a default is how a new rule, kind or protocol finds the places that need it.
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -Wconversion
@@ -101,7 +107,8 @@ function(qtree_library target)
     set(kind "")
   endif()
   add_library(${target} ${kind} ${ARGN})
-  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON
+                        VISIBILITY_INLINES_HIDDEN ON)
   target_compile_options(${target} PRIVATE -fno-semantic-interposition)
   qtree_configure(${target})
 endfunction()

@@ -3,7 +3,7 @@ if(NOT QTREE_WITH_GO)
   return()
 endif()
 # Go builds the package itself; CMake only tests it. Go cannot link a sanitised or foreign library.
-if(NOT QTREE_BUILD_TESTS OR QTREE_SANITIZE OR CMAKE_CROSSCOMPILING)
+if(NOT QTREE_BUILD_TESTS OR QTREE_SANITIZE OR CMAKE_CROSSCOMPILING OR NOT TARGET qtree_shared)
   return()
 endif()
 find_program(QTREE_GO go)
@@ -13,14 +13,7 @@ if(NOT (QTREE_GO AND EXISTS ${QTREE_ETCD_GOPATH}/src/github.com/hashicorp/raft))
   return()
 endif()
 
-# The C API as one shared library, so that Go need not be told what it depends on.
 set(here ${CMAKE_CURRENT_BINARY_DIR})
-add_library(qtree_for_go SHARED $<TARGET_OBJECTS:qtree_base>)
-set_target_properties(qtree_for_go PROPERTIES LINKER_LANGUAGE CXX LIBRARY_OUTPUT_DIRECTORY ${here})
-target_link_libraries(qtree_for_go PRIVATE qtree)
-target_link_options(qtree_for_go PRIVATE LINKER:--undefined=qtree_monitor_create
-                    LINKER:--undefined=qtree_ring_open)
-
 file(MAKE_DIRECTORY ${here}/gopath/src)
 file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${here}/gopath/src/qtree SYMBOLIC)
 
@@ -31,7 +24,8 @@ set(go_test ${QTREE_GO} test -v -vet=off -count=1)
 add_test(NAME go_test COMMAND ${go_test} qtree qtree/etcdraft)
 add_test(NAME go_hashicorp_test COMMAND ${go_test} -timeout 1h qtree/hashiraft)
 set_property(TEST go_test go_hashicorp_test PROPERTY ENVIRONMENT ${go_env} CGO_ENABLED=1
-  CGO_CFLAGS=-I${PROJECT_SOURCE_DIR}/include "CGO_LDFLAGS=-L${here} -lqtree_for_go -Wl,-rpath,${here}")
+  CGO_CFLAGS=-I${PROJECT_SOURCE_DIR}/include
+  "CGO_LDFLAGS=-L${PROJECT_BINARY_DIR} -lqtree -Wl,-rpath,${PROJECT_BINARY_DIR}")
 
 add_test(NAME go_pure_test COMMAND ${go_test} qtree/event qtree/adapter qtree/teller qtree/ring)
 # The hooks must leave out the cgo package. Building their libraries a second time would be slow.

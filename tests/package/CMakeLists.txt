@@ -36,6 +36,11 @@ if(TARGET qtree_libraft)
   script_test(other_libraft alter-libraft ${PROJECT_SOURCE_DIR} ${QTREE_LIBRAFT_DIR})
 endif()
 
+script_test(old_standards include-in-old-code ${PROJECT_SOURCE_DIR} ${CMAKE_CXX_COMPILER})
+if(TARGET qtree_shared)
+  script_test(shared_library load-shared $<TARGET_FILE:qtree_shared> ${PROJECT_SOURCE_DIR}/include)
+endif()
+
 script_test(docs_examples compile-examples ${PROJECT_SOURCE_DIR} ${CMAKE_C_COMPILER}
             ${CMAKE_CXX_COMPILER})
 

@@ -40,14 +40,15 @@ foreach(release 0.1 1.0)
     add_test(NAME ${prefix}_libraft COMMAND ${prefix}_libraft)
   endif()
 
-  if(TARGET qtree_for_go)
-    add_dependencies(released_tests qtree_for_go)
+  if(TARGET go_ring_peer)
+    add_dependencies(released_tests qtree_shared)
     released_test(${release} go Program
                   ${QTREE_GO} run ${CMAKE_CURRENT_SOURCE_DIR}/${release}/program.go)
     set(go ${PROJECT_BINARY_DIR}/integrations/go)
     set_property(TEST ${prefix}_go PROPERTY ENVIRONMENT
       GO111MODULE=off GOPATH=${go}/gopath:${QTREE_ETCD_GOPATH} GOCACHE=${go}/cache CGO_ENABLED=1
-      CGO_CFLAGS=-I${PROJECT_SOURCE_DIR}/include "CGO_LDFLAGS=-L${go} -lqtree_for_go -Wl,-rpath,${go}")
+      CGO_CFLAGS=-I${PROJECT_SOURCE_DIR}/include
+      "CGO_LDFLAGS=-L${PROJECT_BINARY_DIR} -lqtree -Wl,-rpath,${PROJECT_BINARY_DIR}")
   endif()
 
   released_test(${release} files Files)

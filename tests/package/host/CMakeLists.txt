@@ -1,6 +1,7 @@
 # A user's project. It is plain C at the top, where qtree is brought in, with C++ below.
 cmake_minimum_required(VERSION 3.25)
 project(host C)
+add_compile_options(-fno-exceptions $<$<COMPILE_LANGUAGE:CXX>:-fno-rtti>)
 
 if(ROUTE STREQUAL "find_package")
   find_package(qtree 0.1 REQUIRED)
