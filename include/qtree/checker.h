@@ -14,6 +14,7 @@
 #include <cstdint>
 #include <memory>
 #include <span>
+#include <string>
 #include <string_view>
 
 #include "qtree/event.h"
@@ -47,6 +48,11 @@ class Checker {
   void SetTime(std::chrono::seconds now) noexcept;
 
   [[nodiscard]] Counters counters() const;
+
+  // As for a Monitor. The callback runs in the middle of a check, so its report has no coverage and
+  // does not list what is waiting.
+  Report Current();
+  std::string RecentTrace();
 
   // Ends the input and judges what is still missing. Later events count as lost.
   Report Finish();

@@ -14,6 +14,7 @@
 #include <cstdint>
 #include <memory>
 #include <span>
+#include <string>
 #include <string_view>
 
 #include "qtree/event.h"
@@ -95,6 +96,14 @@ class Monitor {
   void Flush();
 
   [[nodiscard]] Counters counters() const;
+
+  // The report so far, on all that was emitted before the call. Checking goes on, but each worker
+  // in turn pauses for a pass over its groups and open obligations.
+  Report Current();
+
+  // A partial trace in JSON Lines, for `qtree check --html`: the last Options::recent_events that
+  // each worker checked, and the first witnesses of its last incidents, up to their group's reset.
+  std::string RecentTrace();
 
   // Flushes, stops the workers and judges what is still missing. Later events are dropped, and one
   // emitted during the call may go uncounted. No callback starts after it returns, and it waits for

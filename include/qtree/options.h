@@ -57,6 +57,10 @@ struct Options {
 
   // For both: a run with fewer commit events than this is `inconclusive`, not `safe`.
   std::uint64_t min_commits = 0;
+
+  // For both: how many events each worker keeps for RecentTrace, at 64 bytes an event. They are
+  // made fewer to keep within a sixteenth of the memory budget.
+  std::size_t recent_events = 0;
 };
 
 }  // namespace qtree

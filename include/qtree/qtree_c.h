@@ -284,7 +284,8 @@ typedef struct qtree_monitor_options {
 /* All three return NULL on failure. A producer may outlive its monitor. */
 qtree_monitor* qtree_monitor_create(const qtree_monitor_options* options, qtree_error* error);
 /* With more options. A name that the library does not know is a failure.
- *   "min_commits"  A run with fewer commit events is inconclusive, not safe. */
+ *   "min_commits"    A run with fewer commit events is inconclusive, not safe.
+ *   "recent_events"  How many events each worker keeps for qtree_monitor_recent_trace. */
 qtree_monitor* qtree_monitor_create_with(const qtree_monitor_options* options,
                                          const qtree_number* more, size_t count,
                                          qtree_error* error);
@@ -294,6 +295,22 @@ qtree_producer* qtree_monitor_new_producer(qtree_monitor* monitor, const char* s
 /* Returns once every event emitted before the call is checked. Both return false on failure. */
 bool qtree_monitor_flush(qtree_monitor* monitor, qtree_error* error);
 bool qtree_monitor_counters(qtree_monitor* monitor, qtree_counters* counters, qtree_error* error);
+
+/* The report so far. May grow. */
+typedef struct qtree_current {
+  const qtree_report* report;
+  const qtree_details* details;
+  const char* json;       /* As `qtree check --format json` prints it. */
+  const char* prometheus; /* Its counters, under the names that `qtree monitor` gives them. */
+} qtree_current;
+
+/* Checking goes on. The result is NULL on failure, and otherwise lasts until it is freed. */
+const qtree_current* qtree_monitor_current(qtree_monitor* monitor, qtree_error* error);
+void qtree_current_free(const qtree_current* current);
+
+/* Recent events and witnesses in JSON Lines, for `qtree check --html`, or NULL on failure. Pass it
+ * to free(). */
+char* qtree_monitor_recent_trace(qtree_monitor* monitor, qtree_error* error);
 
 /* Either ends the run. The result lasts as long as the monitor, and is NULL on failure. */
 const qtree_report* qtree_monitor_finish(qtree_monitor* monitor, qtree_error* error);

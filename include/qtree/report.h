@@ -140,7 +140,14 @@ struct Report {
   Coverage coverage = {};
   std::vector<Waiting> waiting = {};  // The oldest, up to ten.
   std::vector<Notice> notices = {};
+  Protocol protocol = Protocol::kPaxos;
+  bool partial = true;  // False once a complete input has ended: see Options::complete.
 };
+
+// For a host's own endpoints: the line that `qtree check --format json` prints, and the counters
+// as Prometheus text, under the names that `qtree monitor` gives them.
+std::string ReportAsJson(const Report& report);
+std::string ReportAsPrometheus(const Report& report);
 
 }  // namespace qtree
 

@@ -2,6 +2,7 @@ package qtree
 
 /*
 #include <qtree/qtree_c.h>
+#include <stdlib.h>
 
 void qtreeOnViolation(qtree_violation* violation, uintptr_t monitor);
 
@@ -9,12 +10,12 @@ static void relay(const qtree_violation* violation, void* context) {
   qtreeOnViolation((qtree_violation*)violation, (uintptr_t)context);
 }
 
-static qtree_monitor* create(qtree_monitor_options options, uint64_t min_commits, uintptr_t monitor,
-                             qtree_error* error) {
-  const qtree_number more = {"min_commits", min_commits};
+static qtree_monitor* create(qtree_monitor_options options, uint64_t min_commits,
+                             uint64_t recent_events, uintptr_t monitor, qtree_error* error) {
+  const qtree_number more[] = {{"min_commits", min_commits}, {"recent_events", recent_events}};
   options.on_violation = relay;
   options.context = (void*)monitor;
-  return qtree_monitor_create_with(&options, &more, 1, error);
+  return qtree_monitor_create_with(&options, more, 2, error);
 }
 */
 import "C"
@@ -22,6 +23,7 @@ import "C"
 import (
 	"runtime/cgo"
 	"sync/atomic"
+	"unsafe"
 )
 
 // Options are those of <qtree/options.h>. A zero field takes its default.
@@ -41,6 +43,9 @@ type Options struct {
 
 	// MinCommits makes a run with fewer commit events Inconclusive, not Safe.
 	MinCommits uint64
+
+	// RecentEvents is how many events each worker keeps for RecentTrace.
+	RecentEvents uint
 }
 
 // Monitor checks events on threads of its own. Any goroutine may call it, until Close.
@@ -65,7 +70,7 @@ func NewMonitor(options Options) (*Monitor, error) {
 		max_violations: C.size_t(options.MaxViolations),
 		workers:        C.size_t(options.Workers),
 		when_full:      C.int(options.WhenFull),
-	}, C.uint64_t(options.MinCommits), C.uintptr_t(m.self), &cause)
+	}, C.uint64_t(options.MinCommits), C.uint64_t(options.RecentEvents), C.uintptr_t(m.self), &cause)
 	if m.handle == nil {
 		m.self.Delete()
 		return nil, goError(&cause)
@@ -102,6 +107,39 @@ func (m *Monitor) Counters() (Counters, error) {
 		return Counters{}, goError(&cause)
 	}
 	return m.goCounters(&counters), nil
+}
+
+// Current is the report so far, also in the forms that a host's own endpoints serve.
+type Current struct {
+	Report
+	JSON       string // As `qtree check --format json` prints it.
+	Prometheus string // Its counters, under the names that `qtree monitor` gives them.
+}
+
+// Current reports on all that was emitted before the call. Checking goes on.
+func (m *Monitor) Current() (Current, error) {
+	var cause C.qtree_error
+	current := C.qtree_monitor_current(m.handle, &cause)
+	if current == nil {
+		return Current{Report: Report{Verdict: Inconclusive}}, goError(&cause)
+	}
+	defer C.qtree_current_free(current)
+	return Current{
+		Report:     m.goReport(current.report, current.details),
+		JSON:       C.GoString(current.json),
+		Prometheus: C.GoString(current.prometheus),
+	}, nil
+}
+
+// RecentTrace gives recent events and witnesses in JSON Lines, for `qtree check --html`.
+func (m *Monitor) RecentTrace() (string, error) {
+	var cause C.qtree_error
+	trace := C.qtree_monitor_recent_trace(m.handle, &cause)
+	if trace == nil {
+		return "", goError(&cause)
+	}
+	defer C.free(unsafe.Pointer(trace))
+	return C.GoString(trace), nil
 }
 
 // Finish ends the run, and judges what is still missing.

@@ -56,6 +56,27 @@ func TestCallbackGetsWitnesses(t *testing.T) {
 	t.Errorf("the second add is not among %+v", alarm.Witnesses)
 }
 
+func TestCallbackGetsTheReportSoFarAndRecentEvents(t *testing.T) {
+	var monitor *Monitor
+	currents, traces := make(chan Current, 1), make(chan string, 1)
+	monitor = Must(NewMonitor(Options{Protocol: "raft", RecentEvents: 8, OnViolation: func(Violation) {
+		currents <- Must(monitor.Current())
+		traces <- Must(monitor.RecentTrace())
+	}}))
+	defer monitor.Close()
+	producer := Must(monitor.NewProducer("n1"))
+	defer producer.Close()
+	producer.Emit(firstValue, secondValue)
+	if current := <-currents; current.Verdict != Violated || len(current.Incidents) != 1 ||
+		!strings.HasPrefix(current.JSON, `{"verdict":"violated"`) ||
+		!strings.Contains(current.Prometheus, "\nqtree_incidents 1\n") {
+		t.Errorf("got %+v", current)
+	}
+	if trace := <-traces; !strings.Contains(trace, `{"op":"add","source":"n1","group":9`) {
+		t.Errorf("got %q", trace)
+	}
+}
+
 func TestPanicInCallbackIsCounted(t *testing.T) {
 	report := check(t, func(Violation) { panic("pager is down") }, firstValue, secondValue)
 	if report.Counters.CallbacksFailed != 1 || len(report.Violations) != 1 {

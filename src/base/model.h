@@ -27,6 +27,15 @@ constexpr std::uint64_t InstanceOf(const Event& event, Model model) {
   return event.instance & ~(kIndexedBit | (event.op == kPairedOp ? kPairedBits : 0));
 }
 
+// Whether `value` is a digest, and not a life, a weight or a time.
+constexpr bool HasDigest(const Event& event) {
+  return event.has_value && (TraitsOf(event.kind()).in_log.used() & TraceFields::kValue) != 0;
+}
+
+constexpr bool IsReset(const Event& event) {
+  return event.op == kTaggedOp && event.kind() == Kind::kReset;
+}
+
 // A lead that another replica tells of, so it is no sign of life from its source. A lead has no
 // other use for a value, and rings, recordings and checkpoints all carry one.
 constexpr Event HearsayLead(Round term) {

@@ -98,5 +98,6 @@ static_assert(offsetof(qtree_incident, source_count) == 104 &&
               offsetof(qtree_waiting, needs) == 72 && offsetof(qtree_notice, message) == 8 &&
               offsetof(qtree_details, groups) == 80);
 static_assert(offsetof(qtree_incident, culprits) == 112 && offsetof(qtree_incident, forked) == 128);
+static_assert(offsetof(qtree_current, prometheus) == 24);
 
 #endif

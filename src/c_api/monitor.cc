@@ -1,7 +1,9 @@
 // The half of the C API that embeds a monitor.
 
+#include <cstring>
 #include <memory>
 #include <mutex>
+#include <new>
 #include <optional>
 #include <span>
 #include <stdexcept>
@@ -33,10 +35,14 @@ Options ToMonitorOptions(const qtree_monitor_options& from, std::span<const qtre
   Override(options.queue_capacity_events, from.queue_capacity_events);
   for (const qtree_number& option : more) {
     const std::string name = Required(option.name, "an option's name");
-    if (name != "min_commits") {
-      throw std::invalid_argument("unknown option \"" + name + "\"; this library has min_commits");
+    if (name == "min_commits") {
+      options.min_commits = option.value;
+    } else if (name == "recent_events") {
+      options.recent_events = option.value;
+    } else {
+      throw std::invalid_argument("unknown option \"" + name +
+                                  "\"; this library has min_commits and recent_events");
     }
-    options.min_commits = option.value;
   }
   return options;
 }
@@ -57,22 +63,40 @@ class MonitorHandle final : public qtree_producer {
   Producer producer_;
 };
 
+class CurrentView final : public qtree_current {
+ public:
+  explicit CurrentView(Report so_far)
+      : qtree_current(),
+        json_(ReportAsJson(so_far)),
+        prometheus_(ReportAsPrometheus(so_far)),
+        view_(std::move(so_far)) {
+    report = &view_.report();
+    details = &view_.details();
+    json = json_.c_str();
+    prometheus = prometheus_.c_str();
+  }
+
+ private:
+  const std::string json_;
+  const std::string prometheus_;
+  const ReportView view_;
+};
+
 }  // namespace
 }  // namespace qtree::c
 
 struct qtree_monitor {
   explicit qtree_monitor(const qtree::Options& options)
-      : protocol(options.protocol), monitor(std::make_shared<qtree::Monitor>(options)) {}
+      : monitor(std::make_shared<qtree::Monitor>(options)) {}
 
   const qtree::c::ReportView& Finish() {
     // Outside the lock: Finish waits for the callback, which may be calling this too.
     qtree::Report finished = monitor->Finish();
     const std::lock_guard lock(report_mutex);
-    if (!report) report.emplace(std::move(finished), protocol);
+    if (!report) report.emplace(std::move(finished));
     return *report;
   }
 
-  const qtree::Protocol protocol;
   const std::shared_ptr<qtree::Monitor> monitor;
   std::mutex report_mutex;
   std::optional<qtree::c::ReportView> report;
@@ -114,6 +138,26 @@ bool qtree_monitor_counters(qtree_monitor* monitor, qtree_counters* counters, qt
     *c::Required(counters, "counters") =
         c::ToC(c::Required(monitor, "monitor")->monitor->counters());
     return true;
+  });
+}
+
+const qtree_current* qtree_monitor_current(qtree_monitor* monitor, qtree_error* error) {
+  namespace c = qtree::c;
+  return c::Guarded(error, [&] {
+    return new c::CurrentView(c::Required(monitor, "monitor")->monitor->Current());
+  });
+}
+
+void qtree_current_free(const qtree_current* current) {
+  delete static_cast<const qtree::c::CurrentView*>(current);
+}
+
+char* qtree_monitor_recent_trace(qtree_monitor* monitor, qtree_error* error) {
+  namespace c = qtree::c;
+  return c::Guarded(error, [&] {
+    char* const trace = strdup(c::Required(monitor, "monitor")->monitor->RecentTrace().c_str());
+    if (trace == nullptr) throw std::bad_alloc();
+    return trace;
   });
 }
 

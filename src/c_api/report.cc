@@ -96,12 +96,13 @@ qtree_report ToCReport(const Report& report, Keeper& keeper) {
           .first_invalid = report.first_invalid.c_str()};
 }
 
-qtree_details ToCDetails(const Report& report, Protocol protocol, Keeper& keeper) {
+qtree_details ToCDetails(const Report& report, Keeper& keeper) {
   const auto keep_incident = [&](const Incident& incident) {
     return keeper.Keep(ToCIncident(incident, keeper));
   };
   const auto keep_waiting = [&](const Waiting& waiting) {
-    return keeper.Keep(qtree_waiting{ToCWitness(waiting.witness, protocol), waiting.needs.c_str()});
+    return keeper.Keep(
+        qtree_waiting{ToCWitness(waiting.witness, report.protocol), waiting.needs.c_str()});
   };
   const auto keep_notice = [&](const Notice& notice) {
     return keeper.Keep(qtree_notice{notice.kind.c_str(), notice.message.c_str()});
@@ -151,10 +152,10 @@ qtree_violation ToC(const Violation& violation, Keeper& keeper) {
           .witness_count = violation.witnesses.size()};
 }
 
-ReportView::ReportView(Report report, Protocol protocol)
+ReportView::ReportView(Report report)
     : original_(std::move(report)),
       report_(ToCReport(original_, keeper_)),
-      details_(ToCDetails(original_, protocol, keeper_)) {}
+      details_(ToCDetails(original_, keeper_)) {}
 
 }  // namespace qtree::c
 

@@ -33,7 +33,7 @@ qtree_violation ToC(const Violation& violation, Keeper& keeper);
 
 class ReportView {
  public:
-  ReportView(Report report, Protocol protocol);
+  explicit ReportView(Report report);
   ReportView(const ReportView&) = delete;
   ReportView& operator=(const ReportView&) = delete;
 

@@ -12,6 +12,7 @@
 
 namespace qtree::formats {
 
+using internal::HasDigest;
 using internal::IsLog;
 
 constexpr bool IsIndexed(const Event& event, Protocol protocol) {
@@ -20,12 +21,6 @@ constexpr bool IsIndexed(const Event& event, Protocol protocol) {
 
 // Whether an event of this kind has numbers of its own in place of a parent and a value.
 constexpr bool HasDetails(Kind kind) { return kind >= Kind::kQuorum; }
-
-// Whether `value` is a digest, and not a life, a weight or a time.
-constexpr bool HasDigest(const Event& event) {
-  return event.has_value &&
-         (internal::TraitsOf(event.kind()).in_log.used() & internal::TraceFields::kValue) != 0;
-}
 
 // An event of each kind with nothing in it but its packing, by kind, link and mark.
 inline constexpr auto kBlankEvents = [] {

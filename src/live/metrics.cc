@@ -11,7 +11,6 @@
 #include <utility>
 #include <vector>
 
-#include "base/rules.h"
 #include "base/text.h"
 #include "live/status/status.h"
 
@@ -36,17 +35,6 @@ MetricFamily CounterFamily(const char* name, std::uint64_t value, const char* he
 template <typename Number>
 MetricFamily GaugeFamily(const char* name, Number value, const char* help) {
   return {name, help, prometheus::MetricType::Gauge, {Sample(value)}};
-}
-
-// Every rule is there from the start, so that a query sees its first violation as a rise.
-MetricFamily ViolationFamily(std::map<Rule, std::uint64_t> by_rule) {
-  MetricFamily family = {
-      "qtree_violations_total", "Safety violations found.", prometheus::MetricType::Counter, {}};
-  for (int index = 0; index < internal::kRuleCount; ++index) {
-    const auto rule = static_cast<Rule>(index);
-    family.metric.push_back(Sample(by_rule[rule], {{"rule", std::string(Name(rule))}}));
-  }
-  return family;
 }
 
 MetricFamily CheckedSinceFamily(const Status& status) {
@@ -92,7 +80,6 @@ void AddSourceFamilies(const Status& status, std::vector<MetricFamily>& families
 std::vector<MetricFamily> Families(const Status& status) {
   const Readings& readings = status.readings;
   const Subject& subject = status.subject;
-  const Counters& counters = readings.counters;
   const InputStats& input = readings.input;
   std::vector<MetricFamily> families = {
       {"qtree_info",
@@ -100,23 +87,10 @@ std::vector<MetricFamily> Families(const Status& status) {
        prometheus::MetricType::Gauge,
        {Sample(1, {{"input", internal::Printable(subject.input)},
                    {"protocol", std::string(Name(subject.protocol))}})}},
-      CounterFamily("qtree_events_total", counters.events, "Events checked."),
-      ViolationFamily(counters.violations_by_rule),
-      GaugeFamily("qtree_incidents", counters.incidents, "Causes of those violations."),
-      CounterFamily("qtree_lost_events_total", counters.lost,
-                    "Events that never reached the checker."),
       CounterFamily("qtree_missed_events_total", input.missed_events,
                     "Lost events that went to an earlier sidecar."),
-      CounterFamily("qtree_unchecked_events_total", counters.unchecked,
-                    "Events not checked fully for lack of memory."),
-      CounterFamily("qtree_invalid_events_total", counters.invalid,
-                    "Events that make no sense under the protocol."),
-      GaugeFamily("qtree_open_obligations", counters.unresolved,
-                  "Events waiting for an add or a commit."),
-      GaugeFamily("qtree_oldest_obligation_age_seconds", counters.oldest_unresolved_seconds,
-                  "How long the oldest open obligation has waited."),
       GaugeFamily("qtree_stuck_obligation_age_seconds", status.stuck_seconds(),
-                  "The same, among those that no loss explains."),
+                  "How long the oldest obligation that no loss explains has waited."),
       CheckedSinceFamily(status),
       GaugeFamily("qtree_healthy", status.health() == Health::kChecking,
                   "Whether the monitor is checking, and neither stuck nor cut off."),
@@ -124,7 +98,6 @@ std::vector<MetricFamily> Families(const Status& status) {
                   "Events published and not yet checked."),
       GaugeFamily("qtree_lag_seconds", status.SecondsSince(readings.caught_up_at),
                   "Time since the checker last had no backlog."),
-      GaugeFamily("qtree_memory_bytes", counters.memory_bytes, "The checker's memory in use."),
       GaugeFamily("qtree_memory_limit_bytes", subject.memory_limit_bytes,
                   "The checker's memory budget."),
       GaugeFamily("qtree_rings", input.channels, "Rings being read."),
@@ -185,8 +158,8 @@ Metrics::~Metrics() = default;
 
 std::string Metrics::Scrape(const Status& status) {
   const prometheus::TextSerializer serializer;
-  std::string text =
-      serializer.Serialize(scrapes_->registry.Collect()) + serializer.Serialize(Families(status));
+  std::string text = serializer.Serialize(scrapes_->registry.Collect()) +
+                     ReportAsPrometheus(status.report()) + serializer.Serialize(Families(status));
   scrapes_->count.Increment();
   scrapes_->bytes.Increment(static_cast<double>(text.size()));
   scrapes_->microseconds.Observe(1e6 * Seconds(std::chrono::steady_clock::now() - status.asked_at));

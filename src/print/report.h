@@ -4,11 +4,11 @@
 #define QTREE_PRINT_REPORT_H_
 
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "base/protocols.h"
 #include "qtree/report.h"
+#include "report/json.h"
 #include "trace/locator.h"
 
 namespace qtree::print {
@@ -28,8 +28,7 @@ struct Presentation {
       "history that is left out.";
   // What to do about lost events.
   std::string lost_remedy = "Use a larger queue or ring, or let producers wait when it is full.";
-  // Further members of a JSON report: a name, and a value that is already JSON.
-  std::vector<std::pair<std::string, std::string>> extra_fields = {};
+  std::vector<internal::JsonField> extra_fields = {};  // Further members of a JSON report.
 };
 
 // Puts the first word of `text` in the verdict's colour, if the presentation has colour.

@@ -277,6 +277,7 @@ bool Collector::IsComplete(const Counters& counters) const {
 
 Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey survey) const {
   Report report;
+  report.protocol = protocol_;
   report.counters = Count(shards);
   const std::uint64_t commits = survey.census.by_kind()[static_cast<std::size_t>(Kind::kCommit)];
   report.verdict = VerdictOf(report.counters, commits < min_commits_ || survey.rival_group);

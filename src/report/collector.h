@@ -52,6 +52,7 @@ class Collector {
   // Throws std::invalid_argument for an unknown protocol.
   explicit Collector(const Options& options);
 
+  Protocol protocol() const { return protocol_; }
   Budget& budget() { return budget_; }
 
   // Both give equal names equal ids. Once the names fill their share, a new one gets 0 from the

@@ -28,6 +28,10 @@ void Checker::SetTime(std::chrono::seconds now) noexcept { impl_->KeepUp(now); }
 
 Counters Checker::counters() const { return impl_->counters(); }
 
+Report Checker::Current() { return impl_->Current(); }
+
+std::string Checker::RecentTrace() { return impl_->RecentTrace(); }
+
 Report Checker::Finish() { return impl_->Finish(); }
 
 }  // namespace qtree

@@ -117,17 +117,25 @@ Report Engine::ReportSoFar(Survey& survey) {
 LocalEngine::LocalEngine(Options options)
     : collector_(options),
       on_violation_(std::move(options.on_violation)),
+      recent_(options.recent_events, collector_.budget()),
       shard_(Shard::Create({.protocol = options.protocol,
                             .strict = options.strict,
                             .memory_bytes = collector_.budget().total(),
                             .on_finding = [this](const Finding& finding) {
-                              if (collector_.Add(finding) && on_violation_)
-                                collector_.Deliver(finding, on_violation_);
+                              if (collector_.Add(finding)) Announce(finding);
                             }})) {}
+
+void LocalEngine::Announce(const Finding& finding) {
+  recent_.KeepWitnesses(finding);
+  if (!on_violation_) return;
+  in_callback_ = true;
+  collector_.Deliver(finding, on_violation_);
+  in_callback_ = false;
+}
 
 void LocalEngine::Check(std::span<const Event> events) noexcept {
   if (finished_) return collector_.NoteLost(events.size());
-  shard_->Check(events);
+  recent_.Check(*shard_, events);
   shard_->SetMemoryLimit(collector_.budget().for_trees());
 }
 
@@ -140,11 +148,25 @@ Counters LocalEngine::counters() { return collector_.Count(std::array{shard_->co
 
 void LocalEngine::WithShards(const ShardsUser& use) { use(std::array{shard_.get()}); }
 
+Report LocalEngine::Current() {
+  // A finding may come while groups and trees are half changed, and so cannot be surveyed.
+  if (in_callback_) return collector_.MakeReport(std::array{shard_->counters()}, {});
+  Report report = ReportSoFar();
+  report.partial = !finished_ || !collector_.IsComplete(report.counters);
+  return report;
+}
+
+std::string LocalEngine::RecentTrace() const {
+  std::vector<Event> events;
+  recent_.AppendTo(events);
+  return TraceOf(events, collector_);
+}
+
 Report LocalEngine::Finish() {
   if (!std::exchange(finished_, true) && collector_.IsComplete(counters())) {
     shard_->ReportAbsences();
   }
-  return ReportSoFar();
+  return Current();
 }
 
 }  // namespace qtree::internal

@@ -9,10 +9,12 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <string>
 
 #include "check/shard.h"
 #include "qtree/options.h"
 #include "report/collector.h"
+#include "runtime/recent_events.h"
 
 namespace qtree::internal {
 
@@ -54,11 +56,19 @@ class LocalEngine : public Engine {
   void WithShards(const ShardsUser& use) final;
   Report Finish() final;
 
+  // The callback may call both.
+  Report Current();
+  std::string RecentTrace() const;
+
  private:
+  void Announce(const Finding& finding);
+
   Collector collector_;
   const std::function<void(const Violation&)> on_violation_;
+  RecentEvents recent_;
   const std::unique_ptr<Shard> shard_;
   std::optional<std::chrono::seconds> start_;
+  bool in_callback_ = false;
   bool finished_ = false;
 };
 

@@ -49,15 +49,20 @@ Counters Monitor::counters() const {
   return InChild(*runtime_) ? Counters() : runtime_->counters();
 }
 
+Report Monitor::Current() {
+  if (!InChild(*runtime_)) return runtime_->MakeReport();
+  Report report;
+  report.protocol = runtime_->collector().protocol();
+  report.notices.push_back(
+      {"forked", "This monitor was made before a fork(), and checks nothing in the child."});
+  return report;
+}
+
+std::string Monitor::RecentTrace() { return InChild(*runtime_) ? "" : runtime_->RecentTrace(); }
+
 Report Monitor::Finish() {
-  if (InChild(*runtime_)) {
-    Report report;
-    report.notices.push_back(
-        {"forked", "This monitor was made before a fork(), and checks nothing in the child."});
-    return report;
-  }
-  runtime_->Stop();
-  return runtime_->MakeReport();
+  if (!InChild(*runtime_)) runtime_->Stop();
+  return Current();
 }
 
 }  // namespace qtree

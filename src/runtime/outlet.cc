@@ -5,6 +5,7 @@
 #include <thread>
 #include <utility>
 
+#include "base/model.h"
 #include "base/wait_guard.h"
 #include "qtree/monitor.h"
 #include "runtime/runtime.h"
@@ -13,8 +14,6 @@ namespace qtree::internal {
 namespace {
 
 constinit Pen dry_pen;
-
-bool IsReset(const Event& event) { return event.op == kTaggedOp && event.kind() == Kind::kReset; }
 
 }  // namespace
 

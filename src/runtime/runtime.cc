@@ -33,15 +33,19 @@ Runtime::Runtime(Options options)
         Concat("workers must be from 1 to ", kMaxWorkers, ", not ", options.workers));
   }
   for (std::uint32_t index = 0; index < sharding_.count; ++index) {
+    RecentEvents& recent =
+        recent_.emplace_back(options.recent_events, collector_.budget(), sharding_, index);
     ShardOptions shard = {.protocol = options.protocol,
                           .strict = options.strict,
                           .sharding = sharding_,
                           .index = index,
                           .memory_bytes = collector_.budget().total() / sharding_.count,
-                          .on_finding = [this](const Finding& finding) {
-                            if (collector_.Add(finding)) notifier_.Post(finding);
+                          .on_finding = [this, &recent](const Finding& finding) {
+                            if (!collector_.Add(finding)) return;
+                            recent.KeepWitnesses(finding);
+                            notifier_.Post(finding);
                           }};
-    workers_.push_back(std::make_unique<Worker>(std::move(shard), collector_.budget()));
+    workers_.push_back(std::make_unique<Worker>(std::move(shard), collector_.budget(), recent));
   }
   fork_guard_.emplace([this] {
     for (const auto& worker : workers_) worker->doorbell().set_state(Doorbell::State::kStopped);
@@ -82,13 +86,17 @@ void Runtime::ReturnOutlet(Outlet& outlet) noexcept {
 }
 
 void Runtime::Flush() {
+  FlushWorkers();
+  notifier_.Flush();
+}
+
+void Runtime::FlushWorkers() {
   std::vector<std::uint64_t> tickets;
   tickets.reserve(workers_.size());
   for (const auto& worker : workers_) tickets.push_back(worker->RequestFlush());
   for (std::size_t index = 0; index < workers_.size(); ++index) {
     workers_[index]->AwaitFlush(tickets[index]);
   }
-  notifier_.Flush();
 }
 
 Counters Runtime::counters() { return collector_.Count(GatherCounters()); }
@@ -119,9 +127,31 @@ void Runtime::Stop() {
 }
 
 Report Runtime::MakeReport() {
+  const bool stopped = HasStopped();
+  FlushWorkers();  // This also gives them a turn between calls, however many come.
   Survey survey;
-  for (const auto& worker : workers_) worker->AddTo(survey);
-  return collector_.MakeReport(GatherCounters(), std::move(survey));
+  for (const auto& worker : workers_) {
+    const auto [shard, lock] = worker->Lend();
+    shard->AddTo(survey);
+  }
+  Report report = collector_.MakeReport(GatherCounters(), std::move(survey));
+  report.partial = !stopped || !collector_.IsComplete(report.counters);
+  return report;
+}
+
+bool Runtime::HasStopped() {
+  const std::lock_guard lock(stop_mutex_);
+  return stopped_;
+}
+
+std::string Runtime::RecentTrace() {
+  FlushWorkers();
+  std::vector<Event> events;
+  for (std::size_t index = 0; index < workers_.size(); ++index) {
+    const auto lent = workers_[index]->Lend();
+    recent_[index].AppendTo(events);
+  }
+  return TraceOf(events, collector_);
 }
 
 std::vector<ShardCounters> Runtime::GatherCounters() {

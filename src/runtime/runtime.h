@@ -3,11 +3,13 @@
 #ifndef QTREE_RUNTIME_RUNTIME_H_
 #define QTREE_RUNTIME_RUNTIME_H_
 
+#include <deque>
 #include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "qtree/options.h"
@@ -15,6 +17,7 @@
 #include "runtime/fork_guard.h"
 #include "runtime/notifier.h"
 #include "runtime/outlet.h"
+#include "runtime/recent_events.h"
 #include "runtime/worker.h"
 
 namespace qtree::internal {
@@ -33,14 +36,17 @@ class Runtime {
 
   void Flush();
   Counters counters();
-  // Holds the workers still. It may wait for as long as producers keep them busy.
+  // Holds the workers still.
   void WithShards(const std::function<void(std::span<Shard* const>)>& use);
   // Ends the threads and judges absences. It may be called again.
   void Stop();
-  // Only after Stop.
+  // Both cover what was emitted before the call, and hold one worker still at a time.
   Report MakeReport();
+  std::string RecentTrace();
 
  private:
+  void FlushWorkers();
+  bool HasStopped();
   std::vector<ShardCounters> GatherCounters();
 
   const Sharding sharding_;
@@ -48,6 +54,7 @@ class Runtime {
   const std::size_t queue_capacity_events_;
   Collector collector_;
   Notifier notifier_;
+  std::deque<RecentEvents> recent_;  // One for each worker, and lent with its shard.
 
   std::mutex outlets_mutex_;
   std::vector<std::unique_ptr<Outlet>> outlets_;

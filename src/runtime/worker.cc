@@ -18,9 +18,10 @@ constexpr std::size_t kBusyEvents = 256;
 
 }  // namespace
 
-Worker::Worker(ShardOptions options, const Budget& budget)
+Worker::Worker(ShardOptions options, const Budget& budget, RecentEvents& recent)
     : budget_(budget),
       shard_count_(options.sharding.count),
+      recent_(recent),
       shard_(Shard::Create(std::move(options))),
       thread_(StartThread("qtree-worker", [this] { Run(); })) {}
 
@@ -58,6 +59,7 @@ std::uint64_t Worker::Stop() {
 }
 
 void Worker::ReportAbsences() {
+  const auto lock = LockShard();
   shard_->ReportAbsences();
   Publish();
 }
@@ -65,6 +67,12 @@ void Worker::ReportAbsences() {
 ShardCounters Worker::counters() const {
   const std::lock_guard lock(mutex_);
   return published_;
+}
+
+// A mutex is not fair: with one alone, a busy worker would take it again before a waiter woke.
+std::unique_lock<std::mutex> Worker::LockShard() {
+  const std::lock_guard next(next_mutex_);
+  return std::unique_lock(shard_mutex_);
 }
 
 void Worker::Run() {
@@ -101,7 +109,7 @@ void Worker::Run() {
 
 // One batch from each lane, so that none starves. Returns the size of the largest.
 std::size_t Worker::Poll() {
-  const std::lock_guard lock(shard_mutex_);
+  const auto lock = LockShard();
   const auto elapsed = std::chrono::steady_clock::now() - start_;
   shard_->SetTime(static_cast<std::uint32_t>(elapsed / std::chrono::seconds(1)));
   std::size_t fullest = 0;
@@ -115,7 +123,7 @@ std::size_t Worker::Poll() {
 // Checks what is queued now, and does not chase producers that keep going. It takes turns among
 // the lanes like Poll, so that one replica's obligations do not pile up.
 void Worker::Drain() {
-  const std::lock_guard lock(shard_mutex_);
+  const auto lock = LockShard();
   Lane* const lanes = lanes_.load(std::memory_order_acquire);
   std::size_t longest = 0;
   for (Lane* lane = lanes; lane != nullptr; lane = lane->next) {
@@ -128,8 +136,8 @@ void Worker::Drain() {
 }
 
 std::size_t Worker::CheckBatch(Lane& lane) {
-  const std::size_t count =
-      lane.Pop(kBatchEvents, [this](std::span<const Event> events) { shard_->Check(events); });
+  const std::size_t count = lane.Pop(
+      kBatchEvents, [this](std::span<const Event> events) { recent_.Check(*shard_, events); });
   if (count > 0 && doorbell_.state() != Doorbell::State::kAwake)
     doorbell_.set_state(Doorbell::State::kAwake);
   return count;

@@ -17,12 +17,13 @@
 #include "runtime/doorbell.h"
 #include "runtime/lane.h"
 #include "runtime/polling.h"
+#include "runtime/recent_events.h"
 
 namespace qtree::internal {
 
 class Worker {
  public:
-  Worker(ShardOptions options, const Budget& budget);
+  Worker(ShardOptions options, const Budget& budget, RecentEvents& recent);
   ~Worker();
 
   // Calls must not overlap. The lane must outlive the thread.
@@ -35,18 +36,16 @@ class Worker {
 
   // Flushes and ends the thread. Returns how many events came too late. Calls must not overlap.
   std::uint64_t Stop();
-  // Both only after Stop.
+  // Only after Stop.
   void ReportAbsences();
-  void AddTo(Survey& survey) const { shard_->AddTo(survey); }
 
   // The thread keeps off the shard for as long as the lock is held.
-  std::pair<Shard*, std::unique_lock<std::mutex>> Lend() {
-    return {shard_.get(), std::unique_lock(shard_mutex_)};
-  }
+  std::pair<Shard*, std::unique_lock<std::mutex>> Lend() { return {shard_.get(), LockShard()}; }
 
   ShardCounters counters() const;
 
  private:
+  std::unique_lock<std::mutex> LockShard();
   void Run();
   std::size_t Poll();
   void Drain();
@@ -58,6 +57,8 @@ class Worker {
 
   const Budget& budget_;
   const std::size_t shard_count_;
+  RecentEvents& recent_;
+  std::mutex next_mutex_;  // Held by whoever is next to have the shard.
   std::mutex shard_mutex_;
   const std::unique_ptr<Shard> shard_;
   const std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();

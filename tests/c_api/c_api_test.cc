@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <array>
+#include <cstdlib>
 #include <cstring>
 #include <map>
 #include <memory>
@@ -55,6 +56,34 @@ MonitorPointer Fed(const std::vector<qtree_event>& events, std::uint64_t min_com
 
 int VerdictOf(const MonitorPointer& monitor) {
   return qtree_monitor_finish(monitor.get(), nullptr)->verdict;
+}
+
+TEST_F(CApiTest, ARunningMonitorGivesItsReportAndItsRecentEvents) {
+  const qtree_monitor_options options = RaftMonitorOptions();
+  const qtree_number more = {"recent_events", 8};
+  MonitorPointer monitor(qtree_monitor_create_with(&options, &more, 1, nullptr),
+                         qtree_monitor_destroy);
+  qtree_producer* producer = qtree_monitor_new_producer(monitor.get(), "n1", nullptr);
+  const qtree_event commit = CEvent(QTREE_COMMIT, {1, 1});
+  const qtree_event add = CEvent(QTREE_ADD, {1, 1});
+  qtree_emit(producer, &commit);
+  const qtree_current* current = qtree_monitor_current(monitor.get(), nullptr);
+  char* trace = qtree_monitor_recent_trace(monitor.get(), nullptr);
+  qtree_emit(producer, &add);
+  qtree_producer_close(producer);
+  EXPECT_EQ(VerdictOf(monitor), QTREE_SAFE);
+  monitor = nullptr;
+
+  EXPECT_EQ(current->report->verdict, QTREE_INCONCLUSIVE);
+  EXPECT_EQ(current->details->waiting_count, 1);
+  EXPECT_NE(std::strstr(current->json, R"("unresolved":1,)"), nullptr);
+  EXPECT_NE(std::strstr(current->prometheus, "\nqtree_open_obligations 1\n"), nullptr);
+  EXPECT_NE(std::strstr(trace, R"({"op":"commit","source":"n1","round":[1,1]})"), nullptr);
+  qtree_current_free(current);
+  std::free(trace);
+  EXPECT_EQ(qtree_monitor_current(nullptr, nullptr), nullptr);
+  EXPECT_EQ(qtree_monitor_recent_trace(nullptr, nullptr), nullptr);
+  qtree_current_free(nullptr);
 }
 
 TEST_F(CApiTest, EachOpReadsItsOwnFieldsAndComesBackTheSame) {

@@ -6,8 +6,8 @@ target_link_libraries(qtree_core_harness PUBLIC qtree GTest::gtest)
 qtree_test(checker_test SOURCES agreement_test.cc burst_test.cc checker_test.cc churn_test.cc
            culprit_test.cc decree_test.cc memory_test.cc quorum_test.cc recall_test.cc reply_test.cc
            LIBRARIES qtree_core_harness)
-qtree_test(monitor_test SOURCES event_layout_test.cc incident_test.cc monitor_test.cc words_test.cc
-           LIBRARIES qtree_core_harness LABELS threaded)
+qtree_test(monitor_test SOURCES current_test.cc event_layout_test.cc incident_test.cc monitor_test.cc
+           words_test.cc LIBRARIES qtree_core_harness LABELS threaded)
 if(NOT QTREE_SANITIZE)
   qtree_test(allocation_test SOURCES allocation_test.cc LIBRARIES qtree_core_harness)
   # It replaces clock_gettime, as the sanitizers do.

@@ -50,7 +50,9 @@ TEST(Host, AForkedChildNeverWaitsAndItsEventsCountAsLost) {
               if (EmitLog(*producer, 11, 1010) || producer->Emit(Event::Reset())) return 1;
               if (monitor->NewProducer("n2").Emit(Event::Commit({9, 9}))) return 2;
               monitor->Flush();
-              if (monitor->Finish().verdict != Verdict::kInconclusive) return 3;
+              if (monitor->Current().notices.at(0).kind != "forked") return 3;
+              if (!monitor->RecentTrace().empty()) return 4;
+              if (monitor->Finish().verdict != Verdict::kInconclusive) return 5;
               producer = nullptr;
               monitor = nullptr;
               return 0;

@@ -1,7 +1,7 @@
 qtree_test(trace_test
-  SOURCES check_test.cc convert_test.cc encoding_test.cc jsonl_test.cc reader_test.cc recorder_test.cc
-          recording_test.cc text_test.cc
-  LIBRARIES qtree_trace qtree_test_support)
+  SOURCES check_test.cc convert_test.cc encoding_test.cc jsonl_test.cc reader_test.cc
+          recent_trace_test.cc recorder_test.cc recording_test.cc text_test.cc
+  LIBRARIES qtree_core_harness qtree_trace qtree_test_support)
 add_dependencies(trace_test qtree_cli)
 if(QTREE_SANITIZE)
   target_compile_definitions(trace_test PRIVATE QTREE_SANITIZED)

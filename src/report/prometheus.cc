@@ -1,0 +1,47 @@
+// The metrics that a report holds. A running `qtree monitor` adds those of its input.
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "base/concat.h"
+#include "base/rules.h"
+#include "qtree/report.h"
+
+namespace qtree {
+
+std::string ReportAsPrometheus(const Report& report) {
+  using internal::Concat;
+  std::string out;
+  const auto describe = [&](std::string_view name, std::string_view help) {
+    out += Concat("# HELP ", name, " ", help, "\n# TYPE ", name,
+                  name.ends_with("_total") ? " counter\n" : " gauge\n");
+  };
+  const auto add = [&](std::string_view name, std::uint64_t value, std::string_view help) {
+    describe(name, help);
+    out += Concat(name, " ", value, "\n");
+  };
+
+  const Counters& counters = report.counters;
+  add("qtree_events_total", counters.events, "Events checked.");
+  // Every rule is there from the start, so that a query sees its first violation as a rise.
+  describe("qtree_violations_total", "Safety violations found.");
+  auto by_rule = counters.violations_by_rule;
+  for (int index = 0; index < internal::kRuleCount; ++index) {
+    const auto rule = static_cast<Rule>(index);
+    out += Concat(R"(qtree_violations_total{rule=")", Name(rule), R"("} )", by_rule[rule], "\n");
+  }
+  add("qtree_incidents", counters.incidents, "Causes of those violations.");
+  add("qtree_lost_events_total", counters.lost, "Events that never reached the checker.");
+  add("qtree_unchecked_events_total", counters.unchecked,
+      "Events not checked fully for lack of memory.");
+  add("qtree_invalid_events_total", counters.invalid,
+      "Events that make no sense under the protocol.");
+  add("qtree_open_obligations", counters.unresolved, "Events waiting for an add or a commit.");
+  add("qtree_oldest_obligation_age_seconds", counters.oldest_unresolved_seconds,
+      "How long the oldest open obligation has waited.");
+  add("qtree_memory_bytes", counters.memory_bytes, "The checker's memory in use.");
+  return out;
+}
+
+}  // namespace qtree
