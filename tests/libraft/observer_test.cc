@@ -224,6 +224,17 @@ TEST_F(LibraftObserverTest, ReportsTheLogThatWasOnDisk) {
   EXPECT_EQ(seen_[1].Of(Kind::kRestart), (Rounds{{5, 3}}));
 }
 
+TEST_F(LibraftObserverTest, ARestartedFollowerDoesNotWaitForOldCommits) {
+  SimulatedCluster& cluster = NewCluster();
+  StoreEverywhere(3);
+  cluster.Start();
+  cluster.Elect(0);
+  cluster.RunUntil([&] { return cluster.server(1).last_applied >= 2; });
+  cluster.CatchUpWith(0);
+  ASSERT_EQ(seen_[1].Of(Kind::kCommit), Rounds());
+  EXPECT_EQ(seen_[1].Judge(), Verdict::kSafe);
+}
+
 TEST_F(LibraftObserverTest, AForcedRecoveryIsANewBeginning) {
   SimulatedCluster& cluster = NewCluster();
   StoreEverywhere(5);

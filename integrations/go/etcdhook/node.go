@@ -67,6 +67,10 @@ func (n *node) start(shapes *shapes) error {
 		n.appended(entries)
 		next, known = next+uint64(entries.count()), true
 	}
+	// The library hands these entries out again, and an idle cluster makes no commit to cover them.
+	if entry, held := n.log.at(state.commit); held && compacted.Minor < entry.Minor {
+		n.raft.StartedAfter(entry.Major, entry.Minor)
+	}
 	if n.savedEnd = n.log.end; known && n.life != 0 {
 		n.raft.Restarted(n.savedEnd.Major, n.savedEnd.Minor, n.life)
 	}

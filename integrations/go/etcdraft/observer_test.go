@@ -141,6 +141,23 @@ func TestAnEntryLeftOutIsCaught(t *testing.T) {
 	}
 }
 
+func TestARestartedNodeWaitsOnlyForCommitsThatItHadNotStored(t *testing.T) {
+	entries := []raftpb.Entry{{Term: 2, Index: 1}, {Term: 2, Index: 2}, {Term: 2, Index: 3}}
+	for applied, want := range map[int]qtree.Verdict{2: qtree.Safe, 3: qtree.Inconclusive} {
+		disk := raft.NewMemoryStorage()
+		save(disk, raft.Ready{HardState: raftpb.HardState{Term: 2, Commit: 2}, Entries: entries})
+		report := watch(false, func(monitor *qtree.Monitor) {
+			producer := Must(monitor.NewProducer("n1"))
+			defer producer.Close()
+			hook := Must(etcdhook.Watch[raft.Ready](producer, disk, etcdhook.Options{Life: 2}))
+			hook.Ready(raft.Ready{CommittedEntries: entries[:applied]})
+		})
+		if report.Verdict != want {
+			t.Errorf("after %d entries, got %+v", applied, report)
+		}
+	}
+}
+
 func TestOtherTypesAreRefused(t *testing.T) {
 	var seen Recorder
 	storage := raft.NewMemoryStorage()

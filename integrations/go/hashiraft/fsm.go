@@ -85,6 +85,9 @@ func (f *fsm) applying(entry *raft.Log, endsBatch bool) {
 	// A leader that is alone, or that crashes now, never sends this commit.
 	if endsBatch && entry.Term == w.term {
 		w.committed(roundOf(entry))
+	} else if endsBatch && !w.sawCommit {
+		// Its commit came before this start, and an idle cluster applies nothing newer.
+		w.raft.StartedAfter(entry.Term, entry.Index)
 	}
 	if known {
 		w.raft.AppliedAfter(entry.Term, entry.Index, after.Major, after.Minor, digest)

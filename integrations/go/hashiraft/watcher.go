@@ -41,6 +41,7 @@ type Watcher struct {
 	term    uint64
 	// The newest term that this node led, and the highest commit index that it sent in that term.
 	ledTerm, sentCommit uint64
+	sawCommit           bool
 }
 
 // Watch reports the stored log, so that a monitor that starts with the node can check it. Call it each
@@ -132,6 +133,7 @@ func (w *Watcher) enterTerm(term uint64) {
 
 // committed needs the mutex.
 func (w *Watcher) committed(entry event.Round) {
+	w.sawCommit = true
 	w.recount.committed(entry)
 	w.raft.Committed(entry.Major, entry.Minor)
 }

@@ -160,6 +160,29 @@ func TestOnlyAStandingLeadersOwnMoveIsACommit(t *testing.T) {
 	b.expect()
 }
 
+func TestARestartedFollowerDoesNotWaitForOldCommits(t *testing.T) {
+	b := newBench(t, At(0, 0), 1, 2, 2, 3)
+	b.enterTerm(3)
+	fsm := b.FSM(&raft.MockFSM{})
+	fsm.Apply(&raft.Log{Term: 2, Index: 2})
+	fsm.Apply(&raft.Log{Term: 2, Index: 3})
+	monitor := Must(qtree.NewMonitor(qtree.Options{Protocol: "raft"}))
+	defer monitor.Close()
+	producer := Must(monitor.NewProducer("n1"))
+	defer producer.Close()
+	producer.Emit(b.seen.Events...)
+	if current := Must(monitor.Current()); current.Verdict != qtree.Safe {
+		t.Error(current.JSON)
+	}
+
+	// Once it has seen a commit, it excuses nothing more.
+	fsm.Apply(&raft.Log{Term: 3, Index: 4})
+	b.enterTerm(4)
+	b.seen.Ops()
+	fsm.Apply(&raft.Log{Term: 3, Index: 5})
+	b.expect(event.ApplyAfter)
+}
+
 func TestADeadTailPastASnapshotKeepsItsOwnParent(t *testing.T) {
 	if add := newBench(t, At(3, 2), 1, 2, 2).seen.Events[1]; add.Round != At(2, 3) || add.Parent != At(2, 2) {
 		t.Errorf("got %+v", add)

@@ -162,7 +162,11 @@ class LibraftReporter {
     committed_ = server_.commit_index;
     const raft_term term = TermAt(committed_);
     if (term == 0) return;
-    if (server_.state == RAFT_LEADER) {
+    const bool leads = server_.state == RAFT_LEADER;
+    saw_commit_ = saw_commit_ || leads || term == server_.current_term;
+    // Its commit came before this start, and an idle cluster never makes another.
+    if (!saw_commit_) adapter_.StartedAfter(term, committed_);
+    if (leads) {
       const bool is_tolerated = tolerates_old_term_commits_ && term != server_.current_term;
       if (recount_ && !is_tolerated) recount_->Committed(term, committed_);
       adapter_.Committed(term, committed_);
@@ -236,6 +240,7 @@ class LibraftReporter {
   const std::optional<std::uint64_t> life_;
   std::optional<LibraftRecount<AnyEmitter>> recount_;
   bool tolerates_old_term_commits_ = false;
+  bool saw_commit_ = false;
   raft_index beginning_ = kBootstrapIndex;
   Round state_ = {1, kBootstrapIndex};  // Where the state machine stands.
   // How far each kind of event has been reported.
