@@ -13,7 +13,7 @@ include(cmake/Targets.cmake)
 include(cmake/Dependencies.cmake)
 
 # From the bottom up: a folder may use only those that come before it.
-foreach(folder base check report runtime shm c_api)
+foreach(folder base check report bulletin runtime shm c_api)
   add_subdirectory(src/${folder})
 endforeach()
 include(cmake/Libraries.cmake)

@@ -1,7 +1,8 @@
 find_package(benchmark REQUIRED)
 find_package(simdjson REQUIRED)
 
-qtree_executable(qtree_bench checker_bench.cc harness.cc jsonl_bench.cc pipeline_bench.cc workloads.cc)
+qtree_executable(qtree_bench bulletin_bench.cc checker_bench.cc harness.cc jsonl_bench.cc
+                 pipeline_bench.cc workloads.cc)
 target_include_directories(qtree_bench SYSTEM PRIVATE ${QTREE_CONCURRENTQUEUE_DIR})
 target_link_libraries(qtree_bench PRIVATE qtree_trace benchmark::benchmark simdjson::simdjson)
 include(shm_bench.cmake)

@@ -10,7 +10,8 @@ qtree_sees(qtree_ring qtree_ring_producer)
 
 # Serves every public header.
 add_library(qtree STATIC $<TARGET_OBJECTS:qtree_check> $<TARGET_OBJECTS:qtree_report>
-            $<TARGET_OBJECTS:qtree_runtime> $<TARGET_OBJECTS:qtree_c_monitor>)
+            $<TARGET_OBJECTS:qtree_bulletin> $<TARGET_OBJECTS:qtree_runtime>
+            $<TARGET_OBJECTS:qtree_c_monitor>)
 add_library(qtree::qtree ALIAS qtree)
 target_link_libraries(qtree PUBLIC qtree_base qtree_ring
                       PRIVATE absl::btree absl::flat_hash_map Threads::Threads)

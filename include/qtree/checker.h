@@ -11,6 +11,7 @@
 #define QTREE_CHECKER_H_
 
 #include <chrono>
+#include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -53,6 +54,11 @@ class Checker {
   // does not list what is waiting.
   Report Current();
   std::string RecentTrace();
+
+  // As for a Monitor, but each does its work before it returns. The callback must not call them.
+  std::string Bulletin(std::uint64_t group = 0);
+  std::string Bulletins(std::size_t max_bytes);
+  bool Receive(std::string_view bulletin);
 
   // Ends the input and judges what is still missing. Later events count as lost.
   Report Finish();

@@ -11,6 +11,7 @@
 #ifndef QTREE_MONITOR_H_
 #define QTREE_MONITOR_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -91,8 +92,8 @@ class Monitor {
   // Withdraws Options::complete, for an input that may have been cut short.
   void MarkPartial() noexcept;
 
-  // Returns once every event emitted before the call is checked and its callbacks have run. It
-  // waits at most five seconds for callbacks.
+  // Returns once every event emitted and bulletin received before the call is checked, and its
+  // callbacks have run. It waits at most five seconds for callbacks.
   void Flush();
 
   [[nodiscard]] Counters counters() const;
@@ -104,6 +105,20 @@ class Monitor {
   // A partial trace in JSON Lines, for `qtree check --html`: the last Options::recent_events that
   // each worker checked, and the first witnesses of its last incidents, up to their group's reset.
   std::string RecentTrace();
+
+  // What this monitor has seen of a group, in at most 512 bytes, for the monitors of the other
+  // replicas. Send one to each about every 100 ms. It covers what had been checked just after the
+  // last call, and all that was emitted before the last Flush.
+  //
+  // These three only copy bytes, and a thread of the monitor's does the work. The exception is a
+  // monitor that was flushed before any of them was called: its first bulletin is made on the spot.
+  std::string Bulletin(std::uint64_t group = 0);
+  // The same for as many groups as fit in `max_bytes`, which should be from 512 to 1 MiB. Groups
+  // that have changed go first, and each group has its turn.
+  std::string Bulletins(std::size_t max_bytes);
+  // Takes what either gave a peer. False, with no effect, if it is damaged or of another protocol.
+  // Bulletins may be lost, late, repeated or out of order. They are trusted as their sender is.
+  bool Receive(std::string_view bulletin);
 
   // Flushes, stops the workers and judges what is still missing. Later events are dropped, and one
   // emitted during the call may go uncounted. No callback starts after it returns, and it waits for

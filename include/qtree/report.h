@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -128,6 +129,17 @@ struct Notice {
   std::string message;
 };
 
+// Another monitor, whose bulletins about one group have been received.
+struct Peer {
+  std::string name;  // Of the first source that reported to it on that group.
+  std::uint64_t group = 0;
+  std::uint64_t seconds_since_heard = 0;
+  bool resets_differ = false;  // Then nothing is compared.
+  // The highest entry of a log, or the highest instance, whose value was found to be the same.
+  std::optional<Round> compared_round = {};
+  std::optional<std::uint64_t> compared_instance = {};
+};
+
 struct Report {
   Verdict verdict = Verdict::kInconclusive;
   Counters counters;
@@ -141,7 +153,8 @@ struct Report {
   std::vector<Waiting> waiting = {};  // The oldest, up to ten.
   std::vector<Notice> notices = {};
   Protocol protocol = Protocol::kPaxos;
-  bool partial = true;  // False once a complete input has ended: see Options::complete.
+  bool partial = true;           // False once a complete input has ended: see Options::complete.
+  std::vector<Peer> peers = {};  // By name and group. At most 256 names, with 16 groups each.
 };
 
 // For a host's own endpoints: the line that `qtree check --format json` prints, and the counters

@@ -32,6 +32,8 @@ class Group {
   Trees& trees() { return rules_.template Get<Trees>(); }
   const Trees& trees() const { return rules_.template Get<Trees>(); }
 
+  const auto& rules() const { return rules_; }
+
   // What those paths read first: `last_heard_`, and the start of the trees.
   void Prefetch() const {
     for (const std::size_t offset : {0, 64, 128}) PrefetchForWrite(&last_heard_, offset);

@@ -40,6 +40,8 @@ class Groups {
     const auto entry = live_.find(id);
     return entry == live_.end() ? nullptr : entry->second.get();
   }
+  // Whether a group that is not live may have had events.
+  bool MayHaveHad(std::uint64_t id) const { return idle_.contains(id) || horizon_.Covers({id}); }
   void PrefetchEntry(std::uint64_t id) const { live_.prefetch(id); }
   void Hear(Group<Trees>& group) { group.set_last_heard(++clock_); }
 

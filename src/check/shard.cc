@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <new>
+#include <optional>
 #include <tuple>
 #include <utility>
 
@@ -74,6 +75,7 @@ class ShardOf final : public Shard {
   }
 
   void AddTo(Survey& survey) const override {
+    survey.now = std::max(survey.now, tally_.now());
     survey.census.Add(census_);
     survey.forgotten_groups += groups_.forgotten();
     if (const auto rival = tally_.rivals().FirstKeyFrom(0))
@@ -157,6 +159,24 @@ class ShardOf final : public Shard {
     Guarded(1, [&] { tally_.SetTime(seconds); });
   }
 
+  const Informant* Consult(std::uint64_t id) noexcept override {
+    has_been_consulted_ = true;
+    Group<Trees>* const group = groups_.Find(id);
+    if (group != nullptr) Guarded(1, [&] { group->trees().PrepareToTell(); });
+    // With its groups, it has lost its counts of their resets.
+    return group == nullptr || ran_out_of_memory_ ? nullptr : &informant_.emplace(*group);
+  }
+
+  bool MayHaveHad(std::uint64_t id) const override {
+    return ran_out_of_memory_ || groups_.MayHaveHad(id);
+  }
+
+  void ListGroups(std::vector<std::pair<std::uint64_t, std::uint64_t>>& groups) const override {
+    for (const auto& [id, group] : groups_.live()) groups.emplace_back(id, group->last_heard());
+  }
+
+  Tick now() const override { return tally_.now(); }
+
   ShardCounters counters() const noexcept override {
     ShardCounters counters = counters_;
     counters.unchecked = tally_.unchecked();
@@ -188,6 +208,9 @@ class ShardOf final : public Shard {
   // A steady path may take memory for this many events before the budget is looked at.
   static constexpr std::ptrdiff_t kSteadyEvents = 2048;
   static constexpr std::uint64_t kSearchedEvents = 65'536;  // See LookForPeers.
+  // Beyond these, sums of values would cost too much for a host that may never want a bulletin.
+  static constexpr std::size_t kSummedGroups = 64;
+  static constexpr std::size_t kSummedGroupBytes = 32 << 10;
 
   bool Owns(const Event& event) const {
     return settings_.sharding.Owner(event.op, event.group, event.instance) == settings_.shard;
@@ -378,6 +401,9 @@ class ShardOf final : public Shard {
   // `grown` is the group that may have taken memory, if it is known.
   [[gnu::noinline]] void KeepToBudget(Group<Trees>* grown) {
     if (grown != nullptr && !meter_.TakeGrowth()) return;
+    settings_.keeps_sums =
+        has_been_consulted_ ||
+        groups_.live().size() <= std::min(kSummedGroups, limit_bytes_ / kSummedGroupBytes);
     // Steps pay for a pass over the groups, and are otherwise small, to keep pauses short.
     const std::size_t step =
         std::min(limit_bytes_ / 32, (std::size_t{256} << 10) + groups_.live().size() * 256);
@@ -403,11 +429,12 @@ class ShardOf final : public Shard {
     }
   }
 
-  const Settings settings_;
+  Settings settings_;
   std::size_t limit_bytes_;
   ShardCounters counters_;
   bool ran_out_of_memory_ = false;
   bool recalling_idle_ = false;
+  bool has_been_consulted_ = false;
   Predecessors predecessors_;
   std::uint64_t events_searched_ = 0;  // For peers.
 
@@ -418,6 +445,7 @@ class ShardOf final : public Shard {
   Suspects suspects_;
   Groups<Trees> groups_;
   Group<Trees>* recent_group_ = nullptr;
+  std::optional<InformantOf<Group<Trees>>> informant_;
 };
 
 }  // namespace

@@ -10,11 +10,13 @@
 #include <optional>
 #include <span>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "base/sharding.h"
 #include "check/account/census.h"
 #include "check/account/finding.h"
+#include "check/informant.h"
 #include "qtree/event.h"
 
 namespace qtree::internal {
@@ -58,6 +60,7 @@ struct Survey {
   // The one input. Obligations this old may be due to a loss, and so say nothing of the replicas.
   std::uint32_t excused_age_seconds = UINT32_MAX;
 
+  Tick now = 0;
   Census census;
   std::vector<std::uint64_t> groups;  // Several shards may name one.
   std::uint64_t forgotten_groups = 0;
@@ -92,6 +95,15 @@ class Shard {
   virtual bool Recall(const Fact& fact) noexcept = 0;
   virtual void FinishRecall() noexcept = 0;
 
+  // For bulletins. The informant lasts until the next call that is not const. There is none for a
+  // group that is not live.
+  virtual const Informant* Consult(std::uint64_t group) noexcept = 0;
+  // For such a group.
+  virtual bool MayHaveHad(std::uint64_t group) const = 0;
+  // Appends each live group, with its Informant::version.
+  virtual void ListGroups(std::vector<std::pair<std::uint64_t, std::uint64_t>>& groups) const = 0;
+
+  virtual Tick now() const = 0;
   virtual ShardCounters counters() const noexcept = 0;
 
   // For tests: one of its own invariants that does not hold, or empty. It looks at everything.

@@ -132,11 +132,33 @@ void Collector::List(Listed entry) {
   std::push_heap(listed_.begin(), listed_.end());
 }
 
+std::vector<Finding> Collector::ListedIn(std::uint64_t group, std::uint32_t resets) const {
+  std::vector<const Listed*> order;
+  const std::lock_guard lock(findings_mutex_);
+  for (const Listed& entry : listed_) {
+    if (entry.finding.group == group && entry.finding.resets == resets) order.push_back(&entry);
+  }
+  std::ranges::sort(order, {}, &Listed::sequence);
+  std::vector<Finding> findings;
+  for (const Listed* entry : std::span(order).first(std::min(order.size(), kMaxOfGroup)))
+    findings.push_back(entry->finding);
+  return findings;
+}
+
+bool Collector::has_names() const {
+  const std::lock_guard lock(names_mutex_);
+  return !names_.empty();
+}
+
 std::string Collector::NameOf(SourceId id) const {
+  return Shortened(WholeNameOf(id), kMaxShownNameBytes);
+}
+
+std::string Collector::WholeNameOf(SourceId id) const {
   if (id == 0) return "";
   const std::lock_guard lock(names_mutex_);
   // An id that Source did not give out is the user's own number for the replica.
-  return id <= names_.size() ? Shortened(names_[id - 1], kMaxShownNameBytes) : Concat(id);
+  return id <= names_.size() ? names_[id - 1] : Concat(id);
 }
 
 void Collector::UseWords(const SystemWords& words) {
@@ -282,8 +304,9 @@ Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey surve
   const std::uint64_t commits = survey.census.by_kind()[static_cast<std::size_t>(Kind::kCommit)];
   report.verdict = VerdictOf(report.counters, commits < min_commits_ || survey.rival_group);
   report.coverage = CoverageOf(survey);
+  report.peers = peers_.List(protocol_, survey.now);
   if (report.verdict != Verdict::kViolated) {
-    report.notices = Notices(report.coverage, survey, min_commits_);
+    report.notices = Notices(report, survey, min_commits_);
   }
   for (const Survey::Wait& wait : survey.waiting) {
     report.waiting.push_back(
@@ -302,7 +325,7 @@ Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey surve
     order.resize(max_listed_);
   }
   std::ranges::sort(order, {}, [](const Listed* entry) {
-    return std::pair(entry->finding.position, entry->sequence);
+    return std::tuple(IsUnlocated(entry->finding), entry->finding.position, entry->sequence);
   });
   report.violations.reserve(order.size());
   for (const Listed* entry : order)

@@ -21,6 +21,7 @@
 #include "qtree/options.h"
 #include "report/budget.h"
 #include "report/incidents.h"
+#include "report/peers.h"
 
 namespace qtree::internal {
 
@@ -54,18 +55,24 @@ class Collector {
 
   Protocol protocol() const { return protocol_; }
   Budget& budget() { return budget_; }
+  Peers& peers() { return peers_; }
 
   // Both give equal names equal ids. Once the names fill their share, a new one gets 0 from the
   // first, and std::length_error from the second.
   SourceId TrySource(std::string_view name);
   SourceId Source(std::string_view name);
+  // The first is cut short for display.
   std::string NameOf(SourceId id) const;
+  std::string WholeNameOf(SourceId id) const;
+  bool has_names() const;
   // For all that is described from now on.
   void UseWords(const SystemWords& words);
 
   // True if the finding starts an incident, unless muted.
   bool Add(const Finding& finding) noexcept;
   Violation Describe(const Finding& finding) const;
+  // Those of one history of a group, in the order found, up to kMaxOfGroup.
+  std::vector<Finding> ListedIn(std::uint64_t group, std::uint32_t resets) const;
   // Calls `callback`, and counts a failure instead of passing it on.
   void Deliver(const Finding& finding,
                const std::function<void(const Violation&)>& callback) noexcept;
@@ -101,6 +108,7 @@ class Collector {
   static constexpr std::size_t kBytesPerViolation = 1024;
   static constexpr std::size_t kBytesPerIncident = 1536;
   static constexpr std::size_t kMaxShownNameBytes = 256;
+  static constexpr std::size_t kMaxOfGroup = 128;
 
   static std::size_t BytesOf(std::string_view name);
   SourceId AddName(std::string_view name);
@@ -124,6 +132,8 @@ class Collector {
   std::atomic<std::uint64_t> unchecked_ = 0;
   std::atomic<std::uint64_t> lost_ = 0;
   std::atomic<std::uint64_t> callbacks_failed_ = 0;
+
+  Peers peers_;
 
   mutable std::mutex names_mutex_;
   std::deque<std::string> names_;  // By id less one. A deque, so that the keys below stay valid.

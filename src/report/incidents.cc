@@ -20,6 +20,11 @@ constexpr Round After(Round round) {
 std::pair<Round, Round> StretchOf(const Finding& finding, Model model) {
   const auto witnesses = finding.witnesses.all();
   const Event& first = witnesses.front();
+  if (IsUnlocated(finding)) {
+    const Event& last = witnesses.back();
+    if (model == Model::kLog) return {first.round, last.round};
+    return {{first.instance, 0}, {last.instance, 0}};
+  }
   if (model != Model::kLog) return {{finding.instance, 0}, {finding.instance, 0}};
   switch (finding.rule) {
     case Rule::kSkippedCommit:
@@ -205,7 +210,8 @@ bool Incidents::Echoes(const Record& added, const Record& neighbour) const {
 Incidents::Entry Incidents::Absorb(Entry entry, Record& into) {
   const Record& from = entry->second;
   const auto rank = [](const Record& record) {
-    return std::tuple(!record.first.proven, record.first.position, record.sequence);
+    return std::tuple(!record.first.proven, IsUnlocated(record.first), record.first.position,
+                      record.sequence);
   };
   if (rank(from) < rank(into)) into.first = from.first;
   into.begin = std::min(into.begin, from.begin);

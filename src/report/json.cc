@@ -90,6 +90,15 @@ std::string NoticeJson(const Notice& notice) {
                 "}");
 }
 
+std::string PeerJson(const Peer& peer) {
+  std::string compared = peer.compared_instance ? Concat(*peer.compared_instance) : "null";
+  if (const auto round = peer.compared_round)
+    compared = Concat("[", round->major, ",", round->minor, "]");
+  return Concat(R"({"name":)", JsonText(peer.name), R"(,"group":)", peer.group,
+                R"(,"seconds_since_heard":)", peer.seconds_since_heard, R"(,"resets_differ":)",
+                JsonTruth(peer.resets_differ), R"(,"compared_through":)", compared, "}");
+}
+
 }  // namespace
 
 std::map<Kind, std::uint64_t> ShownKinds(const Coverage& coverage) {
@@ -138,6 +147,7 @@ std::string ReportJson(const Report& report, const PlaceFields& place,
         return WaitingJson(waiting, report.protocol, place);
       }));
   add("notices", JsonList(report.notices, NoticeJson));
+  if (!report.peers.empty()) add("peers", JsonList(report.peers, PeerJson));
   return out + '}';
 }
 

@@ -11,8 +11,7 @@
 
 namespace qtree::internal {
 
-std::vector<Notice> Notices(const Coverage& coverage, const Survey& survey,
-                            std::uint64_t min_commits);
+std::vector<Notice> Notices(const Report& report, const Survey& survey, std::uint64_t min_commits);
 
 }  // namespace qtree::internal
 

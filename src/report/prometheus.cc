@@ -1,11 +1,14 @@
 // The metrics that a report holds. A running `qtree monitor` adds those of its input.
 
+#include <algorithm>
 #include <cstdint>
+#include <map>
 #include <string>
 #include <string_view>
 
 #include "base/concat.h"
 #include "base/rules.h"
+#include "base/text.h"
 #include "qtree/report.h"
 
 namespace qtree {
@@ -41,6 +44,20 @@ std::string ReportAsPrometheus(const Report& report) {
   add("qtree_oldest_obligation_age_seconds", counters.oldest_unresolved_seconds,
       "How long the oldest open obligation has waited.");
   add("qtree_memory_bytes", counters.memory_bytes, "The checker's memory in use.");
+
+  std::map<std::string_view, std::uint64_t> silences;
+  for (const Peer& peer : report.peers) {
+    std::uint64_t& seconds = silences.try_emplace(peer.name, UINT64_MAX).first->second;
+    seconds = std::min(seconds, peer.seconds_since_heard);
+  }
+  if (!silences.empty())
+    describe("qtree_peer_silence_seconds", "Time since a peer's last bulletin.");
+  for (const auto& [name, seconds] : silences) {
+    // With nothing left that is unprintable, JSON's escapes are those of a label.
+    out += "qtree_peer_silence_seconds{peer=";
+    internal::AppendJsonString(out, internal::Printable(name));
+    out += Concat("} ", seconds, "\n");
+  }
   return out;
 }
 

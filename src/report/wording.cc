@@ -10,6 +10,7 @@
 #include "base/model.h"
 #include "base/rules.h"
 #include "base/text.h"
+#include "check/account/finding.h"
 
 namespace qtree::internal {
 namespace {
@@ -225,6 +226,16 @@ std::string Testimony(const Violation& violation, const Witness& witness,
                       const SystemWords& words) {
   const auto remark = RuleOf(violation).remark;
   const bool is_first = &witness == &violation.witnesses.front();
+  if (IsUnlocated(violation.rule, violation.witnesses, &Witness::event)) {
+    const Vocabulary vocabulary = {violation.protocol, words};
+    const auto place = [&](const Event& end) {
+      return IsLog(violation.protocol) ? RoundText(vocabulary, end.round)
+                                       : InstanceText(vocabulary, end.instance);
+    };
+    if (!is_first) return Concat(Who(witness), " has another value for at least one of them");
+    return Concat(Who(witness), " has values for entries from ", place(witness.event), " to ",
+                  place(violation.witnesses.back().event));
+  }
   bool follows = false;
   for (std::size_t index = 0; index < violation.witnesses.size() && index < 8; ++index) {
     follows |= &witness == &violation.witnesses[index] && (violation.followers >> index & 1) != 0;

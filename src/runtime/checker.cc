@@ -32,6 +32,12 @@ Report Checker::Current() { return impl_->Current(); }
 
 std::string Checker::RecentTrace() { return impl_->RecentTrace(); }
 
+std::string Checker::Bulletin(std::uint64_t group) { return impl_->Bulletin(group); }
+
+std::string Checker::Bulletins(std::size_t max_bytes) { return impl_->Bulletins(max_bytes); }
+
+bool Checker::Receive(std::string_view bulletin) { return impl_->Receive(bulletin); }
+
 Report Checker::Finish() { return impl_->Finish(); }
 
 }  // namespace qtree

@@ -45,6 +45,7 @@ class ShardedEngine final : public Engine {
   }
 
   Report Finish() override {
+    FinishCorrespondence();
     runtime_->Stop();
     DeliverHeld();
     return runtime_->MakeReport();
@@ -55,6 +56,10 @@ class ShardedEngine final : public Engine {
 
  private:
   static constexpr std::size_t kMaxHeld = 4096;
+
+  void Announce(const Finding& finding) override {
+    if (on_violation_) collector().Deliver(finding, on_violation_);
+  }
 
   // On the notifier's thread.
   void Hold(const Violation& violation) {
@@ -114,6 +119,41 @@ Report Engine::ReportSoFar(Survey& survey) {
   return collector().MakeReport(counts, survey);
 }
 
+std::string Engine::Bulletin(std::uint64_t group) {
+  mailbox().AskFor(group);
+  Correspond();
+  return mailbox().Take(group);
+}
+
+std::string Engine::Bulletins(std::size_t max_bytes) {
+  mailbox().AskForBundle(max_bytes);
+  Correspond();
+  return mailbox().TakeBundle(max_bytes);
+}
+
+bool Engine::Receive(std::string_view bulletins) {
+  if (!mailbox().Receive(bulletins)) return false;
+  Correspond();
+  return true;
+}
+
+void Engine::FinishCorrespondence() {
+  if (correspondent_) Correspond(bulletin::Correspondent::Cover::kEveryGroup);
+}
+
+bulletin::Mailbox& Engine::mailbox() {
+  if (!correspondent_) {
+    correspondent_.emplace(
+        collector(), [this](const ShardsUser& use) { WithShards(use); },
+        [this](const Finding& finding) { Announce(finding); });
+  }
+  return correspondent_->mailbox();
+}
+
+void Engine::Correspond(bulletin::Correspondent::Cover cover) {
+  if (MayCorrespond()) correspondent_->Work(cover);
+}
+
 LocalEngine::LocalEngine(Options options)
     : collector_(options),
       on_violation_(std::move(options.on_violation)),
@@ -163,6 +203,7 @@ std::string LocalEngine::RecentTrace() const {
 }
 
 Report LocalEngine::Finish() {
+  FinishCorrespondence();
   if (!std::exchange(finished_, true) && collector_.IsComplete(counters())) {
     shard_->ReportAbsences();
   }

@@ -5,12 +5,16 @@
 #define QTREE_RUNTIME_ENGINE_H_
 
 #include <chrono>
+#include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <optional>
 #include <span>
 #include <string>
+#include <string_view>
 
+#include "bulletin/correspondent.h"
 #include "check/shard.h"
 #include "qtree/options.h"
 #include "report/collector.h"
@@ -43,6 +47,25 @@ class Engine {
   Report ReportSoFar(Survey& survey);  // For a caller who wants more of it than a report has.
   // Ends the input and judges what is still missing. Later events count as lost.
   virtual Report Finish() = 0;
+
+  // As for a Checker.
+  std::string Bulletin(std::uint64_t group);
+  std::string Bulletins(std::size_t max_bytes);
+  bool Receive(std::string_view bulletins);
+
+ protected:
+  // Runs the callback, for a finding that has started an incident.
+  virtual void Announce(const Finding& finding) = 0;
+  virtual bool MayCorrespond() const { return true; }
+  // Our last events may conflict with what peers have said.
+  void FinishCorrespondence();
+
+ private:
+  bulletin::Mailbox& mailbox();
+  void Correspond(
+      bulletin::Correspondent::Cover cover = bulletin::Correspondent::Cover::kWhatWasAsked);
+
+  std::optional<bulletin::Correspondent> correspondent_;
 };
 
 class LocalEngine : public Engine {
@@ -61,7 +84,8 @@ class LocalEngine : public Engine {
   std::string RecentTrace() const;
 
  private:
-  void Announce(const Finding& finding);
+  void Announce(const Finding& finding) final;
+  bool MayCorrespond() const final { return !in_callback_; }
 
   Collector collector_;
   const std::function<void(const Violation&)> on_violation_;

@@ -60,6 +60,18 @@ Report Monitor::Current() {
 
 std::string Monitor::RecentTrace() { return InChild(*runtime_) ? "" : runtime_->RecentTrace(); }
 
+std::string Monitor::Bulletin(std::uint64_t group) {
+  return InChild(*runtime_) ? "" : runtime_->courier().Bulletin(group);
+}
+
+std::string Monitor::Bulletins(std::size_t max_bytes) {
+  return InChild(*runtime_) ? "" : runtime_->courier().Bulletins(max_bytes);
+}
+
+bool Monitor::Receive(std::string_view bulletin) {
+  return !InChild(*runtime_) && runtime_->courier().Receive(bulletin);
+}
+
 Report Monitor::Finish() {
   if (!InChild(*runtime_)) runtime_->Stop();
   return Current();

@@ -40,7 +40,7 @@ void RecentEvents::KeepAndCheck(Shard& shard, std::span<const Event> events) noe
 }
 
 void RecentEvents::KeepWitnesses(const Finding& finding) noexcept {
-  if (ring_.empty()) return;
+  if (ring_.empty() || IsUnlocated(finding)) return;
   // A witness has lost the mark on which this proof rests.
   const bool is_indexed = finding.rule == Rule::kLogDiverged && finding.proven;
   for (const Event& witness : finding.witnesses.all()) {

@@ -27,7 +27,10 @@ Runtime::Runtime(Options options)
       when_full_(options.when_full),
       queue_capacity_events_(options.queue_capacity_events),
       collector_(options),
-      notifier_(std::move(options.on_violation), collector_) {
+      notifier_(std::move(options.on_violation), collector_),
+      courier_(
+          collector_, [this](const auto& use) { WithShards(use); },
+          [this](const Finding& finding) { AnnounceHeard(finding); }) {
   if (options.workers < 1 || options.workers > kMaxWorkers) {
     throw std::invalid_argument(
         Concat("workers must be from 1 to ", kMaxWorkers, ", not ", options.workers));
@@ -87,7 +90,19 @@ void Runtime::ReturnOutlet(Outlet& outlet) noexcept {
 
 void Runtime::Flush() {
   FlushWorkers();
+  courier_.Flush();
   notifier_.Flush();
+}
+
+void Runtime::AnnounceHeard(const Finding& finding) {
+  const std::uint32_t owner = sharding_.Owner(Op::kAdd, finding.group, finding.instance);
+  {
+    const auto [shard, lock] = workers_[owner]->Lend();
+    const Informant* const group = shard->Consult(finding.group);
+    if (group != nullptr && group->past().resets == finding.resets)
+      recent_[owner].KeepWitnesses(finding);
+  }
+  notifier_.Post(finding);
 }
 
 void Runtime::FlushWorkers() {
@@ -117,6 +132,8 @@ void Runtime::Stop() {
     const std::lock_guard lock(stop_mutex_);
     if (!std::exchange(stopped_, true)) {
       for (const auto& worker : workers_) collector_.NoteLost(worker->Stop());
+      courier_.Stop();
+      courier_.Flush();
       if (collector_.MayBeComplete() && collector_.IsComplete(counters())) {
         for (const auto& worker : workers_) worker->ReportAbsences();
       }
@@ -129,6 +146,7 @@ void Runtime::Stop() {
 Report Runtime::MakeReport() {
   const bool stopped = HasStopped();
   FlushWorkers();  // This also gives them a turn between calls, however many come.
+  if (!stopped) courier_.JudgeReceived();
   Survey survey;
   for (const auto& worker : workers_) {
     const auto [shard, lock] = worker->Lend();

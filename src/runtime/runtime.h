@@ -14,6 +14,7 @@
 
 #include "qtree/options.h"
 #include "report/collector.h"
+#include "runtime/courier.h"
 #include "runtime/fork_guard.h"
 #include "runtime/notifier.h"
 #include "runtime/outlet.h"
@@ -28,6 +29,7 @@ class Runtime {
   explicit Runtime(Options options);
 
   Collector& collector() { return collector_; }
+  Courier& courier() { return courier_; }
   // In a child, use nothing else.
   ForkGuard& fork_guard() { return *fork_guard_; }
 
@@ -46,6 +48,7 @@ class Runtime {
 
  private:
   void FlushWorkers();
+  void AnnounceHeard(const Finding& finding);
   bool HasStopped();
   std::vector<ShardCounters> GatherCounters();
 
@@ -66,6 +69,7 @@ class Runtime {
 
   // After all that their threads use, so that those end first.
   std::vector<std::unique_ptr<Worker>> workers_;
+  Courier courier_;
   std::optional<ForkGuard> fork_guard_;  // Only while every worker is there.
 };
 

@@ -73,6 +73,11 @@ constexpr Round Successor(Round round) {
                                    : Round{round.major, round.minor + 1};
 }
 
+// Of any round but the root.
+constexpr Round Predecessor(Round round) {
+  return {round.major - (round.minor == 0 ? 1 : 0), round.minor - 1};
+}
+
 // No round lies between the two.
 constexpr bool Adjacent(Round lower, Round upper) {
   return lower.major == upper.major && upper.minor != 0 && lower.minor == upper.minor - 1;

@@ -3,8 +3,10 @@
 #ifndef QTREE_CHECK_ACCOUNT_FINDING_H_
 #define QTREE_CHECK_ACCOUNT_FINDING_H_
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
+#include <functional>
 #include <span>
 
 #include "qtree/event.h"
@@ -41,6 +43,18 @@ struct Finding {
   // It has been reported before, and comes again only to name a culprit.
   bool is_amendment = false;
 };
+
+// Two monitors' sums show that some entry from the first witness to the second has two values.
+// Until they know which, the witnesses only mark those ends, and name a replica of each side.
+template <typename Range, typename ToEvent = std::identity>
+bool IsUnlocated(Rule rule, const Range& witnesses, ToEvent to_event = {}) {
+  return rule == Rule::kWrongValue &&
+         std::ranges::none_of(
+             witnesses, [](const Event& event) { return event.has_value; }, to_event);
+}
+inline bool IsUnlocated(const Finding& finding) {
+  return IsUnlocated(finding.rule, finding.witnesses.all());
+}
 
 }  // namespace qtree::internal
 

@@ -25,6 +25,7 @@ struct Settings {
   bool strict = false;
   Sharding sharding;
   std::uint32_t shard = 0;  // Which of them this is.
+  bool keeps_sums = true;   // Of the values that it gives up. See ValueSums.
 };
 
 // Where an absence lies, in the order that a base excuses.
@@ -45,6 +46,10 @@ struct Obligation {
   Tick since;
   const Event* second_witness = nullptr;
 };
+
+// How many terms, or other steps of one kind, are recent enough to tell other monitors unasked.
+inline constexpr std::size_t kRecentTerms = 16;
+inline constexpr std::size_t kRecentSteps = 3;
 
 using EventVisitor = absl::FunctionRef<void(const Event&)>;
 using ObligationVisitor = absl::FunctionRef<void(const Obligation&)>;

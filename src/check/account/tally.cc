@@ -13,6 +13,8 @@ std::uint64_t HashWords(Words... words) {
   return Digest(std::as_bytes(std::span(all))) | (std::uint64_t{1} << 63);
 }
 
+}  // namespace
+
 std::uint64_t Fingerprint(const Finding& finding) {
   std::uint64_t hash = HashWords(finding.rule, finding.group, finding.instance, finding.resets);
   for (const Event& event : finding.witnesses.all()) {
@@ -24,8 +26,6 @@ std::uint64_t Fingerprint(const Finding& finding) {
   }
   return hash;
 }
-
-}  // namespace
 
 void Tally::Report(Finding finding) {
   if (recalling_ || !recent_findings_.Insert(Fingerprint(finding))) return;

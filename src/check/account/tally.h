@@ -20,6 +20,9 @@ namespace qtree::internal {
 // Seconds on the owner's clock. They date obligations, and never decide anything.
 using Tick = std::uint32_t;
 
+// Equal for a finding and its repeats.
+std::uint64_t Fingerprint(const Finding& finding);
+
 class Tally {
  public:
   Tally(Meter& meter, std::function<void(const Finding&)> on_finding)

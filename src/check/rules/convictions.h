@@ -34,7 +34,7 @@ bool Convict(const Finding& finding, const Trees& trees, bool nothing_is_missing
       break;
     case Blame::kWrongApplier:
       for (const Event& apply : witnesses) {
-        if (apply.kind() != Kind::kApply) continue;
+        if (apply.kind() != Kind::kApply || !apply.has_value) continue;
         const std::optional<std::uint64_t> decided = trees.DecidedValue(apply);
         if (!decided) return false;
         if (*decided != apply.value) convict(apply.source);

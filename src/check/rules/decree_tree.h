@@ -59,6 +59,7 @@ class DecreeTree {
   // none.
   bool MayHaveAddOf(std::uint64_t value, Round first, Round end) const;
   std::optional<std::uint64_t> committed_value() const;
+  const Claim& decided() const { return decided_; }  // Committed, or else applied.
   Round newest_commit() const { return commits_.newest().round; }
 
  private:

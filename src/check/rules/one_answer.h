@@ -18,6 +18,8 @@ struct WhoLeads {
   static constexpr Rule kRule = Rule::kTwoLeaders;
   static constexpr Fact::Kind kFact = Fact::Kind::kLead;
   static constexpr Fact::Kind kHorizonFact = Fact::Kind::kLeadHorizon;
+  static constexpr Kind kKind = Kind::kLead;
+  static constexpr std::size_t kRecent = kRecentTerms;
 
   static Round KeyOf(const Event& lead) { return lead.round; }
   static bool Agree(const Claim& a, const Event& b) { return a.origin.source == b.source; }
@@ -28,6 +30,8 @@ struct WhichVote {
   static constexpr Rule kRule = Rule::kDoubleVote;
   static constexpr Fact::Kind kFact = Fact::Kind::kVote;
   static constexpr Fact::Kind kHorizonFact = Fact::Kind::kVoteHorizon;
+  static constexpr Kind kKind = Kind::kVote;
+  static constexpr std::size_t kRecent = 2 * kRecentTerms;
   using Key = std::tuple<std::uint64_t, Round, SourceId>;
 
   // A vote that has `last` is a log's, and uses `instance` for other things.
@@ -48,6 +52,8 @@ struct WhichLogState {
   static constexpr Rule kRule = Rule::kStateDiverged;
   static constexpr Fact::Kind kFact = Fact::Kind::kState;
   static constexpr Fact::Kind kHorizonFact = Fact::Kind::kStateHorizon;
+  static constexpr Kind kKind = Kind::kState;
+  static constexpr std::size_t kRecent = kRecentSteps;
 
   static Round KeyOf(const Event& state) { return state.round; }
   static bool Agree(const Claim& a, const Event& b) { return a.value == b.value; }
@@ -104,6 +110,22 @@ class OneAnswer {
     }
     if (answers() != nullptr && horizon_.Covers(PlaceOf(answers_->highest()))) answers_.Destroy();
     return true;
+  }
+
+  void TellNewest(EventVisitor visit) const {
+    if (answers() == nullptr) return;
+    answers_->ForEachNewest(Question::kRecent, [&](const Key& key, const Claim& claim) {
+      visit(Question::ToEvent(key, claim));
+    });
+  }
+  // Whatever their sources, since another monitor has ids of its own.
+  void TellAbout(const Event& event, EventVisitor visit) const {
+    if (answers() == nullptr || event.kind() != Question::kKind) return;
+    answers_->AllBetween(Question::KeyOf(event.From(0)), Question::KeyOf(event.From(kMaxSourceId)),
+                         [&](const Key& key, const Claim& claim) {
+                           visit(Question::ToEvent(key, claim));
+                           return true;
+                         });
   }
 
   // For the steady loops: null, or not empty. No key above its highest has been forgotten.

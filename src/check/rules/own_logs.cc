@@ -169,6 +169,25 @@ void OwnLogs::Recite(Recital recital) const {
   notes_->horizon.Recite(recital, kOwnLogHorizon);
 }
 
+void OwnLogs::TellNewest(EventVisitor visit) const {
+  if (notes_.get() == nullptr) return;
+  for (const Staircase* steps : {&notes_->by_term.acks, &notes_->by_term.ends,
+                                 &notes_->by_life.acks, &notes_->by_life.ends}) {
+    steps->ForEachLatest(kRecentSteps, [&](const Staircase::Step& step) { visit(step.event); });
+  }
+  for (const auto& streak : notes_->streaks.all()) visit(streak.ToEvent());
+  // Only a peer may know of the commit that these wait for.
+  auto early = notes_->early_acks.rbegin();
+  auto wire = notes_->tripwires.rbegin();
+  for (std::size_t told = 0; told < kRecentTerms; ++told) {
+    if (early != notes_->early_acks.rend()) visit(early++->second);
+    if (wire == notes_->tripwires.rend()) continue;
+    visit(wire->second[0]);
+    if (std::get<Rule>(wire->first) == Rule::kForgotAck) visit(wire->second[1]);
+    ++wire;
+  }
+}
+
 bool OwnLogs::Recall(const Fact& fact) {
   const Event& event = fact.event;
   const Fact::Numbers& numbers = fact.numbers;

@@ -73,6 +73,9 @@ class OwnLogs {
   void Shed();
   void Recite(Recital recital) const;
   bool Recall(const Fact& fact);
+  void TellNewest(EventVisitor visit) const;
+  // A log's end bears on its source's newest acks, and those are told already.
+  void TellAbout(const Event& /*event*/, EventVisitor /*visit*/) const {}
 
  private:
   // A log's end, shown later, must not be below an ack. "Later" is by term for a vote, and by life

@@ -125,6 +125,16 @@ void Positions::Recite(Recital recital) const {
   for (const std::uint64_t side : {0, 1}) recital.State(kConflict, conflict_->events[side], {side});
 }
 
+void Positions::TellNewest(EventVisitor visit) const {
+  auto term = by_term_.rbegin();
+  for (std::size_t told = 0; told < kRecentTerms && term != by_term_.rend(); ++told, ++term)
+    visit(term->second.high.ToEvent(term->first));
+}
+
+void Positions::TellAbout(const Event& event, EventVisitor visit) const {
+  if (const auto rival = Rival(event.round, by_term_.lower_bound(event.round.major))) visit(*rival);
+}
+
 bool Positions::Recall(const Fact& fact) {
   const Event& event = fact.event;
   const auto flag = [&](std::size_t index) { return fact.numbers[index] != 0; };

@@ -48,6 +48,8 @@ class Positions {
 
   void Recite(Recital recital) const;
   bool Recall(const Fact& fact);
+  void TellNewest(EventVisitor visit) const;
+  void TellAbout(const Event& event, EventVisitor visit) const;
 
  private:
   struct End {

@@ -108,6 +108,41 @@ void Replies::Recite(Recital recital) const {
     recital.State(Fact::Kind::kReplyStart, ToEvent(entry));
 }
 
+// Those most likely to be stale: the last of each recent term, and the one whose position stood
+// still for longest.
+void Replies::TellNewest(EventVisitor visit) const {
+  if (recent_.get() == nullptr) return;
+  recent_->ends.ForEachLatest(1, [&](const Staircase::Step& step) { visit(step.event); });
+  Round below = kLastRound;
+  for (std::size_t told = 0; told < kRecentSteps; ++told) {
+    const Staircase::Step* const last = recent_->starts.LatestBelow(below);
+    if (last == nullptr) break;
+    visit(last->event);
+    below = {last->round.major, 0};
+  }
+
+  constexpr std::size_t kSearched = 1024;
+  const Event* later = nullptr;
+  const Event* stillest = nullptr;
+  std::uint64_t longest = 0;
+  recent_->starts.ForEachLatest(kSearched, [&](const Staircase::Step& step) {
+    if (later != nullptr && later->began() - step.event.began() > longest) {
+      longest = later->began() - step.event.began();
+      stillest = later;
+    }
+    later = &step.event;
+  });
+  if (stillest != nullptr) visit(*stillest);
+}
+
+void Replies::TellAbout(const Event& event, EventVisitor visit) const {
+  if (event.kind() != Kind::kReply || !event.has_value) return;
+  if (forgotten_ && forgotten_->highest_end) visit(*forgotten_->highest_end);
+  if (recent_.get() == nullptr) return;
+  if (const auto* const earlier = recent_->ends.Find(0, event.began())) visit(earlier->event);
+  if (const auto* const later = recent_->starts.Find(0, event.ended())) visit(later->event);
+}
+
 bool Replies::Recall(const Fact& fact) {
   if (fact.kind == Fact::Kind::kReplyEnd) {
     NoteEnd(fact.event);

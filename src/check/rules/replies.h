@@ -30,6 +30,8 @@ class Replies {
   void Shed();
   void Recite(Recital recital) const;
   bool Recall(const Fact& fact);
+  void TellNewest(EventVisitor visit) const;
+  void TellAbout(const Event& event, EventVisitor visit) const;
 
  private:
   struct Recent {

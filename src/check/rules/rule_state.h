@@ -14,7 +14,8 @@ namespace qtree::internal {
 
 template <typename T>
 concept RuleState = requires(T& state, const T& view, const Event& event, const Fact& fact,
-                             Recital recital, Place place, ObligationVisitor visit) {
+                             Recital recital, Place place, ObligationVisitor visit,
+                             EventVisitor tell) {
   // Judges a valid event of a kind that the rule is about.
   state.Check(event);
   // Lists at least the obligations from the first place to the second, excused or not.
@@ -28,9 +29,13 @@ concept RuleState = requires(T& state, const T& view, const Event& event, const 
   view.Recite(recital);
   // Takes one of those up again. False if the fact is not one of its own, or makes no sense.
   { state.Recall(fact) } -> std::same_as<bool>;
+  // Both list a few events that have been reported, for bulletins: the newest, and those with which
+  // another monitor's event may break a rule.
+  view.TellNewest(tell);
+  view.TellAbout(event, tell);
 };
 
-// Several, which are listed, shed, recited and recalled as one.
+// Several, which are listed, shed, recited, recalled and told as one.
 template <RuleState... States>
 class RuleStates : private States... {
  public:
@@ -57,6 +62,10 @@ class RuleStates : private States... {
   }
   void Recite(Recital recital) const { (States::Recite(recital), ...); }
   bool Recall(const Fact& fact) { return (States::Recall(fact) || ...); }
+  void TellNewest(EventVisitor visit) const { (States::TellNewest(visit), ...); }
+  void TellAbout(const Event& event, EventVisitor visit) const {
+    (States::TellAbout(event, visit), ...);
+  }
 };
 
 }  // namespace qtree::internal

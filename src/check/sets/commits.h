@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "check/account/claim.h"
+#include "check/account/scope.h"
 #include "check/memory/meter.h"
 
 namespace qtree::internal {
@@ -88,6 +89,16 @@ class Commits {
   void ForEach(Visit visit) const {
     for (const auto& [round, claim] : older_) visit(Commit{round, claim});
     if (newest_.claim.present()) visit(newest_);
+  }
+
+  // The highest of each recent term.
+  void TellNewest(EventVisitor visit) const {
+    Commit commit = newest_;
+    for (std::size_t told = 0; told < kRecentTerms && commit.claim.present(); ++told) {
+      visit(commit.ToEvent());
+      const auto term = older_.lower_bound({commit.round.major, 0});
+      commit = term == older_.begin() ? Commit{} : At(std::prev(term));
+    }
   }
 
   void Prefetch() const { older_.Prefetch(); }

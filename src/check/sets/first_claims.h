@@ -96,6 +96,19 @@ class FirstClaims {
     }
     return true;
   }
+  // The highest `count` at least, and at most twice as many.
+  template <typename Visit>
+  void ForEachNewest(std::size_t count, Visit visit) const {
+    std::size_t left = count;
+    for (auto block = blocks_.rbegin(); block != blocks_.rend() && left > 0; ++block) {
+      for (auto entry = block->second.rbegin(); entry != block->second.rend() && left > 0; --left) {
+        visit(entry->key, entry->claim);
+        ++entry;
+      }
+    }
+    for (auto late = late_.rbegin(); late != late_.rend() && count > 0; ++late, --count)
+      visit(late->first, late->second);
+  }
   template <typename Visit>
   void ForEach(Visit visit) const {
     for (const auto& [first, block] : blocks_) {

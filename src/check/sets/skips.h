@@ -10,6 +10,7 @@
 #include <optional>
 
 #include "check/account/claim.h"
+#include "check/account/scope.h"
 #include "check/memory/meter.h"
 
 namespace qtree::internal {
@@ -58,6 +59,12 @@ class Skips {
   template <typename Visit>
   void ForEach(Visit visit) const {
     for (const auto& [round, skip] : by_round_) visit(skip.add.ToEvent(round, skip.parent));
+  }
+
+  void TellNewest(EventVisitor visit) const {
+    auto skip = by_round_.rbegin();
+    for (std::size_t told = 0; told < kRecentTerms && skip != by_round_.rend(); ++told, ++skip)
+      visit(skip->second.add.ToEvent(skip->first, skip->second.parent));
   }
 
   Round lowest() const { return by_round_.empty() ? kLastRound : by_round_.begin()->first; }

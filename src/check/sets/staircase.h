@@ -74,6 +74,30 @@ class Staircase {
     for (const auto& [key, step] : steps_) visit(key.minor ^ flip_, step);
   }
 
+  // Of each owner, from the latest back.
+  template <typename Visit>
+  void ForEachLatest(std::size_t count, Visit visit) const {
+    for (auto begin = steps_.begin(); begin != steps_.end();) {
+      const auto end = steps_.upper_bound({begin->first.major, UINT64_MAX});
+      auto low = begin;
+      auto high = end;
+      for (std::size_t told = 0; told < count && low != high; ++told)
+        visit(flip_ != 0 ? low++->second : (--high)->second);
+      begin = end;
+    }
+  }
+  // The latest whose round is below this one, for one that has a single owner and no mirror.
+  const Step* LatestBelow(Round round) const {
+    if (steps_.empty() || First()->round >= round) return nullptr;
+    std::uint64_t low = steps_.begin()->first.minor;  // Always the time of such a step.
+    for (std::uint64_t high = steps_.rbegin()->first.minor; low < high;) {
+      const std::uint64_t middle = high - (high - low) / 2;
+      const auto step = steps_.lower_bound({0, middle});
+      step->second.round < round ? low = step->first.minor : high = middle - 1;
+    }
+    return steps_.Find({0, low});
+  }
+
  private:
   Round Flipped(Round round) const { return {round.major ^ flip_, round.minor ^ flip_}; }
 

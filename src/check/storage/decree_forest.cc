@@ -10,7 +10,8 @@ DecreeForest::DecreeForest(Scope& scope)
       scope_(scope),
       trees_(scope.meter(Part::kHistory)),
       runs_(scope.meter(Part::kHistory), Spans::Merging::kSameBounds),
-      decided_(scope.meter(Part::kHistory), Spans::Merging::kAll) {}
+      decided_(scope.meter(Part::kHistory), Spans::Merging::kAll),
+      sums_(scope) {}
 
 void DecreeForest::Check(const Event& event) {
   const std::uint64_t instance = event.instance;
@@ -78,6 +79,7 @@ void DecreeForest::ForEachObligation(Place first, Place last, ObligationVisitor 
 }
 
 void DecreeForest::Shed() {
+  if (sums_.bytes() > scope_.meter(scope_.LargestPart()).bytes()) return sums_.Shed(scope_);
   if (scope_.LargestPart() == Part::kValues) return FoldOldestPage();
   if (decided_.size() <= runs_.size() + trees_.size()) return ForgetOldest();
   // Such a page's instances keep the spans of its forgotten trees from merging.
@@ -89,6 +91,7 @@ void DecreeForest::FoldOldestPage() {
   Page& page = pages_.oldest();
   const auto move_to_tree = [&](std::uint64_t instance) { MoveToTree(page, instance); };
   if (page.HasInUse(kTreesPerPage / 2)) {
+    sums_.Preserve({0, page.first()}, {0, LastInPage(page.first())}, HeldBy(*this), scope_);
     page.Survey(
         [&](std::uint64_t first, std::uint64_t last, Round lowest, Round highest) {
           runs_.Insert({first, last, lowest, highest, scope_.settings().sharding.count});
@@ -111,6 +114,7 @@ void DecreeForest::ForgetOldest() {
     return;
   }
   const auto& [instance, tree] = *trees_.begin();
+  sums_.Preserve({0, instance}, {0, instance}, HeldBy(*this), scope_);
   horizon_.Raise({instance});
   if (const Round commit = tree->newest_commit(); commit != kRoot) {
     decided_.Insert({instance, instance, commit, commit, scope_.settings().sharding.count});

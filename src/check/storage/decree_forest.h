@@ -8,9 +8,11 @@
 #ifndef QTREE_CHECK_STORAGE_DECREE_FOREST_H_
 #define QTREE_CHECK_STORAGE_DECREE_FOREST_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "check/rules/decree_tree.h"
 #include "check/rules/one_answer.h"
@@ -70,13 +72,25 @@ class DecreeForest {
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
   static bool CanJudge(const Obligation& /*obligation*/) { return true; }
 
-  std::size_t sheddable_bytes() const { return scope_.meter(scope_.LargestPart()).bytes(); }
+  std::size_t sheddable_bytes() const {
+    return std::max(scope_.meter(scope_.LargestPart()).bytes(), sums_.bytes());
+  }
   void Shed();
 
   // Recall takes every old shard's facts.
   void Recite(Recital recital) const;
   bool Recall(const Fact& fact);
   void FinishRecall();
+
+  // For bulletins. The first must come before the others.
+  void PrepareToTell();
+  void TellNewest(EventVisitor visit) const;
+  void TellAbout(const Event& event, EventVisitor visit) const;
+  // As for ValueSums::Find and HeldValues.
+  void SumValues(Round first, Round last, int rank, std::vector<ValueSum>& sums) const;
+  void ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) const;
+  static bool IsCommittedOrAncestor(Round /*round*/) { return false; }
+  static bool indexed() { return false; }
 
  private:
   // A page costs about as much as this many trees.
@@ -100,6 +114,7 @@ class DecreeForest {
   // Neighbours merge whatever their rounds, so this does not grow with leader changes. It still
   // shows that a new leader, whose ballot is above them all, has skipped one.
   Spans decided_;
+  ValueSums sums_;
   Horizon horizon_;
   // One old shard's horizon must not shut out the events of the next.
   Horizon recalled_horizon_;

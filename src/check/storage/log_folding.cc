@@ -7,13 +7,16 @@
 namespace qtree::internal {
 
 std::size_t LogTree::sheddable_bytes() const {
-  return std::max(scope_.meter(scope_.LargestPart()).bytes(), raft_.sheddable_bytes());
+  return std::max(
+      {scope_.meter(scope_.LargestPart()).bytes(), raft_.sheddable_bytes(), sums_.bytes()});
 }
 
 void LogTree::Shed() {
   CatchUp();
   newest_commit_in_window_ = false;
   const Part part = scope_.LargestPart();
+  if (sums_.bytes() > std::max(scope_.meter(part).bytes(), raft_.sheddable_bytes()))
+    return sums_.Shed(scope_);
   if (scope_.meter(part).bytes() < raft_.sheddable_bytes()) {
     raft_.Shed();
     window_.ExpectAcks(own_logs().streaks());
@@ -36,6 +39,7 @@ void LogTree::FoldOldest() {
   const std::size_t count = window_.FoldableRounds();
   const Seat first = {&segment, &slots[1]};
   const Seat last = {&segment, &slots[count]};
+  sums_.Preserve(window_.RoundOf(first), window_.RoundOf(last), HeldBy(*this), scope_);
   const std::size_t span = last.slot->key() - slots[0].key();
   // Rounds with gaps would take more room as chains than they do now.
   const bool forgets = window_.axis().by_view || span > 2 * count;
@@ -113,6 +117,7 @@ void LogTree::ForgetThrough(Round round, bool on_trunk) {
   if (Forgotten(round)) {
     round = horizon();
   } else {
+    sums_.Preserve(round, round, HeldBy(*this), scope_);
     horizon_.Raise({0, round});
     horizon_on_trunk_ = on_trunk;
     recalling_ = false;

@@ -14,7 +14,8 @@ LogTree::LogTree(Scope& scope)
       missing_(scope.meter(Part::kObligations)),
       applies_(scope.meter(Part::kObligations)),
       afters_(scope.meter(Part::kHistory)),
-      raft_(scope, commits_) {}
+      raft_(scope, commits_),
+      sums_(scope) {}
 
 void LogTree::Judge(const Event& event) {
   LogRules rules(*this, scope_);

@@ -4,6 +4,7 @@
 //   log_window.cc   plain rounds, which stay in a Window and away from the rules
 //   log_folding.cc  giving up memory
 //   log_facts.cc    reciting and recalling
+//   log_telling.cc  what other monitors are told
 
 #ifndef QTREE_CHECK_STORAGE_LOG_TREE_H_
 #define QTREE_CHECK_STORAGE_LOG_TREE_H_
@@ -13,6 +14,7 @@
 #include <span>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 #include "check/rules/log_rules.h"
 #include "check/rules/one_answer.h"
@@ -74,6 +76,16 @@ class LogTree {
   bool Recall(const Fact& fact);
   void FinishRecall() { recalling_ = false; }
   std::string_view BrokenInvariant() const;
+
+  // For bulletins. The first must come before the others.
+  void PrepareToTell();
+  void TellNewest(EventVisitor visit) const;
+  void TellAbout(const Event& event, EventVisitor visit) const;
+  // As for ValueSums::Find and HeldValues.
+  void SumValues(Round first, Round last, int rank, std::vector<ValueSum>& sums) const;
+  void ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) const;
+  bool IsCommittedOrAncestor(Round round) const;
+  bool indexed() const { return raft_.Get<Positions>().indexed(); }
 
   // For LogRules. The concept Log describes them.
   std::optional<LogNode> NodeAt(Round round) const;
@@ -139,6 +151,8 @@ class LogTree {
   void LeaveWindow();
   void Isolate(Round round);
 
+  void TellRound(Round round, EventVisitor visit) const;
+
   void FoldOldest();
   void Fold(Seat first, Seat last);
   void KeepCommits(Seat first, Seat last, bool all);
@@ -161,6 +175,7 @@ class LogTree {
   // Applies by round and `after`, until the add comes.
   Map<std::pair<Round, Round>, Claim> afters_;
   RuleStates<Positions, OwnLogs> raft_;
+  ValueSums sums_;
 
   Horizon horizon_;
   Round last_judged_ = kRoot;      // Where a segment may start, for want of a parent.

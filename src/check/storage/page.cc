@@ -263,6 +263,24 @@ void Page::ForEachObligation(Place first, Place last, ObligationVisitor visit) c
   }
 }
 
+void Page::ForEachDecidedValue(std::uint64_t first, std::uint64_t last,
+                               ValueRunVisitor visit) const {
+  const auto is_decided = [](Flags flags) {
+    return (flags & kValued) != 0 && (flags & (kCommitted | kWaiting)) != 0;
+  };
+  const bool uniform = std::memcmp(flags_.data(), &flags_[1], kPageInstances - 1) == 0;
+  const auto* const end = flags_.begin() + (std::min(last, LastInPage(first_)) - first_ + 1);
+  for (const auto* run = flags_.begin() + (std::max(first, first_) - first_);
+       (run = std::find_if(run, end, is_decided)) != end;) {
+    const auto index = static_cast<std::size_t>(run - flags_.begin());
+    run = uniform ? end : std::find_if_not(run, end, is_decided);
+    visit({{0, first_ + index},
+           static_cast<std::size_t>(run - &flags_[index]),
+           &slots_[index].value.value,
+           sizeof(Slot)});
+  }
+}
+
 Obligation Page::ObligationAt(std::size_t index) const {
   const bool committed = (flags_[index] & kCommitted) != 0;
   const Slot& slot = slots_[index];

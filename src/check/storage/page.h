@@ -16,6 +16,7 @@
 #include "check/account/census.h"
 #include "check/account/scope.h"
 #include "check/sets/first_claims.h"
+#include "check/sets/value_sums.h"
 #include "check/storage/shelf.h"
 #include "qtree/internal/prefetch.h"
 
@@ -59,6 +60,8 @@ class Page {
   void PrefetchForFolding() const;
 
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
+  // Those that have been committed or applied, from `first` to `last`.
+  void ForEachDecidedValue(std::uint64_t first, std::uint64_t last, ValueRunVisitor visit) const;
 
   // Also true of an instance that has had no event yet.
   bool Holds(std::uint64_t instance) const { return flags_[instance - first_] != kReleased; }

@@ -46,6 +46,7 @@ class Shelf {
 
   bool empty() const { return by_first_.empty(); }
   T& oldest() { return *by_first_.begin()->second; }
+  const T& newest() const { return *by_first_.rbegin()->second; }
   void EraseOldest() {
     if (T*& recent = RecentFor(oldest().first()); recent == &oldest()) recent = nullptr;
     by_first_.erase(by_first_.begin());

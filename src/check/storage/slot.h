@@ -92,6 +92,12 @@ class [[gnu::packed]] Slot {
     std::memcpy(reinterpret_cast<std::byte*>(this) + offsetof(Slot, value_), &claim, sizeof claim);
   }
   std::uint64_t value() const { return value_; }
+  const void* value_address() const {
+    return reinterpret_cast<const std::byte*>(this) + offsetof(Slot, value_);
+  }
+  bool has_decided_value() const {
+    return (mark_ & (kValued | kMoved)) == kValued && Any(kOnTrunk | kApplied);
+  }
   bool Confirms(const Event& event) const {
     return (Any(kValued) && value_ == event.value) || !event.has_value;
   }

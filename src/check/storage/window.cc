@@ -291,6 +291,51 @@ void Window::ForEachObligation(Round begin, Round end, ObligationVisitor visit) 
   });
 }
 
+void Window::ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) const {
+  auto entry = segments_.lower_bound(begin);
+  if (entry != segments_.begin()) --entry;
+  for (; entry != segments_.end() && entry->first < end; ++entry) {
+    Segment& segment = *entry->second;
+    Slot* const stop = LowerBound(segment, axis().KeysBelow(segment.prefix, end));
+    for (Slot* slot = LowerBound(segment, axis().KeysBelow(segment.prefix, begin)); slot < stop;) {
+      Slot* const first = slot++;
+      if (!first->has_decided_value()) continue;
+      // Neighbours mostly have the same flags, and one comparison then settles the key too.
+      for (std::uint32_t like = first->mark(); slot < stop; ++slot) {
+        like += Slot::Mark(1, 0);
+        if (slot->mark() == like) [[likely]]
+          continue;
+        if (slot->key() != slot[-1].key() + 1 || !slot->has_decided_value()) break;
+        like = slot->mark();
+      }
+      visit({RoundOf({&segment, first}), static_cast<std::size_t>(slot - first),
+             first->value_address(), sizeof(Slot)});
+    }
+  }
+}
+
+std::optional<Round> Window::FirstDecisionAbove(Round round) const {
+  Seat seat = SeatFrom(Successor(round));
+  if (!seat) return std::nullopt;
+  const Slot* const last = &SlotsOf(*seat.segment).back();
+  for (; seat.slot <= last; ++seat.slot) {
+    if (seat.live() && seat.slot->Any(Slot::kCommitted | Slot::kApplied)) return RoundOf(seat);
+  }
+  return std::nullopt;
+}
+
+std::optional<Round> Window::NewestDecision() const {
+  auto entry = segments_.rbegin();
+  for (int searched = 0; searched < 2 && entry != segments_.rend(); ++searched, ++entry) {
+    Segment& segment = *entry->second;
+    for (Seat seat = {&segment, &SlotsOf(segment).back()}; seat.slot != segment.slots();
+         --seat.slot) {
+      if (seat.live() && seat.slot->Any(Slot::kCommitted | Slot::kApplied)) return RoundOf(seat);
+    }
+  }
+  return std::nullopt;
+}
+
 void Window::ForEachLive(absl::FunctionRef<void(Seat)> visit) const {
   ForEachIn(kRoot, kLastRound, /*skip_settled=*/false, visit);
 }

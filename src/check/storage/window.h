@@ -19,6 +19,7 @@
 #include "check/rules/own_logs.h"
 #include "check/rules/positions.h"
 #include "check/sets/first_claims.h"
+#include "check/sets/value_sums.h"
 #include "check/storage/burst.h"
 #include "check/storage/slot.h"
 
@@ -113,7 +114,12 @@ class Window {
   std::optional<Commit> Freeze(Round begin, Round end, bool& has_decision);
   void CloseApplies(Round begin, Round end, EventVisitor visit);
   void ForEachObligation(Round begin, Round end, ObligationVisitor visit) const;
+  void ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) const;
   void ForEachLive(absl::FunctionRef<void(Seat)> visit) const;
+
+  // Both look only a short way for a round that has been committed or applied.
+  std::optional<Round> FirstDecisionAbove(Round round) const;
+  std::optional<Round> NewestDecision() const;
 
   // Null if the window is empty.
   Segment* oldest() const { return segments_.empty() ? nullptr : segments_.begin()->second; }

@@ -1,0 +1,84 @@
+// Reads the bulletins in a mailbox, and writes the next ones. One thread at a time.
+
+#ifndef QTREE_BULLETIN_CORRESPONDENT_H_
+#define QTREE_BULLETIN_CORRESPONDENT_H_
+
+#include <absl/functional/function_ref.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "bulletin/board.h"
+#include "bulletin/comparison.h"
+#include "bulletin/judge.h"
+#include "bulletin/mailbox.h"
+#include "check/shard.h"
+#include "report/collector.h"
+
+namespace qtree::bulletin {
+
+class Correspondent {
+ public:
+  using ShardsUser = std::function<void(std::span<internal::Shard* const>)>;
+  // Holds the shards still for the call. It is used for one group at a time, to keep pauses short.
+  using Borrow = std::function<void(const ShardsUser&)>;
+
+  enum class Cover : bool { kWhatWasAsked, kEveryGroup };
+
+  Correspondent(internal::Collector& collector, Borrow borrow, Judge::Announce announce);
+
+  // Thread-safe.
+  Mailbox& mailbox() { return mailbox_; }
+
+  // For want of memory it does less, which is no worse than a lost bulletin.
+  void Work(Cover cover) noexcept;
+
+ private:
+  // All that is kept of one group, since its last reset.
+  struct Desk {
+    Board board;
+    std::uint32_t resets = 0;
+    Comparison comparison = {};
+    // The group's version when its bulletin was last written, was news, and was judged.
+    std::optional<std::uint64_t> written_version = {};
+    std::optional<std::uint64_t> news_version = {};
+    std::optional<std::uint64_t> judged_version = {};
+    bool has_new_finding = false;
+    std::size_t sent = 0;
+    std::size_t bytes = 0;
+    std::uint64_t used_at = 0;  // Its key in `by_use_`.
+  };
+
+  // They are judged together, and a hearing's size has a limit.
+  static constexpr std::size_t kMaxHeardTogether = 16;
+
+  void WorkOrThrow(Cover cover);
+  void WriteChanged(std::size_t wanted_bytes);
+  void Hear(std::uint64_t group, std::span<const Bulletin> bulletins);
+  std::optional<internal::ValueSum> CompareValues(const Bulletin& bulletin, const View& view,
+                                                  Desk& desk);
+  void Write(std::uint64_t group, bool is_news);
+  void WriteWitnesses(const View& view, const Desk& desk, Writer& writer) const;
+  void WithDesk(std::uint64_t group, absl::FunctionRef<void(const View&, Desk&)> use);
+  void KeepToBudget(std::uint64_t group);
+
+  internal::Collector& collector_;
+  const Borrow borrow_;
+  Judge judge_;
+  Mailbox mailbox_;
+  std::map<std::uint64_t, Desk> desks_;
+  std::map<std::uint64_t, std::uint64_t> by_use_;  // Their groups, the least recently used first.
+  std::uint64_t uses_ = 0;
+  std::uint64_t next_changed_ = 0;  // A group.
+  std::size_t bytes_ = 0;
+  std::size_t paid_bytes_ = 0;
+};
+
+}  // namespace qtree::bulletin
+
+#endif  // QTREE_BULLETIN_CORRESPONDENT_H_
