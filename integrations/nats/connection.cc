@@ -4,6 +4,7 @@
 #include <simdjson.h>
 
 #include <algorithm>
+#include <array>
 #include <chrono>
 #include <memory>
 
@@ -18,7 +19,9 @@ constexpr std::chrono::nanoseconds kConsumerLinger = std::chrono::seconds(30);
 // JetStream's numbers for its errors.
 enum ApiError : std::uint16_t {
   kNoError = 0,
+  kNoPeers = 10005,
   kClusterUnavailable = 10008,
+  kNotLeader = 10009,
   kOutOfResources = 10023,
   kNotEnabledForAccount = 10039,
   kOutOfStorage = 10047,
@@ -27,6 +30,11 @@ enum ApiError : std::uint16_t {
   kNotEnabled = 10076,
   kStreamOffline = 10118,
 };
+
+// These may end by themselves: an election, a server that is away, or a race with another client.
+constexpr std::array kPassingErrors = {kNoPeers,        kClusterUnavailable, kNotLeader,
+                                       kOutOfResources, kStreamNameInUse,    kStreamNotFound,
+                                       kStreamOffline};
 
 }  // namespace
 
@@ -60,12 +68,7 @@ class Connection::Answer {
   void RequireSuccess(const std::string& what, std::string_view advice = "") const {
     if (!failed()) return;
     const std::string message = fmt::format("cannot {}: {}{}", what, cause(), advice);
-    const std::uint64_t code = error();
-    // These pass: an election, or a race with another client.
-    if (code == kClusterUnavailable || code == kStreamOffline || code == kStreamNotFound ||
-        code == kStreamNameInUse) {
-      throw BrokerError(message);
-    }
+    if (std::ranges::count(kPassingErrors, error()) != 0) throw BrokerError(message);
     throw Refusal(message);
   }
 
@@ -141,13 +144,18 @@ Connection::Answer Connection::Ask(const std::string& subject, std::string_view 
     mail = link_.Await(answers_, deadline);
     if (!mail) throw Silence();
   } while (!mail->bounced() && mail->tag() != questions_);
-  if (!mail->bounced()) {
-    Answer answer(mail->bytes);
-    if (answer.error() != kNotEnabled && answer.error() != kNotEnabledForAccount) return answer;
+  // No refusal: a leaf says just the same while its hub is away.
+  if (mail->bounced()) {
+    const std::string& domain = broker_.settings.domain;
+    throw BrokerError((domain.empty() ? "JetStream is not enabled (nats-server -js)"
+                                      : "no server has the JetStream domain " + domain) +
+                      ", or its server is away");
   }
-  const std::string& domain = broker_.settings.domain;
-  throw Refusal(domain.empty() ? "JetStream is not enabled; start nats-server with -js"
-                               : "no server has the JetStream domain " + domain);
+  Answer answer(mail->bytes);
+  if (answer.error() == kNotEnabled || answer.error() == kNotEnabledForAccount) {
+    throw Refusal("JetStream is not enabled for this account; start nats-server with -js");
+  }
+  return answer;
 }
 
 Connection::Answer Connection::CreateStream() {

@@ -24,6 +24,21 @@ struct Destroyer {
   void operator()(auto* object) const { kDestroy(object); }
 };
 
+// What the client lends to an event loop. Later versions leave it to the loop to give them back.
+struct Attachment {
+  void Return() {
+#if NATS_VERSION_NUMBER >= 0x030902
+    natsConnection_ProcessCloseEvent(&socket);
+#endif
+#if NATS_VERSION_NUMBER >= 0x030b00
+    natsConnection_ProcessDetachedEvent(connection);
+#endif
+  }
+
+  natsConnection* connection = nullptr;
+  natsSock socket = -1;
+};
+
 // Our own descriptor of the client's socket, which the client closes when it pleases.
 //
 // Under TLS the client waits without limit for the rest of a record, and for room to write one. So
@@ -148,15 +163,28 @@ void Require(natsStatus status) {
   if (status != NATS_OK) throw BrokerError(Cause(status));
 }
 
-// The client then starts no thread, and tells `socket` which descriptor to watch.
-void DriveByHand(natsOptions* options, int& socket) {
-  const auto attach = [](void**, void* loop, natsConnection*, natsSock descriptor) {
-    *static_cast<int*>(loop) = descriptor;
+// Whether a failure to connect may end by itself. A server that is full says so, or just hangs up.
+bool MayPass(natsStatus status) {
+  const std::string cause = Cause(status);
+  return status == NATS_NO_SERVER || status == NATS_TIMEOUT || status == NATS_IO_ERROR ||
+         status == NATS_CONNECTION_CLOSED || status == NATS_SYS_ERROR ||
+         cause.find("connections exceeded") != std::string::npos || cause.ends_with("got ''");
+}
+
+// The client then starts no thread, and fills in `attachment` once it has connected.
+void DriveByHand(natsOptions* options, Attachment& attachment) {
+  const auto attach = [](void** data, void* loop, natsConnection* connection, natsSock socket) {
+    *data = loop;
+    *static_cast<Attachment*>(loop) = {connection, socket};
     return NATS_OK;
   };
+  // Too early to close the socket: the client has yet to end its TLS session there.
   const auto watch = [](void*, bool) { return NATS_OK; };
-  Require(natsOptions_SetEventLoop(options, &socket, attach, watch, watch,
-                                   [](void*) { return NATS_OK; }));
+  const auto detach = [](void* data) {
+    static_cast<Attachment*>(data)->Return();
+    return NATS_OK;
+  };
+  Require(natsOptions_SetEventLoop(options, &attachment, attach, watch, watch, detach));
   Require(natsOptions_SetSendAsap(options, true));
   Require(natsOptions_SetPingInterval(options, 0));  // Its timer could close the session.
   Require(natsOptions_SetAllowReconnect(options, false));
@@ -191,15 +219,15 @@ class Link::Impl {
     } catch (const Refusal&) {
       Connect(broker, first_server);
     }
-    socket_.emplace(clients_socket_);
+    socket_.emplace(attachment_.socket);
   }
 
-  // Given anything unsent, the client would wait for an answer that nobody is there to read.
+  // Told to close, the client would wait for an answer that nobody is there to read. So it is left
+  // to find the socket at its end.
   ~Impl() {
     Write();
     socket_->ShutDown();
-    Write();
-    natsConnection_Close(connection());
+    while (!natsConnection_IsClosed(connection())) natsConnection_ProcessReadEvent(connection());
   }
 
   [[nodiscard]] natsConnection* connection() const { return connection_.get(); }
@@ -248,14 +276,11 @@ class Link::Impl {
       // The default handler prints. RequireOpen reports these errors.
       Require(natsOptions_SetErrorHandler(
           options.get(), [](natsConnection*, natsSubscription*, natsStatus, void*) {}, nullptr));
-      DriveByHand(options.get(), clients_socket_);
+      DriveByHand(options.get(), attachment_);
       SetSecurity(options.get(), broker, server);
       status = natsConnection_Connect(Out(connection_), options.get());
       if (status == NATS_OK) return;
-      if (status != NATS_NO_SERVER && status != NATS_TIMEOUT && status != NATS_IO_ERROR &&
-          status != NATS_CONNECTION_CLOSED && status != NATS_SYS_ERROR) {
-        refusal = Cause(status);
-      }
+      if (!MayPass(status)) refusal = Cause(status);
     }
     if (!refusal.empty()) throw Refusal(refusal);
     Require(status);
@@ -274,7 +299,7 @@ class Link::Impl {
     }
   }
 
-  int clients_socket_ = -1;
+  Attachment attachment_;
   Handle<natsConnection, natsConnection_Destroy> connection_;
   std::optional<GuardedSocket> socket_;
   std::vector<Handle<natsSubscription, natsSubscription_Destroy>> inboxes_;

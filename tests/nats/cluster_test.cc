@@ -8,6 +8,7 @@
 
 #include "nats/commands.h"
 #include "nats/relay.h"
+#include "support/loopback.h"
 
 namespace qtree::test {
 namespace {
@@ -29,10 +30,9 @@ TEST(JetStreamCluster, LosesItsLeaderAndNoEvent) {
     return std::ranges::find_if(servers, logged);
   };
   await_log("new metadata leader");
-  // It refuses until it has heard from all three.
-  ASSERT_TRUE(Eventually([&] {
-    return EmitTo(servers[0], kFirstEntry, {"--stream-replicas", "3"}).exit_code == 0;
-  }));
+  // It waits until the leader has heard from all three.
+  const Outcome first = EmitTo(servers[0], kFirstEntry, {"--stream-replicas", "3"});
+  ASSERT_EQ(first.exit_code, 0) << first;
   const auto leader = await_log("new stream leader");
   ASSERT_NE(leader, servers.end());
 
@@ -83,15 +83,32 @@ TEST(JetStreamDomain, IsReachedFromALeafThatHasItsOwn) {
                                                  hub.PortFor("leafnode") + R"("}] })")});
   ASSERT_EQ(CheckStream(hub).exit_code, 3);  // That makes the stream.
   const Flags in_hub = {"--nats-domain", "hub"};
-  // It refuses until the servers have met.
-  ASSERT_TRUE(Eventually([&] { return EmitTo(leaf, kFirstEntry, in_hub).exit_code == 0; }));
+  ASSERT_EQ(EmitTo(leaf, kFirstEntry, in_hub).exit_code, 0);  // It waits for the servers to meet.
   EXPECT_EQ(Reported(CheckStream(hub), "events"), 2U);
   EXPECT_EQ(Reported(CheckStream(leaf, in_hub), "events"), 2U);
   EXPECT_EQ(Reported(CheckStream(leaf), "events"), 0U);
 
-  const Outcome lost = EmitTo(leaf, kFirstEntry, {"--nats-domain", "nowhere"});
+  const Outcome lost = EmitTo(leaf, kFirstEntry, {"--nats-domain", "nowhere", "--patience", "1"});
   EXPECT_EQ(lost.exit_code, 2);
   EXPECT_TRUE(Contains(lost.err, "no server has the JetStream domain nowhere")) << lost;
+}
+
+TEST(JetStreamDomain, AForwarderWaitsForAHubThatIsAway) {
+  const TempDir files;
+  const std::string address = FreeLoopbackAddresses(1)[0];
+  const NatsServer leaf(
+      {"-c", files.Write("leaf", "leafnodes { remotes: [{url: 'nats://" + address + "'}] }")});
+  const ShmName host;
+  Forwarder forwarder(leaf, host, {"--nats-domain", "hub"});
+  ASSERT_TRUE(forwarder.WaitForOutput("or its server is away")) << forwarder.err();
+  ASSERT_TRUE(RingProducer({.name = host.get()}).Emit(SafeRaftEvent(0)));
+
+  const NatsServer hub({"-js", "-c", files.Write("hub", R"(
+    jetstream { domain: hub }
+    leafnodes { listen: ")" + address + R"(" })")});
+  ASSERT_TRUE(forwarder.WaitForOutput("reached stream s")) << forwarder.err();
+  EXPECT_EQ(forwarder.Stop().exit_code, 0);
+  EXPECT_EQ(Reported(CheckStream(hub), "events"), 1U);
 }
 
 }  // namespace

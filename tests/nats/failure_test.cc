@@ -14,6 +14,7 @@
 #include <thread>
 
 #include "nats/commands.h"
+#include "nats/link.h"
 #include "nats/publisher.h"
 #include "nats/raw_stream.h"
 #include "nats/relay.h"
@@ -21,6 +22,36 @@
 namespace qtree::test {
 namespace {
 
+TEST(Failure, ALinkLeavesNoSocketBehind) {
+  NatsServer server;
+  const nats::Broker broker(server.settings());
+  const auto descriptors = [] {
+    return std::distance(std::filesystem::directory_iterator("/proc/self/fd"), {});
+  };
+  const auto before = descriptors();
+  { const nats::Link closed(broker, 0); }
+  {
+    nats::Link broken(broker, 0);
+    server.Signal(SIGKILL);
+    EXPECT_THROW(broken.Await(broken.Subscribe("x"), nats::Link::Clock::now() + kPatience),
+                 nats::BrokerError);
+  }
+  EXPECT_EQ(descriptors(), before);
+}
+
+TEST(Failure, AForwarderWaitsForABrokerThatIsFull) {
+  const TempDir files;
+  const NatsServer server({"-js", "-c", files.Write("conf", "max_connections: 1")});
+  std::optional<nats::Link> other(std::in_place, nats::Broker(server.settings()), 0);
+  const ShmName host;
+  Forwarder forwarder(server, host);
+  ASSERT_TRUE(forwarder.WaitForOutput("; trying again")) << forwarder.err();
+  other.reset();
+  EXPECT_TRUE(forwarder.WaitForOutput("reached stream s")) << forwarder.err();
+  EXPECT_EQ(forwarder.Stop().exit_code, 0);
+}
+
+// For a longer run, set QTREE_NATS_KILLS.
 TEST(Failure, KillsInMidRunLoseNothing) {
   const char* const wanted = std::getenv("QTREE_NATS_KILLS");
   const int kills = wanted != nullptr ? std::stoi(wanted) : 9;

@@ -116,7 +116,8 @@ TEST(Security, TlsVerifiesBothSides) {
 }
 
 TEST(Security, ABrokerThatCannotServeSaysWhy) {
-  ExpectQuietly(EmitTo(NatsServer(Flags{}), kFirstEntry), 2, "JetStream is not enabled");
+  ExpectQuietly(EmitTo(NatsServer(Flags{}), kFirstEntry, {"--patience", "1"}), 2,
+                "JetStream is not enabled");
   ExpectQuietly(EmitTo(NatsServer(), kFirstEntry, {"--stream-max-size", "9000T"}), 2,
                 "try a smaller --stream-max-size");
 }
