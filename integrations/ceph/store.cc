@@ -1,15 +1,21 @@
 #include "ceph/store.h"
 
+#include <fmt/format.h>
 #include <rocksdb/db.h>
 #include <rocksdb/env.h>
 #include <rocksdb/options.h>
+#include <rocksdb/version.h>
 #include <rocksdb/wal_filter.h>
 #include <rocksdb/write_batch.h>
 
+#include <algorithm>
 #include <chrono>
 #include <cstdarg>
+#include <cstdio>
+#include <fstream>
 #include <map>
 #include <memory>
+#include <system_error>
 #include <thread>
 #include <utility>
 
@@ -34,6 +40,41 @@ std::string_view View(const Slice& slice) { return {slice.data(), slice.size()};
 
 void Require(const Status& status, const char* what) {
   if (!status.ok()) throw FileError(what + internal::Printable(status.ToString()));
+}
+
+using Release = std::pair<int, int>;
+
+// The latest that has opened the store for writing. Each notes itself atop a file of options.
+Release WriterOf(const std::filesystem::path& store) {
+  Release latest;
+  std::error_code error;
+  for (std::filesystem::directory_iterator file(store, error), end; file != end;
+       file.increment(error)) {
+    if (!file->path().filename().string().starts_with("OPTIONS-")) continue;
+    if (!file->is_regular_file(error)) continue;
+    std::string head(1024, '\0');
+    std::ifstream(file->path()).read(head.data(), std::ssize(head));
+    const char* const line = &head[std::min(head.find("rocksdb_version="), head.size())];
+    if (Release named;
+        std::sscanf(line, "rocksdb_version=%4d.%4d", &named.first, &named.second) == 2) {
+      latest = std::max(latest, named);
+    }
+  }
+  return latest;
+}
+
+// RocksDB calls a format that came after it corrupt.
+void RequireReadable(const Status& status, const std::filesystem::path& store, const char* what) {
+  const std::string cause = status.ToString();
+  if (cause.find("nsupported") != std::string::npos || cause.find("nknown") != std::string::npos) {
+    if (const Release writer = WriterOf(store); writer > Release(ROCKSDB_MAJOR, ROCKSDB_MINOR)) {
+      throw FileError(fmt::format(
+          "{}it was written by RocksDB {}.{}, which is newer than this qtree's {}.{}; build qtree "
+          "with a later RocksDB",
+          what, writer.first, writer.second, ROCKSDB_MAJOR, ROCKSDB_MINOR));
+    }
+  }
+  Require(status, what);
 }
 
 // Otherwise RocksDB may keep a LOG in the store.
@@ -100,10 +141,14 @@ Status OpenTables(const std::filesystem::path& store, TablesOnly& filter,
   options.wal_recovery_mode = rocksdb::WALRecoveryMode::kSkipAnyCorruptedRecords;
   options.max_open_files = -1;  // All at once, so that compaction cannot take one away later.
   options.max_file_opening_threads = 1;
+#if ROCKSDB_MAJOR >= 11
+  return rocksdb::DB::OpenForReadOnly(options, store.string(), &opened);
+#else
   rocksdb::DB* db = nullptr;
   Status status = rocksdb::DB::OpenForReadOnly(options, store.string(), &db);
   opened.reset(db);
   return status;
+#endif
 }
 
 }  // namespace
@@ -117,7 +162,7 @@ Tables ReadTables(const std::filesystem::path& store) {
     tables.first_log = UINT64_MAX;
     const Status status = OpenTables(store, filter, db);
     if (status.ok()) break;
-    if (attempt == kOpenAttempts) Require(status, "cannot open the store: ");
+    if (attempt == kOpenAttempts) RequireReadable(status, store, "cannot open the store: ");
     std::this_thread::sleep_for(kOpenPause);
   }
 
@@ -129,7 +174,7 @@ Tables ReadTables(const std::filesystem::path& store) {
     for (entry->Seek(prefix); entry->Valid() && entry->key().starts_with(prefix); entry->Next()) {
       tables.contents.Put(View(entry->key()), View(entry->value()));
     }
-    Require(entry->status(), "cannot read the store: ");
+    RequireReadable(entry->status(), store, "cannot read the store: ");
   }
   return tables;
 }

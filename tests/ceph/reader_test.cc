@@ -42,9 +42,13 @@ class FakeMonitor {
     options.create_if_missing = true;
     options.allow_fallocate = false;
     options.max_file_opening_threads = 1;
+#if ROCKSDB_MAJOR >= 11
+    EXPECT_TRUE(rocksdb::DB::Open(options, store(), &db_).ok());
+#else
     rocksdb::DB* db = nullptr;
     EXPECT_TRUE(rocksdb::DB::Open(options, store(), &db).ok());
     db_.reset(db);
+#endif
   }
   void Close() { db_.reset(); }
   void Flush() { EXPECT_TRUE(db_->Flush({}).ok()); }
@@ -292,6 +296,20 @@ TEST(CephStore, ADamagedTableNamesTheFileAndTheByte) {
   bytes[10] ^= 1;
   WriteFile(table, bytes);
   EXPECT_THAT(Check(a).error, HasSubstr(table.filename().string() + " offset 0"));
+}
+
+TEST(CephStore, AFormatOfALaterRocksDbIsNotCalledCorrupt) {
+  FakeMonitor a;
+  a.Decide(1, 1);
+  a.Flush();
+  a.Close();
+  std::string bytes = ReadFile(a.File(".sst"));
+  bytes[bytes.size() - 12] = 99;  // The format's version comes before the magic number.
+  WriteFile(a.File(".sst"), bytes);
+  EXPECT_THAT(Check(a).error, HasSubstr("Corrupt"));
+  WriteFile(a.store() + "/OPTIONS-000099", "[Version]\n  rocksdb_version=99.10.1\n");
+  EXPECT_THAT(Check(a).error, testing::AllOf(HasSubstr("RocksDB 99.10, which is newer than"),
+                                             testing::Not(HasSubstr("Corrupt"))));
 }
 
 TEST(FollowedCeph, FlushesRestartsAndRollbacksLoseNothing) {
