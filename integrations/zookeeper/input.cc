@@ -67,7 +67,8 @@ struct Run {
   struct Directory {
     fs::path path;
     Feed* feed = nullptr;
-    bool lacks_log = false;   // A dataDir with none of its own, and no dataLogDir after it.
+    bool may_have_log_dir = false;  // A dataDir with no log of its own.
+    bool lacks_log = true;    // It has shown no transaction, and no dataLogDir stands in for it.
     bool unanswered = false;  // The member is silent about records that it has logged.
   };
 
@@ -77,8 +78,8 @@ struct Run {
     for (const Directory& directory : directories) {
       if (directory.lacks_log) {
         directory.feed->Note({"no-log",
-                              "A dataDir holds no transaction log. If the member has a dataLogDir, "
-                              "name that right after it.",
+                              "A member has logged no transaction here. If it has a dataLogDir, "
+                              "name that right after its dataDir.",
                               /*inconclusive=*/true});
       } else if (directory.unanswered) {
         directory.feed->Note({"unanswered",
@@ -102,7 +103,11 @@ class TxnLogInput final : public members::MemberInput {
  private:
   LogFiles ListFiles() override { return ListLogs(log_directory_); }
   [[nodiscard]] bool LeavesTornFiles() const override { return true; }
-  [[nodiscard]] bool MayHaveNoFiles() const override { return is_data_dir_; }
+  // A member makes the directory when it starts, and a log only at its first transaction.
+  [[nodiscard]] bool MayHaveNoFiles() const override {
+    std::error_code error;
+    return fs::is_directory(log_directory_, error);
+  }
 
   members::Frame Decode(std::string_view bytes, std::uint64_t offset) override {
     const members::Frame frame = DecodeLog(bytes, offset, txn_);
@@ -113,7 +118,8 @@ class TxnLogInput final : public members::MemberInput {
   void Begin(Feed& feed) override {
     is_data_dir_ = !ListSnapshots(log_directory_).empty();
     Run::Directory* const before = run_->directories.empty() ? nullptr : &run_->directories.back();
-    if (!is_data_dir_ && before != nullptr && std::exchange(before->lacks_log, false)) {
+    if (!is_data_dir_ && before != nullptr && before->may_have_log_dir) {
+      before->lacks_log = false;
       snapshot_directory_ = before->path;
     } else if (before != nullptr && !address_.empty()) {
       throw members::FileError("--ask is one member's address; run qtree emit once for each");
@@ -148,7 +154,6 @@ class TxnLogInput final : public members::MemberInput {
   }
 
   void BeginFile(Feed& feed, std::uint64_t number) override {
-    directory_->lacks_log = false;
     history_.BeginFile(file_.empty() || EndFile(feed));
     file_ = log_directory_ / fmt::format("log.{:x}", number);
     end_offset_ = 0;
@@ -167,6 +172,7 @@ class TxnLogInput final : public members::MemberInput {
   void TakeRecord(Feed& feed) override {
     if (!txn_) return;
     if (member_ == nullptr) {
+      directory_->lacks_log = false;
       member_ = &run_->roster.Join(feed, /*cluster=*/0, name_);
       member_->first = {0, txn_->zxid};
     }
@@ -199,6 +205,7 @@ class TxnLogInput final : public members::MemberInput {
   void Rewind(Feed& feed) override {
     DoubtUnlessCommitted(feed, history_.last());
     history_.Restart();
+    if (asker_) asker_->Forget();
     file_.clear();
     caught_up_ = false;
   }
@@ -229,7 +236,7 @@ class TxnLogInput final : public members::MemberInput {
     caught_up_ = true;
     if (!asker_ || history_.last() == 0) return;
     const bool was_answering = asker_->trouble().empty();
-    asker_->Poll();
+    asker_->Poll(history_.last());
     history_.Confirm(asker_->committed());
     const bool is_answering = asker_->trouble().empty();
     if (was_answering && !is_answering) {
@@ -261,13 +268,9 @@ class TxnLogInput final : public members::MemberInput {
 };
 
 bool HoldsMember(const formats::InputFile& file) {
-  const fs::path directory = VersionDirectory(file.path);
-  try {
-    return file.bytes == nullptr &&
-           !(ListLogs(directory).empty() && ListSnapshots(directory).empty());
-  } catch (const members::FileError&) {
-    return true;  // Reading it will tell what is wrong.
-  }
+  std::error_code error;  // Reading it will tell what is wrong.
+  return file.bytes == nullptr &&
+         fs::status(VersionDirectory(file.path), error).type() != fs::file_type::not_found;
 }
 
 }  // namespace

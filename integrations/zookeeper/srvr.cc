@@ -20,6 +20,7 @@ namespace {
 
 constexpr std::string_view kCommand = "srvr";
 constexpr std::chrono::milliseconds kAskInterval{100};
+constexpr std::chrono::seconds kMeanAskInterval{1};
 constexpr std::chrono::seconds kAskTimeout{5};
 
 bool IsPort(const std::string& text) {
@@ -40,6 +41,16 @@ std::optional<Zxid> ParseSrvrReply(std::string_view reply) {
   }
   return std::nullopt;
 }
+
+bool Pace::TryAsk(Time now) {
+  spent_until_ = std::max(spent_until_, now - kSavedQuestions * kMeanAskInterval);
+  if (now < next_ || now < spent_until_ + kMeanAskInterval) return false;
+  next_ = now + kAskInterval;
+  spent_until_ += kMeanAskInterval;
+  return true;
+}
+
+void Pace::Refund() { spent_until_ -= kMeanAskInterval; }
 
 Asker::Asker(const std::string& address) {
   const std::size_t colon = address.rfind(':');
@@ -64,15 +75,20 @@ Asker::~Asker() {
   if (socket_ >= 0) close(socket_);
 }
 
-void Asker::Poll() {
+void Asker::Poll(Zxid logged) {
   if (socket_ < 0) {
-    if (Clock::now() - began_ < kAskInterval) return;
+    if (logged <= committed_ || !pace_.TryAsk(Clock::now())) return;
     began_ = Clock::now();
     if (const int error = Connect()) return Conclude(error);
   }
   const int error = Exchange();
   if (error != EAGAIN && error != EINTR) return Conclude(error);
   if (Clock::now() - began_ > kAskTimeout) Conclude(ETIMEDOUT);
+}
+
+void Asker::Forget() {
+  last_answer_.reset();
+  committed_ = 0;
 }
 
 int Asker::Connect() {
@@ -96,7 +112,7 @@ int Asker::Exchange() {
 
 void Asker::Conclude(int error) {
   if (socket_ >= 0) close(std::exchange(socket_, -1));
-  sent_ = false;
+  if (!std::exchange(sent_, false)) pace_.Refund();
   const std::string reply = std::exchange(reply_, {});
   const std::optional<Zxid> answer = ParseSrvrReply(reply);
   // A member that leaves its quorum applies its whole log, and one reply can straddle that moment.

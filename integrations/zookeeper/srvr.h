@@ -21,7 +21,26 @@ inline constexpr std::size_t kMaxReplyBytes = 4096;
 // Empty unless the member serves as part of a quorum. Otherwise its state may hold all of its log.
 std::optional<Zxid> ParseSrvrReply(std::string_view reply);
 
-// Asks ten times a second, and never waits.
+// A member writes a line to its own log for each question, so it gets one a second on average.
+// Those that were not asked are saved up, to this many, and then asked ten times a second.
+inline constexpr int kSavedQuestions = 100;
+
+// When the next question may be asked.
+class Pace {
+ public:
+  using Time = std::chrono::steady_clock::time_point;
+
+  // True if one may be asked now, which it then counts.
+  bool TryAsk(Time now);
+  // The member was not there to log it.
+  void Refund();
+
+ private:
+  Time next_ = Time::min();
+  Time spent_until_ = Time::min();  // Each question uses up one second of the past.
+};
+
+// Never waits.
 class Asker {
  public:
   // Throws FileError unless `address` is a HOST:PORT that resolves.
@@ -30,8 +49,10 @@ class Asker {
   Asker& operator=(const Asker&) = delete;
   ~Asker();
 
-  // Takes the exchange as far as it can go now.
-  void Poll();
+  // Takes the exchange as far as it can go now. Begins none once `logged` is known to be committed.
+  void Poll(Zxid logged);
+  // The member's history was replaced, so its answers no longer hold.
+  void Forget();
 
   // 0 until known.
   [[nodiscard]] Zxid committed() const { return committed_; }
@@ -52,6 +73,7 @@ class Asker {
   bool sent_ = false;
   std::string reply_;
   Clock::time_point began_;
+  Pace pace_;
 
   std::optional<Zxid> last_answer_;
   Zxid committed_ = 0;

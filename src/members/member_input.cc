@@ -82,7 +82,8 @@ Flow MemberInput::AtEnd(Feed& feed, Status status) {
   if (status == Status::kNoFiles && !(follow_ && found_files_)) {
     throw FileError(std::string(system_.no_files));
   }
-  if (!follow_ && events_.line == 0) throw FileError(Here("the log has no records"));
+  if (!follow_ && events_.line == 0 && !MayHaveNoFiles())
+    throw FileError(Here("the log has no records"));
   if (follow_) Idle(feed);
   if (status == Status::kHole) Complain(feed, status);
   if (!follow_ || Clock::now() - last_progress_ >= kQuiet) {

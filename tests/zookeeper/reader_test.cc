@@ -3,9 +3,11 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
+#include <chrono>
 #include <filesystem>
 #include <optional>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include "support/loopback.h"
@@ -262,6 +264,28 @@ TEST(ZooKeeperLog, ADataLogDirTakesTheSnapshotsOfTheDataDirBeforeIt) {
   EXPECT_EQ(Check(logs).Says(), "safe");
 }
 
+TEST(ZooKeeperLog, AMemberThatHasLoggedNothingIsADoubtAndNoError) {
+  FakeMember keeper;
+  const FakeMember data;
+  const FakeMember logs(std::vector<std::uint64_t>{});
+  keeper.Log(Span(1, 1, 2));
+  EXPECT_EQ(Check(keeper, data, logs).Says("no-log"), "inconclusive no-log");
+  for (const std::string& bytes : {std::string(), LogBytes({})}) {
+    WriteFile(logs.path() + "/version-2/log.100000001", bytes);
+    EXPECT_EQ(Check(keeper, data, logs).Says("no-log"), "inconclusive no-log");
+  }
+}
+
+TEST(FollowedZooKeeper, AnEmptyDataLogDirIsWaitedFor) {
+  const FakeMember data;
+  FakeMember logs(std::vector<std::uint64_t>{});
+  const trace::Collected seen =
+      FollowMember({.paths = {data.path(), logs.path()}, .formats = {TxnLogFormat}},
+                   {[turns = 0](const trace::Collected& /*seen*/) mutable { return ++turns > 5; },
+                    Do([&] { logs.Log(Span(1, 1, 1)); }), Await(Event::Add({1, 1}, kRoot, {}))});
+  EXPECT_THAT(seen.warnings, testing::Not(HasSubstr("logged no transaction")));
+}
+
 TEST(ZooKeeperLog, ARecordMayBeTornAtAnyByteOfAnyFile) {
   FakeMember member;
   const std::string file = member.Log(Span(1, 1, 2));
@@ -326,6 +350,27 @@ TEST(Srvr, OnlyAWholeAnswerFromAQuorumCounts) {
   }
 }
 
+TEST(Srvr, ABusyMemberIsAskedOnceASecondAfterABurst) {
+  using std::chrono::milliseconds;
+  zookeeper::Pace pace;
+  zookeeper::Pace::Time now;
+  const auto questions_in = [&](int seconds, bool is_there) {
+    int questions = 0;
+    for (int step = 0; step < 100 * seconds; ++step, now += milliseconds(10)) {
+      if (!pace.TryAsk(now)) continue;
+      ++questions;
+      if (!is_there) pace.Refund();
+    }
+    return questions;
+  };
+  EXPECT_EQ(questions_in(60, /*is_there=*/false), 600);
+  EXPECT_EQ(questions_in(10, true), 100);
+  EXPECT_EQ(questions_in(50, true), 59);
+  EXPECT_EQ(questions_in(600, true), 600);
+  now += std::chrono::hours(1);
+  EXPECT_EQ(questions_in(60, true), zookeeper::kSavedQuestions + 59);
+}
+
 // A client port that answers when the test says so.
 class FakeServer {
  public:
@@ -355,6 +400,15 @@ class FakeServer {
     };
   }
 
+  // Lets several chances to ask go by.
+  FollowStep ExpectNoQuestion() {
+    return [this](const trace::Collected& /*seen*/) {
+      EXPECT_LT(accept4(socket_, nullptr, nullptr, SOCK_CLOEXEC), 0);
+      std::this_thread::sleep_for(std::chrono::milliseconds(50));
+      return ++quiet_turns_ > 6;
+    };
+  }
+
   trace::Collected Follow(const FakeMember& member, const std::vector<FollowStep>& steps) {
     return FollowMember({.paths = {member.path()}, .formats = {TxnLogFormat}, .ask = address_},
                         steps);
@@ -363,6 +417,7 @@ class FakeServer {
  private:
   int socket_ = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
   int peer_ = -1;
+  int quiet_turns_ = 0;
   std::string address_;
 };
 
@@ -373,16 +428,31 @@ TEST(FollowedZooKeeper, AnAnswerCountsOnceTheNextBearsItOutAndTheLogHasIt) {
   const trace::Collected seen = server.Follow(
       member, {server.Answer(Reply(Z(1, 3))), server.Answer(Reply(Z(1, 9))),
                server.Answer("This ZooKeeper instance is not currently serving requests\n"),
-               server.Answer(Reply(Z(2, 0))), server.Answer(Reply(Z(2, 5))),
-               server.Answer(Reply(Z(2, 5))), Do([&] {
+               server.Answer(Reply(Z(2, 0))), server.Answer(Reply(Z(2, 5))), Do([&] {
                  member.Snapshot(Z(2, 1));
                  member.Log(Span(2, 2, 3));
                }),
-               Await(Event::Commit({2, 3}))});
+               server.Answer(Reply(Z(2, 5))), Await(Event::Commit({2, 3}))});
   EXPECT_TRUE(Saw(seen, Event::Commit({1, 3})));
   EXPECT_EQ(std::ranges::count_if(seen.events, [](auto e) { return e.op == Op::kCommit; }), 2);
   EXPECT_THAT(seen.warnings, HasSubstr("not currently serving"));
   EXPECT_THAT(seen.warnings, HasSubstr("whether zxid 0x100000009 was committed"));
+}
+
+TEST(FollowedZooKeeper, AMemberIsAskedOnlyAboutWhatItHasNotConfirmed) {
+  FakeMember member;
+  FakeServer server;
+  member.Log(Span(1, 1, 1));
+  const std::string last = member.Log(Span(1, 2, 3));
+  const trace::Collected seen = server.Follow(
+      member,
+      {server.Answer(Reply(Z(1, 3))), server.Answer(Reply(Z(1, 3))), Await(Event::Commit({1, 3})),
+       server.ExpectNoQuestion(), Do([&] {
+         fs::remove(last);  // The disk is rolled back, and the old answers with it.
+         member.Log(Span(1, 1, 2));
+       }),
+       server.Answer(Reply(Z(1, 1))), server.Answer(Reply(Z(1, 1))), Await(Event::Commit({1, 1}))});
+  EXPECT_FALSE(Saw(seen, Event::Commit({1, 2})));
 }
 
 TEST(FollowedZooKeeper, ATruncatedTailIsNotTheParentOfTheNextEpoch) {
