@@ -28,6 +28,20 @@ namespace fs = std::filesystem;
 
 std::error_code LastError() { return {errno, std::generic_category()}; }
 
+// A directory outlasts a power cut only once its parent is synced, and any on the way may be new,
+// whoever made it. One that cannot be read or synced at all was not made for us.
+void SyncAncestors(const std::string& path) {
+  std::error_code error;
+  for (fs::path ancestor = fs::canonical(path, error); ancestor.has_relative_path() && !error;) {
+    ancestor = ancestor.parent_path();
+    const int descriptor = open(ancestor.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    const bool failed = descriptor < 0 || fsync(descriptor) != 0;
+    if (failed && errno != EACCES && errno != EINVAL && errno != EROFS) error = LastError();
+    if (descriptor >= 0) close(descriptor);
+  }
+  if (error) FailIn(path, error);
+}
+
 bool Lock(int descriptor) {
   // A monitor that was just killed holds its lock until the kernel has cleared it away.
   for (int attempts_left = 100; attempts_left > 0; --attempts_left) {
@@ -59,6 +73,7 @@ Directory::Directory(std::string path) : path_(std::move(path)) {
   fs::create_directories(path_, error);
   if (error) FailIn(path_, error);
   if (access(path_.c_str(), W_OK | X_OK) != 0) FailIn(path_, LastError());
+  if (access(Journal().c_str(), F_OK) != 0) SyncAncestors(path_);
   descriptor_ = open(path_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (descriptor_ < 0) FailIn(path_, LastError());
   if (Lock(descriptor_)) return;

@@ -44,6 +44,11 @@ void Disk::Synced(int descriptor) {
   }
 }
 
+void Disk::SyncedElsewhere(int descriptor) {
+  is_parent_synced_ |= std::filesystem::equivalent("/proc/self/fd/" + std::to_string(descriptor),
+                                                   directory_ + "/..");
+}
+
 void Disk::Renamed(const std::string& from, const std::string& to) {
   Names& names = ChangeNames();
   names[to] = names.extract(from).mapped();
@@ -53,7 +58,7 @@ void Disk::Removed(const std::string& path) { ChangeNames().erase(path); }
 
 void Disk::CutPower() {
   for (const auto& [path, file] : names_.back()) std::filesystem::remove(path);
-  names_ = {Names(names_[dice_.Below(names_.size())])};
+  names_ = {is_parent_synced_ ? names_[dice_.Below(names_.size())] : Names()};
   for (const auto& [path, file] : names_.back()) {
     file->bytes = file->synced = Remains(*file);
     WriteFile(path, file->bytes);

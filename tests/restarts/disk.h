@@ -43,6 +43,7 @@ class Disk {
   void Wrote(int descriptor, std::size_t offset, std::string_view bytes);
   void Truncated(int descriptor, std::size_t size) { open_.at(descriptor)->bytes.resize(size); }
   void Synced(int descriptor);
+  void SyncedElsewhere(int descriptor);
   void Renamed(const std::string& from, const std::string& to);
   void Removed(const std::string& path);
 
@@ -62,6 +63,7 @@ class Disk {
   const std::string directory_;
   Dice& dice_;
   Health health_ = Health::kSound;
+  bool is_parent_synced_ = false;              // Until then, a power cut takes the whole directory.
   std::vector<Names> names_ = {{}};            // As last synced, and after each change since.
   std::map<int, std::shared_ptr<File>> open_;  // Null for the directory itself.
 };

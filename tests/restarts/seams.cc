@@ -109,7 +109,11 @@ QTREE_SEAM(int, Truncate, "ftruncate", int descriptor, off_t size) {
 }
 
 QTREE_SEAM(int, Sync, "fsync", int descriptor) {
-  if (!IsOnDisk(descriptor)) return RealSync(descriptor);
+  if (Host::current == nullptr) return RealSync(descriptor);
+  if (!IsOnDisk(descriptor)) {
+    TheHost().disk.SyncedElsewhere(descriptor);
+    return 0;
+  }
   if (Fails()) return -1;
   TheHost().disk.Synced(descriptor);
   return 0;
