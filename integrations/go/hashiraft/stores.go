@@ -9,8 +9,11 @@ import (
 	"qtree/event"
 )
 
-// Logs stands in for the log store. It sees entries, acks and truncation.
-func (w *Watcher) Logs() raft.LogStore { return &logStore{LogStore: w.logs, watcher: w} }
+// Logs stands in for the log store. It sees entries, acks and truncation. The result is a
+// raft.MonotonicLogStore or a raft.CommitTrackingLogStore just if the store is one.
+func (w *Watcher) Logs() raft.LogStore {
+	return likeLogStore(w.logs, &logStore{LogStore: w.logs, watcher: w})
+}
 
 type logStore struct {
 	raft.LogStore
@@ -62,12 +65,6 @@ func (s *logStore) DeleteRange(low, high uint64) error {
 		s.watcher.report(func(r *adapter.Raft) { r.Truncated(cut.Major, cut.Minor) })
 	}
 	return err
-}
-
-// IsMonotonic is what later versions of the library ask a store.
-func (s *logStore) IsMonotonic() bool {
-	store, ok := s.LogStore.(interface{ IsMonotonic() bool })
-	return ok && store.IsMonotonic()
 }
 
 // Stable stands in for the stable store. It sees terms and votes.

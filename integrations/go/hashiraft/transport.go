@@ -10,13 +10,14 @@ import (
 // Transport stands in for the transport. It sees that the node leads, what it commits as leader, and
 // the answers to it. Nothing between it and the library may answer for a peer.
 //
-// A *raft.NetworkTransport keeps all its methods. Any other keeps those of raft.Transport, and Close.
+// The result is a raft.WithClose, WithPeers or WithPreVote just if inner is one. A
+// *raft.NetworkTransport keeps all its methods.
 func (w *Watcher) Transport(inner raft.Transport) raft.Transport {
 	watched := transport{inner, w}
 	if network, ok := inner.(*raft.NetworkTransport); ok {
 		return networkTransport{network, watched}
 	}
-	return watched
+	return likeTransport(inner, watched, preVoteProbe.RequestPreVote)
 }
 
 type transport struct {
@@ -79,14 +80,7 @@ func (t transport) AppendEntriesPipeline(id raft.ServerID, target raft.ServerAdd
 	return p, nil
 }
 
-func (t transport) Close() error {
-	if closer, ok := t.Transport.(raft.WithClose); ok {
-		return closer.Close()
-	}
-	return nil
-}
-
-// Embedding keeps methods that only later versions have. Without RequestPreVote, they stop pre-voting.
+// Embedding keeps the methods that a host may call, such as CloseStreams.
 type networkTransport struct {
 	*raft.NetworkTransport
 	watched transport

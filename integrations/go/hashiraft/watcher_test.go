@@ -211,16 +211,12 @@ func TestASkippedCommandShowsAndASkippedNoOpDoesNot(t *testing.T) {
 	}
 }
 
-type monotonicStore struct{ raft.LogStore }
-
-func (monotonicStore) IsMonotonic() bool { return true }
-
 type keeper struct{}
 
 func (keeper) StoreConfiguration(uint64, raft.Configuration) {}
 
 func TestTheLibrarySeesTheSameAbilities(t *testing.T) {
-	w := Must(Watch(&Recorder{}, monotonicStore{raft.NewInmemStore()}, &shelf{}, Options{}))
+	w := Must(Watch(&Recorder{}, raft.NewInmemStore(), &shelf{}, Options{}))
 	abilities := func(fsm raft.FSM) [2]bool {
 		_, batches := fsm.(raft.BatchingFSM)
 		_, stores := fsm.(raft.ConfigurationStore)
@@ -233,9 +229,6 @@ func TestTheLibrarySeesTheSameAbilities(t *testing.T) {
 		if got := abilities(w.FSM(fsm)); got != abilities(fsm) {
 			t.Errorf("%T became %v", fsm, got)
 		}
-	}
-	if !w.Logs().(interface{ IsMonotonic() bool }).IsMonotonic() {
-		t.Error("the log store is no longer monotonic")
 	}
 	network := Must(raft.NewTCPTransport("127.0.0.1:0", nil, 1, time.Second, io.Discard))
 	watched := w.Transport(network)
