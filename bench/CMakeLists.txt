@@ -5,10 +5,12 @@ qtree_executable(qtree_bench bulletin_bench.cc checker_bench.cc harness.cc jsonl
                  pipeline_bench.cc workloads.cc)
 target_include_directories(qtree_bench SYSTEM PRIVATE ${QTREE_CONCURRENTQUEUE_DIR})
 target_link_libraries(qtree_bench PRIVATE qtree_trace benchmark::benchmark simdjson::simdjson)
+set(left_out "")  # Ratios that cannot be built here. scripts/bench prints it.
 include(shm_bench.cmake)
 include(libraft_bench.cmake)
 include(nats_bench.cmake)
 include(sidecar_bench.cmake)
+file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/left_out.txt "${left_out}")
 
 qtree_executable(qtree_soak soak.cc)
 target_link_libraries(qtree_soak PRIVATE qtree)
