@@ -7,6 +7,7 @@ option(QTREE_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(QTREE_BUILD_BENCHMARKS "Build the benchmarks" ${QTREE_BUILD_TOOLS})
 option(QTREE_FUZZ "Build the libFuzzer targets (Clang only)" OFF)
 option(QTREE_WERROR "Treat warnings as errors" OFF)
+option(QTREE_PRECOMPILE "Build faster, with precompiled headers (needs the tests)" OFF)
 set(QTREE_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")
 
 include(cmake/Targets.cmake)
@@ -43,6 +44,10 @@ endif()
 
 if(QTREE_BUILD_BENCHMARKS)
   add_subdirectory(bench)
+endif()
+
+if(QTREE_PRECOMPILE AND QTREE_BUILD_TESTS)
+  add_subdirectory(tests/precompiled)
 endif()
 
 if(PROJECT_IS_TOP_LEVEL)

@@ -67,11 +67,16 @@ configure() {
   cmake -S "$root" -B "$directory" --log-level=WARNING "${generator[@]}" "$@" >/dev/null
 }
 
+# Usage: on_huge_pages COMMAND...   A compiler then runs about a tenth faster.
+on_huge_pages() {
+  GLIBC_TUNABLES=glibc.malloc.hugetlb=1${GLIBC_TUNABLES:+:$GLIBC_TUNABLES} "$@"
+}
+
 # Usage: build DIRECTORY [TARGET...]
 build() {
   local directory=$root/$1
   shift
-  cmake --build "$directory" --parallel "$(nproc)" --target "${@:-all}" >&2
+  on_huge_pages cmake --build "$directory" --parallel "$(nproc)" --target "${@:-all}" >&2
 }
 
 # Usage: build_folder DIRECTORY FOLDER

@@ -10,7 +10,8 @@ add_dependencies(package_tests qtree_cli)
 # A script of this folder. Exit code 77 says that it does not apply to this machine.
 function(script_test name script)
   add_test(NAME ${name} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/${script} ${ARGN})
-  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77)
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77
+                       ENVIRONMENT GLIBC_TUNABLES=glibc.malloc.hugetlb=1)  # Compilers run faster.
 endfunction()
 
 set(routes find_package pkg_config add_subdirectory)
