@@ -1,7 +1,14 @@
-// The bytes of a message in the stream, as docs/cluster.md describes them.
+// The bytes of a message in the stream.
 //
-//   message = magic, version, block            (a recording's block, with its checksums)
-//   payload = header, protocol, records        (a recording's data payload)
+//   message  = 89 71 74 6d, version (u8), block
+//   block    = a recording's block, with its checksums, numbered 2 (0 in version 1)
+//   payload  = counts, shard (u8), flags (u8), protocol, totals, records
+//   counts   = a u64 for each of Header's fields from `publisher` to `shard_stored`, in order;
+//              version 1 ends at `lost`
+//   flags    = 1 partial, 2 closed, and from version 2, 4 will and 8 rings_gone
+//   protocol = a u8 length and the name
+//   totals   = from version 2, a u8 count and that many u64: 65 in a publisher's last message
+//   records  = a recording's data payload, with source names and events only; a reset is alone
 //
 // Every count in a header is a running total, so a repeat adds nothing and a later message makes up
 // for one that went missing.

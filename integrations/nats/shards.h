@@ -31,7 +31,9 @@ constexpr std::uint8_t ShardOf(const Event& event, internal::Model model) {
   return spans || event.kind() == Kind::kReset ? kEveryShard : HomeShardOf(event, model);
 }
 
-// What follows "qtree.NAME." in the subject of a shard's messages.
+// What follows "qtree.NAME." in the subject of a shard's messages: "all", or else its remainders by
+// 64, 32, 16, 8, 4, 2, 3, 5 and 7, so that one filter selects a share. Version 1 has the shard
+// alone, and reaches every checker.
 const std::string& TopicOf(std::uint8_t shard);
 
 // One checker's share of the shards.

@@ -287,6 +287,16 @@ TEST_F(ForcedTest, AMemberThatWasLeftBehindIsNeverSafe) {
   EXPECT_TRUE(Gives(kViolated));
 }
 
+// Later versions keep what the survivor has applied, though its stored commit index is lower.
+TEST_F(ForcedTest, EntriesAboveTheStoredCommitMayBeKept) {
+  members_.clear();
+  WalWriter wal = Founder(1).Entries(2, 7, 9).State(2, 6);
+  AddMember(
+      wal.Removal(2, 9, 2).Removal(2, 10, 3).State(3, 10, 1).Entries(3, 11, 11).State(3, 11, 1));
+  EXPECT_TRUE(Gives(kSafe, "forced-new-cluster"));
+  EXPECT_EQ(Resets(), 1U);
+}
+
 TEST_F(ForcedTest, ARemovalThatWasProposedIsAnEntryLikeAnyOther) {
   members_.clear();
   AddMember(Founder(1).Entries(2, 7, 7).Removal(2, 7, 2, /*request=*/99));
