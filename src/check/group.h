@@ -113,11 +113,11 @@ class Group {
 
   // As for Convict. A finding from before a reset convicts nobody else.
   bool Convict(const Finding& finding, bool input_is_complete, CulpritVisitor convict) const {
-    const Round after_first = {finding.witnesses.events[0].round.major + 1};
-    const bool is_whole =
-        input_is_complete && past().exact && !scope_.Excuses({finding.instance, after_first});
+    const auto is_whole_from = [&](Round round) {
+      return input_is_complete && past().exact && !scope_.Excuses({finding.instance, round});
+    };
     return finding.resets != past().resets ||
-           internal::Convict(finding, trees(), is_whole, convict);
+           internal::Convict(finding, trees(), is_whole_from, convict);
   }
 
   // Whether another replica led the commit's term, and its source is known to have led no later

@@ -116,18 +116,16 @@ class Groups {
     if (!horizon_.empty()) Recital{sink, horizon_.last().instance}.State(Fact::Kind::kGroupHorizon);
   }
 
-  bool Has(std::uint64_t id) const { return live_.contains(id) || idle_.contains(id); }
-  // False for a fact that makes no sense.
-  bool Recall(const Fact& fact) {
-    Group<Trees>* const group = Find(fact.event.group);
-    return (group != nullptr ? *group : Admit(fact.event.group)).Recall(fact);
-  }
-  // For a group that stays idle. Once a part of it has been forgotten, so is the rest.
-  void RecallIdle(const Fact& fact) {
+  // False for a fact that makes no sense. A group that is not live yet may stay idle.
+  bool Recall(const Fact& fact, bool stays_idle) {
     const std::uint64_t id = fact.event.group;
-    if (horizon_.Covers({id}) && !idle_.contains(id)) return;
+    if (Group<Trees>* const group = Find(id)) return group->Recall(fact);
+    if (!stays_idle) return Admit(id).Recall(fact);
+    // Once a part of it has been forgotten, so is the rest.
+    if (horizon_.Covers({id}) && !idle_.contains(id)) return true;
     Idle& idle = idle_.try_emplace(id, idle_meter_).first->second;
     fact.kind == Fact::Kind::kGroup ? idle.past.Recall(fact, tally_.now()) : idle.facts.Note(fact);
+    return true;
   }
   // Predecessors have forgotten groups up to `horizon`, and a part of each that `is_partial`.
   template <typename IsPartial>

@@ -207,7 +207,7 @@ class ShardOf final : public Shard {
   static constexpr std::ptrdiff_t kScatteredEvents = 64;
   // A steady path may take memory for this many events before the budget is looked at.
   static constexpr std::ptrdiff_t kSteadyEvents = 2048;
-  static constexpr std::uint64_t kSearchedEvents = 65'536;  // See LookForPeers.
+  static constexpr std::uint64_t kSearchedEvents = 65'536;  // See CountToSearch.
   // Beyond these, sums of values would cost too much for a host that may never want a bulletin.
   static constexpr std::size_t kSummedGroups = 64;
   static constexpr std::size_t kSummedGroupBytes = 32 << 10;
@@ -293,7 +293,8 @@ class ShardOf final : public Shard {
             groups[turn_of[index]]->trees().CheckFew(events.first(count).subspan(index), stretch);
       }
       census_.Count(stretch, events.subspan(first, index - first));
-      LookForPeers(events.subspan(first, index - first));
+      for (std::size_t at = index - CountToSearch(index - first); at < index; ++at)
+        LookForPeer(events[at], *groups[turn_of[at]]);
       if (index == count) break;
       Group<Trees>* const group = groups[turn_of[index]];
       if constexpr (Trees::kIsLog) group->trees().PrefetchForGrowth();
@@ -310,19 +311,23 @@ class ShardOf final : public Shard {
     Stretch stretch;
     const Event* const stop = group.trees().CheckSteady(event, end, id, stretch);
     census_.Count(stretch, {event, stop});
-    LookForPeers({event, stop});
+    for (event = stop - CountToSearch(stop - event); event != stop; ++event)
+      LookForPeer(*event, group);
     return stop;
   }
 
-  // A run that has no peers would pay for this with every event, so in time it looks only at the
-  // last of each stretch. Bases, leads and votes hold no history, and others may report them.
-  void LookForPeers(std::span<const Event> events) {
-    if (census_.has_peers() || events.empty()) return;
-    events_searched_ += events.size();
-    for (const Event& event : events_searched_ <= kSearchedEvents ? events : events.last(1)) {
-      if (event.op == Op::kBase || event.op == Op::kLead || event.kind() == Kind::kVote) continue;
-      if (groups_.Find(event.group)->MeetsPeer(event.source)) return census_.NotePeers();
-    }
+  // How many of a stretch's last events to search for peers. A run that has none would pay for that
+  // with every event, so in time it is only one.
+  std::size_t CountToSearch(std::size_t events) {
+    if (census_.has_peers() || events == 0) return 0;
+    events_searched_ += events;
+    return events_searched_ <= kSearchedEvents ? events : 1;
+  }
+
+  // Bases, leads and votes hold no history, and others may report them.
+  void LookForPeer(const Event& event, Group<Trees>& group) {
+    if (event.op == Op::kBase || event.op == Op::kLead || event.kind() == Kind::kVote) return;
+    if (group.MeetsPeer(event.source)) census_.NotePeers();
   }
 
   // Returns the event's group, which it may have created.
@@ -347,7 +352,7 @@ class ShardOf final : public Shard {
       group->Check(ShareOfReply(event, !is_copy, IsHomeOf(event)));
     } else {
       group->Check(event);
-      LookForPeers({&event, 1});
+      LookForPeer(event, *group);
     }
     if (!suspects_.empty()) {
       suspects_.Review(event.group, Trees::kIsLog ? 0 : event.instance,
@@ -380,12 +385,10 @@ class ShardOf final : public Shard {
                                                     std::max(event.instance, fact.numbers[0]));
     }
     if (fact.kind == Fact::Kind::kGroup) {
-      recalling_idle_ = fact.numbers[3] != 0 && !groups_.Has(event.group);
+      recalling_idle_ = fact.numbers[3] != 0 && !groups_.idle().contains(event.group);
       is_ours |= !Trees::kIsLog && fact.numbers[1] == 0;  // Then no part of it is exact.
     }
-    recalling_idle_ &= groups_.Find(event.group) == nullptr;
-    if (is_ours && recalling_idle_) groups_.RecallIdle(fact);
-    return !is_ours || recalling_idle_ || groups_.Recall(fact);
+    return !is_ours || groups_.Recall(fact, recalling_idle_);
   }
 
   bool RecallTotal(const Fact& fact) {

@@ -165,10 +165,10 @@ class Scope {
   Tally& tally_;
   std::uint64_t group_;
   std::optional<Place> base_;
-  Past past_;
   std::size_t swollen_bytes_ = 0;
   Meter total_;
   std::array<Meter, 3> parts_ = {Meter(&total_), Meter(&total_), Meter(&total_)};
+  Past past_;  // Last, so that it comes into the cache with what Group::Prefetch fetches.
 };
 
 }  // namespace qtree::internal

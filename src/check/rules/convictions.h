@@ -20,8 +20,8 @@ using CulpritVisitor = absl::FunctionRef<void(SourceId)>;
 //   MayRelease(commit, add)    whether the add's value was also added from the one round to the
 //   other
 template <typename Trees>
-bool Convict(const Finding& finding, const Trees& trees, bool nothing_is_missing,
-             CulpritVisitor convict) {
+bool Convict(const Finding& finding, const Trees& trees,
+             absl::FunctionRef<bool(Round)> is_whole_from, CulpritVisitor convict) {
   const auto witnesses = finding.witnesses.all();
   switch (TraitsOf(finding.rule, {}).blame) {
     case Blame::kNobody:
@@ -45,7 +45,8 @@ bool Convict(const Finding& finding, const Trees& trees, bool nothing_is_missing
         const Event& commit = witnesses[2];
         const Event& add = witnesses[3];
         if (trees.MayRelease(commit, add)) break;
-        if (add.round.major != commit.round.major + 1 && !nothing_is_missing) return false;
+        const Round after_lock = {witnesses.front().round.major + 1};
+        if (add.round.major != commit.round.major + 1 && !is_whole_from(after_lock)) return false;
         convict(witnesses.front().source);
       }
   }

@@ -117,7 +117,9 @@ class [[gnu::packed]] Slot {
 
   // For a repeat that confirms the slot's value. If only an apply had named that, the repeat is
   // kept: it may clear that replica of blame.
-  bool is_claimed_by_apply() const { return OriginIn(claim_).op > Op::kCommit; }
+  bool is_claimed_by_apply() const {
+    return (claim_ & Origin::kOpBits & ~static_cast<std::uint32_t>(Op::kCommit)) != 0;
+  }
   void NoteRepeat(const Event& event) {
     if (event.has_value && is_claimed_by_apply()) [[unlikely]] {
       Any(kAdded) ? CopyClaim(event) : set_decision(event, 0);

@@ -349,6 +349,7 @@ void Window::PrefetchEnds() const {
   PrefetchForWrite(aimed_);
   Segment* const segment = oldest();
   for (const std::size_t offset : {0, 64}) PrefetchForWrite(segment, offset);
+  if (segments_.size() > 2) PrefetchForRead(std::next(segments_.begin())->second);
   // It is probably as large as the newest.
   const auto bytes = static_cast<std::size_t>(head_.end - head_.begin) * sizeof(Slot);
   PrefetchForRead(segment, bytes);

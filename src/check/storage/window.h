@@ -130,7 +130,7 @@ class Window {
   bool Trim();
   // Every round of the segment is live, added and on the trunk.
   bool IsSettled(Segment& segment) const;
-  // Opening a segment and folding one read only the ends of the newest and the oldest.
+  // Opening a segment and folding one read only the ends of the newest and the two oldest.
   void PrefetchEnds() const;
   // Frees the oldest or the newest segment. Its rounds after this seat get one with no room to
   // spare.

@@ -39,12 +39,11 @@ class Window::Sequel {
  private:
   using enum Slot::Flag;
   static constexpr auto kNoChange = [](const Event&, Slot&) {};
-  static constexpr auto kRepeat = [](const Event& event, Slot& slot) { slot.NoteRepeat(event); };
 
   // The slot before each has been added.
   std::size_t TakeAdds() {
     if (at_.add == at_.tail) return Append(at_.add, kAddedHere, kNoChange);
-    if (at_.add->Any(kAdded)) return Along(at_.add, kAddedHere, 0, kRepeat);
+    if (at_.add->Any(kAdded)) return TakeRepeats(at_.add, kAddedHere);
     if (valued_ == 0) return 0;
     return Along(at_.add, 0, kAdded | kOnTrunk | kFrozen,
                  [](const Event& add, Slot& slot) { slot.set_claim(add, kAddedHere); });
@@ -52,7 +51,7 @@ class Window::Sequel {
 
   // The slot before each is on the trunk.
   std::size_t TakeCommits() {
-    if (at_.commit->Any(kCommitted)) return Along(at_.commit, kCommitted, 0, kRepeat);
+    if (at_.commit->Any(kCommitted)) return TakeRepeats(at_.commit, kCommitted);
     KeepToLeeway();
     StopAt(head_.commit_below);
     const auto commit = [&head = head_](const Event& event, Slot& slot) {
@@ -61,6 +60,15 @@ class Window::Sequel {
       slot.set_decision(event, kCommitted | kOnTrunk);
     };
     return Raise(at_.highest_commit, Along(at_.commit, kAdded, kOnTrunk | kFrozen, commit));
+  }
+
+  // All have a value or none has, so each event costs at most one test of its slot.
+  std::size_t TakeRepeats(Slot*& cursor, std::uint32_t flags) {
+    if (valued_ == 0) return Along(cursor, flags, 0, kNoChange);
+    return Along(cursor, flags, 0, [](const Event& event, Slot& slot) {
+      if (slot.is_claimed_by_apply()) [[unlikely]]
+        slot.NoteRepeat(event);
+    });
   }
 
   std::size_t TakeApplies(std::uint32_t linked) {
