@@ -23,6 +23,8 @@ constexpr std::uint64_t kOverrunBytes = std::uint64_t{256} << 20;
 // Findings are journaled whole, so long lists are journaled less often.
 constexpr std::chrono::microseconds kPauseForEachFinding(100);
 constexpr std::chrono::seconds kShortestRetry(1);
+// Longer than at a stop, since a disk is at its busiest while its host starts.
+constexpr std::chrono::seconds kPatienceAtStart(60);
 
 std::uint64_t NewPairId() {
   std::random_device random;
@@ -61,9 +63,14 @@ void Checkpoint::Begin(Resumable& input) {
     directory_->Tidy(std::nullopt);
     BeginNextPair();
   }
-  while (!Settle()) continue;
+  bool is_settled = false;
+  for (auto left = kPatienceAtStart; !is_settled && left.count() > 0;
+       left -= io::Background::kPatience) {
+    is_settled = Settle();
+  }
   if (stats_.stored.bookmarks == 0 && *flag_ != Flag::kUp) {
     throw std::runtime_error("cannot store anything in " + internal::Printable(options_.directory) +
+                             (is_settled ? "" : ": its disk has stalled for a minute") +
                              ", so a later monitor could not tell what this one had read");
   }
 }

@@ -10,9 +10,13 @@
 #include <iostream>
 #include <optional>
 #include <set>
+#include <stdexcept>
 #include <string>
 
+#include "checkpoint/checkpoint.h"
 #include "core/harness.h"
+#include "restarts/host.h"
+#include "runtime/engine.h"
 #include "support/files.h"
 #include "support/process.h"
 
@@ -53,6 +57,31 @@ TEST(Restarts, TheSameSeedGivesTheSameRun) {
     const std::string transcript = Simulate(seed, directory.Path("state")).transcript;
     ASSERT_EQ(Simulate(seed, directory.Path("state")).transcript, transcript) << seed;
   }
+}
+
+TEST(Restarts, AMonitorWhoseDiskStallsForGoodRefusesToStart) {
+  const TempDir directory;
+  Dice dice(1);
+  Host host(directory.Path("state"), dice);
+  checkpoint::Checkpoint checkpoint({.directory = directory.Path("state"),
+                                     .subject = {"shm:orders", Protocol::kRaft},
+                                     .on_warning = [](const std::string&) {}});
+  const auto engine = internal::Engine::Create({.protocol = Protocol::kRaft});
+  checkpoint.Restore(*engine);
+  const Time start = host.now;
+  for (Thread* thread : host.threads) thread->stalled_until = Time::max();
+  host.on_sleep = [&] {
+    if (host.now > start + std::chrono::minutes(2)) throw std::runtime_error("it still waits");
+  };
+
+  checkpoint::Resumable input;
+  try {
+    checkpoint.Begin(input);
+    FAIL() << "it began";
+  } catch (const std::runtime_error& error) {
+    EXPECT_TRUE(Contains(error.what(), "its disk has stalled")) << error.what();
+  }
+  EXPECT_GE(host.now, start + std::chrono::minutes(1));
 }
 
 }  // namespace
