@@ -32,7 +32,8 @@ class CheckCommand final : public Command {
               "Memory budget, such as 64M or 2G"},
              {"--workers", &workers_, "N", "Checking threads"},
              FormatFlag(&format_),
-             {"--max-violations", &max_violations_, "N", "How many to list; 0 for no limit"},
+             {"--max-violations", &max_violations_, "N",
+              "How many to list; 0 for as many as fit in a quarter of --memory"},
              HtmlFlag(picture_paths_),
              DotFlag(picture_paths_)}};
   }

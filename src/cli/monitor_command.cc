@@ -34,7 +34,8 @@ class MonitorCommand final : public Command {
           {"--memory", ByteSize{&options_.memory_bytes}, "SIZE", "The checker's memory budget"},
           {"--workers", &options_.workers, "N", "Checking threads"},
           {"--max-violations", &options_.max_violations, "N",
-           "How many the final report lists; 0 is no limit. Each incident is printed when found"},
+           "How many the final report lists; 0 for as many as fit in a quarter of --memory. Each "
+           "incident is printed when found"},
           {"--state", &options_.state_directory, "DIR",
            "Keep a checkpoint there, and carry on from it after a restart"},
           {"--record", &options_.record_path, "PATH", "Write the events to a binary trace"},

@@ -106,7 +106,7 @@ class SimCommand final : public Command {
             {"--attach-late", &attach_late_, "", "Start each run's monitor partway, from a base"},
             {"--out", &out_, "FILE", "Write a JSON Lines trace; with -, the report goes to stderr"},
             FormatFlag(&format_),
-            {"--max-violations", &max_violations_, "N", "How many to list; 0 for all"},
+            {"--max-violations", &max_violations_, "N", "How many to list; 0 for up to 100,000"},
             HtmlFlag(picture_paths_),
             DotFlag(picture_paths_),
         }};
