@@ -25,6 +25,13 @@ foreach(folder IN LISTS folders)
     get_target_property(options ${target} COMPILE_OPTIONS)
     get_target_property(libraries ${target} LINK_LIBRARIES)
     get_target_property(sources ${target} SOURCES)
+    foreach(source IN LISTS sources)
+      get_source_file_property(own ${folder}/${source} DIRECTORY ${folder} COMPILE_OPTIONS)
+      if(own)
+        set_source_files_properties(${folder}/${source} DIRECTORY ${folder}
+                                    PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+      endif()
+    endforeach()
     if(options MATCHES "-O[1-3]" OR sources MATCHES "\\.c(;|$)")
       continue()
     elseif(GTest::gtest_main IN_LIST libraries)  # From qtree_test, and below from qtree_library.
