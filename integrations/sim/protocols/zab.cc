@@ -131,6 +131,7 @@ class Node final : public Replica<Message, Disk> {
     role_ = Role::kSynchronizing;
     disk_.current_epoch = disk_.accepted_epoch;
     disk_.history = best_.history;
+    committed_ = disk_.history.size();
     acked_.fill(std::nullopt);
     On(host_.id(), Ack{disk_.history.size()});
     Broadcast();
@@ -154,7 +155,7 @@ class Node final : public Replica<Message, Disk> {
         Send(peer, {disk_.current_epoch, NewLeader{history, state_}});
       } else if (role_ == Role::kLeader) {
         History rest(history.data() + *after, history.data() + history.size());
-        Send(peer, {disk_.current_epoch, Propose{*after, std::move(rest), state_.delivered}});
+        Send(peer, {disk_.current_epoch, Propose{*after, std::move(rest), committed_}});
       }
     }
   }
@@ -198,7 +199,7 @@ class Node final : public Replica<Message, Disk> {
   void On(NodeId follower, Ack ack) {
     const std::size_t length = std::min(ack.length, disk_.history.size());
     teller_.Heard(EpochPoll(Role::kSynchronizing), follower);
-    for (std::size_t index = state_.delivered; index < length; ++index) {
+    for (std::size_t index = committed_; index < length; ++index) {
       teller_.Heard(CommitPoll(index), follower);
     }
     if (role_ < Role::kSynchronizing) return;
@@ -210,10 +211,10 @@ class Node final : public Replica<Message, Disk> {
       host_.RecordLeading({disk_.current_epoch});
       DeliverUpTo(disk_.history.size());
     }
-    while (role_ == Role::kLeader && QuorumHolds(state_.delivered + 1)) {
-      teller_.Decided(CommitPoll(state_.delivered));
-      zab_.Committed(disk_.history[state_.delivered].zxid);
-      DeliverUpTo(state_.delivered + 1);
+    while (role_ == Role::kLeader && QuorumHolds(committed_ + 1)) {
+      teller_.Decided(CommitPoll(committed_));
+      zab_.Committed(disk_.history[committed_].zxid);
+      DeliverUpTo(++committed_);
     }
   }
 
@@ -241,6 +242,8 @@ class Node final : public Replica<Message, Disk> {
   Promise best_ = {};
   // How much of this epoch's history each node holds; nothing until it has taken that history.
   std::array<std::optional<std::size_t>, kMaxNodes> acked_ = {};
+  // Inherited, or held by a quorum. After a fork, what it has delivered may be another history.
+  std::size_t committed_ = 0;
   State state_;
 };
 
