@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "check/rules/alibis.h"
 #include "check/rules/convictions.h"
 #include "check/rules/locks.h"
 #include "check/rules/one_answer.h"
@@ -69,6 +70,8 @@ class Group {
       case Kind::kApply:
         return trees().Check(event);
       case Kind::kBase:
+        if (scope_.settings().protocol == Protocol::kZab && event.source != 0)
+          rules_.template Get<Inheritances>().Check(event);
         return RaiseBase({event.instance, event.round});
       case Kind::kLead:
         return rules_.template Get<Leaders>().Check(event);
@@ -120,6 +123,12 @@ class Group {
            internal::Convict(finding, trees(), is_whole_from, convict);
   }
 
+  Alibis AlibisOf(const Finding& finding, bool input_is_complete) const {
+    return AlibiSearch<Trees>{trees(), rules_.template Get<Leaders>().answers(),
+                              rules_.template Get<Inheritances>(), input_is_complete}
+        .For(finding);
+  }
+
   // Whether another replica led the commit's term, and its source is known to have led no later
   // one.
   bool IsFollowers(const Event& commit) const {
@@ -163,7 +172,7 @@ class Group {
   bool Recall(const Fact& fact) {
     if (fact.kind == Fact::Kind::kGroup) {
       scope_.past().Recall(fact, scope_.tally().now());
-    } else if (fact.kind == Fact::Kind::kBase) {
+    } else if (fact.kind == Fact::Kind::kBase && fact.event.source == 0) {
       RaiseBase({fact.event.instance, fact.event.round});
     } else if (fact.kind == Fact::Kind::kRivalHistories) {
       scope_.tally().NoteRivals(id());
@@ -241,7 +250,7 @@ class Group {
 
   Scope scope_;
   std::uint64_t last_heard_ = 0;
-  RuleStates<Trees, Leaders, Votes, States, Replies> rules_;
+  RuleStates<Trees, Leaders, Votes, States, Replies, Inheritances> rules_;
 };
 
 }  // namespace qtree::internal

@@ -45,6 +45,7 @@ class ShardOf final : public Shard {
         on_finding_(std::move(options.on_finding)),
         tally_(meter_, [this](const Finding& finding) { Report(finding); }),
         suspects_(meter_, options.memory_bytes),
+        accused_(meter_, options.memory_bytes),
         groups_(settings_, tally_, meter_,
                 std::max<std::size_t>(1, options.memory_bytes / 5 * 2 / kGroupBytes)) {}
 
@@ -57,6 +58,7 @@ class ShardOf final : public Shard {
         event = scattered ? CheckScattered({event, std::min(end, event + kScatteredEvents)})
                           : CheckOneGroup(event, std::min(end, event + kSteadyEvents));
       }
+      if (counters_.events % kEventsPerReview < events.size()) ReviewAccused(/*at_end=*/false);
     });
   }
 
@@ -64,6 +66,7 @@ class ShardOf final : public Shard {
     if (ran_out_of_memory_) return;
     Guarded(1, [&] {
       suspects_.Review([&](const Finding& finding) { return Amend(finding, /*at_end=*/true); });
+      ReviewAccused(/*at_end=*/true);
       if (tally_.open() == 0) return;
       // In order, so that a run's report is the same every time.
       std::vector<std::uint64_t> ids;
@@ -76,6 +79,7 @@ class ShardOf final : public Shard {
 
   void AddTo(Survey& survey) const override {
     survey.now = std::max(survey.now, tally_.now());
+    ReviewAccused(/*at_end=*/false);  // A report follows.
     survey.census.Add(census_);
     survey.forgotten_groups += groups_.forgotten();
     if (const auto rival = tally_.rivals().FirstKeyFrom(0))
@@ -100,6 +104,7 @@ class ShardOf final : public Shard {
   }
 
   void Recite(FactSink& sink) const override {
+    ReviewAccused(/*at_end=*/false);  // They are not recited.
     const Recital recital = {sink};
     recital.State(Fact::Kind::kTotals, Event(),
                   {counters_.events, counters_.invalid, tally_.unchecked(), groups_.forgotten()});
@@ -211,6 +216,7 @@ class ShardOf final : public Shard {
   // Beyond these, sums of values would cost too much for a host that may never want a bulletin.
   static constexpr std::size_t kSummedGroups = 64;
   static constexpr std::size_t kSummedGroupBytes = 32 << 10;
+  static constexpr std::uint64_t kEventsPerReview = 65'536;
 
   bool Owns(const Event& event) const {
     return settings_.sharding.Owner(event.op, event.group, event.instance) == settings_.shard;
@@ -229,8 +235,24 @@ class ShardOf final : public Shard {
     }
     const bool is_settled =
         group->Convict(finding, false, [&](SourceId culprit) { finding.culprit = culprit; });
+    const bool may_be_cleared = MayGetAlibi(finding);
+    if (may_be_cleared) finding.alibis = group->AlibisOf(finding, /*input_is_complete=*/false);
     on_finding_(finding);
     if (!is_settled) suspects_.Add(finding);
+    if (may_be_cleared)
+      accused_.Add(finding, [&](const Finding& oldest) { Review(oldest, /*at_end=*/false); });
+  }
+
+  // Looking only now and then keeps this off the path of each event.
+  void ReviewAccused(bool at_end) const {
+    accused_.ForEach([&](const Finding& finding) { Review(finding, at_end); });
+  }
+  void Review(Finding finding, bool at_end) const {
+    const Group<Trees>* const group = groups_.Find(finding.group);
+    if (group == nullptr || group->past().resets != finding.resets) return;
+    finding.is_amendment = true;
+    const Alibis known = std::exchange(finding.alibis, group->AlibisOf(finding, at_end));
+    if (finding.alibis != known) on_finding_(finding);
   }
 
   // True if nothing more can be learnt of the finding's culprits.
@@ -345,6 +367,7 @@ class ShardOf final : public Shard {
     if (is_copy && event.kind() == Kind::kReply && !IsHomeOf(event)) return group;
     if (group == nullptr) group = &groups_.Admit(event.group);
     if (event.kind() == Kind::kReset) {
+      ReviewAccused(/*at_end=*/false);
       group = &groups_.Reset(*group);
     } else if (is_copy && event.kind() == Kind::kSnapshot) {
       group->Check(Event::Base().InInstance(event.instance));
@@ -446,6 +469,7 @@ class ShardOf final : public Shard {
   const std::function<void(const Finding&)> on_finding_;
   Tally tally_;
   Suspects suspects_;
+  Accused accused_;
   Groups<Trees> groups_;
   Group<Trees>* recent_group_ = nullptr;
   std::optional<InformantOf<Group<Trees>>> informant_;

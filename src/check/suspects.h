@@ -13,11 +13,15 @@
 
 namespace qtree::internal {
 
+constexpr std::size_t MaxKeptFindings(std::size_t budget_bytes) {
+  return std::min<std::size_t>(256, budget_bytes / 64 / sizeof(Finding));
+}
+
 // Beyond the limit, or across a snapshot, such a finding convicts nobody.
 class Suspects {
  public:
   Suspects(Meter& meter, std::size_t budget_bytes)
-      : limit_(std::min<std::size_t>(256, budget_bytes / 64 / sizeof(Finding))), findings_(meter) {}
+      : limit_(MaxKeptFindings(budget_bytes)), findings_(meter) {}
 
   bool empty() const { return findings_.empty(); }
   void Add(const Finding& finding) {
@@ -44,6 +48,32 @@ class Suspects {
   const std::size_t limit_;
   std::uint64_t count_ = 0;
   Map<Key, Finding> findings_;
+};
+
+// The latest findings whose culprit a later event may clear.
+class Accused {
+ public:
+  Accused(Meter& meter, std::size_t budget_bytes)
+      : limit_(MaxKeptFindings(budget_bytes)), findings_(meter) {}
+
+  // `review` has a last look at the oldest, if that must give way.
+  template <typename Review>
+  void Add(const Finding& finding, Review review) {
+    findings_.try_emplace(++count_, finding);
+    if (findings_.size() <= limit_) return;
+    review(findings_.begin()->second);
+    findings_.erase(findings_.begin());
+  }
+
+  template <typename Review>
+  void ForEach(Review review) const {
+    for (const auto& [count, finding] : findings_) review(finding);
+  }
+
+ private:
+  const std::size_t limit_;
+  std::uint64_t count_ = 0;
+  Map<std::uint64_t, Finding> findings_;
 };
 
 }  // namespace qtree::internal

@@ -192,10 +192,8 @@ Violation Collector::Describe(const Finding& finding, const Incidents::Record* i
   violation.followers = finding.followers;
   violation.message = Summary(violation, words());
 
-  // Where its incident has given way, so has any pardon, and only a replica's own step convicts it.
   Culprits alone;
-  alone.Add(finding);
-  alone.pardoned |= Culprits::PardonedBy(Rule::kDuplicateRound);
+  if (incident == nullptr) alone = Culprits::Alone(finding);
   const Culprits& culprits = incident != nullptr ? incident->culprits : alone;
   for (const SourceId id : culprits.All()) violation.culprits.push_back(NameOf(id));
   std::ranges::sort(violation.culprits);

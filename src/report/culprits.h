@@ -19,10 +19,16 @@ struct Culprits {
   static constexpr std::size_t kMaxCharged = 256;
 
   using RuleSet = std::uint32_t;  // A bit for each. Checkpoints store them.
-  static_assert(kRuleCount <= 32);
+  // In a charge, the top bits say more of the source.
+  static constexpr RuleSet kRivalLog = RuleSet{1} << 31;      // As in Alibis.
+  static constexpr RuleSet kEarlyAnswer = RuleSet{1} << 30;   // The same.
+  static constexpr RuleSet kRanDeadEntry = RuleSet{1} << 29;  // Itself, not through a snapshot.
+  static_assert(kRuleCount <= 29);
   static constexpr RuleSet SetOf(Rule rule) { return RuleSet{1} << static_cast<int>(rule); }
   // What a violation of this rule pardons, whatever its witnesses are.
   static RuleSet PardonedBy(Rule rule);
+  // What stands of one finding when nothing else of its incident is known.
+  static Culprits Alone(const Finding& finding);
 
   void Add(const Finding& finding);
   void Add(const Culprits& other);

@@ -5,16 +5,13 @@
 #include <span>
 #include <utility>
 
+#include "check/account/claim.h"
+
 namespace qtree::internal {
 
 namespace {
 
 using Record = Incidents::Record;
-
-constexpr Round After(Round round) {
-  if (round.minor != UINT64_MAX) return {round.major, round.minor + 1};
-  return round.major != UINT64_MAX ? Round{round.major + 1, 0} : round;
-}
 
 // Both ends are included. A decree's instance stands where a log's term does.
 std::pair<Round, Round> StretchOf(const Finding& finding, Model model) {
@@ -25,13 +22,16 @@ std::pair<Round, Round> StretchOf(const Finding& finding, Model model) {
     if (model == Model::kLog) return {first.round, last.round};
     return {{first.instance, 0}, {last.instance, 0}};
   }
-  if (model != Model::kLog) return {{finding.instance, 0}, {finding.instance, 0}};
+  if (model != Model::kLog) {
+    return {{finding.instance},
+            {finding.rule == Rule::kStaleReply ? first.instance : finding.instance}};
+  }
   switch (finding.rule) {
     case Rule::kSkippedCommit:
-      return {After(first.parent), first.round};
+      return {Successor(first.parent), first.round};
     case Rule::kApplyUncommitted:
       if (!finding.proven) break;
-      return {After(witnesses[1].parent), witnesses[1].round};
+      return {Successor(witnesses[1].parent), witnesses[1].round};
     case Rule::kLogDiverged:
       return std::minmax(first.round, witnesses[1].round);
     case Rule::kTwoLeaders:
@@ -39,17 +39,16 @@ std::pair<Round, Round> StretchOf(const Finding& finding, Model model) {
       return {{first.round.major, 0}, {first.round.major, UINT64_MAX}};
     case Rule::kForgotAck:
       // The entries of that term which the replica lacks.
-      return {std::max(After(*witnesses[1].last()), Round{first.round.major, 0}),
+      return {std::max(Successor(*witnesses[1].last()), Round{first.round.major, 0}),
               std::min(first.round, witnesses[2].round)};
     case Rule::kApplyGap:
       // After a fork, the replica comes from the dead branch.
       if (first.after() == kRoot) break;
       return {*first.after(), *first.after()};
     case Rule::kDuplicateRound:
-      // With two parents it is a fork, from the lower of them on.
+      // With two parents it is a fork, and a replica may come to it from either.
       if (first.op != Op::kAdd || first.parent == witnesses.back().parent) break;
-      return {std::min({After(first.parent), After(witnesses.back().parent), first.round}),
-              first.round};
+      return {std::min({first.parent, witnesses.back().parent, first.round}), first.round};
     case Rule::kStaleReply:
       return {witnesses[1].round, first.round};
     case Rule::kShortQuorum:

@@ -72,6 +72,126 @@ TEST(Culprits, ALostDiskConvictsButAnAckThatALeaderOverwroteDoesNot) {
   ExpectCulprits(events, {.protocol = Protocol::kRaft}, {}, /*forked=*/true);
 }
 
+std::vector<Event> Plus(std::vector<Event> events, const std::vector<Event>& more) {
+  events.insert(events.end(), more.begin(), more.end());
+  return events;
+}
+
+TEST(Culprits, ACutConvictsUnlessALeaderIsShownToBeUnlawful) {
+  const std::vector<Event> cut = {Event::Commit({2, 2}).From(1), Event::Truncate({2, 2}).From(3)};
+  const auto expect = [&](const std::vector<Event>& more, const Names& culprits) {
+    ExpectCulprits(Plus(cut, more), {.protocol = Protocol::kRaft}, culprits, /*forked=*/false);
+  };
+  expect({}, {"3"});
+  expect({Event::Quorum(QuorumFor::kCommit, {2, 2}, {3, 1}).From(1)}, {"1"});
+  expect({Event::Quorum(QuorumFor::kRead, {2, 2}, {3, 1}).From(1)}, {"1", "3"});
+  expect({Event::Members(
+              {2, 2},
+              {.voters_before = 3, .voters_after = 5, .flaw = VoterChange::Flaw::kQuorumsDisjoint})
+              .From(1)},
+         {"1"});
+  expect({Event::Lead({2}).From(1), Event::Lead({2}).From(2)}, {});
+  // A leader that lacks the entry need not append any of its own to overwrite it.
+  expect({Event::Vote({3}, 2, {1, 2}).From(2), Event::Lead({3}).From(2)}, {});
+  expect({Event::Vote({3}, 2, {2, 2}).From(2), Event::Lead({3}).From(2)}, {"3"});
+  expect({Event::Vote({3}, 2, {1, 2}).From(2), Event::Lead({4}).From(2)}, {"3"});
+  expect({Event::Vote({3}, 3, {1, 2}).From(3), Event::Lead({3}).From(3)}, {"3"});
+}
+
+TEST(Culprits, ALogThatEndsOnARivalBranchConvictsUnlessALeaderHadThatBranch) {
+  // The cut is of an entry of term 2, which has no commit, or a snapshot made it.
+  const std::vector<Event> forgot = {Event::Add({2, 2}, {1, 1}, {}).From(1),
+                                     Event::Add({3, 3}, {2, 2}, {}).From(1),
+                                     Event::Commit({3, 3}).From(1), Event::Ack({3, 3}, 1).From(3)};
+  const Event rival = Event::Add({4, 3}, {1, 2}, {}).From(2);
+  const auto ending_at = [](Round last) { return Event::Restart(last, 2).From(3); };
+  ExpectCulprits(Plus(forgot, {ending_at({1, 2})}), {.protocol = Protocol::kRaft}, {"3"},
+                 /*forked=*/false);
+  ExpectCulprits(Plus(forgot, {ending_at({1, 2}), rival}), {.protocol = Protocol::kRaft}, {},
+                 /*forked=*/true);
+  ExpectCulprits(Plus(forgot, {ending_at({1, 1}), rival}), {.protocol = Protocol::kRaft}, {"3"},
+                 /*forked=*/true);
+  ExpectCulprits(Plus(forgot, {ending_at(kRoot), rival}), {.protocol = Protocol::kRaft}, {"3"},
+                 /*forked=*/true);
+}
+
+// Replica 3 executes (1, 2), which a commit of term 2 leaves out.
+std::vector<Event> DeadEntryApplied() {
+  return {Event::Add({2, 1}, {1, 1}, {}).From(1), Event::Commit({2, 1}).From(1),
+          Event::Apply({1, 2}).From(3)};
+}
+
+TEST(Culprits, DeliveringWhatALeaderInheritedConvictsNobody) {
+  const Options zab = {.protocol = Protocol::kZab};
+  const auto began_with = [](Round last) {
+    return Plus(DeadEntryApplied(), {Event::Lead({3}).From(2), Event::Base(last).From(2)});
+  };
+  ExpectCulprits(began_with({1, 2}), zab, {}, /*forked=*/true);
+  ExpectCulprits(began_with({1, 1}), zab, {"3"}, /*forked=*/true);
+  ExpectCulprits(began_with({2, 1}), zab, {"3"}, /*forked=*/true);
+  ExpectCulprits(Plus(DeadEntryApplied(), {Event::Base({1, 2}).From(2)}), zab, {"3"},
+                 /*forked=*/true);
+}
+
+TEST(Culprits, ASnapshotOfADeadBranchConvictsOnlyIfNobodyElseRanIt) {
+  std::vector<Event> events = Plus(DeadEntryApplied(), {Event::Snapshot({1, 2}).From(2),
+                                                        Event::ApplyAfter({2, 1}, {1, 2}).From(2)});
+  ExpectCulprits(events, {.protocol = Protocol::kZab}, {"3"}, /*forked=*/true);
+  events.erase(events.begin() + 2);
+  ExpectCulprits(events, {.protocol = Protocol::kZab}, {"2"}, /*forked=*/true);
+}
+
+TEST(Culprits, AReplicaThatComesToARoundFromItsOtherParentIsInnocent) {
+  ExpectCulprits({Event::Add({2, 1}, {1, 4}, {}).From(1), Event::Add({2, 1}, {1, 1}, {}).From(2),
+                  Event::ApplyAfter({2, 1}, {1, 1}).From(3)},
+                 {.protocol = Protocol::kZab}, {}, /*forked=*/true);
+}
+
+TEST(Culprits, AnAnswerIsNotHeldAgainstOneFromADeadBranch) {
+  const std::vector<Event> stale = {Event::Add({2, 2}, {1, 1}, {}).From(2),
+                                    Event::Reply({2, 2}, 1, 2).From(2),
+                                    Event::Reply({1, 1}, 3, 4).From(1)};
+  ExpectCulprits(stale, {.protocol = Protocol::kRaft}, {"1"}, /*forked=*/false);
+  ExpectCulprits(Plus(stale, {Event::Add({3, 2}, {1, 1}, {}).From(3), Event::Commit({3, 2})}),
+                 {.protocol = Protocol::kRaft}, {"2"}, /*forked=*/true);
+  // A replica that forgot term 2 may have confirmed the read.
+  ExpectCulprits(Plus(stale, {Event::Commit({2, 2}), Event::Ack({2, 2}, 1).From(3),
+                              Event::Restart(kRoot, 2).From(3)}),
+                 {.protocol = Protocol::kRaft}, {"3"}, /*forked=*/false);
+}
+
+TEST(Culprits, AnAnswerIsNotHeldAgainstOneWhoseProposalLost) {
+  const auto decided = [](std::uint64_t slot, Round parent, std::uint64_t value) {
+    return std::vector{Event::Add({2}, parent, value).InInstance(slot).From(2),
+                       Event::Commit({2}).InInstance(slot).From(2)};
+  };
+  const std::vector<Event> stale =
+      Plus(decided(1, kRoot, 6), {Event::Add({1}, kRoot, 7).InInstance(2).From(1),
+                                  Event::Reply(kRoot, 1, 2).InInstance(2).From(1),
+                                  Event::Reply(kRoot, 3, 4).InInstance(1).From(2)});
+  const Options paxos = {.protocol = Protocol::kMultiPaxos};
+  ExpectCulprits(stale, paxos, {"2"}, /*forked=*/false);
+  ExpectCulprits(Plus(stale, decided(2, {1}, 7)), paxos, {"2"}, /*forked=*/false);
+  ExpectCulprits(Plus(stale, decided(2, kRoot, 8)), paxos, {}, /*forked=*/false);
+  ExpectCulprits(Plus(stale, {Event::Add({1}, kRoot, 5).InInstance(1).From(1)}), paxos, {},
+                 /*forked=*/false);
+  ExpectCulprits(stale, {.protocol = Protocol::kMultiPaxos, .complete = true}, {},
+                 /*forked=*/false);
+}
+
+TEST(Culprits, AnAlibiCountsThoughAResetOrManyOtherAccusationsFollowIt) {
+  const std::vector<Event> cleared = {
+      Event::Commit({2, 2}).From(1), Event::Truncate({2, 2}).From(3),
+      Event::Vote({3}, 2, {1, 2}).From(2), Event::Lead({3}).From(2)};
+  std::vector<Event> flood = {Event::Commit({1, 300}).InGroup(1)};
+  for (std::uint64_t index = 1; index <= 300; ++index)
+    flood.push_back(Event::Truncate({1, index}).From(4).InGroup(1));
+  for (const std::vector<Event>& rest : {flood, {Event::Reset()}}) {
+    const Report report = CheckAll(Plus(cleared, rest), {.protocol = Protocol::kRaft});
+    EXPECT_THAT(report.incidents.at(0).culprits, testing::IsEmpty());
+  }
+}
+
 TEST(Culprits, DoubleVotesThatWereToleratedConvictEachSignerAndAreNoFork) {
   ExpectCulprits({Event::Vote({1, 1}, 7).From(1), Event::Vote({1, 1}, 8).From(1),
                   Event::Vote({1, 1}, 7).From(2), Event::Vote({1, 1}, 8).From(2),

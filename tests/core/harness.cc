@@ -85,20 +85,22 @@ bool MustBeReported(Rule rule, const std::set<Rule>& broken) {
 }
 
 // Nobody is convicted but as the rules say. Whoever is charged with its own step is, and whoever
-// may have followed its leaders into a fork is not.
+// may have followed a bad leader is not.
 std::string WrongCulprit(const Report& report, Judgement expected) {
   constexpr Rule kOwnSteps[] = {Rule::kShortQuorum, Rule::kUnsafeChange, Rule::kDoubleVote};
+  constexpr Rule kLeadersFaults[] = {Rule::kSkippedCommit, Rule::kDuplicateRound, Rule::kTwoLeaders,
+                                     Rule::kUnsafeChange};
   std::set<std::pair<std::uint64_t, std::string>> named;
   for (const Incident& incident : report.incidents) {
     const auto& rules = incident.violations_by_rule;
-    const bool is_fork =
-        rules.contains(Rule::kSkippedCommit) || rules.contains(Rule::kDuplicateRound);
+    const bool has_bad_leader =
+        std::ranges::any_of(kLeadersFaults, [&](Rule rule) { return rules.contains(rule); });
     for (const std::string& culprit : incident.culprits) {
       named.emplace(incident.first.group, culprit);
       const bool is_charged =
           std::ranges::any_of(expected.charges[incident.first.group], [&](const auto& charge) {
             const auto [rule, source] = charge;
-            const bool stands = !is_fork || std::ranges::count(kOwnSteps, rule) != 0 ||
+            const bool stands = !has_bad_leader || std::ranges::count(kOwnSteps, rule) != 0 ||
                                 rule == Rule::kForgotAck || rule == Rule::kBrokeLock;
             return std::to_string(source) == culprit && rules.contains(rule) && stands;
           });

@@ -105,6 +105,18 @@ Report CheckWithRestarts(std::span<const Event> events, const Options& options, 
   return relay.Finish();
 }
 
+TEST(Recall, RemembersWhatAZabLeaderInherited) {
+  Relay relay({.protocol = Protocol::kZab});
+  relay.Restart(1, kPlenty);
+  for (const Event& event : {Event::Lead({3}), Event::Base({1, 2}), Event::Base({2, 1}),
+                             Event::Add({2, 1}, {1, 1}, {}), Event::Commit({2, 1})}) {
+    relay.Check(event.From(2));
+  }
+  relay.Restart(2, kPlenty);
+  relay.Check(Event::Apply({1, 2}).From(3));
+  EXPECT_TRUE(relay.Finish().incidents.at(0).culprits.empty());
+}
+
 TEST(Recall, RemembersWhetherTwoReplicasHaveMet) {
   for (const Protocol protocol : {Protocol::kRaft, Protocol::kMultiPaxos}) {
     for (const std::uint64_t group : {0, 1}) {

@@ -81,11 +81,9 @@ bool Decides(const Fact& fact) {
          (fact.kind == Kind::kCommit || fact.kind == Kind::kApply || fact.kind == Kind::kState);
 }
 
-bool IsStale(const Fact& reply, const Era& era) {
-  return std::ranges::any_of(era.timed_replies, [&](const Fact& other) {
-    return other.event.ended() < reply.event.began() &&
-           std::pair(other.instance, other.round) > std::pair(reply.instance, reply.round);
-  });
+bool IsStaleAfter(const Fact& reply, const Fact& other) {
+  return other.event.ended() < reply.event.began() &&
+         std::pair(other.instance, other.round) > std::pair(reply.instance, reply.round);
 }
 
 class TreeJudge {
@@ -118,6 +116,12 @@ class TreeJudge {
   std::set<Rule> absent;
   std::set<std::pair<Rule, SourceId>> charges;
   bool has_rivals = false;
+
+  bool IsOnDeadBranch(Round round) const {
+    return model_ == Model::kLog && std::ranges::any_of(facts_, [&](const Fact& add) {
+             return Skips(add, round) && trunk_.contains(add.round);
+           });
+  }
 
  private:
   void FindTrunk() {
@@ -279,9 +283,22 @@ class TreeJudge {
       }
     }
     if (b.kind != Kind::kCommit || a.round.major != b.round.major) return;
-    Prove(Rule::kTruncatedCommit, a.kind == Kind::kTruncate && b.round >= a.round, a.source);
+    if (a.kind == Kind::kTruncate && b.round >= a.round)
+      Prove(Rule::kTruncatedCommit, true, AnotherLedWithout(b, a.source) ? 0 : a.source);
     Prove(Rule::kForgotAck, a.kind == Kind::kAck && LaterLacks(a, std::min(a.round, b.round)),
           a.source);
+  }
+
+  // Another replica stood for a later term with a log that ends below the commit, and won.
+  bool AnotherLedWithout(const Fact& commit, SourceId accused) const {
+    return std::ranges::any_of(log_ends_, [&](const Fact& vote) {
+      return vote.kind == Kind::kVote && vote.source != accused &&
+             vote.round.major > commit.round.major && *vote.last < commit.round &&
+             std::ranges::any_of(facts_, [&](const Fact& lead) {
+               return lead.kind == Kind::kLead && lead.source == vote.source &&
+                      lead.round.major == vote.round.major;
+             });
+    });
   }
 
   // The source of `ack` shows afterwards that its log ends below `entry`.
@@ -325,13 +342,21 @@ Judgement Judge(std::span<const Event> events, const Options& options) {
   Judgement judgement;
   for (const auto& [group, eras] : groups) {
     for (const Era& era : eras) {
+      std::vector<std::pair<const Fact*, const Fact*>> stale;
       for (const Fact& reply : era.timed_replies) {
-        if (!IsStale(reply, era)) continue;
-        judgement.broken[{group, reply.instance}].insert(Rule::kStaleReply);
-        judgement.charges[group].emplace(Rule::kStaleReply, reply.source);
+        for (const Fact& other : era.timed_replies) {
+          if (!IsStaleAfter(reply, other)) continue;
+          judgement.broken[{group, reply.instance}].insert(Rule::kStaleReply);
+          stale.emplace_back(&reply, &other);
+        }
       }
       for (const auto& [instance, facts] : era.trees) {
         TreeJudge tree(facts, era, options);
+        // Another's answer from a dead branch is nothing to be measured against.
+        std::erase_if(stale, [&](const auto& pair) {
+          const auto [reply, other] = pair;
+          return other->source != reply->source && tree.IsOnDeadBranch(other->round);
+        });
         const bool is_current = &era == &eras.back();
         judgement.has_absence |= is_current && !tree.absent.empty();
         judgement.has_doubt |= tree.has_rivals || !tree.absent.empty();
@@ -340,6 +365,8 @@ Judgement Judge(std::span<const Event> events, const Options& options) {
         if (options.complete && eras.size() == 1) tree.proven.merge(tree.absent);
         if (!tree.proven.empty()) judgement.broken[{group, instance}].merge(tree.proven);
       }
+      for (const auto& [reply, other] : stale)
+        judgement.charges[group].emplace(Rule::kStaleReply, reply->source);
     }
   }
   if (!judgement.broken.empty()) {

@@ -18,7 +18,7 @@ using TreeId = std::pair<std::uint64_t, std::uint64_t>;  // Group and instance.
 struct Judgement {
   Verdict verdict = Verdict::kInconclusive;
   std::map<TreeId, std::set<Rule>> broken;
-  // By group. Whether an incident pardons one is left to the caller.
+  // By group. Whether the rest of an incident pardons one is left to the caller.
   std::map<std::uint64_t, std::set<std::pair<Rule, SourceId>>> charges;
   bool has_absence = false;
   // Something is absent, or an apply jumps over a decided round though no rule may show it.

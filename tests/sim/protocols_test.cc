@@ -77,14 +77,6 @@ Campaign Judged(Scenario scenario, std::uint64_t seeds) {
   return campaign;
 }
 
-// The common ways in which the rules still convict a correct replica. See docs/simulator.md.
-bool IsKnownToMisname(const Scenario& scenario, Rule rule) {
-  if (rule == Rule::kStaleReply) return scenario.bug == &kReplyBeforeCommit;
-  if (rule == Rule::kForgotAck) return scenario.protocol == Protocol::kRaft;
-  return scenario.protocol == Protocol::kZab &&
-         (rule == Rule::kApplyUncommitted || rule == Rule::kApplyGap);
-}
-
 class EachProtocol : public testing::TestWithParam<int> {
  protected:
   const Protocol protocol_ = static_cast<Protocol>(GetParam());
@@ -168,7 +160,7 @@ TEST_P(EachProtocol, ACorrectReplicaIsNoCulprit) {
       Campaign campaign(protocol_, /*max_violations=*/0);
       campaign.Judge(execution);
       for (const Violation& violation : campaign.report().violations) {
-        EXPECT_TRUE(violation.at_fault.empty() || IsKnownToMisname(scenario, violation.rule) ||
+        EXPECT_TRUE(violation.at_fault.empty() ||
                     std::ranges::count(execution.acted_in, violation.at_fault, SourceName) == 1)
             << bug->name << ", seed " << seed << ": " << violation.message;
       }
@@ -192,6 +184,25 @@ TEST_P(EachProtocol, AMonitorAgreesWithTheChecker) {
   }
   EXPECT_GT(verdicts[Verdict::kSafe], 0);
   EXPECT_GT(verdicts[Verdict::kViolated], 0);
+}
+
+TEST(Culprits, AreRightInRunsWhereACorrectReplicaLooksGuilty) {
+  const Scenario scenarios[] = {{Protocol::kRaft, &kCompactedTermZero, 230},
+                                {Protocol::kRaft, &kLongestLogWins, 293},
+                                {Protocol::kRaft, &kVoteCountedTwice, 288},
+                                {Protocol::kRaft, &kVoteCountedTwice, 706, {}, 0},
+                                {Protocol::kRaft, &kSmallQuorum, 47, {}, 0},
+                                {Protocol::kRaft, &kReplyBeforeCommit, 63, {}, 0},
+                                {Protocol::kZab, &kHighestZxidWins, 75},
+                                {Protocol::kZab, &kLostDisk, 15, {}, 0},
+                                {Protocol::kZab, &kDeadTailKept, 819, {}, 0},
+                                {Protocol::kMultiPaxos, &kLostDisk, 288, {}, 0}};
+  for (const Scenario& scenario : scenarios) {
+    Campaign campaign(scenario.protocol);
+    campaign.Judge(Simulate(scenario));
+    EXPECT_EQ(campaign.score().flagged, 1U) << scenario.bug->name << ", seed " << scenario.seed;
+    EXPECT_EQ(campaign.score().misnamed, 0U) << scenario.bug->name << ", seed " << scenario.seed;
+  }
 }
 
 TEST(ReplicaReports, CatchABugAtItsReplicaBeforeItDoesHarm) {

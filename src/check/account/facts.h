@@ -31,7 +31,7 @@ struct Fact {
     kLeadHorizon = 9,      // At `event.round`.
     kVoteHorizon = 10,     // At the event's instance and round.
     kState = 14,           // The first digest of its round, or of its instance.
-    kBase = 30,            // The highest, at the event's instance and round.
+    kBase = 30,            // The highest, at the event's place. With a source, an inheritance.
     kRivalHistories = 36,  // They have been seen, and no rule may be able to show it.
     // Timed replies. The first two are kept for when they ended, and for when they began.
     kReplyEnd = 37,

@@ -28,6 +28,15 @@ struct Witnesses {
   std::uint8_t count;
 };
 
+// What speaks for a culprit. See check/rules/alibis.h.
+struct Alibis {
+  friend bool operator==(const Alibis&, const Alibis&) = default;
+
+  bool rival_leader = false;  // A leader began with a history that conflicts with a commit.
+  bool rival_log = false;     // The culprit's log ends at an entry that another log lacks.
+  bool early_answer = false;  // The answer before its own may have come before its commit.
+};
+
 struct Finding {
   Rule rule = Rule::kDuplicateRound;
   bool proven = true;
@@ -40,8 +49,9 @@ struct Finding {
   std::uint32_t resets = 0;    // Of its group so far. Histories on either side share no cause.
   SourceId culprit = 0;        // Its incident may yet pardon it.
   std::uint8_t followers = 0;  // As in Violation.
-  // It has been reported before, and comes again only to name a culprit.
+  // It has been reported before, and comes again only to name a culprit or to clear one.
   bool is_amendment = false;
+  Alibis alibis = {};
 };
 
 // Two monitors' sums show that some entry from the first witness to the second has two values.

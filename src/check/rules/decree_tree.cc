@@ -265,6 +265,16 @@ void DecreeTree::FindSkipsAfresh() {
   }
 }
 
+bool DecreeTree::LostProposal(SourceId proposer) const {
+  const std::optional<std::uint64_t> decided = committed_value();
+  auto node = nodes_.begin();
+  for (int rounds_left = 64; decided && rounds_left > 0 && node != nodes_.end(); --rounds_left) {
+    const Claim& add = (node++)->second.add;
+    if (add.has_value() && add.value != *decided && add.origin.source == proposer) return true;
+  }
+  return false;
+}
+
 std::optional<std::uint64_t> DecreeTree::committed_value() const {
   if (!decided_.present() || decided_.origin.op == Op::kApply) return std::nullopt;
   return decided_.value;

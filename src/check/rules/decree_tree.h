@@ -58,6 +58,8 @@ class DecreeTree {
   // Whether a round from `first` to below `end` was added with this value, or a later one with
   // none.
   bool MayHaveAddOf(std::uint64_t value, Round first, Round end) const;
+  // Whether it added another value than the committed one, in one of the first few rounds.
+  bool LostProposal(SourceId proposer) const;
   std::optional<std::uint64_t> committed_value() const;
   const Claim& decided() const { return decided_; }  // Committed, or else applied.
   Round newest_commit() const { return commits_.newest().round; }

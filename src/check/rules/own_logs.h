@@ -65,6 +65,12 @@ class OwnLogs {
 
   // Null until a replica speaks of its own log.
   AckStreaks* streaks() const { return notes_.get() == nullptr ? nullptr : &notes_->streaks; }
+  // Of the ends of its log that a source showed in the votes of later terms. kLastRound for none.
+  Round LowestEndAfter(SourceId source, std::uint64_t term) const {
+    const auto* const end =
+        notes_.get() == nullptr ? nullptr : notes_->by_term.ends.Find(source, term);
+    return end == nullptr ? kLastRound : end->round;
+  }
   // The lowest commit of a term that needs a look.
   Round FirstTripwireIn(std::uint64_t term) const;
 

@@ -67,6 +67,11 @@ class DecreeForest {
     const DecreeTree* const tree = TreeAt(add.instance);
     return tree == nullptr || tree->MayHaveAddOf(add.value, commit.round, add.round);
   }
+  // For AlibiSearch.
+  bool LostProposal(SourceId proposer, std::uint64_t instance) const {
+    const DecreeTree* const tree = TreeAt(instance);
+    return tree != nullptr && tree->LostProposal(proposer);
+  }
   void ExpectStates(Page::States* states) { states_ = states; }
 
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;

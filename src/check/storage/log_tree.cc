@@ -131,6 +131,9 @@ void LogTree::AwaitParent(const Event& add) {
 
 // False if a like event waits already.
 bool LogTree::Open(Waiter& waiter, const Event& event, Round round) {
+  // Whoever executed an entry answers for it, before one who was sent a snapshot of it.
+  if (waiter.claim.origin.op == kTaggedOp && !waiter.claim.is_reply() && event.op == Op::kApply)
+    waiter.claim = Claim::Of(event);
   if (waiter.claim.present()) return false;
   waiter = {Claim::Of(event), scope_.Open({0, round})};
   return true;

@@ -69,6 +69,11 @@ class LogTree {
   }
 
   std::optional<std::uint64_t> DecidedValue(const Event& apply) const;  // For Convict.
+  // For AlibiSearch.
+  bool is_tangled() const { return tangled_; }
+  Round LowestEndAfter(SourceId source, std::uint64_t term) const {
+    return raft_.Get<OwnLogs>().LowestEndAfter(source, term);
+  }
 
   std::size_t sheddable_bytes() const;
   void Shed();
