@@ -21,10 +21,7 @@ PROTOCOLS = (
     "raft zab pbft hotstuff chained-hotstuff tendermint"
 ).split()
 CORRECT_HEADER = "Protocol, Alarms, Events, Leader changes, Forks, Ghosts, Commits, Also"
-BUG_HEADER = (
-    "Protocol, Bug, Acted, Diverged, `core`, `v1`, `all`, Named, Alone, Usual first rule, "
-    "Alarm first, Late"
-)
+BUG_HEADER = "Bug, Acted, Diverged, Flagged, Named (alone), Usual first rule, Alarm first, Late"
 FALSE_SAFE = "**safe**"
 MISNAMED = "**wrongly**"
 TREE_STATS = ["leader_changes", "forks", "ghosts", "commits"]
@@ -81,14 +78,15 @@ def bug_row(program: str, protocol: str, bug: str, seeds: int) -> list[str]:
     misnamed = f", {full['misnamed']} {MISNAMED}" if full["misnamed"] else ""
     alarms = full["first_alarms"]
     acted = full["acted"]
+    named = percent(full["named"], acted)
+    if full["named_alone"] != full["named"]:
+        named += f" ({percent(full['named_alone'], acted)})"
     return [
-        f"`{protocol}`",
         f"`{bug}`",
         str(acted),
         percent(full["diverged"], acted),
-        *(percent(result["acted_flagged"], acted) for result in (core, v1, full)),
-        percent(full["named"], acted) + misnamed,
-        percent(full["named_alone"], acted),
+        ", ".join(percent(result["acted_flagged"], acted) for result in (core, v1, full)),
+        named + misnamed,
         f"`{max(alarms, key=alarms.get)}`",
         share(full["alarm_came_first"], full["diverged"]),
         share(late["diverged"] - late["diverged_unflagged"], late["diverged"]) + missed,
@@ -100,7 +98,7 @@ def percent(part: int, whole: int) -> str:
 
 
 def share(part: int, whole: int) -> str:
-    return f"{part} of {whole}" if whole else ""
+    return f"{part}/{whole}" if whole else ""
 
 
 def table(header: str, alignment: str, rows: list[list[str]]) -> str:
@@ -111,14 +109,16 @@ def table(header: str, alignment: str, rows: list[list[str]]) -> str:
 def tables(program: str, seeds: int, bug_seeds: int) -> str:
     bugs = {protocol: list_bugs(program, protocol) for protocol in PROTOCOLS}
     correct = [correct_row(program, protocol, seeds) for protocol in PROTOCOLS]
-    buggy = [bug_row(program, name, bug, bug_seeds) for name in PROTOCOLS for bug in bugs[name]]
+    buggy = []
+    for name in PROTOCOLS:
+        buggy += [[f"**{name}**"], *(bug_row(program, name, bug, bug_seeds) for bug in bugs[name])]
     return "\n".join(
         [
             f"### Correct protocols\n\nTotals over seeds 1 to {seeds:,}.\n",
             table(CORRECT_HEADER, "lrrrrrrl", correct),
             f"### Bugs\n\nSeeds 1 to {bug_seeds:,} of each. "
             "With all events, every run that diverged was flagged.\n",
-            table(BUG_HEADER, "llrrrrrrrlrr", buggy),
+            table(BUG_HEADER, "lrrrrlrr", buggy),
         ]
     )
 
