@@ -33,3 +33,6 @@ target_link_libraries(qtree_libraft_clusters PUBLIC qtree_libraft qtree ${QTREE_
 
 qtree_executable(qtree-libraft-demo demo.cc)
 target_link_libraries(qtree-libraft-demo PRIVATE qtree_libraft_clusters fmt::fmt)
+
+qtree_executable(qtree-libraft-example example/main.cc)
+target_link_libraries(qtree-libraft-example PRIVATE qtree_libraft_clusters)

@@ -1,8 +1,10 @@
 #include "libraft/register.h"
 
 #include <cstring>
+#include <memory>
 #include <stdexcept>
 #include <string>
+#include <utility>
 
 namespace qtree::libraft {
 namespace {
@@ -29,22 +31,42 @@ Register::Register() {
   fsm_.restore = Restore;
 }
 
-bool Register::Write(raft& server, std::uint64_t value) {
-  const raft_buffer command = CopyForRaft(value);
-  if (command.base == nullptr) return false;
-  auto* request = new struct raft_apply();
-  request->data = this;
-  const auto answered = [](struct raft_apply* done, int /*status*/, void* /*result*/) {
-    --static_cast<Register*>(done->data)->pending_;
-    delete done;
+template <typename Request, typename Submit>
+bool Register::Propose(Answer answer, Submit submit) {
+  struct Pending : Request {
+    Register* owner;
+    Answer answer;
   };
-  if (raft_apply(&server, request, &command, 1, answered) != 0) {
-    raft_free(command.base);
+  const auto answered = [](Request* request, int status, auto... /*result*/) {
+    const std::unique_ptr<Pending> done(static_cast<Pending*>(request));
+    --done->owner->pending_;
+    if (status == 0 && done->answer) done->answer();
+  };
+  auto* const request = new Pending{{}, this, std::move(answer)};
+  if (submit(request, answered) != 0) {
     delete request;
     return false;
   }
   ++pending_;
   return true;
+}
+
+bool Register::Write(raft& server, std::uint64_t value, Answer answer) {
+  const raft_buffer command = CopyForRaft(value);
+  if (command.base == nullptr) return false;
+  const bool proposed =
+      Propose<struct raft_apply>(std::move(answer), [&](auto* request, raft_apply_cb answered) {
+        return raft_apply(&server, request, &command, 1, answered);
+      });
+  if (!proposed) raft_free(command.base);
+  return proposed;
+}
+
+bool Register::Read(raft& server, Answer answer) {
+  return Propose<struct raft_barrier>(std::move(answer),
+                                      [&](auto* request, raft_barrier_cb answered) {
+                                        return raft_barrier(&server, request, answered);
+                                      });
 }
 
 int Register::Apply(raft_fsm* fsm, const raft_buffer* command, void** result) {

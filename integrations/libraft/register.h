@@ -4,6 +4,7 @@
 #define QTREE_INTEGRATIONS_LIBRAFT_REGISTER_H_
 
 #include <cstdint>
+#include <functional>
 
 extern "C" {
 #include <raft.h>
@@ -24,6 +25,9 @@ class Register {
     friend bool operator==(const State&, const State&) = default;
   };
 
+  // Called once a request has taken effect, and never if it fails.
+  using Answer = std::function<void()>;
+
   Register();
   Register(const Register&) = delete;
   Register& operator=(const Register&) = delete;
@@ -32,11 +36,16 @@ class Register {
   [[nodiscard]] const State& state() const { return state_; }
 
   // Proposes "x = value" through `server`, which runs this register. False if it refuses.
-  bool Write(raft& server, std::uint64_t value);
-  // Writes proposed and not yet answered.
+  bool Write(raft& server, std::uint64_t value, Answer answer = nullptr);
+  // The same for a barrier, after which the state is safe to read.
+  bool Read(raft& server, Answer answer);
+  // Requests proposed and not yet answered.
   [[nodiscard]] unsigned pending() const { return pending_; }
 
  private:
+  template <typename Request, typename Submit>
+  bool Propose(Answer answer, Submit submit);
+
   static int Apply(raft_fsm* fsm, const raft_buffer* command, void** result);
   static int Snapshot(raft_fsm* fsm, raft_buffer** buffers, unsigned* count);
   static int Restore(raft_fsm* fsm, raft_buffer* buffer);

@@ -36,6 +36,7 @@ class UvServer {
   void Load(unsigned writes);
 
   raft& server() { return server_; }
+  Register& machine() { return register_; }
   [[nodiscard]] const Register::State& state() const { return register_.state(); }
 
  private:
