@@ -1,4 +1,4 @@
-// A bulletin as bytes. docs/formats.md has the layout.
+// A bulletin as bytes. docs/bulletins.md has the layout.
 
 #ifndef QTREE_BULLETIN_FORMAT_H_
 #define QTREE_BULLETIN_FORMAT_H_
