@@ -1,6 +1,7 @@
 #include "bulletin/comparison.h"
 
 #include <algorithm>
+#include <bit>
 #include <span>
 #include <tuple>
 #include <utility>
@@ -84,21 +85,28 @@ bool TellEntries(const ValueSum& total, const View& view, std::vector<Note>& not
 
 }  // namespace
 
-Comparison::Result Comparison::Compare(const Sum& theirs, const View& view) {
+Comparison::Result Comparison::Compare(const Sum& theirs, std::uint32_t sender, const View& view) {
   const ValueSum ours = Total(view.Sums(theirs.sum.first, theirs.sum.last));
   if (ours.count == 0) return {Outcome::kNothingHere, ours};
   Outcome outcome = ours.values == theirs.sum.values ? Outcome::kSame : Outcome::kOtherValues;
   if (ours.entries != theirs.sum.entries) outcome = Outcome::kOtherEntries;
 
+  Question question = {theirs, outcome, ours.count, sender, sent_ + kSendings};
   if (outcome == Outcome::kOtherValues) {
-    if (!dispute_ || ours.count < dispute_->count) {
-      dispute_ = {theirs, outcome, ours.count};
-      dispute_sendings_left_ = kDisputeSendings;
-    }
+    if (!dispute_ || ours.count < dispute_->count) dispute_ = question;
   } else if (outcome == Outcome::kOtherEntries || theirs.is_offer) {
     // Agreement is answered too, or a peer that has less would never learn of it.
+    const auto earlier = std::ranges::find_if(questions_, [&](const Question& other) {
+      return other.sender == sender && other.theirs.is_offer == theirs.is_offer &&
+             other.theirs.sum.first == theirs.sum.first &&
+             (theirs.is_offer || other.theirs.sum.last == theirs.sum.last);
+    });
+    if (earlier != questions_.end()) {
+      question.answered_at = earlier->answered_at;
+      questions_.erase(earlier);
+    }
     if (questions_.size() == kMaxQuestions) questions_.erase(questions_.begin());
-    questions_.push_back({theirs, outcome, ours.count});
+    questions_.push_back(question);
   }
   return {outcome, ours};
 }
@@ -110,11 +118,14 @@ void Comparison::Write(const View& view, Writer& writer) {
     writer.Add(Sum{part, /*is_offer=*/true});
   if (dispute_) Answer(*dispute_, view, writer);
 
-  // Offers come first, since only they reach the newest entries.
+  // The longest unanswered goes first. Only offers reach the newest entries, so in half of the
+  // bulletins they go before the rest: at no fixed period, which might be that of the host's peers.
+  const bool offers_first = std::popcount(sent_) % 2 == 0;
   std::vector<Question*> queue;
   for (Question& question : questions_) queue.insert(queue.begin(), &question);
-  std::ranges::stable_sort(queue, std::greater(), [](const Question* question) {
-    return std::pair(question->outcome, question->theirs.is_offer);
+  std::ranges::stable_sort(queue, {}, [&](const Question* question) {
+    return std::tuple(question->outcome == Outcome::kSame,
+                      offers_first && !question->theirs.is_offer, question->answered_at);
   });
   for (Question* question : queue) {
     question->is_in_draft = writer.room_bytes() > kEventBytes + 64;
@@ -152,8 +163,12 @@ void Comparison::Answer(const Question& question, const View& view, Writer& writ
 }
 
 void Comparison::NoteSent() {
-  if (dispute_ && --dispute_sendings_left_ == 0) dispute_.reset();
-  std::erase_if(questions_, [](const Question& question) { return question.is_in_draft; });
+  ++sent_;
+  if (dispute_ && dispute_->expires_at == sent_) dispute_.reset();
+  std::erase_if(questions_, [&](const Question& question) { return question.expires_at == sent_; });
+  for (Question& question : questions_) {
+    if (std::exchange(question.is_in_draft, false)) question.answered_at = sent_;
+  }
 }
 
 }  // namespace qtree::bulletin

@@ -20,14 +20,13 @@ namespace qtree::bulletin {
 
 class Comparison {
  public:
-  // From the least urgent to answer.
   enum class Outcome : std::uint8_t { kNothingHere, kSame, kOtherEntries, kOtherValues };
   struct Result {
     Outcome outcome;
     internal::ValueSum ours;
   };
 
-  Result Compare(const Sum& theirs, const View& view);
+  Result Compare(const Sum& theirs, std::uint32_t sender, const View& view);
 
   // Leaves about a third of a bulletin for events.
   void Write(const View& view, Writer& writer);
@@ -35,24 +34,29 @@ class Comparison {
   void NoteSent();
 
   bool has_dispute() const { return dispute_.has_value(); }
+  std::size_t bytes() const { return questions_.capacity() * sizeof(Question); }
 
  private:
   struct Question {
     Sum theirs;
     Outcome outcome;
     std::uint64_t count;  // Of our entries.
+    std::uint32_t sender;
+    std::uint64_t expires_at;  // These two count the bulletins that have gone out.
+    std::uint64_t answered_at = 0;
     bool is_in_draft = false;
   };
 
   static constexpr std::size_t kMaxQuestions = 16;
-  static constexpr int kDisputeSendings = 8;
+  // An answer is repeated, since a bulletin may be lost, or go to another peer.
+  static constexpr std::uint64_t kSendings = 8;
 
   static void Answer(const Question& question, const View& view, Writer& writer);
 
   // The narrowest range that is known to have other values.
   std::optional<Question> dispute_;
-  int dispute_sendings_left_ = 0;
   std::vector<Question> questions_;  // The newest last.
+  std::uint64_t sent_ = 0;
 };
 
 }  // namespace qtree::bulletin

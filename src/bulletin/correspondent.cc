@@ -9,13 +9,33 @@
 #include "bulletin/view.h"
 
 namespace qtree::bulletin {
+namespace {
+
+constexpr std::size_t kShelfEntryBytes = 160;  // Beside the bulletin itself.
+
+// Each monitor then raises the alarm, and it outlasts the host at fault. Findings take turns.
+void WriteWitnesses(std::vector<internal::Finding> findings, std::size_t turn, const View& view,
+                    Writer& writer) {
+  constexpr std::size_t kMaxTold = 3;
+  std::erase_if(findings, [&](const internal::Finding& finding) {
+    return finding.resets != view.heading().resets || !finding.proven ||
+           internal::IsUnlocated(finding);
+  });
+  if (findings.empty()) return;
+  const internal::Finding& finding = findings[turn % std::min(findings.size(), kMaxTold)];
+  for (const Event& witness : finding.witnesses.all()) writer.Add(view.NoteOf(witness));
+}
+
+}  // namespace
 
 Correspondent::Correspondent(internal::Collector& collector, Borrow borrow,
                              Judge::Announce announce)
     : collector_(collector),
       borrow_(std::move(borrow)),
       judge_(collector, std::move(announce)),
-      mailbox_(collector.protocol(), collector.budget().for_bulletins() / 4) {}
+      mailbox_(collector.protocol(), collector.budget().for_bulletins() / 8),
+      desks_(collector.budget().for_bulletins() / 8 * 2),
+      shelved_(collector.budget().for_bulletins() / 8 * 5) {}
 
 void Correspondent::Work(Cover cover) noexcept {
   try {
@@ -23,6 +43,7 @@ void Correspondent::Work(Cover cover) noexcept {
   } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch)
     // Peers say it all again.
   }
+  PayForMemory();
 }
 
 void Correspondent::WorkOrThrow(Cover cover) {
@@ -30,10 +51,10 @@ void Correspondent::WorkOrThrow(Cover cover) {
   std::set<std::uint64_t>& to_write = errands.asked;
   for (const std::uint64_t group : errands.sent) {
     to_write.insert(group);
-    if (const auto entry = desks_.find(group); entry != desks_.end()) {
-      entry->second.board.NoteSent();
-      entry->second.comparison.NoteSent();
-      ++entry->second.sent;
+    if (Desk* const desk = desks_.Find(group)) {
+      desk->board.NoteSent();
+      desk->comparison.NoteSent();
+      ++desk->sent;
     }
   }
 
@@ -71,22 +92,20 @@ void Correspondent::WriteChanged(std::size_t wanted_bytes) {
   std::ranges::sort(versions);
 
   const std::uint64_t start = next_changed_;
-  std::size_t written_bytes = 0;
+  std::size_t written = 0;
   for (auto entry = versions.begin(); entry != versions.end();) {
     const std::uint64_t group = entry->first + start;
     std::uint64_t version = 0;
     for (; entry != versions.end() && entry->first + start == group; ++entry)
       version += entry->second;
-    auto desk = desks_.find(group);
-    if (desk != desks_.end() && desk->second.news_version == version) continue;
-    // Any more would push out those that have just been written.
-    if ((written_bytes != 0 && mailbox_.news_bytes() >= wanted_bytes) ||
-        written_bytes > collector_.budget().for_bulletins() / 2) {
+    if (const auto* const told = shelved_.Find(group); told != nullptr && *told == version)
+      continue;
+    // The second stops it from pushing out those that it has just written.
+    if (written != 0 && (mailbox_.news_bytes() >= wanted_bytes || written > shelved_.size())) {
       next_changed_ = group;
       return;
     }
-    Write(group, /*is_news=*/true);
-    if ((desk = desks_.find(group)) != desks_.end()) written_bytes += desk->second.bytes;
+    written += Write(group, /*is_news=*/true) ? 1 : 0;
   }
 }
 
@@ -119,8 +138,7 @@ void Correspondent::Hear(std::uint64_t group, std::span<const Bulletin> bulletin
 
   bool has_news = !theirs.empty() && judge_.Hear(heading, ours, theirs);
   if (dispute) has_news |= judge_.NoteOtherValues(heading, dispute->first, dispute->second);
-  if (has_news) desks_.at(group).has_new_finding = true;
-  KeepToBudget(group);
+  if (has_news) desks_.Find(group)->has_new_finding = true;
 }
 
 // Returns a range in which the values differ, if there is one.
@@ -129,7 +147,7 @@ std::optional<internal::ValueSum> Correspondent::CompareValues(const Bulletin& b
   std::optional<internal::ValueSum> differing;
   if (bulletin.heading.sender == mailbox_.sender()) return differing;
   for (const Sum& sum : bulletin.sums) {
-    const auto [outcome, ours] = desk.comparison.Compare(sum, view);
+    const auto [outcome, ours] = desk.comparison.Compare(sum, bulletin.heading.sender, view);
     if (outcome == Comparison::Outcome::kOtherValues) differing = ours;
     if (outcome == Comparison::Outcome::kSame)
       collector_.peers().NoteCompared(bulletin.heading.name, bulletin.heading.group, ours.last);
@@ -137,13 +155,19 @@ std::optional<internal::ValueSum> Correspondent::CompareValues(const Bulletin& b
   return differing;
 }
 
-void Correspondent::Write(std::uint64_t group, bool is_news) {
+// False if the group cannot be told of now.
+bool Correspondent::Write(std::uint64_t group, bool is_news) {
+  const Desk* const known = desks_.Find(group);
+  // Before the shards are held. It is of no use if a reset has come since.
+  std::vector<internal::Finding> findings =
+      collector_.ListedIn(group, known != nullptr ? known->resets.value_or(0) : 0);
+  bool is_written = false;
   bool is_judged = true;
   WithDesk(group, [&](const View& view, Desk& desk) {
     Heading heading = view.heading();
     heading.sender = mailbox_.sender();
     Writer writer(heading);
-    WriteWitnesses(view, desk, writer);
+    WriteWitnesses(std::move(findings), desk.sent, view, writer);
     desk.comparison.Write(view, writer);
     if (desk.written_version != view.version()) {
       std::vector<Note> newest;
@@ -151,62 +175,39 @@ void Correspondent::Write(std::uint64_t group, bool is_news) {
       desk.board.ReplaceOwn(std::move(newest));
     }
     desk.board.Write(writer);
-    mailbox_.Shelve(group, std::move(writer).Finish(),
+    std::string bulletin = std::move(writer).Finish();
+    std::optional<std::uint64_t>& news_version = shelved_.Use(group);
+    if (is_news) news_version = view.version();
+    shelved_.Weigh(bulletin.capacity() + kShelfEntryBytes,
+                   [this](std::uint64_t evicted) { mailbox_.Discard(evicted); });
+    mailbox_.Shelve(group, std::move(bulletin),
                     is_news || desk.has_new_finding || desk.comparison.has_dispute());
     desk.written_version = view.version();
-    if (is_news) desk.news_version = view.version();
+    is_written = true;
     desk.has_new_finding = false;
     is_judged = desk.board.heard().empty() || desk.judged_version == view.version();
   });
   // Our new events may conflict with what a peer said before it was cut off.
-  is_judged ? KeepToBudget(group) : Hear(group, {});
-}
-
-// Each monitor then raises the alarm, and it outlasts the host at fault. Findings take turns.
-void Correspondent::WriteWitnesses(const View& view, const Desk& desk, Writer& writer) const {
-  constexpr std::size_t kMaxTold = 3;
-  std::vector<internal::Finding> findings = collector_.ListedIn(view.heading().group, desk.resets);
-  std::erase_if(findings, [](const internal::Finding& finding) {
-    return !finding.proven || internal::IsUnlocated(finding);
-  });
-  if (findings.empty()) return;
-  const internal::Finding& finding = findings[desk.sent % std::min(findings.size(), kMaxTold)];
-  for (const Event& witness : finding.witnesses.all()) writer.Add(view.NoteOf(witness));
+  if (!is_judged) Hear(group, {});
+  return is_written;
 }
 
 void Correspondent::WithDesk(std::uint64_t group, absl::FunctionRef<void(const View&, Desk&)> use) {
   borrow_([&](std::span<internal::Shard* const> shards) {
     const View view(shards, group, collector_);
     if (!view.is_usable()) return;
-    const Desk empty = {Board(collector_.protocol()), view.heading().resets};
-    Desk& desk = desks_.try_emplace(group, empty).first->second;
-    if (desk.resets != empty.resets) {
-      const Desk old = std::exchange(desk, empty);
-      bytes_ -= old.bytes;
-      by_use_.erase(old.used_at);
-    }
+    Desk& desk = desks_.Use(group);
+    if (desk.resets != view.heading().resets)
+      desk = {view.heading().resets, Board(collector_.protocol())};
     use(view, desk);
+    desks_.Weigh(desk.board.bytes() + desk.comparison.bytes(), [](std::uint64_t /*group*/) {});
   });
 }
 
-void Correspondent::KeepToBudget(std::uint64_t group) {
-  constexpr std::size_t kDeskBytes = sizeof(Desk) + 2 * kMaxBytes;  // With its bulletin.
-  const auto used = desks_.find(group);
-  if (used == desks_.end()) return;
-  by_use_.emplace(++uses_, group);
-  by_use_.erase(std::exchange(used->second.used_at, uses_));
-  const std::size_t bytes = kDeskBytes + used->second.board.bytes();
-  bytes_ += bytes - std::exchange(used->second.bytes, bytes);
-
+void Correspondent::PayForMemory() {
   internal::Budget& budget = collector_.budget();
-  while (bytes_ > budget.for_bulletins() / 4 * 3 && by_use_.size() > 1) {
-    const auto victim = desks_.find(by_use_.extract(by_use_.begin()).mapped());
-    bytes_ -= victim->second.bytes;
-    mailbox_.Discard(victim->first);
-    desks_.erase(victim);
-  }
-  if (const std::size_t due = std::min(bytes_, budget.for_bulletins()); due > paid_bytes_)
-    budget.Take(due - std::exchange(paid_bytes_, due));
+  const std::size_t due = std::min(desks_.bytes() + shelved_.bytes(), budget.for_bulletins());
+  if (due > paid_bytes_) budget.Take(due - std::exchange(paid_bytes_, due));
 }
 
 }  // namespace qtree::bulletin

@@ -8,12 +8,12 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-#include <map>
 #include <optional>
 #include <span>
 #include <vector>
 
 #include "bulletin/board.h"
+#include "bulletin/by_group.h"
 #include "bulletin/comparison.h"
 #include "bulletin/judge.h"
 #include "bulletin/mailbox.h"
@@ -41,17 +41,14 @@ class Correspondent {
  private:
   // All that is kept of one group, since its last reset.
   struct Desk {
-    Board board;
-    std::uint32_t resets = 0;
+    std::optional<std::uint32_t> resets = {};  // None until it is first used.
+    Board board = Board({});
     Comparison comparison = {};
-    // The group's version when its bulletin was last written, was news, and was judged.
+    // The group's version when its own events were last put on the board, and last judged.
     std::optional<std::uint64_t> written_version = {};
-    std::optional<std::uint64_t> news_version = {};
     std::optional<std::uint64_t> judged_version = {};
     bool has_new_finding = false;
     std::size_t sent = 0;
-    std::size_t bytes = 0;
-    std::uint64_t used_at = 0;  // Its key in `by_use_`.
   };
 
   // They are judged together, and a hearing's size has a limit.
@@ -62,20 +59,18 @@ class Correspondent {
   void Hear(std::uint64_t group, std::span<const Bulletin> bulletins);
   std::optional<internal::ValueSum> CompareValues(const Bulletin& bulletin, const View& view,
                                                   Desk& desk);
-  void Write(std::uint64_t group, bool is_news);
-  void WriteWitnesses(const View& view, const Desk& desk, Writer& writer) const;
+  bool Write(std::uint64_t group, bool is_news);
   void WithDesk(std::uint64_t group, absl::FunctionRef<void(const View&, Desk&)> use);
-  void KeepToBudget(std::uint64_t group);
+  void PayForMemory();
 
   internal::Collector& collector_;
   const Borrow borrow_;
   Judge judge_;
   Mailbox mailbox_;
-  std::map<std::uint64_t, Desk> desks_;
-  std::map<std::uint64_t, std::uint64_t> by_use_;  // Their groups, the least recently used first.
-  std::uint64_t uses_ = 0;
-  std::uint64_t next_changed_ = 0;  // A group.
-  std::size_t bytes_ = 0;
+  // A group that has lost its desk still has a bulletin, for which far less memory is needed.
+  ByGroup<Desk> desks_;
+  ByGroup<std::optional<std::uint64_t>> shelved_;  // The version that was last news.
+  std::uint64_t next_changed_ = 0;                 // A group.
   std::size_t paid_bytes_ = 0;
 };
 

@@ -194,6 +194,7 @@ std::string Writer::Finish() && {
   wire::PutFixed(size, bytes_.size() + kChecksumBytes, 2);
   bytes_.replace(kSizeOffset, size.size(), size);
   wire::PutFixed(bytes_, Digest(bytes_), kChecksumBytes);
+  bytes_.shrink_to_fit();
   return std::move(bytes_);
 }
 

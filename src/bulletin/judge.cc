@@ -64,6 +64,9 @@ bool Judge::Hear(const Heading& heading, std::span<const Note> ours, std::span<c
   for (const std::span<const Note> notes : {ours, theirs}) {
     for (const Note& note : notes) all.push_back(&note);
   }
+  host_has_numbers_ |= std::ranges::any_of(
+      ours,
+      [count = collector_.name_count()](const Note& note) { return note.event.source > count; });
   const auto own_id = [&](SourceId id) { return id == 0 ? 0 : IdOf(all[id - 1]->source, ours); };
 
   bool has_news = false;
@@ -113,7 +116,8 @@ SourceId Judge::IdOf(const std::string& name, std::span<const Note> ours) {
   const char* const end = name.data() + name.size();
   const bool is_number = std::from_chars(name.data(), end, number).ptr == end && name[0] != '0' &&
                          number != 0 && number <= kMaxSourceId;
-  return is_number && !collector_.has_names() ? number : collector_.TrySource(name);
+  if (host_has_numbers_) return is_number && number > collector_.name_count() ? number : 0;
+  return is_number && collector_.name_count() == 0 ? number : collector_.TrySource(name);
 }
 
 // Bulletins repeat themselves, and bring our own witnesses back.

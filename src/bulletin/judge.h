@@ -45,6 +45,7 @@ class Judge {
   internal::Collector& collector_;
   Announce announce_;
   std::unordered_set<std::uint64_t> reported_;
+  bool host_has_numbers_ = false;  // Of its own, for some of its sources.
 };
 
 }  // namespace qtree::bulletin

@@ -26,10 +26,10 @@ View::View(std::span<internal::Shard* const> shards, std::uint64_t group,
   }
   // A decree's reset goes to every shard, and a log has only one.
   const auto has_all_resets = [this](const internal::Informant* informant) {
-    return informant->past().resets == heading_.resets;
+    return informant->past().resets == heading_.resets && !informant->past().has_lost_resets;
   };
   is_usable_ &= std::ranges::all_of(informants_, has_all_resets);
-  if (watched == 0 && collector.has_names()) watched = 1;
+  if (watched == 0 && collector.name_count() != 0) watched = 1;
   heading_.name = ShortName(collector.WholeNameOf(watched));
 }
 

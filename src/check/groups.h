@@ -50,7 +50,8 @@ class Groups {
     if (live_.size() == max_live_) RetireIdlest();
     if (live_.size() * 4 >= live_.capacity() * 3) MoveLiveTo(NewTable(live_.capacity() * 2 + 1));
     const Idle* const idle = idle_.Find(id);
-    Group<Trees>& group = Create(id, idle != nullptr ? idle->past : Past());
+    Group<Trees>& group =
+        Create(id, idle != nullptr ? idle->past : Past{.has_lost_resets = horizon_.Covers({id})});
     if (idle == nullptr) {
       if (horizon_.Covers({id})) group.NoteUnchecked();  // It may have a past.
       return group;
@@ -66,7 +67,8 @@ class Groups {
   // Leaves a group that knows nothing, and in which an absence proves nothing.
   Group<Trees>& Reset(Group<Trees>& old) {
     old.Abandon();
-    return Create(old.id(), {old.past().unchecked_at, old.past().resets + 1, /*exact=*/false});
+    return Create(old.id(), {old.past().unchecked_at, old.past().resets + 1, /*exact=*/false,
+                             old.past().has_lost_resets});
   }
 
   // Takes from the largest only, so that a noisy group does not blind the others. The idle groups

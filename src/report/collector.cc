@@ -145,9 +145,9 @@ std::vector<Finding> Collector::ListedIn(std::uint64_t group, std::uint32_t rese
   return findings;
 }
 
-bool Collector::has_names() const {
+std::size_t Collector::name_count() const {
   const std::lock_guard lock(names_mutex_);
-  return !names_.empty();
+  return names_.size();
 }
 
 std::string Collector::NameOf(SourceId id) const {

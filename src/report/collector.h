@@ -64,7 +64,7 @@ class Collector {
   // The first is cut short for display.
   std::string NameOf(SourceId id) const;
   std::string WholeNameOf(SourceId id) const;
-  bool has_names() const;
+  std::size_t name_count() const;
   // For all that is described from now on.
   void UseWords(const SystemWords& words);
 

@@ -51,6 +51,20 @@ TEST(MonitorBulletins, FindAWrongValueWhateverTheWorkers) {
   }
 }
 
+TEST(MonitorBulletins, CoverEachOfManyGroupsAfterAFlush) {
+  constexpr std::uint64_t kGroups = 500;
+  Monitor a({.protocol = Protocol::kRaft, .memory_bytes = 4 << 20});
+  Checker b({.protocol = Protocol::kRaft});
+  Producer producer = a.NewProducer("n1");
+  for (std::uint64_t group = 0; group < kGroups; ++group) {
+    producer.Emit(Event::Lead({3}).InGroup(group));
+    b.Check(Event::Lead({3}).InGroup(group).From(b.Source("n2")));
+  }
+  a.Flush();
+  for (std::uint64_t group = 0; group < kGroups; ++group) b.Receive(a.Bulletin(group));
+  EXPECT_EQ(b.counters().incidents, kGroups);
+}
+
 TEST(MonitorBulletins, NeedNoFlush) {
   std::promise<void> alarm;
   Monitor a({.protocol = Protocol::kRaft,

@@ -111,6 +111,13 @@ std::vector<Split> Splits() {
        start + Steps{Event::Reply({1, 4}, 10, 20), Event::Reply({1, 5}, 900, 910)} + reads,
        Rule::kStaleReply,
        {"n2"}},
+      {"StaleReadThatIsSoonOvertaken",
+       Protocol::kRaft,
+       start + Steps{Event::Reply({1, 11}, 40, 50), Event::Reply({1, 20}, 900, 901)},
+       start + Steps{Event::Reply({1, 10}, 100, 110), Event::Reply({1, 12}, 120, 121),
+                     Event::Reply({1, 20}, 900, 901)},
+       Rule::kStaleReply,
+       {"n2"}},
       {"CorruptEntry",
        Protocol::kRaft,
        start,
@@ -235,6 +242,32 @@ TEST(Bulletins, KeepSourcesApartHoweverTheyAreNamed) {
   EXPECT_THAT(a.Finish().incidents, ElementsAre(Field(&Incident::culprits, ElementsAre("2"))));
 }
 
+TEST(Bulletins, GiveNoPeerAnIdThatTheHostUsesItself) {
+  Checker a({.protocol = Protocol::kRaft});
+  Checker b({.protocol = Protocol::kRaft});
+  a.Source("io");
+  a.Check(Event::Lead({4}).From(2));
+  b.Check(Event::Quorum(QuorumFor::kLead, {7}, {3, 1}).From(3));
+  Exchange(a, b);
+  a.Check(Event::Vote({9}, 2).From(2));
+  b.Check(Event::Vote({9}, 3).From(3));
+  Exchange(a, b, 3);
+  EXPECT_THAT(b.Finish().incidents, ElementsAre(Field(&Incident::culprits, ElementsAre("3"))));
+}
+
+TEST(Bulletins, CompareNothingInAGroupWhoseResetsHaveBeenForgotten) {
+  Checker a({.protocol = Protocol::kRaft, .memory_bytes = 64 << 10});
+  Checker b({.protocol = Protocol::kRaft});
+  Tell(b, "n2", {Event::Lead({2})});
+  Tell(a, "n1", {Event::Reset()});
+  for (std::uint64_t group = 1; group < 2000; ++group)
+    a.Check(Event::Commit({1, 1}).InGroup(group));
+  Tell(a, "n1", {Event::Lead({2})});
+  Exchange(a, b, 3);
+  EXPECT_THAT(a.Finish().violations, IsEmpty());
+  EXPECT_THAT(b.Finish().violations, IsEmpty());
+}
+
 TEST(Bulletins, CompareNothingAcrossAReset) {
   Checker a({.protocol = Protocol::kRaft});
   Checker b({.protocol = Protocol::kRaft});
@@ -335,7 +368,7 @@ TEST(Bulletins, OfManyGroupsPutChangesFirstAndStarveNone) {
   constexpr std::uint64_t kGroups = 120;
   constexpr std::size_t kBytes = 1024;
   // The second has room to keep only a few of them.
-  for (const std::size_t memory_bytes : {std::size_t{64} << 20, std::size_t{1} << 20}) {
+  for (const std::size_t memory_bytes : {std::size_t{64} << 20, std::size_t{400} << 10}) {
     Checker a({.protocol = Protocol::kMultiPaxos, .memory_bytes = memory_bytes});
     std::uint64_t instance = 0;
     const auto change = [&](std::uint64_t group) {

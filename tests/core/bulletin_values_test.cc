@@ -179,6 +179,20 @@ TEST(BulletinSums, TakeInInstancesThatAreLearntLate) {
   EXPECT_EQ(a.checker.Finish().verdict, Verdict::kViolated);
 }
 
+TEST(BulletinSums, ReachAPeerThatGetsOnlySomeOfTheBulletins) {
+  Replica a(kNumberings[0], "n1");
+  Replica b(kNumberings[0], "n2");
+  a.Follow(1, 900);
+  b.Follow(500, 1000, 700);
+  for (int round = 0; round < 3; ++round) {
+    for (const auto& [from, to] : {std::pair(&a, &b), std::pair(&b, &a)}) {
+      for (int other_peer = 0; other_peer < 3; ++other_peer) from->checker.Bulletin();
+      to->checker.Receive(from->checker.Bulletin());
+    }
+  }
+  EXPECT_EQ(a.checker.Finish().verdict, Verdict::kViolated);
+}
+
 TEST(BulletinSums, SayWhereToLookUntilTheEntryIsKnown) {
   Replica a(kNumberings[0], "n1");
   Replica b(kNumberings[0], "n2");

@@ -24,7 +24,8 @@ struct Fact {
     kGroupHorizon = 4,    // At `event.group`.
     kRanOutOfMemory = 5,  // So no absence proves anything.
 
-    // Of any group. Its facts start with kGroup, whose source is the first that reported on it.
+    // Of any group. Its facts start with kGroup, whose source is the first that reported on it,
+    // and whose round is not the root if resets may be missing from its count.
     kGroup = 6,            // Resets, whether an absence proves anything, has unchecked, is idle.
     kLead = 7,             // The first of its term.
     kVote = 8,             // The first of its source in its round.

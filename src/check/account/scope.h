@@ -60,12 +60,13 @@ enum class Part : std::uint8_t { kValues, kHistory, kObligations };
 // What outlasts even a reset.
 struct Past {
   void Recite(Recital recital, bool idle) const {
-    recital.State(Fact::Kind::kGroup, Event().From(first_source),
+    recital.State(Fact::Kind::kGroup, Event{.round = {has_lost_resets}}.From(first_source),
                   {resets, exact, unchecked_at.has_value(), idle});
   }
   // Several shards may each have had a part of the group.
   void Recall(const Fact& fact, Tick now) {
     resets = std::max(resets, static_cast<std::uint32_t>(fact.numbers[0]));
+    has_lost_resets |= fact.event.round.major != 0;
     exact &= fact.numbers[1] != 0;
     if (fact.numbers[2] != 0) unchecked_at = now;
     MeetsPeer(fact.event.source);
@@ -76,9 +77,10 @@ struct Past {
     return source != 0 && source != first_source;
   }
 
-  std::optional<Tick> unchecked_at;  // The last time.
+  std::optional<Tick> unchecked_at = {};  // The last time.
   std::uint32_t resets = 0;
   bool exact = true;  // If not, an absence proves nothing: the event may have come and gone.
+  bool has_lost_resets = false;    // The group may have been forgotten, and with it their count.
   SourceId first_source : 20 = 0;  // Since the last reset.
 };
 

@@ -108,11 +108,13 @@ void Replies::Recite(Recital recital) const {
     recital.State(Fact::Kind::kReplyStart, ToEvent(entry));
 }
 
-// Those most likely to be stale: the last of each recent term, and the one whose position stood
-// still for longest.
+// Those most likely to be stale: the last at each recent position and in each recent term, and the
+// one whose position stood still for longest.
 void Replies::TellNewest(EventVisitor visit) const {
   if (recent_.get() == nullptr) return;
   recent_->ends.ForEachLatest(1, [&](const Staircase::Step& step) { visit(step.event); });
+  recent_->starts.ForEachLatest(kRecentTerms,
+                                [&](const Staircase::Step& step) { visit(step.event); });
   Round below = kLastRound;
   for (std::size_t told = 0; told < kRecentSteps; ++told) {
     const Staircase::Step* const last = recent_->starts.LatestBelow(below);

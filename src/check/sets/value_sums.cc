@@ -5,6 +5,7 @@
 #include <bit>
 #include <cstring>
 #include <iterator>
+#include <new>
 
 #include "check/account/claim.h"
 
@@ -90,7 +91,12 @@ void ValueSums::Preserve(Round first, Round last, HeldValues held, Scope& scope)
 }
 
 void ValueSums::CatchUp(HeldValues held, Scope& scope) {
-  Fill(ledger_.get() == nullptr ? kRoot : ledger_->held_from, kLastRound, held, scope);
+  try {
+    Fill(ledger_.get() == nullptr ? kRoot : ledger_->held_from, kLastRound, held, scope);
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch)
+    // The blocks are whole, and the next call goes on from them. A bulletin must not cost the
+    // trees.
+  }
 }
 
 // Entries may be decided in any order, so this looks in each space between two blocks.
