@@ -10,7 +10,7 @@ if(NOT (QTREE_ROCKSDB AND QTREE_ROCKSDB_DIR AND QTREE_ISAL))
   return()
 endif()
 
-qtree_library(qtree_ceph change.cc history.cc input.cc store.cc wal.cc)
+qtree_library(qtree_ceph change.cc history.cc input.cc store.cc)
 target_include_directories(qtree_ceph SYSTEM PUBLIC ${QTREE_ROCKSDB_DIR})
 qtree_uses(qtree_ceph qtree_members)
 target_link_libraries(qtree_ceph PRIVATE ${QTREE_ROCKSDB} ${QTREE_ISAL})

@@ -6,7 +6,7 @@
 #include <string>
 #include <system_error>
 
-#include "ceph/wal.h"
+#include "members/batch_log.h"
 #include "members/log_file.h"
 #include "qtree/event.h"
 
@@ -35,14 +35,14 @@ bool NamesMonmap(std::string_view key) {
 // An encoded map has six bytes of versions and length, and then the fsid.
 std::optional<std::uint64_t> ClusterOf(std::string_view monmap) {
   if (monmap.size() < 6 + 16) return std::nullopt;
-  return __builtin_bswap64(LittleEndian(monmap.substr(6, 8)));
+  return __builtin_bswap64(members::LittleEndian(monmap.substr(6, 8)));
 }
 
 }  // namespace
 
 void Change::Put(std::string_view key, std::string_view value) {
   const auto counter = [&] {
-    if (value.size() == 8) return LittleEndian(value);
+    if (value.size() == 8) return members::LittleEndian(value);
     throw members::FileError(
         fmt::format("{} has {} bytes, not 8", key.substr(key.find('\0') + 1), value.size()));
   };

@@ -12,7 +12,7 @@
 #include "ceph/format.h"
 #include "ceph/history.h"
 #include "ceph/store.h"
-#include "ceph/wal.h"
+#include "members/batch_log.h"
 #include "members/member_input.h"
 #include "members/roster.h"
 
@@ -80,7 +80,7 @@ class MonitorInput final : public members::MemberInput {
   [[nodiscard]] bool LeavesTornFiles() const override { return true; }
 
   members::Frame Decode(std::string_view bytes, std::uint64_t offset) override {
-    const members::Frame frame = DecodeWal(bytes, offset, batch_);
+    const members::Frame frame = members::DecodeBatch(bytes, offset, batch_);
     if (frame.status == members::Frame::Status::kRecord) begins_log_ = offset == 0;
     return frame;
   }

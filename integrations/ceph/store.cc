@@ -20,7 +20,7 @@
 #include <utility>
 
 #include "base/text.h"
-#include "ceph/wal.h"
+#include "members/batch_log.h"
 #include "members/log_file.h"
 
 namespace qtree::ceph {
@@ -182,7 +182,7 @@ Tables ReadTables(const std::filesystem::path& store) {
 Batch ParseBatch(std::string bytes) {
   if (bytes.size() < kBatchHeadBytes) throw FileError("a batch has no header");
   Batch batch;
-  batch.sequence = LittleEndian(std::string_view(bytes).substr(0, 8));
+  batch.sequence = members::LittleEndian(std::string_view(bytes).substr(0, 8));
   const rocksdb::WriteBatch writes(std::move(bytes));
   batch.next_sequence = batch.sequence + writes.Count();
   ChangeBuilder builder(batch.change);

@@ -1,10 +1,9 @@
 #include "etcd/wal_record.h"
 
-#include <isa-l/crc.h>
-
 #include <array>
 #include <protozero/pbf_reader.hpp>
 
+#include "members/crc32c.h"
 #include "qtree/event.h"
 
 namespace qtree::etcd {
@@ -120,12 +119,6 @@ bool ContradictsLength(std::string_view record, std::uint64_t offset, std::uint6
 
 }  // namespace
 
-std::uint32_t ExtendCrc32c(std::uint32_t crc, std::string_view bytes) {
-  if (bytes.empty()) return crc;
-  auto* data = reinterpret_cast<unsigned char*>(const_cast<char*>(bytes.data()));  // Only read.
-  return ~crc32_iscsi(data, static_cast<int>(bytes.size()), ~crc);
-}
-
 Frame WalDecoder::Decode(std::string_view bytes, std::uint64_t offset) {
   using enum Frame::Status;
   if (AllZero(bytes.substr(0, kLengthBytes))) return {.status = kEnd};
@@ -161,7 +154,7 @@ Frame WalDecoder::Decode(std::string_view bytes, std::uint64_t offset) {
   if (type == kChecksum) {
     if (crc_ && *crc_ != stored_crc)
       return invalid("the CRC does not continue the previous segment");
-  } else if (ExtendCrc32c(crc_.value_or(0), envelope->data) != stored_crc) {
+  } else if (members::ExtendCrc32c(crc_.value_or(0), envelope->data) != stored_crc) {
     return invalid("a record fails its CRC");
   }
   const std::optional<Record> record = ParseRecord(type, envelope->data);

@@ -68,8 +68,6 @@ class WalDecoder {
   std::optional<std::uint32_t> crc_;
 };
 
-std::uint32_t ExtendCrc32c(std::uint32_t crc, std::string_view bytes);
-
 }  // namespace qtree::etcd
 
 #endif  // QTREE_INTEGRATIONS_ETCD_WAL_RECORD_H_

@@ -47,6 +47,8 @@ class LogFile {
   // Passes over one record.
   void Consume(std::size_t bytes);
 
+  // The name that it should now have, if the server rotates its log by renaming.
+  void Expect(const std::filesystem::path& path) { path_ = path; }
   // What has become of its name. It can still be read either way.
   [[nodiscard]] Fate fate() const;
   [[nodiscard]] std::uint64_t offset() const { return offset_; }

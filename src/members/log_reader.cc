@@ -34,6 +34,9 @@ LogReader::Status LogReader::Next() {
 
     const LogFiles files = layout_.ListFiles();
     const bool is_last = files.upper_bound(number_) == files.end();
+    if (const auto listed = files.find(number_); listed != files.end()) {
+      file_->Expect(listed->second);
+    }
     const LogFile::Fate fate = file_->fate();
     if (is_last && fate == LogFile::Fate::kInPlace) return JudgeTail(*frame);
     if (!std::exchange(sealed_, true)) continue;  // It may have grown since that read.

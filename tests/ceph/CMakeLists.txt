@@ -10,8 +10,7 @@ qtree_cluster_test(ceph_cluster_test cluster_test.cc)
 if(QTREE_FUZZ)
   # The decoders are compiled in, so that they have coverage counters.
   set(source ${PROJECT_SOURCE_DIR}/integrations/ceph)
-  qtree_executable(ceph_fuzzer fuzzer.cc
-                   ${source}/change.cc ${source}/history.cc ${source}/wal.cc)
+  qtree_executable(ceph_fuzzer fuzzer.cc ${source}/change.cc ${source}/history.cc)
   target_include_directories(ceph_fuzzer PRIVATE ${PROJECT_SOURCE_DIR}/tests)
   target_compile_options(ceph_fuzzer PRIVATE -fsanitize=fuzzer)
   target_link_options(ceph_fuzzer PRIVATE -fsanitize=fuzzer)

@@ -14,7 +14,7 @@
 
 #include "base/model.h"
 #include "ceph/history.h"
-#include "ceph/wal.h"
+#include "members/batch_log.h"
 #include "members/log_file.h"
 
 namespace qtree::ceph {
@@ -28,7 +28,7 @@ constexpr std::uint64_t kStart = 32'768 - 40;
 void ReadWal(std::string_view bytes) {
   std::string batch;
   for (std::uint64_t offset = kStart;;) {
-    const members::Frame frame = DecodeWal(bytes, offset, batch);
+    const members::Frame frame = members::DecodeBatch(bytes, offset, batch);
     if (frame.status != members::Frame::Status::kRecord) return;
     if (batch.size() >= frame.size_bytes || frame.size_bytes > bytes.size()) std::abort();
     bytes.remove_prefix(frame.size_bytes);

@@ -49,7 +49,7 @@ class WalTest : public MemberFilesTest {
 };
 
 TEST(WalCrc, IsCastagnoliAndRollsOn) {
-  EXPECT_EQ(etcd::ExtendCrc32c(etcd::ExtendCrc32c(0, "1234"), "56789"), 0xe3069283);
+  EXPECT_EQ(members::ExtendCrc32c(members::ExtendCrc32c(0, "1234"), "56789"), 0xe3069283);
 }
 
 TEST_F(WalTest, MembersReadAtDifferentMomentsAreSafe) {

@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "etcd/wal_record.h"
+#include "members/crc32c.h"
 
 namespace qtree::test {
 
@@ -43,7 +44,7 @@ class WalWriter {
   }
 
   WalWriter& Record(std::uint64_t type, std::string_view data) {
-    crc_ = etcd::ExtendCrc32c(crc_, data);
+    crc_ = members::ExtendCrc32c(crc_, data);
     const std::string record = Message({type, crc_}, data);
     const std::uint64_t padding = (8 - record.size() % 8) % 8;
     const std::uint64_t length = record.size() | (padding == 0 ? 0 : (0x80 | padding) << 56);
