@@ -7,6 +7,7 @@ target_include_directories(qtree_bench SYSTEM PRIVATE ${QTREE_CONCURRENTQUEUE_DI
 target_link_libraries(qtree_bench PRIVATE qtree_trace benchmark::benchmark simdjson::simdjson)
 set(left_out "")  # Ratios that cannot be built here. scripts/bench prints it.
 include(shm_bench.cmake)
+include(cometbft_bench.cmake)
 include(libraft_bench.cmake)
 include(nats_bench.cmake)
 include(sidecar_bench.cmake)

@@ -8,7 +8,7 @@ target_compile_definitions(qtree_cli PRIVATE QTREE_VERSION="${PROJECT_VERSION}")
 target_link_libraries(qtree_cli PRIVATE CLI11::CLI11)
 qtree_uses(qtree_cli qtree_sidecar qtree_nats)
 
-foreach(integration sim etcd ovsdb zookeeper ceph)
+foreach(integration sim etcd ovsdb zookeeper ceph cometbft)
   if(TARGET qtree_${integration})
     string(TOUPPER ${integration} name)
     target_compile_definitions(qtree_cli PRIVATE QTREE_HAS_${name})

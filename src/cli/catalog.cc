@@ -6,6 +6,9 @@
 #ifdef QTREE_HAS_CEPH
 #include "ceph/format.h"
 #endif
+#ifdef QTREE_HAS_COMETBFT
+#include "cometbft/format.h"
+#endif
 #ifdef QTREE_HAS_ETCD
 #include "etcd/formats.h"
 #endif
@@ -51,6 +54,9 @@ std::vector<formats::FormatMaker> InputFormats() {
 #endif
 #ifdef QTREE_HAS_CEPH
       ceph::MonitorFormat,
+#endif
+#ifdef QTREE_HAS_COMETBFT
+      cometbft::HomeFormat,
 #endif
   };
 }

@@ -2,6 +2,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "cli/catalog.h"
 #include "cli/flags.h"
@@ -9,6 +10,7 @@
 #include "picture/trace_pictures.h"
 #include "print/report.h"
 #include "trace/check.h"
+#include "trace/proof_file.h"
 
 namespace qtree::cli {
 namespace {
@@ -34,6 +36,7 @@ class CheckCommand final : public Command {
              FormatFlag(&format_),
              {"--max-violations", &max_violations_, "N",
               "How many to list; 0 for as many as fit in a quarter of --memory"},
+             {"--proof", &proof_path_, "FILE", "Save the signed votes behind each conviction"},
              HtmlFlag(picture_paths_),
              DotFlag(picture_paths_)}};
   }
@@ -46,13 +49,22 @@ class CheckCommand final : public Command {
     options_.on_warning = io::PrintWarning;
     std::optional<picture::TracePictures> pictures;
     if (picture_paths_.any()) pictures.emplace(picture_paths_, options_);
+    std::optional<trace::ProofFile> proofs;
+    if (!proof_path_.empty()) proofs.emplace(proof_path_, OtherPaths(), options_.read);
     const trace::CheckResult result = trace::CheckTraces(options_);
     PrintResult(result);
+    if (proofs) proofs->Write(result.report, io::PrintWarning);
     if (pictures) pictures->Write(result);
     return ExitCode(result.report.verdict);
   }
 
  private:
+  [[nodiscard]] std::vector<std::string> OtherPaths() const {
+    std::vector<std::string> paths = options_.read.paths;
+    paths.insert(paths.end(), {picture_paths_.html, picture_paths_.dot});
+    return paths;
+  }
+
   void PrintResult(const trace::CheckResult& result) const {
     io::Print(print::FormatReport(
         result.report,
@@ -71,6 +83,7 @@ class CheckCommand final : public Command {
   std::uint64_t workers_ = options_.workers;
   std::uint64_t max_violations_ = options_.max_violations;
   std::string format_ = "text";
+  std::string proof_path_;
   picture::Paths picture_paths_;
 };
 

@@ -11,11 +11,13 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "base/protocols.h"
 #include "io/byte_stream.h"
 #include "io/input_error.h"
 #include "qtree/event.h"
+#include "qtree/report.h"
 
 namespace qtree::formats {
 
@@ -83,6 +85,13 @@ class Input {
   [[nodiscard]] virtual double fraction_read() const { return -1; }
 };
 
+// Signed messages that show a replica to have broken a rule.
+struct Proof {
+  std::string culprit;
+  Rule rule = Rule::kDoubleVote;
+  std::string json;  // One object, on one line.
+};
+
 class TextPages;
 
 struct InputFile {
@@ -91,7 +100,8 @@ struct InputFile {
   std::unique_ptr<io::ByteStream> bytes;  // Null for a directory.
   std::size_t look_ahead_bytes = 0;       // How far past the first event FindProtocol may search.
   std::string ask = {};  // HOST:PORT, where the user lets us ask the member what is committed.
-  TextPages* texts = nullptr;  // For the texts of hashed values, if anyone wants them.
+  TextPages* texts = nullptr;            // For the texts of hashed values, if anyone wants them.
+  std::vector<Proof>* proofs = nullptr;  // Likewise. The format limits how many it adds.
 };
 
 // Made afresh for each run, so that the files of a run may share state through it.

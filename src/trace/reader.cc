@@ -152,6 +152,7 @@ class Reader {
       file.look_ahead_bytes = std::min<std::size_t>(track_budget_bytes_ / 8, 1 << 20);
     }
     file.texts = options_.texts;
+    file.proofs = options_.proofs;
     return format->open(std::move(file));
   }
 

@@ -52,6 +52,8 @@ struct ReadOptions {
 
   // Gets the short texts behind hashed values. Its owner turns the pages, between batches.
   formats::TextPages* texts = nullptr;
+  // Gets the proofs that signed inputs hold, whether or not the checker goes on to convict.
+  std::vector<formats::Proof>* proofs = nullptr;
 
   // Asked between batches, and about ten times a second while waiting. A stopped run is partial.
   std::function<bool()> should_stop = nullptr;

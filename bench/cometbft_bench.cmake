@@ -1,0 +1,5 @@
+if(TARGET qtree_cometbft AND TARGET qtree_test_support)
+  find_package(OpenSSL 3 REQUIRED COMPONENTS Crypto)
+  target_sources(qtree_bench PRIVATE cometbft_bench.cc)
+  target_link_libraries(qtree_bench PRIVATE qtree_cometbft qtree_test_support OpenSSL::Crypto)
+endif()
