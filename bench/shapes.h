@@ -310,8 +310,8 @@ struct Tendermint {
 };
 
 // Every replica reports everything, and one view in ten times out. With `kForks`, one in five of
-// those leaves a certified block that nothing extends.
-template <bool kForks = false>
+// those leaves a certified block that nothing extends. With `kBlocks`, rounds have digests.
+template <bool kForks = false, bool kBlocks = false>
 struct ChainedHotStuff {
   static constexpr Protocol kProtocol = Protocol::kChainedHotStuff;
   static constexpr SourceId kReplicas = 4;
@@ -326,18 +326,23 @@ struct ChainedHotStuff {
     return std::nullopt;
   }
 
+  static BlockId BlockOf(std::uint64_t view) { return {view, ValueAt(view)}; }
+
   static void Play(Turn& turn) {
-    HotStuffAdapter hotstuff(turn, turn.group);
+    HotStuffAdapter views(turn, turn.group);
+    HotStuffBlockAdapter blocks(turn, turn.group);
     for (std::uint64_t view = turn.first; view <= turn.last; ++view) {
       if (Kept(view) || (kForks && Noise(view) % 50 == 0)) {
-        hotstuff.Certified(view, ParentOf(view), ValueAt(view));
+        kBlocks ? blocks.Certified(BlockOf(view), BlockOf(ParentOf(view).value_or(0)))
+                : views.Certified(view, ParentOf(view), ValueAt(view));
       }
       if (view <= 2 || !Decided(view - 2)) continue;
-      hotstuff.Committed(view - 2, ValueAt(view - 2));
+      kBlocks ? blocks.Committed(BlockOf(view - 2)) : views.Committed(view - 2, ValueAt(view - 2));
       std::uint64_t block = view - 2;
       while (block > 1 && !Decided(block - 1)) --block;
       for (; block <= view - 2; ++block) {
-        if (Kept(block)) hotstuff.Executed(block, ValueAt(block));
+        if (!Kept(block)) continue;
+        kBlocks ? blocks.Executed(BlockOf(block)) : views.Executed(block, ValueAt(block));
       }
     }
   }

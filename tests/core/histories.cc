@@ -334,7 +334,8 @@ class Historian {
       : protocol_(protocol),
         is_log_(internal::ModelOf(protocol) == Model::kLog),
         dice_(seed),
-        indexed_(protocol == Protocol::kRaft && !dice_.OneIn(3)) {}
+        indexed_(protocol == Protocol::kRaft && !dice_.OneIn(3)),
+        by_blocks_(protocol == Protocol::kChainedHotStuff && dice_.OneIn(2)) {}
 
   std::vector<Event> Lawful(std::size_t size) {
     Write(size, dice_.OneIn(3) ? 3 : 1);
@@ -396,9 +397,30 @@ class Historian {
 
   void Write(std::size_t size, std::uint64_t groups) {
     for (std::uint64_t group = 0; group < groups; ++group) {
-      for (const Event& event : OneGroup(size / groups)) {
-        events_.push_back(event.InGroup(group));
-      }
+      std::vector<Event> events = OneGroup(size / groups);
+      if (by_blocks_) TurnViewsIntoBlocks(events);
+      for (const Event& event : events) events_.push_back(event.InGroup(group));
+    }
+  }
+
+  // Rounds keep their order, and one in four comes to share its height with the one before.
+  static void TurnViewsIntoBlocks(std::vector<Event>& events) {
+    if (std::ranges::any_of(events, [](const Event& event) { return event.round.minor != 0; }))
+      return;
+    const auto block = [](Round view) {
+      if (view == kRoot) return view;
+      return Round{view.major - (view.major % 4 == 0 ? 1 : 0), 1 + (view.major + 1) % 4};
+    };
+    for (Event& event : events) {
+      event.round = block(event.round);
+      if (event.op == Op::kAdd || event.after()) event.parent = block(event.parent);
+    }
+    GiveBlocksTheirDigests(events);
+  }
+
+  static void GiveBlocksTheirDigests(std::vector<Event>& events) {
+    for (Event& event : events) {
+      if (event.kind() <= Kind::kApply && event.has_value) event.value = event.round.minor;
     }
   }
 
@@ -406,6 +428,7 @@ class Historian {
     for (std::uint64_t count = dice_.OneIn(3) ? 0 : 1 + dice_.Below(2); count > 0; --count) {
       dice_.OneIn(2) ? Corrupt() : Intrude();
     }
+    if (by_blocks_ && dice_.OneIn(2)) GiveBlocksTheirDigests(events_);
     if (dice_.OneIn(4)) Thin();
     if (dice_.OneIn(4)) StartLate();
     if (dice_.OneIn(6)) DropValues();
@@ -571,6 +594,7 @@ class Historian {
   bool is_log_;
   Dice dice_;
   bool indexed_;
+  bool by_blocks_;  // Rounds are (height, digest).
   std::vector<Event> events_;
 };
 

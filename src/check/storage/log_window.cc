@@ -131,7 +131,9 @@ void LogTree::Reflect(Seat seat) {
     slot.Set(own.slot->flags() & Slot::kStanding);
   } else if (const Chain* const chain = chains_.Find(round)) {
     slot.Set(chain->OnTrunk(round) ? Slot::kStanding : Slot::kAdded);
-    if (chain->add.has_value()) slot.set_claim(chain->add.ToEvent(round));
+    if (!chain->add.has_value()) return;
+    const bool fits = !window_.axis().IsBlock(round) || chain->add.value == round.minor;
+    fits ? slot.set_claim(chain->add.ToEvent(round)) : slot.Clear(Slot::kValued);
   }
 }
 

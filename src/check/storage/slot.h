@@ -14,8 +14,14 @@ namespace qtree::internal {
 
 // The half of a round that counts up from entry to entry. Its low bits are the round's key, and
 // the round without them is its prefix.
+//
+// HotStuff's rounds may be blocks, (height, digest). Those share a prefix whatever their digests,
+// and a slot's value is the rest of its round. So a key has room for one block of its height.
 struct Axis {
   static constexpr std::uint32_t kKeys = 1 << 24;
+  static constexpr std::uint64_t kAnyDigest = UINT64_MAX;
+
+  constexpr bool IsBlock(Round round) const { return by_view && round.minor != 0; }
 
   constexpr std::uint64_t Step(Round round) const { return by_view ? round.major : round.minor; }
   constexpr std::uint64_t Fixed(Round round) const { return by_view ? round.minor : round.major; }
@@ -23,6 +29,7 @@ struct Axis {
   constexpr std::uint32_t KeyOf(Round round) const { return Step(round) % kKeys; }
   constexpr Round PrefixOf(Round round) const {
     (by_view ? round.major : round.minor) -= KeyOf(round);
+    if (IsBlock(round)) round.minor = kAnyDigest;
     return round;
   }
   constexpr Round At(Round prefix, std::uint32_t key) const {
@@ -30,7 +37,7 @@ struct Axis {
     return prefix;
   }
 
-  // How many rounds of a prefix are below `bound`.
+  // How many rounds of a prefix are below `bound`. Of blocks, how many whole heights.
   constexpr std::uint32_t KeysBelow(Round prefix, Round bound) const {
     if (bound <= prefix) return 0;
     if (bound > At(prefix, kKeys - 1)) return kKeys;
@@ -98,6 +105,7 @@ class [[gnu::packed]] Slot {
   bool has_decided_value() const {
     return (mark_ & (kValued | kMoved)) == kValued && Any(kOnTrunk | kApplied);
   }
+  void set_digest(Round block) { value_ = block.minor; }
   bool Confirms(const Event& event) const {
     return (Any(kValued) && value_ == event.value) || !event.has_value;
   }

@@ -58,6 +58,9 @@ void Window::Aim(Segment& segment, const Positions::Leeway& leeway, Round append
   head_.commit_below = below(commit_below);
   const Place base = scope_.base().value_or(Place{});
   head_.excused_below = through(base.instance == 0 ? base.round : kLastRound);
+  const bool splits_height =
+      axis().IsBlock(prefix) && base.round.major == prefix.major + head_.excused_below;
+  head_.excused_digest = splits_height ? base.round.minor : 0;
   cursors.highest_apply = told_apply_ = std::max(through(leeway.last), 1U) - 1;
 }
 
@@ -86,7 +89,8 @@ void Window::ExpectIndexedMarks() {
 
 Window::News Window::TakeNews() {
   const auto decision = [this](std::uint32_t key) {
-    return Seek(key)->decision().ToEvent(axis().At(head_.prefix, key));
+    const Seat seat = Seek(key);
+    return seat.slot->decision().ToEvent(RoundOf(seat));
   };
   News news;
   const std::uint32_t decided = head_.cursors.highest_apply;
@@ -99,7 +103,8 @@ Window::News Window::TakeNews() {
 }
 
 bool Window::CanFollow(Round before, Round round) const {
-  return before < round && axis().PrefixOf(before) == axis().PrefixOf(round) &&
+  return axis().PrefixOf(before) == axis().PrefixOf(round) &&
+         axis().KeyOf(before) < axis().KeyOf(round) &&
          axis().KeyOf(round) - axis().KeyOf(before) <= head_.max_gap + kMaxPadding;
 }
 
@@ -126,6 +131,7 @@ Segment& Window::Create(Round before, std::uint32_t flags, std::size_t bytes) {
   auto* const segment = new (meter.Allocate(bytes))
       Segment{axis().PrefixOf(before), 1, static_cast<std::uint32_t>(bytes)};
   segment->slots()[0].Reset(axis().KeyOf(before), (flags & Slot::kStanding) | kStandIn);
+  segment->slots()[0].set_digest(before);
   segment->slots()[1].MakeLast();
   try {
     segments_.insert_or_assign(segments_.end(), before, segment);
@@ -139,10 +145,12 @@ Segment& Window::Create(Round before, std::uint32_t flags, std::size_t bytes) {
 void Window::Append(Round round) {
   const std::uint32_t last = axis().KeyOf(round);
   Slot*& tail = head_.cursors.tail;
-  for (std::uint32_t key = head_.max_gap == 1 ? tail[-1].key() + 1 : last; key <= last; ++key) {
+  const bool pads = head_.max_gap == 1 && !axis().IsBlock(round);
+  for (std::uint32_t key = pads ? tail[-1].key() + 1 : last; key <= last; ++key) {
     if (tail == head_.end) {
       Point(Create(LastOf(*aimed_), tail[-1].flags(), NextSegmentBytes(aimed_)));
     }
+    tail->set_digest(round);
     tail++->Reset(key, 0);
     tail->MakeLast();
   }
@@ -178,6 +186,13 @@ Slot* Window::LowerBound(Segment& segment, std::uint32_t key) const {
   return std::partition_point(first, end, is_below);
 }
 
+// Keys alone leave out how a block compares with its sibling.
+Slot* Window::LowerBound(Segment& segment, Round round) const {
+  Slot* const slot = LowerBound(segment, axis().KeysBelow(segment.prefix, round));
+  const bool is_below = slot <= &SlotsOf(segment).back() && RoundOf({&segment, slot}) < round;
+  return is_below ? slot + 1 : slot;
+}
+
 Seat Window::SeatFrom(Round round) const {
   const auto spans = [&](Segment* segment) {
     return segment != nullptr && RoundOf({segment, segment->slots()}) < round &&
@@ -190,10 +205,10 @@ Seat Window::SeatFrom(Round round) const {
   const std::uint32_t key = axis().KeysBelow(segment->prefix, round);
   // The rules ask about the same few rounds several times over.
   if (segment != recent_.segment || key - recent_.slot->key() + kNear > 2 * kNear) {
-    return recent_ = {segment, LowerBound(*segment, key)};
+    return recent_ = {segment, LowerBound(*segment, round)};
   }
-  while (recent_.slot->key() < key) ++recent_.slot;
-  while (recent_.slot[-1].key() >= key) --recent_.slot;
+  while (RoundOf(recent_) < round) ++recent_.slot;
+  while (RoundOf(recent_.before()) >= round) --recent_.slot;
   return recent_;
 }
 
@@ -202,8 +217,10 @@ Seat Window::Find(Round round) const {
   return seat && RoundOf(seat) == round ? seat : Seat{};
 }
 
-[[gnu::noinline]] Slot* Window::Seek(std::uint32_t key) const {
-  return Find(axis().At(head_.prefix, key)).slot;
+[[gnu::noinline]] Seat Window::Seek(std::uint32_t key) const {
+  const Round round = axis().At(head_.prefix, key);
+  const Seat seat = SeatFrom(axis().IsBlock(round) ? Round{round.major, 1} : round);
+  return seat && seat.segment->prefix == head_.prefix && seat.slot->key() == key ? seat : Seat{};
 }
 
 Slot Window::MoveOut(Seat seat) {
@@ -251,9 +268,8 @@ void Window::ForEachIn(Round begin, Round end, bool skip_settled, Visit visit) c
   for (; entry != segments_.end() && entry->first < end; ++entry) {
     Segment& segment = *entry->second;
     if (skip_settled && IsSettled(segment)) continue;
-    Slot* const last = LowerBound(segment, axis().KeysBelow(segment.prefix, end));
-    for (Slot* slot = LowerBound(segment, axis().KeysBelow(segment.prefix, begin)); slot < last;
-         ++slot) {
+    Slot* const last = LowerBound(segment, end);
+    for (Slot* slot = LowerBound(segment, begin); slot < last; ++slot) {
       if (!slot->Any(Slot::kMoved)) visit(Seat{&segment, slot});
     }
   }
@@ -296,8 +312,8 @@ void Window::ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) 
   if (entry != segments_.begin()) --entry;
   for (; entry != segments_.end() && entry->first < end; ++entry) {
     Segment& segment = *entry->second;
-    Slot* const stop = LowerBound(segment, axis().KeysBelow(segment.prefix, end));
-    for (Slot* slot = LowerBound(segment, axis().KeysBelow(segment.prefix, begin)); slot < stop;) {
+    Slot* const stop = LowerBound(segment, end);
+    for (Slot* slot = LowerBound(segment, begin); slot < stop;) {
       Slot* const first = slot++;
       if (!first->has_decided_value()) continue;
       // Neighbours mostly have the same flags, and one comparison then settles the key too.

@@ -98,7 +98,10 @@ class Window {
   // The slot of the lowest round from `round` on, in the segment whose span has that.
   Seat SeatFrom(Round round) const;
   Seat Find(Round round) const;
-  Round RoundOf(Seat seat) const { return axis().At(seat.segment->prefix, seat.slot->key()); }
+  Round RoundOf(Seat seat) const {
+    const Round round = axis().At(seat.segment->prefix, seat.slot->key());
+    return axis().IsBlock(round) ? Round{round.major, seat.slot->value()} : round;
+  }
   std::span<Slot> SlotsOf(Segment& segment) const;
   Round LastOf(Segment& segment) const { return RoundOf({&segment, &SlotsOf(segment).back()}); }
 
@@ -158,13 +161,17 @@ class Window {
 
   // All that intake reads, side by side. The numbers are keys.
   struct Head {
+    bool Excuses(const Slot& slot) const {
+      return slot.key() < excused_below ||
+             (slot.key() == excused_below && excused_digest != 0 && slot.value() <= excused_digest);
+    }
     // A slot's obligation.
     void Open(Slot& slot) const {
       slot.set_since(static_cast<std::uint16_t>(tally->now()));
-      if (slot.key() >= excused_below) tally->Open();
+      if (!Excuses(slot)) tally->Open();
     }
     void Close(const Slot& slot) const {
-      if (slot.key() >= excused_below) tally->Close(slot.since());
+      if (!Excuses(slot)) tally->Close(slot.since());
     }
 
     Cursors cursors = {};
@@ -186,10 +193,11 @@ class Window {
     Tally* tally = nullptr;
     FirstClaims<Round>* states = nullptr;
     AckStreaks* acks = nullptr;
+    std::uint64_t excused_digest = 0;  // Of a base that is a block at the height `excused_below`.
   };
 
   // A stream is a run of one group's events.
-  template <bool kByView, bool kInStream>
+  template <bool kByView, bool kInStream, bool kOfBlocks = false>
   class Intake;
   class Sequel;
 
@@ -197,8 +205,9 @@ class Window {
                           Stretch& stretch);
   const Event* TakeBurst(Burst burst, Stretch& stretch);
   std::size_t TakeStrand(const Strand& strand, Stretch& stretch);
-  Slot* Seek(std::uint32_t key) const;
+  Seat Seek(std::uint32_t key) const;
   Slot* LowerBound(Segment& segment, std::uint32_t key) const;
+  Slot* LowerBound(Segment& segment, Round round) const;
   template <typename Visit>
   void ForEachIn(Round begin, Round end, bool skip_settled, Visit visit) const;
   Segment& Create(Round before, std::uint32_t flags, std::size_t bytes);

@@ -187,8 +187,10 @@ const Event* Window::TakeSingly(const Event* event, const Event* end, std::uint6
                                 Stretch& stretch) {
   for (; event != end; ++event) {
     if (!head_.strict) {
-      event = head_.by_view ? Intake<true, true>::TakeAll(*this, event, end, group, stretch)
-                            : Intake<false, true>::TakeAll(*this, event, end, group, stretch);
+      const auto take_all = axis().IsBlock(head_.prefix) ? Intake<true, true, true>::TakeAll
+                            : head_.by_view              ? Intake<true, true>::TakeAll
+                                                         : Intake<false, true>::TakeAll;
+      event = take_all(*this, event, end, group, stretch);
     }
     if (event == end || event->group != group || !Take(*event, stretch)) break;
   }

@@ -15,7 +15,7 @@ namespace qtree::internal {
 // A refused event may leave an empty slot, or its own value and link, but nothing else. In a
 // stream, one that needs a call is left half done too, and at once offered on its own: a loop that
 // makes no calls keeps its state in registers.
-template <bool kByView, bool kInStream>
+template <bool kByView, bool kInStream, bool kOfBlocks>
 class Window::Intake {
  public:
   Intake(Window& window, Cursors& cursors) : window_(window), head_(window.head_), at_(cursors) {}
@@ -37,7 +37,7 @@ class Window::Intake {
   }
 
   bool Take(const Event& event, Stretch& stretch) {
-    if (kAxis.Fixed(event.round) != kAxis.Fixed(head_.prefix)) [[unlikely]]
+    if (!IsOnAxis(event)) [[unlikely]]
       return false;
     // Out of range for a round of another prefix, and then it matches no slot.
     const std::uint64_t key = kAxis.Step(event.round) - kAxis.Step(head_.prefix);
@@ -46,25 +46,26 @@ class Window::Intake {
     const Op op = Stretch::OpOf(bits);
     if ((event.instance & head_.instance_mask) != 0) [[unlikely]] {
       return op == kPairedOp && (event.instance & head_.instance_mask) == kPairedApplyBit &&
-             AtSlot(at_.apply, key, [&](Slot* slot) {
+             AtSlot(at_.apply, key, event.round, [&](Slot* slot) {
                return IsBefore(event.parent, slot) &&
                       Count(stretch.applies, TakeApply(event, slot, /*says_after=*/true, stretch));
              });
     }
     if (op == Op::kAdd) {
       if (at_.add->key() != key && MayAppend(key)) return TakeNewAdd(event, key, stretch);
-      return AtSlot(at_.add, key, [&](Slot* slot) { return TakeAdd(event, slot, stretch); });
+      return AtSlot(at_.add, key, event.round,
+                    [&](Slot* slot) { return TakeAdd(event, slot, stretch); });
     }
     if (event.parent.major == head_.unseen_seal) [[unlikely]]
       return false;
     if (op == Op::kApply) {
-      return AtSlot(at_.apply, key, [&](Slot* slot) {
+      return AtSlot(at_.apply, key, event.round, [&](Slot* slot) {
         return Count(stretch.applies, TakeApply(event, slot, /*says_after=*/false, stretch));
       });
     }
     if (op == Op::kState) return Count(stretch.states, TakeState(event, key));
     if (op == Op::kCommit) [[likely]] {
-      return AtSlot(at_.commit, key, [&](Slot* slot) {
+      return AtSlot(at_.commit, key, event.round, [&](Slot* slot) {
         return Count(stretch.commits, TakeCommit(event, slot, stretch));
       });
     }
@@ -79,6 +80,13 @@ class Window::Intake {
   // Strict mode takes every event on its own.
   bool strict() const { return !kInStream && head_.strict; }
 
+  // A block's slot can keep no value but its digest.
+  bool IsOnAxis(const Event& event) const {
+    if (!kOfBlocks) return kAxis.Fixed(event.round) == kAxis.Fixed(head_.prefix);
+    return kAxis.IsBlock(event.round) &&
+           (event.value == event.round.minor || event.op == Op::kState);
+  }
+
   static bool Count(std::uint64_t& count, bool taken) {
     if (!taken) [[unlikely]]
       return false;
@@ -92,7 +100,7 @@ class Window::Intake {
   bool TakeNewAdd(const Event& add, std::uint64_t key, Stretch& stretch) {
     if (!IsBefore(add.parent, at_.tail) || !at_.tail[-1].Any(Slot::kAdded)) [[unlikely]]
       return false;
-    SetClaim(add, *Append(key), Slot::kAddedHere, stretch);
+    SetClaim(add, *Append(key, add.round), Slot::kAddedHere, stretch);
     at_.add = at_.tail;
     return true;
   }
@@ -191,14 +199,14 @@ class Window::Intake {
   // Offers the slot for a key, which is new if the key is the highest yet. The cursor moves past it
   // only if it is taken, and so never passes the frozen one at the end.
   template <typename Offer>
-  bool AtSlot(Slot*& cursor, std::uint64_t key, Offer offer) {
+  bool AtSlot(Slot*& cursor, std::uint64_t key, const Round& round, Offer offer) {
     Slot* slot = cursor;
     if (slot->key() != key) [[unlikely]] {
-      slot = MayAppend(key) ? Append(key) : Search(slot, key);
+      slot = MayAppend(key) ? Append(key, round) : Search(slot, key);
       if (slot == nullptr) [[unlikely]]
         return false;
     }
-    if (!offer(slot)) [[unlikely]]
+    if ((kOfBlocks && slot->value() != round.minor) || !offer(slot)) [[unlikely]]
       return false;
     cursor = slot + 1;
     return true;
@@ -208,10 +216,11 @@ class Window::Intake {
     return key - at_.tail[-1].key() - 1 < head_.max_gap && key < head_.append_below &&
            at_.tail != head_.end;
   }
-  Slot* Append(std::uint64_t key) {
+  Slot* Append(std::uint64_t key, const Round& round) {
     PrefetchForWrite(at_.tail, kInStream ? kColdWriteAheadBytes : kNextTurnBytes);
     at_.tail[1].MakeLast();
     at_.tail->Reset(static_cast<std::uint32_t>(key), 0);
+    if (kOfBlocks) at_.tail->set_digest(round);
     return at_.tail++;
   }
 
@@ -230,11 +239,11 @@ class Window::Intake {
         (at_.tail - back - 1)->key() == key) {
       return at_.tail - back - 1;
     }
-    return kInStream ? nullptr : window_.Seek(static_cast<std::uint32_t>(key));
+    return kInStream ? nullptr : window_.Seek(static_cast<std::uint32_t>(key)).slot;
   }
 
   bool IsBefore(const Round& round, const Slot* slot) const {
-    return kAxis.Fixed(round) == kAxis.Fixed(head_.prefix) &&
+    return kAxis.Fixed(round) == (kOfBlocks ? slot[-1].value() : kAxis.Fixed(head_.prefix)) &&
            kAxis.Step(round) == kAxis.Step(head_.prefix) + slot[-1].key();
   }
   bool Repeats(const Event& event, Slot& slot) const {
@@ -260,8 +269,7 @@ class Window::Intake {
   }
 
   bool Close(const Slot& slot) {
-    if (kInStream)
-      return slot.key() < head_.excused_below || head_.tally->CloseIfFresh(slot.since());
+    if (kInStream) return head_.Excuses(slot) || head_.tally->CloseIfFresh(slot.since());
     head_.Close(slot);
     return true;
   }
@@ -273,6 +281,8 @@ class Window::Intake {
 
 inline bool Window::Take(const Event& event, Stretch& stretch) {
   if (!head_.running) return false;
+  if (axis().IsBlock(head_.prefix))
+    return Intake<true, false, true>(*this, head_.cursors).Take(event, stretch);
   return head_.by_view ? Intake<true, false>(*this, head_.cursors).Take(event, stretch)
                        : Intake<false, false>(*this, head_.cursors).Take(event, stretch);
 }
