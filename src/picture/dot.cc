@@ -66,6 +66,7 @@ std::string SceneDot(const Scene& scene, std::size_t number) {
   label += DotLine(scene.ruling.Text());
   label += DotLine(internal::Consequence(scene.violation));
   label += DotLine(scene.aftermath);
+  label += DotLine(scene.numbering);
   label += DotLine(fmt::format("{}. {}", Headline(scene.divergence), scene.divergence.reason));
   for (const Statement& statement : scene.divergence_evidence) label += DotStatement(statement);
   for (const std::string& omission : scene.omissions) label += DotLine(omission);

@@ -104,8 +104,8 @@ std::string SceneHtml(const Scene& scene, std::size_t number) {
   const Violation& violation = scene.violation;
   std::string notes = fmt::format("{}<p>{}</p>", RulingHtml(scene.ruling),
                                   HtmlText(internal::Consequence(violation)));
-  if (!scene.aftermath.empty()) {
-    notes += fmt::format(R"(<p class="soft">{}</p>)", HtmlText(scene.aftermath));
+  for (const std::string& note : {scene.aftermath, scene.numbering}) {
+    if (!note.empty()) notes += fmt::format(R"(<p class="soft">{}</p>)", HtmlText(note));
   }
   return fmt::format(
       "<section id=\"v{0}\"><header><h2>{0}. {1} <small>{2}{3}{4}</small></h2>"

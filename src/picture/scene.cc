@@ -92,7 +92,8 @@ Row RoundRow(const Node& node, const TreeRecord& record, const ValueTexts& texts
                  : may_be_lost               ? "no add among the events kept"
                                              : "no add was seen";
   }
-  if (node.value) AppendClause(row.detail, "value " + ValueText(*node.value, texts));
+  if (node.value && !internal::RoundShowsValue(vocabulary.protocol, node.first, *node.value))
+    AppendClause(row.detail, "value " + ValueText(*node.value, texts));
   if (node.added && !node.cited) AppendClause(row.detail, "parent unknown");
   if (node.has_twin) AppendClause(row.detail, "rival adds");
   AppendClause(row.detail, Doers(node, texts));
@@ -218,9 +219,7 @@ class RowMaker {
     if (IsElection(event)) {
       Draft& draft = drafts_[{event.round, 0}];
       const bool is_vote = event.kind() == Kind::kVote;
-      draft.row.title = is_vote || event.round.minor == 0
-                            ? internal::TermText(vocabulary_, event.round.major)
-                            : RoundText(vocabulary_, event.round);
+      draft.row.title = internal::ElectionText(vocabulary_, event);
       draft.row.status = is_vote ? "votes" : event.op == Op::kLead ? "election" : "quorum";
       return draft;
     }
@@ -303,6 +302,7 @@ Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence
   Scene scene = {.violation = violation,
                  .ruling = internal::RulingOf(incident),
                  .aftermath = internal::Aftermath(incident),
+                 .numbering = internal::NumberingNote(violation, words),
                  .tree = fmt::format("group {}", violation.group),
                  .place = locator != nullptr ? locator->Describe(violation.position) : "",
                  .rows = maker.Finish(),

@@ -53,6 +53,7 @@ struct Scene {
   Violation violation;
   internal::Ruling ruling;
   std::string aftermath;               // A sentence on the incident's other violations, or empty.
+  std::string numbering;               // A sentence on how its rounds are counted, or empty.
   std::string tree;                    // "group 0, instance 7"
   std::string place;                   // Where it was found; empty if unknown.
   std::vector<Row> rows;               // In order of round.

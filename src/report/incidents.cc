@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "check/account/claim.h"
+#include "report/blocks.h"
 
 namespace qtree::internal {
 
@@ -189,8 +190,10 @@ bool Incidents::Echoes(const Record& added, const Record& neighbour) const {
     return follows &&
            (named(added.sources[0]) || (added.sources[1] != 0 && named(added.sources[1])));
   }
-  // A fork covers all that it jumps over, so another beside it has a cause of its own.
-  if (CountOf(neighbour, rule) == 0 || (is_log && rule == Rule::kSkippedCommit)) return false;
+  // A fork covers all that it jumps over, so another beside it has a cause of its own. But a
+  // rival branch of blocks jumps anew at each height.
+  const bool covers_fork = is_log && rule == Rule::kSkippedCommit && !IsBlock(protocol_, added.end);
+  if (CountOf(neighbour, rule) == 0 || covers_fork) return false;
 
   const std::uint64_t distance =
       follows ? added.begin.major - neighbour.end.major : neighbour.begin.major - added.end.major;

@@ -1,6 +1,7 @@
 #include "report/wording.h"
 
 #include <algorithm>
+#include <cctype>
 #include <cstddef>
 #include <set>
 #include <span>
@@ -11,6 +12,7 @@
 #include "base/rules.h"
 #include "base/text.h"
 #include "check/account/finding.h"
+#include "report/blocks.h"
 
 namespace qtree::internal {
 namespace {
@@ -31,6 +33,38 @@ std::string Who(const Witness& witness) {
   return witness.source.empty() ? "a replica" : Printable(witness.source);
 }
 
+std::string_view RoundNoun(const Vocabulary& vocabulary) {
+  const std::string_view own = vocabulary.system.round;
+  return own.empty() ? TraitsOf(vocabulary.protocol).words.round : own;
+}
+
+std::string TermText(const Vocabulary& vocabulary, std::uint64_t major) {
+  return Concat(RoundNoun(vocabulary), " ", major);
+}
+
+// Small numbers are usually the user's own. Of a hash, the start is enough.
+std::string BlockText(std::uint64_t digest) {
+  return Concat("block ", digest <= UINT32_MAX ? Concat(digest) : Hex(digest >> 32, 8));
+}
+
+// Empty for a phase that has no name.
+std::string_view PhaseName(Protocol protocol, std::uint64_t phase) {
+  if (phase != 1 && phase != 2) return "";
+  if (protocol == Protocol::kTendermint) return phase == 1 ? "prevote" : "precommit";
+  if (protocol == Protocol::kPbft) return phase == 1 ? "prepare" : "commit";
+  return "";
+}
+
+std::string NumberingOf(const Violation& violation, const SystemWords& words) {
+  for (const Witness& witness : violation.witnesses) {
+    std::string numbering = Numbering({violation.protocol, words}, witness.event);
+    if (!numbering.empty()) return numbering;
+  }
+  return "";
+}
+
+std::string Aside(const std::string& text) { return text.empty() ? "" : Concat(" (", text, ")"); }
+
 std::string ParentText(const Vocabulary& vocabulary, Round parent) {
   const ProtocolWords& words = TraitsOf(vocabulary.protocol).words;
   if (parent == kUnknownParent) return "on promises that were not seen";
@@ -44,9 +78,15 @@ std::string LogEndText(Round last) {
 }
 
 std::string VoteText(const Vocabulary& vocabulary, const Event& vote, const ValueTexts& texts) {
+  const std::string election = ElectionText(vocabulary, vote);
+  if (IsAtHeight(vocabulary.protocol, vote))
+    return Concat("voted for ", BlockText(vote.value), " at ", election);
   const bool is_nil = vocabulary.protocol == Protocol::kTendermint && vote.value == UINT64_MAX;
-  return Concat("voted for ", is_nil ? "nil" : ValueText(vote.value, texts), " in ",
-                TermText(vocabulary, vote.round.major),
+  const std::string choice =
+      Concat(is_nil ? "nil" : ValueText(vote.value, texts), " in ", election);
+  if (const auto phase = PhaseName(vocabulary.protocol, vote.round.minor); !phase.empty())
+    return Concat("sent a ", phase, " for ", choice);
+  return Concat("voted for ", choice,
                 vote.round.minor == 0 ? "" : Concat(" phase ", vote.round.minor),
                 vote.last() ? LogEndText(*vote.last()) : "");
 }
@@ -54,8 +94,7 @@ std::string VoteText(const Vocabulary& vocabulary, const Event& vote, const Valu
 std::string QuorumText(const Vocabulary& vocabulary, const Event& quorum) {
   const auto step = [&] {
     const std::string round = RoundText(vocabulary, quorum.round);
-    const std::string term =
-        quorum.round.minor == 0 ? TermText(vocabulary, quorum.round.major) : round;
+    const std::string term = ElectionText(vocabulary, quorum);
     switch (quorum.quorum_for()) {
       case QuorumFor::kAdd:
         return Concat("went ahead with ", round);
@@ -91,8 +130,10 @@ std::string_view FlawText(VoterChange::Flaw flaw) {
 std::string Deed(const Vocabulary& vocabulary, const Event& event, bool with_value,
                  const ValueTexts& texts) {
   const std::string round = RoundText(vocabulary, event.round);
+  const bool shows_value = event.has_value && with_value &&
+                           !RoundShowsValue(vocabulary.protocol, event.round, event.value);
   const std::string value =
-      event.has_value && with_value ? Concat(" with value ", ValueText(event.value, texts)) : "";
+      shows_value ? Concat(" with value ", ValueText(event.value, texts)) : "";
   const std::string place =
       IsLog(vocabulary.protocol) ? round : InstanceText(vocabulary, event.instance);
   switch (event.kind()) {
@@ -108,8 +149,7 @@ std::string Deed(const Vocabulary& vocabulary, const Event& event, bool with_val
                                            : Concat(" to a state that stood at ",
                                                     RoundText(vocabulary, *event.after())));
     case Kind::kLead:
-      return Concat("became leader of ",
-                    event.round.minor == 0 ? TermText(vocabulary, event.round.major) : round);
+      return Concat("became leader of ", ElectionText(vocabulary, event));
     case Kind::kSnapshot:
       return Concat("installed a snapshot that ends at ", place,
                     event.has_value ? Concat(", with state ", ValueText(event.value, texts)) : "");
@@ -187,6 +227,8 @@ std::string ExplanationWith(const Ruling& ruling, const Violation& violation,
     const std::string place = locate && position != 0 ? locate(position) : "";
     text += Concat(place.empty() ? "" : "   ", Printable(place), "\n");
   }
+  if (const std::string note = NumberingNote(violation, words); !note.empty())
+    text += Concat("  ", note, "\n");
   text += Concat("  ", Consequence(violation), "\n  Usual causes: ", UsualCauses(violation), ".\n");
   return text;
 }
@@ -206,13 +248,38 @@ std::string ValueText(std::uint64_t value, const ValueTexts& texts) {
   return Concat("0x", Hex(value, 16));
 }
 
-std::string TermText(const Vocabulary& vocabulary, std::uint64_t major) {
-  const std::string_view own = vocabulary.system.round;
-  return Concat(own.empty() ? TraitsOf(vocabulary.protocol).words.round : own, " ", major);
+bool RoundShowsValue(Protocol protocol, Round round, std::uint64_t value) {
+  return IsBlock(protocol, round) && value == round.minor;
+}
+
+std::string ElectionText(const Vocabulary& vocabulary, const Event& event) {
+  if (event.kind() != Kind::kVote && event.round.minor != 0)
+    return RoundText(vocabulary, event.round);
+  return IsAtHeight(vocabulary.protocol, event) ? Concat("height ", event.round.major)
+                                                : TermText(vocabulary, event.round.major);
+}
+
+// Rounds that may start at 0 must make way for the root. A system that has its own word for them
+// has its own numbers too.
+std::string Numbering(const Vocabulary& vocabulary, const Event& event) {
+  const ProtocolTraits& traits = TraitsOf(vocabulary.protocol);
+  if (event.round == kRoot || traits.counts_entries || IsAtHeight(vocabulary.protocol, event) ||
+      RoundNoun(vocabulary) != traits.words.round) {
+    return "";
+  }
+  return Concat(traits.words.round, "s are shown plus 1");
+}
+
+std::string NumberingNote(const Violation& violation, const SystemWords& words) {
+  std::string note = NumberingOf(violation, words);
+  if (note.empty()) return note;
+  note[0] = static_cast<char>(std::toupper(note[0]));
+  return note + ", as qtree's adapters and readers report them.";
 }
 
 std::string RoundText(const Vocabulary& vocabulary, Round round) {
   const Protocol protocol = vocabulary.protocol;
+  if (IsBlock(protocol, round)) return Concat("height ", round.major, " ", BlockText(round.minor));
   const std::string major = TermText(vocabulary, round.major);
   if (protocol == Protocol::kRaft) return Concat(major, " index ", round.minor);
   if (protocol == Protocol::kZab && (round.major | round.minor) <= UINT32_MAX) {
@@ -253,15 +320,16 @@ std::string Testimony(const Vocabulary& vocabulary, const Witness& witness) {
 std::string Needs(const Vocabulary& vocabulary, Rule rule, const Event& event) {
   const bool is_log = IsLog(vocabulary.protocol);
   const std::string where = is_log ? "" : Concat(" in ", InstanceText(vocabulary, event.instance));
+  const std::string or_base = ", or a base" + Aside(Numbering(vocabulary, event));
   switch (TraitsOf(rule, vocabulary.protocol).awaits) {
     case Awaited::kAdd:
-      return Concat("the add of ", RoundText(vocabulary, event.round), where, ", or a base");
+      return Concat("the add of ", RoundText(vocabulary, event.round), where, or_base);
     case Awaited::kAddOfParent:
-      return Concat("the add of ", RoundText(vocabulary, event.parent), where, ", or a base");
+      return Concat("the add of ", RoundText(vocabulary, event.parent), where, or_base);
     case Awaited::kCommit:
-      if (!is_log) return Concat("a commit", where, ", or a base");
+      if (!is_log) return Concat("a commit", where, or_base);
       return Concat("a commit of ", RoundText(vocabulary, event.round),
-                    " or of a descendant with the adds between, or a base");
+                    " or of a descendant with the adds between", or_base);
     case Awaited::kNewCount:
       return "an add that starts the count again, since another term holds this position; if "
              "positions are log indices, the logs have diverged";
@@ -296,7 +364,7 @@ std::string Summary(const Violation& violation, const SystemWords& words) {
   for (const Witness* witness : InReadingOrder(violation)) {
     text += Concat(text.empty() ? "" : "; ", Testimony(violation, *witness, words));
   }
-  return text;
+  return text + Aside(NumberingOf(violation, words));
 }
 
 std::string_view Consequence(const Violation& violation) { return RuleOf(violation).consequence; }

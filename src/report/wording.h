@@ -23,11 +23,19 @@ struct Vocabulary {
 // "instance 7".
 std::string InstanceText(const Vocabulary& vocabulary, std::uint64_t instance);
 
-// "term 2 index 7", "ballot 3.1", "view 4".
+// "term 2 index 7", "ballot 3.1", "view 4", "height 7 block 8fde12ab".
 std::string RoundText(const Vocabulary& vocabulary, Round round);
 
-// "term 2", "epoch 2": the first half of a round.
-std::string TermText(const Vocabulary& vocabulary, std::uint64_t major);
+// "term 2", "epoch 2", "height 7": what a vote, a lead or a quorum is for, without its phase.
+std::string ElectionText(const Vocabulary& vocabulary, const Event& event);
+
+// "views are shown plus 1", if that is so of the event's round, and otherwise empty.
+std::string Numbering(const Vocabulary& vocabulary, const Event& event);
+// The same as a sentence, if it is so of any witness.
+std::string NumberingNote(const Violation& violation, const SystemWords& words);
+
+// Whether RoundText has shown this value already, as a block's digest.
+bool RoundShowsValue(Protocol protocol, Round round, std::uint64_t value);
 
 // As the user wrote it, if `texts` has that.
 using ValueTexts = decltype(Violation::value_texts);

@@ -178,8 +178,9 @@ TEST(Checker, ListsTheTenOldestEventsThatWait) {
     EXPECT_EQ(report.waiting.front().witness.event, SteadyCommit(protocol, 98).InGroup(2).At(2));
     EXPECT_EQ(report.waiting.back().witness.event, SteadyCommit(protocol, 89).InGroup(2).At(11));
     EXPECT_EQ(report.waiting.front().needs,
-              protocol == Protocol::kRaft ? "the add of term 2 index 98, or a base"
-                                          : "the add of ballot 2.1 in instance 98, or a base");
+              protocol == Protocol::kRaft
+                  ? "the add of term 2 index 98, or a base"
+                  : "the add of ballot 2.1 in instance 98, or a base (ballots are shown plus 1)");
   }
 }
 

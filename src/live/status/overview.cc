@@ -39,9 +39,10 @@ std::string ListingNote(std::size_t listed, std::uint64_t all, std::string_view 
 }
 
 std::string PlaceText(const Event& event, Protocol protocol, bool with_group) {
-  return (with_group ? fmt::format("group {}, ", event.group) : "") +
-         (internal::IsLog(protocol) ? internal::RoundText({protocol}, event.round)
-                                    : internal::InstanceText({protocol}, event.instance));
+  const std::string group = with_group ? fmt::format("group {}, ", event.group) : "";
+  if (!internal::IsLog(protocol)) return group + internal::InstanceText({protocol}, event.instance);
+  return group + internal::RoundText({protocol}, event.round) +
+         (internal::Numbering({protocol}, event).empty() ? "" : " (shown plus 1)");
 }
 
 Table SourcesTable(const Status& status, const Report& report) {
