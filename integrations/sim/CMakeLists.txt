@@ -7,10 +7,10 @@ find_package(fmt REQUIRED)
 qtree_library(qtree_sim campaign.cc catalog.cc clients.cc cluster.cc network.cc stats.cc summary.cc
               tap.cc protocols/basic_hotstuff.cc protocols/chained_hotstuff.cc
               protocols/cheap_paxos.cc protocols/fast_paxos.cc protocols/hotstuff.cc
-              protocols/multi_paxos.cc protocols/paxos.cc protocols/pbft.cc
-              protocols/raft/election.cc protocols/raft/follower.cc protocols/raft/leader.cc
-              protocols/raft/membership.cc protocols/raft/node.cc protocols/raft/service.cc
-              protocols/raft/state_machine.cc protocols/serving_paxos.cc
+              protocols/hotstuff_blocks.cc protocols/multi_paxos.cc protocols/paxos.cc
+              protocols/pbft.cc protocols/raft/election.cc protocols/raft/follower.cc
+              protocols/raft/leader.cc protocols/raft/membership.cc protocols/raft/node.cc
+              protocols/raft/service.cc protocols/raft/state_machine.cc protocols/serving_paxos.cc
               protocols/stoppable_paxos.cc protocols/tendermint.cc protocols/zab.cc)
 qtree_uses(qtree_sim qtree)
 target_link_libraries(qtree_sim PRIVATE fmt::fmt)

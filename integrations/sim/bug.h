@@ -110,6 +110,8 @@ inline constexpr Bug kEarlyCommit = {"early-commit",
                                      "a block is committed on its first certificate"};
 inline constexpr Bug kNonConsecutiveCommit = {"non-consecutive-commit",
                                               "a three-chain commits although its views have gaps"};
+inline constexpr Bug kParentUnchecked = {
+    "parent-unchecked", "a replica votes for a block that does not extend its certificate"};
 inline constexpr Bug kValidRoundUnchecked = {
     "valid-round-unchecked",
     "a validator unlocks on the proposer's word, without seeing the polka"};

@@ -60,26 +60,42 @@ std::span<const Spec> Catalog() {
       {Protocol::kChainedHotStuff,
        ChainedHotStuffLayout,
        {&kSmallQuorum, &kDoubleVote, &kLockIgnored, &kNonConsecutiveCommit, &kSignerCountedTwice}},
+      {Protocol::kChainedHotStuff,
+       HotStuffHeightsLayout,
+       {&kSmallQuorum, &kDoubleVote, &kLockIgnored, &kParentUnchecked},
+       "heights"},
+      {Protocol::kChainedHotStuff,
+       JolteonLayout,
+       {&kSmallQuorum, &kDoubleVote, &kNewViewUnchecked, &kParentUnchecked},
+       "jolteon"},
       {Protocol::kZab, ZabLayout, {&kSmallQuorum, &kLostDisk, &kHighestZxidWins, &kDeadTailKept}},
   };
   return catalog;
 }
 
-const Spec& SpecOf(Protocol protocol) {
-  for (const Spec& spec : Catalog()) {
-    if (spec.protocol == protocol) return spec;
-  }
-  throw std::invalid_argument("there is no simulator for " + std::string(Name(protocol)));
+std::string NameOf(const Spec& spec) {
+  std::string name(Name(spec.protocol));
+  return spec.variant.empty() ? name : name.append(" --variant ").append(spec.variant);
 }
 
-const Bug& FindBug(Protocol protocol, std::string_view name) {
+const Spec& SpecOf(Protocol protocol, std::string_view variant) {
   std::string names;
-  for (const Bug* bug : SpecOf(protocol).bugs) {
+  for (const Spec& spec : Catalog()) {
+    if (spec.protocol == protocol && spec.variant == variant) return spec;
+    if (!spec.variant.empty()) names.append(names.empty() ? "" : ", ").append(NameOf(spec));
+  }
+  throw std::invalid_argument("unknown variant \"" + std::string(variant) + "\" of " +
+                              std::string(Name(protocol)) + "; choose from " + names);
+}
+
+const Bug& FindBug(const Spec& spec, std::string_view name) {
+  std::string names;
+  for (const Bug* bug : spec.bugs) {
     if (bug->name == name) return *bug;
     names.append(names.empty() ? "" : ", ").append(bug->name);
   }
-  throw std::invalid_argument("unknown bug \"" + std::string(name) + "\" for " +
-                              std::string(Name(protocol)) + "; choose from " + names);
+  throw std::invalid_argument("unknown bug \"" + std::string(name) + "\" for " + NameOf(spec) +
+                              "; choose from " + names);
 }
 
 }  // namespace qtree::sim

@@ -4,6 +4,7 @@
 #define QTREE_SIM_CATALOG_H_
 
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -18,13 +19,16 @@ struct Spec {
   Protocol protocol;
   Layout (*layout)(Random& random);
   std::vector<const Bug*> bugs;
+  std::string_view variant = {};  // Empty for the protocol's usual replica.
 };
 
 std::span<const Spec> Catalog();
-const Spec& SpecOf(Protocol protocol);
+// "chained-hotstuff --variant jolteon"
+std::string NameOf(const Spec& spec);
 
-// Throws std::invalid_argument, with the valid names, if the protocol has no such bug.
-const Bug& FindBug(Protocol protocol, std::string_view name);
+// These throw std::invalid_argument, with the valid names, if there is no such variant or bug.
+const Spec& SpecOf(Protocol protocol, std::string_view variant = {});
+const Bug& FindBug(const Spec& spec, std::string_view name);
 
 // Each is defined beside its replica, in protocols/.
 Layout PaxosLayout(Random& random);
@@ -38,6 +42,8 @@ Layout TendermintLayout(Random& random);
 Layout RaftLayout(Random& random);
 Layout HotStuffLayout(Random& random);
 Layout ChainedHotStuffLayout(Random& random);
+Layout HotStuffHeightsLayout(Random& random);
+Layout JolteonLayout(Random& random);
 Layout ZabLayout(Random& random);
 
 }  // namespace qtree::sim

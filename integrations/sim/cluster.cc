@@ -163,7 +163,7 @@ Cluster::Cluster(const Scenario& scenario)
       tap_(scenario.protocol, scenario.visibility, scenario.seed),
       random_(scenario.seed),
       network_(random_, execution_.stats),
-      layout_(SpecOf(scenario.protocol).layout(random_)),
+      layout_(SpecOf(scenario.protocol, scenario.variant).layout(random_)),
       fault_interval_(random_.OneOf({kCrashLoopInterval, 40, 100, 250})),
       ambush_after_(random_.OneOf({Op::kLead, Op::kAdd, Op::kCommit})),
       ambush_percent_(random_.OneOf({0, 20, 80})) {

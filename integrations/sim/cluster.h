@@ -8,6 +8,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "qtree/event.h"
@@ -24,6 +25,7 @@ struct Scenario {
   std::uint64_t seed = 0;
   Visibility visibility = {};
   NodeId bug_in = kEveryone;
+  std::string_view variant = {};  // As in the catalog.
 };
 
 // Two decisions for one position that differ, seen without the monitor's help.

@@ -28,21 +28,37 @@ void MeasureTree(const AddsNewestFirst& adds, bool is_log, Stats& stats) {
 }  // namespace
 
 std::string_view Name(Stat stat) {
-  static constexpr std::array<std::string_view, kStatCount> kNames = {
-      "leader changes",   "forks",
-      "ghosts",           "commits",
-      "lost messages",    "duplicated messages",
-      "delayed messages", "partitions",
-      "restarts",         "rounds led by both twins",
-      "auxiliary votes",  "stops learned",
-      "stops voided",     "fast commits",
-      "collisions",       "runs with unequal quorums",
-      "nil quorums",      "snapshots installed",
-      "compactions",      "membership changes",
-      "prevotes won",     "leadership transfers",
-      "slow writes",      "joint changes",
-      "writes answered",  "confirmed reads",
-      "lease reads"};
+  static constexpr std::array<std::string_view, kStatCount> kNames = {"leader changes",
+                                                                      "forks",
+                                                                      "ghosts",
+                                                                      "commits",
+                                                                      "lost messages",
+                                                                      "duplicated messages",
+                                                                      "delayed messages",
+                                                                      "partitions",
+                                                                      "restarts",
+                                                                      "rounds led by both twins",
+                                                                      "stale certificates",
+                                                                      "abandoned certificates",
+                                                                      "conflicting parents",
+                                                                      "two chains",
+                                                                      "auxiliary votes",
+                                                                      "stops learned",
+                                                                      "stops voided",
+                                                                      "fast commits",
+                                                                      "collisions",
+                                                                      "runs with unequal quorums",
+                                                                      "nil quorums",
+                                                                      "snapshots installed",
+                                                                      "compactions",
+                                                                      "membership changes",
+                                                                      "prevotes won",
+                                                                      "leadership transfers",
+                                                                      "slow writes",
+                                                                      "joint changes",
+                                                                      "writes answered",
+                                                                      "confirmed reads",
+                                                                      "lease reads"};
   return kNames[static_cast<std::size_t>(stat)];
 }
 

@@ -33,7 +33,7 @@ std::string JsonSeed(std::optional<std::uint64_t> seed) {
 
 std::string SummaryText(const Scenario& first, const Campaign& campaign) {
   const Score& score = campaign.score();
-  std::string subject(Name(first.protocol));
+  std::string subject = NameOf(SpecOf(first.protocol, first.variant));
   if (first.bug != nullptr) subject += fmt::format(" with bug {}", first.bug->name);
   std::string out = score.runs == 1 ? fmt::format("simulated {}, seed {}\n", subject, first.seed)
                                     : fmt::format("simulated {}, seeds {} to {} (a group each)\n",
@@ -88,31 +88,32 @@ std::string SummaryJson(const Scenario& first, const Campaign& campaign) {
       R"({{"protocol":"{}","bug":{},"seed":{},"seeds":{},"flagged":{},"first_flagged_seed":{},)"
       R"("diverged":{},"diverged_unflagged":{},"diverged_safe":{},"alarm_came_first":{},)"
       R"("acted":{},"acted_flagged":{},"named":{},"named_alone":{},"misnamed":{},)"
-      R"("first_misnamed_seed":{},"first_alarms":{{{}}},"stats":{{{}}}}})",
+      R"("first_misnamed_seed":{},"first_alarms":{{{}}},"stats":{{{}}},"variant":{}}})",
       Name(first.protocol), first.bug != nullptr ? fmt::format(R"("{}")", first.bug->name) : "null",
       first.seed, score.runs, score.flagged, JsonSeed(score.first_flagged_seed), score.diverged,
       score.diverged_unflagged, score.diverged_safe, score.alarm_came_first, score.acted,
       score.acted_flagged, score.named, score.named_alone, score.misnamed,
-      JsonSeed(score.first_misnamed_seed), alarms, stats);
+      JsonSeed(score.first_misnamed_seed), alarms, stats,
+      first.variant.empty() ? "null" : fmt::format(R"("{}")", first.variant));
 }
 
-std::string BugList(std::optional<Protocol> protocol) {
+std::string BugList(const Spec* only) {
   struct Entry {
     std::string_view summary;
     std::string protocols;
   };
   std::map<std::string_view, Entry> entries;
   for (const Spec& spec : Catalog()) {
-    if (protocol.value_or(spec.protocol) != spec.protocol) continue;
+    if (only != nullptr && only != &spec) continue;
     for (const Bug* bug : spec.bugs) {
       entries[bug->name].summary = bug->summary;
-      AppendItem(entries[bug->name].protocols, Name(spec.protocol));
+      AppendItem(entries[bug->name].protocols, NameOf(spec));
     }
   }
   std::string out;
   for (const auto& [name, entry] : entries) {
     out += fmt::format("{:<23} {}{}\n", name, entry.summary,
-                       protocol ? "" : " (" + entry.protocols + ")");
+                       only != nullptr ? "" : " (" + entry.protocols + ")");
   }
   return out;
 }

@@ -3,11 +3,11 @@
 #ifndef QTREE_SIM_SUMMARY_H_
 #define QTREE_SIM_SUMMARY_H_
 
-#include <optional>
 #include <string>
 
 #include "qtree/event.h"
 #include "sim/campaign.h"
+#include "sim/catalog.h"
 #include "sim/cluster.h"
 
 namespace qtree::sim {
@@ -16,8 +16,8 @@ namespace qtree::sim {
 std::string SummaryText(const Scenario& first, const Campaign& campaign);
 std::string SummaryJson(const Scenario& first, const Campaign& campaign);
 
-// A bug a line, name first. Without a protocol, every bug, and the protocols that have it.
-std::string BugList(std::optional<Protocol> protocol);
+// A bug a line, name first. With null, every bug, and the protocols that have it.
+std::string BugList(const Spec* only);
 
 }  // namespace qtree::sim
 

@@ -92,6 +92,7 @@ class SimCommand final : public Command {
         .example = "qtree sim --protocol raft --bug old-term-commit --seeds 100",
         .flags = {
             {"--protocol", &protocol_, "NAME", "The protocol to simulate"},
+            {"--variant", &variant_, "NAME", "Of chained-hotstuff: heights or jolteon"},
             {"--seed", &seed_, "N", "The first seed; equal seeds give equal runs"},
             {"--seeds", &seeds_, "COUNT", "How many seeds to run, each as its own group"},
             {"--bug", &bug_, "NAME", "A bug to switch on in the replicas"},
@@ -114,7 +115,7 @@ class SimCommand final : public Command {
 
   int Run() override {
     if (list_bugs_) {
-      io::Print(sim::BugList(protocol_));
+      io::Print(sim::BugList(protocol_ || !variant_.empty() ? &ChosenSpec() : nullptr));
       return 0;
     }
     const sim::Scenario first = FirstScenario();
@@ -141,11 +142,16 @@ class SimCommand final : public Command {
   }
 
  private:
-  sim::Scenario FirstScenario() const {
+  const sim::Spec& ChosenSpec() const {
     if (!protocol_) {
       throw std::invalid_argument("--protocol is required; choose from " +
                                   internal::ProtocolNames());
     }
+    return sim::SpecOf(*protocol_, variant_);
+  }
+
+  sim::Scenario FirstScenario() const {
+    const sim::Spec& spec = ChosenSpec();
     if (seeds_ == 0) throw std::invalid_argument("--seeds must be at least 1");
     if (seeds_ - 1 > UINT64_MAX - seed_) {
       throw std::invalid_argument("--seed and --seeds go past the last seed, 2^64 - 1");
@@ -154,14 +160,14 @@ class SimCommand final : public Command {
     const sim::Detail detail = events_ == "core" ? sim::Detail::kCore
                                : events_ == "v1" ? sim::Detail::kVersion1
                                                  : sim::Detail::kAll;
-    return {*protocol_,
-            bug_.empty() ? nullptr : &sim::FindBug(*protocol_, bug_),
-            seed_,
-            {detail, static_cast<int>(drop_percent_), attach_late_}};
+    return {spec.protocol,  bug_.empty() ? nullptr : &sim::FindBug(spec, bug_),
+            seed_,          {detail, static_cast<int>(drop_percent_), attach_late_},
+            sim::kEveryone, spec.variant};
   }
 
   std::string RunName() const {
     std::string name = "qtree sim";
+    if (!variant_.empty()) name += " --variant " + variant_;
     if (!bug_.empty()) name += " --bug " + bug_;
     if (events_ != "all") name += " --events " + events_;
     if (drop_percent_ > 0) name += fmt::format(" --drop {}", drop_percent_);
@@ -188,6 +194,7 @@ class SimCommand final : public Command {
   }
 
   std::optional<Protocol> protocol_;
+  std::string variant_;
   std::uint64_t seed_ = 1;
   std::uint64_t seeds_ = 1;
   std::string bug_;

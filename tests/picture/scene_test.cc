@@ -142,6 +142,21 @@ TEST(SceneTest, ABrokenLockShowsEachVoteAfterItsRound) {
                    "4 <- 3: round 3 (added) *", "5: round 3 (votes) *"}));
 }
 
+TEST(SceneTest, BlocksGoByHeightAndOnlyViewsAreSaidToBePlusOne) {
+  constexpr std::uint64_t kDigest = 0x8fde'12ab'0000'0001;
+  const Scene blocks =
+      ScenesOf(Protocol::kChainedHotStuff, {Event::Add({1, 5}, kRoot, 5), Event::Commit({1, 5}),
+                                            Event::Add({1, kDigest}, kRoot, kDigest)})
+          .at(0);
+  EXPECT_EQ(Outline(blocks),
+            Lines({"0: root", "1 <- 0: height 1 block 5 (committed, yet skipped) *",
+                   "2 <- 0: height 1 block 8fde12ab (added) *"}));
+  EXPECT_EQ(blocks.rows.back().detail, "");
+  EXPECT_EQ(blocks.numbering, "");
+  const Scene views = ScenesOf(Protocol::kChainedHotStuff, {Event::Commit({1})}).at(0);
+  EXPECT_TRUE(views.numbering.starts_with("Views are shown plus 1"));
+}
+
 TEST(SceneTest, TheTimesOfRepliesAreNoValuesThatDiverge) {
   const std::vector<Event> events = {
       Event::Add({1, 1}, kRoot, 7),       Event::Commit({1, 1}),
@@ -244,6 +259,7 @@ TEST(SceneTest, DrawingAnIncidentDoesNotStartToKeepItsTree) {
 TEST(SceneTest, EveryWitnessIsDrawnInASmallTree) {
   std::set<Rule> rules;
   for (const sim::Spec& spec : sim::Catalog()) {
+    if (!spec.variant.empty()) continue;
     for (std::uint64_t seed = 0; seed < test::SeedCount(300); ++seed) {
       SCOPED_TRACE(std::string(Name(spec.protocol)) + " seed " + std::to_string(seed));
       const auto events =
@@ -386,7 +402,8 @@ TEST(DivergenceTest, IsClaimedOnlyWhereSimulatedReplicasDiverged) {
   for (const sim::Spec& spec : sim::Catalog()) {
     for (const sim::Bug* bug : spec.bugs) {
       for (std::uint64_t seed = 1; seed <= test::SeedCount(3); ++seed) {
-        const sim::Execution execution = sim::Simulate({spec.protocol, bug, seed});
+        const sim::Execution execution = sim::Simulate(
+            {.protocol = spec.protocol, .bug = bug, .seed = seed, .variant = spec.variant});
         const std::vector<Scene> scenes = ScenesOf(spec.protocol, execution.events);
         const bool claims = std::ranges::any_of(
             scenes, [](const Scene& scene) { return scene.divergence.answer == Answer::kYes; });

@@ -42,13 +42,18 @@ void ExpectCheckToAgree(std::vector<std::string> arguments, int exit_code) {
   if (exit_code == 1) expect_same("rule", "witnesses");
 }
 
+std::vector<std::string> FlagsFor(const Spec& spec, std::vector<std::string> flags) {
+  flags.insert(flags.end(), {"--protocol", std::string(Name(spec.protocol))});
+  if (!spec.variant.empty()) flags.insert(flags.end(), {"--variant", std::string(spec.variant)});
+  return flags;
+}
+
 TEST(SimCommand, CheckJudgesTheTraceAsSimDid) {
   for (const Spec& spec : Catalog()) {
-    const std::string protocol(Name(spec.protocol));
-    SCOPED_TRACE(protocol);
-    ExpectCheckToAgree({"--protocol", protocol, "--seeds", "2"}, 0);
-    ExpectCheckToAgree(
-        {"--protocol", protocol, "--seeds", "12", "--bug", std::string(spec.bugs[0]->name)}, 1);
+    SCOPED_TRACE(NameOf(spec));
+    ExpectCheckToAgree(FlagsFor(spec, {"--seeds", "2"}), 0);
+    ExpectCheckToAgree(FlagsFor(spec, {"--seeds", "12", "--bug", std::string(spec.bugs[0]->name)}),
+                       1);
   }
 }
 
@@ -91,8 +96,7 @@ TEST(SimCommand, NamesASeedThatReplaysTheAlarm) {
 TEST(SimCommand, ListsABugALineNameFirst) {
   const std::string all = '\n' + RunQtree({"sim", "--list-bugs"}).out;
   for (const Spec& spec : Catalog()) {
-    const Outcome outcome =
-        RunQtree({"sim", "--protocol", std::string(Name(spec.protocol)), "--list-bugs"});
+    const Outcome outcome = RunQtree(FlagsFor(spec, {"sim", "--list-bugs"}));
     EXPECT_EQ(outcome.exit_code, 0);
     EXPECT_EQ(std::count(outcome.out.begin(), outcome.out.end(), '\n'), std::ssize(spec.bugs));
     for (const Bug* bug : spec.bugs) {
@@ -122,6 +126,8 @@ TEST(SimCommand, BadUsageNamesTheCauseAndLeavesTheOutputFileAlone) {
   expect_error({}, "chained-hotstuff");
   expect_error({"--protocol", "viewstamped"}, "chained-hotstuff");
   expect_error({"--protocol", "raft", "--bug", "lock-ignored"}, "old-term-commit");
+  expect_error({"--protocol", "raft", "--variant", "jolteon"},
+               "chained-hotstuff --variant jolteon");
   expect_error({"--protocol", "raft", "--drop", "101"}, "0 to 100");
   expect_error({"--protocol", "raft", "--events", "some"}, "core");
   expect_error({"--protocol", "raft", "--seeds", "0"}, "at least 1");

@@ -24,8 +24,12 @@ std::uint64_t Seeds(std::uint64_t quick) {
   return count != nullptr ? std::max<std::uint64_t>(quick, std::stoull(count)) : quick;
 }
 
-std::vector<Stat> Hallmarks(Protocol protocol) {
-  switch (protocol) {
+std::vector<Stat> Hallmarks(const Spec& spec) {
+  if (!spec.variant.empty()) {
+    return {Stat::kTwinRounds, Stat::kStaleCertificates, Stat::kAbandonedCertificates,
+            Stat::kConflictingParents, Stat::kTwoChains};
+  }
+  switch (spec.protocol) {
     case Protocol::kMultiPaxos:
       return {Stat::kWritesAnswered, Stat::kConfirmedReads, Stat::kLeaseReads};
     case Protocol::kCheapPaxos:
@@ -79,12 +83,20 @@ Campaign Judged(Scenario scenario, std::uint64_t seeds) {
 
 class EachProtocol : public testing::TestWithParam<int> {
  protected:
-  const Protocol protocol_ = static_cast<Protocol>(GetParam());
+  Scenario With(const Bug* bug, std::uint64_t seed, Visibility visibility = {},
+                NodeId bug_in = kEveryone) const {
+    return {protocol_, bug, seed, visibility, bug_in, spec_.variant};
+  }
+
+  const Spec& spec_ = Catalog()[GetParam()];
+  const Protocol protocol_ = spec_.protocol;
 };
 
-INSTANTIATE_TEST_SUITE_P(Sim, EachProtocol, testing::Range(0, internal::kProtocolCount),
+INSTANTIATE_TEST_SUITE_P(Sim, EachProtocol, testing::Range(0, static_cast<int>(Catalog().size())),
                          [](const testing::TestParamInfo<int>& parameter) {
-                           std::string name(Name(static_cast<Protocol>(parameter.param)));
+                           const Spec& spec = Catalog()[parameter.param];
+                           std::string name(spec.variant.empty() ? Name(spec.protocol)
+                                                                 : spec.variant);
                            std::replace(name.begin(), name.end(), '-', '_');
                            return name;
                          });
@@ -93,7 +105,7 @@ TEST_P(EachProtocol, CorrectReplicasRaiseNoAlarmInEventfulRuns) {
   const std::uint64_t seeds = Seeds(60);
   Campaign campaign(protocol_);
   for (std::uint64_t seed = 1; seed <= seeds; ++seed) {
-    campaign.Judge(Simulate({protocol_, nullptr, seed}));
+    campaign.Judge(Simulate(With(nullptr, seed)));
     ASSERT_EQ(campaign.report().verdict, Verdict::kSafe) << "seed " << seed;
     ASSERT_EQ(campaign.score().diverged, 0U) << "seed " << seed;
   }
@@ -104,14 +116,14 @@ TEST_P(EachProtocol, CorrectReplicasRaiseNoAlarmInEventfulRuns) {
     EXPECT_GE(stats[stat], 2 * seeds) << Name(stat);
   }
   EXPECT_GE(campaign.report().coverage.events_by_kind.at(Kind::kQuorum), 10 * seeds);
-  std::vector<Stat> rarer = Hallmarks(protocol_);
+  std::vector<Stat> rarer = Hallmarks(spec_);
   rarer.insert(rarer.end(), {Stat::kForks, Stat::kGhosts});
   for (const Stat stat : rarer) EXPECT_GE(stats[stat], seeds / 10) << Name(stat);
 }
 
 TEST_P(EachProtocol, CorrectReplicasRaiseNoAlarmHoweverLittleIsSeen) {
   const auto verdict = [&](Visibility visibility) {
-    return Judged({protocol_, nullptr, 1, visibility}, Seeds(200) / 20).report().verdict;
+    return Judged(With(nullptr, 1, visibility), Seeds(200) / 20).report().verdict;
   };
   EXPECT_NE(verdict({.drop_percent = 30}), Verdict::kViolated);
   EXPECT_EQ(verdict({.attaches_late = true}), Verdict::kSafe);
@@ -121,9 +133,8 @@ TEST_P(EachProtocol, CorrectReplicasRaiseNoAlarmHoweverLittleIsSeen) {
 
 TEST_P(EachProtocol, ALateMonitorThatSeesBothSidesNeverSaysSafe) {
   std::uint64_t diverged = 0;
-  for (const Bug* bug : SpecOf(protocol_).bugs) {
-    const Score score =
-        Judged({protocol_, bug, 1, {.attaches_late = true}}, Seeds(200) / 10).score();
+  for (const Bug* bug : spec_.bugs) {
+    const Score score = Judged(With(bug, 1, {.attaches_late = true}), Seeds(200) / 10).score();
     EXPECT_EQ(score.diverged_safe, 0U) << bug->name;
     diverged += score.diverged;
   }
@@ -133,14 +144,14 @@ TEST_P(EachProtocol, ALateMonitorThatSeesBothSidesNeverSaysSafe) {
 TEST_P(EachProtocol, EachBugIsCaughtOftenAndNoDivergenceIsMissed) {
   const std::uint64_t seeds = Seeds(300);
   const std::uint64_t at_least = Seeds(10);  // The quick form stops once it has caught enough.
-  ASSERT_GE(SpecOf(protocol_).bugs.size(), 2U);
-  for (const Bug* bug : SpecOf(protocol_).bugs) {
+  ASSERT_GE(spec_.bugs.size(), 2U);
+  for (const Bug* bug : spec_.bugs) {
     // A reused ballot does harm only after a crash within one step of a proposal.
     const std::uint64_t enough = seeds / (bug == &kBallotReused ? 150 : 50);
     Campaign campaign(protocol_);
     const Score& score = campaign.score();
     while (score.runs < at_least || (score.runs < seeds && score.flagged < enough)) {
-      campaign.Judge(Simulate({protocol_, bug, score.runs + 1}));
+      campaign.Judge(Simulate(With(bug, score.runs + 1)));
       ASSERT_EQ(score.diverged_unflagged, 0U) << bug->name << ", seed " << score.runs;
     }
     EXPECT_GE(score.flagged, enough) << bug->name;
@@ -153,9 +164,9 @@ TEST_P(EachProtocol, EachBugIsCaughtOftenAndNoDivergenceIsMissed) {
 }
 
 TEST_P(EachProtocol, ACorrectReplicaIsNoCulprit) {
-  for (const Bug* bug : SpecOf(protocol_).bugs) {
+  for (const Bug* bug : spec_.bugs) {
     for (std::uint64_t seed = 1; seed <= Seeds(200) / 20; ++seed) {
-      const Scenario scenario = {protocol_, bug, seed, {}, seed % 2 == 0 ? kEveryone : 0};
+      const Scenario scenario = With(bug, seed, {}, seed % 2 == 0 ? kEveryone : 0);
       const Execution execution = Simulate(scenario);
       Campaign campaign(protocol_, /*max_violations=*/0);
       campaign.Judge(execution);
@@ -169,12 +180,12 @@ TEST_P(EachProtocol, ACorrectReplicaIsNoCulprit) {
 }
 
 TEST_P(EachProtocol, AMonitorAgreesWithTheChecker) {
-  std::vector<const Bug*> bugs = SpecOf(protocol_).bugs;
+  std::vector<const Bug*> bugs = spec_.bugs;
   bugs.push_back(nullptr);
   std::map<Verdict, int> verdicts;
   for (const Bug* bug : bugs) {
     for (std::uint64_t seed = 1; seed <= Seeds(200) / 100; ++seed) {
-      const Execution execution = Simulate({protocol_, bug, seed});
+      const Execution execution = Simulate(With(bug, seed));
       Campaign campaign(protocol_);
       campaign.Judge(execution);
       EXPECT_EQ(MonitorVerdict(protocol_, execution), campaign.report().verdict)
@@ -203,6 +214,10 @@ TEST(Culprits, AreRightInRunsWhereACorrectReplicaLooksGuilty) {
     EXPECT_EQ(campaign.score().flagged, 1U) << scenario.bug->name << ", seed " << scenario.seed;
     EXPECT_EQ(campaign.score().misnamed, 0U) << scenario.bug->name << ", seed " << scenario.seed;
   }
+}
+
+TEST(Catalog, HasEveryProtocol) {
+  EXPECT_EQ(std::ranges::count(Catalog(), "", &Spec::variant), internal::kProtocolCount);
 }
 
 TEST(ReplicaReports, CatchABugAtItsReplicaBeforeItDoesHarm) {
@@ -249,7 +264,8 @@ TEST(Simulate, SeedsMeanTheSameEverywhere) {
   std::uint64_t digest = 0;
   for (const Spec& spec : Catalog()) {
     for (std::uint64_t seed = 1; seed <= 3; ++seed) {
-      for (const Event& event : Simulate({spec.protocol, nullptr, seed}).events) {
+      for (const Event& event :
+           Simulate({.protocol = spec.protocol, .seed = seed, .variant = spec.variant}).events) {
         for (const std::uint64_t field : {event.instance, event.round.major, event.round.minor,
                                           event.value, std::uint64_t{event.source}}) {
           digest = Mix(digest, field);
