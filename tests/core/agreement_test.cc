@@ -1,6 +1,7 @@
 // The checker against the reference.
 
 #include <algorithm>
+#include <array>
 #include <functional>
 #include <map>
 #include <random>
@@ -236,6 +237,37 @@ TEST(Agreement, OneStrayEventAnywhereInASteadyLog) {
       const Options options = {.protocol = kRaft};
       ASSERT_TRUE(AgreesWithReference(CheckAll(events, options), events, options));
     }
+  }
+}
+
+// A slot has room for one block of its height, so siblings must never be taken for it.
+TEST(Agreement, StraySiblingsAnywhereInASteadyChainOfBlocks) {
+  const auto ours = [](std::uint64_t height) { return Round{height, height == 0 ? 0 : 5U}; };
+  std::vector<Event> steady;
+  for (std::uint64_t height = 1; height <= 6; ++height) {
+    steady.push_back(Event::Add(ours(height), ours(height - 1), 5));
+    steady.push_back(Event::ApplyAfter(ours(height), ours(height - 1), 5));
+    if (height % 3 == 0) steady.push_back(Event::Commit(ours(height - 2), 5));
+  }
+  std::mt19937_64 random(1);
+  const auto near = [&](std::uint64_t height) { return Round{height, 4 + random() % 3}; };
+  for (std::uint64_t run = 0; run < Scaled(8000); ++run) {
+    std::vector<Event> events = steady;
+    for (int strays = 0; strays < 1 + static_cast<int>(run % 4); ++strays) {
+      const Round block = near(2 + random() % 6);
+      const Round parent = near(block.major - 1);
+      const std::uint64_t value = random() % 8 == 0 ? near(0).minor : block.minor;
+      const std::array choices = {Event::Add(block, parent, value), Event::Commit(block, value),
+                                  Event::Apply(block, value),
+                                  Event::ApplyAfter(block, parent, value), Event::Base(block)};
+      events.insert(events.begin() + static_cast<std::ptrdiff_t>(random() % (events.size() + 1)),
+                    choices[random() % choices.size()]);
+    }
+    for (std::size_t index = 0; index < events.size(); ++index) {
+      events[index] = events[index].From(1).At(index + 1);
+    }
+    const Options options = {.protocol = Protocol::kChainedHotStuff, .complete = run % 8 < 4};
+    ASSERT_TRUE(AgreesWithReference(CheckAll(events, options), events, options)) << "\nrun " << run;
   }
 }
 

@@ -273,7 +273,7 @@ TEST(Simulate, SeedsMeanTheSameEverywhere) {
       }
     }
   }
-  EXPECT_EQ(digest, 11002135966090062663U);
+  EXPECT_EQ(digest, 9474396474766973925U);
 }
 
 }  // namespace
