@@ -108,6 +108,29 @@ TEST_P(BulletinValues, DifferWithinThreeExchangesAndAreThenNarrowedToTheEntry) {
   }
 }
 
+TEST(BulletinBlocks, ShowAForkAndNothingElse) {
+  const Numbering numbering = {"Blocks", Protocol::kChainedHotStuff, nullptr};
+  const auto grow = [](Replica& replica, std::uint64_t last, std::uint64_t fork) {
+    Round parent = kRoot;
+    for (std::uint64_t height = 1; height <= last; ++height) {
+      const Round block = {height, 1 + height * height % 61 + (height >= fork ? 100 : 0)};
+      replica.checker.Check(Event::Add(block, parent, block.minor).From(replica.source));
+      replica.checker.Check(Event::Commit(block, block.minor).From(replica.source));
+      parent = block;
+    }
+  };
+  for (const std::uint64_t fork : {500, 2000}) {
+    Replica a(numbering, "n1");
+    Replica b(numbering, "n2");
+    grow(a, 1000, 2000);
+    grow(b, 900, fork);
+    Exchange(a.checker, b.checker, 3);
+    for (Replica* replica : {&a, &b})
+      EXPECT_EQ(replica->checker.Finish().verdict,
+                fork == 500 ? Verdict::kViolated : Verdict::kSafe);
+  }
+}
+
 TEST_P(BulletinValues, AreComparedAfterBothMonitorsHaveGivenThemUp) {
   for (const std::uint64_t wrong : {0, 1, 20'001, 59'000}) {
     SCOPED_TRACE(wrong);

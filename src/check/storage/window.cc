@@ -316,8 +316,9 @@ void Window::ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) 
     for (Slot* slot = LowerBound(segment, begin); slot < stop;) {
       Slot* const first = slot++;
       if (!first->has_decided_value()) continue;
+      const bool may_run = !axis().IsBlock(segment.prefix);  // No block's round implies the next.
       // Neighbours mostly have the same flags, and one comparison then settles the key too.
-      for (std::uint32_t like = first->mark(); slot < stop; ++slot) {
+      for (std::uint32_t like = first->mark(); may_run && slot < stop; ++slot) {
         like += Slot::Mark(1, 0);
         if (slot->mark() == like) [[likely]]
           continue;
