@@ -19,7 +19,7 @@ END = "<!-- End: written by integrations/sim/measure.py -->\n"
 PROTOCOLS = (
     "paxos multi-paxos cheap-paxos stoppable-paxos flexible-paxos fast-paxos "
     "raft zab pbft hotstuff chained-hotstuff tendermint"
-).split()
+).split() + [f"chained-hotstuff --variant {name}" for name in ("heights", "jolteon")]
 CORRECT_HEADER = "Protocol, Alarms, Events, Leader changes, Forks, Ghosts, Commits, Also"
 BUG_HEADER = "Bug, Acted, Diverged, Flagged, Named (alone), Usual first rule, Alarm first, Late"
 FALSE_SAFE = "**safe**"
@@ -37,13 +37,13 @@ def run_sim(program: str, *arguments: str) -> str:
 
 def campaign(program: str, protocol: str, seeds: int, *arguments: str) -> dict[str, Any]:
     print(protocol, *arguments, file=sys.stderr)
-    flags = ["--protocol", protocol, "--seeds", str(seeds), "--format", "json", *arguments]
-    report = json.loads(run_sim(program, *flags))
+    flags = ["--protocol", *protocol.split(), "--seeds", str(seeds), "--format", "json"]
+    report = json.loads(run_sim(program, *flags, *arguments))
     return {**report["simulation"], "events": report["events"]}
 
 
 def list_bugs(program: str, protocol: str) -> list[str]:
-    lines = run_sim(program, "--protocol", protocol, "--list-bugs").splitlines()
+    lines = run_sim(program, "--protocol", *protocol.split(), "--list-bugs").splitlines()
     return [line.split()[0] for line in lines]
 
 
