@@ -250,6 +250,18 @@ typedef struct qtree_notice {
   const char* message;
 } qtree_notice;
 
+/* Another monitor, whose bulletins about one group have been received. May grow. */
+typedef struct qtree_peer {
+  const char* name;
+  uint64_t group;
+  uint64_t seconds_since_heard;
+  bool resets_differ; /* Then nothing is compared. */
+  /* The highest entry of a log, or the highest instance, whose value was found to be the same. Each
+   * is NULL if there is none. */
+  const qtree_round* compared_round;
+  const uint64_t* compared_instance;
+} qtree_peer;
+
 /* The rest of a report: see <qtree/report.h>. May grow. */
 typedef struct qtree_details {
   uint64_t incidents_found; /* Whether listed or not. */
@@ -264,6 +276,8 @@ typedef struct qtree_details {
   size_t op_count;
   uint64_t sources;
   uint64_t groups;
+  const qtree_peer* const* peers;
+  size_t peer_count;
 } qtree_details;
 
 typedef struct qtree_monitor_options {
@@ -311,6 +325,19 @@ void qtree_current_free(const qtree_current* current);
 /* Recent events and witnesses in JSON Lines, for `qtree check --html`, or NULL on failure. Pass it
  * to free(). */
 char* qtree_monitor_recent_trace(qtree_monitor* monitor, qtree_error* error);
+
+/* Bulletins tell the monitors of other replicas what this one has seen: see <qtree/monitor.h>. */
+#define QTREE_MAX_BULLETIN_BYTES 512
+
+/* The first is of one group, and the second of as many as fit. `capacity` must be at least
+ * QTREE_MAX_BULLETIN_BYTES. Both return how many bytes they wrote, or 0 on failure. */
+size_t qtree_monitor_bulletin(qtree_monitor* monitor, uint64_t group, void* buffer, size_t capacity,
+                              qtree_error* error);
+size_t qtree_monitor_bulletins(qtree_monitor* monitor, void* buffer, size_t capacity,
+                               qtree_error* error);
+/* Takes what either gave a peer. False, with no effect, if it is damaged or of another protocol. */
+bool qtree_monitor_receive(qtree_monitor* monitor, const void* bytes, size_t size,
+                           qtree_error* error);
 
 /* Either ends the run. The result lasts as long as the monitor, and is NULL on failure. */
 const qtree_report* qtree_monitor_finish(qtree_monitor* monitor, qtree_error* error);

@@ -142,6 +142,54 @@ func (m *Monitor) RecentTrace() (string, error) {
 	return C.GoString(trace), nil
 }
 
+// MaxBulletinBytes is the most that one group's bulletin takes.
+const MaxBulletinBytes = C.QTREE_MAX_BULLETIN_BYTES
+
+// Bulletin tells what this monitor has seen of a group. Send one to the monitor of each other
+// replica about every 100 ms.
+func (m *Monitor) Bulletin(group uint64) ([]byte, error) {
+	buffer := make([]byte, MaxBulletinBytes)
+	var cause C.qtree_error
+	size := C.qtree_monitor_bulletin(m.handle, C.uint64_t(group), cBytes(buffer), MaxBulletinBytes, &cause)
+	if size == 0 {
+		return nil, goError(&cause)
+	}
+	return buffer[:size], nil
+}
+
+// Bulletins is the same for as many groups as fit in maxBytes, which must be at least
+// MaxBulletinBytes. Groups that have changed go first, and each group has its turn.
+func (m *Monitor) Bulletins(maxBytes uint) ([]byte, error) {
+	const largestBundle = 1 << 20
+	if maxBytes > largestBundle {
+		maxBytes = largestBundle
+	}
+	buffer := make([]byte, maxBytes)
+	var cause C.qtree_error
+	size := C.qtree_monitor_bulletins(m.handle, cBytes(buffer), C.size_t(maxBytes), &cause)
+	if size == 0 {
+		return nil, goError(&cause)
+	}
+	return buffer[:size], nil
+}
+
+// Receive takes what Bulletin or Bulletins gave a peer, and trusts it as it does its sender. It
+// fails, with no effect, if that is damaged or of another protocol.
+func (m *Monitor) Receive(bulletin []byte) error {
+	var cause C.qtree_error
+	if !C.qtree_monitor_receive(m.handle, cBytes(bulletin), C.size_t(len(bulletin)), &cause) {
+		return goError(&cause)
+	}
+	return nil
+}
+
+func cBytes(bytes []byte) unsafe.Pointer {
+	if len(bytes) == 0 {
+		return nil
+	}
+	return unsafe.Pointer(&bytes[0])
+}
+
 // Finish ends the run, and judges what is still missing.
 func (m *Monitor) Finish() (Report, error) {
 	var cause C.qtree_error

@@ -41,6 +41,55 @@ func TestVerdicts(t *testing.T) {
 	}
 }
 
+// decided is a monitor whose replica has seen that value decided in group 9.
+func decided(t *testing.T, protocol, source string, instance, value uint64) *Monitor {
+	monitor := Must(NewMonitor(Options{Protocol: protocol}))
+	t.Cleanup(monitor.Close)
+	producer := Must(monitor.NewProducer(source))
+	defer producer.Close()
+	producer.Emit(
+		Event{Op: Add, Group: 9, Instance: instance, Round: At(2, 1), Value: value, HasValue: true},
+		Event{Op: Commit, Group: 9, Instance: instance, Round: At(2, 1)})
+	Check(monitor.Flush())
+	return monitor
+}
+
+func TestBulletins(t *testing.T) {
+	round, five := At(2, 1), uint64(5)
+	for protocol, want := range map[string]Peer{
+		"raft":        {Name: "n1", Group: 9, ComparedRound: &round},
+		"multi-paxos": {Name: "n1", Group: 9, ComparedInstance: &five},
+	} {
+		var instance uint64
+		if want.ComparedInstance != nil {
+			instance = five
+		}
+		one := decided(t, protocol, "n1", instance, 7)
+		same := decided(t, protocol, "n2", instance, 7)
+		forked := decided(t, protocol, "n3", instance, 8)
+		bulletin := Must(one.Bulletin(9))
+		Check(same.Receive(bulletin))
+		report := Must(same.Finish())
+		if report.Verdict != Safe || len(report.Peers) != 1 {
+			t.Fatalf("%s: got %+v", protocol, report)
+		}
+		if want.SecondsSinceHeard = report.Peers[0].SecondsSinceHeard; !reflect.DeepEqual(report.Peers[0], want) {
+			t.Errorf("%s: got %+v, want %+v", protocol, report.Peers[0], want)
+		}
+
+		if one.Receive(bulletin[1:]) == nil || one.Receive(nil) == nil {
+			t.Error("a damaged bulletin was taken")
+		}
+		if _, err := one.Bulletins(MaxBulletinBytes - 1); err == nil {
+			t.Error("too small a budget was taken")
+		}
+		Check(one.Receive(Must(forked.Bulletins(4096))))
+		if verdict := Must(one.Finish()).Verdict; verdict != Violated {
+			t.Errorf("%s: a fork is %s", protocol, verdict)
+		}
+	}
+}
+
 func TestCallbackGetsWitnesses(t *testing.T) {
 	alarms := make(chan Violation, 1)
 	check(t, func(v Violation) { alarms <- v }, firstValue, secondValue)

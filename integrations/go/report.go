@@ -68,6 +68,18 @@ type Notice struct {
 	Message string
 }
 
+// Peer is another monitor, whose bulletins about one group have been received.
+type Peer struct {
+	Name              string
+	Group             uint64
+	SecondsSinceHeard uint64
+	ResetsDiffer      bool // Then nothing is compared.
+	// The highest entry of a log, or the highest instance, whose value was found to be the same.
+	// Each is nil if there is none.
+	ComparedRound    *Round
+	ComparedInstance *uint64
+}
+
 // Counters are those of <qtree/report.h>.
 type Counters struct {
 	Events, Lost, Invalid, Unchecked, Unresolved, Violations, CallbacksFailed uint64
@@ -85,6 +97,7 @@ type Report struct {
 	Coverage       Coverage
 	Waiting        []Waiting // The oldest, up to ten.
 	Notices        []Notice
+	Peers          []Peer
 }
 
 //export qtreeOnViolation
@@ -167,6 +180,24 @@ func goNotice(listed **C.qtree_notice) Notice {
 	return Notice{C.GoString((*listed).kind), C.GoString((*listed).message)}
 }
 
+func goPeer(listed **C.qtree_peer) Peer {
+	from := *listed
+	peer := Peer{
+		Name:              C.GoString(from.name),
+		Group:             uint64(from.group),
+		SecondsSinceHeard: uint64(from.seconds_since_heard),
+		ResetsDiffer:      bool(from.resets_differ),
+	}
+	if round := from.compared_round; round != nil {
+		peer.ComparedRound = &Round{Major: uint64(round.major), Minor: uint64(round.minor)}
+	}
+	if from.compared_instance != nil {
+		instance := uint64(*from.compared_instance)
+		peer.ComparedInstance = &instance
+	}
+	return peer
+}
+
 func (m *Monitor) goCounters(counters *C.qtree_counters) Counters {
 	return Counters{
 		Events:          uint64(counters.events),
@@ -194,6 +225,7 @@ func (m *Monitor) goReport(report *C.qtree_report, details *C.qtree_details) Rep
 		},
 		Waiting: goSlice(details.waiting, details.waiting_count, goWaiting),
 		Notices: goSlice(details.notices, details.notice_count, goNotice),
+		Peers:   goSlice(details.peers, details.peer_count, goPeer),
 	}
 	switch report.verdict {
 	case C.QTREE_SAFE:

@@ -19,6 +19,7 @@ static_assert(QTREE_FLAW_NONE == 0 && QTREE_FLAW_QUORUMS_DISJOINT == 1 &&
 static_assert(QTREE_FOR_ADD == 0 && QTREE_FOR_COMMIT == 1 && QTREE_FOR_LEAD == 2 &&
               QTREE_FOR_READ == 3);
 static_assert(QTREE_FULL_DEFAULT == 0 && QTREE_FULL_DROP == 1 && QTREE_FULL_WAIT == 2);
+static_assert(QTREE_MAX_BULLETIN_BYTES == 512);
 static_assert(QTREE_SAFE == 0 && QTREE_VIOLATED == 1 && QTREE_INCONCLUSIVE == 3);
 
 #if UINTPTR_MAX == UINT64_MAX
@@ -98,6 +99,8 @@ static_assert(offsetof(qtree_incident, source_count) == 104 &&
               offsetof(qtree_waiting, needs) == 72 && offsetof(qtree_notice, message) == 8 &&
               offsetof(qtree_details, groups) == 80);
 static_assert(offsetof(qtree_incident, culprits) == 112 && offsetof(qtree_incident, forked) == 128);
+static_assert(offsetof(qtree_details, peer_count) == 96 &&
+              offsetof(qtree_peer, compared_instance) == 40);
 static_assert(offsetof(qtree_current, prometheus) == 24);
 
 #endif

@@ -47,6 +47,20 @@ Options ToMonitorOptions(const qtree_monitor_options& from, std::span<const qtre
   return options;
 }
 
+// The buffer is checked first, since a bulletin that is made has had its turn.
+template <typename Make>
+std::size_t WriteBulletins(qtree_error* error, void* buffer, std::size_t capacity, Make make) {
+  return Guarded(error, [&] {
+    Required(buffer, "buffer");
+    if (capacity < QTREE_MAX_BULLETIN_BYTES) {
+      throw std::invalid_argument("a buffer for bulletins needs at least 512 bytes");
+    }
+    const std::string bytes = make();
+    if (bytes.empty()) throw std::runtime_error("a forked child has no bulletins");
+    return bytes.copy(static_cast<char*>(buffer), capacity);
+  });
+}
+
 // Shares the monitor, which it needs for all but Emit and which it may outlive.
 class MonitorHandle final : public qtree_producer {
  public:
@@ -158,6 +172,35 @@ char* qtree_monitor_recent_trace(qtree_monitor* monitor, qtree_error* error) {
     char* const trace = strdup(c::Required(monitor, "monitor")->monitor->RecentTrace().c_str());
     if (trace == nullptr) throw std::bad_alloc();
     return trace;
+  });
+}
+
+size_t qtree_monitor_bulletin(qtree_monitor* monitor, uint64_t group, void* buffer, size_t capacity,
+                              qtree_error* error) {
+  namespace c = qtree::c;
+  return c::WriteBulletins(error, buffer, capacity, [&] {
+    return c::Required(monitor, "monitor")->monitor->Bulletin(group);
+  });
+}
+
+size_t qtree_monitor_bulletins(qtree_monitor* monitor, void* buffer, size_t capacity,
+                               qtree_error* error) {
+  namespace c = qtree::c;
+  return c::WriteBulletins(error, buffer, capacity, [&] {
+    return c::Required(monitor, "monitor")->monitor->Bulletins(capacity);
+  });
+}
+
+bool qtree_monitor_receive(qtree_monitor* monitor, const void* bytes, size_t size,
+                           qtree_error* error) {
+  namespace c = qtree::c;
+  return c::Guarded(error, [&] {
+    if (size != 0) c::Required(bytes, "bytes");
+    if (c::Required(monitor, "monitor")
+            ->monitor->Receive({static_cast<const char*>(bytes), size})) {
+      return true;
+    }
+    throw std::invalid_argument("the bulletin is damaged, or of another protocol or version");
   });
 }
 

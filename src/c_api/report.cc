@@ -4,6 +4,7 @@
 #include <array>
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -82,6 +83,16 @@ qtree_incident ToCIncident(const Incident& incident, Keeper& keeper) {
           .forked = incident.forked};
 }
 
+qtree_peer ToCPeer(const Peer& peer, Keeper& keeper) {
+  const std::optional<Round>& round = peer.compared_round;
+  return {.name = peer.name.c_str(),
+          .group = peer.group,
+          .seconds_since_heard = peer.seconds_since_heard,
+          .resets_differ = peer.resets_differ,
+          .compared_round = round ? keeper.Keep(qtree_round{round->major, round->minor}) : nullptr,
+          .compared_instance = peer.compared_instance ? &*peer.compared_instance : nullptr};
+}
+
 int ToCVerdict(Verdict verdict) {
   if (verdict == Verdict::kSafe) return QTREE_SAFE;
   return verdict == Verdict::kViolated ? QTREE_VIOLATED : QTREE_INCONCLUSIVE;
@@ -107,6 +118,7 @@ qtree_details ToCDetails(const Report& report, Keeper& keeper) {
   const auto keep_notice = [&](const Notice& notice) {
     return keeper.Keep(qtree_notice{notice.kind.c_str(), notice.message.c_str()});
   };
+  const auto keep_peer = [&](const Peer& peer) { return keeper.Keep(ToCPeer(peer, keeper)); };
   return {.incidents_found = report.counters.incidents,
           .incidents = KeepArray(report.incidents, keeper, keep_incident),
           .incident_count = report.incidents.size(),
@@ -117,7 +129,9 @@ qtree_details ToCDetails(const Report& report, Keeper& keeper) {
           .events_by_op = KeepCounts(report.coverage.events_by_kind, keeper),
           .op_count = report.coverage.events_by_kind.size(),
           .sources = report.coverage.sources,
-          .groups = report.coverage.groups};
+          .groups = report.coverage.groups,
+          .peers = KeepArray(report.peers, keeper, keep_peer),
+          .peer_count = report.peers.size()};
 }
 
 }  // namespace

@@ -305,6 +305,58 @@ TEST_F(CApiTest, AnOpOutOfRangeIsNotCutDownToAValidOne) {
   }
 }
 
+// One bulletin each way: of the group, and then in a bundle.
+void SwapBulletins(const MonitorPointer& one, const MonitorPointer& other) {
+  std::array<char, QTREE_MAX_BULLETIN_BYTES> bytes;
+  qtree_monitor_flush(one.get(), nullptr);
+  std::size_t size = qtree_monitor_bulletin(one.get(), 0, bytes.data(), bytes.size(), nullptr);
+  EXPECT_TRUE(qtree_monitor_receive(other.get(), bytes.data(), size, nullptr));
+  qtree_monitor_flush(other.get(), nullptr);
+  size = qtree_monitor_bulletins(other.get(), bytes.data(), bytes.size(), nullptr);
+  EXPECT_TRUE(qtree_monitor_receive(one.get(), bytes.data(), size, nullptr));
+}
+
+MonitorPointer Deciding(std::uint64_t value) {
+  return Fed({WithValue(CEvent(QTREE_ADD, {3, 1}), value), CEvent(QTREE_COMMIT, {3, 1})});
+}
+
+TEST_F(CApiTest, BulletinsCompareValuesAndShowAFork) {
+  const MonitorPointer one = Deciding(7);
+  const MonitorPointer same = Deciding(7);
+  const MonitorPointer forked = Deciding(8);
+  SwapBulletins(one, same);
+  EXPECT_EQ(VerdictOf(same), QTREE_SAFE);
+  const qtree_details* details = qtree_monitor_details(same.get(), nullptr);
+  ASSERT_EQ(details->peer_count, 1);
+  const qtree_peer& peer = *details->peers[0];
+  EXPECT_STREQ(peer.name, "n1");
+  EXPECT_FALSE(peer.resets_differ);
+  EXPECT_EQ(peer.compared_instance, nullptr);
+  ASSERT_NE(peer.compared_round, nullptr);
+  EXPECT_EQ(peer.compared_round->major, 3);
+  EXPECT_EQ(peer.compared_round->minor, 1);
+
+  SwapBulletins(one, forked);
+  EXPECT_EQ(VerdictOf(one), QTREE_VIOLATED);
+  EXPECT_EQ(VerdictOf(forked), QTREE_VIOLATED);
+}
+
+TEST_F(CApiTest, ASmallBufferAndADamagedBulletinAreRefused) {
+  const MonitorPointer monitor = Deciding(7);
+  std::array<char, QTREE_MAX_BULLETIN_BYTES> bytes;
+  qtree_error error;
+  EXPECT_EQ(qtree_monitor_bulletins(monitor.get(), bytes.data(), bytes.size() - 1, &error), 0);
+  EXPECT_STREQ(error.message, "a buffer for bulletins needs at least 512 bytes");
+  EXPECT_EQ(qtree_monitor_bulletin(monitor.get(), 0, nullptr, bytes.size(), nullptr), 0);
+  EXPECT_EQ(qtree_monitor_bulletin(nullptr, 0, bytes.data(), bytes.size(), nullptr), 0);
+  const std::size_t size =
+      qtree_monitor_bulletin(monitor.get(), 0, bytes.data(), bytes.size(), nullptr);
+  ASSERT_GT(size, 0);
+  EXPECT_FALSE(qtree_monitor_receive(monitor.get(), bytes.data(), size - 1, &error));
+  EXPECT_TRUE(std::string(error.message).starts_with("the bulletin is damaged"));
+  EXPECT_FALSE(qtree_monitor_receive(monitor.get(), nullptr, size, nullptr));
+}
+
 TEST_F(CApiTest, FailuresComeBackAsMessages) {
   qtree_error error;
   qtree_monitor_options options = RaftMonitorOptions();
