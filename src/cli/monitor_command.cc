@@ -1,9 +1,12 @@
 // qtree monitor
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <stdexcept>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include "cli/broker_flags.h"
 #include "cli/catalog.h"
@@ -16,6 +19,20 @@
 
 namespace qtree::cli {
 namespace {
+
+std::vector<live::Address> PeerAddresses(const std::vector<std::string>& texts) {
+  constexpr std::size_t kMaxPeers = 64;
+  if (texts.size() > kMaxPeers) throw std::invalid_argument("--peer may be given up to 64 times");
+  std::vector<live::Address> peers;
+  for (const std::string& text : texts) {
+    live::Address peer = live::Address::Parse(text, "--peer");
+    if (peer.port == 0) throw std::invalid_argument("--peer: no sidecar listens on port 0");
+    if (std::ranges::find(peers, peer.text(), &live::Address::text) == peers.end()) {
+      peers.push_back(std::move(peer));
+    }
+  }
+  return peers;
+}
 
 class MonitorCommand final : public Command {
  public:
@@ -43,6 +60,8 @@ class MonitorCommand final : public Command {
            "The cap on that trace and its older parts together; 0 is no cap"},
           {"--metrics", &options_.metrics_address, "[HOST:]PORT",
            "Serve Prometheus metrics; a bare port means loopback"},
+          {"--peer", &peers_, "HOST:PORT",
+           "Compare with the sidecar whose --metrics that is; repeat it for each other host"},
           HtmlFlag(options_.pictures),
           DotFlag(options_.pictures),
           {"--partition", &partition_, "K/N", "With --nats, check only share K (from 0) of N"},
@@ -57,6 +76,13 @@ class MonitorCommand final : public Command {
     if (!from_stream && partition_ != kEverything) {
       throw std::invalid_argument("--partition needs --nats, since a ring has one reader");
     }
+    // After a gap in the stream it resets every group, so its count of resets is like no other's.
+    options_.gives_bulletins = !from_stream;
+    if (from_stream && !peers_.empty()) {
+      throw std::invalid_argument(
+          "--peer needs --shm: a monitor on NATS already has the events of every host");
+    }
+    options_.peers = PeerAddresses(peers_);
     if (options_.workers < 1 || options_.workers > 256) {
       throw std::invalid_argument("--workers must be from 1 to 256");
     }
@@ -77,6 +103,7 @@ class MonitorCommand final : public Command {
   static constexpr const char* kEverything = "0/1";
 
   std::string name_;
+  std::vector<std::string> peers_;
   nats::Settings broker_;
   std::string partition_ = kEverything;
   std::optional<Protocol> protocol_;

@@ -31,9 +31,10 @@ std::string IncidentTotals(const Report& report, const trace::Locator& locator) 
   std::string text;
   for (const Incident& incident : report.incidents) {
     const Violation& first = incident.first;
-    text += fmt::format("  Incident at {}: {} in group {}, {}.\n    {}\n",
-                        locator.Describe(first.position), Name(first.rule), first.group,
-                        io::Counted(incident.violations, "violation"),
+    const std::string place = locator.Describe(first.position);
+    text += fmt::format("  Incident {}: {} in group {}, {}.\n    {}\n",
+                        place.empty() ? "found through bulletins" : "at " + place, Name(first.rule),
+                        first.group, io::Counted(incident.violations, "violation"),
                         internal::RulingOf(incident).Text());
   }
   return text;
@@ -89,8 +90,10 @@ void LiveCheck::Start(Protocol /*protocol*/) {
                                 .min_commits = options_.min_commits});
   const bool restored = checkpoint_ && checkpoint_->Restore(*engine_);
   if (!options_.metrics_address.empty()) {
-    status_.emplace(options_.metrics_address,
-                    Subject{options_.input, options_.protocol, options_.memory_bytes}, *engine_);
+    status_.emplace(
+        options_.metrics_address,
+        Subject{options_.input, options_.protocol, options_.memory_bytes, options_.gives_bulletins},
+        *engine_);
   }
   if (!options_.record_path.empty()) OpenRecording();
   if (restored) ShowRestored();
@@ -111,8 +114,7 @@ void LiveCheck::OpenRecording() {
 
 // The engine has its past. The recording and the pictures need to know of it too.
 void LiveCheck::ShowRestored() {
-  SourceId id = 0;
-  for (const std::string& name : engine_->collector().names()) NameSource(++id, name);
+  NameNewSources();
   const Report report = engine_->ReportSoFar();
   restored_ =
       fmt::format("; carrying on after {} and {}", io::Counted(report.counters.events, "event"),
@@ -161,7 +163,7 @@ void LiveCheck::EndCheckpoint() {
 SourceId LiveCheck::Source(std::string_view name) {
   const SourceId id = engine_->collector().TrySource(name);
   if (id != 0) {
-    NameSource(id, name);
+    NameNewSources();
   } else if (!std::exchange(names_ran_out_, true)) {
     Warn(
         "the names of sources have filled an eighth of --memory, so new sources go unnamed: their "
@@ -170,14 +172,20 @@ SourceId LiveCheck::Source(std::string_view name) {
   return id;
 }
 
-void LiveCheck::NameSource(SourceId id, std::string_view name) {
-  if (checkpoint_) checkpoint_->NameSource(id, name);
-  if (pictures_) pictures_->album().NameSource(id, name);
-  if (status_) status_->NameSource(id, name);
-  try {
-    if (recording_) recording_->NameSource(id, name);
-  } catch (const std::length_error&) {  // NOLINT(bugprone-empty-catch)
-    // There it goes by its number.
+// The collector also gains names from bulletins. The checkpoint and the recording number them in
+// the order given, so none may be left out.
+void LiveCheck::NameNewSources() {
+  while (named_sources_ < engine_->collector().name_count()) {
+    const SourceId id = ++named_sources_;
+    const std::string name = engine_->collector().WholeNameOf(id);
+    if (checkpoint_) checkpoint_->NameSource(id, name);
+    if (pictures_) pictures_->album().NameSource(id, name);
+    if (status_) status_->NameSource(id, name);
+    try {
+      if (recording_) recording_->NameSource(id, name);
+    } catch (const std::length_error&) {  // NOLINT(bugprone-empty-catch)
+      // There it goes by its number.
+    }
   }
 }
 
@@ -237,13 +245,24 @@ void LiveCheck::SayReady() {
 
 Report LiveCheck::Run(Input& input) {
   if (checkpoint_) checkpoint_->Begin(input);
+  peering_.emplace(options_.peers, *engine_, status_ ? &status_->editions() : nullptr,
+                   [this](std::string_view message) { Warn(message); });
   KeepUp(input.stats());
   SayReady();
+  if (!options_.peers.empty() && !status_) {
+    Warn(
+        "--peer is given without --metrics, so peers cannot fetch this monitor's bulletins, and "
+        "less is compared");
+  }
   while (!io::StopRequested()) {
     input.Poll();
     KeepUp(input.stats());
   }
   input.Drain();
+  // Now, so that the checkpoint has all that bulletins will show.
+  peering_.reset();
+  engine_->FinishCorrespondence();
+  NameNewSources();
   if (checkpoint_) EndCheckpoint();
   input.Finish();
   KeepUp(input.stats());
@@ -258,6 +277,11 @@ void LiveCheck::KeepUp(const InputStats& input) {
   if (now < next_upkeep_) return;
   next_upkeep_ = now + kUpkeepPeriod;
   if (const std::error_code error = output_.error()) NoteOutputFailure(error.message());
+  if (peering_) {
+    peering_->KeepUp();
+    NameNewSources();
+    readings_.links = peering_->links();
+  }
   if (hangup_signalled.exchange(false) && recording_) recording_->Reopen();
   if (recording_) recording_->Flush();
   if (checkpoint_) {
@@ -281,6 +305,8 @@ Report LiveCheck::Finish() {
   if (const auto malformed = readings_.input.malformed_messages) {
     presentation_.extra_fields.emplace_back("malformed_messages", std::to_string(*malformed));
   }
+  AddNotices(readings_.links, report);
+  if (!readings_.links.empty()) presentation_.extra_fields.push_back(LinksField(readings_.links));
   std::string text = print::FormatReport(report, presentation_);
   if (!options_.json) text += IncidentTotals(report, locator_);
   output_.Post(std::move(text));
@@ -295,6 +321,7 @@ Report LiveCheck::Finish() {
 }
 
 void LiveCheck::Alarm(const Violation& violation) {
+  NameNewSources();
   if (pictures_) pictures_->album().Notice(violation);
   if (status_) status_->Notice(violation);
   next_upkeep_ = {};  // Whoever is paged will look at the recording and the metrics next.

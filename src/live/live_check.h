@@ -14,6 +14,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "base/event_sink.h"
 #include "checkpoint/checkpoint.h"
@@ -21,6 +22,7 @@
 #include "live/input.h"
 #include "live/metrics.h"
 #include "live/output_queue.h"
+#include "live/peering.h"
 #include "live/status/port.h"
 #include "picture/pictures.h"
 #include "print/report.h"
@@ -45,6 +47,8 @@ struct LiveOptions {
   std::size_t record_max_bytes = 0;
   std::string metrics_address = {};  // Empty for no metrics.
   picture::Paths pictures = {};
+  std::vector<Address> peers = {};
+  bool gives_bulletins = true;
 };
 
 // Makes SIGHUP reopen the recording, as after a rotation, and not end the process.
@@ -76,7 +80,7 @@ class LiveCheck final : public internal::EventSink {
   bool NoteSaidAlarms();
   void EndCheckpoint();
   void OpenRecording();
-  void NameSource(SourceId id, std::string_view name);
+  void NameNewSources();
   void Check(std::span<const Event> events);
   void SayReady();
   Report Finish();
@@ -95,6 +99,8 @@ class LiveCheck final : public internal::EventSink {
   std::optional<formats::RecordingWriter> recording_;
   std::optional<picture::Pictures> pictures_;
   std::optional<checkpoint::Checkpoint> checkpoint_;
+  std::optional<Peering> peering_;
+  SourceId named_sources_ = 0;
   bool names_ran_out_ = false;
   std::string restored_;  // For the line that says that it is ready.
   Readings readings_;

@@ -8,9 +8,11 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "checkpoint/checkpoint.h"
 #include "live/input.h"
+#include "live/peer_link.h"
 #include "qtree/report.h"
 
 namespace qtree::live {
@@ -21,6 +23,7 @@ struct Readings {
   std::chrono::steady_clock::time_point caught_up_at = std::chrono::steady_clock::now();
   std::uint64_t recording_errors = 0;
   std::optional<checkpoint::CheckpointStats> checkpoint = {};
+  std::vector<PeerLink> links = {};
 };
 
 struct Status;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <optional>
+#include <span>
 #include <string_view>
 
 #include "base/text.h"
@@ -69,6 +70,21 @@ std::string WaitingText(const Report& report, const Presentation& presentation) 
   return out;
 }
 
+std::string PeersText(const Report& report) {
+  constexpr std::size_t kMaxLines = 32;
+  const std::span all(report.peers);
+  std::string out;
+  for (const Peer& peer : all.first(std::min(all.size(), kMaxLines))) {
+    out += fmt::format("  Peer {}, group {}: heard {} s ago; values {}.\n",
+                       peer.name.empty() ? "(not named)" : internal::Printable(peer.name),
+                       peer.group, peer.seconds_since_heard, ComparisonText(peer, report.protocol));
+  }
+  if (all.size() > kMaxLines) {
+    out += fmt::format("    The JSON report has {} more.\n", all.size() - kMaxLines);
+  }
+  return out;
+}
+
 // What the verdict leaves open, and what to do about it.
 std::string Caveats(const Report& report, const Presentation& presentation) {
   const Counters& counters = report.counters;
@@ -124,7 +140,8 @@ std::string Summary(const Report& report, const Presentation& presentation) {
   if (report.verdict != Verdict::kViolated && counters.events > 0) {
     out += CoverageText(report.coverage);
   }
-  return Highlighted(out, report.verdict, presentation) + Caveats(report, presentation);
+  return Highlighted(out, report.verdict, presentation) + PeersText(report) +
+         Caveats(report, presentation);
 }
 
 }  // namespace
@@ -134,6 +151,17 @@ std::string Highlighted(std::string text, Verdict verdict, const Presentation& p
   const int colour = verdict == Verdict::kSafe ? 32 : verdict == Verdict::kViolated ? 31 : 33;
   const std::size_t end = std::min(text.find_first_of(" :"), text.size());
   return fmt::format("\x1b[1;{}m{}\x1b[0m{}", colour, text.substr(0, end), text.substr(end));
+}
+
+std::string ComparisonText(const Peer& peer, Protocol protocol) {
+  if (peer.resets_differ) return "not compared, since the resets differ";
+  if (peer.compared_round) {
+    return "compared through " + internal::RoundText({protocol}, *peer.compared_round);
+  }
+  if (peer.compared_instance) {
+    return "compared through " + internal::InstanceText({protocol}, *peer.compared_instance);
+  }
+  return "not compared yet";
 }
 
 std::string WaitingJson(const Waiting& waiting, const Presentation& presentation) {

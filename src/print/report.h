@@ -34,6 +34,9 @@ struct Presentation {
 // Puts the first word of `text` in the verdict's colour, if the presentation has colour.
 std::string Highlighted(std::string text, Verdict verdict, const Presentation& presentation);
 
+// "compared through term 2 index 7", or why not.
+std::string ComparisonText(const Peer& peer, Protocol protocol);
+
 // As an element of a JSON report's "waiting".
 std::string WaitingJson(const Waiting& waiting, const Presentation& presentation);
 

@@ -52,13 +52,13 @@ class Engine {
   std::string Bulletin(std::uint64_t group);
   std::string Bulletins(std::size_t max_bytes);
   bool Receive(std::string_view bulletins);
+  // Our last events may conflict with what peers have said. Finish calls this too.
+  void FinishCorrespondence();
 
  protected:
   // Runs the callback, for a finding that has started an incident.
   virtual void Announce(const Finding& finding) = 0;
   virtual bool MayCorrespond() const { return true; }
-  // Our last events may conflict with what peers have said.
-  void FinishCorrespondence();
 
  private:
   bulletin::Mailbox& mailbox();

@@ -2,11 +2,13 @@
 
 #include <gtest/gtest.h>
 
+#include <cstddef>
 #include <filesystem>
 #include <string>
 
 #include "etcd/etcd_cluster.h"
 #include "sidecar/sidecar.h"
+#include "sidecar/trio.h"
 
 namespace qtree::test {
 namespace {
@@ -61,9 +63,22 @@ TEST(RealEtcd, LawfulFaultsRaiseNoAlarmAndALostWriteDoes) {
     cluster.Disturb(seed);
     const Outcome lawful = cluster.SettleAndKillAll();
     EXPECT_EQ(lawful.exit_code, 0) << "seed " << seed << ": " << lawful;
+    const auto read_into = [&](Trio& hosts) {
+      hosts.StartAll();
+      for (std::size_t i = 0; i < Trio::kSize; ++i) hosts.Read(i, "etcd-wal", cluster.DataDir(i));
+    };
+    {
+      Trio hosts;
+      read_into(hosts);
+      hosts.ExpectAgreement();
+    }
+
     cluster.LoseAcknowledgedWrites(seed, [] {});
     const Outcome lost = cluster.CheckOffline();
     EXPECT_EQ(lost.exit_code, 1) << "seed " << seed << ": " << lost;
+    Trio hosts;
+    read_into(hosts);
+    hosts.ExpectAlarms();
   }
 }
 

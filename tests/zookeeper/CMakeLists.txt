@@ -5,6 +5,7 @@ find_package(ZLIB REQUIRED)
 
 qtree_test(zookeeper_test SOURCES reader_test.cc
            LIBRARIES qtree_zookeeper qtree_trace qtree_test_support ZLIB::ZLIB)
+add_dependencies(zookeeper_test qtree_cli)
 qtree_cluster_test(zookeeper_cluster_test cluster_test.cc)
 
 if(QTREE_FUZZ)

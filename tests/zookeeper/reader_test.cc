@@ -10,6 +10,7 @@
 #include <thread>
 #include <vector>
 
+#include "sidecar/trio.h"
 #include "support/loopback.h"
 #include "support/member_run.h"
 #include "zookeeper/format.h"
@@ -76,6 +77,19 @@ TEST(RecordedZooKeeper, VerdictsAreThoseOfWhatHappened) {
   EXPECT_THAT(lost.report.violations[0].message, HasSubstr("server."));
   EXPECT_THAT(lost.report.violations[0].message, HasSubstr("zxid 0x"));
   EXPECT_TRUE(recorded.Contents() == before);
+}
+
+TEST(ZooKeeperLog, ASidecarOnEachHostFindsOnlyTheLostWrite) {
+  const test::Recorded recorded("zookeeper");
+  for (const std::string sample : {"snapshot-sync", "dead-tail", "lost-write"}) {
+    SCOPED_TRACE(sample);
+    test::Trio hosts;
+    hosts.StartAll({"--protocol", "zab"});
+    std::size_t host = 0;
+    for (const std::string& member : recorded.Members(sample))
+      hosts.Read(host++, "zookeeper", member);
+    sample == "lost-write" ? hosts.ExpectAlarms() : hosts.ExpectAgreement();
+  }
 }
 
 TEST(ZooKeeperLog, ADroppedTailIsAViolationOnlyWithProofOfItsCommit) {

@@ -47,8 +47,10 @@ class HttpServer {
   std::unique_ptr<Daemon> daemon_;
 };
 
-// Throws std::runtime_error, with the cause alone, unless a whole reply comes in time.
-Reply HttpGet(const Address& address, std::string_view path, std::chrono::seconds patience);
+// Throws std::runtime_error, with the cause alone, unless a whole reply comes in time. It follows
+// no redirect, and uses no proxy.
+Reply HttpGet(const Address& address, std::string_view path, std::chrono::seconds patience,
+              std::size_t max_bytes = std::size_t{64} << 20);
 
 }  // namespace qtree::live
 

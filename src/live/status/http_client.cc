@@ -14,11 +14,9 @@
 namespace qtree::live {
 namespace {
 
-constexpr std::size_t kMaxReplyBytes = std::size_t{64} << 20;
-
 // Sends `request`, and reads until the other end closes.
-std::string Exchange(const Socket& socket, std::string_view request,
-                     std::chrono::seconds patience) {
+std::string Exchange(const Socket& socket, std::string_view request, std::chrono::seconds patience,
+                     std::size_t max_bytes) {
   const auto start = std::chrono::steady_clock::now();
   std::string received;
   std::array<char, 65536> buffer;
@@ -34,7 +32,7 @@ std::string Exchange(const Socket& socket, std::string_view request,
       if (errno != EAGAIN) throw std::system_error(errno, std::generic_category());
     } else if (is_sending) {
       request.remove_prefix(size);
-    } else if (received.append(buffer.data(), size).size() > kMaxReplyBytes) {
+    } else if (received.append(buffer.data(), size).size() > max_bytes) {
       throw std::runtime_error("its reply is too long");
     }
   }
@@ -67,10 +65,11 @@ Reply ParseReply(std::string_view text) {
 }  // namespace
 
 // Version 1.0 rules out chunks, and has the server close the connection.
-Reply HttpGet(const Address& address, std::string_view path, std::chrono::seconds patience) {
+Reply HttpGet(const Address& address, std::string_view path, std::chrono::seconds patience,
+              std::size_t max_bytes) {
   const std::string request =
       fmt::format("GET {} HTTP/1.0\r\nHost: {}\r\n\r\n", path, address.text());
-  return ParseReply(Exchange(Socket::Connect(address), request, patience));
+  return ParseReply(Exchange(Socket::Connect(address), request, patience, max_bytes));
 }
 
 }  // namespace qtree::live

@@ -82,6 +82,7 @@ std::string StatusJson(const Status& status, const Report& report) {
   field("resets", JsonArray(status.roll->resets, [](const Roll::Reset& reset) {
           return fmt::format(R"({{"group":{},"at":{}}})", reset.group, JsonTime(reset.seen_at));
         }));
+  if (!readings.links.empty()) presentation.extra_fields.push_back(LinksField(readings.links));
   return print::FormatReport(report, presentation);
 }
 

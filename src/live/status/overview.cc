@@ -9,12 +9,15 @@
 
 #include "base/model.h"
 #include "io/text.h"
+#include "print/report.h"
 #include "report/wording.h"
 
 namespace qtree::live {
 namespace {
 
 using io::Counted;
+
+constexpr std::size_t kMaxRows = 200;
 
 std::string SpanText(auto seconds) {
   const auto whole = static_cast<std::uint64_t>(seconds);
@@ -46,7 +49,6 @@ std::string PlaceText(const Event& event, Protocol protocol, bool with_group) {
 }
 
 Table SourcesTable(const Status& status, const Report& report) {
-  constexpr std::size_t kMaxRows = 200;
   const std::span all(status.roll->sources);
   const std::span listed = all.first(std::min(all.size(), kMaxRows));
   Table table = {"Sources",
@@ -64,6 +66,27 @@ Table SourcesTable(const Status& status, const Report& report) {
   }
   if (std::ranges::any_of(listed, &Roll::Source::is_silent)) {
     table.note += "; the peers of a silent one have gone on without it";
+  }
+  return table;
+}
+
+Table PeersTable(const Status& status, const Report& report) {
+  Table table = {"Peers",
+                 "other monitors, whose bulletins are compared with this one's events",
+                 {"Peer", "Group", "Last heard", "Values"}};
+  for (const PeerLink& link : status.readings.links) {
+    if (link.trouble().empty()) continue;
+    const std::string heard = link.fetched_at ? AgoText(status, *link.fetched_at) : "never";
+    table.rows.push_back({{link.address, "-", heard, link.trouble()}, true});
+  }
+  for (const Peer& peer : report.peers) {
+    if (table.rows.size() == kMaxRows) break;
+    const Instant heard_at =
+        status.inquiry->made_at - std::chrono::seconds(peer.seconds_since_heard);
+    table.rows.push_back(
+        {{peer.name.empty() ? "(not named)" : peer.name, std::to_string(peer.group),
+          AgoText(status, heard_at), print::ComparisonText(peer, status.subject.protocol)},
+         peer.resets_differ});
   }
   return table;
 }
@@ -146,8 +169,9 @@ std::vector<Figure> Figures(const Status& status, const Report& report) {
 }
 
 std::vector<Table> Tables(const Status& status, const Report& report) {
-  std::vector<Table> tables = {SourcesTable(status, report), WaitingTable(status, report),
-                               CheckedTable(status), ResetsTable(status)};
+  std::vector<Table> tables = {SourcesTable(status, report), PeersTable(status, report),
+                               WaitingTable(status, report), CheckedTable(status),
+                               ResetsTable(status)};
   std::erase_if(tables, [](const Table& table) { return table.rows.empty(); });
   return tables;
 }

@@ -113,7 +113,7 @@ picture::Page PageOf(const Status& status, const Report& report) {
 
 // Every page has the same parts, so that the script can pair them up.
 std::string MainHtml(const Status& status, const Report& report, const picture::Page& page) {
-  constexpr std::size_t kTableParts = 4;
+  constexpr std::size_t kTableParts = 5;
   std::string out;
   const auto part = [&](std::string_view id, const std::string& html) {
     out += fmt::format("<div id=\"{}\">{}</div>\n", id, html);

@@ -138,7 +138,25 @@ Reply StatusPort::Answer(std::string_view path) {
   if (path == "/") return view(StatusPage, "text/html; charset=utf-8");
   if (path == "/status") return view(StatusJson, "application/json");
   if (path == "/status.txt") return view(StatusText, "text/plain; charset=utf-8");
-  return {404, "there are only /, /status, /status.txt, /healthz and /metrics\n"};
+  if (path.starts_with(kBulletinsPath)) {
+    if (const auto cursor = Editions::ParseCursor(path.substr(kBulletinsPath.size()))) {
+      return AnswerPeer(*cursor);
+    }
+  }
+  return {404, "there are only /, /status, /status.txt, /healthz, /metrics and /bulletins/N\n"};
+}
+
+Reply StatusPort::AnswerPeer(Editions::Cursor cursor) {
+  const Status status = Latest(/*with_inquiry=*/false);
+  if (!status.subject.gives_bulletins) return {501, "a monitor on NATS has no bulletins\n"};
+  if (status.health() != Health::kChecking) {
+    return {503, std::string(HealthName(status.health())) + '\n'};
+  }
+  Editions::News news = editions_.Since(cursor);
+  return {
+      200,
+      std::move(news.bulletins),
+      {{"content-type", "application/octet-stream"}, {kCursorHeader, std::to_string(news.next)}}};
 }
 
 Status StatusPort::Latest(bool with_inquiry) {

@@ -1,4 +1,4 @@
-// The --metrics port: /metrics, /status, /healthz and the page.
+// The --metrics port: /metrics, /status, /healthz, /bulletins and the page.
 //
 // The thread that feeds the checker makes every call here, and leaves a Status where the server's
 // thread can copy it. So a client can hold up nothing but that thread.
@@ -18,6 +18,7 @@
 #include <string_view>
 
 #include "live/metrics.h"
+#include "live/status/editions.h"
 #include "live/status/http.h"
 #include "live/status/roll_call.h"
 #include "live/status/status.h"
@@ -47,6 +48,7 @@ class StatusPort final : public trace::Watcher {
   void KeepUp(const Readings& readings, Instant now);
 
   [[nodiscard]] const Address& address() const { return server_.address(); }
+  Editions& editions() { return editions_; }
 
  private:
   // Keeping an event for the pictures costs more than checking it, so only so many are kept: this
@@ -66,6 +68,7 @@ class StatusPort final : public trace::Watcher {
 
   // On the server's thread.
   Reply Answer(std::string_view path);
+  Reply AnswerPeer(Editions::Cursor cursor);
   Status Latest(bool with_inquiry);
 
   internal::Engine& engine_;
@@ -85,6 +88,7 @@ class StatusPort final : public trace::Watcher {
   bool inquiry_wanted_ = false;
   bool stopping_ = false;
 
+  Editions editions_;
   Metrics metrics_;
   HttpServer server_;  // Last, since its thread uses the rest.
 };

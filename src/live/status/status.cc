@@ -81,6 +81,7 @@ Report Status::report() const {
   if (const std::uint64_t refused = readings.input.refused_channels; refused > 0) {
     doubt("refused-rings", io::Counted(refused, "ring") + " cannot be read.");
   }
+  AddNotices(readings.links, report);
   if (counters.violations > 0) {
     report.verdict = Verdict::kViolated;
   } else if (is_blind || counters.lost > 0 || counters.invalid > 0 || counters.unchecked > 0 ||

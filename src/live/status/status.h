@@ -25,6 +25,7 @@ struct Subject {
   std::string input;
   Protocol protocol = Protocol::kPaxos;
   std::size_t memory_limit_bytes = 0;
+  bool gives_bulletins = true;
 };
 
 // Since when every event has been checked in full, against all that reached the checker.

@@ -36,7 +36,9 @@ std::string StatusText(const Status& status, const Report& report) {
   const Subject& subject = status.subject;
   const trace::Locator locator({subject.input}, trace::Locator::Order::kInterleaved);
   Report summary = report;
-  summary.waiting.clear();  // They have a table.
+  // These have tables.
+  summary.waiting.clear();
+  summary.peers.clear();
   std::string out = print::FormatReport(
       summary, {.protocol = subject.protocol,
                 .list_violations = false,
