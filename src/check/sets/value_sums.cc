@@ -6,6 +6,7 @@
 #include <cstring>
 #include <iterator>
 #include <new>
+#include <utility>
 
 #include "check/account/claim.h"
 
@@ -14,7 +15,8 @@ namespace {
 
 constexpr std::size_t kMinBlocks = 4;
 constexpr std::size_t kMaxBlocks = 1024;
-constexpr int kNewBlockRank = 8;  // 256 entries.
+constexpr int kNewBlockRank = 8;         // 256 entries.
+constexpr std::uint64_t kGapSteps = 64;  // A step as long as this many usual ones is a gap.
 // A range that ends inside a block takes a pass over its values.
 constexpr std::uint64_t kMaxHeldBlockEntries = 65'536;
 
@@ -32,30 +34,53 @@ std::uint64_t SeedOf(Round entry) {
   return (entry.major + 1) * kMajorWeight + entry.minor * kMinorWeight;
 }
 
-// Cuts the run wherever the rank is above `rank`.
-template <typename Visit>
-void ForEachSumOf(const ValueRun& run, int rank, Ruler ruler, Visit visit) {
-  const std::uint64_t mask = rank < 64 ? (std::uint64_t{1} << rank) - 1 : UINT64_MAX;
+std::uint64_t ValueAt(const ValueRun& run, std::size_t index) {
+  std::uint64_t value = 0;
+  std::memcpy(&value, static_cast<const std::byte*>(run.values) + index * run.stride_bytes,
+              sizeof value);
+  return value;
+}
+
+// An entry's own hash is the difference between two neighbours, so of several only the ends remain.
+ValueSum SumOf(const ValueRun& run, std::size_t index, Round first, std::uint64_t count,
+               Ruler ruler) {
   const std::uint64_t weight = SeedOf(ruler.Advance(kRoot, 1)) - SeedOf(kRoot);
-  const auto* value_bytes = static_cast<const std::byte*>(run.values);
-  for (std::size_t done = 0; done < run.count;) {
-    const Round first = ruler.Advance(run.first, done);
-    const std::uint64_t count = std::min(run.count - done - 1, ~ruler.CountOf(first) & mask) + 1;
-    std::uint64_t seed = SeedOf(first);
-    std::uint64_t values = 0;
+  std::uint64_t seed = SeedOf(first);
+  std::uint64_t values = 0;
 #pragma GCC unroll 4
-    for (std::uint64_t index = 0; index < count; ++index) {
-      std::uint64_t value = 0;
-      std::memcpy(&value, value_bytes, sizeof value);
-      values += Scramble(seed ^ value);
-      seed += weight;
-      value_bytes += run.stride_bytes;
+  for (const std::size_t end = index + count; index < end; ++index, seed += weight)
+    values += Scramble(seed ^ ValueAt(run, index));
+  return {first, ruler.Advance(first, count - 1), count, Scramble(seed) - Scramble(SeedOf(first)),
+          values};
+}
+
+// Cuts the run wherever the rank is above `rank`, and where steps grow much longer. Where `rank`
+// stands for a number of entries, longer steps raise it.
+template <typename Visit>
+void ForEachSumOf(const ValueRun& run, int rank, bool counts_entries, Ruler ruler, Visit visit) {
+  const int shift = std::min(rank, 63);
+  if (run.entries == nullptr) {
+    const std::uint64_t mask = (std::uint64_t{1} << shift) - 1;
+    for (std::size_t done = 0, count = 0; done < run.count; done += count) {
+      const Round first = ruler.Advance(run.first, done);
+      count = std::min(run.count - done - 1, ~ruler.CountOf(first) & mask) + 1;
+      visit(SumOf(run, done, first, count, ruler));
     }
-    // An entry's own hash is the difference between two neighbours, so only the ends remain.
-    visit(ValueSum{first, ruler.Advance(first, count - 1), count,
-                   Scramble(seed) - Scramble(SeedOf(first)), values});
-    done += count;
+    return;
   }
+  ValueSum sum = SumOf(run, 0, run.first, 1, ruler);
+  std::uint64_t last_step = UINT64_MAX;
+  for (std::size_t index = 1; index < run.count; ++index) {
+    const std::uint64_t before = ruler.CountOf(sum.last);
+    const std::uint64_t after = ruler.CountOf(run.entries[index]);
+    const std::uint64_t step = after - before;
+    if ((before ^ after) >> shift >= (counts_entries ? std::bit_floor(step | 1) : 1) ||
+        step / kGapSteps > std::exchange(last_step, step)) {
+      visit(std::exchange(sum, {}));
+    }
+    sum.Join(SumOf(run, index, run.entries[index], 1, ruler));
+  }
+  visit(sum);
 }
 
 // Whether entries seem to be missing before `next`. Offsets and views have steps of any size.
@@ -65,7 +90,7 @@ bool EndsAtGap(const ValueSum& block, Round next, const Settings& settings) {
   if (step <= 1 || settings.model != Model::kLog) return step > 1;
   const std::uint64_t span = ruler.Step(block.first, block.last);
   if (block.count >= 16 && span + 1 == block.count) return true;
-  return step / 64 * (block.count - 1) > span || (block.count == 1 && step > 4096);
+  return step / kGapSteps * (block.count - 1) > span || (block.count == 1 && step > 4096);
 }
 
 bool Continues(const ValueSum& block, Round next, const Settings& settings) {
@@ -116,7 +141,8 @@ void ValueSums::Fill(Round begin, Round end, HeldValues held, Scope& scope) {
     }
     if (has_space && begin < space_end) {
       held(begin, space_end, [&](const ValueRun& run) {
-        ForEachSumOf(run, kNewBlockRank, ruler, [&](const ValueSum& sum) { Insert(sum, scope); });
+        ForEachSumOf(run, kNewBlockRank, true, ruler,
+                     [&](const ValueSum& sum) { Insert(sum, scope); });
       });
     }
     begin = resume;
@@ -202,7 +228,7 @@ void ValueSums::Find(Round first, Round last, int rank, HeldValues held, const S
       ValueSum gone = *block;
       held(held_from, Successor(block->last), [&](const ValueRun& run) {
         gone.last = std::min(gone.last, Predecessor(held_from));
-        ForEachSumOf(run, Ruler::kHighestRank, ruler, [&](const ValueSum& sum) {
+        ForEachSumOf(run, Ruler::kHighestRank, false, ruler, [&](const ValueSum& sum) {
           gone.count -= std::min(gone.count, sum.count);
           gone.entries -= sum.entries;
           gone.values -= sum.values;
@@ -213,7 +239,7 @@ void ValueSums::Find(Round first, Round last, int rank, HeldValues held, const S
     const std::size_t before = sums.size();
     held(std::max(first, held_from), Successor(std::min(last, block->last)),
          [&](const ValueRun& run) {
-           ForEachSumOf(run, rank, ruler, [&](const ValueSum& sum) {
+           ForEachSumOf(run, rank, false, ruler, [&](const ValueSum& sum) {
              const bool joins =
                  sums.size() > before && ruler.Rank(sums.back().last, sum.first) <= rank;
              joins ? sums.back().Join(sum) : sums.push_back(sum);

@@ -16,12 +16,13 @@
 
 namespace qtree::internal {
 
-// The values of consecutive entries, where they lie.
+// The values of several entries, where they lie.
 struct ValueRun {
   Round first;
   std::size_t count;
   const void* values;
   std::size_t stride_bytes;
+  const Round* entries = nullptr;  // Null if they are consecutive.
 };
 
 using ValueRunVisitor = absl::FunctionRef<void(const ValueRun&)>;
@@ -41,6 +42,10 @@ class ValueSums {
 
   // For a range whose values are about to go.
   void Preserve(Round first, Round last, HeldValues held, Scope& scope);
+  // For a range that has probably just been decided. Summing it later would mean fetching it again.
+  void SumWhileInCache(Round begin, Round end, HeldValues held, Scope& scope) {
+    if (scope.settings().keeps_sums) Fill(begin, end, held, scope);
+  }
   // Takes in what has been decided since the last call.
   void CatchUp(HeldValues held, Scope& scope);
   // Appends, in order, sums of all that it can tell apart from `first` to `last`. Where the values

@@ -97,6 +97,8 @@ Seat LogTree::FindOrMakeSeat(const Event& event) {
     }
     Aim(*segment);
   }
+  if (const auto span = window_.is_full() ? window_.RecentSpan() : std::nullopt)
+    sums_.SumWhileInCache(span->first, span->second, HeldBy(*this), scope_);
   window_.Append(round);
   return window_.Find(round);
 }

@@ -1,5 +1,6 @@
 #include "check/storage/window.h"
 
+#include <array>
 #include <bit>
 #include <functional>
 #include <iterator>
@@ -14,6 +15,8 @@ constexpr std::size_t kMaxSegmentBytes = 32 << 10;
 constexpr std::size_t kMinSegmentBytes = 256;
 
 constexpr std::uint32_t kNear = 16;  // Slots that are quicker to step through than to search.
+
+constexpr std::size_t kListedRounds = 64;
 
 constexpr std::uint32_t kStandIn = Slot::kMoved | Slot::kFrozen;
 
@@ -318,6 +321,7 @@ void Window::ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) 
       if (!first->has_decided_value()) continue;
       const bool may_run = !axis().IsBlock(segment.prefix);  // No block's round implies the next.
       // Neighbours mostly have the same flags, and one comparison then settles the key too.
+#pragma GCC unroll 4
       for (std::uint32_t like = first->mark(); may_run && slot < stop; ++slot) {
         like += Slot::Mark(1, 0);
         if (slot->mark() == like) [[likely]]
@@ -325,10 +329,32 @@ void Window::ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) 
         if (slot->key() != slot[-1].key() + 1 || !slot->has_decided_value()) break;
         like = slot->mark();
       }
-      visit({RoundOf({&segment, first}), static_cast<std::size_t>(slot - first),
-             first->value_address(), sizeof(Slot)});
+      const auto count = static_cast<std::size_t>(slot - first);
+      ValueRun run = {RoundOf({&segment, first}), count, first->value_address(), sizeof(Slot)};
+      if (count >= kListedRounds || slot == stop) {
+        visit(run);
+        continue;
+      }
+      // Offsets, views and blocks come in short runs, and a visit for each would be slow.
+      std::array<Round, kListedRounds> rounds;
+      for (slot = first, run.count = 0;
+           slot < stop && run.count < rounds.size() && slot->has_decided_value(); ++slot) {
+        rounds[run.count++] = RoundOf({&segment, slot});
+      }
+      run.entries = rounds.data();
+      visit(run);
     }
   }
+}
+
+std::optional<std::pair<Round, Round>> Window::RecentSpan() const {
+  constexpr std::ptrdiff_t kSegmentsInFlight = 3;
+  if (aimed_ == nullptr || aimed_->bytes < kMaxSegmentBytes ||
+      std::ssize(segments_) <= kSegmentsInFlight) {
+    return std::nullopt;
+  }
+  const auto& [before, segment] = *std::next(segments_.rbegin(), kSegmentsInFlight);
+  return std::pair(Successor(before), Successor(LastOf(*segment)));
 }
 
 std::optional<Round> Window::FirstDecisionAbove(Round round) const {

@@ -14,6 +14,7 @@
 #include <optional>
 #include <span>
 #include <string_view>
+#include <utility>
 
 #include "check/account/census.h"
 #include "check/rules/own_logs.h"
@@ -123,6 +124,9 @@ class Window {
   // Both look only a short way for a round that has been committed or applied.
   std::optional<Round> FirstDecisionAbove(Round round) const;
   std::optional<Round> NewestDecision() const;
+
+  // The span of a segment a little behind the newest, if the log is busy enough to have large ones.
+  std::optional<std::pair<Round, Round>> RecentSpan() const;
 
   // Null if the window is empty.
   Segment* oldest() const { return segments_.empty() ? nullptr : segments_.begin()->second; }
