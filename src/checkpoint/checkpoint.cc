@@ -152,8 +152,8 @@ void Checkpoint::Mark(bool whole) {
 void Checkpoint::JournalFindings() {
   if (!journaling() || Clock::now() < next_findings_) return;
   if (std::exchange(flushed_events_, events_) != events_) engine_->Flush();
-  const std::uint64_t violations = engine_->counters().violations;
-  if (std::exchange(journaled_violations_, violations) == violations) return;
+  const std::uint64_t changes = engine_->counters().violations + engine_->collector().amendments();
+  if (std::exchange(journaled_changes_, changes) == changes) return;
   const internal::Collector::Findings findings = engine_->collector().findings();
   next_findings_ = Clock::now() + kPauseForEachFinding *
                                       (findings.listed.size() + findings.incidents.records.size());
@@ -195,7 +195,7 @@ void Checkpoint::BeginNextPair() {
       });
   records_.StartAfresh();
   // A journal with no findings of its own is one whose replay has nothing to repeat.
-  journaled_violations_ = 0;
+  journaled_changes_ = 0;
   next_findings_ = {};
   Mark(/*whole=*/true);
 }

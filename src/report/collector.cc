@@ -103,7 +103,7 @@ bool Collector::Add(const Finding& finding) noexcept {
 
 void Collector::Amend(const Finding& finding) noexcept {
   try {
-    incidents_.Amend(finding);
+    if (incidents_.Amend(finding)) ++amendments_;
   } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch)
     // The culprit goes unnamed.
   }

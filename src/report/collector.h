@@ -85,6 +85,8 @@ class Collector {
   // By id less one.
   std::vector<std::string> names() const;
   Findings findings() const;
+  // It rises whenever a culprit is named or cleared after its violation was counted.
+  std::uint64_t amendments() const { return amendments_; }
   Doubts doubts() const { return {lost_, unchecked_, partial_}; }
   // For a new collector. A name gets the next id, even if the names have filled their share.
   void RecallName(std::string_view name);
@@ -131,6 +133,7 @@ class Collector {
   std::atomic<bool> muted_ = false;
   std::atomic<std::uint64_t> unchecked_ = 0;
   std::atomic<std::uint64_t> lost_ = 0;
+  std::atomic<std::uint64_t> amendments_ = 0;
   std::atomic<std::uint64_t> callbacks_failed_ = 0;
 
   Peers peers_;

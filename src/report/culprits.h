@@ -35,10 +35,13 @@ struct Culprits {
 
   bool Convicts(SourceId source, RuleSet under = ~RuleSet{0}) const;
   std::vector<SourceId> All() const;
+  friend bool operator==(const Culprits&, const Culprits&) = default;
 
   struct Charge {
     SourceId source;
     RuleSet rules;
+
+    friend bool operator==(const Charge&, const Charge&) = default;
   };
   std::vector<Charge> charges;
   RuleSet pardoned = 0;  // Charges under these do not stand.

@@ -126,9 +126,12 @@ const Record* Incidents::Find(const Finding& finding) const {
   return has_it ? &record : nullptr;
 }
 
-void Incidents::Amend(const Finding& finding) {
-  if (const Record* const record = Find(finding))
-    const_cast<Record*>(record)->culprits.Add(finding);
+bool Incidents::Amend(const Finding& finding) {
+  auto* const record = const_cast<Record*>(Find(finding));
+  if (record == nullptr) return false;
+  const Culprits before = record->culprits;
+  record->culprits.Add(finding);
+  return record->culprits != before;
 }
 
 void Incidents::Keep(const Record& record) {

@@ -52,8 +52,8 @@ class Incidents {
 
   // The one that has this finding. Null if it has given way.
   const Record* Find(const Finding& finding) const;
-  // Takes only the charge and the pardons of a finding that has been counted.
-  void Amend(const Finding& finding);
+  // Takes only the charge and the pardons of a finding that has been counted. True if they are new.
+  bool Amend(const Finding& finding);
   // False only if nothing like it has been added.
   bool MayHave(const Finding& finding) const;
 

@@ -67,6 +67,18 @@ TEST_F(FindingsTest, NeitherVanishNorDoubleWhateverAReplayFinds) {
   }
 }
 
+// Bulletins repeat an amendment ten times a second.
+TEST_F(FindingsTest, ChangeWhenACulpritIsNamedLateAndNotWhenThatIsRepeated) {
+  internal::Collector collector({.protocol = Protocol::kRaft});
+  internal::Finding finding = {.rule = Rule::kWrongValue,
+                               .witnesses = {Event::Apply({1, 1}, 1), Event::Apply({1, 1}, 2)}};
+  collector.Add(finding);
+  finding.is_amendment = true;
+  finding.culprit = 2;
+  for (int repeats = 0; repeats < 3; ++repeats) collector.Add(finding);
+  EXPECT_EQ(collector.amendments(), 1U);
+}
+
 TEST_F(FindingsTest, WhatMoreMemoryFindsInTheJournalIsAddedAndThenStoredToo) {
   std::vector<Event> events = LateWrongValue();
   for (const Event& event : Forks(1, 1)) events.push_back(event);

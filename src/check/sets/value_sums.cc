@@ -130,21 +130,24 @@ void ValueSums::Fill(Round begin, Round end, HeldValues held, Scope& scope) {
   while (begin < end) {
     Round space_end = end;
     Round resume = end;
-    bool has_space = true;
-    if (Ledger* const ledger = ledger_.get()) {
-      if (const auto next = BlockFrom(ledger->blocks, begin); next != ledger->blocks.end()) {
+    if (const Ledger* const ledger = ledger_.get()) {
+      const auto& blocks = ledger->blocks;
+      auto next = BlockFrom(blocks, begin);
+      while (next != blocks.end() && begin < end &&
+             (next->first <= begin ||
+              (next != blocks.begin() && ruler.Step(std::prev(next)->last, next->first) <= 1))) {
+        begin = Successor(next++->last);
+      }
+      if (next != blocks.end()) {
         space_end = std::min(end, next->first);
         resume = Successor(next->last);
-        has_space =
-            next == ledger->blocks.begin() || ruler.Step(std::prev(next)->last, next->first) > 1;
       }
     }
-    if (has_space && begin < space_end) {
-      held(begin, space_end, [&](const ValueRun& run) {
-        ForEachSumOf(run, kNewBlockRank, true, ruler,
-                     [&](const ValueSum& sum) { Insert(sum, scope); });
-      });
-    }
+    if (begin >= space_end) return;
+    held(begin, space_end, [&](const ValueRun& run) {
+      ForEachSumOf(run, kNewBlockRank, /*counts_entries=*/true, ruler,
+                   [&](const ValueSum& sum) { Insert(sum, scope); });
+    });
     begin = resume;
   }
 }
@@ -228,18 +231,19 @@ void ValueSums::Find(Round first, Round last, int rank, HeldValues held, const S
       ValueSum gone = *block;
       held(held_from, Successor(block->last), [&](const ValueRun& run) {
         gone.last = std::min(gone.last, Predecessor(held_from));
-        ForEachSumOf(run, Ruler::kHighestRank, false, ruler, [&](const ValueSum& sum) {
-          gone.count -= std::min(gone.count, sum.count);
-          gone.entries -= sum.entries;
-          gone.values -= sum.values;
-        });
+        ForEachSumOf(run, Ruler::kHighestRank, /*counts_entries=*/false, ruler,
+                     [&](const ValueSum& sum) {
+                       gone.count -= std::min(gone.count, sum.count);
+                       gone.entries -= sum.entries;
+                       gone.values -= sum.values;
+                     });
       });
       if (gone.count > 0 && gone.last <= last) sums.push_back(gone);
     }
     const std::size_t before = sums.size();
     held(std::max(first, held_from), Successor(std::min(last, block->last)),
          [&](const ValueRun& run) {
-           ForEachSumOf(run, rank, false, ruler, [&](const ValueSum& sum) {
+           ForEachSumOf(run, rank, /*counts_entries=*/false, ruler, [&](const ValueSum& sum) {
              const bool joins =
                  sums.size() > before && ruler.Rank(sums.back().last, sum.first) <= rank;
              joins ? sums.back().Join(sum) : sums.push_back(sum);
