@@ -6,6 +6,7 @@
 #include <string>
 #include <utility>
 
+#include "bulletin/doubts.h"
 #include "bulletin/view.h"
 
 namespace qtree::bulletin {
@@ -22,8 +23,30 @@ void WriteWitnesses(std::vector<internal::Finding> findings, std::size_t turn, c
            internal::IsUnlocated(finding);
   });
   if (findings.empty()) return;
+  const auto tell = [&](const internal::Finding& finding) {
+    for (const Event& witness : finding.witnesses.all()) writer.Add(view.NoteOf(witness));
+  };
+  // What may clear a replica goes with what accuses it.
+  const auto cause = std::ranges::find_if(findings, ShowsUnlawfulLeader);
+  if (cause != findings.end()) tell(*cause);
   const internal::Finding& finding = findings[turn % std::min(findings.size(), kMaxTold)];
-  for (const Event& witness : finding.witnesses.all()) writer.Add(view.NoteOf(witness));
+  tell(finding);
+  if (!MayAccuseFollower(finding)) return;
+  std::vector<Note> context;
+  for (const Event& witness : finding.witnesses.all()) view.TellAbout(witness, context);
+  for (const Note& note : context) {
+    if (writer.room_bytes() > kMaxBytes * 2 / 3) writer.Add(note);
+  }
+}
+
+// What peers say now may name the culprit of an earlier finding, or clear one.
+void ReopenAccusations(std::span<const internal::Finding> findings, const View& view,
+                       std::vector<Note>& notes) {
+  int left = 8;
+  for (const internal::Finding& finding : findings) {
+    if (!MayAccuseFollower(finding) || left-- <= 0) continue;
+    for (const Event& witness : finding.witnesses.all()) notes.push_back(view.NoteOf(witness));
+  }
 }
 
 }  // namespace
@@ -132,6 +155,7 @@ void Correspondent::Hear(std::uint64_t group, std::span<const Bulletin> bulletin
     desk.board.AddHeard(std::move(fresh));
     desk.judged_version = view.version();
     if (theirs.empty()) return;
+    ReopenAccusations(collector_.ListedIn(group, heading.resets), view, theirs);
     view.TellNewest(ours);
     for (const Note& note : theirs) view.TellAbout(note.event, ours);
   });

@@ -20,7 +20,8 @@ inline constexpr std::size_t kMaxBytes = 512;
 struct Note {
   // Whatever the ids and positions.
   bool SaysTheSameAs(const Note& other) const {
-    return event.From(0).At(0) == other.event.From(0).At(0) && source == other.source;
+    return event.round == other.event.round && event.From(0).At(0) == other.event.From(0).At(0) &&
+           source == other.source;
   }
 
   Event event;

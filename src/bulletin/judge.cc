@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "base/model.h"
+#include "bulletin/doubts.h"
 #include "check/shard.h"
 
 namespace qtree::bulletin {
@@ -46,6 +47,8 @@ std::vector<Finding> CheckTogether(const Heading& heading, std::span<const Note*
   shard->Check(std::span(events).first(first_heard));
   findings.clear();  // Our own shards have made these.
   shard->Check(std::span(events).subspan(first_heard));
+  internal::Survey survey;
+  shard->AddTo(survey);  // This looks for alibis.
   return findings;
 }
 
@@ -69,8 +72,25 @@ bool Judge::Hear(const Heading& heading, std::span<const Note> ours, std::span<c
       [count = collector_.name_count()](const Note& note) { return note.event.source > count; });
   const auto own_id = [&](SourceId id) { return id == 0 ? 0 : IdOf(all[id - 1]->source, ours); };
 
+  std::vector<Finding> findings = CheckTogether(heading, all, ours.size());
+  std::vector<Finding> listed = collector_.ListedIn(heading.group, heading.resets);
+  // In any incident, since the violations that would join two may not have been heard of.
+  const bool was_misled = std::ranges::any_of(findings, ShowsUnlawfulLeader) ||
+                          std::ranges::any_of(listed, ShowsUnlawfulLeader);
+  const auto is_in_doubt = [&](const Finding& finding) {
+    return MayAccuseFollower(finding) &&
+           (was_misled || MayHaveHadRivalLeader(finding, heading.protocol, all));
+  };
+  for (Finding& finding : listed) {
+    if (!is_in_doubt(finding)) continue;
+    finding.is_amendment = finding.alibis.rival_leader = true;
+    collector_.Add(finding);
+  }
+
   bool has_news = false;
-  for (Finding& finding : CheckTogether(heading, all, ours.size())) {
+  for (Finding& finding : findings) {
+    if (MayFollowEarlyAnswer(finding, heading.protocol, all)) finding.culprit = 0;
+    finding.alibis.rival_leader |= is_in_doubt(finding);
     finding.resets = heading.resets;
     finding.culprit = own_id(finding.culprit);
     finding.position = 0;

@@ -25,6 +25,7 @@ using testing::Contains;
 using testing::ElementsAre;
 using testing::Field;
 using testing::IsEmpty;
+using testing::Not;
 
 using Steps = std::vector<Event>;
 
@@ -75,6 +76,9 @@ std::vector<Split> Splits() {
   Steps many_terms;
   Steps many_leads;
   Steps reads;
+  const Steps zab_trunk = {Event::Add({1, 1}, kRoot, {}), Event::Add({3, 1}, {1, 1}, {}),
+                           Event::Commit({3, 1})};
+  const Event applies_71 = Event::Apply(kRoot, 71).InInstance(7);
   for (std::uint64_t term = 4; term < 14; ++term) {
     many_terms = many_terms + Term(term, term * 10 + 1, term * 10 + 10, term - 1);
     many_leads.push_back(Event::Lead({term}));
@@ -150,6 +154,33 @@ std::vector<Split> Splits() {
        Decided(7, 1, 70) + Decided(8, 1, 80),
        {Event::Add({2}, kRoot, 71).InInstance(7)},
        Rule::kSkippedCommit},
+      {"PaxosCorruptEntry",
+       Protocol::kMultiPaxos,
+       Decided(7, 2, 70),
+       {applies_71},
+       Rule::kWrongValue,
+       {"n2"}},
+      // In each of these, what would clear n2 may have been lost with a third replica's monitor.
+      {"PaxosValueOfAnotherBallot",
+       Protocol::kMultiPaxos,
+       Steps{Event::Lead({1})} + Decided(7, 2, 70),
+       {applies_71},
+       Rule::kWrongValue},
+      {"ZabEntryOfAnotherEpoch",
+       Protocol::kZab,
+       zab_trunk,
+       {Event::Apply({1, 2})},
+       Rule::kApplyUncommitted},
+      {"SnapshotOfADeadBranch",
+       Protocol::kRaft,
+       start + Term(3, 21, 22, 1),
+       {Event::Snapshot({2, 21})},
+       Rule::kApplyUncommitted},
+      {"AnswerWithNoCommit",
+       Protocol::kRaft,
+       start + Steps{Event::Reply({1, 21}, 100, 110)},
+       {Event::Reply({1, 20}, 900, 910)},
+       Rule::kStaleReply},
       {"TendermintFork", Protocol::kTendermint, Decided(7, 1, 70), Decided(7, 2, 71),
        Rule::kWrongValue},
   };
@@ -186,6 +217,40 @@ TEST_P(BulletinsFind, OnBothSidesWithinThreeExchanges) {
 
 INSTANTIATE_TEST_SUITE_P(Faults, BulletinsFind, testing::ValuesIn(Splits()),
                          [](const auto& each) { return each.param.name; });
+
+// The fault is the fifth that n1 knows of, and has an incident of its own.
+TEST(Bulletins, ClearAFollowerOnceAnyLeaderIsKnownToBeUnlawful) {
+  Checker a({.protocol = Protocol::kRaft});
+  Checker b({.protocol = Protocol::kRaft});
+  Tell(b, "n2", Term(1, 1, 20, 0) + Steps{Event::Truncate({1, 12})});
+  ASSERT_THAT(b.Current().incidents.at(0).culprits, ElementsAre("n2"));
+  for (std::uint64_t term = 2; term < 6; ++term)
+    Tell(a, "n1", {Event::Vote({term}, 1), Event::Vote({term}, 2)});
+  Tell(a, "n1", {Event::Quorum(QuorumFor::kLead, {7}, {3, 1})});
+  Exchange(a, b);
+  for (Checker* checker : {&a, &b}) {
+    const Report report = checker->Finish();
+    EXPECT_THAT(report.violations, Contains(Field(&Violation::rule, Rule::kTruncatedCommit)));
+    EXPECT_THAT(report.violations, Not(Contains(Field(&Violation::at_fault, "n2"))));
+  }
+}
+
+// Only n1 knows that its own proposal for slot 7 lost, so that it had no right to go on to slot 8.
+TEST(Bulletins, CarryAnAlibiToTheMonitorsThatAccuse) {
+  Checker a({.protocol = Protocol::kMultiPaxos});
+  Checker b({.protocol = Protocol::kMultiPaxos});
+  Tell(a, "n1",
+       Steps{Event::Add({1}, kRoot, 70).InInstance(7), Event::Reply(kRoot, 10, 20).InInstance(8)} +
+           Decided(8, 1, 80));
+  Tell(b, "n2", Decided(7, 2, 71) + Steps{Event::Reply(kRoot, 30, 40).InInstance(7)});
+  for (std::uint64_t instance = 9; instance < 20; ++instance) {
+    Tell(a, "n1", Decided(instance, 2, instance));
+    Tell(b, "n2", Decided(instance, 2, instance));
+  }
+  Exchange(a, b, 3);
+  for (Checker* checker : {&a, &b})
+    EXPECT_THAT(checker->Finish().incidents, ElementsAre(Field(&Incident::culprits, IsEmpty())));
+}
 
 // n3 hears of the promise only through n1, and never meets the monitor that was lost.
 TEST(Bulletins, RememberForAReplicaThatLostItsMonitorWithItsDisk) {
