@@ -4,7 +4,8 @@ if(NOT QTREE_WITH_SIM)
 endif()
 find_package(fmt REQUIRED)
 
-qtree_library(qtree_sim campaign.cc catalog.cc clients.cc cluster.cc network.cc stats.cc summary.cc
+qtree_library(qtree_sim campaign.cc catalog.cc clients.cc cluster.cc gossip.cc
+              network.cc stats.cc summary.cc
               tap.cc protocols/basic_hotstuff.cc protocols/chained_hotstuff.cc
               protocols/cheap_paxos.cc protocols/fast_paxos.cc protocols/hotstuff.cc
               protocols/hotstuff_blocks.cc protocols/multi_paxos.cc protocols/paxos.cc

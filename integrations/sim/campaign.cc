@@ -18,11 +18,6 @@ namespace {
 constexpr std::size_t kMaxListedViolations = 100'000;
 constexpr std::string_view kRivalHistories = "rival-histories";
 
-struct Alarm {
-  Rule rule;
-  std::size_t event_index;
-};
-
 template <typename T>
 void MoveUpTo(std::size_t limit, std::vector<T>& from, std::vector<T>& to) {
   for (T& item : from) {
@@ -49,15 +44,13 @@ bool ConvictsItself(Protocol protocol, const Execution& execution, SourceId repl
   return !CulpritsIn(checker.Finish()).empty();
 }
 
-}  // namespace
-
-void Campaign::Judge(const Execution& execution) {
+Watch WatchTogether(Protocol protocol, const Execution& execution) {
   std::size_t event_index = 0;
-  std::optional<Alarm> alarm;
+  Watch watch;
   const auto note_alarm = [&](const Violation& violation) {
-    if (!alarm) alarm = {violation.rule, event_index};
+    if (!watch.alarm) watch.alarm = {violation.rule, event_index};
   };
-  Checker checker({.protocol = protocol_,
+  Checker checker({.protocol = protocol,
                    .on_violation = note_alarm,
                    .complete = execution.complete,
                    .max_violations = 0});  // Any of them may name a culprit.
@@ -68,11 +61,30 @@ void Campaign::Judge(const Execution& execution) {
   for (const Event& event : execution.events) {
     checker.Check(event.From(sources[event.source]));
     ++event_index;
+  }
+  watch.reports.push_back(checker.Finish());
+  return watch;
+}
+
+Report WorstOf(Watch& watch) {
+  if (watch.lost_alarm) watch.reports.push_back(*std::move(watch.lost_alarm));
+  return std::move(*std::ranges::max_element(watch.reports, {}, [](const Report& report) {
+    return std::pair(report.verdict == Verdict::kViolated, report.verdict != Verdict::kSafe);
+  }));
+}
+
+}  // namespace
+
+void Campaign::Judge(const Execution& execution) {
+  Watch watch = monitors_ == Monitors::kOne ? WatchTogether(protocol_, execution)
+                                            : WatchApart(protocol_, execution, monitors_);
+  const std::optional<Alarm> alarm = watch.alarm;
+  for (const Event& event : execution.events) {
     if (event.source != 0) sources_.set(event.source);
   }
-  Report run = checker.Finish();
+  ScoreCulprits(execution, watch);
+  Report run = WorstOf(watch);
   const bool is_safe = run.verdict == Verdict::kSafe;
-  ScoreCulprits(execution, run);
   Merge(std::move(run));
   stats_ += execution.stats;
 
@@ -80,23 +92,27 @@ void Campaign::Judge(const Execution& execution) {
   if (alarm) {
     ++score_.flagged;
     ++score_.first_alarms[alarm->rule];
-    if (!score_.first_flagged_seed) score_.first_flagged_seed = execution.events.front().group;
+    if (!score_.first_flagged_seed) score_.first_flagged_seed = execution.seed;
   }
   if (execution.divergence) {
     ++score_.diverged;
     if (!alarm) ++score_.diverged_unflagged;
     if (is_safe) ++score_.diverged_safe;
+    if (watch.was_slow) ++score_.diverged_slow;
+    if (!alarm && monitors_ == Monitors::kEmbedded && !execution.divergence_lasts)
+      ++score_.diverged_lost;
     if (alarm && alarm->event_index < execution.divergence->events_before) {
       ++score_.alarm_came_first;
     }
   }
 }
 
-void Campaign::ScoreCulprits(const Execution& execution, const Report& run) {
-  std::set<std::string> culprits = CulpritsIn(run);
+void Campaign::ScoreCulprits(const Execution& execution, const Watch& watch) {
+  std::set<std::string> culprits;
+  for (const Report& report : watch.reports) culprits.merge(CulpritsIn(report));
   if (!execution.acted_in.empty()) {
     ++score_.acted;
-    if (run.verdict == Verdict::kViolated) ++score_.acted_flagged;
+    if (watch.alarm) ++score_.acted_flagged;
     const SourceId first = execution.acted_in.front();
     if (culprits.contains(SourceName(first)) && ConvictsItself(protocol_, execution, first)) {
       ++score_.named_alone;
@@ -107,7 +123,7 @@ void Campaign::ScoreCulprits(const Execution& execution, const Report& run) {
   }
   if (culprits.empty()) return;
   ++score_.misnamed;
-  if (!score_.first_misnamed_seed) score_.first_misnamed_seed = execution.events.front().group;
+  if (!score_.first_misnamed_seed) score_.first_misnamed_seed = execution.seed;
 }
 
 void Campaign::Merge(Report run) {

@@ -16,6 +16,7 @@ namespace {
 
 // Runs with faults this frequent get nothing but brief crashes, or they would make no progress.
 constexpr Time kCrashLoopInterval = 8;
+constexpr Time kMomentInterval = 10;
 
 class Cluster {
  public:
@@ -49,6 +50,8 @@ class Cluster {
   void ConsiderAmbush(MachineId victim, Op op);
   void Ambush(MachineId victim);
   void Crash(MachineId victim);
+  void RecordMoment(std::optional<NodeId> crashed);
+  bool DoRunningReplicasDiffer() const;
 
   Scenario scenario_;
   Execution execution_;
@@ -112,6 +115,7 @@ class Cluster::Machine final : public Host {
 
   void RecordDecision(std::uint64_t position, Value value) override {
     if (faulty_ || !cluster_.tap_.IsAttached(now())) return;
+    decisions_since_boot_.emplace_back(position, value);
     const Value first = execution_.decisions.try_emplace(position, value).first->second;
     if (first != value && !execution_.divergence) {
       execution_.divergence = {position, cluster_.events_before_step_};
@@ -136,12 +140,14 @@ class Cluster::Machine final : public Host {
   void Record(Stat stat) override { ++execution_.stats[stat]; }
 
   Process* process() { return process_.get(); }  // Null while the machine is down.
+  const auto& decisions_since_boot() const { return decisions_since_boot_; }
   void Start() { process_ = cluster_.layout_.boot(*this); }
   void Fire(int timer) {
     if (const auto due = timers_.extract(timer)) due.mapped()();
   }
   void Crash() {
     timers_.clear();
+    decisions_since_boot_.clear();
     process_.reset();
     if (Acts(kLostDisk)) disk_.reset();
   }
@@ -156,6 +162,7 @@ class Cluster::Machine final : public Host {
   std::unique_ptr<Process> process_;
   std::map<int, std::function<void()>> timers_;
   int last_timer_ = 0;
+  std::vector<std::pair<std::uint64_t, Value>> decisions_since_boot_;
 };
 
 Cluster::Cluster(const Scenario& scenario)
@@ -170,6 +177,7 @@ Cluster::Cluster(const Scenario& scenario)
   const NodeId twin = layout_.twins ? random_.Below(layout_.nodes) : layout_.nodes;  // Or nobody.
   for (NodeId id = 0; id < layout_.nodes; ++id) {
     machines_.push_back(std::make_unique<Machine>(*this, id, id, id == twin));
+    if (id != twin) execution_.correct.push_back(id);
   }
   if (layout_.twins) {
     machines_.push_back(std::make_unique<Machine>(*this, layout_.nodes, twin, true));
@@ -192,11 +200,14 @@ Execution Cluster::Run() && {
   while (steps_.top().time < kRunEnds) {
     const Step step = steps_.top();
     steps_.pop();
-    now_ = step.time;
+    if (std::exchange(now_, step.time) / kMomentInterval != step.time / kMomentInterval)
+      RecordMoment(std::nullopt);
     events_before_step_ = execution_.events.size();
     Take(step);
   }
   execution_.stats += MeasureTrees(scenario_.protocol, execution_.events);
+  execution_.divergence_lasts = execution_.divergence && DoRunningReplicasDiffer();
+  execution_.seed = scenario_.seed;
   execution_.complete = scenario_.visibility.complete();
   return std::move(execution_);
 }
@@ -299,9 +310,30 @@ void Cluster::Ambush(MachineId victim) {
 void Cluster::Crash(MachineId victim) {
   if (machines_[victim]->process() == nullptr) return;
   machines_[victim]->Crash();
+  RecordMoment(machines_[victim]->id());
   ++execution_.stats[Stat::kRestarts];
   const Time downtime = fault_interval_ == kCrashLoopInterval ? 1 : random_.OneOf({1, 5, 20, 60});
   Schedule(downtime, {Step::kBoot, victim});
+}
+
+void Cluster::RecordMoment(std::optional<NodeId> crashed) {
+  Moment moment = {now_, execution_.events.size(), crashed};
+  for (const NodeId from : execution_.correct) {
+    moment.is_up[from] = machines_[from]->process() != nullptr;
+    for (const NodeId to : execution_.correct)
+      moment.reaches[from][to] = network_.Connects(from, to);
+  }
+  execution_.moments.push_back(moment);
+}
+
+bool Cluster::DoRunningReplicasDiffer() const {
+  std::map<std::uint64_t, Value> first;
+  for (const auto& machine : machines_) {
+    for (const auto& [position, value] : machine->decisions_since_boot()) {
+      if (first.try_emplace(position, value).first->second != value) return true;
+    }
+  }
+  return false;
 }
 
 }  // namespace

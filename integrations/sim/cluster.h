@@ -3,6 +3,8 @@
 #ifndef QTREE_SIM_CLUSTER_H_
 #define QTREE_SIM_CLUSTER_H_
 
+#include <array>
+#include <bitset>
 #include <cstddef>
 #include <cstdint>
 #include <map>
@@ -34,12 +36,26 @@ struct Divergence {
   std::size_t events_before = 0;  // Emitted before the step that made the second decision.
 };
 
+// Who could talk to whom. One is recorded at each crash, and about once a tick.
+struct Moment {
+  Time time = 0;
+  std::size_t events_before = 0;
+  std::optional<NodeId> crashed = {};  // Just now.
+  std::bitset<kMaxNodes> is_up = {};
+  std::array<std::bitset<kMaxNodes>, kMaxNodes> reaches = {};
+};
+
 // From when the monitor attached.
 struct Execution {
+  std::uint64_t seed = 0;
+  std::vector<NodeId> correct;  // All but the twins.
+  std::vector<Moment> moments;
   // The group is the seed, and the source is the node's id plus 1.
   std::vector<Event> events;
   std::map<std::uint64_t, Value> decisions;  // The first at each position.
   std::optional<Divergence> divergence;      // The first.
+  // Two decisions differ, and neither replica has crashed since it made its own.
+  bool divergence_lasts = false;
   // The replicas in which the bug acted, earliest first, even unseen. The others are correct.
   std::vector<SourceId> acted_in;
   Stats stats;

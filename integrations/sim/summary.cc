@@ -55,6 +55,14 @@ std::string SummaryText(const Scenario& first, const Campaign& campaign) {
     out += fmt::format(" ({} flagged beforehand, {} never flagged)", score.alarm_came_first,
                        score.diverged_unflagged);
   }
+  if (score.diverged_slow > 0)
+    out += fmt::format("\n  runs flagged only after more than three exchanges: {}",
+                       score.diverged_slow);
+  if (score.diverged_lost > 0) {
+    out +=
+        fmt::format("\n  of those never flagged, runs in which a crash took one side's monitor: {}",
+                    score.diverged_lost);
+  }
   if (first.bug != nullptr) out += fmt::format("\n  runs in which the bug acted: {}", score.acted);
   if (score.acted > 0) {
     out += fmt::format(" ({} flagged, {} with the right culprit, {} from its own events alone)",
@@ -87,13 +95,14 @@ std::string SummaryJson(const Scenario& first, const Campaign& campaign) {
   return fmt::format(
       R"({{"protocol":"{}","bug":{},"seed":{},"seeds":{},"flagged":{},"first_flagged_seed":{},)"
       R"("diverged":{},"diverged_unflagged":{},"diverged_safe":{},"alarm_came_first":{},)"
+      R"("diverged_lost":{},"diverged_slow":{},)"
       R"("acted":{},"acted_flagged":{},"named":{},"named_alone":{},"misnamed":{},)"
       R"("first_misnamed_seed":{},"first_alarms":{{{}}},"stats":{{{}}},"variant":{}}})",
       Name(first.protocol), first.bug != nullptr ? fmt::format(R"("{}")", first.bug->name) : "null",
       first.seed, score.runs, score.flagged, JsonSeed(score.first_flagged_seed), score.diverged,
-      score.diverged_unflagged, score.diverged_safe, score.alarm_came_first, score.acted,
-      score.acted_flagged, score.named, score.named_alone, score.misnamed,
-      JsonSeed(score.first_misnamed_seed), alarms, stats,
+      score.diverged_unflagged, score.diverged_safe, score.alarm_came_first, score.diverged_lost,
+      score.diverged_slow, score.acted, score.acted_flagged, score.named, score.named_alone,
+      score.misnamed, JsonSeed(score.first_misnamed_seed), alarms, stats,
       first.variant.empty() ? "null" : fmt::format(R"("{}")", first.variant));
 }
 

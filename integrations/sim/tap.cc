@@ -29,6 +29,16 @@ std::optional<Event> Reduced(const Event& event, Detail detail, bool is_log) {
 
 }  // namespace
 
+void RaiseBase(std::optional<Event>& base, const Event& event, bool is_log) {
+  if (event.op != Op::kAdd && event.op != Op::kCommit) return;
+  if (!base) base = Event::Base(is_log ? kRoot : kLastRound).InGroup(event.group);
+  if (is_log) {
+    base->round = std::max(base->round, event.round);
+  } else {
+    base->instance = std::max(base->instance, event.instance);
+  }
+}
+
 Tap::Tap(Protocol protocol, Visibility visibility, std::uint64_t seed)
     : is_log_(internal::IsLog(protocol)),
       visibility_(visibility),
@@ -36,20 +46,10 @@ Tap::Tap(Protocol protocol, Visibility visibility, std::uint64_t seed)
       attaches_at_(visibility.attaches_late ? random_.Below(kRunEnds) : 0) {}
 
 void Tap::Pass(const Event& event, Time now, std::vector<Event>& seen) {
-  if (!IsAttached(now)) return Miss(event);
+  if (!IsAttached(now)) return RaiseBase(base_, event, is_log_);
   if (base_) seen.push_back(*std::exchange(base_, std::nullopt));
   if (random_.Percent(visibility_.drop_percent)) return;
   if (const auto reduced = Reduced(event, visibility_.detail, is_log_)) seen.push_back(*reduced);
-}
-
-void Tap::Miss(const Event& event) {
-  if (event.op != Op::kAdd && event.op != Op::kCommit) return;
-  if (!base_) base_ = Event::Base(is_log_ ? kRoot : kLastRound).InGroup(event.group);
-  if (is_log_) {
-    base_->round = std::max(base_->round, event.round);
-  } else {
-    base_->instance = std::max(base_->instance, event.instance);
-  }
 }
 
 }  // namespace qtree::sim

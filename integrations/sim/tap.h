@@ -27,6 +27,9 @@ struct Visibility {
   bool complete() const { return drop_percent == 0 && !attaches_late; }
 };
 
+// Extends a base, or starts one, to cover the event if that is an add or a commit.
+void RaiseBase(std::optional<Event>& base, const Event& event, bool is_log);
+
 class Tap {
  public:
   Tap(Protocol protocol, Visibility visibility, std::uint64_t seed);
@@ -37,8 +40,6 @@ class Tap {
   void Pass(const Event& event, Time now, std::vector<Event>& seen);
 
  private:
-  void Miss(const Event& event);
-
   bool is_log_;
   Visibility visibility_;
   Random random_;

@@ -105,6 +105,12 @@ class SimCommand final : public Command {
              {"all", "v1", "core"}},
             {"--drop", &drop_percent_, "PERCENT", "Lose this share of the events, at random"},
             {"--attach-late", &attach_late_, "", "Start each run's monitor partway, from a base"},
+            {"--monitors",
+             &monitors_,
+             "KIND",
+             "One for all, or one for each replica, with bulletins",
+             false,
+             {"one", "sidecars", "embedded"}},
             {"--out", &out_, "FILE", "Write a JSON Lines trace; with -, the report goes to stderr"},
             FormatFlag(&format_),
             {"--max-violations", &max_violations_, "N", "How many to list; 0 for up to 100,000"},
@@ -125,7 +131,10 @@ class SimCommand final : public Command {
     std::optional<TraceFile> file;
     if (!out_.empty()) file.emplace(out_, first);
 
-    sim::Campaign campaign(first.protocol, max_violations_);
+    const sim::Monitors monitors = monitors_ == "sidecars"   ? sim::Monitors::kSidecars
+                                   : monitors_ == "embedded" ? sim::Monitors::kEmbedded
+                                                             : sim::Monitors::kOne;
+    sim::Campaign campaign(first.protocol, max_violations_, monitors);
     for (sim::Scenario scenario = first; campaign.score().runs < seeds_; ++scenario.seed) {
       sim::Execution execution = sim::Simulate(scenario);
       if (file) file->Append(execution.events);
@@ -172,19 +181,21 @@ class SimCommand final : public Command {
     if (events_ != "all") name += " --events " + events_;
     if (drop_percent_ > 0) name += fmt::format(" --drop {}", drop_percent_);
     if (attach_late_) name += " --attach-late";
+    if (monitors_ != "one") name += " --monitors " + monitors_;
     return fmt::format("{} --seed {} --seeds {}", name, seed_, seeds_);
   }
 
   void PrintOutcome(const sim::Scenario& first, const sim::Campaign& campaign,
                     const trace::Locator* locator) const {
     const bool stdout_is_taken = out_ == "-";
+    const bool is_complete = first.visibility.complete() && monitors_ == "one";
     const print::Presentation presentation = {
         .protocol = first.protocol,
         .json = format_ == "json",
         .colour = !stdout_is_taken && io::UseColour(),
         .locator = locator,
         .extra_fields = {{"protocol", fmt::format(R"("{}")", Name(first.protocol))},
-                         {"partial", first.visibility.complete() ? "false" : "true"},
+                         {"partial", is_complete ? "false" : "true"},
                          {"simulation", sim::SummaryJson(first, campaign)}}};
     std::string text = print::FormatReport(campaign.report(), presentation);
     if (!presentation.json) text += sim::SummaryText(first, campaign);
@@ -202,6 +213,7 @@ class SimCommand final : public Command {
   std::string events_ = "all";
   std::uint64_t drop_percent_ = 0;
   bool attach_late_ = false;
+  std::string monitors_ = "one";
   std::string out_;
   std::string format_ = "text";
   std::uint64_t max_violations_ = 3;

@@ -93,6 +93,17 @@ TEST(SimCommand, NamesASeedThatReplaysTheAlarm) {
   EXPECT_TRUE(Contains(replay.out, "acted: 1 (1 flagged, 1 with the right culprit")) << replay;
 }
 
+TEST(SimCommand, ASeedIsTheSameRunWithAMonitorForEachReplica) {
+  std::vector<std::string> arguments = {"sim",   "--protocol", "raft",     "--bug", "small-quorum",
+                                        "--out", "-",          "--format", "json"};
+  const Outcome one = RunQtree(arguments);
+  arguments.insert(arguments.end(), {"--monitors", "embedded"});
+  const Outcome many = RunQtree(arguments);
+  EXPECT_EQ(many.out, one.out);
+  EXPECT_TRUE(Contains(one.err, R"("partial":false)")) << one.err;
+  EXPECT_TRUE(Contains(many.err, R"("partial":true)")) << many.err;
+}
+
 TEST(SimCommand, ListsABugALineNameFirst) {
   const std::string all = '\n' + RunQtree({"sim", "--list-bugs"}).out;
   for (const Spec& spec : Catalog()) {
