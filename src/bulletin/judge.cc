@@ -45,7 +45,11 @@ std::vector<Finding> CheckTogether(const Heading& heading, std::span<const Note*
   }
   shard->FinishRecall();
   shard->Check(std::span(events).first(first_heard));
-  findings.clear();  // Our own shards have made these.
+  // Our own shards have made these, unless only a peer knows that the add is on the trunk.
+  std::erase_if(findings, [&](const Finding& finding) {
+    const std::uint64_t add = finding.witnesses.all().back().position;
+    return finding.rule != Rule::kApplyUncommitted || add == 0 || all[add - 1]->on_trunk;
+  });
   shard->Check(std::span(events).subspan(first_heard));
   internal::Survey survey;
   shard->AddTo(survey);  // This looks for alibis.
