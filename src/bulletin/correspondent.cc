@@ -139,12 +139,16 @@ void Correspondent::Hear(std::uint64_t group, std::span<const Bulletin> bulletin
   std::optional<std::pair<std::string, internal::ValueSum>> dispute;
   WithDesk(group, [&](const View& view, Desk& desk) {
     heading = view.heading();
+    if (!bulletins.empty() || !desk.board.heard().empty()) view.TellNewest(ours);
+    // Our reset has come and the new history has not, so a peer with the same count may be one that
+    // has yet to have this reset.
+    const bool is_between_histories = heading.resets != 0 && ours.empty();
     for (const Bulletin& bulletin : bulletins) {
-      if (bulletin.heading.sender != mailbox_.sender()) {
-        collector_.peers().NoteHeard(bulletin.heading.name, group, view.now(), heading.resets,
-                                     bulletin.heading.resets);
-      }
-      if (bulletin.heading.resets != heading.resets) continue;
+      const bool is_nobody = bulletin.heading.name.empty() && bulletin.notes.empty();
+      if (bulletin.heading.sender == mailbox_.sender() || is_nobody) continue;
+      collector_.peers().NoteHeard(bulletin.heading.name, group, view.now(), heading.resets,
+                                   bulletin.heading.resets);
+      if (bulletin.heading.resets != heading.resets || is_between_histories) continue;
       heading.indexed |= bulletin.heading.indexed;
       theirs.insert(theirs.end(), bulletin.notes.begin(), bulletin.notes.end());
       if (const auto range = CompareValues(bulletin, view, desk))
@@ -156,7 +160,6 @@ void Correspondent::Hear(std::uint64_t group, std::span<const Bulletin> bulletin
     desk.judged_version = view.version();
     if (theirs.empty()) return;
     ReopenAccusations(collector_.ListedIn(group, heading.resets), view, theirs);
-    view.TellNewest(ours);
     for (const Note& note : theirs) view.TellAbout(note.event, ours);
   });
 
@@ -169,7 +172,6 @@ void Correspondent::Hear(std::uint64_t group, std::span<const Bulletin> bulletin
 std::optional<internal::ValueSum> Correspondent::CompareValues(const Bulletin& bulletin,
                                                                const View& view, Desk& desk) {
   std::optional<internal::ValueSum> differing;
-  if (bulletin.heading.sender == mailbox_.sender()) return differing;
   for (const Sum& sum : bulletin.sums) {
     const auto [outcome, ours] = desk.comparison.Compare(sum, bulletin.heading.sender, view);
     if (outcome == Comparison::Outcome::kOtherValues) differing = ours;

@@ -190,9 +190,9 @@ bool Writer::Append(std::string_view record) {
 std::size_t Writer::room_bytes() const { return kMaxBytes - kChecksumBytes - bytes_.size(); }
 
 std::string Writer::Finish() && {
-  std::string size;
-  wire::PutFixed(size, bytes_.size() + kChecksumBytes, 2);
-  bytes_.replace(kSizeOffset, size.size(), size);
+  const std::size_t size = bytes_.size() + kChecksumBytes;
+  bytes_[kSizeOffset] = static_cast<char>(size);
+  bytes_[kSizeOffset + 1] = static_cast<char>(size >> 8);
   wire::PutFixed(bytes_, Digest(bytes_), kChecksumBytes);
   bytes_.shrink_to_fit();
   return std::move(bytes_);

@@ -141,7 +141,8 @@ SourceId Judge::IdOf(const std::string& name, std::span<const Note> ours) {
   const bool is_number = std::from_chars(name.data(), end, number).ptr == end && name[0] != '0' &&
                          number != 0 && number <= kMaxSourceId;
   if (host_has_numbers_) return is_number && number > collector_.name_count() ? number : 0;
-  return is_number && collector_.name_count() == 0 ? number : collector_.TrySource(name);
+  // Until it has a source, there is no telling. A later hearing names the replica.
+  return is_number && collector_.name_count() == 0 ? 0 : collector_.TrySource(name);
 }
 
 // Bulletins repeat themselves, and bring our own witnesses back.

@@ -339,6 +339,29 @@ TEST(Bulletins, CompareNothingInAGroupWhoseResetsHaveBeenForgotten) {
   EXPECT_THAT(b.Finish().violations, IsEmpty());
 }
 
+// n1's monitor started after the first restore, so its count is one behind.
+TEST(Bulletins, AreNotHeardBetweenAResetAndTheNewHistory) {
+  Checker a({.protocol = Protocol::kRaft});
+  Checker b({.protocol = Protocol::kRaft});
+  Tell(b, "n2", {Event::Reset(), Event::Lead({2})});
+  Tell(a, "n1", {Event::Reset()});
+  Exchange(a, b);
+  Tell(b, "n2", {Event::Reset()});
+  Tell(a, "n1", {Event::Lead({2})});
+  EXPECT_THAT(a.Finish().violations, IsEmpty());
+}
+
+TEST(Bulletins, BeforeAnySourceNameNoPeerByAnIdThatALaterSourceGets) {
+  Checker a({.protocol = Protocol::kRaft});
+  Checker b({.protocol = Protocol::kRaft});
+  Tell(b, "1", {Event::Quorum(QuorumFor::kLead, {7}, {3, 1})});
+  Exchange(a, b);
+  EXPECT_THAT(b.Current().peers, IsEmpty());
+  Tell(a, "innocent", {Event::Lead({2})});
+  Exchange(a, b);
+  EXPECT_THAT(a.Finish().incidents, ElementsAre(Field(&Incident::culprits, ElementsAre("1"))));
+}
+
 TEST(Bulletins, CompareNothingAcrossAReset) {
   Checker a({.protocol = Protocol::kRaft});
   Checker b({.protocol = Protocol::kRaft});

@@ -83,6 +83,8 @@ class LockstepEngine final : public internal::Engine {
   [[nodiscard]] const internal::Collector::Findings& proven() const { return proven_; }
 
  private:
+  void Announce(const internal::Finding& /*finding*/) override {}  // It is given no bulletins.
+
   void Work(std::size_t index) {
     constexpr std::size_t kBatchEvents = 256;
     for (std::span<const Event> left = queues_[index]; !left.empty();) {
