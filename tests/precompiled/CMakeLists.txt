@@ -38,6 +38,9 @@ foreach(folder IN LISTS folders)
       target_precompile_headers(${target} REUSE_FROM precompiled_for_tests)
     elseif(-fno-semantic-interposition IN_LIST options AND NOT options MATCHES "-O0")
       target_precompile_headers(${target} REUSE_FROM precompiled_for_libraries)
+      # With it, GCC 12 reports its bug 105329 in std::string under these names too.
+      target_compile_options(${target} PRIVATE
+        "$<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overflow;-Wno-stringop-overread;-Wno-array-bounds>")
     endif()
   endforeach()
 endforeach()
