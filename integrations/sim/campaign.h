@@ -43,7 +43,9 @@ class Campaign {
   // `max_violations` is as in Options, for all runs together.
   explicit Campaign(Protocol protocol, std::size_t max_violations = 100,
                     Monitors monitors = Monitors::kOne)
-      : protocol_(protocol), max_violations_(max_violations), monitors_(monitors) {}
+      : protocol_(protocol), max_violations_(max_violations), monitors_(monitors) {
+    report_.protocol = protocol;
+  }
 
   // Each execution has a checker of its own, so a long campaign takes no more memory than one run.
   void Judge(const Execution& execution);

@@ -39,8 +39,8 @@ std::vector<Finding> CheckTogether(const Heading& heading, std::span<const Note*
         note->event.From(ids.try_emplace(note->source, number).first->second).At(number);
     events.push_back(heading.indexed ? event.Indexed() : event);
     if (note->on_trunk) {
-      shard->Recall(
-          {internal::Fact::Kind::kOnTrunk, Event::Base(event.round).InGroup(heading.group)});
+      shard->Recall(internal::Fact{internal::Fact::Kind::kOnTrunk,
+                                   Event::Base(event.round).InGroup(heading.group)});
     }
   }
   shard->FinishRecall();

@@ -104,7 +104,7 @@ class ShardOf final : public Shard {
   }
 
   void Recite(FactSink& sink) const override {
-    ReviewAccused(/*at_end=*/false);  // They are not recited.
+    ReviewAccused(/*at_end=*/false);  // Only those that a report lists are recalled.
     const Recital recital = {sink};
     recital.State(Fact::Kind::kTotals, Event(),
                   {counters_.events, counters_.invalid, tally_.unchecked(), groups_.forgotten()});
@@ -141,6 +141,10 @@ class ShardOf final : public Shard {
     });
     tally_.set_recalling(false);
     return understood;
+  }
+
+  void Recall(const Finding& finding) noexcept override {
+    if (groups_.Find(finding.group) != nullptr) Guarded(1, [&] { Accuse(finding); });
   }
 
   void FinishRecall() noexcept override {
@@ -235,11 +239,15 @@ class ShardOf final : public Shard {
     }
     const bool is_settled =
         group->Convict(finding, false, [&](SourceId culprit) { finding.culprit = culprit; });
-    const bool may_be_cleared = MayGetAlibi(finding);
-    if (may_be_cleared) finding.alibis = group->AlibisOf(finding, /*input_is_complete=*/false);
+    if (MayGetAlibi(finding))
+      finding.alibis = group->AlibisOf(finding, /*input_is_complete=*/false);
     on_finding_(finding);
     if (!is_settled) suspects_.Add(finding);
-    if (may_be_cleared)
+    Accuse(finding);
+  }
+
+  void Accuse(const Finding& finding) {
+    if (MayGetAlibi(finding))
       accused_.Add(finding, [&](const Finding& oldest) { Review(oldest, /*at_end=*/false); });
   }
 

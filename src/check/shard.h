@@ -93,6 +93,8 @@ class Shard {
   // share. False for a fact that is not known here or makes no sense.
   virtual void Recall(std::span<const Event> events) noexcept = 0;
   virtual bool Recall(const Fact& fact) noexcept = 0;
+  // One that they reported. A later event may yet clear its culprit.
+  virtual void Recall(const Finding& finding) noexcept = 0;
   virtual void FinishRecall() noexcept = 0;
 
   // For bulletins. The informant lasts until the next call that is not const. There is none for a

@@ -64,8 +64,11 @@ class SnapshotSink final : public RecordReader::Sink {
   }
 
   void Finish() {
-    for (Shard* shard : shards_) shard->FinishRecall();
     collector_.Recall(findings_);
+    for (Shard* shard : shards_) {
+      for (const auto& listed : findings_.listed) shard->Recall(listed.finding);
+      shard->FinishRecall();
+    }
   }
 
  private:

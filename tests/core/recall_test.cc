@@ -52,6 +52,7 @@ class Relay {
           shard.Recall(std::get<std::vector<Event>>(note));
         }
       }
+      for (const auto& listed : collector_.findings().listed) shard.Recall(listed.finding);
       shard.FinishRecall();
       EXPECT_LE(shard.counters().memory_bytes, bytes);
       EXPECT_EQ(shard.BrokenInvariant(), "");

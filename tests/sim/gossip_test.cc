@@ -38,8 +38,10 @@ bool AllConvict(const Watch& watch, Rule rule, SourceId replica) {
 TEST(MonitorsApart, RaiseNoAlarmOverCorrectReplicas) {
   for (const Spec& spec : Catalog()) {
     for (std::uint64_t seed = 1; seed <= 4; ++seed) {
-      const Watch watch = WatchApart(spec.protocol, Simulate({spec.protocol, nullptr, seed}),
-                                     seed % 2 == 0 ? Monitors::kEmbedded : Monitors::kSidecars);
+      const Watch watch =
+          WatchApart(spec.protocol,
+                     Simulate({.protocol = spec.protocol, .seed = seed, .variant = spec.variant}),
+                     seed % 2 == 0 ? Monitors::kEmbedded : Monitors::kSidecars);
       EXPECT_FALSE(watch.alarm) << Name(spec.protocol) << ", seed " << seed;
       for (const Report& report : watch.reports)
         EXPECT_EQ(report.peers.size(), watch.reports.size() - 1);
@@ -52,7 +54,8 @@ TEST(MonitorsApart, FlagARunThatDivergesAndHeals) {
     int diverged = 0;
     for (std::uint64_t seed = 1; seed <= 1000 && diverged < 2; ++seed) {
       const Bug* const bug = spec.bugs[seed % spec.bugs.size()];
-      const Execution execution = Simulate({spec.protocol, bug, seed});
+      const Execution execution =
+          Simulate({.protocol = spec.protocol, .bug = bug, .seed = seed, .variant = spec.variant});
       if (!execution.divergence_lasts) continue;
       const Monitors monitors = ++diverged == 1 ? Monitors::kEmbedded : Monitors::kSidecars;
       const Score score = ScoreApart(spec.protocol, execution, monitors);
