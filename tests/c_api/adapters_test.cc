@@ -112,6 +112,7 @@ class CAdaptersTest : public testing::Test {
   void Pair(void (*function)(Handle, Arguments...), Handle handle, std::string name,
             Method method) {
     calls_.emplace_back(std::move(name), [=, this] {
+      static_cast<void>(this);  // A call with no arguments draws none.
       const auto call = [&](const auto&... drawn) {
         function(handle, drawn.c...);
         method(drawn.cxx...);
