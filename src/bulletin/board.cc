@@ -82,6 +82,7 @@ void Board::Merge(std::vector<Item>& items, std::vector<Note> notes, bool keeps_
 
 void Board::Write(Writer& writer) {
   std::vector<Item*> queue;
+  queue.reserve(own_.size() + heard_.size());
   for (Item& item : own_) queue.push_back(&item);
   const auto by_turn = [](const Item* item) { return std::pair(item->told_at, item->depth); };
   std::ranges::stable_sort(queue, {}, by_turn);
@@ -97,7 +98,8 @@ void Board::Write(Writer& writer) {
   }
   std::ranges::stable_sort(queue, {}, by_turn);
   for (Item* item : queue) {
-    if (!item->is_in_draft && !(item->is_in_draft = writer.Add(item->note))) break;
+    item->is_in_draft = item->is_in_draft || writer.Add(item->note);
+    if (!item->is_in_draft) break;
   }
 }
 
