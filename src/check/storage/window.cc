@@ -93,7 +93,7 @@ void Window::ExpectIndexedMarks() {
 Window::News Window::TakeNews() {
   const auto decision = [this](std::uint32_t key) {
     const Seat seat = Seek(key);
-    return seat.slot->decision().ToEvent(RoundOf(seat));
+    return seat ? std::optional(seat.slot->decision().ToEvent(RoundOf(seat))) : std::nullopt;
   };
   News news;
   const std::uint32_t decided = head_.cursors.highest_apply;
