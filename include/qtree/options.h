@@ -61,6 +61,10 @@ struct Options {
   // For both: how many events each worker keeps for RecentTrace, at 64 bytes an event. They are
   // made fewer to keep within a sixteenth of the memory budget.
   std::size_t recent_events = 0;
+
+  // For a Monitor's Report::standing: how long a loss impairs it, and how long an event may wait
+  // or a replica be silent before that does. From 1 to 86,400.
+  std::uint64_t settle_seconds = 60;
 };
 
 }  // namespace qtree

@@ -42,8 +42,16 @@ enum class Rule : std::uint8_t {
 
 enum class Verdict : std::uint8_t { kSafe, kViolated, kInconclusive };
 
-std::string_view Name(Rule rule) noexcept;        // "skipped-commit"
-std::string_view Name(Verdict verdict) noexcept;  // "violated"
+// A verdict speaks of the whole run, and this of now.
+enum class Standing : std::uint8_t {
+  kWatching,
+  kImpaired,  // A fork could be missed.
+  kAlarm,     // An incident has not been resolved.
+};
+
+std::string_view Name(Rule rule) noexcept;          // "skipped-commit"
+std::string_view Name(Verdict verdict) noexcept;    // "violated"
+std::string_view Name(Standing standing) noexcept;  // "watching"
 
 // A reported event that shows a violation. One rebuilt from folded history has no value, source
 // or position.
@@ -123,7 +131,7 @@ struct Waiting {
   std::string needs;  // What would close it, such as "the add of term 2 index 7".
 };
 
-// A reason why a verdict says less than it seems to.
+// A reason why a verdict says less than it seems to, or why a fork could be missed.
 struct Notice {
   std::string kind;  // Such as "no-commits".
   std::string message;
@@ -155,6 +163,9 @@ struct Report {
   Protocol protocol = Protocol::kPaxos;
   bool partial = true;           // False once a complete input has ended: see Options::complete.
   std::vector<Peer> peers = {};  // By name and group. At most 256 names, with 16 groups each.
+  // Only a Monitor has one, until it is finished.
+  std::optional<Standing> standing = {};
+  std::vector<Notice> reasons = {};  // Why a fork could be missed now, during an alarm too.
 };
 
 // For a host's own endpoints: the line that `qtree check --format json` prints, and the counters

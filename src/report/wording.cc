@@ -402,6 +402,11 @@ std::string_view Name(Verdict verdict) noexcept {
   return verdict == Verdict::kViolated ? "violated" : "inconclusive";
 }
 
+std::string_view Name(Standing standing) noexcept {
+  if (standing == Standing::kWatching) return "watching";
+  return standing == Standing::kAlarm ? "alarm" : "impaired";
+}
+
 std::string Explain(const Violation& violation, const internal::Locate& locate) {
   return internal::Explanation(violation, {}, locate);
 }
