@@ -75,6 +75,7 @@ enum class Kind : std::uint8_t {
   kQuorum,
   kMembers,
   kReply,
+  kRetire,
   kUnknown = 255,
 };
 
@@ -116,7 +117,7 @@ std::string_view Name(Kind kind) noexcept;
 
 namespace internal {
 
-inline constexpr Kind kLastKind = Kind::kReply;
+inline constexpr Kind kLastKind = Kind::kRetire;
 
 // How an event says more than its fields have names for. Rings and recordings store these.
 //
@@ -132,7 +133,8 @@ inline constexpr std::uint64_t kDetailMask = (std::uint64_t{1} << 40) - 1;  // T
 inline constexpr std::uint64_t kStepFlags = 3;                              // Of a quorum.
 inline constexpr std::uint64_t kOwnNeedsFlag = 4;
 inline constexpr std::uint64_t kOutgoingFlag = 8;
-inline constexpr std::uint64_t kOrderOnlyFlag = 1;  // Of a reply that does not stand for an apply.
+inline constexpr std::uint64_t kOrderOnlyFlag = 1;   // Of a reply that does not stand for an apply.
+inline constexpr std::uint64_t kEveryGroupFlag = 1;  // Of a retire.
 constexpr std::uint64_t DetailHead(Kind kind) {
   return kDetailTag << 48 | static_cast<std::uint64_t>(kind) << 40;
 }
@@ -207,8 +209,14 @@ struct Event {
     return MakeTagged(Kind::kTruncate, round, {});
   }
   // An operator replaced the group's history. Send it once, after the old replicas have stopped and
-  // before the new ones start: it is the one event whose place matters.
+  // before the new ones start: its place matters.
   static constexpr Event Reset() noexcept { return MakeTagged(Kind::kReset, kRoot, {}); }
+  // An operator removed the source on purpose, so its acks and votes bind no later holder of its
+  // name. Send it after the source has stopped and before its successor starts.
+  static constexpr Event Retire(bool in_every_group = false) noexcept {
+    return MakeDetailed(Kind::kRetire, kRoot, in_every_group ? internal::kEveryGroupFlag : 0, 0,
+                        {});
+  }
   // The source is about to act on a quorum. In a joint configuration, report each set.
   static constexpr Event Quorum(QuorumFor step, Round round, QuorumCount count) noexcept {
     const std::uint64_t flags = static_cast<std::uint64_t>(step) |
@@ -283,6 +291,11 @@ struct Event {
   // Of a reply that has times, as `has_value` says.
   [[nodiscard]] constexpr std::uint64_t began() const noexcept { return parent.minor; }
   [[nodiscard]] constexpr std::uint64_t ended() const noexcept { return value; }
+
+  // Of a retire.
+  [[nodiscard]] constexpr bool in_every_group() const noexcept {
+    return (flags() & internal::kEveryGroupFlag) != 0;
+  }
 
   // Raft: promises that in this event's group the second half of a round is a position in the log,
   // which no term starts again. RaftAdapter does this for you. Call it after InInstance.

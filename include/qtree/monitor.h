@@ -14,6 +14,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -42,8 +43,8 @@ class Producer {
   // Takes no lock and does not allocate. Report a step before sending the message that it stands
   // for. False means that an event was dropped: see Options::when_full and Monitor::Finish.
   //
-  // A reset alone waits for the workers, so that it comes after all that any producer has emitted
-  // and before all that they will.
+  // Only a reset or a retire waits for the workers, so that it comes after all that any producer
+  // has emitted and before all that they will.
   bool Emit(const Event& event) noexcept {
     if (event.op == internal::kTaggedOp) [[unlikely]] {
       const Event copy = event;  // So that `event` can stay in registers.
@@ -105,6 +106,14 @@ class Monitor {
   // A partial trace in JSON Lines, for `qtree check --html`: the last Options::recent_events that
   // each worker checked, and the first witnesses of its last incidents, up to their group's reset.
   std::string RecentTrace();
+
+  // Marks an incident as dealt with, after all that was emitted before the call. Nothing is erased,
+  // and a further violation opens it again. The id "all" stands for every incident. False if no
+  // incident has the id. A comment is cut to 512 bytes.
+  bool Resolve(std::string_view id, std::string_view comment = {});
+
+  // Emits Event::Retire for this source, in one group or in all. It throws as Source does.
+  void Retire(std::string_view source, std::optional<std::uint64_t> group = std::nullopt);
 
   // What this monitor has seen of a group, in at most 512 bytes, for the monitors of the other
   // replicas. Send one to each about every 100 ms. It covers what had been checked just after the

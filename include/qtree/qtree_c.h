@@ -60,9 +60,11 @@ enum {
   QTREE_QUORUM_COMMIT,
   QTREE_QUORUM_LEAD,
   QTREE_QUORUM_READ,
-  QTREE_MEMBERS,    /* round; parent: how many voters {before, after}; [value]: a QTREE_FLAW */
-  QTREE_REPLY,      /* round */
-  QTREE_REPLY_TIMED /* round; parent: {began, ended} */
+  QTREE_MEMBERS,     /* round; parent: how many voters {before, after}; [value]: a QTREE_FLAW */
+  QTREE_REPLY,       /* round */
+  QTREE_REPLY_TIMED, /* round; parent: {began, ended} */
+  QTREE_RETIRE,      /* nothing */
+  QTREE_RETIRE_EVERYWHERE /* nothing, not even the group */
 };
 
 enum {
@@ -235,7 +237,11 @@ typedef struct qtree_incident {
   size_t source_count;
   const char* const* culprits; /* The replicas that it convicts. */
   size_t culprit_count;
-  bool forked; /* Two histories conflict. False where a replica only broke a promise. */
+  bool forked;      /* Two histories conflict. False where a replica only broke a promise. */
+  const char* id;   /* For qtree_monitor_resolve. */
+  int64_t began;    /* In seconds since 1970, UTC. */
+  int64_t resolved; /* The same, or 0 while it is open. */
+  const char* comment;
 } qtree_incident;
 
 /* An event whose obligation is open. May grow. */
@@ -321,6 +327,15 @@ typedef struct qtree_current {
 /* Checking goes on. The result is NULL on failure, and otherwise lasts until it is freed. */
 const qtree_current* qtree_monitor_current(qtree_monitor* monitor, qtree_error* error);
 void qtree_current_free(const qtree_current* current);
+
+/* Marks an incident as dealt with, or every one if `id` is "all". `comment` may be NULL. False if
+ * no incident has the id. */
+bool qtree_monitor_resolve(qtree_monitor* monitor, const char* id, const char* comment,
+                           qtree_error* error);
+/* Releases a member that was removed on purpose from its acks and votes, in every group if `group`
+ * is NULL. Call it after the member has stopped and before its successor starts. */
+bool qtree_monitor_retire(qtree_monitor* monitor, const char* source, const uint64_t* group,
+                          qtree_error* error);
 
 /* Recent events and witnesses in JSON Lines, for `qtree check --html`, or NULL on failure. Pass it
  * to free(). */

@@ -5,6 +5,7 @@
 #ifndef QTREE_REPORT_H_
 #define QTREE_REPORT_H_
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -82,6 +83,7 @@ struct Violation {
   // These two are those of its incident, as far as that is known yet.
   std::vector<std::string> culprits = {};
   bool forked = false;
+  std::string incident = {};  // Its id, in a running monitor.
 };
 
 // Violations that share a cause, such as a fork and all that follows from it.
@@ -94,6 +96,13 @@ struct Incident {
   std::vector<std::string> culprits = {};
   // Two histories conflict. False where a replica only broke a promise, as with one double vote.
   bool forked = false;
+
+  // Only a running monitor gives these. When two incidents become one, it goes by the id of the
+  // older, and Monitor::Resolve takes either.
+  std::string id = {};
+  std::optional<std::chrono::sys_seconds> began = {};
+  std::optional<std::chrono::sys_seconds> resolved = {};
+  std::string comment = {};  // Of whoever resolved it.
 };
 
 // Several lines for someone who was just paged: who did what, why it is unsafe, and the usual
@@ -116,6 +125,7 @@ struct Counters {
   std::uint64_t callbacks_failed = 0;  // The callback threw, or was too far behind to be called.
   std::size_t memory_bytes = 0;        // In use, of Options::memory_bytes.
   std::uint64_t incidents = 0;         // Two become one when a later violation links them.
+  std::uint64_t open_incidents = 0;    // Those that have not been resolved.
 };
 
 // What a verdict is about. Invalid events are left out.
@@ -155,7 +165,8 @@ struct Report {
   std::vector<Violation> violations;
   // Why the first invalid event was refused; empty if none was.
   std::string first_invalid;
-  // By the position of their first violations. At most Options::max_violations.
+  // By the position of their first violations. At most Options::max_violations: the earliest, or
+  // in a running monitor the open and the newest.
   std::vector<Incident> incidents = {};
   Coverage coverage = {};
   std::vector<Waiting> waiting = {};  // The oldest, up to ten.

@@ -67,13 +67,14 @@ class RingProducer {
   // before sending the message that it stands for. False means that an event was dropped and
   // counted: the ring was full, or its source is not from this ring. Event::At is not carried.
   //
-  // A reset alone makes system calls, to come after all that any ring of this name holds and before
-  // all that they will. It needs no room in the ring.
+  // Only a reset or a retire makes system calls, to come after all that any ring of this name holds
+  // and before all that they will. It needs no room in the ring.
   bool Emit(const Event& event) noexcept {
-    if (event.kind() == Kind::kReset) [[unlikely]] {
-      const Event reset =
-          Event::Reset().InGroup(event.group).InInstance(event.instance).From(event.source);
-      return Emit({&reset, 1});  // Not `event`, so that it can stay in registers.
+    if (event.kind() == Kind::kReset || event.kind() == Kind::kRetire) [[unlikely]] {
+      const Event bare =
+          event.kind() == Kind::kReset ? Event::Reset() : Event::Retire(event.in_every_group());
+      const Event order = bare.InGroup(event.group).InInstance(event.instance).From(event.source);
+      return Emit({&order, 1});  // Not `event`, so that it can stay in registers.
     }
     const internal::PackedEvent packed = internal::Pack(event, 0);
     return Send(packed.tree, packed.round, packed.parent, packed.rest);

@@ -3,11 +3,14 @@
 #ifndef QTREE_BASE_EVENT_SINK_H_
 #define QTREE_BASE_EVENT_SINK_H_
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <string>
 #include <string_view>
 
+#include "base/order.h"
 #include "qtree/event.h"
 
 namespace qtree::internal {
@@ -29,6 +32,16 @@ class EventSink {
   virtual void MarkPartial() = 0;
   // A loss may have held a reset, so no later event may be held against what came before.
   virtual void NoteMissedReset() {}
+  // What follows was stored at this time, which may be long ago.
+  virtual void SetTime(std::chrono::sys_seconds /*stored_at*/) {}
+
+  // Why an order would come to nothing, for the operator who waits for it; or empty.
+  virtual std::string Objection(const Order& order) {
+    return order.event ? "" : "a forwarder has no incidents; give --nats and --stream instead";
+  }
+  // Takes an order that has no event.
+  virtual void Resolve(const Order& /*order*/) {}
+
   // Something that the user should know, and that does not stop the run.
   virtual void Warn(std::string_view message) = 0;
 };

@@ -182,6 +182,14 @@ constexpr KindTraits KindRow(Kind kind) {
               .in_decree = {},
               .spans_instances = true,
               .refusals = {}};
+    case Kind::kRetire:
+      return {
+          .name = "retire",
+          .topic = Topic::kHistory,
+          .in_log = {},
+          .in_decree = {},
+          .spans_instances = true,
+          .refusals = {.without_source = "a retire needs a source: the member that was removed"}};
     case Kind::kUnknown:
       break;
   }

@@ -36,6 +36,21 @@ constexpr bool IsReset(const Event& event) {
   return event.op == kTaggedOp && event.kind() == Kind::kReset;
 }
 
+constexpr bool IsRetire(const Event& event) {
+  return event.op == kTaggedOp && (event.parent.major & ~kDetailMask) == DetailHead(Kind::kRetire);
+}
+constexpr bool IsOfEveryGroup(const Event& event) {
+  return IsRetire(event) && event.in_every_group();
+}
+
+// It comes from an operator, and its place among the other events matters.
+constexpr bool IsOrder(const Event& event) { return IsReset(event) || IsRetire(event); }
+
+// What a member says of its own votes and log, which a retire releases it from.
+constexpr bool IsPromise(const Event& event) {
+  return event.kind() >= Kind::kVote && event.kind() <= Kind::kRestart;
+}
+
 // A lead that another replica tells of, so it is no sign of life from its source. A lead has no
 // other use for a value, and rings, recordings and checkpoints all carry one.
 constexpr Event HearsayLead(Round term) {

@@ -13,9 +13,10 @@ namespace qtree::internal {
 struct Sharding {
   static constexpr std::uint64_t kBlockInstances = 4096;
 
-  // What bears on every instance of a group goes to every shard.
+  // What bears on every instance of a group goes to every shard, and so does any retire.
   bool GoesToAll(const Event& event) const {
-    return !one_tree && (event.op == Op::kBase || event.op == kTaggedOp) && SpansInstances(event);
+    if (one_tree) return IsRetire(event);
+    return (event.op == Op::kBase || event.op == kTaggedOp) && SpansInstances(event);
   }
 
   std::uint32_t Owner(Op op, std::uint64_t group, std::uint64_t instance) const {

@@ -48,6 +48,8 @@ void AppendDetails(std::string& out, const Event& event) {
     AppendNumber(out, R"(,"began":)", event.began());
     AppendNumber(out, R"(,"ended":)", event.ended());
     if (IsOrderOnly(event)) out += R"(,"order_only":true)";
+  } else if (IsOfEveryGroup(event)) {
+    out += R"(,"every_group":true)";
   }
 }
 

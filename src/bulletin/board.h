@@ -26,6 +26,10 @@ class Board {
 
   void ReplaceOwn(std::vector<Note> notes);
   void AddHeard(std::vector<Note> notes);
+  template <typename Predicate>
+  void ForgetHeard(Predicate is_void) {
+    std::erase_if(heard_, [&](const Item& item) { return is_void(item.note); });
+  }
 
   // Fills the room that is left. What does not fit takes its turn in later bulletins.
   void Write(Writer& writer);

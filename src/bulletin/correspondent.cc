@@ -20,7 +20,7 @@ void WriteWitnesses(std::vector<internal::Finding> findings, std::size_t turn, c
   constexpr std::size_t kMaxTold = 3;
   std::erase_if(findings, [&](const internal::Finding& finding) {
     return finding.resets != view.heading().resets || !finding.proven ||
-           internal::IsUnlocated(finding);
+           internal::IsUnlocated(finding) || view.MayBeOfAnotherHolder(finding);
   });
   if (findings.empty()) return;
   const auto tell = [&](const internal::Finding& finding) {
@@ -44,7 +44,7 @@ void ReopenAccusations(std::span<const internal::Finding> findings, const View& 
                        std::vector<Note>& notes) {
   int left = 8;
   for (const internal::Finding& finding : findings) {
-    if (!MayAccuseFollower(finding) || left-- <= 0) continue;
+    if (!MayAccuseFollower(finding) || view.MayBeOfAnotherHolder(finding) || left-- <= 0) continue;
     for (const Event& witness : finding.witnesses.all()) notes.push_back(view.NoteOf(witness));
   }
 }
@@ -154,6 +154,7 @@ void Correspondent::Hear(std::uint64_t group, std::span<const Bulletin> bulletin
       if (const auto range = CompareValues(bulletin, view, desk))
         dispute = {bulletin.heading.name, *range};
     }
+    std::erase_if(theirs, [&](const Note& note) { return view.IsOfAnotherHolder(note); });
     std::vector<Note> fresh = theirs;
     for (const Board::Item& item : desk.board.heard()) theirs.push_back(item.note);
     desk.board.AddHeard(std::move(fresh));
@@ -225,6 +226,7 @@ void Correspondent::WithDesk(std::uint64_t group, absl::FunctionRef<void(const V
     Desk& desk = desks_.Use(group);
     if (desk.resets != view.heading().resets)
       desk = {view.heading().resets, Board(collector_.protocol())};
+    desk.board.ForgetHeard([&](const Note& note) { return view.IsOfAnotherHolder(note); });
     use(view, desk);
     desks_.Weigh(desk.board.bytes() + desk.comparison.bytes(), [](std::uint64_t /*group*/) {});
   });

@@ -28,16 +28,18 @@ constexpr unsigned kIndexed = 2;
 // A record's first byte has one of these below, or else a Kind, and flags above.
 constexpr unsigned kKindBits = 0x0f;
 constexpr unsigned kSumRecord = 0x0f;
-static_assert(static_cast<unsigned>(internal::kLastKind) < kSumRecord, "it needs a new version");
+static_assert(internal::kLastKind == Kind::kRetire, "a later kind needs a new version to be told");
 constexpr unsigned kOffer = 0x10;
 constexpr unsigned kHasValue = 0x10;
 constexpr unsigned kWideValue = 0x20;
 constexpr unsigned kPaired = 0x40;
 constexpr unsigned kOnTrunk = 0x80;
+constexpr unsigned kRetired = 0x80;  // In a promise, which is on no trunk: a count comes last.
 
 bool MayBeTold(const Note& note, Protocol protocol) {
   const Kind kind = note.event.kind();
-  return kind != Kind::kBase && kind != Kind::kReset && (!note.on_trunk || IsLog(protocol)) &&
+  return internal::TraitsOf(kind).topic != internal::Topic::kHistory &&
+         (!note.on_trunk || IsLog(protocol)) &&
          internal::WhyInvalid(note.event.From(note.source.empty() ? 0 : 1), protocol).empty();
 }
 
@@ -86,7 +88,9 @@ Note GetNote(std::string_view& in, unsigned head, const Heading& heading,
   event.has_value = (head & kHasValue) != 0;
   if (event.has_value) event.value = (head & kWideValue) != 0 ? GetFixed(in, 8) : GetVarint(in);
 
-  Note note = {event, names[name], (head & kOnTrunk) != 0};
+  const bool is_promise = internal::IsPromise(event);
+  Note note = {event, names[name], !is_promise && (head & kOnTrunk) != 0,
+               is_promise && (head & kRetired) != 0 ? GetVarint(in) : 0};
   if (!MayBeTold(note, heading.protocol)) throw wire::Damaged("an event cannot be checked");
   return note;
 }
@@ -149,10 +153,10 @@ bool Writer::Add(const Note& note) {
   const Kind kind = event.kind();
   const bool is_paired = event.op == internal::kPairedOp;
   const bool is_wide = event.has_value && event.value >> 49 != 0;
-  std::string out(
-      1, static_cast<char>(static_cast<unsigned>(kind) | (event.has_value ? kHasValue : 0) |
-                           (is_wide ? kWideValue : 0) | (is_paired ? kPaired : 0) |
-                           (note.on_trunk ? kOnTrunk : 0)));
+  std::string out(1, static_cast<char>(
+                         static_cast<unsigned>(kind) | (event.has_value ? kHasValue : 0) |
+                         (is_wide ? kWideValue : 0) | (is_paired ? kPaired : 0) |
+                         (note.on_trunk ? kOnTrunk : 0) | (note.retirements != 0 ? kRetired : 0)));
   const auto name = std::ranges::find(names_, note.source);
   wire::PutVarint(out, name - names_.begin());
   if (name == names_.end()) wire::PutText(out, note.source);
@@ -165,6 +169,7 @@ bool Writer::Add(const Note& note) {
   if (event.has_value)
     is_wide ? wire::PutFixed(out, event.value, 8) : wire::PutVarint(out, event.value);
 
+  if (note.retirements != 0) wire::PutVarint(out, note.retirements);
   if (!Append(out)) return false;
   if (name == names_.end()) names_.push_back(note.source);
   notes_.push_back(note);

@@ -26,7 +26,8 @@ struct Note {
 
   Event event;
   std::string source;
-  bool on_trunk = false;  // Its round is committed, or is an ancestor of one that is.
+  bool on_trunk = false;          // Its round is committed, or is an ancestor of one that is.
+  std::uint64_t retirements = 0;  // Of a promise: how often its source had been retired before.
 };
 
 // A long name gives way to its start and its hash, so that it stays apart from every other.

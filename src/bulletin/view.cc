@@ -12,14 +12,19 @@ View::View(std::span<internal::Shard* const> shards, std::uint64_t group,
       heading_{.protocol = collector.protocol(), .group = group, .is_blank = false},
       now_(shards.front()->now()) {
   SourceId watched = 0;
+  const internal::Retirements& retirements = shards.front()->retirements();
+  retirements.ForEachIn(group, [this](SourceId source, std::uint64_t count) {
+    retirements_[ShortName(collector_.WholeNameOf(source))] += count;
+  });
   for (internal::Shard* const shard : shards) {
+    is_usable_ &= shard->retirements().total() == retirements.total();
     const internal::Informant* const informant = shard->Consult(group);
     if (informant == nullptr) {
       is_usable_ &= !shard->MayHaveHad(group);
       continue;
     }
     informants_.push_back(informant);
-    version_ += informant->version();
+    version_ += informant->version() + retirements.total();
     heading_.indexed |= informant->indexed();
     heading_.resets = std::max(heading_.resets, informant->past().resets);
     if (watched == 0) watched = informant->past().first_source;
@@ -52,11 +57,28 @@ void View::TellAbout(const Event& event, std::vector<Note>& notes) const {
 Note View::NoteOf(const Event& event) const {
   Note note = {event.InGroup(heading_.group), ShortName(collector_.WholeNameOf(event.source))};
   if (!event.has_value) note.event.value = 0;
+  note.retirements = RetirementsOf(note);
   if (internal::IsLog(heading_.protocol) && !informants_.empty()) {
     note.event = note.event.Indexed(false);
     note.on_trunk = event.kind() <= Kind::kApply && informants_.front()->IsOnTrunk(event.round);
   }
   return note;
+}
+
+std::uint64_t View::RetirementsOf(const Note& note) const {
+  const auto entry = retirements_.find(note.source);
+  return entry != retirements_.end() && internal::IsPromise(note.event) ? entry->second : 0;
+}
+
+bool View::IsOfAnotherHolder(const Note& note) const {
+  return note.retirements != RetirementsOf(note);
+}
+
+// A finding does not say on which side of a retire its witnesses are.
+bool View::MayBeOfAnotherHolder(const internal::Finding& finding) const {
+  return !retirements_.empty() &&
+         std::ranges::any_of(finding.witnesses.all(),
+                             [this](const Event& event) { return NoteOf(event).retirements != 0; });
 }
 
 std::vector<internal::ValueSum> View::Sums(Round first, Round last, int rank) const {

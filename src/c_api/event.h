@@ -43,6 +43,8 @@ constexpr int OpOf(Kind kind) {
       return QTREE_MEMBERS;
     case Kind::kReply:
       return QTREE_REPLY;
+    case Kind::kRetire:
+      return QTREE_RETIRE;
     case Kind::kUnknown:
       break;
   }
@@ -104,6 +106,9 @@ constexpr Event BodyOf(int op, const qtree_event& from) {
       return Event::Reply(round);
     case QTREE_REPLY_TIMED:
       return Event::Reply(round, from.parent.major, from.parent.minor);
+    case QTREE_RETIRE:
+    case QTREE_RETIRE_EVERYWHERE:
+      return Event::Retire(op == QTREE_RETIRE_EVERYWHERE);
     default:
       return kRefused;
   }
@@ -155,6 +160,8 @@ inline qtree_event ToC(const Event& event, Protocol protocol) {
     set(QTREE_MEMBERS, {before, after}, static_cast<std::uint64_t>(flaw));
   } else if (event.kind() == Kind::kReply && event.has_value) {
     set(QTREE_REPLY_TIMED, {event.began(), event.ended()}, 0);
+  } else if (event.kind() == Kind::kRetire && event.in_every_group()) {
+    to.op = QTREE_RETIRE_EVERYWHERE;
   }
   return to;
 }

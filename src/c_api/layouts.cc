@@ -13,7 +13,7 @@ static_assert(QTREE_SNAPSHOT == 16 && QTREE_VOTE == 17 && QTREE_ACK == 18 && QTR
               QTREE_VOTE_LAST == 23 && QTREE_INDEXED == 128);
 static_assert(QTREE_QUORUM_ADD == 24 && QTREE_QUORUM_COMMIT == 25 && QTREE_QUORUM_LEAD == 26 &&
               QTREE_QUORUM_READ == 27 && QTREE_MEMBERS == 28 && QTREE_REPLY == 29 &&
-              QTREE_REPLY_TIMED == 30);
+              QTREE_REPLY_TIMED == 30 && QTREE_RETIRE == 31 && QTREE_RETIRE_EVERYWHERE == 32);
 static_assert(QTREE_FLAW_NONE == 0 && QTREE_FLAW_QUORUMS_DISJOINT == 1 &&
               QTREE_FLAW_PREVIOUS_UNCOMMITTED == 2 && QTREE_FLAW_BEFORE_FIRST_COMMIT == 3);
 static_assert(QTREE_FOR_ADD == 0 && QTREE_FOR_COMMIT == 1 && QTREE_FOR_LEAD == 2 &&
@@ -99,6 +99,7 @@ static_assert(offsetof(qtree_incident, source_count) == 104 &&
               offsetof(qtree_waiting, needs) == 72 && offsetof(qtree_notice, message) == 8 &&
               offsetof(qtree_details, groups) == 80);
 static_assert(offsetof(qtree_incident, culprits) == 112 && offsetof(qtree_incident, forked) == 128);
+static_assert(offsetof(qtree_incident, id) == 136 && offsetof(qtree_incident, comment) == 160);
 static_assert(offsetof(qtree_details, peer_count) == 96 &&
               offsetof(qtree_peer, compared_instance) == 40);
 static_assert(offsetof(qtree_current, prometheus) == 24);

@@ -166,6 +166,27 @@ void qtree_current_free(const qtree_current* current) {
   delete static_cast<const qtree::c::CurrentView*>(current);
 }
 
+bool qtree_monitor_resolve(qtree_monitor* monitor, const char* id, const char* comment,
+                           qtree_error* error) {
+  namespace c = qtree::c;
+  return c::Guarded(error, [&] {
+    qtree::Monitor& running = *c::Required(monitor, "monitor")->monitor;
+    if (running.Resolve(c::Required(id, "id"), comment == nullptr ? "" : comment)) return true;
+    throw std::invalid_argument(std::string("no incident has the id \"") + id + '"');
+  });
+}
+
+bool qtree_monitor_retire(qtree_monitor* monitor, const char* source, const uint64_t* group,
+                          qtree_error* error) {
+  namespace c = qtree::c;
+  return c::Guarded(error, [&] {
+    c::Required(monitor, "monitor")
+        ->monitor->Retire(c::Required(source, "source"),
+                          group == nullptr ? std::nullopt : std::optional(*group));
+    return true;
+  });
+}
+
 char* qtree_monitor_recent_trace(qtree_monitor* monitor, qtree_error* error) {
   namespace c = qtree::c;
   return c::Guarded(error, [&] {

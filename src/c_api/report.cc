@@ -80,7 +80,11 @@ qtree_incident ToCIncident(const Incident& incident, Keeper& keeper) {
           .source_count = incident.sources.size(),
           .culprits = KeepNames(incident.culprits, keeper),
           .culprit_count = incident.culprits.size(),
-          .forked = incident.forked};
+          .forked = incident.forked,
+          .id = incident.id.c_str(),
+          .began = incident.began ? incident.began->time_since_epoch().count() : 0,
+          .resolved = incident.resolved ? incident.resolved->time_since_epoch().count() : 0,
+          .comment = incident.comment.c_str()};
 }
 
 qtree_peer ToCPeer(const Peer& peer, Keeper& keeper) {

@@ -93,6 +93,9 @@ class Group {
         return CheckChange(event, scope_);
       case Kind::kReply:
         return CheckReply(event);
+      case Kind::kRetire:
+        if constexpr (Trees::kIsLog) trees().Retire(event.source);
+        return rules_.template Get<Votes>().Retire(event.source);
       case Kind::kReset:  // The shard deals with these.
       case Kind::kUnknown:
         return;

@@ -110,6 +110,7 @@ class ShardOf final : public Shard {
                   {counters_.events, counters_.invalid, tally_.unchecked(), groups_.forgotten()});
     if (ran_out_of_memory_) recital.State(Fact::Kind::kRanOutOfMemory, Event());
     census_.Recite(recital);
+    retirements_.Recite(sink);
     groups_.Recite(sink);
   }
 
@@ -181,8 +182,11 @@ class ShardOf final : public Shard {
   }
 
   void ListGroups(std::vector<std::pair<std::uint64_t, std::uint64_t>>& groups) const override {
-    for (const auto& [id, group] : groups_.live()) groups.emplace_back(id, group->last_heard());
+    for (const auto& [id, group] : groups_.live())
+      groups.emplace_back(id, group->last_heard() + retirements_.total());
   }
+
+  const Retirements& retirements() const override { return retirements_; }
 
   Tick now() const override { return tally_.now(); }
 
@@ -373,6 +377,10 @@ class ShardOf final : public Shard {
     }
     if (!is_copy) census_.Count(event);
     if (is_copy && event.kind() == Kind::kReply && !IsHomeOf(event)) return group;
+    if (event.kind() == Kind::kRetire) {
+      Retire(event, group);
+      return group;
+    }
     if (group == nullptr) group = &groups_.Admit(event.group);
     if (event.kind() == Kind::kReset) {
       ReviewAccused(/*at_end=*/false);
@@ -393,6 +401,16 @@ class ShardOf final : public Shard {
     return group;
   }
 
+  // A group that is not live has given up its promises already.
+  void Retire(const Event& retire, Group<Trees>* its_group) {
+    retirements_.Count(retire);
+    if (!retire.in_every_group()) {
+      if (its_group != nullptr) its_group->Check(retire);
+      return;
+    }
+    for (const auto& [id, group] : groups_.live()) group->Check(retire);
+  }
+
   // A shard that needs no fact of a group does not spend memory on it.
   bool RecallShare(const Fact& fact) {
     const Event& event = fact.event;
@@ -404,6 +422,7 @@ class ShardOf final : public Shard {
         return settings_.shard != 0 || RecallTotal(fact);
       case Audience::kAllShards:
         ran_out_of_memory_ |= fact.kind == Fact::Kind::kRanOutOfMemory;
+        if (fact.kind == Fact::Kind::kRetirements) retirements_.Recall(fact);
         return true;
       case Audience::kHome:
         is_ours = IsHomeOf(event);
@@ -473,6 +492,7 @@ class ShardOf final : public Shard {
   std::uint64_t events_searched_ = 0;  // For peers.
 
   Census census_;
+  Retirements retirements_;
   ShardMeter meter_;
   const std::function<void(const Finding&)> on_finding_;
   Tally tally_;

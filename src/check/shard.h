@@ -16,6 +16,7 @@
 #include "base/sharding.h"
 #include "check/account/census.h"
 #include "check/account/finding.h"
+#include "check/account/retirements.h"
 #include "check/informant.h"
 #include "qtree/event.h"
 
@@ -102,9 +103,10 @@ class Shard {
   virtual const Informant* Consult(std::uint64_t group) noexcept = 0;
   // For such a group.
   virtual bool MayHaveHad(std::uint64_t group) const = 0;
-  // Appends each live group, with its Informant::version.
+  // Appends each live group, with its Informant::version plus the total of retirements.
   virtual void ListGroups(std::vector<std::pair<std::uint64_t, std::uint64_t>>& groups) const = 0;
 
+  virtual const Retirements& retirements() const = 0;
   virtual Tick now() const = 0;
   virtual ShardCounters counters() const noexcept = 0;
 

@@ -17,7 +17,7 @@ namespace qtree::checkpoint {
 namespace {
 
 constexpr std::string_view kMagic = "\x89qstate";
-constexpr unsigned kVersion = 2;
+constexpr unsigned kVersion = 3;
 
 std::string EncodeHeader(const Header& header, std::uint64_t version = kVersion) {
   std::string bytes(kMagic);

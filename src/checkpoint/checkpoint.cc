@@ -150,9 +150,14 @@ void Checkpoint::Mark(bool whole) {
 
 // The events alone would not do: under other flags, a successor may not find the same in them.
 void Checkpoint::JournalFindings() {
-  if (!journaling() || Clock::now() < next_findings_) return;
+  if (!journaling()) return;
   if (std::exchange(flushed_events_, events_) != events_) engine_->Flush();
-  const std::uint64_t changes = engine_->counters().violations + engine_->collector().amendments();
+  // A replay would not show these, so they cannot wait.
+  const std::uint64_t rulings = engine_->collector().rulings();
+  if (std::exchange(journaled_rulings_, rulings) == rulings && Clock::now() < next_findings_)
+    return;
+  const std::uint64_t changes =
+      engine_->counters().violations + engine_->collector().amendments() + rulings;
   if (std::exchange(journaled_changes_, changes) == changes) return;
   const internal::Collector::Findings findings = engine_->collector().findings();
   next_findings_ = Clock::now() + kPauseForEachFinding *

@@ -115,6 +115,7 @@ class Checkpoint {
   std::uint64_t flushed_events_ = 0;
   std::uint64_t announced_incidents_ = 0;
   std::uint64_t journaled_changes_ = 0;
+  std::uint64_t journaled_rulings_ = 0;
   Moment marked_;
   std::optional<Bookmark> last_bookmark_;  // Empty if anything has been journaled since.
 

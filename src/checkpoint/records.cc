@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <array>
+#include <chrono>
+#include <optional>
 #include <utility>
 
 #include "base/wire.h"
@@ -17,7 +19,13 @@ using wire::GetVarint;
 using wire::PutVarints;
 
 // The first byte of a record that is not an event.
-enum class Tag : std::uint8_t { kAfresh = EventCodec::kOps, kName, kFact, kFindings };
+enum class Tag : std::uint8_t {
+  kAfresh = EventCodec::kOps,
+  kName,
+  kFact,
+  kFindingsBeforeVersion3,
+  kFindings
+};
 
 // Added to a finding's `proven`, from version 2. Culprits then follow it, and follow its incident.
 constexpr std::uint64_t kNamesCulprits = 2;
@@ -55,6 +63,36 @@ void GetList(std::string_view& in, std::array<Number, kCount>& numbers,
   for (Number& number : std::span(numbers).first(GetAtMost(in, kCount))) {
     number = static_cast<Number>(GetAtMost(in, limit));
   }
+}
+
+// Zero stands for none.
+std::uint64_t StoredTime(std::optional<std::chrono::sys_seconds> time) {
+  return time ? time->time_since_epoch().count() + 1 : 0;
+}
+
+std::optional<std::chrono::sys_seconds> GetTime(std::string_view& in) {
+  const std::uint64_t stored = GetVarint(in);
+  if (stored == 0) return std::nullopt;
+  return std::chrono::sys_seconds(std::chrono::seconds(stored - 1));
+}
+
+void PutCase(std::string& record, const internal::Case& status) {
+  PutVarints(record, status.origin.major, status.origin.minor, StoredTime(status.began),
+             StoredTime(status.resolved));
+  wire::PutText(record, status.comment);
+  PutVarints(record, status.witnesses.size());
+  for (const std::uint32_t hash : status.witnesses) wire::PutFixed(record, hash, 4);
+}
+
+internal::Case GetCase(std::string_view& in) {
+  internal::Case status = {.origin = {GetVarint(in), GetVarint(in)},
+                           .began = GetTime(in),
+                           .resolved = GetTime(in),
+                           .comment = std::string(wire::GetText(in))};
+  status.witnesses.resize(GetAtMost(in, internal::Case::kMaxWitnesses));
+  for (std::uint32_t& hash : status.witnesses)
+    hash = static_cast<std::uint32_t>(wire::GetFixed(in, 4));
+  return status;
 }
 
 }  // namespace
@@ -119,7 +157,8 @@ void RecordWriter::NoteFindings(const Collector::Findings& findings) {
     PutVarints(record, listed.sequence);
   }
   const Incidents::Past& incidents = findings.incidents;
-  PutVarints(record, incidents.count, incidents.next_sequence, incidents.records.size());
+  PutVarints(record, incidents.count, incidents.next_sequence, incidents.resolved,
+             incidents.records.size());
   for (const Incidents::Record& incident : incidents.records) {
     PutFinding(record, incident.first);
     PutVarints(record, incident.begin.major, incident.begin.minor, incident.end.major,
@@ -129,6 +168,7 @@ void RecordWriter::NoteFindings(const Collector::Findings& findings) {
     PutVarints(record, incident.forked, incident.culprits.pardoned,
                incident.culprits.charges.size());
     for (const auto& [source, rules] : incident.culprits.charges) PutVarints(record, source, rules);
+    PutCase(record, incident.status);
   }
   Put(record);
 }
@@ -184,8 +224,10 @@ void RecordReader::ReadOther(std::string_view& in) {
       return sink_.Note({static_cast<internal::Fact::Kind>(wire::GetFixed(in, 1)),
                          codec_.Decode(in),
                          {GetVarint(in), GetVarint(in), GetVarint(in), GetVarint(in)}});
+    case Tag::kFindingsBeforeVersion3:
+      return sink_.NoteFindings(GetFindings(in, /*has_cases=*/false));
     case Tag::kFindings:
-      return sink_.NoteFindings(GetFindings(in));
+      return sink_.NoteFindings(GetFindings(in, /*has_cases=*/true));
   }
   throw wire::Damaged("a record is of an unknown kind");
 }
@@ -233,15 +275,18 @@ Incidents::Record RecordReader::GetIncident(std::string_view& in) {
   return incident;
 }
 
-Collector::Findings RecordReader::GetFindings(std::string_view& in) {
+Collector::Findings RecordReader::GetFindings(std::string_view& in, bool has_cases) {
   Collector::Findings findings;
   GetList(in, findings.by_rule);
   for (std::uint64_t left = GetVarint(in); left > 0; --left) {
     findings.listed.push_back({GetFinding(in), GetVarint(in)});
   }
   findings.incidents = {.count = GetVarint(in), .next_sequence = GetVarint(in)};
+  if (has_cases) findings.incidents.resolved = GetAtMost(in, findings.incidents.count);
   for (std::uint64_t left = GetVarint(in); left > 0; --left) {
-    findings.incidents.records.push_back(GetIncident(in));
+    Incidents::Record& incident = findings.incidents.records.emplace_back(GetIncident(in));
+    incident.status = has_cases ? GetCase(in) : internal::Case{.origin = incident.begin};
+    if (!has_cases) incident.status.Note(incident.first);
   }
   return findings;
 }

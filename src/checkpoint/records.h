@@ -82,7 +82,7 @@ class RecordReader {
   void ReadOther(std::string_view& in);
   internal::Finding GetFinding(std::string_view& in);
   internal::Incidents::Record GetIncident(std::string_view& in);
-  internal::Collector::Findings GetFindings(std::string_view& in);
+  internal::Collector::Findings GetFindings(std::string_view& in, bool has_cases);
 
   const Protocol protocol_;
   Sink& sink_;

@@ -102,6 +102,7 @@ struct EventParts {
     raw.value = value;
     if (kind == Kind::kQuorum) return Event::Quorum(raw.quorum_for(), round, raw.count()).parent;
     if (kind == Kind::kMembers) return Event::Members(round, raw.change()).parent;
+    if (kind == Kind::kRetire) return Event::Retire(raw.in_every_group()).parent;
     const Event reply = Event::Reply(round, raw.began(), raw.ended());
     return internal::ShareOfReply(reply, !has_value || !internal::IsOrderOnly(raw), has_value)
         .parent;

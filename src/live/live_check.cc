@@ -88,6 +88,7 @@ void LiveCheck::Start(Protocol /*protocol*/) {
                                 .max_violations = options_.max_violations,
                                 .workers = options_.workers,
                                 .min_commits = options_.min_commits});
+  engine_->collector().GoLive();
   const bool restored = checkpoint_ && checkpoint_->Restore(*engine_);
   if (!options_.metrics_address.empty()) {
     status_.emplace(

@@ -132,7 +132,7 @@ void Album::Record(const Event& event, const TreeId& id, Sheet& sheet) {
   TreeRecord& record = sheet.record;
   const Protocol protocol = record.protocol();
   if (event.group != id.first || sheet.last_position != UINT64_MAX) return;
-  if (!internal::WhyInvalid(event, protocol).empty()) return;
+  if (!internal::WhyInvalid(event, protocol).empty() || internal::IsRetire(event)) return;
   const Kind kind = event.kind();
   if (kind == Kind::kReset) return Reset(event.position, id, sheet);
 

@@ -8,6 +8,7 @@
 
 #include "base/concat.h"
 #include "base/model.h"
+#include "base/order.h"
 #include "base/text.h"
 #include "report/notices.h"
 #include "report/wording.h"
@@ -85,7 +86,7 @@ SourceId Collector::AddName(std::string_view name) {
 
 bool Collector::Add(const Finding& finding) noexcept {
   const std::lock_guard lock(findings_mutex_);
-  if (finding.is_amendment || (repeated_incidents_ && repeated_incidents_->MayHave(finding))) {
+  if (finding.is_amendment || IsRepeat(finding)) {
     Amend(finding);
     return false;
   }
@@ -93,12 +94,55 @@ bool Collector::Add(const Finding& finding) noexcept {
   ++found_;
   try {
     List({finding, found_});
-    const bool is_new = incidents_.Add(finding);
+    const std::uint64_t resolved = incidents_.resolved();
+    const bool is_new = is_live_ ? incidents_.Add(finding, Now()) : incidents_.Add(finding);
+    if (incidents_.resolved() != resolved) ++rulings_;
     PayForIncidents();
     return is_new && !muted_;
   } catch (const std::bad_alloc&) {
     return !muted_;  // It is counted, so the verdict stands.
   }
+}
+
+bool Collector::IsRepeat(const Finding& finding) const {
+  if (repeated_incidents_ && repeated_incidents_->MayHave(finding)) return true;
+  const Incidents::Record* const record =
+      incidents_.resolved() == 0 ? nullptr : incidents_.Find(finding);
+  return record != nullptr && record->status.resolved && record->status.Knows(finding);
+}
+
+std::chrono::sys_seconds Collector::Now() const {
+  return time_ ? *time_
+               : std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now());
+}
+
+void Collector::SetTime(std::chrono::sys_seconds now) {
+  const std::lock_guard lock(findings_mutex_);
+  time_ = now;
+}
+
+const Incidents::Record* Collector::FindById(std::string_view id) const {
+  const std::optional<IncidentId> place = IncidentId::Parse(id);
+  return place ? incidents_.Find(*place) : nullptr;
+}
+
+bool Collector::CanResolve(std::string_view id) const {
+  const std::lock_guard lock(findings_mutex_);
+  return id == kEveryIncident || FindById(id) != nullptr;
+}
+
+bool Collector::Resolve(std::string_view id, std::string_view comment) {
+  const std::lock_guard lock(findings_mutex_);
+  const Incidents::Record* const record = FindById(id);
+  if (record == nullptr && id != kEveryIncident) return false;
+  incidents_.Resolve(record, Now(), Shortened(comment, kMaxCommentBytes));
+  ++rulings_;
+  return true;
+}
+
+bool Collector::HasOpenIncident(std::uint64_t group) const {
+  const std::lock_guard lock(findings_mutex_);
+  return incidents_.HasOpenIn(group);
 }
 
 void Collector::Amend(const Finding& finding) noexcept {
@@ -200,6 +244,7 @@ Violation Collector::Describe(const Finding& finding, const Incidents::Record* i
   if (culprits.Convicts(finding.culprit, Culprits::SetOf(finding.rule)))
     violation.at_fault = NameOf(finding.culprit);
   violation.forked = incident != nullptr ? incident->forked : ShowsFork(finding);
+  if (is_live_ && incident != nullptr) violation.incident = incident->id().Text();
   return violation;
 }
 
@@ -212,6 +257,10 @@ Incident Collector::Describe(const Incidents::Record& record) const {
   std::ranges::sort(incident.sources);
   incident.culprits = incident.first.culprits;
   incident.forked = record.forked;
+  incident.id = incident.first.incident;
+  incident.began = record.status.began;
+  incident.resolved = record.status.resolved;
+  incident.comment = record.status.comment;
   return incident;
 }
 
@@ -253,7 +302,11 @@ void Collector::Recall(const Findings& findings) {
   listed_.assign(findings.listed.begin(), findings.listed.end());
   std::make_heap(listed_.begin(), listed_.end());
   budget_.Take(std::min(listed_.size(), max_listed_) * kBytesPerViolation);
-  incidents_.Recall(findings.incidents);
+  Incidents::Past past = findings.incidents;
+  for (Incidents::Record& record : past.records) {
+    if (is_live_ && !record.status.began) record.status.began = Now();  // It was not stored.
+  }
+  incidents_.Recall(past);
   PayForIncidents();
 }
 
@@ -288,6 +341,7 @@ Counters Collector::Count(std::span<const ShardCounters> shards) const {
   counters.violations = found_;
   counters.violations_by_rule = NonZero<Rule>(found_by_rule_);
   counters.incidents = incidents_.count();
+  counters.open_incidents = incidents_.open();
   return counters;
 }
 
@@ -328,7 +382,7 @@ Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey surve
   report.violations.reserve(order.size());
   for (const Listed* entry : order)
     report.violations.push_back(Describe(entry->finding, incidents_.Find(entry->finding)));
-  for (const Incidents::Record* record : incidents_.Earliest(max_listed_)) {
+  for (const Incidents::Record* record : incidents_.List(max_listed_, !is_live_)) {
     report.incidents.push_back(Describe(*record));
   }
   return report;

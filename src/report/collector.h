@@ -5,6 +5,7 @@
 
 #include <array>
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <deque>
 #include <mutex>
@@ -68,7 +69,16 @@ class Collector {
   // For all that is described from now on.
   void UseWords(const SystemWords& words);
 
-  // True if the finding starts an incident, unless muted.
+  // For a running monitor, before anything is recalled or added: incidents get ids and times.
+  void GoLive() { is_live_ = true; }
+  // In place of the system's clock, for events that were stored at a known time.
+  void SetTime(std::chrono::sys_seconds now);
+  // As for a Monitor.
+  bool Resolve(std::string_view id, std::string_view comment);
+  bool CanResolve(std::string_view id) const;
+  bool HasOpenIncident(std::uint64_t group) const;
+
+  // True if the finding starts an incident or opens one again, unless muted.
   bool Add(const Finding& finding) noexcept;
   Violation Describe(const Finding& finding) const;
   // Those of one history of a group, in the order found, up to kMaxOfGroup.
@@ -87,6 +97,8 @@ class Collector {
   Findings findings() const;
   // It rises whenever a culprit is named or cleared after its violation was counted.
   std::uint64_t amendments() const { return amendments_; }
+  // It rises whenever an incident is resolved or opens again.
+  std::uint64_t rulings() const { return rulings_; }
   Doubts doubts() const { return {lost_, unchecked_, partial_}; }
   // For a new collector. A name gets the next id, even if the names have filled their share.
   void RecallName(std::string_view name);
@@ -118,6 +130,9 @@ class Collector {
   void PayForIncidents();
   SystemWords words() const;
   Witness Named(const Event& event) const;
+  std::chrono::sys_seconds Now() const;
+  const Incidents::Record* FindById(std::string_view id) const;
+  bool IsRepeat(const Finding& finding) const;
   void Amend(const Finding& finding) noexcept;
   Violation Describe(const Finding& finding, const Incidents::Record* incident) const;
   Incident Describe(const Incidents::Record& record) const;
@@ -131,9 +146,11 @@ class Collector {
 
   std::atomic<bool> partial_ = false;
   std::atomic<bool> muted_ = false;
+  std::atomic<bool> is_live_ = false;
   std::atomic<std::uint64_t> unchecked_ = 0;
   std::atomic<std::uint64_t> lost_ = 0;
   std::atomic<std::uint64_t> amendments_ = 0;
+  std::atomic<std::uint64_t> rulings_ = 0;
   std::atomic<std::uint64_t> callbacks_failed_ = 0;
 
   Peers peers_;
@@ -148,6 +165,7 @@ class Collector {
   std::deque<Listed> listed_;  // A heap, with the first to give way on top.
   std::uint64_t found_ = 0;
   std::array<std::uint64_t, kRuleCount> found_by_rule_ = {};
+  std::optional<std::chrono::sys_seconds> time_;
   Incidents incidents_;
   std::optional<Incidents> repeated_incidents_;  // See ExpectRepeats.
   std::size_t most_incident_records_ = 0;

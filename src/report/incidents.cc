@@ -1,6 +1,7 @@
 #include "report/incidents.h"
 
 #include <algorithm>
+#include <functional>
 #include <iterator>
 #include <span>
 #include <utility>
@@ -81,7 +82,7 @@ std::uint64_t CountOf(const Record& record, Rule rule) {
 
 }  // namespace
 
-bool Incidents::Add(const Finding& finding) {
+bool Incidents::Add(const Finding& finding, std::optional<std::chrono::sys_seconds> now) {
   const auto [begin, end] = StretchOf(finding, ModelOf(protocol_));
   Record added = {finding, begin, end, next_sequence_, 1};
   ++added.by_rule[static_cast<std::size_t>(finding.rule)];
@@ -89,6 +90,9 @@ bool Incidents::Add(const Finding& finding) {
   added.culprits.Add(finding);
   added.culprits.pardoned |= evicted_pardons_;
   added.forked = ShowsFork(finding);
+  added.status = {.origin = begin, .began = now};
+  if (now) added.status.Note(finding);
+  const std::uint64_t open_before = open();
 
   const auto in_history = [&](Entry entry) {
     return entry != by_place_.end() && std::get<0>(entry->first) == finding.group &&
@@ -109,8 +113,8 @@ bool Incidents::Add(const Finding& finding) {
     Absorb(std::prev(next), added);
   }
 
-  const bool is_new = added.findings == 1;
-  if (is_new) ++next_sequence_;
+  const bool is_new = open() == open_before;  // It has joined none that was open.
+  if (is_new) added.sequence = next_sequence_++;
   ++count_;
   Keep(added);
   return is_new;
@@ -118,12 +122,40 @@ bool Incidents::Add(const Finding& finding) {
 
 const Record* Incidents::Find(const Finding& finding) const {
   const auto [begin, end] = StretchOf(finding, ModelOf(protocol_));
-  const auto entry = by_place_.lower_bound({finding.group, finding.resets, begin});
+  return Find(finding.group, finding.resets, begin, end);
+}
+
+const Record* Incidents::Find(const IncidentId& id) const {
+  return Find(id.group, id.resets, id.round, id.round);
+}
+
+const Record* Incidents::Find(std::uint64_t group, std::uint32_t resets, Round begin,
+                              Round end) const {
+  const auto entry = by_place_.lower_bound({group, resets, begin});
   if (entry == by_place_.end()) return nullptr;
   const Record& record = entry->second;
-  const bool has_it = record.first.group == finding.group &&
-                      record.first.resets == finding.resets && record.begin <= end;
+  const bool has_it =
+      record.first.group == group && record.first.resets == resets && record.begin <= end;
   return has_it ? &record : nullptr;
+}
+
+void Incidents::Resolve(const Record* record, std::chrono::sys_seconds now,
+                        std::string_view comment) {
+  for (auto& [key, each] : by_place_) {
+    if (each.status.resolved || (record != nullptr && record != &each)) continue;
+    each.status.comment = comment;
+    by_turn_.emplace(Turn(false, each.sequence), key);
+    by_turn_.erase(TurnOf(each));
+    each.status.resolved = now;
+    ++resolved_;
+  }
+  if (record == nullptr) resolved_ = count_;
+}
+
+bool Incidents::HasOpenIn(std::uint64_t group) const {
+  return std::any_of(by_place_.lower_bound({group, 0, kRoot}),
+                     by_place_.upper_bound({group, UINT32_MAX, kLastRound}),
+                     [](const auto& entry) { return !entry.second.status.resolved; });
 }
 
 bool Incidents::Amend(const Finding& finding) {
@@ -138,7 +170,8 @@ void Incidents::Keep(const Record& record) {
   if (by_place_.size() == max_records_) Evict();
   const Key key = {record.first.group, record.first.resets, record.end};
   by_place_.emplace(key, record);
-  if (record.sequence >= lasting_sequences_) by_sequence_.emplace(record.sequence, key);
+  if (record.status.resolved || record.sequence >= lasting_sequences_)
+    by_turn_.emplace(TurnOf(record), key);
 }
 
 // On either side of any reset, since a group that is forgotten loses its count of those.
@@ -156,7 +189,7 @@ bool Incidents::MayHave(const Finding& finding) const {
 }
 
 Incidents::Past Incidents::past() const {
-  Past past = {count_, next_sequence_};
+  Past past = {count_, next_sequence_, resolved_};
   past.records.reserve(by_place_.size());
   for (const auto& [key, record] : by_place_) past.records.push_back(record);
   std::ranges::sort(past.records, {}, &Record::sequence);
@@ -166,6 +199,7 @@ Incidents::Past Incidents::past() const {
 void Incidents::Recall(const Past& past) {
   count_ = past.count;
   next_sequence_ = past.next_sequence;
+  resolved_ = past.resolved;
   if (past.count > past.records.size())
     evicted_pardons_ = Culprits::PardonedBy(Rule::kDuplicateRound);
   // New incidents push none of the earliest out. The limit keeps restarts from piling them up.
@@ -219,6 +253,14 @@ Incidents::Entry Incidents::Absorb(Entry entry, Record& into) {
                       record.sequence);
   };
   if (rank(from) < rank(into)) into.first = from.first;
+  Case status = from.status;
+  status.Note(into.status);
+  into.status.witnesses = std::move(status.witnesses);
+  if (into.findings == 1 ||
+      std::tie(status.began, from.sequence) < std::tie(into.status.began, into.sequence)) {
+    into.status.origin = status.origin;
+    into.status.began = status.began;
+  }
   into.begin = std::min(into.begin, from.begin);
   into.end = std::max(into.end, from.end);
   into.sequence = std::min(into.sequence, from.sequence);
@@ -229,21 +271,27 @@ Incidents::Entry Incidents::Absorb(Entry entry, Record& into) {
   into.culprits.Add(from.culprits);
   into.forked |= from.forked;
   --count_;
-  by_sequence_.erase(from.sequence);
+  if (from.status.resolved) --resolved_;
+  by_turn_.erase(TurnOf(from));
   return by_place_.erase(entry);
 }
 
 void Incidents::Evict() {
-  if (by_sequence_.empty()) return;  // Only after a failure to allocate.
-  const auto evicted = by_place_.extract(by_sequence_.begin()->second);
+  if (by_turn_.empty()) return;  // Only after a failure to allocate.
+  const auto evicted = by_place_.extract(by_turn_.begin()->second);
   if (evicted) evicted_pardons_ |= evicted.mapped().culprits.pardoned;
-  by_sequence_.erase(by_sequence_.begin());
+  by_turn_.erase(by_turn_.begin());
 }
 
-std::vector<const Record*> Incidents::Earliest(std::size_t limit) const {
+std::vector<const Record*> Incidents::List(std::size_t limit, bool favours_earliest) const {
   std::vector<const Record*> records;
   records.reserve(by_place_.size());
   for (const auto& [key, record] : by_place_) records.push_back(&record);
+  if (!favours_earliest && records.size() > limit) {
+    std::ranges::sort(records, std::greater(),
+                      [](const Record* record) { return TurnOf(*record); });
+    records.resize(limit);
+  }
   std::ranges::sort(records, {}, [](const Record* record) {
     return std::pair(record->first.position, record->sequence);
   });

@@ -8,15 +8,20 @@
 #define QTREE_REPORT_INCIDENTS_H_
 
 #include <array>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <optional>
+#include <string_view>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "base/model.h"
 #include "base/rules.h"
 #include "check/account/finding.h"
+#include "report/cases.h"
 #include "report/culprits.h"
 
 namespace qtree::internal {
@@ -35,25 +40,34 @@ class Incidents {
     std::array<SourceId, kMaxSources> sources = {};  // Zeros follow the last.
     Culprits culprits = {};
     bool forked = false;
+    Case status = {};
+
+    IncidentId id() const { return {first.group, first.resets, status.origin}; }
   };
 
   struct Past {
     std::uint64_t count = 0;
     std::uint64_t next_sequence = 0;
+    std::uint64_t resolved = 0;
     std::vector<Record> records = {};  // In the order in which they began.
   };
 
-  // Once there are `max_records`, the first half stay, for the report. The others take turns.
+  // Once there are `max_records`, the resolved give way. Of the open, the first half stay, for
+  // the report, and the others take turns.
   Incidents(Protocol protocol, std::size_t max_records)
       : protocol_(protocol), max_records_(max_records), lasting_sequences_(max_records / 2) {}
 
-  // True if the finding starts an incident.
-  bool Add(const Finding& finding);
+  // True if the finding starts an incident, or opens one again. Only a running monitor has a time.
+  bool Add(const Finding& finding, std::optional<std::chrono::sys_seconds> now = {});
 
   // The one that has this finding. Null if it has given way.
   const Record* Find(const Finding& finding) const;
+  const Record* Find(const IncidentId& id) const;
   // Takes only the charge and the pardons of a finding that has been counted. True if they are new.
   bool Amend(const Finding& finding);
+  // Null stands for all, even those that have given way.
+  void Resolve(const Record* record, std::chrono::sys_seconds now, std::string_view comment);
+  bool HasOpenIn(std::uint64_t group) const;
   // False only if nothing like it has been added.
   bool MayHave(const Finding& finding) const;
 
@@ -62,15 +76,23 @@ class Incidents {
   void Recall(const Past& past);
 
   std::uint64_t count() const { return count_; }
+  std::uint64_t open() const { return count_ - resolved_; }
+  std::uint64_t resolved() const { return resolved_; }
   std::size_t records() const { return by_place_.size(); }
-  // By the position of their first findings.
-  std::vector<const Record*> Earliest(std::size_t limit) const;
+  // By the position of their first findings. If there are too many: the earliest, or else the open
+  // and the newest.
+  std::vector<const Record*> List(std::size_t limit, bool favours_earliest) const;
 
  private:
   // Group, resets, and where the stretch ends. The stretches of a group never overlap.
   using Key = std::tuple<std::uint64_t, std::uint32_t, Round>;
   using Entry = std::map<Key, Record>::iterator;
 
+  // Who gives way first: whether it is open, and its sequence.
+  using Turn = std::pair<bool, std::uint64_t>;
+  static Turn TurnOf(const Record& record) { return {!record.status.resolved, record.sequence}; }
+
+  const Record* Find(std::uint64_t group, std::uint32_t resets, Round begin, Round end) const;
   bool Echoes(const Record& added, const Record& neighbour) const;
   Entry Absorb(Entry entry, Record& into);
   void Keep(const Record& record);
@@ -78,11 +100,12 @@ class Incidents {
 
   const Protocol protocol_;
   std::size_t max_records_;
-  std::uint64_t lasting_sequences_;  // Those below it are never evicted.
+  std::uint64_t lasting_sequences_;  // Those below it are not evicted while they are open.
   std::map<Key, Record> by_place_;
-  std::map<std::uint64_t, Key> by_sequence_;  // Those that may be evicted.
+  std::map<Turn, Key> by_turn_;  // Those that may be evicted.
   std::uint64_t next_sequence_ = 0;
   std::uint64_t count_ = 0;
+  std::uint64_t resolved_ = 0;
   Culprits::RuleSet evicted_pardons_ = 0;  // Any later finding may belong to such an incident.
   std::uint64_t scattered_ = 0;  // Findings in a row that fell between incidents of their group.
 };

@@ -1,6 +1,7 @@
 #include "report/json.h"
 
 #include <array>
+#include <ctime>
 #include <string_view>
 #include <vector>
 
@@ -68,13 +69,22 @@ std::string RuleCountsJson(const std::map<Rule, std::uint64_t>& counts) {
   return out + '}';
 }
 
+// What only a running monitor knows. Each member is followed by a comma.
+std::string CaseFields(const Incident& incident) {
+  if (!incident.began) return "";
+  return Concat(R"("id":)", JsonText(incident.id), R"(,"began":)",
+                JsonText(UtcText(*incident.began)), R"(,"resolved":)",
+                incident.resolved ? JsonText(UtcText(*incident.resolved)) : "null",
+                R"(,"comment":)", JsonText(incident.comment), ",");
+}
+
 std::string IncidentJson(const Incident& incident, const PlaceFields& place) {
   std::string_view at_fault = incident.first.at_fault;
   if (at_fault.empty() && !incident.culprits.empty()) at_fault = incident.culprits.front();
-  return Concat("{", CauseFields(incident.first, place), ",", BlameFields(incident, at_fault),
-                R"(,"violations":)", incident.violations, R"(,"violations_by_rule":)",
-                RuleCountsJson(incident.violations_by_rule), R"(,"sources":)",
-                JsonList(incident.sources, JsonText), "}");
+  return Concat("{", CauseFields(incident.first, place), ",", CaseFields(incident),
+                BlameFields(incident, at_fault), R"(,"violations":)", incident.violations,
+                R"(,"violations_by_rule":)", RuleCountsJson(incident.violations_by_rule),
+                R"(,"sources":)", JsonList(incident.sources, JsonText), "}");
 }
 
 std::string CoverageJson(const Coverage& coverage) {
@@ -101,6 +111,14 @@ std::string PeerJson(const Peer& peer) {
 
 }  // namespace
 
+std::string UtcText(std::chrono::sys_seconds time) {
+  const std::time_t seconds = time.time_since_epoch().count();
+  std::tm parts = {};
+  gmtime_r(&seconds, &parts);
+  std::array<char, 32> text;
+  return {text.data(), std::strftime(text.data(), text.size(), "%FT%TZ", &parts)};
+}
+
 std::map<Kind, std::uint64_t> ShownKinds(const Coverage& coverage) {
   std::map<Kind, std::uint64_t> kinds = coverage.events_by_kind;
   kinds.insert({{Kind::kAdd, 0}, {Kind::kCommit, 0}, {Kind::kApply, 0}});
@@ -113,7 +131,9 @@ std::string ViolationJson(const Violation& violation, const PlaceFields& place) 
   };
   return Concat("{", CauseFields(violation, place), ",", BlameFields(violation, violation.at_fault),
                 R"(,"proven":)", JsonTruth(violation.proven), R"(,"witnesses":)",
-                JsonList(violation.witnesses, witness_json), "}");
+                JsonList(violation.witnesses, witness_json),
+                violation.incident.empty() ? "" : R"(,"incident":)" + JsonText(violation.incident),
+                "}");
 }
 
 std::string WaitingJson(const Waiting& waiting, Protocol protocol, const PlaceFields& place) {

@@ -3,6 +3,7 @@
 #ifndef QTREE_REPORT_JSON_H_
 #define QTREE_REPORT_JSON_H_
 
+#include <chrono>
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -24,6 +25,9 @@ std::string ViolationJson(const Violation& violation, const PlaceFields& place);
 std::string WaitingJson(const Waiting& waiting, Protocol protocol, const PlaceFields& place);
 std::string ReportJson(const Report& report, const PlaceFields& place,
                        std::span<const JsonField> extra_fields);
+
+// As in "2025-03-01T09:30:00Z".
+std::string UtcText(std::chrono::sys_seconds time);
 
 // Adds, commits and applies are always there, since it matters when there are none.
 std::map<Kind, std::uint64_t> ShownKinds(const Coverage& coverage);

@@ -175,6 +175,7 @@ std::string Deed(const Vocabulary& vocabulary, const Event& event, bool with_val
           event.has_value ? Concat(" between times ", event.began(), " and ", event.ended()) : "");
     case Kind::kBase:
     case Kind::kReset:
+    case Kind::kRetire:
     case Kind::kUnknown:
       break;  // No checker gives these as witnesses.
   }

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "base/order.h"
 #include "runtime/runtime.h"
 
 namespace qtree {
@@ -11,7 +12,9 @@ bool InChild(internal::Runtime& runtime) { return runtime.fork_guard().in_child(
 
 }  // namespace
 
-Monitor::Monitor(Options options) : runtime_(internal::Runtime::Start(std::move(options))) {}
+Monitor::Monitor(Options options) : runtime_(internal::Runtime::Start(std::move(options))) {
+  runtime_->collector().GoLive();
+}
 
 Monitor::~Monitor() {
   if (InChild(*runtime_)) return;
@@ -59,6 +62,16 @@ Report Monitor::Current() {
 }
 
 std::string Monitor::RecentTrace() { return InChild(*runtime_) ? "" : runtime_->RecentTrace(); }
+
+bool Monitor::Resolve(std::string_view id, std::string_view comment) {
+  if (InChild(*runtime_)) return false;
+  runtime_->FlushWorkers();
+  return runtime_->collector().Resolve(id, comment);
+}
+
+void Monitor::Retire(std::string_view source, std::optional<std::uint64_t> group) {
+  NewProducer(source).Emit(*internal::Order::Retire({}, group).event);
+}
 
 std::string Monitor::Bulletin(std::uint64_t group) {
   return InChild(*runtime_) ? "" : runtime_->courier().Bulletin(group);

@@ -50,7 +50,7 @@ bool Outlet::Emit(std::span<const Event> events, SourceId source) noexcept {
   Pen& pen = PenOf(this);
   bool all_sent = true;
   for (const Event& event : events) {
-    if (!IsReset(event) && pen.TryWrite(Pack(event, source))) [[likely]] {
+    if (!IsOrder(event) && pen.TryWrite(Pack(event, source))) [[likely]] {
       all_sent &= pen.worker_is_awake() || Announce();
     } else {
       all_sent &= Route(event, source);
@@ -61,12 +61,12 @@ bool Outlet::Emit(std::span<const Event> events, SourceId source) noexcept {
 
 [[gnu::noinline]] bool Outlet::Route(const Event& event, SourceId source) noexcept {
   const PackedEvent packed = Pack(event, source);
-  // Lanes share no order. The first wait also empties this producer's, so a reset is never dropped.
-  if (IsReset(event)) AwaitWorkers();
+  // Lanes share no order. The first wait also empties this producer's, so it is never dropped.
+  if (IsOrder(event)) AwaitWorkers();
   const bool sent = sharding_.GoesToAll(event)
                         ? Broadcast(packed)
                         : Send(LaneOf(event.op, event.group, event.instance), packed);
-  if (IsReset(event)) AwaitWorkers();
+  if (IsOrder(event)) AwaitWorkers();
   return sent;
 }
 

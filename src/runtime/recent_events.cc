@@ -59,7 +59,7 @@ void RecentEvents::AppendTo(std::vector<Event>& events) const {
 }
 
 bool RecentEvents::IsOurs(const Event& event) const {
-  if (!sharding_.GoesToAll(event) || event.op == Op::kBase || IsReset(event)) return true;
+  if (!sharding_.GoesToAll(event) || event.op == Op::kBase || IsOrder(event)) return true;
   const std::uint64_t instance = event.kind() == Kind::kReply ? 0 : event.instance;
   return sharding_.Owner(event.op, event.group, instance) == shard_;
 }

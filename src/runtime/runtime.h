@@ -37,6 +37,7 @@ class Runtime {
   void ReturnOutlet(Outlet& outlet) noexcept;
 
   void Flush();
+  void FlushWorkers();  // It waits for no callback.
   Counters counters();
   // Holds the workers still.
   void WithShards(const std::function<void(std::span<Shard* const>)>& use);
@@ -47,7 +48,6 @@ class Runtime {
   std::string RecentTrace();
 
  private:
-  void FlushWorkers();
   void AnnounceHeard(const Finding& finding);
   bool HasStopped();
   std::vector<ShardCounters> GatherCounters();

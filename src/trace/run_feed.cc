@@ -57,7 +57,11 @@ void RunFeed::Accept(std::span<Event> events) {
         "a reset splits a history in two, but these files share no order; report the new history "
         "under a new group number instead, or, for recordings of several runs, check one run at a "
         "time or join the files in order with cat";
-    if (event.op > Op::kState && !ordered && event.kind() == Kind::kReset) return kResetHasNoPlace;
+    constexpr std::string_view kRetireHasNoPlace =
+        "a retire parts a member from its successor, but these files share no order; report the "
+        "successor under a new name instead, or join the files in order with cat";
+    if (!ordered && internal::IsOrder(event))
+      return internal::IsReset(event) ? kResetHasNoPlace : kRetireHasNoPlace;
     return internal::WhyInvalid(event, checked_as, strict);
   };
   while (true) {
@@ -71,8 +75,8 @@ void RunFeed::Accept(std::span<Event> events) {
       run_.sink.Accept(valid);
     }
     if (refused == events.end()) return;
-    // Going on without a reset would raise false alarms.
-    if (refused->kind() == Kind::kReset) throw Error(refused->position, why_refused(*refused));
+    // Going on without a reset or a retire would raise false alarms.
+    if (internal::IsOrder(*refused)) throw Error(refused->position, why_refused(*refused));
     Refuse(refused->position, why_refused(*refused));
     events = {refused + 1, events.end()};
   }

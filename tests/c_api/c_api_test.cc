@@ -105,6 +105,8 @@ TEST_F(CApiTest, EachOpReadsItsOwnFieldsAndComesBackTheSame) {
       {QTREE_QUORUM_LEAD, Event::Quorum(QuorumFor::kLead, {3, 4}, {5, 6, 7})},
       {QTREE_QUORUM_READ, Event::Quorum(QuorumFor::kRead, {3, 4}, {5, 6, 7})},
       {QTREE_MEMBERS, Event::Members({3, 4}, {5, 6, VoterChange::Flaw{7}})},
+      {QTREE_RETIRE, Event::Retire()},
+      {QTREE_RETIRE_EVERYWHERE, Event::Retire(true)},
       {QTREE_REPLY, Event::Reply({3, 4})},
       {QTREE_REPLY_TIMED, Event::Reply({3, 4}, 5, 6)}};
   for (const auto& [op, meaning] : meanings) {
@@ -297,7 +299,7 @@ TEST_F(CApiTest, AMonitorReportsAViolationWithItsWitnesses) {
 
 TEST_F(CApiTest, AnOpOutOfRangeIsNotCutDownToAValidOne) {
   EXPECT_EQ(VerdictOf(Fed({CEvent(QTREE_ADD, {1, 1})})), QTREE_SAFE);
-  for (const int op : {6, 7, 8, QTREE_REPLY_TIMED + 1, 255}) {
+  for (const int op : {6, 7, 8, QTREE_RETIRE_EVERYWHERE + 1, 255}) {
     qtree_event event = CEvent(op, {1, 1}, {internal::kKindTag, 6});
     event.instance = internal::kPairedApplyBit;
     EXPECT_EQ(c::ToEvent(event).kind(), Kind::kUnknown);

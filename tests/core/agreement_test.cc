@@ -152,7 +152,7 @@ TEST(Agreement, LawfulHistoriesAreSafeInAnyOrder) {
     }
   }
   if (Scaled(100) >= 100) {
-    EXPECT_EQ(kinds.size(), internal::kKindCount - 5) << "all that a lawful history has";
+    EXPECT_EQ(kinds.size(), internal::kKindCount - 6) << "all that a lawful history has";
   }
 }
 

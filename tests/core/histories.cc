@@ -11,6 +11,9 @@
 namespace qtree::test {
 namespace {
 
+// All but a retire, which orders_test.cc adds to these histories.
+constexpr int kInventedKinds = internal::kKindCount - 1;
+
 using internal::Model;
 
 constexpr SourceId kReplicas = 3;
@@ -365,10 +368,10 @@ class Historian {
 
   std::vector<Event> Dense(std::size_t size) {
     // With only some kinds, no rule hides behind those that are easier to break.
-    const std::uint64_t kinds = dice_.Below(1 << internal::kKindCount) | 1 << dice_.Below(3);
+    const std::uint64_t kinds = dice_.Below(1 << kInventedKinds) | 1 << dice_.Below(3);
     const auto small = [&] { return Round{1 + dice_.Below(3), dice_.Below(is_log_ ? 4 : 1)}; };
     while (events_.size() < size) {
-      const auto kind = static_cast<Kind>(dice_.Below(internal::kKindCount));
+      const auto kind = static_cast<Kind>(dice_.Below(kInventedKinds));
       const Round round = small();
       Round other = dice_.OneIn(3) ? kRoot : small();
       if (kind == Kind::kAdd && other >= round && !dice_.OneIn(16)) other = kRoot;
@@ -489,6 +492,7 @@ class Historian {
         return dice_.OneIn(8) ? Event::Reply(entry) : Event::Reply(entry, began, began + number);
       }
       case Kind::kReset:
+      case Kind::kRetire:
       case Kind::kUnknown:
         break;
     }
@@ -533,7 +537,7 @@ class Historian {
   void Intrude() {
     if (events_.empty()) return;
     const Event model = Any();
-    const auto kind = static_cast<Kind>(dice_.Below(internal::kKindCount));
+    const auto kind = static_cast<Kind>(dice_.Below(kInventedKinds));
     if (kind == Kind::kReset) return;
     const Round round = dice_.OneIn(2) ? model.round : Near(model.round);
     const Round other = Near(round);

@@ -119,6 +119,7 @@ TEST_P(RandomRun, SurvivesBothFormats) {
         Event::Members(round, {number(), number(), static_cast<VoterChange::Flaw>(random() % 4)}),
         Event::Reply(decided),
         internal::ShareOfReply(Event::Reply(decided, number(), number()), random() % 2 == 0, true),
+        Event::Retire(random() % 2 == 0),
         Event::Reset()};
     Event event =
         events[random() % std::size(events)].InGroup(number()).InInstance(log ? 0 : number());

@@ -67,7 +67,7 @@ class Census {
     const Kind kind = event.kind();
     ++CountOf(kind);
     has_values_ |= event.has_value && kind <= Kind::kApply;
-    if (!IsHearsay(event)) NoteSource(event.source);
+    if (!IsHearsay(event) && kind != Kind::kRetire) NoteSource(event.source);
   }
   void NotePeers() { has_peers_ = true; }
 

@@ -23,6 +23,7 @@ struct Fact {
     kSource = 3,          // `event.source` has reported.
     kGroupHorizon = 4,    // At `event.group`.
     kRanOutOfMemory = 5,  // So no absence proves anything.
+    kRetirements = 41,    // How often there has been such a retire as `event`.
 
     // Of any group. Its facts start with kGroup, whose source is the first that reported on it,
     // and whose round is not the root if resets may be missing from its count.
@@ -106,7 +107,7 @@ constexpr Audience AudienceOf(Fact::Kind kind) {
   switch (kind) {
     case kTotals: case kCountOfKind: case kSource:
       return Audience::kOneShard;
-    case kGroupHorizon: case kRanOutOfMemory:
+    case kGroupHorizon: case kRanOutOfMemory: case kRetirements:
       return Audience::kAllShards;
     case kReplyEnd: case kReplyStart: case kForgottenReply: case kReplyHorizon:
       return Audience::kHome;

@@ -9,6 +9,7 @@
 
 #include "check/account/horizon.h"
 #include "check/memory/lazy.h"
+#include "check/rules/rule_state.h"
 #include "check/sets/first_claims.h"
 
 namespace qtree::internal {
@@ -83,6 +84,10 @@ class OneAnswer {
     if (!Question::Agree(first, event)) {
       scope_.Prove(Question::kRule, event, {Question::ToEvent(key, first), event});
     }
+  }
+
+  void Retire(SourceId source) {
+    ReleaseFromPromises(source, *this, scope_, [this] { answers_.Destroy(); });
   }
 
   void ForEachObligation(Place /*first*/, Place /*last*/, ObligationVisitor /*visit*/) const {}

@@ -1,4 +1,5 @@
 #include "check/rules/own_logs.h"
+#include "check/rules/rule_state.h"
 
 #include <algorithm>
 
@@ -45,6 +46,10 @@ void OwnLogs::Check(const Event& event) {
             .first->second;
     if (highest.round < event.round) highest = event;
   }
+}
+
+void OwnLogs::Retire(SourceId source) {
+  ReleaseFromPromises(source, *this, scope_, [this] { notes_.Destroy(); });
 }
 
 void OwnLogs::EndStreaks() {

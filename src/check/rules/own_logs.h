@@ -63,6 +63,8 @@ class OwnLogs {
   // Takes one once `commits` has it.
   void CheckCommit(const Event& commit);
 
+  // What it has cut from its log is still held against it.
+  void Retire(SourceId source);
   // Null until a replica speaks of its own log.
   AckStreaks* streaks() const { return notes_.get() == nullptr ? nullptr : &notes_->streaks; }
   // Of the ends of its log that a source showed in the votes of later terms. kLastRound for none.

@@ -8,6 +8,7 @@
 #include <concepts>
 #include <cstddef>
 
+#include "check/account/packed_facts.h"
 #include "check/account/scope.h"
 
 namespace qtree::internal {
@@ -34,6 +35,18 @@ concept RuleState = requires(T& state, const T& view, const Event& event, const 
   view.TellNewest(tell);
   view.TellAbout(event, tell);
 };
+
+// Makes a state forget one source's promises. It goes by way of a recital, so that no storage needs
+// a way to erase.
+template <RuleState State, typename Clear>
+void ReleaseFromPromises(SourceId source, State& state, Scope& scope, Clear clear) {
+  PackedFacts facts(scope.meter());
+  state.Recite({facts, scope.group()});
+  clear();
+  facts.ForEach([&](const Fact& fact) {
+    if (fact.event.source != source || !IsPromise(fact.event)) state.Recall(fact);
+  });
+}
 
 // Several, which are listed, shed, recited, recalled and told as one.
 template <RuleState... States>

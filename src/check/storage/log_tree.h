@@ -58,6 +58,10 @@ class LogTree {
   void CheckReply(const Event& reply);
   // As for OwnLogs::Check.
   void CheckOwnLog(const Event& event);
+  void Retire(SourceId source) {
+    own_logs().Retire(source);
+    window_.ExpectAcks(own_logs().streaks());
+  }
   void MarkIndexed();
   void NoteBase() { window_.Stop(); }
   void ExpectStates(FirstClaims<Round>* states) { window_.ExpectStates(states); }

@@ -242,6 +242,10 @@ Event ReadReply(json::object object) {
 DetailedRecord ReadDetails(const EventRecord& common, json::object object) {
   if (common.kind == Kind::kQuorum) return ReadQuorum(common, object);
   if (common.kind == Kind::kReply) return {common, ReadReply(object)};
+  if (common.kind == Kind::kRetire) {
+    const DetailFields fields(Kind::kRetire, object, {"every_group"});
+    return {common, Event::Retire(fields.Says("every_group"))};
+  }
   return {common, Event::Members(kRoot, ReadChange(common.round, object))};
 }
 

@@ -153,7 +153,7 @@ class RecordingInput final : public Input {
     event.source = sources_[event.source] & kMaxSourceId;
     event.position = ++events_read_ & kMaxPosition;
     ++segment_events_;
-    if (event.kind() == Kind::kReset) all_segments_.NoteReset(feed, events_read_);
+    if (internal::IsOrder(event)) all_segments_.NoteReset(feed, events_read_);
   }
 
   void Deliver(Feed& feed) {

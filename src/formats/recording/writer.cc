@@ -35,10 +35,10 @@ class RecordingWriter::Impl {
   void Add(const Event& event, std::string_view source_name) {
     if (!internal::WhyInvalid(event, protocol_).empty()) return NoteLost(1);
     block_.Add(event, source_name, protocol_);
-    const bool is_reset = event.kind() == Kind::kReset;
-    if (is_reset) contents_.resets.insert(event.group);
+    const bool is_order = internal::IsOrder(event);
+    if (is_order) contents_.resets.insert(event.group);  // A reset can stand for a lost retire.
     Count(1);
-    if (is_reset && background_) Flush();  // An operator is waiting for it.
+    if (is_order && background_) Flush();  // An operator is waiting for it.
   }
 
   void NoteLost(std::uint64_t events) {
