@@ -45,11 +45,12 @@ class alignas(64) Doorbell {
     Futex(FUTEX_WAKE_PRIVATE, 1, nullptr);
   }
 
-  // The kernel times it, since the host may have frozen or moved the clock that we would read.
-  void Wait(std::chrono::nanoseconds limit) noexcept {
+  // The kernel times it, since the host may have frozen or moved the clock that we would read. True
+  // if it was rung.
+  bool Wait(std::chrono::nanoseconds limit) noexcept {
     const timespec timeout = {limit.count() / std::nano::den, limit.count() % std::nano::den};
     Futex(FUTEX_WAIT_PRIVATE, 0, &timeout);
-    rung_.exchange(0, std::memory_order_acquire);
+    return rung_.exchange(0, std::memory_order_acquire) != 0;
   }
 
  private:

@@ -57,6 +57,12 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
     return std::max<std::size_t>(2, events / LaneTraits::BLOCK_SIZE) * LaneTraits::BLOCK_SIZE;
   }
 
+  // Events gather while the worker naps. They have room of their own, a ninth of the lane, so that
+  // a burst still finds all that the host has asked for.
+  static constexpr std::size_t WithRoomForNap(std::size_t events) {
+    return events + std::min(events / 8, SIZE_MAX - events);
+  }
+
   static constexpr std::size_t BytesFor(std::size_t capacity_events) {
     return sizeof(Lane) + 2048 + capacity_events * (sizeof(QueuedEvent) + 1);
   }
@@ -65,6 +71,12 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
     return pen_.TryWrite(event) || TryPushUnreserved(event);
   }
   Pen& pen() noexcept { return pen_; }
+
+  std::size_t room_for_nap() const noexcept { return blocks_.size() * Pen::kBlockEvents / 9; }
+  // For the producer: how much it has written that the worker has yet to take.
+  std::size_t backlog() const noexcept {
+    return queue_.size_approx() - (pen_.reserved - pen_.written.load(std::memory_order_relaxed));
+  }
 
   // Passes up to `max_events` to `consume`, as spans of the queue's own slots. Working in place
   // lets the next events cross between the cores while these are being checked.

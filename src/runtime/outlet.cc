@@ -95,6 +95,7 @@ bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {
   int yields_left = 64;
   while (!lane.TryPush(event)) {
     if (lane.doorbell().state() == Doorbell::State::kStopped) return Drop();
+    lane.doorbell().RingIfAsleep();  // It may have been about to nap at the last ring.
     if (yields_left > 0) {
       --yields_left;
       std::this_thread::yield();
@@ -105,15 +106,12 @@ bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {
   return Announce(lane);
 }
 
-[[gnu::noinline]] bool Outlet::Nudge(Doorbell& doorbell) noexcept {
-  const Doorbell::State state = doorbell.state();
+[[gnu::noinline]] bool Outlet::Nudge(Lane& lane) noexcept {
+  const Doorbell::State state = lane.doorbell().state();
   if (state == Doorbell::State::kStopped) return Drop();
   // A napping worker looks again by itself, and is woken only well before a lane fills.
-  ++unannounced_events_;
-  if (state == Doorbell::State::kParked || unannounced_events_ >= capacity_events_ / 8) {
-    unannounced_events_ = 0;
-    doorbell.RingIfAsleep();
-  }
+  if (state == Doorbell::State::kParked || lane.backlog() >= lane.room_for_nap())
+    lane.doorbell().RingIfAsleep();
   return true;
 }
 

@@ -47,9 +47,7 @@ class alignas(64) Outlet {
   Outlet* next_free = nullptr;
 
  private:
-  bool Announce(Lane& lane) noexcept {
-    return lane.pen().worker_is_awake() || Nudge(lane.doorbell());
-  }
+  bool Announce(Lane& lane) noexcept { return lane.pen().worker_is_awake() || Nudge(lane); }
   Lane& LaneOf(Op op, std::uint64_t group, std::uint64_t instance) const {
     return *lanes_[sharding_.count == 1 ? 0 : sharding_.Owner(op, group, instance)];
   }
@@ -58,7 +56,7 @@ class alignas(64) Outlet {
   bool Broadcast(PackedEvent event) noexcept;
   void AwaitWorkers() noexcept;
   bool SendToFullLane(Lane& lane, PackedEvent event) noexcept;
-  bool Nudge(Doorbell& doorbell) noexcept;
+  bool Nudge(Lane& lane) noexcept;
   bool Drop() noexcept;
 
   const std::span<const std::unique_ptr<Worker>> workers_;
@@ -67,7 +65,6 @@ class alignas(64) Outlet {
   ForkGuard& fork_guard_;
 
   const std::size_t capacity_events_;
-  std::size_t unannounced_events_ = 0;
 
   std::atomic<std::uint64_t> dropped_ = 0;
   std::vector<std::unique_ptr<Lane>> lanes_;

@@ -25,7 +25,7 @@ std::shared_ptr<Runtime> Runtime::Start(Options options) {
 Runtime::Runtime(Options options)
     : sharding_{static_cast<std::uint32_t>(options.workers), IsLog(options.protocol)},
       when_full_(options.when_full),
-      queue_capacity_events_(options.queue_capacity_events),
+      queue_capacity_events_(Lane::WithRoomForNap(options.queue_capacity_events)),
       collector_(options),
       notifier_(std::move(options.on_violation), collector_),
       courier_(

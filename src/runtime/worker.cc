@@ -8,13 +8,18 @@
 namespace qtree::internal {
 namespace {
 
-constexpr std::chrono::milliseconds kNap(1);
-constexpr int kNapsBeforeParking = 20;
+// At a server's usual rates, waking costs more than checking does. So a nap takes most of the 20 ms
+// in which an alarm is due.
+constexpr std::chrono::milliseconds kNap(15);
+constexpr int kNapsBeforeParking = 2;
 // A parked worker still wakes to age its obligations.
 constexpr std::chrono::seconds kPark(1);
-// Polls that may come up empty before a nap, for a worker that was busy a moment ago.
-constexpr int kBusyPolls = 8;
-constexpr std::size_t kBusyEvents = 256;
+// A nap is not worth taking if a lane would end it within the time of this many polls.
+constexpr std::size_t kShortestNapPolls = 64;
+// Each brisk poll pays for one slow poll before the next nap, up to this many.
+constexpr int kMaxCredit = 8;
+// What has gathered in a whole nap only looks brisk, and takes two polls from a usual lane.
+constexpr int kCreditAfterWholeNap = -2;
 
 }  // namespace
 
@@ -77,8 +82,7 @@ std::unique_lock<std::mutex> Worker::LockShard() {
 
 void Worker::Run() {
   std::uint64_t served = 0;
-  std::size_t since_nap = 0;
-  int empty_polls = 0;
+  int credit = 0;
   int naps = 0;
   while (served != UINT64_MAX) {
     const std::uint64_t requested = stopping_.load(std::memory_order_acquire)
@@ -92,32 +96,34 @@ void Worker::Run() {
       continue;
     }
 
-    const std::size_t fullest = Poll();
-    if (fullest > 0) {
-      since_nap += fullest;
-      empty_polls = naps = 0;
-      if (fullest < kBatchEvents) PauseBetweenPolls();
-    } else if (since_nap >= kBusyEvents && ++empty_polls < kBusyPolls) {
+    const Pace pace = Poll();
+    if (pace != Pace::kNone) naps = 0;
+    credit = std::min(credit + (pace >= Pace::kBrisk ? 1 : -1), kMaxCredit);
+    if (pace == Pace::kAhead) continue;
+    if (credit > 0) {
       PauseBetweenPolls();
     } else {
-      since_nap = 0;
-      Sleep(naps);
+      credit = Sleep(naps) ? 0 : kCreditAfterWholeNap;
       naps = std::min(naps + 1, kNapsBeforeParking);
     }
   }
 }
 
-// One batch from each lane, so that none starves. Returns the size of the largest.
-std::size_t Worker::Poll() {
+// One batch from each lane, so that none starves.
+Worker::Pace Worker::Poll() {
   const auto lock = LockShard();
   const auto elapsed = std::chrono::steady_clock::now() - start_;
   shard_->SetTime(static_cast<std::uint32_t>(elapsed / std::chrono::seconds(1)));
-  std::size_t fullest = 0;
+  Pace pace = Pace::kNone;
   for (Lane* lane = lanes_.load(std::memory_order_acquire); lane != nullptr; lane = lane->next) {
-    fullest = std::max(fullest, CheckBatch(*lane));
+    const std::size_t count = CheckBatch(*lane);
+    if (count == 0) continue;
+    if (count >= kBatchEvents) pace = Pace::kAhead;
+    const bool is_brisk = count * kShortestNapPolls >= lane->room_for_nap();
+    pace = std::max(pace, is_brisk ? Pace::kBrisk : Pace::kSlow);
   }
   Publish();
-  return fullest;
+  return pace;
 }
 
 // Checks what is queued now, and does not chase producers that keep going. It takes turns among
@@ -150,16 +156,16 @@ void Worker::Publish() {
   published_ = counters;
 }
 
-void Worker::Sleep(int naps_so_far) {
+// True if it was cut short.
+bool Worker::Sleep(int naps_so_far) {
   if (naps_so_far < kNapsBeforeParking) {
     doorbell_.set_state(Doorbell::State::kNapping);
-    doorbell_.Wait(kNap);
   } else if (doorbell_.state() != Doorbell::State::kParked) {
     doorbell_.set_state(Doorbell::State::kParked);
-    doorbell_.Wait(kNap);
   } else {
-    doorbell_.Wait(kPark);
+    return doorbell_.Wait(kPark);
   }
+  return doorbell_.Wait(kNap);
 }
 
 }  // namespace qtree::internal

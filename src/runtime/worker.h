@@ -45,13 +45,16 @@ class Worker {
   ShardCounters counters() const;
 
  private:
+  // How fast the events of the busiest lane come.
+  enum class Pace : std::uint8_t { kNone, kSlow, kBrisk, kAhead };
+
   std::unique_lock<std::mutex> LockShard();
   void Run();
-  std::size_t Poll();
+  Pace Poll();
   void Drain();
   std::size_t CheckBatch(Lane& lane);
   void Publish();
-  void Sleep(int naps_so_far);
+  bool Sleep(int naps_so_far);
 
   Doorbell doorbell_;
 

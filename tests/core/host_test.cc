@@ -3,6 +3,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <ctime>
@@ -104,6 +105,25 @@ TEST(Host, APastBurstOfProducersLeavesLaterOnesTheirFullQueues) {
     EXPECT_EQ(runtime->TakeOutlet().capacity_events(), before->capacity_events());
   }
   runtime->Stop();
+}
+
+TEST(Host, WhatGathersInANapTakesNoRoomFromABurst) {
+  using internal::WorkerState;
+  const auto runtime = internal::Runtime::Start({.when_full = WhenFull::kDrop});
+  internal::Outlet& outlet = runtime->TakeOutlet();
+  // No thread takes events out, or changes the state that this one sets.
+  runtime->Stop();
+  auto& state = const_cast<std::atomic<WorkerState>&>(*internal::Outlet::PenOf(&outlet).worker);
+  state = WorkerState::kNapping;
+
+  const std::array events = {Event::Commit({1, 1})};
+  std::size_t before_ring = 0;
+  while (outlet.Emit(events, 0) && state == WorkerState::kNapping) ++before_ring;
+  std::size_t after_ring = 0;
+  while (outlet.Emit(events, 0)) ++after_ring;
+  EXPECT_GE(before_ring, 1500);  // A whole nap, at 100,000 events a second.
+  // The lane's own first event has a block's place until that block is done with.
+  EXPECT_GE(after_ring + internal::Pen::kBlockEvents, Options().queue_capacity_events);
 }
 
 }  // namespace
