@@ -119,8 +119,8 @@ class Monitor {
   // replicas. Send one to each about every 100 ms. It covers what had been checked just after the
   // last call, and all that was emitted before the last Flush.
   //
-  // These three only copy bytes, and a thread of the monitor's does the work. The exception is a
-  // monitor that was flushed before any of them was called: its first bulletin is made on the spot.
+  // These three only copy bytes, and a thread of the monitor's does the work. With more than 64
+  // groups to a worker, call one before the first Flush, or the first bulletin is made on the spot.
   std::string Bulletin(std::uint64_t group = 0);
   // The same for as many groups as fit in `max_bytes`, which should be from 512 to 1 MiB. Groups
   // that have changed go first, and each group has its turn.

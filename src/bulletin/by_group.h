@@ -8,6 +8,7 @@
 #include <list>
 #include <map>
 #include <utility>
+#include <vector>
 
 namespace qtree::bulletin {
 
@@ -44,6 +45,13 @@ class ByGroup {
     }
   }
 
+  // The least recently used first.
+  std::vector<std::uint64_t> groups() const {
+    std::vector<std::uint64_t> groups;
+    groups.reserve(size());
+    for (const Entry& entry : by_use_) groups.push_back(entry.group);
+    return groups;
+  }
   std::size_t bytes() const { return bytes_; }
   std::size_t size() const { return by_use_.size(); }
 

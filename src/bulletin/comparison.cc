@@ -70,15 +70,12 @@ std::vector<ValueSum> Regroup(std::span<const ValueSum> sums, std::size_t most, 
 // False if the values have gone.
 bool TellEntries(const ValueSum& total, const View& view, std::vector<Note>& notes) {
   const std::vector<ValueSum> entries = view.Sums(total.first, total.last, /*rank=*/0);
-  const bool is_log = internal::IsLog(view.heading().protocol);
-  for (const ValueSum& entry : entries) {
-    view.TellAbout(
-        is_log ? Event::Apply(entry.first) : Event::Apply(kRoot).InInstance(entry.first.minor),
-        notes);
-  }
+  const Protocol protocol = view.heading().protocol;
+  for (const ValueSum& entry : entries) view.TellAbout(ApplyOf(entry.first, protocol), notes);
   // A log also tells of its neighbours.
   std::erase_if(notes, [&](const Note& note) {
-    return is_log && (note.event.round < total.first || note.event.round > total.last);
+    return internal::IsLog(protocol) &&
+           (note.event.round < total.first || note.event.round > total.last);
   });
   return std::ranges::any_of(notes, [](const Note& note) { return note.event.has_value; });
 }

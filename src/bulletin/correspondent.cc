@@ -69,8 +69,22 @@ void Correspondent::Work(Cover cover) noexcept {
   PayForMemory();
 }
 
+bool Correspondent::HasFewGroups(std::size_t most) const {
+  std::vector<std::pair<std::uint64_t, std::uint64_t>> versions;
+  bool has_few = true;
+  borrow_([&](std::span<internal::Shard* const> shards) {
+    for (const internal::Shard* shard : shards) {
+      versions.clear();
+      shard->ListGroups(versions);
+      has_few &= versions.size() <= most;
+    }
+  });
+  return has_few;
+}
+
 void Correspondent::WorkOrThrow(Cover cover) {
   Mailbox::Errands errands = mailbox_.Collect();
+  has_readers_ |= !errands.asked.empty() || errands.asked_bytes != 0 || !errands.received.empty();
   std::set<std::uint64_t>& to_write = errands.asked;
   for (const std::uint64_t group : errands.sent) {
     to_write.insert(group);
@@ -81,10 +95,11 @@ void Correspondent::WorkOrThrow(Cover cover) {
     }
   }
 
+  std::set<std::uint64_t> reviewed;
   std::vector<Bulletin> together;
   const auto hear = [&] {
     if (together.empty()) return;
-    Hear(*to_write.insert(together.front().heading.group).first, together);
+    Review(*reviewed.insert(together.front().heading.group).first, together);
     together.clear();
   };
   for (std::string_view bundle : errands.received) {
@@ -99,13 +114,27 @@ void Correspondent::WorkOrThrow(Cover cover) {
   }
   hear();
 
-  for (const std::uint64_t group : to_write) Write(group, /*is_news=*/false);
+  if (cover == Cover::kWhatWasHeard) {
+    for (const std::uint64_t group : desks_.groups()) {
+      const Desk* const desk = desks_.Find(group);
+      if (desk != nullptr && !desk->board.heard().empty()) Review(group, {});
+    }
+  }
+
+  const bool covers_all = cover == Cover::kEveryGroup;
+  to_write.insert(reviewed.begin(), reviewed.end());
+  for (const std::uint64_t group : to_write) {
+    if (!reviewed.contains(group) || desks_.Find(group) == nullptr) Review(group, {});
+    Write(group, /*may_be_news=*/covers_all);
+  }
+  if (covers_all) return WriteChanged(SIZE_MAX, to_write);
   // Twice a bundle, so that the next is ready however soon it is wanted.
-  WriteChanged(cover == Cover::kEveryGroup ? SIZE_MAX : 2 * errands.asked_bytes);
+  WriteChanged(2 * errands.asked_bytes, {});
 }
 
 // In turn, and at least one, since there may be more than can ever be sent.
-void Correspondent::WriteChanged(std::size_t wanted_bytes) {
+void Correspondent::WriteChanged(std::size_t wanted_bytes,
+                                 const std::set<std::uint64_t>& just_written) {
   if (wanted_bytes == 0) return;
   std::vector<std::pair<std::uint64_t, std::uint64_t>> versions;
   borrow_([&](std::span<internal::Shard* const> shards) {
@@ -121,25 +150,32 @@ void Correspondent::WriteChanged(std::size_t wanted_bytes) {
     std::uint64_t version = 0;
     for (; entry != versions.end() && entry->first + start == group; ++entry)
       version += entry->second;
-    if (const auto* const told = shelved_.Find(group); told != nullptr && *told == version)
-      continue;
+    const auto* const told = shelved_.Find(group);
+    if (told != nullptr && (*told == version || just_written.contains(group))) continue;
     // The second stops it from pushing out those that it has just written.
     if (written != 0 && (mailbox_.news_bytes() >= wanted_bytes || written > shelved_.size())) {
       next_changed_ = group;
       return;
     }
-    written += Write(group, /*is_news=*/true) ? 1 : 0;
+    Review(group, {});
+    written += Write(group, /*may_be_news=*/true) ? 1 : 0;
   }
 }
 
-void Correspondent::Hear(std::uint64_t group, std::span<const Bulletin> bulletins) {
+// Brings the board up to date, and judges it. Even with no bulletins, our new events may conflict
+// with what a peer said before it was cut off.
+void Correspondent::Review(std::uint64_t group, std::span<const Bulletin> bulletins) {
   Heading heading;
+  std::vector<internal::Finding> listed;
   std::vector<Note> ours;
   std::vector<Note> theirs;
   std::optional<std::pair<std::string, internal::ValueSum>> dispute;
-  WithDesk(group, [&](const View& view, Desk& desk) {
+  Desk* const reviewed = WithDesk(group, listed, [&](const View& view, Desk& desk) {
+    const bool has_changed = desk.version != view.version();
+    if (bulletins.empty() && !has_changed) return;
     heading = view.heading();
-    if (!bulletins.empty() || !desk.board.heard().empty()) view.TellNewest(ours);
+    view.TellNewest(ours);
+    if (has_changed) desk.board.ReplaceOwn(ours);
     // Our reset has come and the new history has not, so a peer with the same count may be one that
     // has yet to have this reset.
     const bool is_between_histories = heading.resets != 0 && ours.empty();
@@ -158,15 +194,15 @@ void Correspondent::Hear(std::uint64_t group, std::span<const Bulletin> bulletin
     std::vector<Note> fresh = theirs;
     for (const Board::Item& item : desk.board.heard()) theirs.push_back(item.note);
     desk.board.AddHeard(std::move(fresh));
-    desk.judged_version = view.version();
+    desk.version = view.version();
     if (theirs.empty()) return;
-    ReopenAccusations(collector_.ListedIn(group, heading.resets), view, theirs);
+    ReopenAccusations(listed, view, theirs);
     for (const Note& note : theirs) view.TellAbout(note.event, ours);
   });
 
-  bool has_news = !theirs.empty() && judge_.Hear(heading, ours, theirs);
-  if (dispute) has_news |= judge_.NoteOtherValues(heading, dispute->first, dispute->second);
-  if (has_news) desks_.Find(group)->has_new_finding = true;
+  bool has_news = !theirs.empty() && judge_.Hear(heading, ours, theirs, listed);
+  if (dispute) has_news |= judge_.NoteOtherValues(heading, dispute->first, dispute->second, listed);
+  if (has_news) reviewed->has_new_finding = true;
 }
 
 // Returns a range in which the values differ, if there is one.
@@ -182,54 +218,49 @@ std::optional<internal::ValueSum> Correspondent::CompareValues(const Bulletin& b
   return differing;
 }
 
-// False if the group cannot be told of now.
-bool Correspondent::Write(std::uint64_t group, bool is_news) {
-  const Desk* const known = desks_.Find(group);
-  // Before the shards are held. It is of no use if a reset has come since.
-  std::vector<internal::Finding> findings =
-      collector_.ListedIn(group, known != nullptr ? known->resets.value_or(0) : 0);
-  bool is_written = false;
-  bool is_judged = true;
-  WithDesk(group, [&](const View& view, Desk& desk) {
+// Follows a review. False if the group cannot be told of now.
+bool Correspondent::Write(std::uint64_t group, bool may_be_news) {
+  std::vector<internal::Finding> findings;
+  const auto write = [&](const View& view, Desk& desk) {
     Heading heading = view.heading();
     heading.sender = mailbox_.sender();
     Writer writer(heading);
     WriteWitnesses(std::move(findings), desk.sent, view, writer);
     desk.comparison.Write(view, writer);
-    if (desk.written_version != view.version()) {
-      std::vector<Note> newest;
-      view.TellNewest(newest);
-      desk.board.ReplaceOwn(std::move(newest));
-    }
     desk.board.Write(writer);
     std::string bulletin = std::move(writer).Finish();
     std::optional<std::uint64_t>& news_version = shelved_.Use(group);
-    if (is_news) news_version = view.version();
+    const bool is_news = may_be_news && std::exchange(news_version, desk.version) != desk.version;
     shelved_.Weigh(bulletin.capacity() + kShelfEntryBytes,
                    [this](std::uint64_t evicted) { mailbox_.Discard(evicted); });
     mailbox_.Shelve(group, std::move(bulletin),
                     is_news || desk.has_new_finding || desk.comparison.has_dispute());
-    desk.written_version = view.version();
-    is_written = true;
     desk.has_new_finding = false;
-    is_judged = desk.board.heard().empty() || desk.judged_version == view.version();
-  });
-  // Our new events may conflict with what a peer said before it was cut off.
-  if (!is_judged) Hear(group, {});
-  return is_written;
+  };
+  return WithDesk(group, findings, write) != nullptr;
 }
 
-void Correspondent::WithDesk(std::uint64_t group, absl::FunctionRef<void(const View&, Desk&)> use) {
+Correspondent::Desk* Correspondent::WithDesk(std::uint64_t group,
+                                             std::vector<internal::Finding>& listed,
+                                             absl::FunctionRef<void(const View&, Desk&)> use) {
+  // Before the shards are held, unless a reset has come since.
+  const Desk* const known = desks_.Find(group);
+  const std::uint32_t known_resets = known != nullptr ? known->resets.value_or(0) : 0;
+  listed = collector_.ListedIn(group, known_resets);
+  Desk* desk = nullptr;
   borrow_([&](std::span<internal::Shard* const> shards) {
+    if (has_readers_) std::ranges::for_each(shards, &internal::Shard::KeepEveryGroupsSums);
     const View view(shards, group, collector_);
     if (!view.is_usable()) return;
-    Desk& desk = desks_.Use(group);
-    if (desk.resets != view.heading().resets)
-      desk = {view.heading().resets, Board(collector_.protocol())};
-    desk.board.ForgetHeard([&](const Note& note) { return view.IsOfAnotherHolder(note); });
-    use(view, desk);
-    desks_.Weigh(desk.board.bytes() + desk.comparison.bytes(), [](std::uint64_t /*group*/) {});
+    const std::uint32_t resets = view.heading().resets;
+    if (resets != known_resets) listed = collector_.ListedIn(group, resets);
+    desk = &desks_.Use(group);
+    if (desk->resets != resets) *desk = {resets, Board(collector_.protocol())};
+    desk->board.ForgetHeard([&](const Note& note) { return view.IsOfAnotherHolder(note); });
+    use(view, *desk);
+    desks_.Weigh(desk->board.bytes() + desk->comparison.bytes(), [](std::uint64_t /*group*/) {});
   });
+  return desk;
 }
 
 void Correspondent::PayForMemory() {

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <set>
 #include <span>
 #include <vector>
 
@@ -28,7 +29,12 @@ class Correspondent {
   // Holds the shards still for the call. It is used for one group at a time, to keep pauses short.
   using Borrow = std::function<void(const ShardsUser&)>;
 
-  enum class Cover : bool { kWhatWasAsked, kEveryGroup };
+  // Each includes those before it.
+  enum class Cover : std::uint8_t {
+    kWhatWasAsked,
+    kWhatWasHeard,  // Judges it again in each group that has changed.
+    kEveryGroup,    // Writes each that has changed.
+  };
 
   Correspondent(internal::Collector& collector, Borrow borrow, Judge::Announce announce);
 
@@ -37,6 +43,8 @@ class Correspondent {
 
   // For want of memory it does less, which is no worse than a lost bulletin.
   void Work(Cover cover) noexcept;
+  // Whether each shard has at most so many.
+  bool HasFewGroups(std::size_t most) const;
 
  private:
   // All that is kept of one group, since its last reset.
@@ -44,9 +52,8 @@ class Correspondent {
     std::optional<std::uint32_t> resets = {};  // None until it is first used.
     Board board = Board({});
     Comparison comparison = {};
-    // The group's version when its own events were last put on the board, and last judged.
-    std::optional<std::uint64_t> written_version = {};
-    std::optional<std::uint64_t> judged_version = {};
+    // The group's, when its own events were last put on the board and judged with those heard.
+    std::optional<std::uint64_t> version = {};
     bool has_new_finding = false;
     std::size_t sent = 0;
   };
@@ -55,12 +62,14 @@ class Correspondent {
   static constexpr std::size_t kMaxHeardTogether = 16;
 
   void WorkOrThrow(Cover cover);
-  void WriteChanged(std::size_t wanted_bytes);
-  void Hear(std::uint64_t group, std::span<const Bulletin> bulletins);
+  void WriteChanged(std::size_t wanted_bytes, const std::set<std::uint64_t>& just_written);
+  void Review(std::uint64_t group, std::span<const Bulletin> bulletins);
   std::optional<internal::ValueSum> CompareValues(const Bulletin& bulletin, const View& view,
                                                   Desk& desk);
-  bool Write(std::uint64_t group, bool is_news);
-  void WithDesk(std::uint64_t group, absl::FunctionRef<void(const View&, Desk&)> use);
+  bool Write(std::uint64_t group, bool may_be_news);
+  // Null, with no call, if the group cannot be told of now. `listed` gets its findings.
+  Desk* WithDesk(std::uint64_t group, std::vector<internal::Finding>& listed,
+                 absl::FunctionRef<void(const View&, Desk&)> use);
   void PayForMemory();
 
   internal::Collector& collector_;
@@ -72,6 +81,7 @@ class Correspondent {
   ByGroup<std::optional<std::uint64_t>> shelved_;  // The version that was last news.
   std::uint64_t next_changed_ = 0;                 // A group.
   std::size_t paid_bytes_ = 0;
+  bool has_readers_ = false;  // A bulletin has been asked for or received.
 };
 
 }  // namespace qtree::bulletin

@@ -9,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "base/model.h"
 #include "check/account/value_sum.h"
 #include "qtree/event.h"
 
@@ -38,6 +39,12 @@ struct Sum {
   internal::ValueSum sum;
   bool is_offer = false;  // It was not asked for, and asks for an answer.
 };
+
+// Takes an entry as a sum names it.
+inline Event ApplyOf(Round entry, Protocol protocol) {
+  return internal::IsLog(protocol) ? Event::Apply(entry)
+                                   : Event::Apply(kRoot).InInstance(entry.minor);
+}
 
 struct Heading {
   Protocol protocol = Protocol::kPaxos;

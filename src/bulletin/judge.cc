@@ -66,7 +66,8 @@ std::uint64_t IdentityOf(Finding finding) {
 
 }  // namespace
 
-bool Judge::Hear(const Heading& heading, std::span<const Note> ours, std::span<const Note> theirs) {
+bool Judge::Hear(const Heading& heading, std::span<const Note> ours, std::span<const Note> theirs,
+                 std::vector<Finding>& listed) {
   std::vector<const Note*> all;
   for (const std::span<const Note> notes : {ours, theirs}) {
     for (const Note& note : notes) all.push_back(&note);
@@ -77,7 +78,6 @@ bool Judge::Hear(const Heading& heading, std::span<const Note> ours, std::span<c
   const auto own_id = [&](SourceId id) { return id == 0 ? 0 : IdOf(all[id - 1]->source, ours); };
 
   std::vector<Finding> findings = CheckTogether(heading, all, ours.size());
-  std::vector<Finding> listed = collector_.ListedIn(heading.group, heading.resets);
   // In any incident, since the violations that would join two may not have been heard of.
   const bool was_misled = std::ranges::any_of(findings, ShowsUnlawfulLeader) ||
                           std::ranges::any_of(listed, ShowsUnlawfulLeader);
@@ -85,7 +85,7 @@ bool Judge::Hear(const Heading& heading, std::span<const Note> ours, std::span<c
     return MayAccuseFollower(finding) &&
            (was_misled || MayHaveHadRivalLeader(finding, heading.protocol, all));
   };
-  for (Finding& finding : listed) {
+  for (Finding finding : listed) {
     if (!is_in_doubt(finding)) continue;
     finding.is_amendment = finding.alibis.rival_leader = true;
     collector_.Add(finding);
@@ -104,30 +104,29 @@ bool Judge::Hear(const Heading& heading, std::span<const Note> ours, std::span<c
       witness = witness.From(own_id(witness.source)).At(position);
       finding.position = std::max(finding.position, position);
     }
-    has_news |= Report(finding);
+    has_news |= Report(finding, listed);
   }
   return has_news;
 }
 
 bool Judge::NoteOtherValues(const Heading& heading, const std::string& peer,
-                            const internal::ValueSum& range) {
+                            const internal::ValueSum& range, std::vector<Finding>& listed) {
   const bool is_log = internal::IsLog(heading.protocol);
   const auto mark = [&](Round entry, const std::string& name) {
-    const Event apply = is_log ? Event::Apply(entry) : Event::Apply(kRoot).InInstance(entry.minor);
-    return apply.InGroup(heading.group).From(IdOf(name, {}));
+    return ApplyOf(entry, heading.protocol).InGroup(heading.group).From(IdOf(name, {}));
   };
   const auto explains = [&](const Finding& known) {
     const Round entry = is_log ? known.witnesses.events[0].round : Round{0, known.instance};
     return (known.rule == Rule::kWrongValue || known.rule == Rule::kDuplicateRound) &&
            (internal::IsUnlocated(known) || (range.first <= entry && entry <= range.last));
   };
-  if (std::ranges::any_of(collector_.ListedIn(heading.group, heading.resets), explains))
-    return false;
+  if (std::ranges::any_of(listed, explains)) return false;
   return Report({.rule = Rule::kWrongValue,
                  .group = heading.group,
                  .instance = is_log ? 0 : range.first.minor,
                  .witnesses = {mark(range.first, heading.name), mark(range.last, peer)},
-                 .resets = heading.resets});
+                 .resets = heading.resets},
+                listed);
 }
 
 // A peer's replica gets an id only here, so a lawful run spends no memory on their names.
@@ -146,15 +145,15 @@ SourceId Judge::IdOf(const std::string& name, std::span<const Note> ours) {
 }
 
 // Bulletins repeat themselves, and bring our own witnesses back.
-bool Judge::Report(Finding finding) {
+bool Judge::Report(Finding finding, std::vector<Finding>& listed) {
   if (reported_.size() >= kMaxRemembered) reported_.clear();
   const std::uint64_t identity = IdentityOf(finding);
   const auto is_it = [&](const Finding& known) { return IdentityOf(known) == identity; };
   // The repeat may know of a culprit.
-  finding.is_amendment =
-      finding.is_amendment || !reported_.insert(identity).second ||
-      std::ranges::any_of(collector_.ListedIn(finding.group, finding.resets), is_it);
+  finding.is_amendment = finding.is_amendment || !reported_.insert(identity).second ||
+                         std::ranges::any_of(listed, is_it);
   if (collector_.Add(finding)) announce_(finding);
+  if (!finding.is_amendment) listed.push_back(finding);
   return !finding.is_amendment;
 }
 

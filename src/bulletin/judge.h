@@ -14,6 +14,7 @@
 #include <string>
 #include <unordered_set>
 #include <utility>
+#include <vector>
 
 #include "bulletin/format.h"
 #include "check/account/finding.h"
@@ -29,18 +30,19 @@ class Judge {
   Judge(internal::Collector& collector, Announce announce)
       : collector_(collector), announce_(std::move(announce)) {}
 
-  // Both return true if they found something new.
-  bool Hear(const Heading& heading, std::span<const Note> ours, std::span<const Note> theirs);
+  // Both take the group's listed findings, and return true if they have added to them.
+  bool Hear(const Heading& heading, std::span<const Note> ours, std::span<const Note> theirs,
+            std::vector<internal::Finding>& listed);
   // For a range in which `peer` has the same entries, with other values.
   bool NoteOtherValues(const Heading& heading, const std::string& peer,
-                       const internal::ValueSum& range);
+                       const internal::ValueSum& range, std::vector<internal::Finding>& listed);
 
  private:
   // Beyond this many, an old finding may be counted again.
   static constexpr std::size_t kMaxRemembered = 4096;
 
   SourceId IdOf(const std::string& name, std::span<const Note> ours);
-  bool Report(internal::Finding finding);
+  bool Report(internal::Finding finding, std::vector<internal::Finding>& listed);
 
   internal::Collector& collector_;
   Announce announce_;

@@ -170,12 +170,13 @@ class ShardOf final : public Shard {
   }
 
   const Informant* Consult(std::uint64_t id) noexcept override {
-    has_been_consulted_ = true;
     Group<Trees>* const group = groups_.Find(id);
     if (group != nullptr) Guarded(1, [&] { group->trees().PrepareToTell(); });
     // With its groups, it has lost its counts of their resets.
     return group == nullptr || ran_out_of_memory_ ? nullptr : &informant_.emplace(*group);
   }
+
+  void KeepEveryGroupsSums() override { sums_are_wanted_ = true; }
 
   bool MayHaveHad(std::uint64_t id) const override {
     return ran_out_of_memory_ || groups_.MayHaveHad(id);
@@ -455,7 +456,7 @@ class ShardOf final : public Shard {
   [[gnu::noinline]] void KeepToBudget(Group<Trees>* grown) {
     if (grown != nullptr && !meter_.TakeGrowth()) return;
     settings_.keeps_sums =
-        has_been_consulted_ ||
+        sums_are_wanted_ ||
         groups_.live().size() <= std::min(kSummedGroups, limit_bytes_ / kSummedGroupBytes);
     // Steps pay for a pass over the groups, and are otherwise small, to keep pauses short.
     const std::size_t step =
@@ -487,7 +488,7 @@ class ShardOf final : public Shard {
   ShardCounters counters_;
   bool ran_out_of_memory_ = false;
   bool recalling_idle_ = false;
-  bool has_been_consulted_ = false;
+  bool sums_are_wanted_ = false;
   Predecessors predecessors_;
   std::uint64_t events_searched_ = 0;  // For peers.
 

@@ -101,6 +101,8 @@ class Shard {
   // For bulletins. The informant lasts until the next call that is not const. There is none for a
   // group that is not live.
   virtual const Informant* Consult(std::uint64_t group) noexcept = 0;
+  // From now on. Otherwise it keeps the sums of values only while it has few groups.
+  virtual void KeepEveryGroupsSums() = 0;
   // For such a group.
   virtual bool MayHaveHad(std::uint64_t group) const = 0;
   // Appends each live group, with its Informant::version plus the total of retirements.

@@ -33,11 +33,15 @@ bool Courier::Receive(std::string_view bulletins) {
 }
 
 void Courier::JudgeReceived() {
-  if (in_use_) Work(Cover::kWhatWasAsked);
+  if (in_use_) Work(Cover::kWhatWasHeard);
 }
 
 void Courier::Flush() {
-  if (in_use_) return Work(Cover::kEveryGroup);
+  // Nobody knows yet whether bulletins will be wanted, and a few cost little beside a flush.
+  constexpr std::size_t kFewGroups = 64;
+  if (in_use_ || (!defers_flushes_ && correspondent_.HasFewGroups(kFewGroups)))
+    return Work(Cover::kEveryGroup);
+  defers_flushes_ = true;
   ++flushes_owed_;
 }
 
@@ -78,6 +82,7 @@ void Courier::Run() {
 }
 
 void Courier::Stop() {
+  defers_flushes_ = true;
   {
     const std::lock_guard lock(mutex_);
     stopping_ = true;

@@ -1,5 +1,5 @@
 // A Monitor's bulletins. The host's calls only visit a mailbox, and a thread of its own does the
-// work. That starts with the first call, so a host that has no use for bulletins pays nothing.
+// work. That starts with the first call, so a host that has no use for bulletins has none.
 
 #ifndef QTREE_RUNTIME_COURIER_H_
 #define QTREE_RUNTIME_COURIER_H_
@@ -45,8 +45,10 @@ class Courier {
   std::mutex work_mutex_;
   bulletin::Correspondent correspondent_;
 
-  // Until the first call, a flush only leaves word that it was made.
   std::atomic<bool> in_use_ = false;
+  // Until it is in use, a flush may only leave word that it was made: once there are many groups,
+  // or no worker is left to wait for.
+  std::atomic<bool> defers_flushes_ = false;
   std::atomic<std::uint64_t> flushes_owed_ = 0;
   std::atomic<std::uint64_t> flushes_settled_ = 0;
 

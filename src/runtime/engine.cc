@@ -18,6 +18,7 @@ class ShardedEngine final : public Engine {
     options.on_violation = nullptr;
     if (on_violation_) options.on_violation = [this](const Violation& found) { Hold(found); };
     runtime_ = Runtime::Start(std::move(options));
+    runtime_->courier().Stop();  // An engine writes its own bulletins.
   }
   ~ShardedEngine() override {
     collector().MarkPartial();  // Without a call to Finish, nobody has said that the input is over.

@@ -3,7 +3,9 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
+#include <array>
 #include <atomic>
+#include <chrono>
 #include <future>
 #include <string>
 #include <thread>
@@ -102,6 +104,38 @@ TEST(MonitorBulletins, AreMadeAndReceivedWhileTheWorkersCannotMove) {
     }).wait();
   });
   runtime->Stop();
+}
+
+TEST(MonitorBulletins, CoverAFlushThatCameFirstWhileTheWorkersCannotMove) {
+  const auto runtime = internal::Runtime::Start({.protocol = Protocol::kRaft});
+  Checker peer({.protocol = Protocol::kRaft});
+  const SourceId n1 = runtime->collector().Source("n1");
+  internal::Outlet& outlet = runtime->TakeOutlet();
+  for (const std::uint64_t group : {4, 9}) {
+    outlet.Emit(std::array{Event::Lead({3}).InGroup(group)}, n1);
+    peer.Check(Event::Lead({3}).InGroup(group).From(peer.Source("n2")));
+    runtime->Flush();
+  }
+  std::future<void> told;
+  runtime->WithShards([&](std::span<internal::Shard* const>) {
+    told = std::async(std::launch::async, [&] {
+      for (const std::uint64_t group : {4, 9}) peer.Receive(runtime->courier().Bulletin(group));
+    });
+    EXPECT_EQ(told.wait_for(std::chrono::seconds(20)), std::future_status::ready);
+  });
+  told.wait();
+  EXPECT_EQ(peer.counters().incidents, 2U);
+  runtime->Stop();
+}
+
+TEST(MonitorBulletins, AreJudgedWithLaterEventsForAReport) {
+  Monitor a({.protocol = Protocol::kRaft});
+  Checker b({.protocol = Protocol::kRaft});
+  b.Check(Event::Lead({3}).From(b.Source("n2")));
+  ASSERT_TRUE(a.Receive(b.Bulletin()));
+  a.Flush();
+  a.NewProducer("n1").Emit(Event::Lead({3}));
+  EXPECT_EQ(a.Current().verdict, Verdict::kViolated);
 }
 
 TEST(MonitorBulletins, LeaveABusyLawfulRunSafe) {
