@@ -1,6 +1,6 @@
 # From the bottom up: a subfolder includes only those before it. See docs/architecture.md.
 qtree_library(qtree_check OBJECT
-  memory/arena.cc memory/meter.cc account/tally.cc sets/value_sums.cc
+  memory/arena.cc memory/meter.cc account/tally.cc sets/first_votes.cc sets/value_sums.cc
   rules/decree_tree.cc rules/own_logs.cc rules/positions.cc rules/replies.cc
   storage/burst.cc storage/decree_forest.cc storage/decree_telling.cc storage/log_facts.cc
   storage/log_folding.cc storage/log_telling.cc storage/log_tree.cc storage/log_window.cc

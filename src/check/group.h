@@ -25,6 +25,7 @@ class Group {
         const Past& past)
       : scope_(settings, tally, shard_meter, id), rules_(scope_) {
     scope_.past() = past;
+    if constexpr (!Trees::kIsLog) trees().ExpectVotes(rules_.template Get<Votes>());
   }
 
   std::uint64_t id() const { return scope_.group(); }
@@ -188,7 +189,6 @@ class Group {
 
  private:
   using Leaders = OneAnswer<WhoLeads>;
-  using Votes = OneAnswer<WhichVote>;
   using States = typename Trees::States;
 
   Place base() const { return scope_.base().value_or(Place{}); }

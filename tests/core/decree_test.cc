@@ -56,6 +56,21 @@ TEST(Decree, HistoriesOfSeveralPagesAgreeWithTheReference) {
   }
 }
 
+TEST(Decree, AValueThatIsAddedAgainStaysInItsPage) {
+  constexpr std::uint64_t kSlots = 20'000;
+  Checker checker({.protocol = Protocol::kMultiPaxos});
+  for (std::uint64_t slot = 0; slot < kSlots; ++slot) {
+    checker.Check(Event::Add({1}, kRoot, slot).InInstance(slot).At(1 + slot));
+    DecideSlot(checker, slot, {2});
+  }
+  EXPECT_LT(checker.counters().memory_bytes, 120 * kSlots);
+  checker.Check(Event::Add({1}, kRoot, 0).InInstance(1000));
+  const Violation violation = checker.Finish().violations.at(0);
+  EXPECT_EQ(violation.rule, Rule::kDuplicateRound);
+  EXPECT_EQ(violation.witnesses.at(0).event,
+            Event::Add({1}, kRoot, 1000).InInstance(1000).At(1001));
+}
+
 TEST(Decree, AnyNumberOfBallotsFitsAPage) {
   constexpr std::uint64_t kSlots = 20'000;
   Checker checker({.protocol = Protocol::kMultiPaxos});

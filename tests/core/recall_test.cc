@@ -135,6 +135,36 @@ TEST(Recall, RemembersWhetherTwoReplicasHaveMet) {
   }
 }
 
+// One shard has forgotten source 1's later votes, and the other holds its earlier ones.
+TEST(Recall, AVoteThatAnotherShardHadForgottenIsUnchecked) {
+  constexpr std::uint64_t kBlock = internal::Sharding::kBlockInstances;
+  const auto vote = [](std::uint64_t height, SourceId source, std::uint64_t block = 1) {
+    return Event::Vote({1, 1}, block).InInstance(height).From(source);
+  };
+  Relay relay({.protocol = Protocol::kTendermint});
+  relay.Restart(2, 1 << 17);
+  for (std::uint64_t height = 1; height <= 200; ++height) relay.Check(vote(height, 1));
+  relay.Check(vote(kBlock, 1));
+  for (std::uint64_t height = kBlock; height < 2 * kBlock; ++height) {
+    for (const SourceId source : {2, 3}) relay.Check(vote(height, source));
+  }
+  relay.Check(vote(2 * kBlock, 2));
+  relay.Restart(1, kPlenty);
+  relay.Check(vote(kBlock, 1, /*block=*/2));
+  EXPECT_EQ(relay.Finish().counters.unchecked, 1);
+}
+
+TEST(Recall, RemembersEveryVoteOfABusyGroup) {
+  constexpr std::uint64_t kVotes = 600;
+  Relay relay({.protocol = Protocol::kPbft});
+  for (const std::uint64_t block : {1, 2}) {
+    relay.Restart(1, kPlenty);
+    for (SourceId count = 0; count < kVotes; ++count)
+      relay.Check(Event::Vote({1, count % 2}, block).InInstance(count / 6).From(1 + count % 3));
+  }
+  EXPECT_EQ(relay.Finish().counters.violations_by_rule.at(Rule::kDoubleVote), kVotes);
+}
+
 // Decree instances on both sides of the border between two shards.
 std::vector<Event> AcrossShards(Protocol protocol, std::vector<Event> events) {
   if (internal::ModelOf(protocol) == internal::Model::kLog) return events;

@@ -45,6 +45,9 @@ struct Stretch {
   std::uint64_t applies = 0;
   std::uint64_t states = 0;
   std::uint64_t acks = 0;
+  std::uint64_t votes = 0;
+  std::uint64_t quorums = 0;
+  std::uint64_t replies = 0;
   std::uint32_t any_bits = 0;
   std::uint32_t highest_bits = 0;
 };
@@ -52,8 +55,11 @@ struct Stretch {
 class Census {
  public:
   void Count(const Stretch& stretch, std::span<const Event> events) {
-    CountOf(Kind::kAdd) +=
-        events.size() - stretch.commits - stretch.applies - stretch.states - stretch.acks;
+    CountOf(Kind::kAdd) += events.size() - stretch.commits - stretch.applies - stretch.states -
+                           stretch.acks - stretch.votes - stretch.quorums - stretch.replies;
+    CountOf(Kind::kVote) += stretch.votes;
+    CountOf(Kind::kQuorum) += stretch.quorums;
+    CountOf(Kind::kReply) += stretch.replies;
     CountOf(Kind::kAck) += stretch.acks;
     CountOf(Kind::kState) += stretch.states;
     CountOf(Kind::kCommit) += stretch.commits;

@@ -280,10 +280,15 @@ std::optional<std::uint64_t> DecreeTree::committed_value() const {
   return decided_.value;
 }
 
+bool DecreeTree::MayHaveReversal() const {
+  const std::optional<Commit> lowest = commits_.Between(kRoot, kLastRound);
+  return lowest && (values_differ_ || skips_.FirstSkippedAbove(lowest->round) != kLastRound);
+}
+
 void DecreeTree::ForEachReversal(
     absl::FunctionRef<void(const Commit& commit, const Event& add)> visit) const {
+  if (!MayHaveReversal()) return;
   const std::optional<Commit> lowest = commits_.Between(kRoot, kLastRound);
-  if (!lowest || (!values_differ_ && skips_.FirstSkippedAbove(lowest->round) == kLastRound)) return;
   int pairs_left = 1024;
   for (auto low = nodes_.find(lowest->round); low != nodes_.end() && --pairs_left > 0; ++low) {
     if (!low->second.commit.present() || !low->second.value().has_value()) continue;

@@ -52,6 +52,7 @@ class DecreeTree {
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
   // Events from which a new tree would come to know the same.
   void Recite(EventVisitor visit) const;
+  bool MayHaveReversal() const;
   // Pairs of a commit and a later add with another value. Only a broken tree
   // has any, and of one with very many rounds this gives only some.
   void ForEachReversal(absl::FunctionRef<void(const Commit& commit, const Event& add)> visit) const;

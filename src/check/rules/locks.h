@@ -10,8 +10,8 @@
 namespace qtree::internal {
 
 // `cause` is an add, a commit or a vote of the tree's instance, which the others know of already.
-inline void CheckLocks(const DecreeTree& tree, const FirstClaims<WhichVote::Key>& votes,
-                       const Event& cause, Scope& scope) {
+inline void CheckLocks(const DecreeTree& tree, const FirstVotes& votes, const Event& cause,
+                       Scope& scope) {
   constexpr std::uint64_t kPrevote = 1;
   constexpr std::uint64_t kPrecommit = 2;
   const bool is_vote = cause.kind() == Kind::kVote;

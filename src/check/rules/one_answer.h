@@ -5,12 +5,12 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <tuple>
 
 #include "check/account/horizon.h"
 #include "check/memory/lazy.h"
 #include "check/rules/rule_state.h"
 #include "check/sets/first_claims.h"
+#include "check/sets/first_votes.h"
 
 namespace qtree::internal {
 
@@ -21,6 +21,7 @@ struct WhoLeads {
   static constexpr Fact::Kind kHorizonFact = Fact::Kind::kLeadHorizon;
   static constexpr Kind kKind = Kind::kLead;
   static constexpr std::size_t kRecent = kRecentTerms;
+  using Answers = FirstClaims<Round>;
 
   static Round KeyOf(const Event& lead) { return lead.round; }
   static bool Agree(const Claim& a, const Event& b) { return a.origin.source == b.source; }
@@ -33,7 +34,8 @@ struct WhichVote {
   static constexpr Fact::Kind kHorizonFact = Fact::Kind::kVoteHorizon;
   static constexpr Kind kKind = Kind::kVote;
   static constexpr std::size_t kRecent = 2 * kRecentTerms;
-  using Key = std::tuple<std::uint64_t, Round, SourceId>;
+  using Answers = FirstVotes;
+  using Key = FirstVotes::Key;
 
   // A vote that has `last` is a log's, and uses `instance` for other things.
   static Key KeyOf(const Event& vote) {
@@ -55,6 +57,7 @@ struct WhichLogState {
   static constexpr Fact::Kind kHorizonFact = Fact::Kind::kStateHorizon;
   static constexpr Kind kKind = Kind::kState;
   static constexpr std::size_t kRecent = kRecentSteps;
+  using Answers = FirstClaims<Round>;
 
   static Round KeyOf(const Event& state) { return state.round; }
   static bool Agree(const Claim& a, const Event& b) { return a.value == b.value; }
@@ -63,6 +66,7 @@ struct WhichLogState {
 
 struct WhichDecreeState : WhichLogState {
   static constexpr Fact::Kind kHorizonFact = Fact::Kind::kInstanceStateHorizon;
+  using Answers = FirstClaims<std::uint64_t>;
 
   static std::uint64_t KeyOf(const Event& state) { return state.instance; }
   static Event ToEvent(std::uint64_t instance, const Claim& claim) {
@@ -90,6 +94,12 @@ class OneAnswer {
     ReleaseFromPromises(source, *this, scope_, [this] { answers_.Destroy(); });
   }
 
+  // The same for a vote in a steady loop, if that allocates nothing and proves nothing. Once a lane
+  // has had a vote above the horizon, its end stays there.
+  bool Take(const Event& vote) {
+    return answers() != nullptr && (answers_->TryAppend(vote) || TakeAboveHorizon(vote));
+  }
+
   void ForEachObligation(Place /*first*/, Place /*last*/, ObligationVisitor /*visit*/) const {}
 
   std::size_t sheddable_bytes() const { return answers_.bytes(); }
@@ -113,7 +123,10 @@ class OneAnswer {
     } else {
       return false;
     }
-    if (answers() != nullptr && horizon_.Covers(PlaceOf(answers_->highest()))) answers_.Destroy();
+    if (answers() != nullptr && horizon_.Covers(PlaceOf(Question::KeyOf(fact.event))) &&
+        horizon_.Covers(PlaceOf(answers_->highest()))) {
+      answers_.Destroy();
+    }
     return true;
   }
 
@@ -134,18 +147,24 @@ class OneAnswer {
   }
 
   // For the steady loops: null, or not empty. No key above its highest has been forgotten.
-  FirstClaims<Key>* answers() const { return answers_.get(); }
+  typename Question::Answers* answers() const { return answers_.get(); }
 
  private:
+  [[gnu::noinline]] bool TakeAboveHorizon(const Event& vote) {
+    return !horizon_.Covers({vote.instance, vote.round}) && answers_->Take(vote);
+  }
+
   static Place PlaceOf(const Key& key) {
     const Event event = Question::ToEvent(key, kNoClaim);
     return {event.instance, event.round};
   }
 
   Scope& scope_;
-  Lazy<FirstClaims<Key>> answers_;
+  Lazy<typename Question::Answers> answers_;
   Horizon horizon_;
 };
+
+using Votes = OneAnswer<WhichVote>;
 
 }  // namespace qtree::internal
 

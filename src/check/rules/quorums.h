@@ -15,6 +15,13 @@ inline void CheckQuorum(const Event& quorum, Scope& scope) {
   }
 }
 
+// For the steady loops, which may be given any event of that kind.
+inline bool IsFullQuorum(const Event& quorum, Protocol protocol) {
+  const QuorumCount count = quorum.count();
+  return quorum.source != 0 && quorum.has_value && count.heard <= count.voters &&
+         count.heard >= NeedsOf(count, protocol);
+}
+
 inline void CheckChange(const Event& members, Scope& scope) {
   if (members.change().flaw != VoterChange::Flaw::kNone) {
     scope.Prove(Rule::kUnsafeChange, members, {members});

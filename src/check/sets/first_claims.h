@@ -7,6 +7,8 @@
 #include <algorithm>
 #include <bit>
 #include <iterator>
+#include <memory>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -23,23 +25,24 @@ class FirstClaims {
 
   // Returns the first claim made for `key`, which may be this one.
   const Claim& Record(const Key& key, const Claim& claim) {
-    if (last_ != nullptr && !KeyOrder()(highest(), key)) {
+    if (!empty() && !KeyOrder()(highest(), key)) {
       const Claim* const first = Seek(key);
       return first != nullptr ? *first : late_.try_emplace(key, claim).first->second;
     }
-    if (last_ == nullptr || last_->size() == last_->capacity()) {
+    if (tail_ == limit_) {
       // A block is forgotten whole, so it is a small part of what there has been room for.
-      Block block{Metered<Entry>(meter_)};
-      block.reserve(
-          std::clamp<std::size_t>(std::bit_floor(meter_.bytes() / 8 / sizeof(Entry)), 1, 1024));
-      last_ = &blocks_.emplace_hint(blocks_.end(), key, std::move(block))->second;
+      const std::size_t size =
+          std::clamp<std::size_t>(std::bit_floor(meter_.bytes() / 8 / sizeof(Entry)), 1, 1024);
+      Block block(size, Metered<Entry>(meter_));
+      first_ = tail_ = blocks_.emplace_hint(blocks_.end(), key, std::move(block))->second.data();
+      limit_ = tail_ + size;
     }
-    return last_->emplace_back(key, claim).claim;
+    return Append(key, claim);
   }
 
   // For the steady loops. These allocate nothing, and take a claim only if it proves nothing.
   bool TakeRepeat(const Key& key, std::uint64_t value) {
-    if (next_ == end_ || !next_->Is(key, value)) return false;
+    if (next_ == end_ || !next_->Is(key, value)) return RepeatsRecent(key, value);
     ++next_;
     return true;
   }
@@ -53,32 +56,36 @@ class FirstClaims {
     return taken;
   }
   bool TryAppend(const Key& key, const Claim& claim) {
-    if (last_->size() == last_->capacity() || !KeyOrder()(highest(), key)) return false;
-    PrefetchForWrite(&last_->back(), kColdWriteAheadBytes);
-    last_->emplace_back(key, claim);
+    if (tail_ == limit_ || !KeyOrder()(highest(), key)) return false;
+    PrefetchForWrite(tail_, kColdWriteAheadBytes);
+    Append(key, claim);
     return true;
   }
-  [[gnu::noinline]] bool SeekRepeat(const Key& key, std::uint64_t value) {
+  [[gnu::noinline]] bool SeekRepeat(Key key, std::uint64_t value) {
     const Claim* const first = Seek(key);
     return first != nullptr && first->value == value;
   }
 
   // Returns the highest key that it dropped.
   [[nodiscard]] Key ForgetOldest() {
-    Key key = blocks_.begin()->second.back().key;
-    if (!late_.empty() && late_.begin()->first < blocks_.begin()->first) {
-      key = late_.begin()->first;
-    } else {
+    const Key key = next_to_forget();
+    if (key >= blocks_.begin()->first) {
       blocks_.erase(blocks_.begin());
       next_ = end_ = nullptr;
-      last_ = blocks_.empty() ? nullptr : &blocks_.rbegin()->second;
+      if (empty()) first_ = tail_ = limit_ = nullptr;
     }
     late_.EraseThrough(key);
     return key;
   }
 
+  const Key& next_to_forget() const {
+    const auto& [first, block] = *blocks_.begin();
+    return !late_.empty() && late_.begin()->first < first ? late_.begin()->first
+                                                          : EntriesOf(block).back().key;
+  }
+
   bool empty() const { return blocks_.empty(); }
-  const Key& highest() const { return last_->back().key; }
+  const Key& highest() const { return tail_[-1].key; }
 
   // Visits those from `first` to `last`, in two rising runs, until `visit` returns false.
   template <typename Visit>
@@ -86,8 +93,9 @@ class FirstClaims {
     auto block = blocks_.upper_bound(first);
     if (block != blocks_.begin()) --block;
     for (; block != blocks_.end() && block->first <= last; ++block) {
-      auto entry = std::ranges::lower_bound(block->second, first, KeyOrder(), &Entry::key);
-      for (; entry != block->second.end() && entry->key <= last; ++entry) {
+      const std::span<const Entry> entries = EntriesOf(block->second);
+      auto entry = std::ranges::lower_bound(entries, first, KeyOrder(), &Entry::key);
+      for (; entry != entries.end() && entry->key <= last; ++entry) {
         if (!visit(entry->key, entry->claim)) return false;
       }
     }
@@ -101,10 +109,9 @@ class FirstClaims {
   void ForEachNewest(std::size_t count, Visit visit) const {
     std::size_t left = count;
     for (auto block = blocks_.rbegin(); block != blocks_.rend() && left > 0; ++block) {
-      for (auto entry = block->second.rbegin(); entry != block->second.rend() && left > 0; --left) {
+      const std::span<const Entry> entries = EntriesOf(block->second);
+      for (auto entry = entries.rbegin(); entry != entries.rend() && left > 0; ++entry, --left)
         visit(entry->key, entry->claim);
-        ++entry;
-      }
     }
     for (auto late = late_.rbegin(); late != late_.rend() && count > 0; ++late, --count)
       visit(late->first, late->second);
@@ -112,31 +119,49 @@ class FirstClaims {
   template <typename Visit>
   void ForEach(Visit visit) const {
     for (const auto& [first, block] : blocks_) {
-      for (const Entry& entry : block) visit(entry.key, entry.claim);
+      for (const Entry& entry : EntriesOf(block)) visit(entry.key, entry.claim);
     }
     for (const auto& [key, claim] : late_) visit(key, claim);
   }
 
  private:
   struct Entry {
-    Entry(Key at, const Claim& first) : key(std::move(at)), claim(first) {}
+    Entry() {}  // NOLINT(modernize-use-equals-default): a new block must not be written to.
     bool Is(const Key& at, std::uint64_t value) const { return key == at && claim.value == value; }
 
-    Key key;
+    union {
+      Key key;
+    };
     Claim claim;
   };
-  using Block = std::vector<Entry, Metered<Entry>>;
+  using Block = std::vector<Entry, Metered<Entry>>;  // All but the last are full.
+
+  std::span<const Entry> EntriesOf(const Block& block) const {
+    const Entry* const end = block.data() + block.size();
+    return {block.data(), end == limit_ ? tail_ : end};
+  }
+  const Claim& Append(const Key& key, const Claim& claim) {
+    Entry* const entry = tail_++;
+    std::construct_at(&entry->key, key);
+    return entry->claim = claim;
+  }
 
   // The part of a key that may count up by one, and then says where in a block it is.
   static std::uint64_t CountIn(std::uint64_t key) { return key; }
   static std::uint64_t CountIn(Round key) { return key.minor; }
-  static std::uint64_t CountIn(const auto& /*key*/) { return 0; }
+
+  // Replicas that take short turns leave the cursor nowhere useful, but stay near the end.
+  bool RepeatsRecent(const Key& key, std::uint64_t value) const {
+    const std::uint64_t guess = CountIn(key) - CountIn(first_->key);
+    const Entry* const last = tail_ - 1;
+    return first_[std::min<std::uint64_t>(guess, last - first_)].Is(key, value);
+  }
 
   // Leaves the cursor after it.
   const Claim* Seek(const Key& key) {
     const auto after = blocks_.rbegin()->first <= key ? blocks_.end() : blocks_.upper_bound(key);
     if (after == blocks_.begin()) return nullptr;
-    const Block& block = std::prev(after)->second;
+    const std::span<const Entry> block = EntriesOf(std::prev(after)->second);
     const std::uint64_t guess = CountIn(key) - CountIn(block.front().key);
     const auto entry = guess < block.size() && block[guess].key == key
                            ? block.begin() + static_cast<std::ptrdiff_t>(guess)
@@ -149,7 +174,9 @@ class FirstClaims {
 
   const Entry* next_ = nullptr;
   const Entry* end_ = nullptr;
-  Block* last_ = nullptr;
+  Entry* first_ = nullptr;  // Of the last block, whose room is from `tail_` to `limit_`.
+  Entry* tail_ = nullptr;
+  Entry* limit_ = nullptr;
   Meter& meter_;
   Map<Key, Block> blocks_;  // By first key.
   Map<Key, Claim> late_;    // Those that came after a higher one.

@@ -6,8 +6,9 @@
 namespace qtree::internal {
 
 DecreeForest::DecreeForest(Scope& scope)
-    : pages_(scope.meter(Part::kValues)),
-      scope_(scope),
+    : scope_(scope),
+      asides_{.protocol = scope.settings().protocol},
+      pages_(scope.meter(Part::kValues)),
       trees_(scope.meter(Part::kHistory)),
       runs_(scope.meter(Part::kHistory), Spans::Merging::kSameBounds),
       decided_(scope.meter(Part::kHistory), Spans::Merging::kAll),
@@ -18,20 +19,30 @@ void DecreeForest::Check(const Event& event) {
   if (Page* const page = FindOrOpenPage(instance); page != nullptr && page->Holds(instance)) {
     if (event.op != Op::kApply) page->MakeRoomFor(event, scope_.meter(Part::kValues));
     Stretch uncounted;
-    if (page->Absorb(&event, &event + 1, nullptr, scope_, uncounted) != &event) return;
+    if (page->Absorb(&event, &event + 1, asides_, scope_, uncounted) != &event ||
+        page->TakeSecondRound(event, scope_)) {
+      return;
+    }
     MoveToTree(*page, instance);
     // The page knows that the instance is new, even if the horizon has passed it since.
-    TreeOf(instance).Check(event);
-  } else if (const Owned<DecreeTree>* tree = trees_.Find(instance)) {
-    (*tree)->Check(event);
+    CheckInTree(event);
+  } else if (trees_.contains(instance)) {
+    CheckInTree(event);
   } else if (const Span* run = runs_.Find(instance, instance)) {
     run->lowest == run->highest ? CheckAgainstPlainInstance(event, run->lowest, scope_)
                                 : CheckAgainstBounds(event, run->lowest, run->highest, scope_);
   } else if (const Span* span = Forgotten(instance) ? decided_.Find(instance, instance) : nullptr) {
     CheckAgainstBounds(event, span->lowest, span->highest, scope_);
   } else if (!horizon_.Hides({instance}, scope_)) {
-    TreeOf(instance).Check(event);
+    CheckInTree(event);
   }
+}
+
+void DecreeForest::CheckInTree(const Event& event) {
+  DecreeTree& tree = TreeOf(event.instance);
+  tree.Check(event);
+  if (asides_.protocol == Protocol::kTendermint && tree.MayHaveReversal())
+    asides_.last_reversed = std::max(asides_.last_reversed, event.instance);
 }
 
 Page* DecreeForest::FindOrOpenPage(std::uint64_t instance) {
@@ -42,7 +53,8 @@ Page* DecreeForest::FindOrOpenPage(std::uint64_t instance) {
     sums_.SumWhileInCache({0, first - kInFlight}, {0, first - kInFlight + kPageInstances},
                           HeldBy(*this), scope_);
   }
-  Page& page = pages_.Insert(MakeOwned<Page>(scope_.meter(Part::kValues), first));
+  Page& page = pages_.Insert(
+      MakeOwned<Page>(scope_.meter(Part::kValues), first, scope_.meter(Part::kValues)));
   for (auto tree = trees_.lower_bound(first);
        tree != trees_.end() && tree->first <= LastInPage(first); ++tree) {
     page.Release(tree->first, scope_, [](const Event&) {});

@@ -34,10 +34,14 @@ class DecreeForest {
                            Stretch& stretch) {
     while (event != end && event->group == group) {
       Page* const page = pages_.Find(event->instance);
-      if (page == nullptr) break;
-      const Event* const stop = page->Absorb(event, end, states_, scope_, stretch);
-      if (stop == event) break;
-      event = stop;
+      const Event* const stop =
+          page == nullptr ? event : page->Absorb(event, end, asides_, scope_, stretch);
+      if (stop == event) {
+        if (!asides_.Take(*event, stretch)) break;
+        stretch.Note(*event++);
+      } else {
+        event = stop;
+      }
     }
     return event;
   }
@@ -48,6 +52,7 @@ class DecreeForest {
     return CheckSteady(first, first + events.size(), first->group, stretch) - first;
   }
   void Prefetch(std::uint64_t instance) const {
+    for (const std::size_t offset : {0, 63}) PrefetchForRead(&scope_, offset);
     if (const Page* const page = pages_.Guess(instance)) page->Prefetch(instance);
   }
 
@@ -72,7 +77,8 @@ class DecreeForest {
     const DecreeTree* const tree = TreeAt(instance);
     return tree != nullptr && tree->LostProposal(proposer);
   }
-  void ExpectStates(Page::States* states) { states_ = states; }
+  void ExpectStates(FirstClaims<std::uint64_t>* states) { asides_.states = states; }
+  void ExpectVotes(Votes& votes) { asides_.votes = &votes; }
 
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
   static bool CanJudge(const Obligation& /*obligation*/) { return true; }
@@ -105,15 +111,16 @@ class DecreeForest {
   bool DeservesPage(std::uint64_t first);
   void MoveToTree(Page& page, std::uint64_t instance);
   DecreeTree& TreeOf(std::uint64_t instance);
+  void CheckInTree(const Event& event);
 
   bool Forgotten(std::uint64_t instance) const { return horizon_.Covers({instance}); }
 
   void FoldOldestPage();
   void ForgetOldest();
 
-  Shelf<Page> pages_;
-  Page::States* states_ = nullptr;
   Scope& scope_;
+  DecreeAsides asides_;
+  Shelf<Page> pages_;
   Map<std::uint64_t, Owned<DecreeTree>> trees_;
   Spans runs_;
   // Neighbours merge whatever their rounds, so this does not grow with leader changes. It still

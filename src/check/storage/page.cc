@@ -13,63 +13,49 @@ class Page::Intake {
 
   // Kept apart, so that its loop has the registers to itself.
   [[gnu::flatten, gnu::noinline]] static const Event* Run(Page& page, const Event* event,
-                                                          const Event* end, States* states,
-                                                          Scope& scope, Stretch& stretch) {
+                                                          const Event* end,
+                                                          const DecreeAsides& asides, Scope& scope,
+                                                          Stretch& stretch) {
     Intake intake(page, scope);
     const std::uint64_t group = scope.group();
     const std::uint64_t first = page.first_;
-    // Those of the last event of each op. One comparison then settles an op, and that its source
-    // has been noted.
-    std::uint32_t add = Stretch::kNoBits;
-    std::uint32_t commit = Stretch::kNoBits;
-    std::uint32_t apply = Stretch::kNoBits;
-    std::uint32_t state = Stretch::kNoBits;
-    while (event != end) {
+    std::uint32_t highest = stretch.highest_bits;
+    for (; event != end; ++event) {
       PrefetchForRead(event, kEventReadAheadBytes);
       const std::size_t index = event->instance - first;
       if (event->group != group || index >= kPageInstances) [[unlikely]]
         break;
       const std::uint32_t bits = Stretch::BitsOf(*event);
-      if (bits == add) {
-        if (!intake.Add(*event, index)) [[unlikely]]
+      const Op op = Stretch::OpOf(bits);
+      if (op > Op::kApply) {
+        if (!asides.Take(*event, stretch) && !intake.Reply(*event, index, stretch)) [[unlikely]]
           break;
-      } else if (bits == commit) {
+      } else if (op == Op::kAdd) {
+        if ((bits & Stretch::kHasValue) == 0 || !intake.Add(*event, index)) [[unlikely]]
+          break;
+      } else if (op == Op::kCommit) {
         if (!intake.Commit(*event, index)) [[unlikely]]
           break;
         ++stretch.commits;
-      } else if (bits == apply) {
+      } else {
         if (!intake.Apply(*event, index)) [[unlikely]]
           break;
         ++stretch.applies;
-      } else if (bits == state) {
-        if (!TakeState(*event, *states)) [[unlikely]]
-          break;
-        ++stretch.states;
-      } else [[unlikely]] {
-        if (event->op == Op::kAdd && event->has_value) {
-          add = bits;
-        } else if (event->op == Op::kCommit) {
-          commit = bits;
-        } else if (event->op == Op::kApply) {
-          apply = bits;
-        } else if (event->op == Op::kState && event->has_value && states != nullptr) {
-          state = bits;
-        } else {
-          break;
-        }
-        stretch.Note(*event);
-        continue;
       }
-      ++event;
+      highest = std::max(highest, bits);
     }
+    stretch.NoteSource(highest);
+    stretch.any_bits |= intake.has_values_ ? Stretch::kHasValue : 0;
     return event;
   }
 
  private:
-  static bool TakeState(const Event& state, States& states) {
-    return states.TakeRepeat(state.instance, state.value) ||
-           states.TryAppend(state.instance, Claim::Of(state)) ||
-           states.SeekRepeat(state.instance, state.value);
+  // One that has times is for more than its page.
+  bool Reply(const Event& event, std::size_t index, Stretch& stretch) const {
+    if (event.kind() != Kind::kReply || event.has_value || page_.flags_[index] != kSettled)
+      return false;
+    ++stretch.replies;
+    return true;
   }
 
   // It has a value.
@@ -83,11 +69,12 @@ class Page::Intake {
       SetValue(add, index);
       return Set(index, kProposed);
     }
+    if ((flags & kAdded) != 0) [[likely]]
+      return add.value == page_.slots_[index].value.value && IsRound(add, index) && !strict();
     if (Conflicts(add, index, flags)) [[unlikely]]
       return false;
     if (HasRound(flags) ? !IsRound(add, index) || strict() : !SetRound(add, index)) [[unlikely]]
       return false;
-    if ((flags & kAdded) != 0) return true;
     SetValue(add, index);
     if ((flags & kCommitted) == 0) return Set(index, flags | kProposed);
     scope_.Close({add.instance, add.round}, page_.since_[index]);
@@ -155,6 +142,7 @@ class Page::Intake {
   void SetValue(const Event& event, std::size_t index) {
     PrefetchForWrite(&page_.slots_[index], kColdWriteAheadBytes);
     page_.slots_[index].value = Claim::Of(event);
+    has_values_ = true;
   }
 
   bool IsRound(const Event& event, std::size_t index) const {
@@ -175,16 +163,18 @@ class Page::Intake {
     page_.flags_[index] = static_cast<Flags>(flags);
     return true;
   }
-  bool strict() const { return scope_.settings().strict; }
+  bool strict() const { return strict_; }
 
   Page& page_;
   Scope& scope_;
+  const bool strict_ = scope_.settings().strict;
+  bool has_values_ = false;  // Any other event that has a value repeats one that is counted.
 };
 
-const Event* Page::Absorb(const Event* event, const Event* end, States* states, Scope& scope,
-                          Stretch& stretch) {
-  return rounds_ == nullptr ? Intake<true>::Run(*this, event, end, states, scope, stretch)
-                            : Intake<false>::Run(*this, event, end, states, scope, stretch);
+const Event* Page::Absorb(const Event* event, const Event* end, const DecreeAsides& asides,
+                          Scope& scope, Stretch& stretch) {
+  return rounds_ == nullptr ? Intake<true>::Run(*this, event, end, asides, scope, stretch)
+                            : Intake<false>::Run(*this, event, end, asides, scope, stretch);
 }
 
 void Page::MakeRoomFor(const Event& event, Meter& meter) {
@@ -193,9 +183,35 @@ void Page::MakeRoomFor(const Event& event, Meter& meter) {
   if (!HasRound(FlagsOfAny())) {
     round_ = event.round;
   } else {
-    rounds_ = MakeOwned<std::array<Round, kPageInstances>>(meter);
-    rounds_->fill(round_);
+    GiveEachItsRound(meter);
   }
+}
+
+void Page::GiveEachItsRound(Meter& meter) {
+  rounds_ = MakeOwned<std::array<Round, kPageInstances>>(meter);
+  rounds_->fill(round_);
+}
+
+// An add on the root skips only the commits below it, and there are none below the slot's round.
+bool Page::TakeSecondRound(const Event& event, Scope& scope) {
+  const std::size_t index = event.instance - first_;
+  Claim& claim = slots_[index].value;
+  const Flags flags = flags_[index];
+  if (event.op != Op::kAdd || event.parent != kRoot || !event.has_value || (flags & kAdded) == 0 ||
+      event.value != claim.value || scope.settings().strict ||
+      earlier_adds_.size() == kMaxEarlierAdds) {
+    return false;
+  }
+  if (event.round < RoundAt(index)) {
+    earlier_adds_.try_emplace({event.instance, event.round}, Origin::Of(event));
+    return true;
+  }
+  if ((flags & kCommitted) != 0) return false;
+  if (rounds_ == nullptr) GiveEachItsRound(scope.meter(Part::kValues));
+  earlier_adds_.try_emplace({event.instance, RoundAt(index)}, claim.origin);
+  (*rounds_)[index] = event.round;
+  claim = Claim::Of(event);
+  return true;
 }
 
 void Page::Recite(std::uint64_t instance, EventVisitor visit) const {
@@ -206,6 +222,10 @@ void Page::Recite(std::uint64_t instance, EventVisitor visit) const {
     visit(claim.ToEvent(round).InInstance(instance));
   };
   const bool valued = (flags_[index] & kValued) != 0;
+  for (auto add = earlier_adds_.lower_bound({instance});
+       valued && add != earlier_adds_.end() && add->first.instance == instance; ++add) {
+    visit(Claim{slot.value.value, add->second}.ToEvent(add->first.round).InInstance(instance));
+  }
   if (valued) recite(slot.value);
   if ((flags_[index] & (kCommitted | kWaiting)) != 0 &&
       !(valued && slot.decision == slot.value.origin)) {

@@ -1,7 +1,7 @@
-// Consecutive instances of a decree protocol, for as long as each stays plain: one round, added on
-// the root, and one value. A plain instance breaks no rule, in whatever order its events come, so a
-// page only has to notice when one does not fit. The instance then moves to a DecreeTree, which
-// does the judging.
+// Consecutive instances of a decree protocol, for as long as each stays plain: one value, added on
+// the root, and committed in no round but the highest. A plain instance breaks no rule, in whatever
+// order its events come, so a page only has to notice when one does not fit. The instance then
+// moves to a DecreeTree, which does the judging.
 
 #ifndef QTREE_CHECK_STORAGE_PAGE_H_
 #define QTREE_CHECK_STORAGE_PAGE_H_
@@ -15,8 +15,8 @@
 
 #include "check/account/census.h"
 #include "check/account/scope.h"
-#include "check/sets/first_claims.h"
 #include "check/sets/value_sums.h"
+#include "check/storage/decree_asides.h"
 #include "check/storage/shelf.h"
 #include "qtree/internal/prefetch.h"
 
@@ -24,18 +24,18 @@ namespace qtree::internal {
 
 class Page {
  public:
-  using States = FirstClaims<std::uint64_t>;
-
   // Leaves the slots uninitialised: `flags_` says which are in use.
-  explicit Page(std::uint64_t first) : first_(first) {}
+  Page(std::uint64_t first, Meter& meter) : first_(first), earlier_adds_(meter) {}
 
   // Takes events for as long as they are valid, are of this page and leave their instances plain.
-  // States go to `states`, if there are any. Returns the first event that it left alone.
-  const Event* Absorb(const Event* event, const Event* end, States* states, Scope& scope,
-                      Stretch& stretch);
+  // The other kinds go to `asides`. Returns the first event that it left alone.
+  const Event* Absorb(const Event* event, const Event* end, const DecreeAsides& asides,
+                      Scope& scope, Stretch& stretch);
 
   // Absorb allocates nothing, so an add or a commit may need this first.
   void MakeRoomFor(const Event& event, Meter& meter);
+  // For an event that it has refused. Takes one that adds the instance's value in another round.
+  bool TakeSecondRound(const Event& event, Scope& scope);
 
   // Events that say all that is known of the instance.
   void Recite(std::uint64_t instance, EventVisitor visit) const;
@@ -50,11 +50,13 @@ class Page {
       absl::FunctionRef<void(std::uint64_t first, std::uint64_t last, Round lowest, Round highest)>;
   void Survey(StretchVisitor settled, absl::FunctionRef<void(std::uint64_t)> unsettled) const;
 
-  // What Absorb reads for an instance, were it of this page.
+  // What Absorb reads for an instance and the next few, were they of this page.
   void Prefetch(std::uint64_t instance) const {
+    const std::size_t index = instance % kPageInstances;
     PrefetchForRead(this);
-    PrefetchForWrite(&flags_[instance % kPageInstances]);
-    PrefetchForWrite(&slots_[instance % kPageInstances]);
+    PrefetchForWrite(&flags_[index]);
+    PrefetchForWrite(&since_[index]);
+    for (const std::size_t offset : {0, 64}) PrefetchForWrite(&slots_[index], offset);
   }
   // What Survey reads first, and what the page that takes over its memory writes first.
   void PrefetchForFolding() const;
@@ -93,6 +95,8 @@ class Page {
 
   // Beyond this many changes of round in a page, only bounds on the rounds are kept of it.
   static constexpr std::size_t kMaxExactChanges = 16;
+  // They take more room in trees, where they may all have to go at once.
+  static constexpr std::size_t kMaxEarlierAdds = kPageInstances;
 
   template <bool kOneRound>
   class Intake;
@@ -105,6 +109,7 @@ class Page {
     for (const Flags flags : flags_) any |= flags;
     return static_cast<Flags>(any);
   }
+  void GiveEachItsRound(Meter& meter);
   bool RoundChangesOften() const;
   Obligation ObligationAt(std::size_t index) const;
 
@@ -115,6 +120,7 @@ class Page {
   std::array<Flags, kPageInstances> flags_ = {};
   std::array<Slot, kPageInstances> slots_;
   std::array<Tick, kPageInstances> since_;  // Of a slot that waits.
+  Map<Place, Origin> earlier_adds_;         // Below their slots' rounds.
 };
 
 }  // namespace qtree::internal

@@ -1,0 +1,47 @@
+// The events of a decree group that need no page: states, votes and quorums.
+
+#ifndef QTREE_CHECK_STORAGE_DECREE_ASIDES_H_
+#define QTREE_CHECK_STORAGE_DECREE_ASIDES_H_
+
+#include <cstdint>
+
+#include "check/account/census.h"
+#include "check/rules/one_answer.h"
+#include "check/rules/quorums.h"
+
+namespace qtree::internal {
+
+struct DecreeAsides {
+  // Takes and counts one only if it is valid, proves nothing and needs no allocation.
+  bool Take(const Event& event, Stretch& stretch) const {
+    const std::uint32_t form = Origin::LowHalfOf(event) & (Origin::kOpBits | Origin::kHasValueBit);
+    if (form == Origin::Word(kTaggedOp, /*has_value=*/true, 0, 0)) [[likely]] {
+      if (event.parent == BlankEvent(Kind::kVote).parent) [[likely]]
+        return event.instance > last_reversed && Count(stretch.votes, votes->Take(event));
+      return event.kind() == Kind::kQuorum && Count(stretch.quorums, IsFullQuorum(event, protocol));
+    }
+    return form == Origin::Word(Op::kState, /*has_value=*/true, 0, 0) && states != nullptr &&
+           Count(stretch.states, TakeState(event));
+  }
+
+  static bool Count(std::uint64_t& count, bool taken) {
+    if (taken) [[likely]]
+      ++count;
+    return taken;
+  }
+  bool TakeState(const Event& state) const {
+    return states->TakeRepeat(state.instance, state.value) ||
+           states->TryAppend(state.instance, Claim::Of(state)) ||
+           states->SeekRepeat(state.instance, state.value);
+  }
+
+  Protocol protocol;
+  FirstClaims<std::uint64_t>* states = nullptr;
+  Votes* votes = nullptr;
+  // The highest instance whose tree is so broken that a vote may prove `broke-lock`.
+  std::uint64_t last_reversed = 0;
+};
+
+}  // namespace qtree::internal
+
+#endif  // QTREE_CHECK_STORAGE_DECREE_ASIDES_H_
