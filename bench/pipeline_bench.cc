@@ -118,6 +118,23 @@ void PipelineVsQueue(benchmark::State& state) {
 }
 BENCHMARK(PipelineVsQueue)->Name("ratio/pipeline_vs_queue")->Iterations(31);
 
+void BatchPipelineVsQueue(benchmark::State& state) {
+  Race<SteadyRaft> race;
+  const Trial batches = [&] {
+    std::uint64_t events = 0;
+    const double seconds = Seconds([&] {
+      events = AdvanceInBatches(race.warm.step, kTrialEvents, race.warm.producer);
+      race.warm.monitor.Flush();
+    });
+    return static_cast<double>(events) / seconds;
+  };
+  // Until single events have left the budget.
+  AdvanceInBatches(race.warm.step, Options().memory_bytes / 8, race.warm.producer);
+  PublishRatio(state, "batch_pipeline_vs_queue", Compare(state, batches, race.pair().baseline));
+  RequireSafe(state, race.warm.monitor.Finish());
+}
+BENCHMARK(BatchPipelineVsQueue)->Name("ratio/batch_pipeline_vs_queue")->Iterations(31);
+
 // The monitor's own lane, with the least of checkers behind it.
 void PipelineFloor(benchmark::State& state) {
   internal::Doorbell doorbell;

@@ -14,10 +14,10 @@
 
 #include "floor.h"
 #include "harness.h"
-#include "qtree/checker.h"
 #include "qtree/internal/packed_event.h"
 #include "qtree/internal/prefetch.h"
 #include "qtree/ring.h"
+#include "runtime/engine.h"
 #include "shm/pacer.h"
 #include "shm/ring_set.h"
 #include "workloads.h"
@@ -129,7 +129,16 @@ class RingRig final : private internal::EventSink {
            });
   }
 
-  [[nodiscard]] Counters counters() const { return checker_.counters(); }
+  double BatchRate() {
+    std::uint64_t events = 0;
+    const double seconds = Seconds([&] {
+      WhileChecking(
+          [&](RingProducer& ring) { events = AdvanceInBatches(steps_, kRingTrialEvents, ring); });
+    });
+    return static_cast<double>(events) / seconds;
+  }
+
+  [[nodiscard]] Counters counters() { return checker_.counters(); }
 
   Report Finish() {
     producer_.reset();
@@ -140,18 +149,19 @@ class RingRig final : private internal::EventSink {
 
  private:
   void Start(Protocol /*protocol*/) override {}
-  SourceId Source(std::string_view name) override { return checker_.Source(name); }
+  SourceId Source(std::string_view name) override { return checker_.collector().Source(name); }
   void Accept(std::span<const Event> events) override {
     stand_in_ != nullptr ? stand_in_->Check(events) : checker_.Check(events);
   }
-  void NoteLost(std::uint64_t events) override { checker_.NoteLost(events); }
-  void MarkPartial() override { checker_.MarkPartial(); }
+  void AcceptRange(const internal::Range& range) override { checker_.CheckRange(range); }
+  void NoteLost(std::uint64_t events) override { checker_.collector().NoteLost(events); }
+  void MarkPartial() override { checker_.collector().MarkPartial(); }
   void Warn(std::string_view /*message*/) override {}
 
   OneStreamChecker* const stand_in_;
   const std::string name_;
   shm::RingSet rings_;
-  Checker checker_;
+  internal::LocalEngine checker_;
   alignas(128) std::optional<RingProducer> producer_;
   std::uint64_t steps_ = 0;
 };
@@ -182,6 +192,18 @@ void ShmVsRing(benchmark::State& state) {
   RequireSafe(state, paxos.Finish());
 }
 BENCHMARK(ShmVsRing)->Name("ratio/shm_vs_ring")->Iterations(21);
+
+void BatchShmVsRing(benchmark::State& state) {
+  BareRing bare;
+  RingRig rig({.protocol = Protocol::kRaft, .complete = true});
+  while (rig.counters().memory_bytes < Options().memory_bytes / 16 * 15) rig.BatchRate();
+  PublishRatio(
+      state, "batch_shm_vs_ring",
+      Compare(
+          state, [&] { return rig.BatchRate(); }, [&] { return bare.Rate<SteadyRaft>(); }));
+  RequireSafe(state, rig.Finish());
+}
+BENCHMARK(BatchShmVsRing)->Name("ratio/batch_shm_vs_ring")->Iterations(21);
 
 // The least of checkers behind a ring with no checksums, and behind a real one.
 void BareRingFloor(benchmark::State& state) {

@@ -3,9 +3,11 @@
 #ifndef QTREE_BENCH_WORKLOADS_H_
 #define QTREE_BENCH_WORKLOADS_H_
 
+#include <array>
 #include <cstdint>
 #include <vector>
 
+#include "qtree/adapters/raft.h"
 #include "qtree/event.h"
 
 namespace qtree::bench {
@@ -51,6 +53,23 @@ template <typename Workload, typename Emit>
   const std::uint64_t end = steps + events / 2;
   for (std::uint64_t step = steps; step < end;) Workload::Step(++step, emit);
   steps = end;
+}
+
+// A stable Raft leader who appends 32 entries at a time, commits the last, and applies them all.
+// Reports about `events` more events, and returns how many.
+template <Emitter E>
+std::uint64_t AdvanceInBatches(std::uint64_t& entries, std::uint64_t events, E& emitter) {
+  RaftAdapter raft(emitter);
+  std::array<std::uint64_t, 32> digests;
+  std::uint64_t done = 0;
+  for (; done < events; done += 2 * digests.size() + 1) {
+    const std::uint64_t first = entries + 1;
+    for (std::uint64_t& digest : digests) digest = Scramble(++entries);
+    raft.AppendedBatch(2, first, first == 1 ? 0 : 2, digests);
+    raft.Committed(2, entries);
+    raft.AppliedBatch(2, first, digests);
+  }
+  return done;
 }
 
 // One correct log tree with random rounds and many forks, in random order.

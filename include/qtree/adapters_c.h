@@ -6,7 +6,8 @@
  *
  * Each function calls the C++ method of its name, whose header says what it means and when to call
  * it: qtree_raft_appended is RaftAdapter::Appended. Make each call before sending the message that
- * the step leads to. All that <qtree/qtree_c.h> promises holds here too. */
+ * the step leads to. All that <qtree/qtree_c.h> promises holds here too. A batch whose
+ * `digests` is NULL counts as lost. */
 
 #ifndef QTREE_ADAPTERS_C_H_
 #define QTREE_ADAPTERS_C_H_
@@ -51,6 +52,13 @@ void qtree_raft_applied(qtree_adapter raft, uint64_t term, uint64_t index, qtree
 void qtree_raft_state_hashed(qtree_adapter raft, uint64_t term, uint64_t index, uint64_t digest);
 void qtree_raft_applied_after(qtree_adapter raft, uint64_t term, uint64_t index,
                               uint64_t after_term, uint64_t after_index, qtree_optional digest);
+void qtree_raft_appended_batch(qtree_adapter raft, uint64_t term, uint64_t first_index,
+                               uint64_t previous_term, const uint64_t* digests, size_t count);
+void qtree_raft_applied_batch(qtree_adapter raft, uint64_t term, uint64_t first_index,
+                              const uint64_t* digests, size_t count);
+void qtree_raft_applied_batch_after(qtree_adapter raft, uint64_t term, uint64_t first_index,
+                                    uint64_t after_term, uint64_t after_index,
+                                    const uint64_t* digests, size_t count);
 void qtree_raft_installed_snapshot(qtree_adapter raft, uint64_t term, uint64_t index,
                                    qtree_optional state_digest);
 void qtree_raft_voted(qtree_adapter raft, uint64_t term, uint64_t candidate);
@@ -108,6 +116,12 @@ void qtree_zab_delivered(qtree_adapter zab, uint64_t zxid, qtree_optional digest
 void qtree_zab_delivered_after(qtree_adapter zab, uint64_t zxid, uint64_t after_zxid,
                                qtree_optional digest);
 void qtree_zab_state_hashed(qtree_adapter zab, uint64_t zxid, uint64_t digest);
+void qtree_zab_proposed_batch(qtree_adapter zab, uint64_t first_zxid, uint64_t previous_zxid,
+                              const uint64_t* digests, size_t count);
+void qtree_zab_delivered_batch(qtree_adapter zab, uint64_t first_zxid, const uint64_t* digests,
+                               size_t count);
+void qtree_zab_delivered_batch_after(qtree_adapter zab, uint64_t first_zxid, uint64_t after_zxid,
+                                     const uint64_t* digests, size_t count);
 void qtree_zab_installed_snapshot(qtree_adapter zab, uint64_t zxid, qtree_optional state_digest);
 void qtree_zab_replied(qtree_adapter zab, uint64_t zxid);
 void qtree_zab_replied_timed(qtree_adapter zab, uint64_t zxid, uint64_t began, uint64_t ended);

@@ -22,6 +22,7 @@
 #include "qtree/event.h"
 #include "qtree/internal/packed_event.h"
 #include "qtree/internal/pen.h"
+#include "qtree/internal/range.h"
 #include "qtree/options.h"
 #include "qtree/report.h"
 
@@ -56,6 +57,8 @@ class Producer {
     return Send(packed.tree, packed.round, packed.parent, packed.rest);
   }
   bool Emit(std::span<const Event> events) noexcept;
+  // Not part of the API: for the adapters' batches.
+  bool EmitRange(const internal::Range& range) noexcept;
 
  private:
   friend class Monitor;

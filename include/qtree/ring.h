@@ -20,6 +20,7 @@
 
 #include "qtree/event.h"
 #include "qtree/internal/packed_event.h"
+#include "qtree/internal/range.h"
 #include "qtree/options.h"
 
 namespace qtree {
@@ -80,6 +81,8 @@ class RingProducer {
     return Send(packed.tree, packed.round, packed.parent, packed.rest);
   }
   bool Emit(std::span<const Event> events) noexcept;
+  // Not part of the API: for the adapters' batches.
+  bool EmitRange(const internal::Range& range) noexcept;
 
   // The id for Event::From, for a producer that speaks for several replicas. It is good for this
   // ring only. Throws std::length_error once RingOptions::names_bytes is used up.

@@ -32,6 +32,11 @@ class SharedProducer {
     const std::lock_guard lock(mutex_);
     return producer_.Emit(events);
   }
+  // Not part of the API: for the adapters' batches.
+  void EmitRange(const internal::Range& range) {
+    const std::lock_guard lock(mutex_);
+    internal::EmitRange(producer_, range);
+  }
 
  private:
   E& producer_;
@@ -40,6 +45,8 @@ class SharedProducer {
 
 template <Emitter E>
 inline constexpr bool internal::kIsOurs<SharedProducer<E>> = internal::kIsOurs<E>;
+template <Emitter E>
+inline constexpr bool internal::kTakesRanges<SharedProducer<E>> = true;
 
 }  // namespace qtree
 

@@ -282,3 +282,40 @@ func TestBothProducersWriteTheSameRing(t *testing.T) {
 		}
 	}
 }
+
+func TestBothProducersWriteTheSameRanges(t *testing.T) {
+	var events []Event
+	for index := uint64(2); index < 122; index++ {
+		e := Event{
+			Op: []Op{Add, Apply, ApplyAfter, Commit}[index/16%4], Round: At(3, index), Parent: At(3, index-1),
+			Value: index * 7, HasValue: true, Indexed: index >= 64,
+		}
+		events = append(events, e)
+	}
+	const capacity, slotsAt = 1 << 14, 384
+	for i, spoil := range []func(*Event){
+		func(*Event) {}, func(e *Event) { e.Group++ }, func(e *Event) { e.Instance++ },
+		func(e *Event) { e.Round.Major++ }, func(e *Event) { e.Round.Minor++ }, func(e *Event) { e.Parent.Minor++ },
+		func(e *Event) { e.HasValue = false }, func(e *Event) { e.Indexed = true },
+	} {
+		spoilt := append([]Event(nil), events...)
+		spoil(&spoilt[10])
+		written := func(open func(name string) event.Emitter) []byte {
+			shm := NewShm()
+			defer shm.Remove()
+			producer := open(string(shm))
+			defer producer.(interface{ Close() }).Close()
+			producer.Emit(spoilt...)
+			return Must(os.ReadFile(shm.Files(".ring")[0]))[slotsAt : slotsAt+64*len(events)]
+		}
+		byC := written(func(name string) event.Emitter {
+			return Must(OpenRing(RingOptions{Name: name, CapacityEvents: capacity}))
+		})
+		byGo := written(func(name string) event.Emitter {
+			return Must(ring.Open(ring.Options{Name: name, CapacityEvents: capacity}))
+		})
+		if untouched := byGo[64*25 : 64*26]; !bytes.Equal(byC, byGo) || !bytes.Equal(untouched, make([]byte, 64)) {
+			t.Errorf("change %d: C wrote\n%x\nand Go\n%x", i, byC, byGo)
+		}
+	}
+}

@@ -12,6 +12,7 @@
 
 #include "base/order.h"
 #include "qtree/event.h"
+#include "qtree/internal/range.h"
 
 namespace qtree::internal {
 
@@ -27,6 +28,9 @@ class EventSink {
   // The id that later events carry for this replica. Equal names get equal ids, none of them 0.
   virtual SourceId Source(std::string_view name) = 0;
   virtual void Accept(std::span<const Event> events) = 0;
+  virtual void AcceptRange(const Range& range) {
+    range.Spell([this](std::span<const Event> events) { Accept(events); });
+  }
   virtual void NoteLost(std::uint64_t events) = 0;
   // The input may have been cut short, so a missing event proves nothing.
   virtual void MarkPartial() = 0;

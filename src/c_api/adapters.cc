@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <span>
 
 #include "c_api/outlet.h"
 #include "qtree/adapters_c.h"
@@ -34,6 +35,12 @@ std::optional<qtree::Ballot> Of(const qtree_ballot* ballot) {
   return ballot != nullptr ? std::optional(Of(*ballot)) : std::nullopt;
 }
 
+std::span<const std::uint64_t> Batch(qtree_adapter to, const uint64_t* digests, size_t count) {
+  if (digests != nullptr) return {digests, count};
+  qtree_producer_note_lost(to.producer, count);
+  return {};
+}
+
 }  // namespace
 
 void qtree_raft_started_after(qtree_adapter raft, uint64_t term, uint64_t index) {
@@ -61,6 +68,20 @@ void qtree_raft_state_hashed(qtree_adapter raft, uint64_t term, uint64_t index, 
 void qtree_raft_applied_after(qtree_adapter raft, uint64_t term, uint64_t index,
                               uint64_t after_term, uint64_t after_index, qtree_optional digest) {
   Raft(raft).AppliedAfter(term, index, after_term, after_index, Of(digest));
+}
+void qtree_raft_appended_batch(qtree_adapter raft, uint64_t term, uint64_t first_index,
+                               uint64_t previous_term, const uint64_t* digests, size_t count) {
+  Raft(raft).AppendedBatch(term, first_index, previous_term, Batch(raft, digests, count));
+}
+void qtree_raft_applied_batch(qtree_adapter raft, uint64_t term, uint64_t first_index,
+                              const uint64_t* digests, size_t count) {
+  Raft(raft).AppliedBatch(term, first_index, Batch(raft, digests, count));
+}
+void qtree_raft_applied_batch_after(qtree_adapter raft, uint64_t term, uint64_t first_index,
+                                    uint64_t after_term, uint64_t after_index,
+                                    const uint64_t* digests, size_t count) {
+  Raft(raft).AppliedBatchAfter(term, first_index, after_term, after_index,
+                               Batch(raft, digests, count));
 }
 void qtree_raft_installed_snapshot(qtree_adapter raft, uint64_t term, uint64_t index,
                                    qtree_optional state_digest) {
@@ -156,6 +177,18 @@ void qtree_zab_delivered_after(qtree_adapter zab, uint64_t zxid, uint64_t after_
 }
 void qtree_zab_state_hashed(qtree_adapter zab, uint64_t zxid, uint64_t digest) {
   Zab(zab).StateHashed(zxid, digest);
+}
+void qtree_zab_proposed_batch(qtree_adapter zab, uint64_t first_zxid, uint64_t previous_zxid,
+                              const uint64_t* digests, size_t count) {
+  Zab(zab).ProposedBatch(first_zxid, previous_zxid, Batch(zab, digests, count));
+}
+void qtree_zab_delivered_batch(qtree_adapter zab, uint64_t first_zxid, const uint64_t* digests,
+                               size_t count) {
+  Zab(zab).DeliveredBatch(first_zxid, Batch(zab, digests, count));
+}
+void qtree_zab_delivered_batch_after(qtree_adapter zab, uint64_t first_zxid, uint64_t after_zxid,
+                                     const uint64_t* digests, size_t count) {
+  Zab(zab).DeliveredBatchAfter(first_zxid, after_zxid, Batch(zab, digests, count));
 }
 void qtree_zab_installed_snapshot(qtree_adapter zab, uint64_t zxid, qtree_optional state_digest) {
   Zab(zab).InstalledSnapshot(zxid, Of(state_digest));

@@ -68,6 +68,9 @@ class MonitorHandle final : public qtree_producer {
       : monitor_(std::move(monitor)), producer_(monitor_->NewProducer(source)) {}
 
   bool Emit(std::span<const Event> events) noexcept override { return producer_.Emit(events); }
+  bool EmitRange(const internal::Range& range) noexcept override {
+    return producer_.EmitRange(range);
+  }
   SourceId Source(std::string_view name) override { return monitor_->Source(name); }
   void NoteLost(std::uint64_t events) noexcept override { monitor_->NoteLost(events); }
   void MarkPartial() noexcept override { monitor_->MarkPartial(); }

@@ -13,6 +13,9 @@ struct Outlet {
   void Emit(const Event& event) const noexcept {
     if (producer != nullptr) producer->Emit({&event, 1});
   }
+  void EmitRange(const internal::Range& range) const noexcept {
+    if (producer != nullptr) producer->EmitRange(range);
+  }
 
   qtree_producer* producer;
 };

@@ -23,6 +23,7 @@ class RingHandle final : public qtree_producer {
   explicit RingHandle(const RingOptions& options) : ring_(options) {}
 
   bool Emit(std::span<const Event> events) noexcept override { return ring_.Emit(events); }
+  bool EmitRange(const internal::Range& range) noexcept override { return ring_.EmitRange(range); }
   SourceId Source(std::string_view name) override { return ring_.Source(name); }
   void NoteLost(std::uint64_t events) noexcept override { ring_.NoteLost(events); }
   void MarkPartial() noexcept override { ring_.MarkPartial(); }
@@ -39,6 +40,10 @@ class SharedHandle final : public qtree_producer {
   bool Emit(std::span<const Event> events) noexcept override {
     const std::lock_guard lock(mutex_);
     return producer_->Emit(events);
+  }
+  bool EmitRange(const internal::Range& range) noexcept override {
+    const std::lock_guard lock(mutex_);
+    return producer_->EmitRange(range);
   }
   SourceId Source(std::string_view name) override {
     const std::lock_guard lock(mutex_);
@@ -57,6 +62,34 @@ class SharedHandle final : public qtree_producer {
   std::unique_ptr<qtree_producer> producer_;
   std::mutex mutex_;
 };
+
+// Sends as a range the events that make one, for a caller that has no adapter of ours.
+bool EmitGathered(qtree_producer& producer, std::span<const qtree_event> events) {
+  constexpr std::size_t kChunkEvents = 128;
+  std::array<internal::PackedEvent, kChunkEvents> converted;
+  std::array<std::uint64_t, kChunkEvents> values;
+  bool all_emitted = true;
+  for (std::size_t size = 0; !events.empty(); events = events.subspan(size)) {
+    size = std::min(events.size(), kChunkEvents);
+    Event* const chunk = internal::AsEvents(converted.data(), size);
+    std::transform(events.begin(), events.begin() + static_cast<std::ptrdiff_t>(size), chunk,
+                   ToEvent);
+    std::size_t sent = 0;
+    for (std::size_t first = 0, end = 0; first < size; first = end) {
+      values[first] = chunk[first].value;
+      for (end = first + 1; end < size && internal::Range::Follows(chunk[end - 1], chunk[end]);
+           ++end)
+        values[end] = chunk[end].value;
+      if (end - first < internal::Range::kMinEvents) continue;
+      all_emitted &= producer.Emit({chunk + sent, chunk + first});
+      all_emitted &=
+          producer.EmitRange({internal::Pack(chunk[first], 0), {&values[first], end - first}});
+      sent = end;
+    }
+    all_emitted &= producer.Emit({chunk + sent, chunk + size});
+  }
+  return all_emitted;
+}
 
 RingOptions ToRingOptions(const qtree_ring_options& from) {
   RingOptions options = {.name = Required(from.name, "name")};
@@ -118,14 +151,7 @@ bool qtree_emit_batch(qtree_producer* producer, const qtree_event* events, size_
     producer->NoteLost(count);
     return false;
   }
-  std::array<qtree::Event, 32> chunk;
-  bool all_emitted = true;
-  for (size_t done = 0; done < count; done += chunk.size()) {
-    const size_t size = std::min(chunk.size(), count - done);
-    std::transform(events + done, events + done + size, chunk.begin(), qtree::c::ToEvent);
-    if (!producer->Emit({chunk.data(), size})) all_emitted = false;
-  }
-  return all_emitted;
+  return qtree::c::EmitGathered(*producer, {events, count});
 }
 
 uint32_t qtree_producer_source(qtree_producer* producer, const char* name, qtree_error* error) {

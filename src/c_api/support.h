@@ -12,6 +12,7 @@
 #include <string_view>
 
 #include "qtree/event.h"
+#include "qtree/internal/range.h"
 #include "qtree/options.h"
 #include "qtree/qtree_c.h"
 
@@ -20,6 +21,7 @@ struct qtree_producer {
   virtual ~qtree_producer() = default;
 
   virtual bool Emit(std::span<const qtree::Event> events) noexcept = 0;
+  virtual bool EmitRange(const qtree::internal::Range& range) noexcept = 0;
   virtual qtree::SourceId Source(std::string_view name) = 0;
   virtual void NoteLost(std::uint64_t events) noexcept = 0;
   virtual void MarkPartial() noexcept = 0;

@@ -62,6 +62,18 @@ class ShardOf final : public Shard {
     });
   }
 
+  // An event that the window does not take opens the way for the next, as it would among others.
+  void Check(Range range) noexcept override {
+    while (!range.empty()) {
+      std::size_t taken = 0;
+      if constexpr (Trees::kIsLog) Guarded(1, [&] { taken = CheckSteady(range); });
+      if (taken == range.size()) return;
+      const Event next = range[taken];
+      Check({&next, 1});
+      range = range.Without(taken + 1);
+    }
+  }
+
   void ReportAbsences() noexcept override {
     if (ran_out_of_memory_) return;
     Guarded(1, [&] {
@@ -349,6 +361,23 @@ class ShardOf final : public Shard {
     for (event = stop - CountToSearch(stop - event); event != stop; ++event)
       LookForPeer(*event, group);
     return stop;
+  }
+
+  // Returns how many events it took.
+  std::size_t CheckSteady(const Range& range) {
+    const Event first = range[0];
+    if (recent_group_ == nullptr || recent_group_->id() != first.group)
+      recent_group_ = groups_.Find(first.group);
+    if (recent_group_ == nullptr) return 0;
+    const std::size_t taken = recent_group_->trees().CheckSteady(range);
+    if (taken == 0) return 0;
+    counters_.events += taken;
+    groups_.Hear(*recent_group_);
+    census_.Count(first, taken);
+    LookForPeer(first, *recent_group_);
+    KeepToBudget(recent_group_);
+    if (counters_.events % kEventsPerReview < taken) ReviewAccused(/*at_end=*/false);
+    return taken;
   }
 
   // How many of a stretch's last events to search for peers. A run that has none would pay for that

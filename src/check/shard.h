@@ -19,6 +19,7 @@
 #include "check/account/retirements.h"
 #include "check/informant.h"
 #include "qtree/event.h"
+#include "qtree/internal/range.h"
 
 namespace qtree::internal {
 
@@ -77,6 +78,7 @@ class Shard {
   virtual ~Shard() = default;
 
   virtual void Check(std::span<const Event> events) noexcept = 0;
+  virtual void Check(Range range) noexcept = 0;
 
   // For the end of an input that is known to be complete.
   virtual void ReportAbsences() noexcept = 0;

@@ -205,6 +205,11 @@ void LiveCheck::Accept(std::span<const Event> events) {
   }
 }
 
+void LiveCheck::AcceptRange(const internal::Range& range) {
+  const bool needs_events = recording_ || checkpoint_ || pictures_ || status_;
+  needs_events ? EventSink::AcceptRange(range) : engine_->CheckRange(range);
+}
+
 void LiveCheck::Check(std::span<const Event> events) {
   if (checkpoint_) checkpoint_->Accept(events);
   if (pictures_) pictures_->album().Accept(events);

@@ -64,6 +64,7 @@ class LiveCheck final : public internal::EventSink {
   // Once the names fill their share of the memory, a new one gets 0.
   SourceId Source(std::string_view name) override;
   void Accept(std::span<const Event> events) override;
+  void AcceptRange(const internal::Range& range) override;
   void NoteLost(std::uint64_t events) override;
   void MarkPartial() override;
   void NoteMissedReset() override;

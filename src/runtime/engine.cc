@@ -31,6 +31,10 @@ class ShardedEngine final : public Engine {
     outlet_->Emit(events, 0);
     DeliverHeld();
   }
+  void CheckRange(const Range& range) noexcept override {
+    outlet_->Emit(range);
+    DeliverHeld();
+  }
 
   void KeepUp(std::chrono::seconds /*now*/) noexcept override { DeliverHeld(); }
   Counters counters() override { return runtime_->counters(); }
@@ -174,11 +178,14 @@ void LocalEngine::Announce(const Finding& finding) {
   in_callback_ = false;
 }
 
-void LocalEngine::Check(std::span<const Event> events) noexcept {
+void LocalEngine::CheckAll(const auto& events) noexcept {
   if (finished_) return collector_.NoteLost(events.size());
   recent_.Check(*shard_, events);
   shard_->SetMemoryLimit(collector_.budget().for_trees());
 }
+
+void LocalEngine::Check(std::span<const Event> events) noexcept { CheckAll(events); }
+void LocalEngine::CheckRange(const Range& range) noexcept { CheckAll(range); }
 
 void LocalEngine::KeepUp(std::chrono::seconds now) noexcept {
   if (!start_) start_ = now;

@@ -32,6 +32,9 @@ class Engine {
 
   virtual Collector& collector() = 0;
   virtual void Check(std::span<const Event> events) noexcept = 0;
+  virtual void CheckRange(const Range& range) noexcept {
+    range.Spell([this](std::span<const Event> events) { Check(events); });
+  }
   // Call it often, with a time that never goes back.
   virtual void KeepUp(std::chrono::seconds now) noexcept = 0;
   // Returns once all that Check has had is checked, and its callbacks have run.
@@ -74,6 +77,7 @@ class LocalEngine : public Engine {
 
   Collector& collector() final { return collector_; }
   void Check(std::span<const Event> events) noexcept final;
+  void CheckRange(const Range& range) noexcept final;
   void KeepUp(std::chrono::seconds now) noexcept final;
   Counters counters() final;
   void WithShards(const ShardsUser& use) final;
@@ -84,6 +88,7 @@ class LocalEngine : public Engine {
   std::string RecentTrace() const;
 
  private:
+  void CheckAll(const auto& events) noexcept;
   void Announce(const Finding& finding) final;
   bool MayCorrespond() const final { return !in_callback_; }
 

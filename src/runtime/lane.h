@@ -2,14 +2,22 @@
 //
 // The producer enqueues a block of empty slots at a time, and fills them one by one with its Pen.
 // The worker checks those that have been filled where they lie, and then dequeues them.
+//
+// A range takes a slot for its first event, whose value is its size, and the next slots of that
+// block for its digests. The block has a bit for each such first slot, so single events need no
+// look.
 
 #ifndef QTREE_RUNTIME_LANE_H_
 #define QTREE_RUNTIME_LANE_H_
 
 #include <algorithm>
 #include <array>
+#include <atomic>
+#include <bit>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <new>
 #include <span>
 #include <vector>
@@ -17,6 +25,8 @@
 #include "qtree/event.h"
 #include "qtree/internal/packed_event.h"
 #include "qtree/internal/pen.h"
+#include "qtree/internal/prefetch.h"
+#include "qtree/internal/range.h"
 #include "runtime/doorbell.h"
 #include "runtime/lane_queue.h"
 
@@ -70,6 +80,24 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
   bool TryPush(const PackedEvent& event) noexcept {
     return pen_.TryWrite(event) || TryPushUnreserved(event);
   }
+  // Returns how many events the reserved slots took. After none, push one singly.
+  std::size_t TryPush(const Range& range) noexcept {
+    const std::uint64_t number = pen_.written.load(std::memory_order_relaxed);
+    const std::size_t room = pen_.reserved - number;
+    if (room < 2 || range.size() < Range::kMinEvents) return 0;
+    const std::size_t count = std::min(range.size(), (room - 1) * kDigestsInSlot);
+    const std::size_t slots = SlotsFor(count);
+    const std::size_t offset = number % Pen::kBlockEvents;
+    Event* const slot = pen_.block + offset;
+    for (std::size_t index = 0; index < slots; ++index)
+      PrefetchForWrite(slot + index, Pen::kWriteAheadBytes);
+    range.Head(0, count).CopyTo(slot);
+    std::memcpy(static_cast<void*>(slot + 1), range.digests().data(),
+                count * sizeof(std::uint64_t));
+    filling_->MarkRange(offset);
+    pen_.written.store(number + slots, std::memory_order_release);  // Acquired in size.
+    return count;
+  }
   Pen& pen() noexcept { return pen_; }
 
   std::size_t room_for_nap() const noexcept { return blocks_.size() * Pen::kBlockEvents / 9; }
@@ -78,22 +106,22 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
     return queue_.size_approx() - (pen_.reserved - pen_.written.load(std::memory_order_relaxed));
   }
 
-  // Passes up to `max_events` to `consume`, as spans of the queue's own slots. Working in place
-  // lets the next events cross between the cores while these are being checked.
+  // Passes `max_slots` to `consume`, or more to finish a range, and returns how many. They go as
+  // spans of the queue's own slots, and as ranges if it takes those. Working in place lets the next
+  // events cross between the cores while these are being checked.
   template <typename Consume>
-  std::size_t Pop(std::size_t max_events, Consume&& consume) noexcept {
-    const std::size_t count = std::min(max_events, size());
+  std::size_t Pop(std::size_t max_slots, Consume&& consume) noexcept {
+    const std::size_t count = std::min(max_slots, size());
     if (!in_place_) [[unlikely]]
       return PopCopies(count, consume);
-    for (const std::uint64_t end = read_ + count; read_ != end;) {
+    const std::uint64_t first = read_;
+    while (read_ < first + count) {
       const std::size_t offset = read_ % Pen::kBlockEvents;
-      const std::span<const Event> block(BlockOf(read_), Pen::kBlockEvents);
-      const auto events = block.subspan(offset, std::min(end - read_, block.size() - offset));
-      consume(events);
-      read_ += events.size();
+      const std::size_t end = std::min(first + count - read_ + offset, Pen::kBlockEvents);
+      read_ += ConsumeBlock(BlockOf(read_), offset, end, consume) - offset;
     }
     ReleaseReadEvents();
-    return count == 0 ? 0 : queue_.try_dequeue_bulk_from_producer(token_, Discard(), count);
+    return count == 0 ? 0 : queue_.try_dequeue_bulk_from_producer(token_, Discard(), read_ - first);
   }
 
   // For the worker. It includes every event that was pushed before the call.
@@ -104,12 +132,66 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
   Lane* next = nullptr;  // In the worker's list. Set once, before the lane is published.
 
  private:
+  static constexpr std::size_t kDigestsInSlot = sizeof(Event) / sizeof(std::uint64_t);
+
+  // Relaxed is enough: the worker heeds only the bits of slots that have been published.
+  struct Block {
+    void MarkRange(std::size_t offset) {
+      std::atomic<std::uint64_t>& word = ranges[offset / 64];
+      word.store(word.load(std::memory_order_relaxed) | std::uint64_t{1} << offset % 64,
+                 std::memory_order_relaxed);
+    }
+    // Or the end of the block.
+    std::size_t RangeFrom(std::size_t offset) const {
+      for (; offset < Pen::kBlockEvents; offset += 64 - offset % 64) {
+        const std::uint64_t bits =
+            ranges[offset / 64].load(std::memory_order_relaxed) >> offset % 64;
+        if (bits != 0) return offset + std::countr_zero(bits);
+      }
+      return offset;
+    }
+
+    Event* slots = nullptr;
+    std::array<std::atomic<std::uint64_t>, Pen::kBlockEvents / 64> ranges = {};
+  };
+
+  static constexpr std::size_t SlotsFor(std::size_t digests) {
+    return 1 + (digests + kDigestsInSlot - 1) / kDigestsInSlot;
+  }
+
+  // Returns where it stopped.
+  template <typename Consume>
+  static std::size_t ConsumeBlock(const Block& block, std::size_t offset, std::size_t end,
+                                  Consume& consume) {
+    while (offset < end) {
+      const Event* const slot = block.slots + offset;
+      if (const std::size_t singles = std::min(block.RangeFrom(offset), end) - offset) {
+        consume(std::span(slot, singles));
+        offset += singles;
+        continue;
+      }
+      const Range range(
+          std::bit_cast<PackedEvent>(*slot),
+          {std::launder(reinterpret_cast<const std::uint64_t*>(slot + 1)), slot->value});
+      const std::size_t slots = SlotsFor(range.size());
+      for (std::size_t index = 0; index < slots; ++index)
+        PrefetchForRead(slot + index, Pen::kWriteAheadBytes / 2);
+      if constexpr (std::invocable<Consume&, const Range&>) {
+        consume(range);
+      } else {
+        range.Spell(consume);
+      }
+      offset += slots;
+    }
+    return offset;
+  }
+
   static bool InPlace() {
     static const bool in_place = SlotsCanBeUsedInPlace();
     return in_place;
   }
 
-  Event*& BlockOf(std::uint64_t number) {
+  Block& BlockOf(std::uint64_t number) {
     return blocks_[number / Pen::kBlockEvents % blocks_.size()];
   }
 
@@ -123,7 +205,9 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
           return TryReserveBlock(queue_, token_, note_first, [](QueuedEvent&) noexcept {});
         }))
       return false;
-    BlockOf(pen_.reserved) = pen_.block = AsEvents(first, Pen::kBlockEvents);
+    filling_ = &BlockOf(pen_.reserved);
+    filling_->slots = pen_.block = AsEvents(first, Pen::kBlockEvents);
+    for (auto& word : filling_->ranges) word.store(0, std::memory_order_relaxed);
     pen_.reserved += Pen::kBlockEvents;
     return pen_.TryWrite(event);
   }
@@ -170,9 +254,10 @@ class Lane {  // NOLINT(clang-analyzer-optin.performance.Padding): it keeps the 
   LaneQueue queue_;
   moodycamel::ProducerToken token_;
   Doorbell& doorbell_;
-  std::vector<Event*> blocks_;  // Those in the queue. Published with their first events.
+  std::vector<Block> blocks_;  // Those in the queue. Published with their first events.
   const bool in_place_ = InPlace();
   alignas(64) Pen pen_;
+  Block* filling_ = nullptr;
   // The worker's, away from what the producer reads.
   alignas(64) std::uint64_t read_ = 0;
 };

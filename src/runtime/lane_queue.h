@@ -13,8 +13,6 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
-#include <new>
 #include <type_traits>
 
 #include "qtree/event.h"
@@ -53,14 +51,6 @@ struct alignas(64) QueuedEvent {
 };
 static_assert(sizeof(QueuedEvent) == sizeof(Event) &&
               std::is_trivially_destructible_v<QueuedEvent>);
-
-// Makes adjacent slots an array of events, with the bytes that they have: C++23's
-// start_lifetime_as_array. A memmove creates the objects that its destination is then used as, and
-// one onto itself compiles to nothing.
-inline Event* AsEvents(QueuedEvent* slots, std::size_t count) noexcept {
-  static_assert(std::is_trivially_copyable_v<Event>);
-  return std::launder(static_cast<Event*>(std::memmove(slots, slots, count * sizeof(Event))));
-}
 
 using LaneQueue = moodycamel::ConcurrentQueue<QueuedEvent, LaneTraits>;
 

@@ -59,6 +59,24 @@ bool Outlet::Emit(std::span<const Event> events, SourceId source) noexcept {
   return all_sent;
 }
 
+// What does not fit goes singly, and so reserves the next block, waits or is dropped.
+bool Outlet::Emit(Range range) noexcept {
+  if (range.empty()) return true;
+  const PackedEvent first = range.front();
+  Lane& lane = LaneOf(first.op(), first.tree[0], first.tree[1]);
+  bool all_sent = true;
+  for (std::size_t count = 0; !range.empty(); range = range.Without(count)) {
+    count = lane.TryPush(range);
+    if (count == 0) {
+      all_sent &= Send(lane, range.front());
+      count = 1;
+    } else if (!Announce(lane)) {
+      all_sent = Drop(count - 1);  // Announce has counted one.
+    }
+  }
+  return all_sent;
+}
+
 [[gnu::noinline]] bool Outlet::Route(const Event& event, SourceId source) noexcept {
   const PackedEvent packed = Pack(event, source);
   // Lanes share no order. The first wait also empties this producer's, so it is never dropped.
@@ -115,9 +133,9 @@ bool Outlet::Send(Lane& lane, const PackedEvent& event) noexcept {
   return true;
 }
 
-bool Outlet::Drop() noexcept {
-  if (fork_guard_.in_child()) fork_guard_.NoteLostInChild(1);
-  dropped_.fetch_add(1, std::memory_order_relaxed);
+bool Outlet::Drop(std::uint64_t events) noexcept {
+  if (fork_guard_.in_child()) fork_guard_.NoteLostInChild(events);
+  dropped_.fetch_add(events, std::memory_order_relaxed);
   return false;
 }
 
@@ -160,6 +178,10 @@ bool Producer::Announce() noexcept { return outlet_->Announce(); }
 
 bool Producer::Emit(std::span<const Event> events) noexcept {
   return outlet_ != nullptr && outlet_->Emit(events, source_);
+}
+
+bool Producer::EmitRange(const internal::Range& range) noexcept {
+  return outlet_ != nullptr && outlet_->Emit(range.From(source_));
 }
 
 }  // namespace qtree

@@ -38,6 +38,7 @@ class alignas(64) Outlet {
   // not kTaggedOp.
   bool Emit(WordPair tree, WordPair round, WordPair parent, WordPair rest) noexcept;
   bool Emit(std::span<const Event> events, SourceId source) noexcept;
+  bool Emit(Range range) noexcept;
 
   // Relaxed is enough: a drop that matters happened before some event that a worker has read.
   std::uint64_t TakeDropped() noexcept { return dropped_.exchange(0, std::memory_order_relaxed); }
@@ -57,7 +58,7 @@ class alignas(64) Outlet {
   void AwaitWorkers() noexcept;
   bool SendToFullLane(Lane& lane, PackedEvent event) noexcept;
   bool Nudge(Lane& lane) noexcept;
-  bool Drop() noexcept;
+  bool Drop(std::uint64_t events = 1) noexcept;
 
   const std::span<const std::unique_ptr<Worker>> workers_;
   const Sharding sharding_;

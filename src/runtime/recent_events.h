@@ -31,6 +31,10 @@ class RecentEvents {
   void Check(Shard& shard, std::span<const Event> events) noexcept {
     ring_.empty() ? shard.Check(events) : KeepAndCheck(shard, events);
   }
+  void Check(Shard& shard, const Range& range) noexcept {
+    if (ring_.empty()) return shard.Check(range);
+    range.Spell([&](std::span<const Event> events) { KeepAndCheck(shard, events); });
+  }
   // For a finding that the shard has just made.
   void KeepWitnesses(const Finding& finding) noexcept;
 

@@ -58,7 +58,7 @@ std::uint64_t Worker::Stop() {
   doorbell_.set_state(Doorbell::State::kStopped);
   std::uint64_t late = 0;
   for (Lane* lane = lanes_.load(std::memory_order_acquire); lane != nullptr; lane = lane->next) {
-    late += lane->size();
+    lane->Pop(SIZE_MAX, [&](const auto& events) { late += events.size(); });
   }
   return late;
 }
@@ -142,8 +142,8 @@ void Worker::Drain() {
 }
 
 std::size_t Worker::CheckBatch(Lane& lane) {
-  const std::size_t count = lane.Pop(
-      kBatchEvents, [this](std::span<const Event> events) { recent_.Check(*shard_, events); });
+  const std::size_t count =
+      lane.Pop(kBatchEvents, [this](const auto& events) { recent_.Check(*shard_, events); });
   if (count > 0 && doorbell_.state() != Doorbell::State::kAwake)
     doorbell_.set_state(Doorbell::State::kAwake);
   return count;

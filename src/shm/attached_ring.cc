@@ -46,8 +46,10 @@ void AttachedRing::Look() {
 
 std::size_t AttachedRing::Read(std::size_t max_events, std::span<const Doubt> doubts) {
   const std::size_t count = std::min<std::uint64_t>(max_events, backlog_events());
-  if (count != 0) Attempt([&] { reader_->Read(count, doubts); });
-  return count;
+  if (count == 0) return 0;
+  const std::uint64_t before = reading().read;
+  Attempt([&] { reader_->Read(count, doubts); });
+  return std::max<std::size_t>(count, reading().read - before);
 }
 
 void AttachedRing::Release(std::uint64_t end) {

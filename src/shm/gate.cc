@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "shm/layout.h"
+
 namespace qtree::shm {
 
 void Gate::Deliver(std::size_t count, std::uint64_t first, std::span<const Doubt> doubts) {
@@ -23,6 +25,18 @@ void Gate::Deliver(std::size_t count, std::uint64_t first, std::span<const Doubt
   }
   if (lost != 0) sink_.NoteLost(lost);
   if (!admitted_.empty()) Accept(admitted_);
+}
+
+void Gate::Deliver(const internal::Range& range, std::uint64_t first,
+                   std::span<const Doubt> doubts) {
+  static_assert(kMaxRangeEvents <= kBatchEvents);
+  if (doubts.empty() && !reset_groups_) [[likely]] {
+    sink_.AcceptRange(range);
+    delivered_events_ += range.size();
+    return;
+  }
+  for (std::size_t i = 0; i < range.size(); ++i) batch_[i] = range[i];
+  Deliver(range.size(), first, doubts);
 }
 
 void Gate::Deliver(const Event& event) {

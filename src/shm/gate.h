@@ -39,6 +39,7 @@ class Gate {
   void ResumeAfter(std::uint64_t position) { delivered_events_ = position; }
   // Passes on the first `count` of the batch, which its ring numbers from `first`.
   void Deliver(std::size_t count, std::uint64_t first, std::span<const Doubt> doubts);
+  void Deliver(const internal::Range& range, std::uint64_t first, std::span<const Doubt> doubts);
   void Deliver(const Event& event);
 
   // Some group was reset, and there is no telling which. So each is reset before its next event.

@@ -7,10 +7,15 @@
 // Version 2 of a ring has the shape of version 1. Its slots may hold all that an Event can, it has
 // `lost_resets` and `attached` where there were zeros, and its resets are in notes: see
 // reset_note.h.
+//
+// Version 3 adds ranges. One of n events has n numbers and n slots, so every count stays a count of
+// events. But it touches few of those slots: the first is its first event, with a RangeValue and a
+// RangeTag, and its digests fill the next.
 
 #ifndef QTREE_SHM_LAYOUT_H_
 #define QTREE_SHM_LAYOUT_H_
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <bit>
@@ -29,7 +34,7 @@ inline constexpr Magic kRingMagic = {'Q', 'T', 'R', 'E', 'E', 'R', 'N', 'G'};
 inline constexpr Magic kLedgerMagic = {'Q', 'T', 'R', 'E', 'E', 'L', 'D', 'G'};
 inline constexpr Magic kNoteMagic = {'Q', 'T', 'R', 'E', 'E', 'R', 'S', 'T'};
 inline constexpr std::uint32_t kOldestRingVersion = 1;
-inline constexpr std::uint32_t kRingVersion = 2;
+inline constexpr std::uint32_t kRingVersion = 3;
 inline constexpr std::uint32_t kNoteVersion = 1;
 inline constexpr std::uint32_t kLedgerVersion = 1;
 
@@ -37,6 +42,12 @@ inline constexpr std::uint64_t kMaxCapacityEvents = std::uint64_t{1} << 24;
 inline constexpr std::uint64_t kMaxNamesBytes = std::uint64_t{8} << 20;
 // No true count gets this far, and a sum of counts has room to spare.
 inline constexpr std::uint64_t kMaxCount = std::uint64_t{1} << 60;
+
+inline constexpr std::uint64_t kMaxRangeEvents = 128;
+// No range spans a multiple of this, so a reader can free slots up to one without looking at them.
+constexpr std::uint64_t GrainOf(std::uint64_t capacity_events) {
+  return std::max<std::uint64_t>(capacity_events / 64, 1);
+}
 
 // How far ahead both sides fetch slots, which are in the other side's cache.
 inline constexpr std::uint64_t kPrefetchSlots = 16;
@@ -141,7 +152,7 @@ inline std::uint32_t NameChecksum(std::string_view name) {
 inline constexpr std::uint64_t kTagFields = internal::Origin::kAllButPosition;
 
 // A slot is an Event with a checksum where the position was, so both sides handle it as a
-// PackedEvent, in registers. RingTest.Version2KeepsItsBytes pins it.
+// PackedEvent, in registers. RingRangeTest.Version3KeepsItsBytes pins it.
 using internal::PackedEvent;
 
 inline std::uint64_t TagOf(const PackedEvent& slot) { return slot.origin(); }
@@ -156,6 +167,22 @@ inline std::uint64_t SealedTag(const PackedEvent& slot, std::uint64_t number) {
   const internal::WordPair pairs = slot.tree + slot.round + slot.parent;
   const std::uint64_t sum = pairs[0] + pairs[1] + slot.rest[0] + fields + ~number;
   return (sum * 0x9e3779b97f4a7c15 & ~kTagFields) | fields;
+}
+
+// Never the tag of a single event.
+inline std::uint64_t RangeTag(const PackedEvent& slot, std::uint64_t number) {
+  return SealedTag(slot, number) ^ ~kTagFields;
+}
+// Its size in the low byte, under a checksum of the digests.
+inline std::uint64_t RangeValue(std::uint8_t size, std::uint64_t sum_of_digests) {
+  return (sum_of_digests * 0x9e3779b97f4a7c15 & ~std::uint64_t{UINT8_MAX}) | size;
+}
+static_assert(kMaxRangeEvents <= UINT8_MAX);
+
+// What follows a range is likely a single event or two, and then a range of the same size.
+void PrefetchNextRange(const Slot* slot, std::uint64_t size, auto prefetch) {
+  for (std::uint64_t next = size; next < size + 3 + size / 8; ++next)
+    prefetch(slot, next * sizeof(Slot));
 }
 
 // Volatile, so that what is checked and what is used come from one reading of shared memory.

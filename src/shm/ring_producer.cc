@@ -7,6 +7,7 @@
 #include <map>
 #include <memory>
 #include <new>
+#include <numeric>
 #include <optional>
 #include <stdexcept>
 #include <utility>
@@ -132,6 +133,19 @@ class RingProducer::Impl {
     return all_published;
   }
 
+  // What does not fit goes singly, and so waits or is dropped.
+  bool Emit(internal::Range range) {
+    bool all_published = true;
+    for (std::size_t count = 0; !range.empty(); range = range.Without(count)) {
+      count = TryEmit(range);
+      if (count != 0) continue;
+      const shm::PackedEvent slot = range.front();
+      all_published &= TryEmit(slot) || EmitSlowly(slot.tree, slot.round, slot.parent, slot.rest);
+      count = 1;
+    }
+    return all_published;
+  }
+
   SourceId Source(std::string_view name) {
     if (const auto found = sources_.find(name); found != sources_.end()) return found->second;
     if (!HasOwnRing()) throw std::runtime_error("this forked child could not make a ring");
@@ -221,6 +235,26 @@ class RingProducer::Impl {
     return true;
   }
 
+  // Returns how many events it published, all at once.
+  std::size_t TryEmit(const internal::Range& range) {
+    if (inherited() || !Known(range.front())) return 0;
+    const std::uint64_t number = cursor_->next();
+    const std::uint64_t grain = shm::GrainOf(identity_.capacity_events);
+    const std::uint64_t count = cursor_->Room(std::min<std::uint64_t>(
+        {range.size(), shm::kMaxRangeEvents, grain - (number & (grain - 1))}));
+    if (count < internal::Range::kMinEvents) return 0;
+
+    shm::Slot* const slot = &slots_[number & slot_mask_];
+    shm::PrefetchNextRange(slot, count, internal::PrefetchForWrite);
+    const std::span digests = range.digests().first(count);
+    std::memcpy(slot + 1, digests.data(), digests.size_bytes());
+    const shm::PackedEvent head =
+        range.Head(0, shm::RangeValue(static_cast<std::uint8_t>(count),
+                                      std::reduce(digests.begin(), digests.end())));
+    shm::Store(head, shm::RangeTag(head, number), slot);
+    return cursor_->Publish(count, [](std::uint64_t /*number*/) { return true; });
+  }
+
   // Stops at a reset or an unknown source. Members are copied, since a slot may alias anything.
   std::size_t PublishWhileTheyFit(std::span<const Event> events) {
     return cursor_->Publish(events.size(),
@@ -276,6 +310,7 @@ RingProducer::~RingProducer() = default;
          impl_->EmitSlowly(tree, round, parent, rest);
 }
 bool RingProducer::Emit(std::span<const Event> events) noexcept { return impl_->Emit(events); }
+bool RingProducer::EmitRange(const internal::Range& range) noexcept { return impl_->Emit(range); }
 SourceId RingProducer::Source(std::string_view name) { return impl_->Source(name); }
 void RingProducer::NoteLost(std::uint64_t events) noexcept { impl_->NoteLost(events); }
 void RingProducer::MarkPartial() noexcept { impl_->MarkPartial(); }

@@ -1,9 +1,11 @@
 #include "shm/ring_reader.h"
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <bit>
 #include <cstring>
+#include <numeric>
 #include <string>
 #include <utility>
 
@@ -15,15 +17,23 @@ namespace qtree::shm {
 namespace {
 
 // The fence stops the compiler from going back to shared memory for what was checked in the copy.
+void CopyOnce(const void* shared, std::span<std::byte> copy) {
+  std::memcpy(copy.data(), shared, copy.size());
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+}
+
 template <typename T>
 T Snapshot(const void* shared) {
   T copy;
-  std::memcpy(&copy, shared, sizeof(T));
-  std::atomic_signal_fence(std::memory_order_seq_cst);
+  CopyOnce(shared, std::as_writable_bytes(std::span(&copy, 1)));
   return copy;
 }
 
 RingError Corrupt(const std::string& cause) { return RingError("is corrupt: " + cause); }
+
+RingError BadSlot(std::uint64_t number) {
+  return Corrupt("event " + std::to_string(number + 1) + " fails its checksum");
+}
 
 RingError WrongSize(std::size_t size_bytes, std::size_t needed_bytes) {
   return RingError(std::string(size_bytes < needed_bytes ? "is truncated" : "is too long") +
@@ -115,26 +125,54 @@ void RingReader::Look() {
 
 std::size_t RingReader::DeliverBatch(std::size_t max_events, std::span<const Doubt> doubts) {
   const std::size_t index = cursor_.next() & (identity_.capacity_events - 1);
-  const std::size_t count = CopyOut(
-      std::min<std::size_t>({max_events, Gate::kBatchEvents, identity_.capacity_events - index}));
-  if (count == 0) {
-    const PackedEvent slot = Load(slots_[index]);
-    if (TagOf(slot) != SealedTag(slot, cursor_.next())) {
-      throw Corrupt("event " + std::to_string(cursor_.next() + 1) + " fails its checksum");
-    }
-    // At least one name, so that a slot that keeps changing cannot hold the reader here for ever.
-    do {
-      LearnNextName();
-    } while (SourceOf(slot) >= sources_.size());
-    return 0;
+  const PackedEvent slot = Load(slots_[index]);
+  const bool is_range = TagOf(slot) == RangeTag(slot, cursor_.next());
+  if (!is_range && TagOf(slot) != SealedTag(slot, cursor_.next())) throw BadSlot(cursor_.next());
+  while (SourceOf(slot) >= sources_.size()) LearnNextName();
+
+  std::size_t count = 0;
+  if (is_range) {
+    count = DeliverRange(slot, doubts);
+  } else {
+    count = CopyOut(
+        std::min<std::size_t>({max_events, Gate::kBatchEvents, identity_.capacity_events - index}));
+    if (count == 0) throw BadSlot(cursor_.next());  // It has changed since.
+    gate_.Deliver(count, cursor_.next(), doubts);
   }
-  gate_.Deliver(count, cursor_.next(), doubts);
   cursor_.Advance(count);
-  cursor_.Release(cursor_.next() - std::min(cursor_.next(), kept_events_));
+  if (kept_events_ < std::min(cursor_.next() + 1, identity_.capacity_events)) {
+    // A successor must not start inside a range.
+    const std::uint64_t grain = GrainOf(identity_.capacity_events);
+    Release((cursor_.next() - kept_events_ + grain - 1) & ~(grain - 1));
+  }
   return count;
 }
 
-// Stops early at an event that is damaged or has a new source.
+std::size_t RingReader::DeliverRange(const PackedEvent& head, std::span<const Doubt> doubts) {
+  const std::uint64_t first = cursor_.next();
+  const std::uint64_t grain = GrainOf(identity_.capacity_events);
+  const auto size = static_cast<std::uint8_t>(head.rest[0]);
+  if (size < 2 ||
+      size > std::min({kMaxRangeEvents, backlog_events(), grain - (first & (grain - 1))}) ||
+      !internal::Range::MayStartWith(head.op())) {
+    throw BadSlot(first);
+  }
+  const Slot* const slot = &slots_[first & (identity_.capacity_events - 1)];
+  PrefetchNextRange(slot, size, internal::PrefetchForRead);
+  std::array<std::uint64_t, kMaxRangeEvents> copies;
+  const std::span digests = std::span(copies).first(size);
+  CopyOnce(slot + 1, std::as_writable_bytes(digests));
+  if (head.rest[0] != RangeValue(size, std::reduce(digests.begin(), digests.end())))
+    throw BadSlot(first);
+
+  const std::uint64_t origin =
+      internal::Origin::Reissued(TagOf(head), sources_[SourceOf(head)], gate_.next_position());
+  gate_.Deliver({{head.tree, head.round, head.parent, internal::WordPair{0, origin}}, digests},
+                first, doubts);
+  return size;
+}
+
+// Stops early at a range, or at an event that is damaged or has a new source.
 std::size_t RingReader::CopyOut(std::size_t count) {
   const std::uint64_t first = cursor_.next();
   const Slot* const slots = slots_ + (first & (identity_.capacity_events - 1));

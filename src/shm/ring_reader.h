@@ -35,8 +35,9 @@ class RingReader {
 
   // Learns what has been published, and passes on any new losses.
   void Look();
-  // Delivers up to `max_events` of the events that the last look saw. A slot is released only once
-  // the sink has taken its event, so a crash in between repeats the event and cannot lose it.
+  // Delivers up to `max_events` of the events that the last look saw, or more to finish a range. A
+  // slot is released only once the sink has taken its event, so a crash in between repeats the
+  // event and cannot lose it.
   void Read(std::size_t max_events, std::span<const Doubt> doubts = {});
 
   // Frees the slots that were kept, of the events below `end`.
@@ -60,6 +61,7 @@ class RingReader {
  private:
   std::size_t DeliverBatch(std::size_t max_events, std::span<const Doubt> doubts);
   std::size_t CopyOut(std::size_t count);
+  std::size_t DeliverRange(const PackedEvent& head, std::span<const Doubt> doubts);
   void LearnNextName();
 
   Gate& gate_;

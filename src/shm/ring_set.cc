@@ -305,7 +305,7 @@ std::size_t RingSet::Deliver(std::size_t max_events) {
     resets_.Tidy(reclaimer_);
     reclaimer_.RemoveUnkept();
     delivered += GiveTurns(max_events - delivered);
-    if (delivered == max_events || !resets_.DeliverNext()) return delivered;
+    if (delivered >= max_events || !resets_.DeliverNext()) return delivered;
     ++delivered;
   }
 }
@@ -314,7 +314,8 @@ std::size_t RingSet::GiveTurns(std::size_t max_events) {
   std::size_t delivered = 0;
   // Going on from the last ring served keeps a small `max_events` fair.
   auto next = rings_.attached.upper_bound(last_served_);
-  for (std::size_t turn = 0; turn < rings_.attached.size(); ++turn, ++next) {
+  for (std::size_t turn = 0; turn < rings_.attached.size() && delivered < max_events;
+       ++turn, ++next) {
     if (next == rings_.attached.end()) next = rings_.attached.begin();
     auto& [id, ring] = *next;
     const std::size_t count = ring.Read(

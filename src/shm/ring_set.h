@@ -61,7 +61,8 @@ class RingSet {
   void AccountForPast();
 
   // Gives each ring a turn, and returns how many events it delivered. The rest stay in the rings,
-  // so a sink that is not ready passes 0, and still hears of losses.
+  // so a sink that is not ready passes 0, and still hears of losses. It finishes a range, though
+  // that may take it up to kMaxRangeEvents past `max_events`.
   std::size_t Poll(std::size_t max_events = SIZE_MAX);
 
   // Delivers everything published before the call, and returns however busy the producers are.

@@ -20,6 +20,7 @@
 #include <utility>
 #include <vector>
 
+#include "c_api/event.h"
 #include "c_api/support.h"
 #include "qtree/adapters_c.h"
 #include "qtree/tellers.h"
@@ -34,11 +35,18 @@ struct Keeps final : qtree_producer {
     events.insert(events.end(), more.begin(), more.end());
     return true;
   }
+  bool EmitRange(const internal::Range& range) noexcept override {
+    in_ranges += range.size();
+    range.Spell([this](std::span<const Event> more) { Emit(more); });
+    return true;
+  }
   SourceId Source(std::string_view /*name*/) override { return 0; }
-  void NoteLost(std::uint64_t /*events*/) noexcept override {}
+  void NoteLost(std::uint64_t count) noexcept override { lost += count; }
   void MarkPartial() noexcept override {}
 
   std::vector<Event> events;
+  std::size_t in_ranges = 0;
+  std::uint64_t lost = 0;
 };
 
 }  // namespace
@@ -121,6 +129,26 @@ class CAdaptersTest : public testing::Test {
     });
   }
 
+  // C has a pointer and a count where C++ has a span. `single` makes the same events one by one.
+  template <std::size_t kNumbers>
+  void PairBatch(auto function, std::string name, auto method, auto single) {
+    calls_.emplace_back(std::move(name), [=, this] {
+      std::array<std::uint64_t, kNumbers> numbers;
+      for (std::uint64_t& number : numbers) number = Small() << 32 | Small();
+      std::vector<std::uint64_t> digests(Small() * Small() * 9);
+      for (std::uint64_t& digest : digests) digest = random_();
+      const auto call = [&](auto... drawn) {
+        for (std::size_t index = 0; index < digests.size(); ++index)
+          single(index, digests[index], drawn...);
+        const std::vector<Event> singles = std::exchange(from_cxx_.events, {});
+        function(adapter_, drawn..., digests.data(), digests.size());
+        method(drawn..., digests);
+        EXPECT_EQ(from_cxx_.events, singles);
+      };
+      std::apply(call, numbers);
+    });
+  }
+
   // Makes the calls in random order, and returns how many events they agreed on.
   std::size_t Compare(int calls) {
     std::size_t events = 0;
@@ -166,6 +194,40 @@ class CAdaptersTest : public testing::Test {
 #define QTREE_PAIR(function, handle, method) \
   Pair(function, handle, #method, [&](auto... arguments) { method(arguments...); })
 
+#define QTREE_PAIR_BATCH(numbers, function, method, ...) \
+  PairBatch<numbers>(                                    \
+      function, #method, [&](const auto&... arguments) { method(arguments...); }, __VA_ARGS__)
+
+TEST_F(CAdaptersTest, ABatchWithNoDigestsIsLost) {
+  qtree_raft_applied_batch(adapter_, 1, 1, nullptr, 5);
+  EXPECT_EQ(from_c_.lost, 5);
+  EXPECT_THAT(from_c_.events, testing::IsEmpty());
+}
+
+TEST_F(CAdaptersTest, EventsThatMakeARangeTravelAsOne) {
+  std::vector<qtree_event> events;
+  for (std::uint64_t index = 2; index < 3000; ++index) {
+    const std::array kinds = {
+        Event::Add({2, index}, {2, index - 1}, index), Event::Apply({2, index}, index),
+        Event::ApplyAfter({2, index}, {2, index - 1}, index), Event::Commit({2, index}, index)};
+    qtree_event& event = events.emplace_back(c::ToC(kinds[index / 200 % 4], Protocol::kRaft));
+    if (index % 20 != 0) continue;
+    const std::array fields = {&event.group,       &event.instance,     &event.round.major,
+                               &event.round.minor, &event.parent.major, &event.parent.minor};
+    const std::size_t change = index / 20 % 9;
+    if (change < fields.size()) ++*fields[change];
+    if (change == 6) event.has_value = false;
+    if (change == 7) event.op |= QTREE_INDEXED;
+    if (change == 8) event.source = 1;
+  }
+  EXPECT_TRUE(qtree_emit_batch(&from_c_, events.data(), events.size()));
+  for (const qtree_event& event : events) qtree_emit(&from_cxx_, &event);
+  EXPECT_EQ(from_c_.events, from_cxx_.events);
+  EXPECT_TRUE(
+      std::ranges::equal(from_c_.events, from_cxx_.events, {}, &Event::indexed, &Event::indexed));
+  EXPECT_GT(from_c_.in_ranges, events.size() / 2);
+}
+
 TEST_F(CAdaptersTest, EveryAdaptersCallsAgree) {
   RaftAdapter raft(from_cxx_, kGroup);
   PaxosAdapter paxos(from_cxx_, kGroup);
@@ -193,6 +255,20 @@ TEST_F(CAdaptersTest, EveryAdaptersCallsAgree) {
   QTREE_PAIR(qtree_raft_replied, adapter_, raft.Replied);
   QTREE_PAIR(qtree_raft_replied_timed, adapter_, raft.Replied);
   QTREE_PAIR(qtree_raft_reset, adapter_, raft.Reset);
+  QTREE_PAIR_BATCH(3, qtree_raft_appended_batch, raft.AppendedBatch,
+                   [&](auto step, auto digest, auto term, auto index, auto previous) {
+                     raft.Appended(term, index + step, step == 0 ? previous : term, digest);
+                   });
+  QTREE_PAIR_BATCH(2, qtree_raft_applied_batch, raft.AppliedBatch,
+                   [&](auto step, auto digest, auto term, auto index) {
+                     raft.Applied(term, index + step, digest);
+                   });
+  QTREE_PAIR_BATCH(
+      4, qtree_raft_applied_batch_after, raft.AppliedBatchAfter,
+      [&](auto step, auto digest, auto term, auto index, auto after_term, auto after_index) {
+        raft.AppliedAfter(term, index + step, step == 0 ? after_term : term,
+                          step == 0 ? after_index : index + step - 1, digest);
+      });
 
   QTREE_PAIR(qtree_paxos_started_after, adapter_, paxos.StartedAfter);
   QTREE_PAIR(qtree_paxos_elected, adapter_, paxos.Elected);
@@ -220,6 +296,16 @@ TEST_F(CAdaptersTest, EveryAdaptersCallsAgree) {
   QTREE_PAIR(qtree_zab_replied, adapter_, zab.Replied);
   QTREE_PAIR(qtree_zab_replied_timed, adapter_, zab.Replied);
   QTREE_PAIR(qtree_zab_reset, adapter_, zab.Reset);
+  QTREE_PAIR_BATCH(2, qtree_zab_proposed_batch, zab.ProposedBatch,
+                   [&](auto step, auto digest, auto zxid, auto previous) {
+                     zab.Proposed(zxid + step, step == 0 ? previous : zxid + step - 1, digest);
+                   });
+  QTREE_PAIR_BATCH(1, qtree_zab_delivered_batch, zab.DeliveredBatch,
+                   [&](auto step, auto digest, auto zxid) { zab.Delivered(zxid + step, digest); });
+  QTREE_PAIR_BATCH(2, qtree_zab_delivered_batch_after, zab.DeliveredBatchAfter,
+                   [&](auto step, auto digest, auto zxid, auto after) {
+                     zab.DeliveredAfter(zxid + step, step == 0 ? after : zxid + step - 1, digest);
+                   });
 
   QTREE_PAIR(qtree_pbft_started_after, adapter_, pbft.StartedAfter);
   QTREE_PAIR(qtree_pbft_prepared, adapter_, pbft.Prepared);

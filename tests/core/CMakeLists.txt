@@ -7,7 +7,7 @@ qtree_test(checker_test SOURCES agreement_test.cc bulletin_test.cc bulletin_valu
            culprit_test.cc decree_test.cc memory_test.cc quorum_test.cc recall_test.cc reply_test.cc vote_test.cc
            LIBRARIES qtree_core_harness)
 qtree_test(monitor_test SOURCES bulletin_monitor_test.cc current_test.cc event_layout_test.cc incident_test.cc monitor_test.cc
-           orders_test.cc words_test.cc LIBRARIES qtree_core_harness LABELS threaded)
+           orders_test.cc range_test.cc words_test.cc LIBRARIES qtree_core_harness LABELS threaded)
 target_include_directories(monitor_test SYSTEM PRIVATE ${QTREE_CONCURRENTQUEUE_DIR})
 if(NOT QTREE_SANITIZE)
   qtree_test(allocation_test SOURCES allocation_test.cc LIBRARIES qtree_core_harness)

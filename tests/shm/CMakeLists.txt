@@ -1,5 +1,5 @@
 qtree_test(shm_test
-  SOURCES bookmark_test.cc crash_test.cc damage_test.cc host_test.cc reset_test.cc ring_test.cc
+  SOURCES bookmark_test.cc crash_test.cc damage_test.cc host_test.cc range_test.cc reset_test.cc ring_test.cc
   LIBRARIES qtree qtree_ring_reader)
 if(NOT QTREE_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
   target_compile_definitions(shm_test PRIVATE QTREE_CAN_FREEZE_CLOCK)

@@ -49,7 +49,7 @@ class DamageTest : public RingFixture {
 };
 
 TEST_F(DamageTest, WrongVersion) {
-  ExpectRefused(false, Poker(offsetof(shm::Identity, version), 3), "has layout version 3");
+  ExpectRefused(false, Poker(offsetof(shm::Identity, version), 4), "has layout version 4");
 }
 
 TEST_F(DamageTest, CorruptHeaderPositionsOrEvents) {

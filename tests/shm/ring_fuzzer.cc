@@ -22,7 +22,9 @@ void Reseal(std::span<std::byte> memory) {
   if (capacity > (memory.size() - sizeof(header)) / sizeof(shm::Slot)) return;
   for (std::uint64_t i = 0; i < capacity; ++i) {
     const std::uint64_t number = header.progress.released + i;
-    slots[number % capacity].tag = shm::SealedTag(shm::Load(slots[number % capacity]), number);
+    const shm::PackedEvent slot = shm::Load(slots[number % capacity]);
+    const bool is_range = shm::TagOf(slot) >> 63 != shm::SealedTag(slot, number) >> 63;
+    slots[number % capacity].tag = (is_range ? shm::RangeTag : shm::SealedTag)(slot, number);
   }
 }
 

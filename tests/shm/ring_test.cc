@@ -252,7 +252,7 @@ TEST_F(RingTest, AFileSizeLimitIsAnErrorAndNotASignal) {
   EXPECT_EQ(child.Wait(), 0);
 }
 
-TEST_F(RingTest, Version1IsStillReadBesideVersion2) {
+TEST_F(RingTest, Version1IsStillReadBesideTheNewest) {
   const shm::Paths paths(name_.get());
   std::filesystem::copy_file(Sample("ring-v1"), paths.Ring(1));
   Collector sink;
@@ -266,16 +266,8 @@ TEST_F(RingTest, Version1IsStillReadBesideVersion2) {
   EXPECT_EQ(sink.lost, 2);
 }
 
-TEST_F(RingTest, Version2KeepsItsBytes) {
-  {
-    RingOptions options = Sized(16);
-    options.source = "n1";
-    options.protocol = Protocol::kRaft;
-    RingProducer ring(options);
-    for (const Event& event : EarlierRaftKinds()) ring.Emit(event);
-    ring.NoteLost(2);
-  }
-  EXPECT_EQ(Contents(name_.FirstRing()), Contents(Sample("ring-v2")));
+TEST_F(RingTest, Version2IsStillRead) {
+  std::filesystem::copy_file(Sample("ring-v2"), shm::Paths(name_.get()).Ring(1));
   const Collector sink = RunSidecar();
   EXPECT_EQ(sink.events, EarlierRaftKinds());
   EXPECT_EQ(IndexedMarks(sink.events), IndexedMarks(EarlierRaftKinds()));

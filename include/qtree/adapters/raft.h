@@ -12,6 +12,7 @@
 #define QTREE_ADAPTERS_RAFT_H_
 
 #include <cstdint>
+#include <span>
 
 #include "qtree/adapters/internal/group_emitter.h"
 #include "qtree/event.h"
@@ -36,8 +37,7 @@ class RaftAdapter {
   // and followers may. `previous_term` is the term of the entry before, or 0 for the first.
   void Appended(std::uint64_t term, std::uint64_t index, std::uint64_t previous_term,
                 Event::Value digest = {}) {
-    const Round parent = index == 0 ? kRoot : Round{previous_term, index - 1};
-    out_.EmitIndexed(Event::Add({term, index}, parent, digest));
+    out_.EmitIndexed(Event::Add({term, index}, Before(index, previous_term), digest));
   }
 
   // A leader moved its commit index to this entry. Report that one entry, whatever its term, and
@@ -69,6 +69,23 @@ class RaftAdapter {
   void AppliedAfter(std::uint64_t term, std::uint64_t index, std::uint64_t after_term,
                     std::uint64_t after_index, Event::Value digest = {}) {
     out_.EmitIndexed(Event::ApplyAfter({term, index}, {after_term, after_index}, digest));
+  }
+
+  // Appended, Applied and AppliedAfter for entries of one term, one for each digest, whose indices
+  // count up from `first_index`. The other arguments are those of the first entry.
+  void AppendedBatch(std::uint64_t term, std::uint64_t first_index, std::uint64_t previous_term,
+                     std::span<const std::uint64_t> digests) {
+    out_.EmitIndexedBatch(Event::Add({term, first_index}, Before(first_index, previous_term), {}),
+                          digests);
+  }
+  void AppliedBatch(std::uint64_t term, std::uint64_t first_index,
+                    std::span<const std::uint64_t> digests) {
+    out_.EmitIndexedBatch(Event::Apply({term, first_index}), digests);
+  }
+  void AppliedBatchAfter(std::uint64_t term, std::uint64_t first_index, std::uint64_t after_term,
+                         std::uint64_t after_index, std::span<const std::uint64_t> digests) {
+    out_.EmitIndexedBatch(Event::ApplyAfter({term, first_index}, {after_term, after_index}),
+                          digests);
   }
 
   // This replica installed a snapshot that ends with this entry. `state_digest` is as for
@@ -121,6 +138,10 @@ class RaftAdapter {
   void Reset() { out_.EmitIndexed(Event::Reset()); }
 
  private:
+  static constexpr Round Before(std::uint64_t index, std::uint64_t previous_term) {
+    return index == 0 ? kRoot : Round{previous_term, index - 1};
+  }
+
   internal::GroupEmitter<E> out_;
 };
 

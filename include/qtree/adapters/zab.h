@@ -11,6 +11,7 @@
 #define QTREE_ADAPTERS_ZAB_H_
 
 #include <cstdint>
+#include <span>
 
 #include "qtree/adapters/internal/group_emitter.h"
 #include "qtree/event.h"
@@ -55,6 +56,25 @@ class ZabAdapter {
   void DeliveredAfter(std::uint64_t zxid, std::uint64_t after_zxid, Event::Value digest = {}) {
     if (OpensEpoch(after_zxid)) return Delivered(zxid, digest);
     out_.Emit(Event::ApplyAfter(RoundOf(zxid), RoundOf(after_zxid), digest));
+  }
+
+  // Proposed, Delivered and DeliveredAfter for transactions of one epoch, one for each digest,
+  // whose zxids count up from `first_zxid`. The other argument is that of the first transaction.
+  void ProposedBatch(std::uint64_t first_zxid, std::uint64_t previous_zxid,
+                     std::span<const std::uint64_t> digests) {
+    out_.EmitBatch(Event::Add(RoundOf(first_zxid), RoundOf(previous_zxid), {}), digests);
+  }
+  void DeliveredBatch(std::uint64_t first_zxid, std::span<const std::uint64_t> digests) {
+    out_.EmitBatch(Event::Apply(RoundOf(first_zxid)), digests);
+  }
+  void DeliveredBatchAfter(std::uint64_t first_zxid, std::uint64_t after_zxid,
+                           std::span<const std::uint64_t> digests) {
+    while (!digests.empty() && (OpensEpoch(after_zxid) || OpensEpoch(first_zxid))) {
+      DeliveredAfter(first_zxid, after_zxid, digests.front());
+      after_zxid = first_zxid++;
+      digests = digests.subspan(1);
+    }
+    out_.EmitBatch(Event::ApplyAfter(RoundOf(first_zxid), RoundOf(after_zxid)), digests);
   }
 
   // The digest of the state machine after this transaction.

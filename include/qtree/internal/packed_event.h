@@ -6,6 +6,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <new>
+#include <type_traits>
 
 #include "qtree/event.h"
 #include "qtree/internal/event_layout.h"
@@ -45,6 +47,14 @@ inline PackedEvent Pack(const Event& event, SourceId source) noexcept {
   const std::uint64_t origin = Origin::Word(event.op, event.has_value, from, event.position);
   return {WordPair{event.group, event.instance}, WordPair{event.round.major, event.round.minor},
           WordPair{event.parent.major, event.parent.minor}, WordPair{event.value, origin}};
+}
+
+// Makes adjacent slots an array of events, with the bytes that they have: C++23's
+// start_lifetime_as_array. A memmove creates the objects that its destination is then used as, and
+// one onto itself compiles to nothing.
+inline Event* AsEvents(void* slots, std::size_t count) noexcept {
+  static_assert(std::is_trivially_copyable_v<Event>);
+  return std::launder(static_cast<Event*>(std::memmove(slots, slots, count * sizeof(Event))));
 }
 
 }  // namespace qtree::internal

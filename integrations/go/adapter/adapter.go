@@ -13,6 +13,7 @@ package adapter
 
 import (
 	"math"
+	"sync"
 
 	"qtree/event"
 )
@@ -45,6 +46,27 @@ func (g *group) emitPair(op event.Op, instance uint64, round, parent event.Round
 		e.Value = value[0]
 	}
 	g.emitter.Emit(g.buffer[:]...)
+}
+
+// Shared, since a host may have an adapter for each of many groups.
+var batches = sync.Pool{New: func() any { return new([128]event.Event) }}
+
+// emitBatch gives the emitter many events in one call, which a producer then sends as a range.
+func (g *group) emitBatch(op event.Op, first, parent event.Round, digests []uint64) {
+	batch := batches.Get().(*[128]event.Event)
+	for count := 0; len(digests) != 0; digests = digests[count:] {
+		for count = 0; count < len(batch) && count < len(digests); count++ {
+			e := &batch[count]
+			e.Op, e.Group, e.Round, e.Parent, e.Indexed = op, g.id, first, parent, g.indexed
+			e.Value, e.HasValue = digests[count], true
+			if op != event.Apply {
+				parent = first
+			}
+			first.Minor++
+		}
+		g.emitter.Emit(batch[:count]...)
+	}
+	batches.Put(batch)
 }
 
 func round(major, minor uint64) event.Round { return event.Round{Major: major, Minor: minor} }

@@ -196,3 +196,47 @@ func TestReplies(t *testing.T) {
 	reply(2<<32|1, NewZab(s, 9), "reply 0 {2 1}", "reply-timed 0 {2 1}<{10 20}")
 	reply(2<<32, NewZab(s, 9))
 }
+
+func TestABatchMeansItsSingleCalls(t *testing.T) {
+	digests := make([]uint64, 300)
+	for i := range digests {
+		digests[i] = uint64(i) * 7
+	}
+	s := &scribe{t: t, indexed: true}
+	expect := func(single func(step, digest uint64)) {
+		t.Helper()
+		got := s.lines
+		s.lines = nil
+		for step, digest := range digests {
+			single(uint64(step), digest)
+		}
+		s.expect(got...)
+	}
+	firstOr := func(step, first, later uint64) uint64 {
+		if step == 0 {
+			return first
+		}
+		return later
+	}
+	raft := NewRaft(s, 9)
+	raft.AppendedBatch(3, 5, 2, digests)
+	expect(func(step, digest uint64) { raft.Appended(3, 5+step, firstOr(step, 2, 3), digest) })
+	raft.AppliedBatch(3, 5, digests)
+	expect(func(step, digest uint64) { raft.Applied(3, 5+step, digest) })
+	raft.AppliedBatchAfter(3, 5, 2, 1, digests)
+	expect(func(step, digest uint64) {
+		raft.AppliedAfter(3, 5+step, firstOr(step, 2, 3), firstOr(step, 1, 4+step), digest)
+	})
+
+	s.indexed = false
+	const first = 2<<32 | 1
+	zab := NewZab(s, 9)
+	zab.ProposedBatch(first, 5, digests)
+	expect(func(step, digest uint64) { zab.Proposed(first+step, firstOr(step, 5, first+step-1), digest) })
+	zab.DeliveredBatch(first, digests)
+	expect(func(step, digest uint64) { zab.Delivered(first+step, digest) })
+	for _, after := range []uint64{5, first - 1} {
+		zab.DeliveredBatchAfter(first, after, digests)
+		expect(func(step, digest uint64) { zab.DeliveredAfter(first+step, firstOr(step, after, first+step-1), digest) })
+	}
+}

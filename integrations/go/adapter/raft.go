@@ -20,11 +20,14 @@ func (r *Raft) Elected(term uint64) { r.emit(event.Lead, 0, round(term, 0)) }
 // Appended says that an entry went into the log, no-ops and configuration changes included. A leader
 // must report it and followers may. previousTerm is 0 for the first entry.
 func (r *Raft) Appended(term, index, previousTerm uint64, digest ...uint64) {
-	parent := root
-	if index != 0 {
-		parent = round(previousTerm, index-1)
+	r.emitPair(event.Add, 0, round(term, index), before(index, previousTerm), digest...)
+}
+
+func before(index, previousTerm uint64) event.Round {
+	if index == 0 {
+		return root
 	}
-	r.emitPair(event.Add, 0, round(term, index), parent, digest...)
+	return round(previousTerm, index-1)
 }
 
 // Committed says that a leader moved its commit index to this entry. Report that one entry, whatever
@@ -51,6 +54,22 @@ func (r *Raft) Applied(term, index uint64, digest ...uint64) {
 // need no execution count.
 func (r *Raft) AppliedAfter(term, index, afterTerm, afterIndex uint64, digest ...uint64) {
 	r.emitPair(event.ApplyAfter, 0, round(term, index), round(afterTerm, afterIndex), digest...)
+}
+
+// AppendedBatch is Appended for entries of one term, one for each digest, whose indices count up from
+// firstIndex. previousTerm is that of the entry before them.
+func (r *Raft) AppendedBatch(term, firstIndex, previousTerm uint64, digests []uint64) {
+	r.emitBatch(event.Add, round(term, firstIndex), before(firstIndex, previousTerm), digests)
+}
+
+// AppliedBatch is Applied for such entries.
+func (r *Raft) AppliedBatch(term, firstIndex uint64, digests []uint64) {
+	r.emitBatch(event.Apply, round(term, firstIndex), root, digests)
+}
+
+// AppliedBatchAfter also says at which entry the state machine stood before the first.
+func (r *Raft) AppliedBatchAfter(term, firstIndex, afterTerm, afterIndex uint64, digests []uint64) {
+	r.emitBatch(event.ApplyAfter, round(term, firstIndex), round(afterTerm, afterIndex), digests)
 }
 
 // StateHashed gives the digest of the state machine after this entry.

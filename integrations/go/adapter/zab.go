@@ -51,6 +51,26 @@ func (z *Zab) DeliveredAfter(zxid, afterZxid uint64, digest ...uint64) {
 	}
 }
 
+// ProposedBatch is Proposed for transactions of one epoch, one for each digest, whose zxids count up
+// from firstZxid.
+func (z *Zab) ProposedBatch(firstZxid, previousZxid uint64, digests []uint64) {
+	z.emitBatch(event.Add, roundOfZxid(firstZxid), roundOfZxid(previousZxid), digests)
+}
+
+// DeliveredBatch is Delivered for such transactions.
+func (z *Zab) DeliveredBatch(firstZxid uint64, digests []uint64) {
+	z.emitBatch(event.Apply, roundOfZxid(firstZxid), root, digests)
+}
+
+// DeliveredBatchAfter also says at which transaction the state machine stood before the first.
+func (z *Zab) DeliveredBatchAfter(firstZxid, afterZxid uint64, digests []uint64) {
+	for len(digests) != 0 && (opensEpoch(afterZxid) || opensEpoch(firstZxid)) {
+		z.DeliveredAfter(firstZxid, afterZxid, digests[0])
+		firstZxid, afterZxid, digests = firstZxid+1, firstZxid, digests[1:]
+	}
+	z.emitBatch(event.ApplyAfter, roundOfZxid(firstZxid), roundOfZxid(afterZxid), digests)
+}
+
 // StateHashed gives the digest of the state machine after this transaction.
 func (z *Zab) StateHashed(zxid, digest uint64) { z.emit(event.State, 0, roundOfZxid(zxid), digest) }
 

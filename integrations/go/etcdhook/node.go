@@ -3,6 +3,7 @@ package etcdhook
 import (
 	"qtree/adapter"
 	"qtree/event"
+	"qtree/internal/batch"
 	"qtree/internal/life"
 	"qtree/teller"
 )
@@ -11,7 +12,7 @@ import (
 // crash can take back a vote or an entry that only the library had.
 type node struct {
 	raft    *adapter.Raft
-	batch   batch
+	batch   batch.Batch
 	recount recount
 	storage Storage
 	life    uint64
@@ -29,14 +30,14 @@ type node struct {
 }
 
 func newNode(emitter event.Emitter, storage Storage, options Options) *node {
-	n := &node{batch: batch{Emitter: emitter}, storage: storage, life: options.Life}
+	n := &node{batch: batch.Batch{Emitter: emitter}, storage: storage, life: options.Life}
 	n.raft = adapter.NewRaft(&n.batch, options.Group)
 	n.recount = newRecount(&n.batch, options.Group)
 	return n
 }
 
 func (n *node) start(shapes *shapes) error {
-	defer n.batch.flush()
+	defer n.batch.Flush()
 	state, voters, err := shapes.initialState()
 	if err != nil {
 		return err
@@ -205,26 +206,4 @@ func (n *node) roundAt(index uint64) (event.Round, bool) {
 		n.batch.NoteLost(1)
 	}
 	return event.Round{Major: term, Minor: index}, err == nil
-}
-
-// batch gathers events, since a call to C is dear.
-type batch struct {
-	event.Emitter
-	events []event.Event
-}
-
-const maxBatchEvents = 256
-
-func (b *batch) Emit(events ...event.Event) bool {
-	if b.events = append(b.events, events...); len(b.events) >= maxBatchEvents {
-		b.flush()
-	}
-	return true
-}
-
-func (b *batch) flush() {
-	if len(b.events) != 0 {
-		b.Emitter.Emit(b.events...)
-		b.events = b.events[:0]
-	}
 }

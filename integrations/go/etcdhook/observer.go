@@ -73,7 +73,7 @@ func (o *Observer[R]) Ready(rd R) {
 	if !o.shapes.savesLater(value) {
 		o.node.saved(ready.write)
 	}
-	o.node.batch.flush()
+	o.node.batch.Flush()
 	o.current = *new(R)
 }
 
@@ -84,7 +84,7 @@ func (o *Observer[R]) Stored(message any) {
 	defer o.mutex.Unlock()
 	if write, ok := o.shapes.storageAppend(message); ok {
 		o.node.saved(write)
-		o.node.batch.flush()
+		o.node.batch.Flush()
 	} else {
 		o.node.batch.NoteLost(1)
 	}
@@ -115,5 +115,5 @@ func (o *Observer[R]) Reconfigured(index uint64, confState any) {
 		o.node.batch.NoteLost(1)
 	}
 	o.node.reconfigured(index, voters)
-	o.node.batch.flush()
+	o.node.batch.Flush()
 }

@@ -90,9 +90,12 @@ func (f *fsm) applying(entry *raft.Log, endsBatch bool) {
 		w.raft.StartedAfter(entry.Term, entry.Index)
 	}
 	if known {
-		w.raft.AppliedAfter(entry.Term, entry.Index, after.Major, after.Minor, digest)
+		w.batched.AppliedAfter(entry.Term, entry.Index, after.Major, after.Minor, digest)
 	} else {
-		w.raft.Applied(entry.Term, entry.Index, digest)
+		w.batched.Applied(entry.Term, entry.Index, digest)
+	}
+	if endsBatch {
+		w.batch.Flush()
 	}
 }
 

@@ -16,6 +16,7 @@ import (
 
 	"qtree/adapter"
 	"qtree/event"
+	"qtree/internal/batch"
 	"qtree/internal/life"
 )
 
@@ -37,6 +38,8 @@ type Watcher struct {
 	// The library calls from many goroutines. No store is called with this held.
 	mutex   sync.Mutex
 	raft    *adapter.Raft
+	batch   batch.Batch
+	batched *adapter.Raft // Reports to batch.
 	recount recount
 	term    uint64
 	// The newest term that this node led, and the highest commit index that it sent in that term.
@@ -48,6 +51,8 @@ type Watcher struct {
 // time that the node starts, just before raft.NewRaft.
 func Watch(emitter event.Emitter, logs raft.LogStore, snapshots raft.SnapshotStore, options Options) (*Watcher, error) {
 	w := &Watcher{logs: logs, snapshots: snapshots, life: options.Life, raft: adapter.NewRaft(emitter, options.Group)}
+	w.batch.Emitter, w.batched = emitter, adapter.NewRaft(&w.batch, options.Group)
+	defer w.batch.Flush()
 	w.recount = recount{emitter: emitter, group: options.Group}
 	if err := w.start(); err != nil {
 		return nil, fmt.Errorf("qtree: reading the stored log: %w", err)
@@ -79,7 +84,7 @@ func (w *Watcher) start() error {
 	}
 	end, err := w.logEnd()
 	if err == nil && w.life != 0 {
-		w.raft.Restarted(end.Major, end.Minor, w.life)
+		w.batched.Restarted(end.Major, end.Minor, w.life)
 	}
 	return err
 }
@@ -91,6 +96,7 @@ func (w *Watcher) appended(entries []*raft.Log, parent event.Round, known bool) 
 		w.reportEntry(entry, parent, known)
 		parent, known = roundOf(entry), true
 	}
+	w.batch.Flush()
 	if !isBootstrap(parent) {
 		w.raft.Acknowledged(w.term, parent.Major, parent.Minor, life.OfAcks(w.life))
 	}
@@ -99,9 +105,9 @@ func (w *Watcher) appended(entries []*raft.Log, parent event.Round, known bool) 
 func (w *Watcher) reportEntry(entry *raft.Log, parent event.Round, known bool) {
 	w.recount.stored(entry)
 	if known && !isBootstrap(roundOf(entry)) {
-		w.raft.Appended(entry.Term, entry.Index, parent.Major, digestOf(entry))
+		w.batched.Appended(entry.Term, entry.Index, parent.Major, digestOf(entry))
 	} else {
-		w.raft.StartedAfter(entry.Term, entry.Index)
+		w.batched.StartedAfter(entry.Term, entry.Index)
 	}
 }
 

@@ -7,17 +7,21 @@ import (
 	"qtree/event"
 )
 
-// Version 2 of a ring, as src/shm/layout.h defines it:
+// Version 3 of a ring, as src/shm/layout.h defines it:
 //
 //	header | slot[capacityEvents] | nameHeader | the source's name
 
 const (
 	ringMagic   = "QTREERNG"
-	ringVersion = 2
+	ringVersion = 3
 
 	maxCapacityEvents = 1 << 24
 	maxNamesBytes     = 8 << 20
 	maxCount          = 1 << 60
+
+	minRangeEvents = 8
+	maxRangeEvents = 128
+	grainsInRing   = 64 // No range spans two.
 )
 
 // The bytes of a file that its users lock.
@@ -148,7 +152,50 @@ func (s *slot) fill(number, group, instance uint64, round, parent event.Round, v
 	sum := group + instance + round.Major + round.Minor + parent.Major + parent.Minor + value + fields + ^number
 	// One by one: a literal would be built on the stack, and copying it would stall.
 	s.group, s.instance, s.round, s.parent, s.value = group, instance, round, parent, value
-	s.tag = sum*0x9e3779b97f4a7c15&^tagFields | fields
+	s.tag = sum*checksumFactor&^tagFields | fields
+}
+
+const checksumFactor = 0x9e3779b97f4a7c15
+
+// rangeSize is how many of the first events make a range: adds or applies of entry after entry.
+func rangeSize(events []event.Event) int {
+	first := &events[0]
+	if !first.HasValue || first.Op != event.Add && first.Op != event.Apply && first.Op != event.ApplyAfter {
+		return 1
+	}
+	for size := 1; size < len(events); size++ {
+		e, last := &events[size], events[size-1].Round
+		if e.Op != first.Op || e.Round != (event.Round{Major: last.Major, Minor: last.Minor + 1}) ||
+			e.Op != event.Apply && e.Parent != last || !e.HasValue ||
+			e.Group != first.Group || e.Instance != first.Instance || e.Indexed != first.Indexed {
+			return size
+		}
+	}
+	return len(events)
+}
+
+// fillRange makes these slots, one for each event, the range that starts at this number.
+func fillRange(slots []slot, number uint64, events []event.Event) {
+	digests, sum := unsafe.Slice(&slots[1].group, len(events)), uint64(0)
+	for i := range events {
+		digests[i] = events[i].Value
+		sum += events[i].Value
+	}
+	e := &events[0]
+	instance, parent, op := e.Instance, e.Parent, uint64(e.Op)
+	if e.Op == event.Apply {
+		parent = event.Round{}
+	} else if e.Op == event.ApplyAfter {
+		instance, parent, op = packLater(e)
+	}
+	if e.Indexed && e.Op == event.Apply {
+		parent = event.Round{Major: sealMajor, Minor: sealMinor}
+	} else if e.Indexed {
+		instance |= indexedBit
+	}
+	value := sum*checksumFactor&^math.MaxUint8 | uint64(len(events))
+	slots[0].fill(number, e.Group, instance, e.Round, parent, value, op|hasValueBit)
+	slots[0].tag ^= math.MaxUint64 &^ tagFields
 }
 
 func bytesOf[T any](record *T) []byte {

@@ -97,7 +97,7 @@ func (p *Producer) open() error {
 
 // Emit takes no lock, does not allocate, and makes no system call, unless it waits or the event is a
 // reset. Report a step before sending the message that it stands for. False means that an event was
-// dropped and counted.
+// dropped and counted. Adds or applies of consecutive entries in one call take 8 bytes each.
 func (p *Producer) Emit(events ...event.Event) bool {
 	// Past this test the usual ops call nothing, so the event stays in registers.
 	if len(events) != 1 || p.next == p.limit || events[0].Op == event.Reset {
@@ -132,8 +132,10 @@ func (p *Producer) Emit(events ...event.Event) bool {
 
 func (p *Producer) emitEach(events []event.Event) bool {
 	all := true
-	for i := range events {
-		switch {
+	for i := 0; i < len(events); i++ {
+		switch size := p.tryRange(events[i:]); {
+		case size != 0:
+			i += size - 1
 		case events[i].Op == event.Reset:
 			all = p.reset(&events[i]) && all
 		case p.next != p.limit || p.awaitRoom():
@@ -144,6 +146,33 @@ func (p *Producer) emitEach(events []event.Event) bool {
 		}
 	}
 	return all
+}
+
+// tryRange publishes as a range those of the first events that make one and fit, and returns how many.
+func (p *Producer) tryRange(events []event.Event) int {
+	grain := uint64(len(p.slots) / grainsInRing)
+	if len(events) < minRangeEvents || grain == 0 {
+		return 0
+	}
+	if p.limit-p.next < maxRangeEvents {
+		p.hasRoom()
+	}
+	for _, limit := range [...]uint64{maxRangeEvents, grain - p.next&(grain-1), p.limit - p.next} {
+		if limit < uint64(len(events)) {
+			events = events[:limit]
+		}
+	}
+	if len(events) < minRangeEvents {
+		return 0
+	}
+	size := rangeSize(events)
+	if size < minRangeEvents {
+		return 0
+	}
+	fillRange(p.slots[p.next&uint64(len(p.slots)-1):], p.next, events[:size])
+	p.next += uint64(size)
+	storeRelease(&p.header.published, p.next)
+	return size
 }
 
 // NoteLost counts events that went missing on the way here, so that the run cannot be safe.

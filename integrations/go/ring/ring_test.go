@@ -147,6 +147,27 @@ func TestDropsAreCounted(t *testing.T) {
 	}
 }
 
+func TestABatchIsCheckedOrLostAsItsEvents(t *testing.T) {
+	shm := newShm(t)
+	producer := Must(Open(Options{Name: string(shm), Source: "n1", CapacityEvents: 4096}))
+	raft, digests := adapter.NewRaft(producer, 0), make([]uint64, 1500)
+	raft.AppendedBatch(1, 1, 0, digests)
+	digests[700]++
+	raft.AppliedBatch(1, 1, digests)
+	digests[700]--
+	if allocations := testing.AllocsPerRun(1, func() { raft.AppliedBatchAfter(1, 1, 0, 0, digests) }); allocations != 0 {
+		t.Errorf("%v allocations", allocations)
+	}
+	if producer.slots[63] != (slot{}) {
+		t.Error("the batch went as single events")
+	}
+	producer.Close()
+	got := startSidecar(t, shm).Stop()
+	if got.Events != 4096 || got.Lost != 4*1500-4096 || len(got.Violations) != 1 || got.Violations[0].Rule != "wrong-value" {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestAnOpOutOfRangeIsNotCutDownToAValidOne(t *testing.T) {
 	shm := newShm(t)
 	producer := patient(shm, "n1")

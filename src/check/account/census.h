@@ -69,9 +69,9 @@ class Census {
     for (const Event& event : events) NoteSource(event.source);
   }
 
-  void Count(const Event& event) {
+  void Count(const Event& event, std::uint64_t times = 1) {
     const Kind kind = event.kind();
-    ++CountOf(kind);
+    CountOf(kind) += times;
     has_values_ |= event.has_value && kind <= Kind::kApply;
     if (!IsHearsay(event) && kind != Kind::kRetire) NoteSource(event.source);
   }

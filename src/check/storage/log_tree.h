@@ -40,6 +40,7 @@ class LogTree {
                            Stretch& stretch) {
     return window_.TakeAll(event, end, group, stretch);
   }
+  std::size_t CheckSteady(const Range& range) { return window_.TakeRange(range); }
   // The same for a few, with less to set up. Returns how many it took, which need not be all that
   // fit.
   std::size_t CheckFew(std::span<const Event> events, Stretch& stretch) {

@@ -23,6 +23,7 @@
 #include "check/sets/value_sums.h"
 #include "check/storage/burst.h"
 #include "check/storage/slot.h"
+#include "qtree/internal/range.h"
 
 namespace qtree::internal {
 
@@ -67,6 +68,8 @@ class Window {
   // invalid one. The first is in window_bursts.cc, and the second in window_intake.h.
   const Event* TakeAll(const Event* event, const Event* end, std::uint64_t group, Stretch& stretch);
   bool Take(const Event& event, Stretch& stretch);
+  // Returns how many events it took. It is in window_ranges.cc.
+  std::size_t TakeRange(const Range& range);
   // From the key of the last slot to that of the one after the next.
   void Prefetch() const {
     PrefetchForWrite(head_.cursors.tail, -sizeof(Slot));
@@ -204,6 +207,7 @@ class Window {
   template <bool kByView, bool kInStream, bool kOfBlocks = false>
   class Intake;
   class Sequel;
+  class Remainder;
 
   const Event* TakeSingly(const Event* event, const Event* end, std::uint64_t group,
                           Stretch& stretch);

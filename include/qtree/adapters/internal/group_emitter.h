@@ -3,11 +3,14 @@
 #ifndef QTREE_ADAPTERS_INTERNAL_GROUP_EMITTER_H_
 #define QTREE_ADAPTERS_INTERNAL_GROUP_EMITTER_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <type_traits>
 
 #include "qtree/event.h"
+#include "qtree/internal/range.h"
 
 namespace qtree {
 class Producer;
@@ -18,6 +21,20 @@ namespace qtree::internal {
 
 template <typename E>
 inline constexpr bool kIsOurs = std::is_same_v<E, Producer> || std::is_same_v<E, RingProducer>;
+
+// Not asked of the type itself: one that derives from a producer must see all in its own Emit.
+template <typename E>
+inline constexpr bool kTakesRanges = kIsOurs<E>;
+
+template <Emitter E>
+void EmitRange(E& emitter, const Range& range) {
+  if constexpr (kTakesRanges<E>) {
+    static_cast<void>(emitter.EmitRange(range));
+  } else {
+    for (std::size_t index = 0; index < range.size(); ++index)
+      static_cast<void>(emitter.Emit(range[index]));
+  }
+}
 
 template <Emitter E>
 class GroupEmitter {
@@ -30,15 +47,24 @@ class GroupEmitter {
     static_cast<void>(emitter_->Emit(event.InGroup(group_).InInstance(instance)));
   }
 
-  // The mark on an add shows in its `instance`, which an emitter of the user's own may read or
-  // write out. So those get adds as they are, and the mark on every other event.
   void EmitIndexed(const Event& event) const {
-    const Event grouped = event.InGroup(group_);
-    static_cast<void>(
-        emitter_->Emit(kIsOurs<E> || event.op != Op::kAdd ? grouped.Indexed() : grouped));
+    static_cast<void>(emitter_->Emit(Marked(event.InGroup(group_))));
+  }
+
+  void EmitBatch(const Event& first, std::span<const std::uint64_t> digests) const {
+    EmitRange(*emitter_, Range(Pack(first.InGroup(group_), 0), digests));
+  }
+  void EmitIndexedBatch(const Event& first, std::span<const std::uint64_t> digests) const {
+    EmitBatch(Marked(first), digests);
   }
 
  private:
+  // The mark on an add shows in its `instance`, which an emitter of the user's own may read or
+  // write out. So those get adds as they are, and the mark on every other event.
+  static constexpr Event Marked(const Event& event) {
+    return kIsOurs<E> || event.op != Op::kAdd ? event.Indexed() : event;
+  }
+
   E* emitter_;
   std::uint64_t group_;
 };

@@ -5,6 +5,7 @@
 #define QTREE_LIBRAFT_REPORTER_H_
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -27,14 +28,22 @@ class AnyEmitter {
   template <Emitter E>
   explicit AnyEmitter(E& emitter)
       : emitter_(&emitter),
-        emit_([](void* target, const Event& event) { static_cast<E*>(target)->Emit(event); }) {}
+        emit_([](void* target, const Event& event) { static_cast<E*>(target)->Emit(event); }),
+        emit_range_([](void* target, const Range& range) {
+          internal::EmitRange(*static_cast<E*>(target), range);
+        }) {}
 
   void Emit(const Event& event) const { emit_(emitter_, event); }
+  void EmitRange(const Range& range) const { emit_range_(emitter_, range); }
 
  private:
   void* emitter_;
   void (*emit_)(void*, const Event&);
+  void (*emit_range_)(void*, const Range&);
 };
+
+template <>
+inline constexpr bool kTakesRanges<AnyEmitter> = true;
 
 class LibraftReporter {
  public:
@@ -141,9 +150,17 @@ class LibraftReporter {
     // stored. Nobody saw that entry.
     if (IsAlone()) last = std::min(last, server_.last_stored);
     while (appended_ < last) {
-      const raft_entry* entry = EntryAt(++appended_);
-      if (entry == nullptr) continue;
-      adapter_.Appended(entry->term, appended_, TermAt(appended_ - 1), DigestOf(*entry));
+      const raft_index first = appended_ + 1;
+      const raft_term term = TermAt(first);
+      std::array<std::uint64_t, 64> digests;
+      std::size_t count = 0;
+      for (; count < digests.size() && first + count <= last; ++count) {
+        const raft_entry* entry = EntryAt(first + count);
+        if (entry == nullptr || entry->term != term) break;
+        digests[count] = DigestOf(*entry);
+      }
+      appended_ += std::max<std::size_t>(count, 1);
+      adapter_.AppendedBatch(term, first, TermAt(first - 1), {digests.data(), count});
     }
   }
 
