@@ -45,6 +45,9 @@ const (
 	Members      Op = C.QTREE_MEMBERS
 	Reply        Op = C.QTREE_REPLY
 	ReplyTimed   Op = C.QTREE_REPLY_TIMED
+
+	Retire           Op = C.QTREE_RETIRE
+	RetireEverywhere Op = C.QTREE_RETIRE_EVERYWHERE
 )
 
 func cEvent(e *Event) C.qtree_event {

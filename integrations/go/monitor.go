@@ -99,6 +99,36 @@ func (m *Monitor) Flush() error {
 	return nil
 }
 
+// Resolve marks an incident as dealt with, or every one if the id is "all". Nothing is erased, and a
+// further violation opens it again.
+func (m *Monitor) Resolve(id, comment string) error {
+	cID, cComment := C.CString(id), C.CString(comment)
+	defer C.free(unsafe.Pointer(cID))
+	defer C.free(unsafe.Pointer(cComment))
+	var cause C.qtree_error
+	if !C.qtree_monitor_resolve(m.handle, cID, cComment, &cause) {
+		return goError(&cause)
+	}
+	return nil
+}
+
+// Retire releases a member that was removed on purpose from its acks and votes, in the groups given,
+// or else in all. Call it after the member has stopped and before its successor starts.
+func (m *Monitor) Retire(source string, groups ...uint64) error {
+	producer, err := m.NewProducer(source)
+	if err != nil {
+		return err
+	}
+	defer producer.Close()
+	if len(groups) == 0 {
+		producer.Emit(Event{Op: RetireEverywhere})
+	}
+	for _, group := range groups {
+		producer.Emit(Event{Op: Retire, Group: group})
+	}
+	return nil
+}
+
 // Counters gives the totals so far.
 func (m *Monitor) Counters() (Counters, error) {
 	var counters C.qtree_counters

@@ -189,6 +189,30 @@ func TestReportSaysWhatWaitsAndWhatWasCovered(t *testing.T) {
 	}
 }
 
+func TestAnOperatorRetiresAMemberAndResolvesAnIncident(t *testing.T) {
+	monitor := Must(NewMonitor(Options{Protocol: "raft"}))
+	defer monitor.Close()
+	member := Must(monitor.NewProducer("n3"))
+	defer member.Close()
+	vote := func(choice uint64) {
+		for group := uint64(0); group < 2; group++ {
+			member.Emit(Event{Op: Vote, Group: group, Round: At(2, 0), Value: choice, HasValue: true})
+		}
+	}
+	vote(1)
+	first := monitor.Retire("n3")
+	vote(2)
+	second := monitor.Retire("n3", 0)
+	vote(3)
+	if first != nil || second != nil || monitor.Resolve("0-0-2-0", "") == nil || monitor.Resolve("1-0-2-0", "done") != nil {
+		t.Fatal("only group 1 should have an incident")
+	}
+	incident := Must(monitor.Finish()).Incidents[0]
+	if incident.ID != "1-0-2-0" || incident.Began.IsZero() || incident.Resolved.Before(incident.Began) || incident.Comment != "done" {
+		t.Errorf("%+v", incident)
+	}
+}
+
 func TestTooFewCommitsAreInconclusive(t *testing.T) {
 	monitor := Must(NewMonitor(Options{Protocol: "raft", MinCommits: 1}))
 	defer monitor.Close()
@@ -224,6 +248,7 @@ var ops = map[Op]Op{
 	ApplyAfter: event.ApplyAfter, VoteLast: event.VoteLast,
 	QuorumAdd: event.QuorumAdd, QuorumCommit: event.QuorumCommit, QuorumLead: event.QuorumLead,
 	QuorumRead: event.QuorumRead, Members: event.Members, Reply: event.Reply, ReplyTimed: event.ReplyTimed,
+	Retire: event.Retire, RetireEverywhere: event.RetireEverywhere,
 }
 
 func TestGoHasEveryOpThatTheLibraryTakes(t *testing.T) {
@@ -244,7 +269,7 @@ func TestBothProducersWriteTheSameRing(t *testing.T) {
 	var events []Event
 	for op := range ops {
 		for _, marked := range []bool{false, true} {
-			if op != Reset {
+			if op != Reset && op < Retire {
 				events = append(events, Event{
 					Op: op, Group: 1, Instance: 2, Round: At(3, 4), Parent: event.UnknownParent,
 					Value: 7, HasValue: marked && op != Truncate, Indexed: marked,

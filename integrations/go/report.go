@@ -5,6 +5,7 @@ import "C"
 
 import (
 	"runtime/cgo"
+	"time"
 	"unsafe"
 )
 
@@ -48,6 +49,10 @@ type Incident struct {
 	Sources          []string
 	Culprits         []string // The replicas that it convicts.
 	Forked           bool     // Two histories conflict. False where a replica only broke a promise.
+	ID               string   // For Monitor.Resolve.
+	Began            time.Time
+	Resolved         time.Time // Zero while it is open.
+	Comment          string
 }
 
 // Coverage is what a verdict is about.
@@ -169,7 +174,18 @@ func goIncident(listed **C.qtree_incident) Incident {
 		Sources:          goSlice(incident.sources, incident.source_count, goName),
 		Culprits:         goSlice(incident.culprits, incident.culprit_count, goName),
 		Forked:           bool(incident.forked),
+		ID:               C.GoString(incident.id),
+		Began:            goTime(incident.began),
+		Resolved:         goTime(incident.resolved),
+		Comment:          C.GoString(incident.comment),
 	}
+}
+
+func goTime(seconds C.int64_t) time.Time {
+	if seconds == 0 {
+		return time.Time{}
+	}
+	return time.Unix(int64(seconds), 0).UTC()
 }
 
 func goWaiting(listed **C.qtree_waiting) Waiting {

@@ -1,7 +1,10 @@
 #include "nats/fences.h"
 
 #include <algorithm>
+#include <array>
+#include <span>
 
+#include "base/model.h"
 #include "base/wire.h"
 
 namespace qtree::nats {
@@ -9,6 +12,14 @@ namespace qtree::nats {
 void Fences::Heard::Note(const Stamp& stamp) {
   if (std::exchange(sender, stamp.sender) != stamp.sender) others_sequence = sequence;
   sequence = stamp.sequence;
+}
+
+std::uint64_t Fences::SubjectOf(const Event& order) {
+  if (internal::IsReset(order)) return order.group;
+  const bool everywhere = order.in_every_group();
+  const std::array<std::uint64_t, 3> words = {order.source, everywhere,
+                                              everywhere ? 0 : order.group};
+  return Digest(std::as_bytes(std::span(words)));
 }
 
 Fences::Arrival Fences::Raise(std::uint64_t group, std::uint64_t reset_id, const Stamp& stamp) {
@@ -32,12 +43,21 @@ std::size_t Fences::Sift(std::vector<Event>& events, const Stamp& stamp) {
   const std::size_t dropped =
       stamp.since >= newest_sequence_
           ? 0
-          : std::erase_if(events, [&](const Event& event) { return MayBeOld(event.group, stamp); });
+          : std::erase_if(events, [&](const Event& event) { return MayBeOld(event, stamp); });
   for (std::size_t i = 0; i < events.size(); ++i) {
     if (i == 0 || events[i].group != events[i - 1].group) HeardOf(events[i].group).Note(stamp);
   }
   if (!events.empty()) heard_of_any_.Note(stamp);
   return dropped;
+}
+
+bool Fences::MayBeOld(const Event& event, const Stamp& stamp) const {
+  const auto is_retired = [&](bool everywhere) {
+    return MayBeOld(SubjectOf(Event::Retire(everywhere).InGroup(event.group).From(event.source)),
+                    stamp);
+  };
+  return MayBeOld(event.group, stamp) ||
+         (internal::IsPromise(event) && (is_retired(false) || is_retired(true)));
 }
 
 bool Fences::MayBeOld(std::uint64_t group, const Stamp& stamp) const {

@@ -36,9 +36,13 @@ class Fences {
     kRepeat,
     kLate,  // Events of the group that may be newer have already been passed.
   };
+  // What stands for the group in Raise. A retire fences only the promises of its source.
+  static std::uint64_t SubjectOf(const Event& order);
+
   Arrival Raise(std::uint64_t group, std::uint64_t reset_id, const Stamp& stamp);
 
-  // Removes the events that may be older than their group's reset, and returns how many.
+  // Removes the events that may be older than their group's reset or their source's retire, and
+  // returns how many.
   std::size_t Sift(std::vector<Event>& events, const Stamp& stamp);
 
   // The stream has begun again, so its old sequence numbers mean nothing.
@@ -69,6 +73,7 @@ class Fences {
     if (heard_.empty()) heard_.resize(std::size_t{1} << kBucketBits);
     return heard_[group * 0x9E3779B97F4A7C15 >> (64 - kBucketBits)];
   }
+  [[nodiscard]] bool MayBeOld(const Event& event, const Stamp& stamp) const;
   [[nodiscard]] bool MayBeOld(std::uint64_t group, const Stamp& stamp) const;
   void Remember(const ResetKey& key, const Stamp& stamp);
   void ForgetOldest();

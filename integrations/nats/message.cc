@@ -23,9 +23,9 @@ constexpr std::array kWideFields = {
     &Header::since,     &Header::reset,  &Header::shard_first, &Header::shard_stored};
 constexpr std::size_t kWideFieldsOfVersion1 = 7;
 // From the lowest bit up.
-constexpr std::array kFlags = {&Header::partial, &Header::closed, &Header::will,
-                               &Header::rings_gone};
-constexpr std::size_t kFlagsOfVersion1 = 2;
+constexpr std::array kFlags = {&Header::partial,    &Header::closed,  &Header::will,
+                               &Header::rings_gone, &Header::retires, &Header::resolves};
+constexpr std::array<std::size_t, kMessageVersion> kFlagsByVersion = {2, 4, kFlags.size()};
 
 std::string_view TakeBytes(std::string_view& in, std::size_t size) {
   if (size > in.size()) throw Damaged("it is cut short");
@@ -46,7 +46,8 @@ bool IsInRange(const Header& header) {
   return header.shard <= kEveryShard &&
          std::ranges::none_of(std::array{header.inherited, header.first, header.lost}, too_large) &&
          header.stored <= header.first && header.shard_first <= header.first &&
-         header.shard_stored <= header.shard_first && (header.reset == 0 || header.count == 1) &&
+         header.shard_stored <= header.shard_first &&
+         (header.reset != 0 ? header.count == 1 : !header.retires && !header.resolves) &&
          (header.protocol || header.count == 0 || header.reset != 0) &&
          (header.totals.empty() || (header.totals.size() == kShards + 1 && header.count == 0)) &&
          std::ranges::none_of(header.totals, too_large);
@@ -91,8 +92,9 @@ std::string Encode(const Message& message) {
   payload += message.records;
 
   std::string bytes(kMessageMagic);
-  bytes += static_cast<char>(kMessageVersion);
-  formats::recording::AppendBlock(bytes, kMessageVersion, payload);
+  const std::uint8_t version = header.retires || header.resolves ? 3 : 2;
+  bytes += static_cast<char>(version);
+  formats::recording::AppendBlock(bytes, version, payload);
   return bytes;
 }
 
@@ -104,7 +106,7 @@ Message Decode(std::string_view bytes) {
   for (const auto field : std::span(kWideFields).first(fields)) header.*field = TakeWide(payload);
   header.shard = TakeByte(payload);
   const unsigned flags = TakeByte(payload);
-  const std::size_t known_flags = version == 1 ? kFlagsOfVersion1 : kFlags.size();
+  const std::size_t known_flags = kFlagsByVersion[version - 1];
   for (std::size_t bit = 0; bit < kFlags.size(); ++bit)
     header.*kFlags[bit] = (flags >> bit & 1) != 0;
   if (const std::string_view name = TakeBytes(payload, TakeByte(payload)); !name.empty()) {
@@ -114,7 +116,8 @@ Message Decode(std::string_view bytes) {
   header.totals.resize(version == 1 ? 0 : TakeByte(payload));
   for (std::uint64_t& total : header.totals) total = TakeWide(payload);
   if (!IsInRange(header) || flags >> known_flags != 0 || header.count > payload.size() ||
-      !payload.starts_with(static_cast<char>(formats::recording::BlockType::kData))) {
+      !(header.resolves ||
+        payload.starts_with(static_cast<char>(formats::recording::BlockType::kData)))) {
     throw Damaged("its header has a field out of range");
   }
   return {std::move(header), payload, version};

@@ -6,6 +6,7 @@
 
 #include "base/model.h"
 #include "base/text.h"
+#include "base/wire.h"
 #include "io/console.h"
 #include "shm/file.h"
 
@@ -84,6 +85,24 @@ void Publisher::Publish(std::span<const Event> events, std::uint64_t reset_id) {
   const bool has_room = AwaitRoom();
   const std::lock_guard lock(mutex_);
   Take(events, reset_id, has_room);
+  Post();
+}
+
+void Publisher::Publish(const internal::Order& order) {
+  if (order.event) {
+    const Event event = order.event->From(order.subject.empty() ? 0 : Source(order.subject));
+    return Publish({&event, 1}, /*reset_id=*/0);
+  }
+  std::string texts;
+  wire::PutText(texts, order.subject);
+  wire::PutText(texts, order.comment);
+  const std::lock_guard lock(mutex_);
+  WrapBatches();
+  header_.reset = shm::RandomId();
+  header_.resolves = true;
+  Wrap(kEveryShard, Letter::Type::kReset, texts, 1);
+  header_.reset = 0;
+  header_.resolves = false;
   Post();
 }
 
@@ -191,8 +210,8 @@ void Publisher::Take(std::span<const Event> events, std::uint64_t reset_id, bool
       if (!std::exchange(warned_of_invalid_, true)) {
         Warn("invalid events count as lost; the first: " + std::string(why));
       }
-    } else if (event.kind() == Kind::kReset) {
-      AddReset(event, reset_id);
+    } else if (internal::IsOrder(event)) {
+      AddOrder(event, reset_id);
     } else {
       Add(event);
     }
@@ -207,8 +226,8 @@ void Publisher::Drop(std::span<const Event> events, std::uint64_t reset_id) {
   }
   std::uint64_t dropped = events.size();
   for (const Event& event : events) {
-    if (event.kind() != Kind::kReset || ++surplus_resets_ > kMaxSurplusResets) continue;
-    AddReset(event, reset_id);
+    if (!internal::IsOrder(event) || ++surplus_resets_ > kMaxSurplusResets) continue;
+    AddOrder(event, reset_id);
     --dropped;
   }
   dropped_events_ += dropped;
@@ -231,12 +250,14 @@ void Publisher::Add(const Event& event) {
   if (batch.encoder.payload().size() >= kFullBatchBytes) Wrap(shard, Letter::Type::kPlain);
 }
 
-void Publisher::AddReset(const Event& reset, std::uint64_t reset_id) {
+void Publisher::AddOrder(const Event& order, std::uint64_t reset_id) {
   WrapBatches();
   header_.reset = reset_id != 0 ? reset_id : shm::RandomId();
-  Add(reset);
+  header_.retires = internal::IsRetire(order);
+  Add(order);
   Wrap(kEveryShard, Letter::Type::kReset);
   header_.reset = 0;
+  header_.retires = false;
   sent_reset_ = true;
 }
 
@@ -255,15 +276,19 @@ void Publisher::WrapBatches() {
 void Publisher::Wrap(std::uint8_t shard, Letter::Type type) {
   const Batch batch = std::exchange(batches_[shard], {});
   if (batch.events != 0) --open_batches_;
+  Wrap(shard, type, batch.encoder.payload(), batch.events);
+}
+
+void Publisher::Wrap(std::uint8_t shard, Letter::Type type, std::string_view records,
+                     std::uint64_t events) {
   header_.shard = shard;
-  header_.count = batch.events;
+  header_.count = events;
   header_.stored = outbox_.stored_events();
   header_.shard_first = totals_[shard];
   header_.shard_stored = outbox_.stored_events(shard);
-  letters_.push_back(
-      {Encode({header_, batch.encoder.payload()}), type, shard, batch.events, header_.since});
-  header_.first += batch.events;
-  totals_[shard] += batch.events;
+  letters_.push_back({Encode({header_, records}), type, shard, events, header_.since});
+  header_.first += events;
+  totals_[shard] += events;
 }
 
 void Publisher::WrapNotice() {

@@ -58,6 +58,8 @@ class Publisher final : public internal::EventSink {
   // Accept, for events that have waited elsewhere: they are only known to be newer than the last
   // SetSince. A `reset_id` of 0 stands for a new one.
   void Publish(std::span<const Event> events, std::uint64_t reset_id);
+  // The same for an order, which is new.
+  void Publish(const internal::Order& order);
   // All that was reported before the stream reached `sequence` is stored, and will not come again.
   void SetSince(std::uint64_t sequence);
   // Whether there is no more to gain by letting the batches fill.
@@ -99,10 +101,11 @@ class Publisher final : public internal::EventSink {
   void Drop(std::span<const Event> events, std::uint64_t reset_id);
   void Lose(std::uint64_t events);
   void Add(const Event& event);
-  void AddReset(const Event& reset, std::uint64_t reset_id);
+  void AddOrder(const Event& order, std::uint64_t reset_id);
   [[nodiscard]] bool IsRipe() const;
   void WrapBatches();
   void Wrap(std::uint8_t shard, Letter::Type type);
+  void Wrap(std::uint8_t shard, Letter::Type type, std::string_view records, std::uint64_t events);
   void WrapNotice();
   [[nodiscard]] Header Summary() const;
   Ticket Post() { return outbox_.Post(std::exchange(letters_, {})); }

@@ -25,10 +25,16 @@ std::uint64_t Raise(std::uint64_t& total, std::uint64_t value) {
 // 0 unless a forwarder sent it.
 std::uint64_t OriginOf(const Header& header) { return header.origin ^ header.volume; }
 
+internal::Order DecodeResolution(std::string_view texts) {
+  const std::string_view id = wire::GetText(texts);
+  return internal::Order::Resolve(std::string(id), std::string(wire::GetText(texts)));
+}
+
 }  // namespace
 
 void Receiver::Take(std::string_view bytes, std::uint64_t sequence) {
   Message message;
+  std::optional<internal::Order> resolution;
   events_.clear();
   const auto skip = [&](const std::exception& error) {
     ++malformed_messages_;
@@ -37,7 +43,11 @@ void Receiver::Take(std::string_view bytes, std::uint64_t sequence) {
   try {
     message = Decode(bytes);
     if (message.header.protocol) CheckFit(*message.header.protocol);
-    if (partition_.Covers(message.header.shard)) DecodeEvents(message);
+    if (message.header.resolves) {
+      resolution = DecodeResolution(message.records);
+    } else if (partition_.Covers(message.header.shard)) {
+      DecodeEvents(message);
+    }
   } catch (const formats::recording::Damaged& error) {
     return skip(error);
   } catch (const std::length_error& error) {  // The sink has no room for a source's name.
@@ -50,7 +60,9 @@ void Receiver::Take(std::string_view bytes, std::uint64_t sequence) {
   Account* const account = FindAccount(header, sequence);
   if (account == nullptr) NoteGap("there are too many publishers to tell what each has lost");
   const Stamp stamp = StampOf(message, account, sequence);
-  if ((account != nullptr && !Book(message, *account)) || events_.empty()) return;
+  if (account != nullptr && !Book(message, *account)) return;
+  if (resolution) sink_.Resolve(*resolution);
+  if (events_.empty()) return;
   events_per_message_ = events_.size();
   HonourResets(header, stamp);
   for (Event& event : events_) event.position = ++delivered_events_ & kMaxPosition;
@@ -81,7 +93,7 @@ void Receiver::DecodeEvents(const Message& message) {
     }
     const Event& event = decoder.event();
     if (item.type != Type::kEvent || ShardOf(event, model) != message.header.shard ||
-        (event.kind() == Kind::kReset) != (message.header.reset != 0)) {
+        internal::IsOrder(event) != (message.header.reset != 0)) {
       throw formats::recording::Damaged("it has a record that does not belong in it");
     }
     ++count;
@@ -229,12 +241,13 @@ void Receiver::HonourResets(const Header& header, const Stamp& stamp) {
     sink_.NoteLost(dropped);
     if (std::exchange(warned_of_fence_, true)) return;
     return sink_.Warn("message " + std::to_string(stamp.sequence) + " of the stream has events " +
-                      "that may be older than their group's reset; all such count as lost");
+                      "that may be older than their group's reset or their source's retire; all "
+                      "such count as lost");
   }
-  const std::uint64_t group = events_.front().group;
+  const std::uint64_t group = Fences::SubjectOf(events_.front());
   const Fences::Arrival arrival = fences_.Raise(group, header.reset, stamp);
   if (arrival == Fences::Arrival::kRepeat) return events_.clear();
-  if (arrival == Fences::Arrival::kInTime) return;
+  if (arrival == Fences::Arrival::kInTime || internal::IsRetire(events_.front())) return;
   NoteLossOfUnknownSize(
       "the reset of group " + std::to_string(group) +
       " reached the stream after events that may be newer, and were judged by the old history");

@@ -49,6 +49,7 @@ class Receiver {
   void Restore(std::string_view in);
 
   void Warn(std::string_view message) { sink_.Warn(message); }
+  [[nodiscard]] internal::EventSink& sink() const { return sink_; }
 
   // The size of OpenPublishers().
   [[nodiscard]] std::uint64_t open_publishers() const { return open_publishers_; }

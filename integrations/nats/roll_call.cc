@@ -17,6 +17,9 @@ constexpr std::chrono::milliseconds kGatheringTime(1000);
 // The answer to a call to all is this version, the role, and the id and the sequence as u64.
 constexpr char kAnswerVersion = 1;
 constexpr std::size_t kAnswerBytes = 18;
+// A question is one of these and the order's subject. Its answer is the version and the objection.
+constexpr char kAboutRetire = 1;
+constexpr char kAboutResolve = 2;
 
 std::string RollCallSubject(const Connection& connection, const std::string& whom) {
   return "qtree-roll-call." + connection.stream() + "." + whom;
@@ -24,12 +27,15 @@ std::string RollCallSubject(const Connection& connection, const std::string& who
 
 }  // namespace
 
-Attendance::Attendance(Connection& connection, Role role, std::uint64_t id)
+Attendance::Attendance(Connection& connection, Role role, std::uint64_t id,
+                       internal::EventSink* sink)
     : link_(connection.link()),
       role_(role),
       id_(id),
       calls_by_name_(link_.Subscribe(RollCallSubject(connection, std::to_string(id)))),
-      calls_to_all_(link_.Subscribe(RollCallSubject(connection, "all"))) {}
+      calls_to_all_(link_.Subscribe(RollCallSubject(connection, "all"))),
+      sink_(sink),
+      questions_(sink != nullptr ? link_.Subscribe(RollCallSubject(connection, "ask")) : 0) {}
 
 void Attendance::Answer(std::uint64_t sequence) {
   while (const std::optional<Mail> call = link_.Take(calls_by_name_)) {
@@ -40,6 +46,14 @@ void Attendance::Answer(std::uint64_t sequence) {
     wire::PutFixed(answer, id_, 8);
     wire::PutFixed(answer, sequence, 8);
     if (!call->reply_to.empty()) link_.Send(std::string(call->reply_to), "", answer);
+  }
+  if (sink_ == nullptr) return;
+  while (const std::optional<Mail> call = link_.Take(questions_)) {
+    if (call->reply_to.empty() || call->bytes.empty()) continue;
+    const std::string subject(call->bytes.substr(1));
+    const auto order = call->bytes[0] == kAboutRetire ? internal::Order::Retire(subject, {})
+                                                      : internal::Order::Resolve(subject, {});
+    link_.Send(std::string(call->reply_to), "", kAnswerVersion + sink_->Objection(order));
   }
 }
 
@@ -78,6 +92,23 @@ std::size_t Muster::Await(Role role, std::uint64_t sequence, std::chrono::millis
       return static_cast<std::size_t>(behind);
     }
   }
+}
+
+std::optional<std::string> Muster::Ask(const internal::Order& order) {
+  Link& link = connection_.link();
+  const std::string reply_subject = Link::NewReplyPrefix() + "ask";
+  const Link::Inbox replies = link.Subscribe(reply_subject);
+  link.Send(RollCallSubject(connection_, "ask"), reply_subject,
+            (order.event ? kAboutRetire : kAboutResolve) + order.subject);
+  std::optional<std::string> objection;
+  for (const auto& [id, member] : members_) {
+    if (member.role != Role::kChecker) continue;
+    const std::optional<Mail> reply = link.Await(replies, Link::Clock::now() + kReplyLimit);
+    if (!reply || !reply->bytes.starts_with(kAnswerVersion)) break;
+    objection = reply->bytes.substr(1);
+    if (objection->empty()) break;
+  }
+  return objection;
 }
 
 bool Muster::Call(std::uint64_t sequence) {

@@ -7,9 +7,11 @@
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <set>
 #include <string>
 
+#include "base/event_sink.h"
 #include "nats/connection.h"
 
 namespace qtree::nats {
@@ -19,8 +21,9 @@ enum class Role : char { kPublisher = 'p', kChecker = 'c' };
 // The answering side.
 class Attendance {
  public:
-  // `connection` must outlive this.
-  Attendance(Connection& connection, Role role, std::uint64_t id);
+  // Both must outlive this. A checker's sink is asked about orders.
+  Attendance(Connection& connection, Role role, std::uint64_t id,
+             internal::EventSink* sink = nullptr);
 
   // Answers the calls that the link has read. A checker has read the stream up to `sequence`. A
   // publisher has heard that it is that long, and has stored all that was reported before then.
@@ -32,6 +35,8 @@ class Attendance {
   const std::uint64_t id_;
   const Link::Inbox calls_by_name_;
   const Link::Inbox calls_to_all_;
+  internal::EventSink* const sink_;
+  const Link::Inbox questions_;  // Only with a sink.
 };
 
 // Tells the publishers that are gone from those that are only quiet.
@@ -45,6 +50,9 @@ class Muster {
 
   // Returns how many have stayed short of `sequence`, once none has moved for `patience`.
   std::size_t Await(Role role, std::uint64_t sequence, std::chrono::milliseconds patience);
+  // Asks the checkers that have answered what they would object to a retire or a resolve. The text
+  // is empty if any would take it, since each may have only a share. None if none says.
+  std::optional<std::string> Ask(const internal::Order& order);
 
  private:
   struct Member {

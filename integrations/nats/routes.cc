@@ -88,7 +88,7 @@ bool Forward(const Settings& settings, const std::string& shm_name, Protocol pro
   return false;
 }
 
-void ResetGroup(const Settings& settings, std::uint64_t group) {
+std::string SendOrder(const Settings& settings, const internal::Order& order) {
   const Broker broker(settings);
   Publisher publisher(broker);
   publisher.Announce();
@@ -96,25 +96,36 @@ void ResetGroup(const Settings& settings, std::uint64_t group) {
 
   std::optional<Connection> connection;
   std::optional<Muster> muster;
+  std::string objection;
   try {
     muster.emplace(connection.emplace(broker));
     // Whoever has heard of the announcement, and stored all from before it, has nothing older.
     const std::uint64_t announced = publisher.outbox().stream_sequence();
     if (const std::size_t late = muster->Await(Role::kPublisher, announced, broker.patience)) {
       io::PrintWarning(io::Counted(late, "publisher") + " did not catch up in time; any old " +
-                       "events of the group that are still to come will count as lost");
+                       "events that are still to come " +
+                       (order.event ? "will count as lost" : "may open the incident again"));
+    }
+    if (!order.is_reset()) {
+      muster->Await(Role::kChecker, announced, broker.patience);
+      objection =
+          muster->Ask(order).value_or("no monitor of " + broker.Describe() +
+                                      " answered; it may be stopped, or of an earlier release");
     }
     publisher.SetSince(connection->Survey().last);
   } catch (const BrokerError& error) {
     publisher.Close();
-    throw BrokerError("the reset was not sent to " + broker.Describe() + ": " + error.what());
+    throw BrokerError(order.Name() + " was not sent to " + broker.Describe() + ": " + error.what());
   }
 
-  const Event reset = Event::Reset().InGroup(group);
-  publisher.Publish({&reset, 1}, /*reset_id=*/0);
-  const std::string advice = "; run this again before starting the new replicas";
+  if (!order.event && !objection.empty()) {
+    publisher.Close();
+    return objection;
+  }
+  publisher.Publish(order);
+  const std::string advice = "; " + order.Retry();
   if (!publisher.Close()) {
-    throw BrokerError("the reset may not have reached " + broker.Describe() + advice);
+    throw BrokerError(order.Name() + " may not have reached " + broker.Describe() + advice);
   }
   const std::uint64_t stored = publisher.outbox().stream_sequence();
   try {
@@ -125,8 +136,10 @@ void ResetGroup(const Settings& settings, std::uint64_t group) {
       }
     }
   } catch (const BrokerError& error) {
-    throw BrokerError("the reset is in " + broker.Describe() + ", but " + error.what() + advice);
+    throw BrokerError(order.Name() + " is in " + broker.Describe() + ", but " + error.what() +
+                      advice);
   }
+  return objection;
 }
 
 }  // namespace qtree::nats

@@ -25,9 +25,10 @@ bool PublishToStream(const Settings& settings, const trace::ReadOptions& read);
 // Runs until a stop signal.
 bool Forward(const Settings& settings, const std::string& shm_name, Protocol protocol);
 
-// Resets a group after all that the running publishers hold, and returns once they have heard of it
-// and the running checkers have read it. Throws std::runtime_error, which says how far it got.
-void ResetGroup(const Settings& settings, std::uint64_t group);
+// Stores an order after all that the running publishers hold, and returns once they have heard of
+// it and the running checkers have read it. Throws std::runtime_error, which says how far it got.
+// Returns the checkers' objection, if they had one. A resolve is then not stored.
+std::string SendOrder(const Settings& settings, const internal::Order& order);
 
 }  // namespace qtree::nats
 

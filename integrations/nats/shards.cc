@@ -54,7 +54,7 @@ std::optional<Event> Partition::ShareOf(const Event& event, internal::Model mode
     if (is_home || orders_replies) return internal::ShareOfReply(event, is_home, orders_replies);
     return std::nullopt;
   }
-  if (is_home) return event;
+  if (is_home || internal::IsOfEveryGroup(event)) return event;
   if (model == internal::Model::kLog) return std::nullopt;
   // One partition checks a snapshot's digest. To the others it is only a base.
   if (event.kind() != Kind::kSnapshot) return event;

@@ -24,11 +24,11 @@ constexpr std::uint8_t HomeShardOf(const Event& event, internal::Model model) {
   return static_cast<std::uint8_t>((((event.group * 0x9E3779B97F4A7C15) >> 58) + block) % kShards);
 }
 
-// What bears on every instance of a group goes to every shard. So does any reset, whose sender need
+// What bears on every instance of a group goes to every shard. So does any order, whose sender need
 // not know the protocol.
 constexpr std::uint8_t ShardOf(const Event& event, internal::Model model) {
   const bool spans = model != internal::Model::kLog && internal::SpansInstances(event);
-  return spans || event.kind() == Kind::kReset ? kEveryShard : HomeShardOf(event, model);
+  return spans || internal::IsOrder(event) ? kEveryShard : HomeShardOf(event, model);
 }
 
 // What follows "qtree.NAME." in the subject of a shard's messages: "all", or else its remainders by

@@ -65,7 +65,8 @@ void StreamReader::Poll() {
 
 // Each time with another server, since one may be up and yet cut off from its cluster.
 void StreamReader::Connect() {
-  attendance_.emplace(connection_.emplace(broker_, outages_), Role::kChecker, id_);
+  attendance_.emplace(connection_.emplace(broker_, outages_), Role::kChecker, id_,
+                      &receiver_.sink());
 }
 
 void StreamReader::Disconnect() {
@@ -156,6 +157,8 @@ void StreamReader::Take(const Delivery& delivery) {
   position_.anchor_time = delivery.stored_at;
   if (!filtered_) position_.audited = position_.passed;
   moved_at_ = Clock::now();
+  receiver_.sink().SetTime(
+      std::chrono::sys_seconds(std::chrono::seconds(delivery.stored_at / std::nano::den)));
   receiver_.Take(delivery.mail.bytes, delivery.sequence);
 }
 

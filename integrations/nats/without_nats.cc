@@ -26,7 +26,7 @@ bool PublishToStream(const Settings& /*settings*/, const trace::ReadOptions& /*r
   throw std::runtime_error(kNotBuilt);
 }
 
-void ResetGroup(const Settings& /*settings*/, std::uint64_t /*group*/) {
+std::string SendOrder(const Settings& /*settings*/, const internal::Order& /*order*/) {
   throw std::runtime_error(kNotBuilt);
 }
 

@@ -1,7 +1,11 @@
-// The framing of a checkpoint's two files, as docs/formats.md describes it.
+// The framing of a checkpoint's two files. Numbers are little-endian.
 //
-//   file  = header, block...
-//   block = size, kind, checksum, payload
+//   file   = header, block...
+//   header = 89 71 73 74 61 74 65, version (u8), the fields of Header (u64), XXH3-64 of all that
+//   block  = size (u32), kind (u8), checksum (u64), payload
+//
+// A snapshot's header has 0 for both sizes. A block's checksum is the XXH3-64 of its size and kind,
+// followed by three u64: the id, its offset in the file, and the XXH3-64 of its payload.
 
 #ifndef QTREE_CHECKPOINT_BLOCK_FILE_H_
 #define QTREE_CHECKPOINT_BLOCK_FILE_H_

@@ -1,5 +1,7 @@
 // Any 64 bytes as an event, in a few bytes and a few nanoseconds. Both sides predict the event's
-// eight words from those before it, and only what the prediction misses is stored.
+// eight words from those before it, and only what the prediction misses is stored: after the op, a
+// byte with a bit for each word missed, and each difference in zigzag form as a count and its
+// bytes.
 
 #ifndef QTREE_CHECKPOINT_EVENT_CODEC_H_
 #define QTREE_CHECKPOINT_EVENT_CODEC_H_

@@ -1,4 +1,18 @@
 // What a checkpoint's blocks hold. A block can be read only after those before it.
+//
+//   subject  = text, such as "shm:orders as raft"
+//   bookmark = as varints, the doubts and the incidents printed; then the input's own, versioned
+//   findings = one findings record. The journal's last replaces the snapshot's.
+//   records  = any of these, by their first byte:
+//     0 to 7   an event with that op: see event_codec.h
+//     8        the codec's predictions start again from zeros
+//     9        the name of the next source, from 1, after its length as a varint
+//     10       a fact: its kind (u8), an event, and four varints
+//     12       findings: counts by rule, listed violations and incidents. 11 before version 3.
+//
+// A journal is a subject, and then names, events and findings, with a bookmark up to ten times a
+// second. What follows the last bookmark is ignored. A snapshot is names, findings, and what each
+// worker recited.
 
 #ifndef QTREE_CHECKPOINT_RECORDS_H_
 #define QTREE_CHECKPOINT_RECORDS_H_

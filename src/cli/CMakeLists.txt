@@ -2,7 +2,7 @@ find_package(CLI11 REQUIRED)
 
 qtree_executable(qtree_cli
   catalog.cc check_command.cc convert_command.cc emit_command.cc flags.cc forward_command.cc main.cc
-  monitor_command.cc reset_command.cc shrink_command.cc status_command.cc)
+  monitor_command.cc order_commands.cc shrink_command.cc status_command.cc)
 set_target_properties(qtree_cli PROPERTIES OUTPUT_NAME qtree)
 target_compile_definitions(qtree_cli PRIVATE QTREE_VERSION="${PROJECT_VERSION}")
 target_link_libraries(qtree_cli PRIVATE CLI11::CLI11)

@@ -30,6 +30,8 @@ std::vector<CommandMaker> Commands() {
       NewForwardCommand,
       NewMonitorCommand,
       NewResetCommand,
+      NewResolveCommand,
+      NewRetireCommand,
       NewShrinkCommand,
 #ifdef QTREE_HAS_SIM
       NewSimCommand,

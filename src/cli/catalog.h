@@ -17,6 +17,8 @@ std::unique_ptr<Command> NewEmitCommand();
 std::unique_ptr<Command> NewForwardCommand();
 std::unique_ptr<Command> NewMonitorCommand();
 std::unique_ptr<Command> NewResetCommand();
+std::unique_ptr<Command> NewResolveCommand();
+std::unique_ptr<Command> NewRetireCommand();
 std::unique_ptr<Command> NewShrinkCommand();
 std::unique_ptr<Command> NewSimCommand();
 std::unique_ptr<Command> NewStatusCommand();

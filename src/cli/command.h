@@ -38,7 +38,7 @@ struct ByteSize {
 struct Flag {
   std::string name;  // "--memory", or "FILE" for a positional argument.
   std::variant<bool*, std::uint64_t*, ByteSize, std::string*, std::vector<std::string>*,
-               std::optional<Protocol>*>
+               std::optional<Protocol>*, std::optional<std::uint64_t>*>
       target;
   std::string value_name;  // "SIZE"; empty for a switch or a positional argument.
   std::string help;

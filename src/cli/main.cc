@@ -96,6 +96,12 @@ struct FlagBinder {
                });
   }
 
+  CLI::Option* operator()(std::optional<std::uint64_t>* target) const {
+    return Add("", [target](const Flag& self, const std::string& text) {
+      *target = ParseCountFlag(self, text);
+    });
+  }
+
   CLI::Option* operator()(ByteSize target) const {
     return Add(*target.bytes != 0 ? SizeFlagText(*target.bytes) : "",
                [target](const Flag& self, const std::string& text) {

@@ -237,6 +237,28 @@ void LiveCheck::NoteMissedReset() {
   }
 }
 
+// Workers catch up first, so that an incident begins at the same time in every replay.
+void LiveCheck::SetTime(std::chrono::sys_seconds stored_at) {
+  if (std::exchange(stored_at_, stored_at) == stored_at) return;
+  engine_->Flush();
+  engine_->collector().SetTime(stored_at);
+}
+
+std::string LiveCheck::Objection(const internal::Order& order) {
+  engine_->Flush();
+  const internal::Collector& collector = engine_->collector();
+  if (order.event)
+    return collector.HasName(order.subject) ? "" : "no source of that name has reported";
+  return collector.CanResolve(order.subject) ? ""
+                                             : "no incident has that id; `qtree status` lists them";
+}
+
+void LiveCheck::Resolve(const internal::Order& order) {
+  engine_->Flush();
+  engine_->collector().Resolve(order.subject, order.comment);
+  next_upkeep_ = {};
+}
+
 void LiveCheck::Warn(std::string_view message) {
   warnings_.Offer("qtree: warning: " + internal::Printable(message) + '\n');
 }

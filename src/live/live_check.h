@@ -68,6 +68,9 @@ class LiveCheck final : public internal::EventSink {
   void NoteLost(std::uint64_t events) override;
   void MarkPartial() override;
   void NoteMissedReset() override;
+  void SetTime(std::chrono::sys_seconds stored_at) override;
+  std::string Objection(const internal::Order& order) override;
+  void Resolve(const internal::Order& order) override;
   void Warn(std::string_view message) override;
 
   // Reads `input`, which delivers to this, until a stop signal. Then prints the report.
@@ -107,6 +110,7 @@ class LiveCheck final : public internal::EventSink {
   Readings readings_;
   const Clock::time_point started_at_ = Clock::now();
   Clock::time_point next_upkeep_;
+  std::chrono::sys_seconds stored_at_;
   std::uint64_t alarms_ = 0;  // Of all runs.
   bool output_failed_ = false;
 };

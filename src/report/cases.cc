@@ -38,14 +38,14 @@ std::optional<IncidentId> IncidentId::Parse(std::string_view text) {
     if (next != end) ++next;
   };
   take(id.group);
-  take(id.resets);
+  take(id.earlier);
   take(id.round.major);
   take(id.round.minor);
   return id.Text() == text ? std::optional(id) : std::nullopt;
 }
 
 std::string IncidentId::Text() const {
-  return Concat(group, "-", resets, "-", round.major, "-", round.minor);
+  return Concat(group, "-", earlier, "-", round.major, "-", round.minor);
 }
 
 void Case::Note(const Finding& finding) {

@@ -17,13 +17,14 @@
 namespace qtree::internal {
 
 // An id is the place where the incident began. So it is the same whenever the events are checked
-// again, and still leads to the incident after that has grown or joined another.
+// again, and still leads to the incident after that has grown or joined another. It does not count
+// resets, since a stream that is replayed may have discarded some.
 struct IncidentId {
   static std::optional<IncidentId> Parse(std::string_view text);
   std::string Text() const;  // The four numbers, as in "7-0-2-5".
 
   std::uint64_t group = 0;
-  std::uint32_t resets = 0;
+  std::uint64_t earlier = 0;  // Incidents at that round, before the group was reset.
   Round round = kRoot;
 };
 

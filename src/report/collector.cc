@@ -194,6 +194,11 @@ std::size_t Collector::name_count() const {
   return names_.size();
 }
 
+bool Collector::HasName(std::string_view name) const {
+  const std::lock_guard lock(names_mutex_);
+  return ids_.contains(name);
+}
+
 std::string Collector::NameOf(SourceId id) const {
   return Shortened(WholeNameOf(id), kMaxShownNameBytes);
 }
@@ -244,7 +249,7 @@ Violation Collector::Describe(const Finding& finding, const Incidents::Record* i
   if (culprits.Convicts(finding.culprit, Culprits::SetOf(finding.rule)))
     violation.at_fault = NameOf(finding.culprit);
   violation.forked = incident != nullptr ? incident->forked : ShowsFork(finding);
-  if (is_live_ && incident != nullptr) violation.incident = incident->id().Text();
+  if (is_live_ && incident != nullptr) violation.incident = incidents_.IdOf(*incident).Text();
   return violation;
 }
 

@@ -122,21 +122,27 @@ bool Incidents::Add(const Finding& finding, std::optional<std::chrono::sys_secon
 
 const Record* Incidents::Find(const Finding& finding) const {
   const auto [begin, end] = StretchOf(finding, ModelOf(protocol_));
-  return Find(finding.group, finding.resets, begin, end);
+  const auto entry = by_place_.lower_bound({finding.group, finding.resets, begin});
+  if (entry == by_place_.end()) return nullptr;
+  const Record& record = entry->second;
+  const bool has_it = record.first.group == finding.group &&
+                      record.first.resets == finding.resets && record.begin <= end;
+  return has_it ? &record : nullptr;
 }
 
 const Record* Incidents::Find(const IncidentId& id) const {
-  return Find(id.group, id.resets, id.round, id.round);
+  std::uint64_t earlier = 0;
+  return FirstOverlapping(id.group, id.round, id.round,
+                          [&](const Record&) { return earlier++ == id.earlier; });
 }
 
-const Record* Incidents::Find(std::uint64_t group, std::uint32_t resets, Round begin,
-                              Round end) const {
-  const auto entry = by_place_.lower_bound({group, resets, begin});
-  if (entry == by_place_.end()) return nullptr;
-  const Record& record = entry->second;
-  const bool has_it =
-      record.first.group == group && record.first.resets == resets && record.begin <= end;
-  return has_it ? &record : nullptr;
+IncidentId Incidents::IdOf(const Record& record) const {
+  IncidentId id = {record.first.group, 0, record.status.origin};
+  FirstOverlapping(id.group, id.round, id.round, [&](const Record& each) {
+    if (&each != &record) ++id.earlier;
+    return &each == &record;
+  });
+  return id;
 }
 
 void Incidents::Resolve(const Record* record, std::chrono::sys_seconds now,
@@ -178,14 +184,19 @@ void Incidents::Keep(const Record& record) {
 bool Incidents::MayHave(const Finding& finding) const {
   if (count_ > by_place_.size()) return true;
   const auto [begin, end] = StretchOf(finding, ModelOf(protocol_));
-  for (auto entry = by_place_.lower_bound({finding.group, 0, kRoot});
-       entry != by_place_.end() && entry->second.first.group == finding.group;) {
+  return FirstOverlapping(finding.group, begin, end, [](const Record&) { return true; }) != nullptr;
+}
+
+const Record* Incidents::FirstOverlapping(std::uint64_t group, Round begin, Round end,
+                                          absl::FunctionRef<bool(const Record&)> accept) const {
+  for (auto entry = by_place_.lower_bound({group, 0, kRoot});
+       entry != by_place_.end() && entry->second.first.group == group;) {
     const std::uint32_t resets = entry->second.first.resets;
-    const auto next = by_place_.lower_bound({finding.group, resets, begin});
-    entry = by_place_.upper_bound({finding.group, resets, kLastRound});
-    if (next != entry && next->second.begin <= end) return true;
+    const auto next = by_place_.lower_bound({group, resets, begin});
+    entry = by_place_.upper_bound({group, resets, kLastRound});
+    if (next != entry && next->second.begin <= end && accept(next->second)) return &next->second;
   }
-  return false;
+  return nullptr;
 }
 
 Incidents::Past Incidents::past() const {

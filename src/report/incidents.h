@@ -7,6 +7,8 @@
 #ifndef QTREE_REPORT_INCIDENTS_H_
 #define QTREE_REPORT_INCIDENTS_H_
 
+#include <absl/functional/function_ref.h>
+
 #include <array>
 #include <chrono>
 #include <cstddef>
@@ -41,8 +43,6 @@ class Incidents {
     Culprits culprits = {};
     bool forked = false;
     Case status = {};
-
-    IncidentId id() const { return {first.group, first.resets, status.origin}; }
   };
 
   struct Past {
@@ -63,6 +63,7 @@ class Incidents {
   // The one that has this finding. Null if it has given way.
   const Record* Find(const Finding& finding) const;
   const Record* Find(const IncidentId& id) const;
+  IncidentId IdOf(const Record& record) const;
   // Takes only the charge and the pardons of a finding that has been counted. True if they are new.
   bool Amend(const Finding& finding);
   // Null stands for all, even those that have given way.
@@ -92,7 +93,9 @@ class Incidents {
   using Turn = std::pair<bool, std::uint64_t>;
   static Turn TurnOf(const Record& record) { return {!record.status.resolved, record.sequence}; }
 
-  const Record* Find(std::uint64_t group, std::uint32_t resets, Round begin, Round end) const;
+  // Offers one from each of the group's histories, oldest first, until one is accepted.
+  const Record* FirstOverlapping(std::uint64_t group, Round begin, Round end,
+                                 absl::FunctionRef<bool(const Record&)> accept) const;
   bool Echoes(const Record& added, const Record& neighbour) const;
   Entry Absorb(Entry entry, Record& into);
   void Keep(const Record& record);

@@ -1,5 +1,5 @@
 qtree_library(qtree_ring_producer OBJECT
-  dead_rings.cc file.cc own_ring.cc reset_group.cc reset_note.cc ring_producer.cc roll.cc)
+  dead_rings.cc file.cc own_ring.cc reset_note.cc ring_producer.cc roll.cc send_order.cc)
 qtree_uses(qtree_ring_producer qtree_base)
 
 qtree_library(qtree_ring_reader

@@ -77,6 +77,7 @@ std::string Paths::Will() const { return prefix_ + "will"; }
 std::string Paths::Ring(FileId id) const { return prefix_ + IdText(id) + ".ring"; }
 std::string Paths::Note(FileId id) const { return prefix_ + IdText(id) + ".reset"; }
 std::string Paths::Offer(FileId id) const { return prefix_ + IdText(id) + ".offer"; }
+std::string Paths::Order(FileId id) const { return prefix_ + IdText(id) + ".order"; }
 std::string Paths::Draft(FileId id) const { return prefix_ + IdText(id) + ".new"; }
 std::string Paths::Stub(FileId id) const { return prefix_ + IdText(id) + ".stub"; }
 
@@ -101,8 +102,8 @@ Listing::Listing(const Paths& paths) : directory_(opendir(kDirectory), closedir)
       stubs.insert(*id);
     } else if (path == paths.Note(*id)) {
       notes.insert(*id);
-    } else if (path == paths.Offer(*id)) {
-      offers.insert(*id);
+    } else if (path == paths.Offer(*id) || path == paths.Order(*id)) {
+      offers.emplace(*id, path);
     } else if (path == paths.Draft(*id)) {
       drafts.insert(*id);
     }

@@ -9,6 +9,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <set>
@@ -40,6 +41,8 @@ class Paths {
   [[nodiscard]] std::string Ring(FileId id) const;   // qtree.NAME.0123456789abcdef.ring
   [[nodiscard]] std::string Note(FileId id) const;   // The same with .reset
   [[nodiscard]] std::string Offer(FileId id) const;  // With .offer: a note yet to be accepted.
+  // With .order: the same for version 2, out of sight of a sidecar that could not read it.
+  [[nodiscard]] std::string Order(FileId id) const;
   [[nodiscard]] std::string Draft(FileId id) const;  // With .new: any of those, until it is whole.
   // With .stub: an empty file, made after a ring and removed before it. So one that has no ring
   // stands for events that are gone.
@@ -65,7 +68,7 @@ class Listing {
 
   std::set<FileId> rings;
   std::set<FileId> notes;
-  std::set<FileId> offers;
+  std::map<FileId, std::string> offers;  // With their paths.
   std::set<FileId> drafts;
   std::set<FileId> stubs;
 

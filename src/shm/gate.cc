@@ -1,4 +1,5 @@
 #include "shm/gate.h"
+#include "base/model.h"
 
 #include <algorithm>
 
@@ -15,7 +16,8 @@ void Gate::Deliver(std::size_t count, std::uint64_t first, std::span<const Doubt
   for (std::size_t i = 0; i < count; ++i) {
     const Event& event = batch_[i];
     const auto covers = [&](const Doubt& doubt) {
-      return first + i < doubt.until && doubt.group.value_or(event.group) == event.group;
+      return first + i < doubt.until && doubt.group.value_or(event.group) == event.group &&
+             (!doubt.only_promises || internal::IsPromise(event));
     };
     if (std::ranges::any_of(doubts, covers)) {
       ++lost;

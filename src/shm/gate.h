@@ -22,6 +22,7 @@ namespace qtree::shm {
 struct Doubt {
   std::optional<std::uint64_t> group;  // Empty for all.
   std::uint64_t until = 0;
+  bool only_promises = false;  // It was a retire.
 };
 
 class Gate {

@@ -2,6 +2,7 @@
 //
 //   a ring:    Header | Slot[capacity_events] | names_bytes of (NameHeader, text)
 //   a note:    NoteHeader | Cut[cuts] | the source's name | Digest of all that (8 bytes)
+//   version 2: NoteHeader | Cut[cuts] | OrderHeader | comment | name or id | Digest | Answer
 //   a ledger:  LedgerRecord
 //
 // Version 2 of a ring has the shape of version 1. Its slots may hold all that an Event can, it has
@@ -35,7 +36,8 @@ inline constexpr Magic kLedgerMagic = {'Q', 'T', 'R', 'E', 'E', 'L', 'D', 'G'};
 inline constexpr Magic kNoteMagic = {'Q', 'T', 'R', 'E', 'E', 'R', 'S', 'T'};
 inline constexpr std::uint32_t kOldestRingVersion = 1;
 inline constexpr std::uint32_t kRingVersion = 3;
-inline constexpr std::uint32_t kNoteVersion = 1;
+inline constexpr std::uint32_t kResetNoteVersion = 1;  // So that any sidecar can take a reset.
+inline constexpr std::uint32_t kNoteVersion = 2;
 inline constexpr std::uint32_t kLedgerVersion = 1;
 
 inline constexpr std::uint64_t kMaxCapacityEvents = std::uint64_t{1} << 24;
@@ -92,7 +94,7 @@ struct NameHeader {
   std::uint32_t checksum;
 };
 
-// One reset, and where it falls in each ring of the name.
+// One order, and where it falls in each ring of the name.
 struct NoteHeader {
   Magic magic = kNoteMagic;
   std::uint32_t version = kNoteVersion;
@@ -100,6 +102,16 @@ struct NoteHeader {
   std::uint64_t group = 0;
   std::uint64_t instance = 0;  // As in the event, where it may hold marks.
 };
+
+struct OrderHeader {
+  enum Action : std::uint32_t { kRetire = 1, kRetireEverywhere = 2, kResolve = 3 };
+
+  Action action;
+  std::uint32_t comment_bytes;
+};
+
+// The sidecar writes its objection here, padded with zeros, before it removes the note.
+using Answer = std::array<char, 256>;
 
 struct Cut {
   std::uint64_t ring;
@@ -126,7 +138,7 @@ static_assert(sizeof(Header) == 384 && offsetof(Header, progress.published) == 1
               offsetof(Header, progress.released) == 256 &&
               offsetof(Header, progress.attached) == 264);
 static_assert(sizeof(Slot) == 64 && sizeof(NameHeader) == 8 && sizeof(LedgerRecord) == 40);
-static_assert(sizeof(NoteHeader) == 32 && sizeof(Cut) == 16);
+static_assert(sizeof(NoteHeader) == 32 && sizeof(OrderHeader) == 8 && sizeof(Cut) == 16);
 static_assert(kMaxNamesBytes / sizeof(NameHeader) <= kMaxSourceId + 1);
 
 constexpr std::uint64_t NamesOffset(const Identity& identity) {

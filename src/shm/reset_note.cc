@@ -43,7 +43,27 @@ std::optional<FileId> NextNoteId(const Paths& paths) {
   return (last + 1) << 32 | RandomId() >> 32;
 }
 
-std::optional<Offer> WriteNote(const Paths& paths, const Event& reset, std::string_view source,
+OrderHeader::Action ActionOf(const internal::Order& order) {
+  if (!order.event) return OrderHeader::kResolve;
+  return order.event->in_every_group() ? OrderHeader::kRetireEverywhere : OrderHeader::kRetire;
+}
+
+// Takes all of `bytes`.
+internal::Order TakeOrder(const NoteHeader& header, std::string_view bytes) {
+  const auto placed = [&](const Event& event) -> internal::Order {
+    return {event.InGroup(header.group).InInstance(header.instance), std::string(bytes)};
+  };
+  if (header.version == kResetNoteVersion) return placed(Event::Reset());
+  const auto [action, comment_bytes] = TakeRecord<OrderHeader>(bytes);
+  if (action == OrderHeader::kRetire || action == OrderHeader::kRetireEverywhere)
+    return placed(Event::Retire(action == OrderHeader::kRetireEverywhere));
+  if (action != OrderHeader::kResolve || comment_bytes > bytes.size())
+    throw std::runtime_error("it has an unknown order");
+  return internal::Order::Resolve(std::string(bytes.substr(comment_bytes)),
+                                  std::string(bytes.substr(0, comment_bytes)));
+}
+
+std::optional<Offer> WriteNote(const Paths& paths, const internal::Order& order,
                                const Access& access, std::string (Paths::*path)(FileId) const) {
   const std::set<FileId> rings = Listing(paths).rings;
   std::vector<Cut> cuts;
@@ -51,32 +71,44 @@ std::optional<Offer> WriteNote(const Paths& paths, const Event& reset, std::stri
     if (const auto published = PublishedIn(paths.Ring(ring))) cuts.push_back({ring, *published});
   }
   std::string bytes;
-  PutRecord(bytes, NoteHeader{.cuts = static_cast<std::uint32_t>(cuts.size()),
-                              .group = reset.group,
-                              .instance = reset.instance});
+  const Event event = order.event.value_or(Event());
+  PutRecord(bytes, NoteHeader{.version = order.is_reset() ? kResetNoteVersion : kNoteVersion,
+                              .cuts = static_cast<std::uint32_t>(cuts.size()),
+                              .group = event.group,
+                              .instance = event.instance});
   for (const Cut& cut : cuts) PutRecord(bytes, cut);
-  bytes += source;
+  if (!order.is_reset())
+    PutRecord(bytes,
+              OrderHeader{ActionOf(order), static_cast<std::uint32_t>(order.comment.size())});
+  bytes += order.comment + order.subject;
   PutRecord(bytes, Digest(bytes));
+  if (!order.is_reset()) PutRecord(bytes, Answer());
 
   const auto fill = [&](std::span<std::byte> room) {
     std::memcpy(room.data(), bytes.data(), bytes.size());
   };
   while (const std::optional<FileId> id = NextNoteId(paths)) {
     auto note = TryCreate(paths.Draft(*id), (paths.*path)(*id), bytes.size(), access, fill);
-    if (note) return Offer{*id, std::move(*note)};
+    if (note) return Offer{(paths.*path)(*id), std::move(*note)};
   }
   return std::nullopt;
 }
 
 }  // namespace
 
-bool LeaveNote(const Paths& paths, const Event& reset, std::string_view source,
-               const Access& access) {
-  return WriteNote(paths, reset, source, access, &Paths::Note).has_value();
+std::string Offer::Objection() const {
+  const auto* const answer =
+      reinterpret_cast<const char*>(note.mapping.bytes().last<sizeof(Answer)>().data());
+  return {answer, strnlen(answer, sizeof(Answer))};
 }
 
-std::optional<Offer> OfferNote(const Paths& paths, const Event& reset, const Access& access) {
-  return WriteNote(paths, reset, {}, access, &Paths::Offer);
+bool LeaveNote(const Paths& paths, const internal::Order& order, const Access& access) {
+  return WriteNote(paths, order, access, &Paths::Note).has_value();
+}
+
+std::optional<Offer> OfferNote(const Paths& paths, const internal::Order& order,
+                               const Access& access) {
+  return WriteNote(paths, order, access, order.is_reset() ? &Paths::Offer : &Paths::Order);
 }
 
 ResetNote ReadNote(const std::string& path) {
@@ -86,25 +118,34 @@ ResetNote ReadNote(const std::string& path) {
 
   std::string_view bytes = stored;
   const auto header = TakeRecord<NoteHeader>(bytes);
-  if (header.magic == kNoteMagic && header.version != kNoteVersion) {
+  if (header.magic == kNoteMagic && (header.version == 0 || header.version > kNoteVersion)) {
     throw std::runtime_error("it has version " + std::to_string(header.version) +
-                             ", and this sidecar reads version " + std::to_string(kNoteVersion));
+                             ", and this sidecar reads up to version " +
+                             std::to_string(kNoteVersion));
   }
-  ResetNote note = {.event = Event::Reset().InGroup(header.group).InInstance(header.instance),
-                    .source = {},
-                    .cuts = {}};
+  std::map<FileId, std::uint64_t> cuts;
   for (std::uint32_t index = 0; index < header.cuts; ++index) {
     const auto cut = TakeRecord<Cut>(bytes);
-    note.cuts[cut.ring] = cut.published;
+    cuts[cut.ring] = cut.published;
   }
-  constexpr std::size_t kChecksumBytes = sizeof(std::uint64_t);
-  note.source = bytes.substr(0, bytes.size() - std::min(bytes.size(), kChecksumBytes));
-  bytes.remove_prefix(note.source.size());
+  const std::size_t end_bytes =
+      sizeof(std::uint64_t) + (header.version == kResetNoteVersion ? 0 : sizeof(Answer));
+  const std::string_view order = bytes.substr(0, bytes.size() - std::min(bytes.size(), end_bytes));
+  bytes.remove_prefix(order.size());
   const std::string_view covered(stored.data(), stored.size() - bytes.size());
   if (TakeRecord<std::uint64_t>(bytes) != Digest(covered) || header.magic != kNoteMagic) {
     throw std::runtime_error("it fails its checksum");
   }
-  return note;
+  return {TakeOrder(header, order), std::move(cuts)};
+}
+
+void AnswerNote(const std::string& path, std::string_view objection) {
+  Answer answer = {};
+  objection.copy(answer.data(), answer.size());
+  const File file(path);
+  const auto offset = static_cast<off_t>(file.size_bytes() - answer.size());
+  if (pwrite(file.descriptor(), answer.data(), answer.size(), offset) < 0)
+    ThrowErrno("cannot write " + path);
 }
 
 }  // namespace qtree::shm

@@ -1,4 +1,5 @@
-// A reset's place among the events of every ring, which share no order of their own.
+// An order's place among the events of every ring, which share no order of their own. What is said
+// here of a reset and its group holds for a retire and its source. A resolve needs no silence.
 //
 // The group is silent while it is reset. So its producer notes how much each ring has published:
 // the group's events below that cut are old, and the rest are new, as is any ring that is not
@@ -21,27 +22,30 @@
 #include <string>
 #include <string_view>
 
-#include "qtree/event.h"
+#include "base/order.h"
 #include "shm/file.h"
 
 namespace qtree::shm {
 
 struct ResetNote {
-  Event event;
-  std::string source;
+  internal::Order order;
   std::map<FileId, std::uint64_t> cuts;
 };
 
 struct Offer {
-  FileId id;
+  [[nodiscard]] std::string Objection() const;  // Once the note is removed, and not for a reset.
+
+  std::string path;
   MappedFile note;
 };
 
 // All throw std::runtime_error. False or empty if kMaxNotes are waiting already.
-[[nodiscard]] bool LeaveNote(const Paths& paths, const Event& reset, std::string_view source,
+[[nodiscard]] bool LeaveNote(const Paths& paths, const internal::Order& order,
                              const Access& access);
-std::optional<Offer> OfferNote(const Paths& paths, const Event& reset, const Access& access);
+std::optional<Offer> OfferNote(const Paths& paths, const internal::Order& order,
+                               const Access& access);
 ResetNote ReadNote(const std::string& path);
+void AnswerNote(const std::string& path, std::string_view objection);
 
 }  // namespace qtree::shm
 

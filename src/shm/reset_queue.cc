@@ -1,4 +1,5 @@
 #include "shm/reset_queue.h"
+#include "base/model.h"
 
 #include <unistd.h>
 
@@ -10,10 +11,11 @@
 
 namespace qtree::shm {
 
-void ResetQueue::AcceptOffers(const std::set<FileId>& offers, std::set<FileId>& notes) const {
-  for (const FileId id : offers) {
+void ResetQueue::AcceptOffers(const std::map<FileId, std::string>& offers,
+                              std::set<FileId>& notes) const {
+  for (const auto& [id, path] : offers) {
     try {
-      const File offer(paths_.Offer(id));
+      const File offer(path);
       if (!offer.LockedByOther(Role::kProducer)) {
         unlink(offer.path().c_str());
       } else if (std::rename(offer.path().c_str(), paths_.Note(id).c_str()) == 0) {
@@ -86,31 +88,44 @@ bool ResetQueue::DeliverNext() {
   if (waiting_.empty() || !IsDue(waiting_.begin()->second)) return false;
   const auto next = waiting_.extract(waiting_.begin());
   const ResetNote& note = next.mapped();
-  for (const auto& [ring, cut] : note.cuts) {
-    if (!CastDoubt(ring, {note.event.group, cut})) continue;
-    gate_.sink().Warn("cannot place the reset of group " + std::to_string(note.event.group) +
-                      " among the events of " + paths_.Ring(ring) +
-                      ", which its producer or this sidecar could not open; those that may " +
-                      "be older count as lost");
-  }
-  if (!resumed_.spent.contains(next.key())) Deliver(next.key(), note);
+  DoubtWhatIsUnread(note);
+  if (!resumed_.spent.contains(next.key())) Deliver(next.key(), note.order);
   served_.push_back(next.key());
   return true;
 }
 
-void ResetQueue::Deliver(FileId id, const ResetNote& note) {
+void ResetQueue::DoubtWhatIsUnread(const ResetNote& note) {
+  const std::optional<Event>& event = note.order.event;
+  if (!event) return;
+  const auto group = internal::IsOfEveryGroup(*event) ? std::nullopt : std::optional(event->group);
+  for (const auto& [ring, cut] : note.cuts) {
+    if (!CastDoubt(ring, {group, cut, internal::IsRetire(*event)})) continue;
+    gate_.sink().Warn("cannot place " + note.order.Name() + " among the events of " +
+                      paths_.Ring(ring) +
+                      ", which its producer or this sidecar could not open; those that may " +
+                      "be older count as lost");
+  }
+}
+
+void ResetQueue::Deliver(FileId id, const internal::Order& order) {
+  try {
+    if (!order.is_reset()) AnswerNote(paths_.Note(id), gate_.sink().Objection(order));
+  } catch (const std::system_error& error) {
+    gate_.sink().Warn("cannot answer " + order.Name() + ": " + error.what());
+  }
+  if (!order.event) return gate_.sink().Resolve(order);
   // A successor must not read older events again: its recording goes on from one with the reset.
   if (keeping_ == Keeping::kRecent) {
     for (auto& [ring_id, ring] : rings_.attached) ring.Release(UINT64_MAX);
   }
   SourceId source = 0;
   try {
-    if (!note.source.empty()) source = gate_.sink().Source(note.source);
+    if (!order.subject.empty()) source = gate_.sink().Source(order.subject);
   } catch (const std::length_error&) {  // NOLINT(bugprone-empty-catch)
     // A reset does as well without a name.
   }
   delivering_ = id;
-  gate_.Deliver(note.event.From(source));
+  gate_.Deliver(order.event->From(source));
   delivering_ = 0;
 }
 
@@ -138,7 +153,7 @@ void ResetQueue::Mark(Bookmark& bookmark) const {
   bookmark.reset_groups = gate_.reset_groups();
   bookmark.in_doubt = has_unplaced_;
   for (const auto& [ring, doubts] : doubts_) {
-    for (const Doubt& doubt : doubts) bookmark.in_doubt |= !doubt.group;
+    for (const Doubt& doubt : doubts) bookmark.in_doubt |= !doubt.group && !doubt.only_promises;
   }
 }
 

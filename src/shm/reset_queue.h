@@ -1,4 +1,4 @@
-// The sidecar's end of reset_note.h: holds each ring at its cut, delivers a reset once all are
+// The sidecar's end of reset_note.h: holds each ring at its cut, delivers an order once all are
 // there, and casts doubt on the events that it could not wait for.
 
 #ifndef QTREE_SHM_RESET_QUEUE_H_
@@ -28,7 +28,7 @@ class ResetQueue {
       : paths_(paths), rings_(rings), gate_(gate), keeping_(keeping), resumed_(resumed) {}
 
   // Turns offers into notes, or removes them if their makers are gone.
-  void AcceptOffers(const std::set<FileId>& offers, std::set<FileId>& notes) const;
+  void AcceptOffers(const std::map<FileId, std::string>& offers, std::set<FileId>& notes) const;
   // Takes up the notes among `present` that are new, and says whether any were. The rings must be
   // listed after these were, and before the next delivery.
   bool Learn(const std::set<FileId>& present);
@@ -55,7 +55,8 @@ class ResetQueue {
 
  private:
   [[nodiscard]] bool IsDue(const ResetNote& note);
-  void Deliver(FileId id, const ResetNote& note);
+  void DoubtWhatIsUnread(const ResetNote& note);
+  void Deliver(FileId id, const internal::Order& order);
   // False if it has no events below `doubt.until` left.
   bool CastDoubt(FileId ring, Doubt doubt);
 

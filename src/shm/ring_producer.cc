@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "base/model.h"
 #include "base/wait_guard.h"
 #include "qtree/internal/prefetch.h"
 #include "qtree/ring.h"
@@ -26,8 +27,6 @@
 namespace qtree {
 namespace shm {
 namespace {
-
-bool IsReset(const Event& event) { return event.kind() == Kind::kReset; }
 
 // Greater in a forked child than in its parent.
 constinit std::atomic<std::uint32_t> fork_depth = 0;
@@ -118,13 +117,13 @@ class RingProducer::Impl {
       const std::size_t count = PublishWhileTheyFit(events.first(room));
       events = events.subspan(count);
       if (count != 0) continue;
-      if (shm::IsReset(events.front())) {
-        all_published &= EmitReset(events.front());
+      if (internal::IsOrder(events.front())) {
+        all_published &= EmitOrder(events.front());
         events = events.subspan(1);
       } else if (room != 0 || !AwaitRoom()) {
-        // It has an unknown source, or there is no room for anything but a reset.
+        // It has an unknown source, or there is no room for anything but an order.
         const std::size_t lost =
-            room != 0 ? 1 : std::ranges::find_if(events, shm::IsReset) - events.begin();
+            room != 0 ? 1 : std::ranges::find_if(events, internal::IsOrder) - events.begin();
         NoteLost(lost);
         all_published = false;
         events = events.subspan(lost);
@@ -204,12 +203,12 @@ class RingProducer::Impl {
     return shm::SourceOf(slot) <= sources_.size();
   }
 
-  [[gnu::cold]] bool EmitReset(const Event& reset) {
+  [[gnu::cold]] bool EmitOrder(const Event& event) {
     const internal::WaitGuard guard;
     const auto named = std::ranges::find_if(
-        sources_, [&](const auto& source) { return source.second == reset.source; });
+        sources_, [&](const auto& source) { return source.second == event.source; });
     last_reset_lost_ =
-        !TryLeaveNote(reset, named != sources_.end() ? named->first : options_.source);
+        !TryLeaveNote(event, named != sources_.end() ? named->first : options_.source);
     if (!last_reset_lost_) return true;
     cursor_->SetLostResets(++lost_resets_);
     NoteLost(1);
@@ -217,11 +216,11 @@ class RingProducer::Impl {
   }
 
   // It waits for `patience` at most, since even a running sidecar may have to keep its notes.
-  [[nodiscard]] bool TryLeaveNote(const Event& reset, std::string_view source) const {
+  [[nodiscard]] bool TryLeaveNote(const Event& event, std::string_view source) const {
     const bool waits = options_.when_full == WhenFull::kWait && !last_reset_lost_;
     try {
       return shm::Patience(waits ? options_.patience : std::chrono::milliseconds(0)).Await([&] {
-        return shm::LeaveNote(paths_, reset, source, {options_.mode});
+        return shm::LeaveNote(paths_, {event, std::string(source)}, {options_.mode});
       });
     } catch (const std::exception&) {
       return false;
@@ -255,13 +254,13 @@ class RingProducer::Impl {
     return cursor_->Publish(count, [](std::uint64_t /*number*/) { return true; });
   }
 
-  // Stops at a reset or an unknown source. Members are copied, since a slot may alias anything.
+  // Stops at an order or an unknown source. Members are copied, since a slot may alias anything.
   std::size_t PublishWhileTheyFit(std::span<const Event> events) {
     return cursor_->Publish(events.size(),
                             [next = events.data(), slots = slots_, mask = slot_mask_,
                              sources = sources_.size()](std::uint64_t number) mutable {
                               const Event& event = *next++;
-                              return event.source <= sources && !shm::IsReset(event) &&
+                              return event.source <= sources && !internal::IsOrder(event) &&
                                      Write(slots, mask, number, internal::Pack(event, 0));
                             });
   }

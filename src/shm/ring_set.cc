@@ -205,7 +205,7 @@ bool RingSet::Scan() {
   std::optional<Listing> listing = List();
   if (!listing) return false;
   std::set<FileId> notes = std::move(listing->notes);
-  const std::set<FileId> offers = std::move(listing->offers);
+  const std::map<FileId, std::string> offers = std::move(listing->offers);
   listing.reset();  // Reading a note may need its descriptor.
   resets_.AcceptOffers(offers, notes);
   const bool found_notes = resets_.Learn(notes);

@@ -3,6 +3,8 @@
 #include <gtest/gtest.h>
 
 #include <cstdint>
+#include <span>
+#include <string>
 #include <vector>
 
 #include "checkpoint/checkpoint.h"
@@ -54,6 +56,37 @@ class FindingsTest : public testing::Test {
 
   TempDir state_;
 };
+
+TEST_F(FindingsTest, WhatAnOperatorDidOutlastsASnapshotAndOtherWorkers) {
+  const std::vector<Event> fork = {Event::Add({1, 1}, kRoot, 1), Event::Commit({1, 1}, 1),
+                                   Event::Add({2, 1}, kRoot, 2)};
+  {
+    const auto engine = internal::Engine::Create({.protocol = Protocol::kRaft, .workers = 2});
+    checkpoint::Resumable input;
+    checkpoint::Checkpoint checkpoint({state_.path(), {"findings", Protocol::kRaft}, nullptr});
+    engine->collector().GoLive();
+    checkpoint.Restore(*engine);
+    engine->Check(fork);
+    engine->Check(std::vector{Event::Ack({1, 1}, 1).From(3), Event::Retire(true).From(3)});
+    checkpoint.Begin(input);
+    ASSERT_TRUE(engine->collector().Resolve("0-0-0-1", "done"));
+    checkpoint.End();
+  }
+  const auto engine = internal::Engine::Create({.protocol = Protocol::kRaft, .workers = 3});
+  engine->collector().GoLive();
+  checkpoint::Checkpoint({state_.path(), {"findings", Protocol::kRaft}, nullptr}).Restore(*engine);
+  engine->WithShards([](std::span<internal::Shard* const> shards) {
+    for (const internal::Shard* shard : shards) EXPECT_EQ(shard->retirements().total(), 1U);
+  });
+  engine->Check(fork);
+  engine->Check(std::vector{Event::Restart(kRoot, 2).From(3)});
+  const Report repeated = engine->ReportSoFar();
+  EXPECT_EQ(repeated.counters.violations, 1U);
+  EXPECT_EQ(repeated.counters.open_incidents, 0U);
+  EXPECT_EQ(repeated.incidents.at(0).comment, "done");
+  engine->Check(std::vector{Event::Add({3, 1}, kRoot, 3)});
+  EXPECT_EQ(engine->Finish().counters.open_incidents, 1U);
+}
 
 TEST_F(FindingsTest, NeitherVanishNorDoubleWhateverAReplayFinds) {
   ASSERT_EQ(Carry({}, LateWrongValue()).counters.violations, 1U);

@@ -81,6 +81,14 @@ TEST_F(Resolve, TheSameForkAfterAResetIsAnotherIncident) {
   EXPECT_THAT(paged_, ElementsAre("0-0-1-2", "0-1-1-2"));
   EXPECT_TRUE(monitor_.Resolve("0-0-1-2"));
   EXPECT_EQ(Open(), 1U);
+  EXPECT_TRUE(monitor_.Resolve("0-1-1-2"));
+  EXPECT_EQ(Open(), 0U);
+}
+
+TEST_F(Resolve, AnIdIsTheSameForAMonitorThatHasMissedAnEarlierReset) {
+  producer_.Emit(Event::Reset());
+  Fork(0);
+  EXPECT_EQ(Only().id, "0-0-1-2");
 }
 
 TEST_F(Resolve, TwoIncidentsThatJoinGoByTheOlderIdAndTakeEither) {

@@ -12,7 +12,7 @@ if(NOT QTREE_NATS_SERVER)
 endif()
 target_sources(nats_test PRIVATE cluster_test.cc failure_test.cc partition_test.cc reset_test.cc
                resume_test.cc security_test.cc stream_test.cc)
-target_sources(nats_test PRIVATE status_test.cc)
+target_sources(nats_test PRIVATE orders_test.cc status_test.cc)
 target_compile_definitions(nats_test PRIVATE QTREE_NATS_SERVER="${QTREE_NATS_SERVER}")
 target_link_libraries(nats_test PRIVATE qtree_core_harness qtree_ring_reader)
 if(TARGET qtree_etcd_cluster)

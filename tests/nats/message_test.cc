@@ -102,6 +102,20 @@ TEST(Message, VersionTwoIsReadAndWrittenAsStored) {
   EXPECT_EQ(test::IndexedMarks(end.got.events), test::IndexedMarks(events));
 }
 
+TEST(Message, VersionThreeIsReadAndWrittenAsStoredAndItsRepeatIsSkipped) {
+  struct : test::Collector {
+    void Resolve(const internal::Order& order) override { told += order.subject + order.comment; }
+    std::string told;
+  } sink;
+  const std::string stored = StoredSample(3);
+  Receiver receiver(Protocol::kRaft, {}, sink);
+  receiver.Take(stored, 1);
+  receiver.Take(stored, 2);
+  EXPECT_EQ(sink.told, "allRebuilt n3");
+  EXPECT_EQ(sink.lost, 0U);
+  EXPECT_EQ(Encode(Decode(stored)), stored);
+}
+
 TEST(Message, ShardsArePartOfTheFormat) {
   const Event commit = Event::Commit({1});
   EXPECT_EQ(ShardOf(commit.InInstance(4095), Model::kDecree), 0);

@@ -86,7 +86,7 @@ TEST(Stream, BadMessagesAreCountedAndCheckingGoesOn) {
   const NatsServer server;
   StreamMonitor monitor(server, {"--metrics", "0"});
   std::string newer = ReadFile(QTREE_SOURCE_DIR "/tests/nats/samples/v1.msg");
-  newer[4] = 3;
+  newer[4] = 4;
   StoreRaw(nats::Broker(server.settings()), {"not a message", newer, std::string(500'000, '\x89')});
   ASSERT_EQ(EmitTo(server, kFirstEntry).exit_code, 0);
   EXPECT_TRUE(AwaitMetric(monitor, "qtree_malformed_messages_total 3"));
@@ -95,7 +95,7 @@ TEST(Stream, BadMessagesAreCountedAndCheckingGoesOn) {
   EXPECT_EQ(Reported(doubted, "malformed_messages"), 3U);
   EXPECT_EQ(Reported(doubted, "events"), 2U);
   EXPECT_TRUE(Contains(doubted.err, "message 1 of the stream: it is not a qtree message"));
-  EXPECT_TRUE(Contains(doubted.err, "format version 3")) << doubted;
+  EXPECT_TRUE(Contains(doubted.err, "format version 4")) << doubted;
 
   ASSERT_EQ(EmitTo(server, R"({"op":"add","round":[1,1],"parent":0,"value":8})").exit_code, 0);
   EXPECT_TRUE(monitor.WaitForOutput("duplicate-round"));

@@ -1,5 +1,5 @@
 qtree_test(sidecar_test
-  SOURCES kill_test.cc monitor_test.cc
+  SOURCES kill_test.cc monitor_test.cc orders_test.cc
   LIBRARIES qtree_sidecar qtree_test_support)
 add_dependencies(sidecar_test qtree_cli c99_producer)
 

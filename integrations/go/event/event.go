@@ -39,6 +39,11 @@ const (
 	Members    // Round; Parent: how many voters {before, after}; [Value]: a flaw
 	Reply      // Round
 	ReplyTimed // Round; Parent: {began, ended}
+
+	// An operator removed the source on purpose, from one group or from all. Emit it after the source
+	// has stopped and before its successor starts.
+	Retire
+	RetireEverywhere
 )
 
 // What can be wrong with a change of voters.

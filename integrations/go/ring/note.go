@@ -11,21 +11,28 @@ import (
 	"qtree/event"
 )
 
-// Version 1 of a reset's note, which src/shm/reset_note.h explains:
+// The notes of a reset and of a retire, which src/shm/reset_note.h explains:
 //
 //	noteHeader | cut[cuts] | the source's name | the digest of all that
+//	noteHeader | cut[cuts] | orderHeader | the source's name | the digest | room for an answer
 
 const (
-	noteMagic   = "QTREERST"
-	noteVersion = 1
-	maxNotes    = 1024
-	unknownCut  = math.MaxUint64
+	noteMagic     = "QTREERST"
+	resetVersion  = 1
+	retireVersion = 2
+	answerBytes   = 256
+	maxNotes      = 1024
+	unknownCut    = math.MaxUint64
 )
 
 type noteHeader struct {
 	magic           [8]byte
 	version, cuts   uint32
 	group, instance uint64
+}
+
+type orderHeader struct {
+	action, commentBytes uint32
 }
 
 type cut struct {
@@ -65,7 +72,7 @@ func (f files) offerReset(group uint64, deadline time.Time) (*mappedFile, error)
 	if os.Geteuid() == 0 { // The note must be the sidecar's to read and remove.
 		f.owner = ownerOf(ledger)
 	}
-	offer, err := f.writeNote(offerSuffix, group, 0, "")
+	offer, err := f.writeNote(offerSuffix, event.Reset, group, 0, "")
 	if err != nil {
 		return nil, err
 	}
@@ -87,12 +94,12 @@ func await(deadline time.Time, condition func() bool) bool {
 	return true
 }
 
-func (f files) writeNote(suffix string, group, instance uint64, source string) (*mappedFile, error) {
+func (f files) writeNote(suffix string, op event.Op, group, instance uint64, source string) (*mappedFile, error) {
 	rings, err := f.list(ringSuffix)
 	if err != nil {
 		return nil, err
 	}
-	header := noteHeader{version: noteVersion, group: group, instance: instance}
+	header := noteHeader{version: resetVersion, group: group, instance: instance}
 	copy(header.magic[:], noteMagic)
 	var cuts []byte
 	for _, ring := range rings {
@@ -101,9 +108,14 @@ func (f files) writeNote(suffix string, group, instance uint64, source string) (
 			header.cuts++
 		}
 	}
-	note := append(append(bytesOf(&header), cuts...), source...)
+	var order, answer []byte
+	if op != event.Reset {
+		header.version = retireVersion
+		order, answer = bytesOf(&orderHeader{action: 1 + uint32(op-event.Retire)}), make([]byte, answerBytes)
+	}
+	note := append(append(append(bytesOf(&header), cuts...), order...), source...)
 	checksum := event.Digest(note)
-	note = append(note, bytesOf(&checksum)...)
+	note = append(append(note, bytesOf(&checksum)...), answer...)
 
 	return f.create(suffix, f.nextNoteID, len(note), func(memory []byte) { copy(memory, note) })
 }

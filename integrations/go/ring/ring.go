@@ -96,11 +96,11 @@ func (p *Producer) open() error {
 }
 
 // Emit takes no lock, does not allocate, and makes no system call, unless it waits or the event is a
-// reset. Report a step before sending the message that it stands for. False means that an event was
-// dropped and counted. Adds or applies of consecutive entries in one call take 8 bytes each.
+// reset or a retire. Report a step before sending the message that it stands for. False means that an
+// event was dropped and counted. Adds or applies of consecutive entries in one call take 8 bytes each.
 func (p *Producer) Emit(events ...event.Event) bool {
 	// Past this test the usual ops call nothing, so the event stays in registers.
-	if len(events) != 1 || p.next == p.limit || events[0].Op == event.Reset {
+	if len(events) != 1 || p.next == p.limit || isOrder(events[0].Op) {
 		return p.emitEach(events)
 	}
 	e := &events[0]
@@ -136,8 +136,8 @@ func (p *Producer) emitEach(events []event.Event) bool {
 		switch size := p.tryRange(events[i:]); {
 		case size != 0:
 			i += size - 1
-		case events[i].Op == event.Reset:
-			all = p.reset(&events[i]) && all
+		case isOrder(events[i].Op):
+			all = p.order(&events[i]) && all
 		case p.next != p.limit || p.awaitRoom():
 			p.Emit(events[i : i+1]...)
 		default:
@@ -240,8 +240,12 @@ func (p *Producer) awaitRoom() bool {
 	return true
 }
 
-// A reset takes no slot. It goes in a note, which gives its place in every ring.
-func (p *Producer) reset(e *event.Event) bool {
+func isOrder(op event.Op) bool {
+	return op == event.Reset || op == event.Retire || op == event.RetireEverywhere
+}
+
+// An order takes no slot. It goes in a note, which gives its place in every ring.
+func (p *Producer) order(e *event.Event) bool {
 	if p.header == nil {
 		p.NoteLost(1)
 		return false
@@ -250,7 +254,7 @@ func (p *Producer) reset(e *event.Event) bool {
 	if e.Indexed {
 		instance |= indexedBit
 	}
-	note, err := p.files.writeNote(noteSuffix, e.Group, instance, p.options.Source)
+	note, err := p.files.writeNote(noteSuffix, e.Op, e.Group, instance, p.options.Source)
 	if err != nil {
 		p.lostResets++
 		atomic.StoreUint64(&p.header.lostResets, p.lostResets)

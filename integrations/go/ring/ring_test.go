@@ -198,6 +198,23 @@ func TestAResetFallsBetweenTheOldRingsAndTheNew(t *testing.T) {
 	}
 }
 
+func TestARetireReleasesTheGroupsThatItNames(t *testing.T) {
+	for retire, want := range map[event.Event]string{
+		{Op: event.Retire, Group: 7}: "safe", {Op: event.Retire}: "violated", {Op: event.RetireEverywhere}: "safe",
+	} {
+		shm := newShm(t)
+		member := patient(shm, "n3")
+		vote := event.Event{Op: event.Vote, Group: 7, Round: event.Round{Major: 2}, Value: 1, HasValue: true}
+		member.Emit(vote, retire)
+		vote.Value++
+		member.Emit(vote)
+		member.Close()
+		if got := startSidecar(t, shm).Stop(); got.Verdict != want {
+			t.Errorf("after %+v: got %+v, want %s", retire, got, want)
+		}
+	}
+}
+
 func TestResetReturnsOnceItHasTakenEffectOrSaysThatItHasNot(t *testing.T) {
 	shm := newShm(t)
 	producer := patient(shm, "n1")
