@@ -26,6 +26,7 @@ class PortRig final : private internal::EventSink {
       : name_("bench-" + std::to_string(getpid()) + (with_port ? "-on" : "-off")),
         rings_(name_, Shape::kProtocol, *this),
         producer_(RingOptions{.name = name_}) {
+    if (with_port) engine_.StartWatch();
     if (with_port) port_.emplace("0", live::Subject{name_, Shape::kProtocol}, engine_);
     for (const char* replica : {"n1", "n2", "n3"}) producer_->Source(replica);
   }

@@ -3,14 +3,26 @@
 groups:
   - name: qtree
     rules:
-      # Not increase(): a violation found before the first scrape must page too.
+      # It clears on `qtree resolve`. The second half is for earlier releases, which lack that.
       - alert: QtreeSafetyViolation
-        expr: qtree_violations_total > 0
+        expr: >
+          qtree_open_incidents > 0
+            or (qtree_violations_total > 0 unless ignoring (rule) qtree_open_incidents)
         labels:
           severity: critical
         annotations:
-          summary: "Consensus safety violated: {{ $labels.rule }}"
+          summary: "Consensus safety violated{{ with $labels.rule }}: {{ . }}{{ end }}"
           description: Replicas may disagree. The monitor's status page shows the events that prove it.
+
+      # Whatever the reason, and even if it keeps changing.
+      - alert: QtreeImpaired
+        expr: qtree_standing{standing="impaired"} == 1
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: A fork could be missed
+          description: The status page and `qtree status` list the reasons.
 
       - alert: QtreeDown
         expr: up{job="qtree"} == 0
@@ -59,8 +71,9 @@ groups:
           summary: An event has long been waiting for its add or commit
           description: A replica is not reporting, or acted on an entry that was never committed.
 
+      # The second half waits for a --settle of more than a minute.
       - alert: QtreeReplicaSilent
-        expr: qtree_source_silent_seconds >= 60
+        expr: qtree_source_silent_seconds >= 60 unless ignoring (source) qtree_silent_sources == 0
         for: 1m
         labels:
           severity: warning
@@ -95,9 +108,11 @@ groups:
           summary: A producer's ring cannot be read
           description: Its events are not checked. The sidecar's warnings give the cause.
 
-      # A monitor on NATS has publishers, and never any rings.
+      # A monitor on NATS has publishers, and never any rings. A publisher may outlive its producers.
       - alert: QtreeNoProducers
-        expr: qtree_publishers == 0 or (qtree_rings == 0 unless qtree_publishers)
+        expr: >
+          qtree_publishers == 0 or (qtree_rings == 0 unless qtree_publishers)
+            or max without (reason) (qtree_impaired{reason="unattached"})
         for: 10m
         labels:
           severity: warning

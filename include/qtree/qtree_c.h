@@ -284,6 +284,9 @@ typedef struct qtree_details {
   uint64_t groups;
   const qtree_peer* const* peers;
   size_t peer_count;
+  const char* standing; /* "watching", "impaired" or "alarm". Empty once the monitor is finished. */
+  const qtree_notice* const* reasons; /* Why a fork could be missed now. */
+  size_t reason_count;
 } qtree_details;
 
 typedef struct qtree_monitor_options {
@@ -305,7 +308,9 @@ typedef struct qtree_monitor_options {
 qtree_monitor* qtree_monitor_create(const qtree_monitor_options* options, qtree_error* error);
 /* With more options. A name that the library does not know is a failure.
  *   "min_commits"    A run with fewer commit events is inconclusive, not safe.
- *   "recent_events"  How many events each worker keeps for qtree_monitor_recent_trace. */
+ *   "recent_events"  How many events each worker keeps for qtree_monitor_recent_trace.
+ *   "settle_seconds" How long a loss impairs the standing, and a wait or a silence may last (60).
+ */
 qtree_monitor* qtree_monitor_create_with(const qtree_monitor_options* options,
                                          const qtree_number* more, size_t count,
                                          qtree_error* error);

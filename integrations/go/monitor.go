@@ -11,11 +11,13 @@ static void relay(const qtree_violation* violation, void* context) {
 }
 
 static qtree_monitor* create(qtree_monitor_options options, uint64_t min_commits,
-                             uint64_t recent_events, uintptr_t monitor, qtree_error* error) {
-  const qtree_number more[] = {{"min_commits", min_commits}, {"recent_events", recent_events}};
+                             uint64_t recent_events, uint64_t settle_seconds, uintptr_t monitor,
+                             qtree_error* error) {
+  const qtree_number more[] = {{"min_commits", min_commits}, {"recent_events", recent_events},
+                               {"settle_seconds", settle_seconds}};
   options.on_violation = relay;
   options.context = (void*)monitor;
-  return qtree_monitor_create_with(&options, more, 2, error);
+  return qtree_monitor_create_with(&options, more, 3, error);
 }
 */
 import "C"
@@ -46,6 +48,9 @@ type Options struct {
 
 	// RecentEvents is how many events each worker keeps for RecentTrace.
 	RecentEvents uint
+
+	// SettleSeconds is how long a loss impairs the Standing, and a wait or a silence may last (60).
+	SettleSeconds uint
 }
 
 // Monitor checks events on threads of its own. Any goroutine may call it, until Close.
@@ -70,7 +75,8 @@ func NewMonitor(options Options) (*Monitor, error) {
 		max_violations: C.size_t(options.MaxViolations),
 		workers:        C.size_t(options.Workers),
 		when_full:      C.int(options.WhenFull),
-	}, C.uint64_t(options.MinCommits), C.uint64_t(options.RecentEvents), C.uintptr_t(m.self), &cause)
+	}, C.uint64_t(options.MinCommits), C.uint64_t(options.RecentEvents),
+		C.uint64_t(options.SettleSeconds), C.uintptr_t(m.self), &cause)
 	if m.handle == nil {
 		m.self.Delete()
 		return nil, goError(&cause)

@@ -19,6 +19,16 @@ const (
 	Inconclusive Verdict = "inconclusive"
 )
 
+// Standing speaks of now, as a Verdict does of the whole run.
+type Standing string
+
+// The standings of a running monitor.
+const (
+	Watching Standing = "watching"
+	Impaired Standing = "impaired" // A fork could be missed.
+	Alarm    Standing = "alarm"    // An incident has not been resolved.
+)
+
 // Witness is a reported event that shows a violation.
 type Witness struct {
 	Event  Event
@@ -103,6 +113,9 @@ type Report struct {
 	Waiting        []Waiting // The oldest, up to ten.
 	Notices        []Notice
 	Peers          []Peer
+
+	Standing Standing // Empty once the monitor is finished.
+	Reasons  []Notice // Why a fork could be missed now.
 }
 
 //export qtreeOnViolation
@@ -242,6 +255,9 @@ func (m *Monitor) goReport(report *C.qtree_report, details *C.qtree_details) Rep
 		Waiting: goSlice(details.waiting, details.waiting_count, goWaiting),
 		Notices: goSlice(details.notices, details.notice_count, goNotice),
 		Peers:   goSlice(details.peers, details.peer_count, goPeer),
+
+		Standing: Standing(C.GoString(details.standing)),
+		Reasons:  goSlice(details.reasons, details.reason_count, goNotice),
 	}
 	switch report.verdict {
 	case C.QTREE_SAFE:

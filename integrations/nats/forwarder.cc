@@ -122,6 +122,7 @@ class Tenure final : private internal::EventSink {
     const std::uint64_t sequence = outbox_.stream_sequence();
     const std::size_t delivered = rings_->Poll(window - std::min(window, read_ - freed_));
     const std::uint64_t backlog = rings_->stats().backlog_events;
+    outbox_.set_has_producers(rings_->stats().rings > 0);
     read_ += delivered;
     if (backlog == 0) emptied_at_sequence_ = sequence;
     if (publisher_.ripe()) Seal();

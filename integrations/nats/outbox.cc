@@ -138,7 +138,7 @@ void Outbox::Serve() {
       answered_at = Clock::now();
     }
     if (empty() && hooks_.on_empty) hooks_.on_empty();
-    attendance_->Answer(settled_sequence_);
+    attendance_->Answer(settled_sequence_, has_producers_);
 
     if (window_.empty() && !empty()) answered_at = Clock::now();
     FillWindow();

@@ -83,6 +83,9 @@ class Outbox {
   // For roll calls: all that was reported before stream_sequence() returned this is stored.
   void Settle(std::uint64_t sequence) { settled_sequence_ = sequence; }
 
+  // For roll calls.
+  void set_has_producers(bool has) { has_producers_.store(has, std::memory_order_relaxed); }
+
  private:
   using Clock = Link::Clock;
 
@@ -143,6 +146,7 @@ class Outbox {
   std::array<std::atomic<std::uint64_t>, kShards + 1> stored_by_shard_ = {};
   std::atomic<std::uint64_t> stream_sequence_ = 0;
   std::atomic<std::uint64_t> settled_sequence_ = 0;
+  std::atomic<bool> has_producers_ = true;
   std::atomic<bool> connected_ = false;
   std::atomic<bool> stopping_ = false;
 

@@ -15,6 +15,7 @@ constexpr std::chrono::milliseconds kCallPeriod(50);
 constexpr std::chrono::milliseconds kGatheringTime(1000);
 
 // The answer to a call to all is this version, the role, and the id and the sequence as u64.
+// A publisher that has no producers adds a zero.
 constexpr char kAnswerVersion = 1;
 constexpr std::size_t kAnswerBytes = 18;
 // A question is one of these and the order's subject. Its answer is the version and the objection.
@@ -37,7 +38,7 @@ Attendance::Attendance(Connection& connection, Role role, std::uint64_t id,
       sink_(sink),
       questions_(sink != nullptr ? link_.Subscribe(RollCallSubject(connection, "ask")) : 0) {}
 
-void Attendance::Answer(std::uint64_t sequence) {
+void Attendance::Answer(std::uint64_t sequence, bool has_producers) {
   while (const std::optional<Mail> call = link_.Take(calls_by_name_)) {
     if (!call->reply_to.empty()) link_.Send(std::string(call->reply_to), "", "here");
   }
@@ -45,6 +46,7 @@ void Attendance::Answer(std::uint64_t sequence) {
     std::string answer = {kAnswerVersion, static_cast<char>(role_)};
     wire::PutFixed(answer, id_, 8);
     wire::PutFixed(answer, sequence, 8);
+    if (!has_producers) answer += '\0';
     if (!call->reply_to.empty()) link_.Send(std::string(call->reply_to), "", answer);
   }
   if (sink_ == nullptr) return;
@@ -71,6 +73,27 @@ std::set<std::uint64_t> Absentees(Connection& connection, std::set<std::uint64_t
     if (reply->bytes == "here") publishers.erase(reply->tag().value_or(0));
   }
   return publishers;
+}
+
+Lookout::Lookout(Connection& connection)
+    : connection_(connection), replies_(connection.link().Subscribe(reply_subject_)) {}
+
+void Lookout::KeepUp() {
+  Link& link = connection_.link();
+  while (const std::optional<Mail> reply = link.Take(replies_)) {
+    const std::string_view answer = reply->bytes;
+    if (answer.size() < kAnswerBytes || answer[1] != static_cast<char>(Role::kPublisher)) continue;
+    if (!answer.substr(kAnswerBytes).starts_with('\0')) NoteProducer();
+  }
+  if (Link::Clock::now() < next_call_) return;
+  next_call_ = Link::Clock::now() + kPeriod;
+  ++unanswered_calls_;
+  link.Send(RollCallSubject(connection_, "all"), reply_subject_, "");
+}
+
+void Lookout::NoteProducer() {
+  next_call_ = Link::Clock::now() + kPeriod;
+  unanswered_calls_ = 0;
 }
 
 Muster::Muster(Connection& connection)

@@ -27,7 +27,7 @@ class Attendance {
 
   // Answers the calls that the link has read. A checker has read the stream up to `sequence`. A
   // publisher has heard that it is that long, and has stored all that was reported before then.
-  void Answer(std::uint64_t sequence);
+  void Answer(std::uint64_t sequence, bool has_producers = true);
 
  private:
   Link& link_;
@@ -41,6 +41,28 @@ class Attendance {
 
 // Tells the publishers that are gone from those that are only quiet.
 std::set<std::uint64_t> Absentees(Connection& connection, std::set<std::uint64_t> publishers);
+
+// Finds out, without waiting, whether a quiet stream has any producer left. A publisher that is
+// killed never closes, and a forwarder outlives the servers whose rings it reads.
+class Lookout {
+ public:
+  // `connection` must outlive this.
+  explicit Lookout(Connection& connection);
+
+  // Call it often.
+  void KeepUp();
+  void NoteProducer();
+  [[nodiscard]] bool sees_nobody() const { return unanswered_calls_ > kReplyLimit / kPeriod; }
+
+ private:
+  static constexpr std::chrono::seconds kPeriod{1};
+
+  Connection& connection_;
+  const std::string reply_subject_ = Link::NewReplyPrefix() + "lookout";
+  const Link::Inbox replies_;
+  Link::Clock::time_point next_call_ = Link::Clock::now() + kPeriod;
+  int unanswered_calls_ = 0;
+};
 
 // Waits for whoever is running. Nobody knows them all, so it goes by who answers.
 class Muster {

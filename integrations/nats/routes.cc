@@ -38,7 +38,8 @@ class StreamInput final : public live::Input {
     return {.backlog_events = reader_.messages_behind() * receiver_.events_per_message(),
             .connected = reader_.connected(),
             .publishers = receiver_.open_publishers(),
-            .malformed_messages = receiver_.malformed_messages()};
+            .malformed_messages = receiver_.malformed_messages(),
+            .is_deserted = reader_.is_deserted()};
   }
 
  private:

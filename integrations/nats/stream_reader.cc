@@ -49,8 +49,11 @@ void StreamReader::Poll() {
     const bool unaudited = position_.audited < position_.passed;
     if (Clock::now() >= surveyed_at_ + (unaudited ? kAuditPeriod : kSurveyPeriod)) return Survey();
     attendance_->Answer(position_.passed);
+    if (!lookout_) lookout_.emplace(*connection_);
+    lookout_->KeepUp();
     const std::optional<Delivery> delivery = cursor_->Next(kWait);
     if (cursor_->served()) NoteService();
+    if (delivery) lookout_->NoteProducer();
     if (delivery) return Take(*delivery);
     PassTo(cursor_->passed());
   } catch (const Refusal& refusal) {
@@ -72,6 +75,7 @@ void StreamReader::Connect() {
 void StreamReader::Disconnect() {
   ++outages_;
   cursor_.reset();
+  lookout_.reset();
   attendance_.reset();
   connection_.reset();
   end_.reset();

@@ -46,6 +46,7 @@ class StreamReader {
   void ResumeBehind();
 
   [[nodiscard]] bool connected() const { return outage_cause_.empty(); }
+  [[nodiscard]] bool is_deserted() const { return lookout_ && lookout_->sees_nobody(); }
   [[nodiscard]] std::uint64_t messages_behind() const { return messages_behind_; }
 
  private:
@@ -85,6 +86,7 @@ class StreamReader {
 
   std::optional<Connection> connection_;
   std::optional<Attendance> attendance_;
+  std::optional<Lookout> lookout_;
   std::optional<StreamCursor> cursor_;
   std::uint64_t cursor_start_ = 0;
   bool awaits_anchor_ = false;

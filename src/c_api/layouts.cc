@@ -101,6 +101,7 @@ static_assert(offsetof(qtree_incident, source_count) == 104 &&
 static_assert(offsetof(qtree_incident, culprits) == 112 && offsetof(qtree_incident, forked) == 128);
 static_assert(offsetof(qtree_incident, id) == 136 && offsetof(qtree_incident, comment) == 160);
 static_assert(offsetof(qtree_details, peer_count) == 96 &&
+              offsetof(qtree_details, reason_count) == 120 &&
               offsetof(qtree_peer, compared_instance) == 40);
 static_assert(offsetof(qtree_current, prometheus) == 24);
 

@@ -39,9 +39,12 @@ Options ToMonitorOptions(const qtree_monitor_options& from, std::span<const qtre
       options.min_commits = option.value;
     } else if (name == "recent_events") {
       options.recent_events = option.value;
+    } else if (name == "settle_seconds") {
+      Override(options.settle_seconds, option.value);
     } else {
-      throw std::invalid_argument("unknown option \"" + name +
-                                  "\"; this library has min_commits and recent_events");
+      throw std::invalid_argument(
+          "unknown option \"" + name +
+          "\"; this library has min_commits, recent_events and settle_seconds");
     }
   }
   return options;

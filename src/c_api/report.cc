@@ -135,7 +135,10 @@ qtree_details ToCDetails(const Report& report, Keeper& keeper) {
           .sources = report.coverage.sources,
           .groups = report.coverage.groups,
           .peers = KeepArray(report.peers, keeper, keep_peer),
-          .peer_count = report.peers.size()};
+          .peer_count = report.peers.size(),
+          .standing = KeepText(report.standing ? Name(*report.standing) : "", keeper),
+          .reasons = KeepArray(report.reasons, keeper, keep_notice),
+          .reason_count = report.reasons.size()};
 }
 
 }  // namespace

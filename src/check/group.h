@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "check/attendance.h"
 #include "check/rules/alibis.h"
 #include "check/rules/convictions.h"
 #include "check/rules/locks.h"
@@ -54,6 +55,8 @@ class Group {
   // On the shard's count of changes of group.
   std::uint64_t last_heard() const { return last_heard_; }
   void set_last_heard(std::uint64_t count) { last_heard_ = count; }
+
+  Present& present() { return present_; }
 
   void NoteUnchecked() { scope_.NoteUnchecked(); }
   bool MeetsPeer(SourceId source) { return scope_.past().MeetsPeer(source); }
@@ -253,6 +256,7 @@ class Group {
 
   Scope scope_;
   std::uint64_t last_heard_ = 0;
+  Present present_ = {};
   RuleStates<Trees, Leaders, Votes, States, Replies, Inheritances> rules_;
 };
 

@@ -16,8 +16,8 @@
 namespace qtree::internal {
 namespace {
 
-void AddWait(const Survey::Wait& wait, Survey& survey) {
-  if (wait.age_seconds < survey.excused_age_seconds &&
+void AddWait(const Survey::Wait& wait, bool is_excused, Survey& survey) {
+  if (!is_excused && wait.age_seconds < survey.excused_age_seconds &&
       (!survey.oldest_unexcused || wait.age_seconds > survey.oldest_unexcused->age_seconds)) {
     survey.oldest_unexcused = wait;
   }
@@ -60,6 +60,7 @@ class ShardOf final : public Shard {
       }
       if (counters_.events % kEventsPerReview < events.size()) ReviewAccused(/*at_end=*/false);
     });
+    attendance_.Flush();
   }
 
   // An event that the window does not take opens the way for the next, as it would among others.
@@ -91,28 +92,14 @@ class ShardOf final : public Shard {
 
   void AddTo(Survey& survey) const override {
     survey.now = std::max(survey.now, tally_.now());
+    if (survey.only_group) return AddGroupTo(*survey.only_group, survey);
     ReviewAccused(/*at_end=*/false);  // A report follows.
     survey.census.Add(census_);
     survey.forgotten_groups += groups_.forgotten();
     if (const auto rival = tally_.rivals().FirstKeyFrom(0))
       survey.rival_group = std::min(*rival, survey.rival_group.value_or(*rival));
-    const auto add = [&](std::uint64_t id, const Past& past) {
-      survey.groups.push_back(id);
-      if (past.unchecked_at) survey.blemishes.push_back({id, tally_.now() - *past.unchecked_at});
-    };
-    for (const auto& [id, idle] : groups_.idle()) add(id, idle.past);
-    for (const auto& [id, group] : groups_.live()) {
-      add(id, group->past());
-      if (tally_.open() == 0) continue;
-      group->ForEachObligation([&, group_id = id](const Obligation& obligation) {
-        const Event& event =
-            obligation.second_witness != nullptr ? *obligation.second_witness : obligation.witness;
-        AddWait({obligation.rule,
-                 event.InGroup(group_id).InInstance(Trees::kIsLog ? 0 : obligation.place.instance),
-                 tally_.now() - obligation.since},
-                survey);
-      });
-    }
+    for (const auto& [id, idle] : groups_.idle()) AddPastTo(id, idle.past, survey);
+    for (const auto& [id, group] : groups_.live()) AddLiveTo(*group, survey);
   }
 
   void Recite(FactSink& sink) const override {
@@ -132,6 +119,7 @@ class ShardOf final : public Shard {
     };
     const ShardCounters counted = counters_;
     Census census = std::exchange(census_, {});
+    Listener* const listener = attendance_.ReportTo(nullptr);
     tally_.set_recalling(true);
     for (auto begin = events.begin(); begin != events.end();) {
       const auto end = std::find_if_not(begin, events.end(), is_ours);
@@ -139,6 +127,7 @@ class ShardOf final : public Shard {
       begin = std::find_if(end, events.end(), is_ours);
     }
     tally_.set_recalling(false);
+    attendance_.ReportTo(listener);
     census_ = std::move(census);
     counters_ = counted;
   }
@@ -179,7 +168,10 @@ class ShardOf final : public Shard {
 
   void SetTime(std::uint32_t seconds) noexcept override {
     Guarded(1, [&] { tally_.SetTime(seconds); });
+    attendance_.SetTime(seconds);
   }
+
+  void ReportTo(Listener& listener) noexcept override { attendance_.ReportTo(&listener); }
 
   const Informant* Consult(std::uint64_t id) noexcept override {
     Group<Trees>* const group = groups_.Find(id);
@@ -244,6 +236,38 @@ class ShardOf final : public Shard {
   }
 
   bool IsHomeOf(const Event& event) const { return Owns(Event().InGroup(event.group)); }
+
+  void AddPastTo(std::uint64_t id, const Past& past, Survey& survey) const {
+    survey.groups.push_back(id);
+    if (past.unchecked_at) survey.blemishes.push_back({id, tally_.now() - *past.unchecked_at});
+  }
+
+  void AddLiveTo(const Group<Trees>& group, Survey& survey) const {
+    AddPastTo(group.id(), group.past(), survey);
+    if (tally_.open() == 0) return;
+    const std::optional<Tick> unchecked_at = group.past().unchecked_at;
+    group.ForEachObligation([&](const Obligation& obligation) {
+      const Event& event =
+          obligation.second_witness != nullptr ? *obligation.second_witness : obligation.witness;
+      AddWait({obligation.rule,
+               event.InGroup(group.id()).InInstance(Trees::kIsLog ? 0 : obligation.place.instance),
+               tally_.now() - obligation.since},
+              unchecked_at && obligation.since <= *unchecked_at + survey.settle_seconds, survey);
+    });
+  }
+
+  void AddGroupTo(std::uint64_t id, Survey& survey) const {
+    std::optional<Place>& last = survey.last_commit;
+    if (const Group<Trees>* const group = groups_.Find(id)) {
+      AddLiveTo(*group, survey);
+      last = std::max(last, group->trees().LastCommit());
+    } else if (const auto* const idle = groups_.idle().Find(id)) {
+      AddPastTo(id, idle->past, survey);
+      idle->facts.ForEach([&](const Fact& fact) {  // Only a log keeps one.
+        if (fact.kind == Fact::Kind::kCommit) last = Place{0, fact.event.round};
+      });
+    }
+  }
 
   // Adds what its group knows of the witnesses.
   void Report(Finding finding) {
@@ -340,6 +364,8 @@ class ShardOf final : public Shard {
             groups[turn_of[index]]->trees().CheckFew(events.first(count).subspan(index), stretch);
       }
       census_.Count(stretch, events.subspan(first, index - first));
+      for (std::size_t at = first; attendance_.is_on() && at < index; ++at)
+        attendance_.Note(events[at], groups[turn_of[at]]->present());
       for (std::size_t at = index - CountToSearch(index - first); at < index; ++at)
         LookForPeer(events[at], *groups[turn_of[at]]);
       if (index == count) break;
@@ -358,6 +384,7 @@ class ShardOf final : public Shard {
     Stretch stretch;
     const Event* const stop = group.trees().CheckSteady(event, end, id, stretch);
     census_.Count(stretch, {event, stop});
+    attendance_.Note({event, stop}, group.present());
     for (event = stop - CountToSearch(stop - event); event != stop; ++event)
       LookForPeer(*event, group);
     return stop;
@@ -374,6 +401,8 @@ class ShardOf final : public Shard {
     counters_.events += taken;
     groups_.Hear(*recent_group_);
     census_.Count(first, taken);
+    attendance_.Note(first, recent_group_->present());
+    attendance_.Flush();
     LookForPeer(first, *recent_group_);
     KeepToBudget(recent_group_);
     if (counters_.events % kEventsPerReview < taken) ReviewAccused(/*at_end=*/false);
@@ -407,11 +436,13 @@ class ShardOf final : public Shard {
     }
     if (!is_copy) census_.Count(event);
     if (is_copy && event.kind() == Kind::kReply && !IsHomeOf(event)) return group;
+    if (IsOrder(event)) attendance_.NoteOrder(event);
     if (event.kind() == Kind::kRetire) {
       Retire(event, group);
       return group;
     }
     if (group == nullptr) group = &groups_.Admit(event.group);
+    if (!IsReset(event)) attendance_.Note(event, group->present());
     if (event.kind() == Kind::kReset) {
       ReviewAccused(/*at_end=*/false);
       group = &groups_.Reset(*group);
@@ -531,6 +562,7 @@ class ShardOf final : public Shard {
   Groups<Trees> groups_;
   Group<Trees>* recent_group_ = nullptr;
   std::optional<InformantOf<Group<Trees>>> informant_;
+  Attendance attendance_;
 };
 
 }  // namespace

@@ -17,6 +17,7 @@
 #include "check/account/census.h"
 #include "check/account/finding.h"
 #include "check/account/retirements.h"
+#include "check/attendance.h"
 #include "check/informant.h"
 #include "qtree/event.h"
 #include "qtree/internal/range.h"
@@ -59,8 +60,11 @@ struct Survey {
     std::uint32_t age_seconds;  // Since the last time.
   };
 
-  // The one input. Obligations this old may be due to a loss, and so say nothing of the replicas.
+  // The inputs. Obligations this old may be due to a loss, and so say nothing of the replicas. So
+  // may those that began up to `settle_seconds` after an event of their group went unchecked.
   std::uint32_t excused_age_seconds = UINT32_MAX;
+  std::uint32_t settle_seconds = 0;
+  std::optional<std::uint64_t> only_group;
 
   Tick now = 0;
   Census census;
@@ -69,7 +73,8 @@ struct Survey {
   std::optional<std::uint64_t> rival_group;  // See LogRules::CheckLeap.
   std::vector<Wait> waiting;                 // The oldest first.
   std::optional<Wait> oldest_unexcused;
-  std::vector<Blemish> blemishes;  // Several shards may name one group.
+  std::vector<Blemish> blemishes;    // Several shards may name one group.
+  std::optional<Place> last_commit;  // The highest of `only_group`.
 };
 
 class Shard {
@@ -89,6 +94,8 @@ class Shard {
   // What is left of ShardOptions::memory_bytes once queues and reports have taken their part.
   virtual void SetMemoryLimit(std::size_t bytes) noexcept = 0;
   virtual void SetTime(std::uint32_t seconds) noexcept = 0;
+  // `listener` hears every source anew, and must outlast the other calls.
+  virtual void ReportTo(Listener& listener) noexcept = 0;
 
   // States all that it knows, for a checkpoint.
   virtual void Recite(FactSink& sink) const = 0;

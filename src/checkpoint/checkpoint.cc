@@ -138,6 +138,10 @@ std::uint64_t Checkpoint::JournalLimit() const {
 }
 
 void Checkpoint::Mark(bool whole) {
+  if (internal::Watch& watch = engine_->collector().watch(); journaling() && watch.has_news()) {
+    engine_->Flush();  // So that it is true of all the events before it.
+    watch.ReciteNews(records_);
+  }
   records_.Flush();
   JournalFindings();
   Bookmark bookmark = {input_->Bookmark(whole), engine_->collector().doubts(),

@@ -24,6 +24,7 @@ std::unique_ptr<Child> StartSnapshot(internal::Engine& engine, Protocol protocol
       for (const std::string& name : names) writer.NoteName(name);
       writer.NoteFindings(findings);
       for (const internal::Shard* shard : shards) shard->Recite(writer);
+      engine.collector().watch().Recite(writer);  // Only shards and this thread take its lock.
       writer.Flush();
       file.Sync();
     });

@@ -53,6 +53,7 @@ class SnapshotSink final : public RecordReader::Sink {
     for (Shard* shard : shards_) shard->Recall(events);
   }
   void Note(const internal::Fact& fact) override {
+    if (collector_.watch().Recall(fact)) return;
     for (Shard* shard : shards_) {
       if (!shard->Recall(fact))
         throw wire::Damaged("it holds a fact that this qtree does not know");
@@ -82,9 +83,16 @@ class JournalSink final : public RecordReader::Sink {
  public:
   explicit JournalSink(internal::Engine& engine) : engine_(engine) {}
 
-  void Accept(std::span<const Event> events) override { engine_.Check(events); }
+  void Accept(std::span<const Event> events) override {
+    engine_.Check(events);
+    follows_events_ = true;
+  }
   void NoteName(std::string_view name) override { engine_.collector().RecallName(name); }
-  void Note(const internal::Fact& /*fact*/) override { throw wire::Damaged(kMisplaced); }
+  void Note(const internal::Fact& fact) override {
+    // Once they are checked, the shards listen afresh for the source that this may call silent.
+    if (std::exchange(follows_events_, false)) engine_.StartWatch();
+    if (!engine_.collector().watch().Recall(fact)) throw wire::Damaged(kMisplaced);
+  }
   void NoteFindings(const internal::Collector::Findings& /*findings*/) override {
     throw wire::Damaged(kMisplaced);
   }
@@ -93,6 +101,7 @@ class JournalSink final : public RecordReader::Sink {
   static constexpr const char* kMisplaced = "it holds a snapshot's record";
 
   internal::Engine& engine_;
+  bool follows_events_ = false;
 };
 
 void ReadRecords(BlockFile& file, std::uint64_t end, RecordReader reader) {

@@ -60,6 +60,9 @@ class MonitorCommand final : public Command {
            "The cap on that trace and its older parts together; 0 is no cap"},
           {"--metrics", &options_.metrics_address, "[HOST:]PORT",
            "Serve Prometheus metrics; a bare port means loopback"},
+          {"--settle", &options_.settle_seconds, "SECONDS",
+           "How long a loss impairs the standing, and how long an event may wait or a replica be "
+           "silent before that does"},
           {"--peer", &peers_, "HOST:PORT",
            "Compare with the sidecar whose --metrics that is; repeat it for each other host"},
           HtmlFlag(options_.pictures),
@@ -85,6 +88,10 @@ class MonitorCommand final : public Command {
     options_.peers = PeerAddresses(peers_);
     if (options_.workers < 1 || options_.workers > 256) {
       throw std::invalid_argument("--workers must be from 1 to 256");
+    }
+    if (options_.settle_seconds < 1 ||
+        options_.settle_seconds > internal::Watch::kMaxSettleSeconds) {
+      throw std::invalid_argument("--settle must be from 1 to 86400 seconds");
     }
     options_.input = from_stream ? "nats:" + broker_.stream : "shm:" + name_;
     if (partition_ != kEverything) options_.partition = partition_;

@@ -20,6 +20,7 @@ struct InputStats {
   std::optional<bool> connected = {};
   std::optional<std::uint64_t> publishers = {};
   std::optional<std::uint64_t> malformed_messages = {};
+  bool is_deserted = false;  // None of those publishers answers for a producer.
 };
 
 class Input : public checkpoint::Resumable {

@@ -87,8 +87,10 @@ void LiveCheck::Start(Protocol /*protocol*/) {
                                 .memory_bytes = options_.memory_bytes,
                                 .max_violations = options_.max_violations,
                                 .workers = options_.workers,
-                                .min_commits = options_.min_commits});
+                                .min_commits = options_.min_commits,
+                                .settle_seconds = options_.settle_seconds});
   engine_->collector().GoLive();
+  engine_->StartWatch();
   const bool restored = checkpoint_ && checkpoint_->Restore(*engine_);
   if (!options_.metrics_address.empty()) {
     status_.emplace(
@@ -256,6 +258,7 @@ std::string LiveCheck::Objection(const internal::Order& order) {
 void LiveCheck::Resolve(const internal::Order& order) {
   engine_->Flush();
   engine_->collector().Resolve(order.subject, order.comment);
+  if (status_) status_->NoteOrder();
   next_upkeep_ = {};
 }
 

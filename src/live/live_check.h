@@ -42,8 +42,9 @@ struct LiveOptions {
   std::size_t memory_bytes = Options().memory_bytes;
   std::uint64_t workers = 1;
   std::uint64_t max_violations = Options().max_violations;  // In the final report.
-  std::string state_directory = {};                         // Empty for no checkpoint.
-  std::string record_path = {};                             // Empty for no recording.
+  std::uint64_t settle_seconds = Options().settle_seconds;
+  std::string state_directory = {};  // Empty for no checkpoint.
+  std::string record_path = {};      // Empty for no recording.
   std::size_t record_max_bytes = 0;
   std::string metrics_address = {};  // Empty for no metrics.
   picture::Paths pictures = {};

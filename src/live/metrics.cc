@@ -58,7 +58,7 @@ void AddSourceFamilies(const Status& status, std::vector<MetricFamily>& families
                         prometheus::MetricType::Gauge,
                         {}};
   MetricFamily silent = {"qtree_source_silent_seconds",
-                         "How long its peers have been reporting since then.",
+                         "The longest that one of its groups has gone on without it.",
                          prometheus::MetricType::Gauge,
                          {}};
   std::set<std::string> names;  // Two may look alike once they are shortened and printable.
@@ -72,9 +72,8 @@ void AddSourceFamilies(const Status& status, std::vector<MetricFamily>& families
   }
   families.push_back(std::move(heard));
   families.push_back(std::move(silent));
-  families.push_back(GaugeFamily("qtree_silent_sources",
-                                 std::ranges::count_if(sources, &Roll::Source::is_silent),
-                                 "Sources whose peers have reported for a minute without them."));
+  families.push_back(GaugeFamily("qtree_silent_sources", status.roll->silent_sources,
+                                 "Sources that a group has gone on without for --settle seconds."));
 }
 
 std::vector<MetricFamily> Families(const Status& status) {

@@ -10,13 +10,15 @@
 
 namespace qtree::live {
 
+Notice PeerLink::notice() const {
+  return {"peer-unheard",
+          fmt::format("The peer at {} {}: {}.", address,
+                      fetched_at ? "is no longer heard" : "has never been heard", trouble())};
+}
+
 void AddNotices(std::span<const PeerLink> links, Report& report) {
   for (const PeerLink& link : links) {
-    if (link.trouble().empty()) continue;
-    report.notices.push_back({"peer-unheard", fmt::format("The peer at {} {}: {}.", link.address,
-                                                          link.fetched_at ? "is no longer heard"
-                                                                          : "has never been heard",
-                                                          link.trouble())});
+    if (!link.trouble().empty()) report.notices.push_back(link.notice());
   }
 }
 

@@ -18,6 +18,7 @@ struct PeerLink {
   [[nodiscard]] std::string trouble() const {
     return failure.empty() && !fetched_at ? "no bulletin has come yet" : failure;
   }
+  [[nodiscard]] Notice notice() const;  // Of that trouble.
 
   std::string address;
   std::optional<std::chrono::steady_clock::time_point> fetched_at = {};  // Its last bulletin.

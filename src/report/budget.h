@@ -21,6 +21,7 @@ class Budget {
   std::size_t for_names() const { return total_ / 8; }
   std::size_t for_recent_events() const { return total_ / 16; }
   std::size_t for_bulletins() const { return total_ / 8; }
+  std::size_t for_members() const { return total_ / 16; }
   std::size_t for_trees() const { return total_ - std::min(total_, taken()); }
 
   // Relaxed: workers act on the new figure at their next batch, and it guards no other data.

@@ -50,6 +50,7 @@ Collector::Collector(const Options& options)
       max_listed_(std::min(options.max_violations == 0 ? SIZE_MAX : options.max_violations,
                            budget_.for_violations() / kBytesPerViolation)),
       complete_(options.complete),
+      watch_(options.settle_seconds, budget_),
       incidents_(protocol_, budget_.for_incidents() / kBytesPerIncident) {
   if (static_cast<int>(protocol_) >= kProtocolCount) {
     throw std::invalid_argument(Concat("unknown protocol; use one of ", ProtocolNames()));
@@ -75,6 +76,12 @@ SourceId Collector::Source(std::string_view name) {
   throw std::length_error(
       Concat("too many source names: ", names_.size(), " so far, and the limit is ", kMaxSourceId,
              " or an eighth of the memory budget; name replicas, not events, or raise the budget"));
+}
+
+SourceId Collector::FindSource(std::string_view name) const {
+  const std::lock_guard lock(names_mutex_);
+  const auto known = ids_.find(name);
+  return known == ids_.end() ? 0 : known->second;
 }
 
 SourceId Collector::AddName(std::string_view name) {
@@ -269,6 +276,10 @@ Incident Collector::Describe(const Incidents::Record& record) const {
   return incident;
 }
 
+Waiting Collector::Describe(const Survey::Wait& wait) const {
+  return {Named(wait.event), Needs({protocol_, words()}, wait.rule, wait.event)};
+}
+
 void Collector::Deliver(const Finding& finding,
                         const std::function<void(const Violation&)>& callback) noexcept {
   try {
@@ -365,10 +376,7 @@ Report Collector::MakeReport(std::span<const ShardCounters> shards, Survey surve
   if (report.verdict != Verdict::kViolated) {
     report.notices = Notices(report, survey, min_commits_);
   }
-  for (const Survey::Wait& wait : survey.waiting) {
-    report.waiting.push_back(
-        {Named(wait.event), Needs({protocol_, words()}, wait.rule, wait.event)});
-  }
+  for (const Survey::Wait& wait : survey.waiting) report.waiting.push_back(Describe(wait));
   for (const ShardCounters& shard : shards) {
     if (report.first_invalid.empty()) report.first_invalid = shard.first_invalid;
   }

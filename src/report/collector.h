@@ -23,6 +23,7 @@
 #include "report/budget.h"
 #include "report/incidents.h"
 #include "report/peers.h"
+#include "report/watch.h"
 
 namespace qtree::internal {
 
@@ -57,11 +58,14 @@ class Collector {
   Protocol protocol() const { return protocol_; }
   Budget& budget() { return budget_; }
   Peers& peers() { return peers_; }
+  Watch& watch() { return watch_; }
 
   // Both give equal names equal ids. Once the names fill their share, a new one gets 0 from the
   // first, and std::length_error from the second.
   SourceId TrySource(std::string_view name);
   SourceId Source(std::string_view name);
+  // 0 if it has none.
+  SourceId FindSource(std::string_view name) const;
   // The first is cut short for display.
   std::string NameOf(SourceId id) const;
   std::string WholeNameOf(SourceId id) const;
@@ -82,6 +86,7 @@ class Collector {
   // True if the finding starts an incident or opens one again, unless muted.
   bool Add(const Finding& finding) noexcept;
   Violation Describe(const Finding& finding) const;
+  Waiting Describe(const Survey::Wait& wait) const;
   // Those of one history of a group, in the order found, up to kMaxOfGroup.
   std::vector<Finding> ListedIn(std::uint64_t group, std::uint32_t resets) const;
   // Calls `callback`, and counts a failure instead of passing it on.
@@ -155,6 +160,7 @@ class Collector {
   std::atomic<std::uint64_t> callbacks_failed_ = 0;
 
   Peers peers_;
+  Watch watch_;
 
   mutable std::mutex names_mutex_;
   std::deque<std::string> names_;  // By id less one. A deque, so that the keys below stay valid.

@@ -157,6 +157,10 @@ std::string ReportJson(const Report& report, const PlaceFields& place,
   add("violations_found", counters.violations);
   add("incidents_found", counters.incidents);
   add("violations_by_rule", RuleCountsJson(counters.violations_by_rule));
+  if (report.standing) {
+    add("standing", JsonText(Name(*report.standing)));
+    add("reasons", JsonList(report.reasons, NoticeJson));
+  }
   for (const auto& [name, value] : extra_fields) add(name, value);
   add("violations",
       JsonList(report.violations, [&](const auto& each) { return ViolationJson(each, place); }));

@@ -27,6 +27,7 @@ void Peers::NoteHeard(const std::string& name, std::uint64_t group, Tick now,
   Contacts& contacts = Touch(by_name_, name, kMaxPeers, ++heard_);
   Contact& contact = Touch(contacts.by_group, group, kMaxGroupsOfPeer, heard_);
   contact.heard_at = now;
+  contact.is_awaited = true;
   contact.has_same_resets = our_resets == their_resets;
   if (std::exchange(contact.resets, our_resets) != our_resets) contact.compared.reset();
 }
@@ -53,6 +54,26 @@ std::vector<Peer> Peers::List(Protocol protocol, Tick now) const {
     }
   }
   return peers;
+}
+
+void Peers::Release(const std::optional<std::string>& name, std::optional<std::uint64_t> group) {
+  const std::lock_guard lock(mutex_);
+  for (auto& [known, contacts] : by_name_) {
+    if (name && known != *name) continue;
+    for (auto& [id, contact] : contacts.by_group) contact.is_awaited &= id != group.value_or(id);
+  }
+}
+
+std::map<std::string, Tick> Peers::Awaited() const {
+  std::map<std::string, Tick> awaited;
+  const std::lock_guard lock(mutex_);
+  for (const auto& [name, contacts] : by_name_) {
+    for (const auto& [group, contact] : contacts.by_group) {
+      if (contact.is_awaited && !name.empty())
+        awaited[name] = std::max(awaited[name], contact.heard_at);
+    }
+  }
+  return awaited;
 }
 
 }  // namespace qtree::internal

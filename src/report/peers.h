@@ -30,12 +30,18 @@ class Peers {
   // By name and group.
   std::vector<Peer> List(Protocol protocol, Tick now) const;
 
+  // Until its next bulletin, nobody waits for that peer (or any) in that group (or any).
+  void Release(const std::optional<std::string>& name, std::optional<std::uint64_t> group);
+  // For each named peer that is waited for, the time of its last bulletin.
+  std::map<std::string, Tick> Awaited() const;
+
  private:
   struct Contact {
     std::uint64_t number = 0;  // Of the last bulletin, among all.
     Tick heard_at = 0;
     std::uint32_t resets = 0;  // Ours, then.
     bool has_same_resets = true;
+    bool is_awaited = true;
     std::optional<Round> compared;
   };
   struct Contacts {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <map>
+#include <set>
 #include <string>
 #include <string_view>
 
@@ -44,6 +45,20 @@ std::string ReportAsPrometheus(const Report& report) {
   add("qtree_oldest_obligation_age_seconds", counters.oldest_unresolved_seconds,
       "How long the oldest open obligation has waited.");
   add("qtree_memory_bytes", counters.memory_bytes, "The checker's memory in use.");
+
+  if (report.standing) {
+    add("qtree_open_incidents", counters.open_incidents, "Incidents that nobody has resolved.");
+    describe("qtree_standing", "1 for how the monitor stands now, and 0 for the others.");
+    for (const Standing each : {Standing::kWatching, Standing::kImpaired, Standing::kAlarm}) {
+      out += Concat(R"(qtree_standing{standing=")", Name(each), R"("} )",
+                    each == report.standing ? "1\n" : "0\n");
+    }
+    std::set<std::string_view> kinds;
+    for (const Notice& reason : report.reasons) kinds.insert(reason.kind);
+    if (!kinds.empty()) describe("qtree_impaired", "1 for each reason why a fork could be missed.");
+    for (const std::string_view kind : kinds)
+      out += Concat(R"(qtree_impaired{reason=")", kind, "\"} 1\n");
+  }
 
   std::map<std::string_view, std::uint64_t> silences;
   for (const Peer& peer : report.peers) {

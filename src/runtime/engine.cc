@@ -108,6 +108,12 @@ std::unique_ptr<Engine> Engine::Create(Options options) {
   return engine;
 }
 
+void Engine::StartWatch() {
+  WithShards([this](std::span<Shard* const> shards) {
+    for (Shard* shard : shards) shard->ReportTo(collector().watch());
+  });
+}
+
 Report Engine::ReportSoFar() {
   Survey survey;
   return ReportSoFar(survey);

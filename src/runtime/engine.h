@@ -45,6 +45,9 @@ class Engine {
   // The shards have checked everything, and stand still until `use` returns.
   virtual void WithShards(const ShardsUser& use) = 0;
 
+  // Makes it a running monitor, which keeps its collector's Watch informed.
+  void StartWatch();
+
   // Takes time in proportion to the groups and obligations.
   Report ReportSoFar();
   Report ReportSoFar(Survey& survey);  // For a caller who wants more of it than a report has.

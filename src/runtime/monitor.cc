@@ -14,6 +14,7 @@ bool InChild(internal::Runtime& runtime) { return runtime.fork_guard().in_child(
 
 Monitor::Monitor(Options options) : runtime_(internal::Runtime::Start(std::move(options))) {
   runtime_->collector().GoLive();
+  runtime_->StartWatch();
 }
 
 Monitor::~Monitor() {
@@ -58,6 +59,8 @@ Report Monitor::Current() {
   report.protocol = runtime_->collector().protocol();
   report.notices.push_back(
       {"forked", "This monitor was made before a fork(), and checks nothing in the child."});
+  report.standing = Standing::kImpaired;
+  report.reasons.push_back({"not-checking", report.notices.back().message});
   return report;
 }
 

@@ -1,10 +1,13 @@
 #include "runtime/runtime.h"
 
 #include <algorithm>
+#include <new>
 #include <stdexcept>
 #include <utility>
 
 #include "base/concat.h"
+#include "base/model.h"
+#include "bulletin/format.h"
 
 namespace qtree::internal {
 namespace {
@@ -55,6 +58,39 @@ Runtime::Runtime(Options options)
   });
 }
 
+void Runtime::StartWatch() noexcept {
+  for (const auto& worker : workers_) {
+    const auto [shard, lock] = worker->Lend();
+    shard->ReportTo(*this);
+  }
+}
+
+void Runtime::Hear(std::span<const Event> events) noexcept {
+  collector_.watch().Hear(events);
+  for (const Event& event : events) {
+    try {
+      if (IsReset(event)) collector_.peers().Release(std::nullopt, event.group);
+      if (!IsRetire(event)) continue;
+      collector_.peers().Release(
+          bulletin::ShortName(collector_.WholeNameOf(event.source)),
+          event.in_every_group() ? std::nullopt : std::optional(event.group));
+    } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch)
+      // The peer is still waited for, which errs on the safe side.
+    }
+  }
+}
+
+// Nobody may ask for hours, and by then an old loss must not look new.
+void Runtime::NoteSecond(Tick now) noexcept {
+  Watch& watch = collector_.watch();
+  if (!watch.AdvanceTo(now)) return;  // Another worker has seen to it.
+  try {
+    watch.Observe(counters());
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch)
+    // It is dated by the next call.
+  }
+}
+
 Outlet& Runtime::TakeOutlet() {
   const std::lock_guard lock(outlets_mutex_);
   Outlet* outlet = free_outlets_;
@@ -75,12 +111,14 @@ Outlet& Runtime::TakeOutlet() {
     queue_bytes_ += bytes;
     budget.Take(bytes);
   }
+  ++producers_;
   return *outlet;
 }
 
 void Runtime::ReturnOutlet(Outlet& outlet) noexcept {
   if (fork_guard_->in_child()) return;
   const std::lock_guard lock(outlets_mutex_);
+  --producers_;
   // The largest come first, so that the small queues of a past burst serve only another burst.
   Outlet** link = &free_outlets_;
   while (*link != nullptr && (*link)->capacity_events() > outlet.capacity_events())
@@ -147,14 +185,37 @@ Report Runtime::MakeReport() {
   const bool stopped = HasStopped();
   FlushWorkers();  // This also gives them a turn between calls, however many come.
   if (!stopped) courier_.JudgeReceived();
-  Survey survey;
+  collector_.watch().Observe(counters());
+  Survey survey = collector_.watch().NewSurvey();
   for (const auto& worker : workers_) {
     const auto [shard, lock] = worker->Lend();
     shard->AddTo(survey);
   }
+  const Tick now = survey.now;
+  std::optional<Stuck> stuck = StuckIn(survey, collector_);
   Report report = collector_.MakeReport(GatherCounters(), std::move(survey));
   report.partial = !stopped || !collector_.IsComplete(report.counters);
+  if (!stopped) AddStanding(now, std::move(stuck), report);
   return report;
+}
+
+void Runtime::AddStanding(Tick now, std::optional<Stuck> stuck, Report& report) {
+  Watch& watch = collector_.watch();
+  watch.Observe(report.counters);
+  std::vector<Notice> unheard = SilenceReasons(watch.Absentees(), collector_);
+  for (const auto& [name, heard_at] : collector_.peers().Awaited()) {
+    if (now <= heard_at + watch.settle_seconds()) continue;
+    unheard.push_back(
+        {"peer-unheard", Concat("No bulletin has come from ", name, " for ", now - heard_at,
+                                " s. Bring it back, or retire it if it was removed.")});
+  }
+  JudgeStanding({.settle_seconds = watch.settle_seconds(),
+                 .has_open_incident = report.counters.open_incidents > 0,
+                 .is_attached = producers_ > 0,
+                 .lapses = watch.lapses(),
+                 .stuck = std::move(stuck),
+                 .others = std::move(unheard)},
+                report);
 }
 
 bool Runtime::HasStopped() {

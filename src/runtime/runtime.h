@@ -3,6 +3,7 @@
 #ifndef QTREE_RUNTIME_RUNTIME_H_
 #define QTREE_RUNTIME_RUNTIME_H_
 
+#include <atomic>
 #include <deque>
 #include <functional>
 #include <memory>
@@ -14,6 +15,7 @@
 
 #include "qtree/options.h"
 #include "report/collector.h"
+#include "report/standing.h"
 #include "runtime/courier.h"
 #include "runtime/fork_guard.h"
 #include "runtime/notifier.h"
@@ -23,10 +25,13 @@
 
 namespace qtree::internal {
 
-class Runtime {
+class Runtime final : private Listener {
  public:
   static std::shared_ptr<Runtime> Start(Options options);
   explicit Runtime(Options options);
+
+  // Gives its reports a standing. Call it before anything is emitted.
+  void StartWatch() noexcept;
 
   Collector& collector() { return collector_; }
   Courier& courier() { return courier_; }
@@ -48,6 +53,10 @@ class Runtime {
   std::string RecentTrace();
 
  private:
+  void Hear(std::span<const Event> events) noexcept override;
+  void NoteSecond(Tick now) noexcept override;
+  void AddStanding(Tick now, std::optional<Stuck> stuck, Report& report);
+
   void AnnounceHeard(const Finding& finding);
   bool HasStopped();
   std::vector<ShardCounters> GatherCounters();
@@ -63,6 +72,7 @@ class Runtime {
   std::vector<std::unique_ptr<Outlet>> outlets_;
   Outlet* free_outlets_ = nullptr;
   std::size_t queue_bytes_ = 0;
+  std::atomic<std::size_t> producers_ = 0;
 
   std::mutex stop_mutex_;
   bool stopped_ = false;

@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include <optional>
 #include <string>
 
 #include "nats/commands.h"
@@ -22,6 +23,28 @@ TEST(StreamStatus, AMonitorThatIsCutOffIsUnhealthyAndNotSafeUntilTheBrokerReturn
   EXPECT_TRUE(comes_to(" 503 ", 3));
   server.Start();
   EXPECT_TRUE(comes_to(" 200 ", 0));
+}
+
+TEST(StreamStatus, ItIsImpairedOnceOnlyAnIdleForwarderAndAKilledPublisherAreLeft) {
+  NatsServer server;
+  const ShmName name;
+  const ShmName other_name;
+  StreamMonitor monitor(server, {"--metrics", "0"});
+  Forwarder forwarder(server, name);
+  Forwarder killed(server, other_name);
+  std::optional<RingProducer> n1(RingOptions{.name = name.get(), .source = "n1"});
+  RingProducer n2({.name = other_name.get(), .source = "n2"});
+  n1->Emit(Event::Base());
+  n2.Emit(Event::Base());
+  ASSERT_TRUE(AwaitMetric(monitor, "qtree_events_total 2"));
+  const std::string watching = R"(qtree_standing{standing="watching"} 1)";
+  EXPECT_TRUE(AwaitMetric(monitor, watching));
+
+  killed.Signal(SIGKILL);
+  n1.reset();
+  EXPECT_TRUE(AwaitMetric(monitor, R"(qtree_impaired{reason="unattached"} 1)"));
+  n1.emplace(RingOptions{.name = name.get(), .source = "n1"});  // It reports nothing.
+  EXPECT_TRUE(AwaitMetric(monitor, watching));
 }
 
 }  // namespace

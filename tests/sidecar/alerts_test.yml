@@ -1,5 +1,5 @@
-# For `promtool test rules`. Each test lists every alert that fired in the last 7 of its 20 minutes,
-# so the other instances show when a rule is quiet.
+# For `promtool test rules`. Each test but the last lists every alert that fired in the last 7 of its
+# 20 minutes, so the other instances show when a rule is quiet.
 rule_files:
   - ../../deploy/alerts.yml
 evaluation_interval: 1m
@@ -10,6 +10,8 @@ tests:
     input_series:
       - {series: 'qtree_violations_total{instance="fires", rule="two-leaders"}', values: 1x20}
       - {series: 'qtree_violations_total{instance="clean", rule="two-leaders"}', values: 0x20}
+      - {series: 'qtree_violations_total{instance="resolved", rule="two-leaders"}', values: 1x20}
+      - {series: 'qtree_open_incidents{instance="resolved"}', values: 0x20}
     promql_expr_test:
       - expr: &fired group by (alertname, instance) (count_over_time(ALERTS{alertstate="firing"}[7m]))
         eval_time: 20m
@@ -98,6 +100,8 @@ tests:
       - {series: 'qtree_source_silent_seconds{instance="idle", source="n1"}', values: 0x20}
       - {series: 'qtree_source_last_heard_seconds{instance="idle", source="n1"}', values: 0+60x20}
       - {series: 'qtree_source_silent_seconds{instance="restarts", source="n2"}', values: 0x18 30 90}
+      - {series: 'qtree_source_silent_seconds{instance="settles-slowly", source="n2"}', values: 0+60x20}
+      - {series: 'qtree_silent_sources{instance="settles-slowly"}', values: 0x20}
     promql_expr_test:
       - expr: *fired
         eval_time: 20m
@@ -148,12 +152,15 @@ tests:
       - {series: 'qtree_rings{instance="sidecar"}', values: 2x20}
       - {series: 'qtree_rings{instance="nats"}', values: 0x20}
       - {series: 'qtree_publishers{instance="nats"}', values: 3x20}
+      - {series: 'qtree_publishers{instance="fires-with-idle-forwarders"}', values: 3x20}
+      - {series: 'qtree_impaired{instance="fires-with-idle-forwarders", reason="unattached"}', values: 1x20}
     promql_expr_test:
       - expr: *fired
         eval_time: 20m
         exp_samples:
           - {labels: '{alertname="QtreeNoProducers", instance="fires"}', value: 1}
           - {labels: '{alertname="QtreeNoProducers", instance="fires-on-nats"}', value: 1}
+          - {labels: '{alertname="QtreeNoProducers", instance="fires-with-idle-forwarders"}', value: 1}
 
   - name: a recording that fails, but not one that did long ago
     interval: 1m
@@ -176,3 +183,58 @@ tests:
         eval_time: 20m
         exp_samples:
           - {labels: '{alertname="QtreeCheckpointStale", instance="fires"}', value: 1}
+
+  - name: a standing that stays impaired, but not one that settles
+    interval: 1m
+    input_series:
+      - {series: 'qtree_standing{instance="fires", standing="impaired"}', values: 1x20}
+      - {series: 'qtree_standing{instance="settles", standing="impaired"}', values: 0x10 1 1 0x7}
+      - {series: 'qtree_standing{instance="settles", standing="watching"}', values: 1x20}
+    promql_expr_test:
+      - expr: *fired
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeImpaired", instance="fires"}', value: 1}
+
+  - name: each alert fires, and clears once its cause has gone
+    interval: 1m
+    input_series:
+      - {series: 'qtree_open_incidents{instance="a"}', values: 1x20 0x40}
+      - {series: 'qtree_violations_total{instance="a", rule="two-leaders"}', values: 1x61}
+      - {series: 'qtree_standing{instance="a", standing="impaired"}', values: 1x20 0x40}
+      - {series: 'up{instance="a", job="qtree"}', values: 0x20 1x40}
+      - {series: 'qtree_lost_events_total{instance="a"}', values: 0x15 9x45}
+      - {series: 'qtree_missed_events_total{instance="a"}', values: 0x61}
+      - {series: 'qtree_unchecked_events_total{instance="a"}', values: 0x15 9x45}
+      - {series: 'qtree_invalid_events_total{instance="a"}', values: 0x15 9x45}
+      - {series: 'qtree_stuck_obligation_age_seconds{instance="a"}', values: 0+60x20 0x40}
+      - {series: 'qtree_source_silent_seconds{instance="a", source="n3"}', values: 0+60x20 0x40}
+      - {series: 'qtree_silent_sources{instance="a"}', values: 0 1x19 0x40}
+      - {series: 'qtree_healthy{instance="a"}', values: 0x20 1x40}
+      - {series: 'qtree_lag_seconds{instance="b"}', values: 0+60x20 0x40}
+      - {series: 'qtree_refused_rings{instance="a"}', values: 1x20 0x40}
+      - {series: 'qtree_rings{instance="a"}', values: 0x20 2x40}
+      - {series: 'qtree_impaired{instance="a", reason="unattached"}', values: 1x20 stale}
+      - {series: 'qtree_recording_errors_total{instance="a"}', values: 0x15 1x45}
+      - {series: 'qtree_checkpoint_age_seconds{instance="a"}', values: 0+60x20 0x40}
+    promql_expr_test:
+      - expr: &firing count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="QtreeSafetyViolation"}', value: 1}
+          - {labels: '{alertname="QtreeImpaired"}', value: 1}
+          - {labels: '{alertname="QtreeDown"}', value: 1}
+          - {labels: '{alertname="QtreeEventsLost"}', value: 1}
+          - {labels: '{alertname="QtreeEventsUnchecked"}', value: 1}
+          - {labels: '{alertname="QtreeEventsInvalid"}', value: 1}
+          - {labels: '{alertname="QtreeObligationStuck"}', value: 1}
+          - {labels: '{alertname="QtreeReplicaSilent"}', value: 1}
+          - {labels: '{alertname="QtreeNotChecking"}', value: 1}
+          - {labels: '{alertname="QtreeLagging"}', value: 1}
+          - {labels: '{alertname="QtreeRingRefused"}', value: 1}
+          - {labels: '{alertname="QtreeNoProducers"}', value: 1}
+          - {labels: '{alertname="QtreeRecordingFailed"}', value: 1}
+          - {labels: '{alertname="QtreeCheckpointStale"}', value: 1}
+      - expr: *firing
+        eval_time: 60m
+        exp_samples: []

@@ -190,7 +190,7 @@ TEST_F(PeerTest, NothingIsComparedAcrossAReset) {
 TEST_F(PeerTest, EachKindOfBadPeerGetsItsCauseAndHoldsUpNothing) {
   const live::Address any_port = {"127.0.0.1", 0};
   std::atomic<bool> was_contacted = false;
-  const live::HttpServer bystander(any_port, [&](std::string_view) {
+  const live::HttpServer bystander(any_port, [&](const live::Request&) {
     was_contacted = true;
     return live::Reply();
   });
@@ -215,7 +215,7 @@ TEST_F(PeerTest, EachKindOfBadPeerGetsItsCauseAndHoldsUpNothing) {
                                        hung_address + ": no reply in 3 seconds"};
   std::deque<live::HttpServer> peers;
   for (const auto& each : cases) {
-    peers.emplace_back(any_port, [&each](std::string_view) { return each.first; });
+    peers.emplace_back(any_port, [&each](const live::Request&) { return each.first; });
     flags.insert(flags.end(), {"--peer", peers.back().address().text()});
     warnings.push_back(flags.back() + ": " + each.second);
   }

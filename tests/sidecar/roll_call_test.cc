@@ -1,6 +1,5 @@
 #include "live/status/roll_call.h"
 
-#include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
 #include <map>
@@ -14,8 +13,6 @@ namespace qtree::live {
 namespace {
 
 using std::chrono::seconds;
-using testing::ElementsAre;
-using testing::IsEmpty;
 
 Event ApplyBy(SourceId source, std::uint64_t group = 0) {
   return Event::Apply({1, 1}).From(source).InGroup(group);
@@ -23,9 +20,11 @@ Event ApplyBy(SourceId source, std::uint64_t group = 0) {
 
 class RollCallTest : public testing::Test {
  protected:
-  Roll Take() {
-    return call_.Take([](SourceId id) { return id == 0 ? "" : "n" + std::to_string(id); });
+  RollCallTest() {
+    for (int id = 1; id < 7000; ++id) collector_.Source("n" + std::to_string(id));
   }
+
+  Roll Take() { return call_.Take(collector_); }
 
   // The same events come once in each `period`.
   void Repeat(int times, const std::vector<Event>& events, seconds period = seconds(1)) {
@@ -36,14 +35,7 @@ class RollCallTest : public testing::Test {
     }
   }
 
-  std::vector<std::string> Silent() {
-    std::vector<std::string> names;
-    for (const Roll::Source& source : Take().sources) {
-      if (source.is_silent()) names.push_back(source.name);
-    }
-    return names;
-  }
-
+  internal::Collector collector_{{.protocol = Protocol::kRaft}};
   Instant now_ = Instant(std::chrono::hours(1));
   RollCall call_{Protocol::kRaft, now_};
 };
@@ -98,63 +90,9 @@ TEST_F(RollCallTest, AnInvalidEventIsNeitherProgressNorAReset) {
   EXPECT_FALSE(roll.sources[0].latest[1]);
 }
 
-TEST_F(RollCallTest, AReplicaIsSilentFromAMinuteAfterItsLastEventUntilItsNext) {
-  Repeat(1, {ApplyBy(1), ApplyBy(2), ApplyBy(3)});
-  Repeat(59, {ApplyBy(1), ApplyBy(2)});
-  EXPECT_THAT(Silent(), IsEmpty());
-  Repeat(1, {ApplyBy(1), ApplyBy(2)});
-  EXPECT_THAT(Silent(), ElementsAre("n3"));
-  EXPECT_EQ(Take().sources[0].name, "n3");
-  Repeat(1, {ApplyBy(3)});
-  EXPECT_THAT(Silent(), IsEmpty());
-}
-
-TEST_F(RollCallTest, AnIdleClusterIsNotSilentBesideABusyOneNorAsItWakes) {
-  Repeat(1, {ApplyBy(1, 7), ApplyBy(2, 7)});
-  Repeat(100, {ApplyBy(3, 8), ApplyBy(4, 8), ApplyBy(0, 7)}, seconds(30));
-  Repeat(1, {ApplyBy(1, 7)});
-  EXPECT_THAT(Silent(), IsEmpty());
-}
-
-TEST_F(RollCallTest, TheReplicasThatAResetReplacedAreNotMissed) {
-  Repeat(1, {ApplyBy(1), ApplyBy(2)});
-  Repeat(70, {ApplyBy(1)});
-  ASSERT_THAT(Silent(), ElementsAre("n2"));
-  Repeat(1, {Event::Reset()});
-  Repeat(1, {ApplyBy(3), ApplyBy(4)});
-  Repeat(70, {ApplyBy(3)});
-  EXPECT_THAT(Silent(), ElementsAre("n4"));
-}
-
-TEST_F(RollCallTest, ASilentReplicaIsForgottenAfterADay) {
-  Repeat(1, {ApplyBy(1), ApplyBy(2), ApplyBy(3, 9)});
-  Repeat(24, {ApplyBy(1)}, seconds(3600));
-  EXPECT_THAT(Silent(), ElementsAre("n2"));
-  Repeat(1, {ApplyBy(1)});
-  EXPECT_THAT(Silent(), IsEmpty());
-  EXPECT_EQ(Take().sources.size(), 2);
-}
-
-TEST_F(RollCallTest, ASilentReplicaIsFoundAmongManyGroups) {
-  std::mt19937_64 random(1);
-  for (int second = 0; second < 150; ++second) {
-    for (int upkeep = 0; upkeep < 4; ++upkeep) {
-      call_.SetTime(now_ += std::chrono::milliseconds(250));
-      std::vector<Event> events(512);
-      for (Event& event : events) {
-        const auto source = static_cast<SourceId>(1 + random() % (second == 0 ? 3 : 2));
-        event = ApplyBy(source, random() % 100'000);
-      }
-      call_.Accept(events);
-    }
-    Take();
-  }
-  EXPECT_THAT(Silent(), ElementsAre("n3"));
-}
-
 TEST_F(RollCallTest, PassingSourcesGiveWayToNewOnesButASilentOneDoesNot) {
   Repeat(1, {ApplyBy(1), ApplyBy(2)});
-  Repeat(70, {ApplyBy(1)});
+  collector_.watch().Recall({internal::Fact::Kind::kMember, Event().From(2), {70}});
   SourceId id = 2;
   for (int wave = 0; wave < 6; ++wave) {
     std::vector<Event> events;
@@ -167,7 +105,8 @@ TEST_F(RollCallTest, PassingSourcesGiveWayToNewOnesButASilentOneDoesNot) {
   const Roll roll = Take();
   EXPECT_LE(roll.sources.size(), RollCall::kMaxSources);
   EXPECT_EQ(std::ranges::count(roll.sources, "n" + std::to_string(id - 9), &Roll::Source::name), 1);
-  EXPECT_THAT(Silent(), ElementsAre("n2"));
+  EXPECT_EQ(roll.sources[0].name, "n2");
+  EXPECT_TRUE(roll.sources[0].is_silent());
 }
 
 }  // namespace

@@ -33,6 +33,8 @@ class Rig {
                  .on_violation = [this](const Violation& found) { port_.Notice(found); },
                  .memory_bytes = memory_bytes}),
         port_("0", {"shm:test", Protocol::kRaft, memory_bytes}, engine_, Now()) {
+    engine_.collector().GoLive();
+    engine_.StartWatch();
     KeepUp();
   }
 
@@ -93,7 +95,23 @@ class Rig {
     return since < 0 ? -1 : static_cast<double>(UnixTime(made_at_)) - since;
   }
 
-  Readings readings;
+  // The standing, and then the kinds of its reasons.
+  testing::AssertionResult Stands(std::string_view words, const std::string& query = "") {
+    std::string said;
+    const bool matches = test::Eventually([&] {
+      Reply reply = Get("/status.txt" + query);
+      said = reply.headers[kStandingHeader];
+      constexpr std::string_view kLead = "could be missed (";
+      for (std::size_t at = 0; (at = reply.body.find(kLead, at)) != reply.body.npos;) {
+        at += kLead.size();
+        said += ' ' + reply.body.substr(at, reply.body.find(')', at) - at);
+      }
+      return said == words;
+    });
+    return matches ? testing::AssertionSuccess() : testing::AssertionFailure() << said;
+  }
+
+  Readings readings = {.counters = {}, .input = {.channels = 1}};
 
  private:
   [[nodiscard]] Instant Now() const { return std::chrono::steady_clock::now() - behind_; }
@@ -117,6 +135,8 @@ TEST(StatusPortTest, AStuckMonitorIsUnhealthyAndNotSafe) {
   EXPECT_EQ(health.body, "stuck\n");
   EXPECT_THAT(rig.GetAlone("/status").body, StartsWith(R"({"verdict":"inconclusive","events":2,)"));
   EXPECT_THAT(rig.GetAlone("/metrics").body, HasSubstr("\nqtree_healthy 0\n"));
+  EXPECT_THAT(rig.GetAlone("/metrics").body, HasSubstr("{reason=\"not-checking\"} 1\n"));
+  EXPECT_EQ(rig.GetAlone("/status?group=0").code, 503);
   EXPECT_THAT(rig.GetAlone("/").body, HasSubstr("has stopped reading its input"));
 
   rig.Pass(minutes(1));
@@ -141,13 +161,75 @@ TEST(StatusPortTest, WhatItCannotSeeIsNotSafe) {
   EXPECT_EQ(rig.Get("/status").headers[kVerdictHeader], "inconclusive");
   EXPECT_TRUE(rig.Shows("/status", R"({"kind":"cut-off")"));
 
+  EXPECT_TRUE(rig.Stands("impaired not-checking"));
+
   rig.readings.input = {.refused_channels = 1};
-  rig.KeepUp();
+  EXPECT_TRUE(rig.Stands("impaired refused-rings unattached"));
   EXPECT_EQ(rig.Get("/healthz").code, 200);
   EXPECT_EQ(rig.Get("/status").headers[kVerdictHeader], "inconclusive");
 
   rig.readings.input = {};
   EXPECT_TRUE(rig.Shows("/status", R"({"verdict":"safe")"));
+}
+
+// Until a rig has caught up with the present, its port takes it to be stuck.
+TEST(StatusPortTest, ALossImpairsUntilItHasSettledAndExcusesTheWaitsAroundIt) {
+  Rig rig(minutes(5));
+  rig.Lose();
+  rig.Pass(std::chrono::seconds(50));
+  rig.Feed({Event::Commit({1, 1})});
+  rig.Pass(std::chrono::seconds(250));
+  EXPECT_TRUE(rig.Stands("watching"));
+  EXPECT_EQ(rig.Get("/status").headers[kVerdictHeader], "inconclusive");
+  rig.Lose();
+  EXPECT_TRUE(rig.Stands("impaired lost"));
+  EXPECT_TRUE(rig.Stands("impaired lost", "?group=0"));
+}
+
+TEST(StatusPortTest, EachGroupAndSourceHasAStandingOfItsOwn) {
+  Rig rig(minutes(2));
+  const SourceId n1 = rig.Source("n1");
+  const SourceId n2 = rig.Source("n2");
+  rig.Feed({Event::Commit({1, 1}).InGroup(1).From(n1), Event::Commit({1, 1}).InGroup(2),
+            Event::Commit({1, 1}).InGroup(3), Event::Reset().InGroup(3),
+            Event::Commit({5, 5}).InGroup(3)});
+  rig.Pass(minutes(2));
+  rig.Feed({Event::Reset().InGroup(2), Event::Add({1, 1}, kRoot, 1).InGroup(4).From(n2),
+            Event::Commit({1, 1}).InGroup(4), Event::Apply({1, 2}).InGroup(4)});
+  EXPECT_TRUE(rig.Stands("impaired unchecked stuck"));
+  EXPECT_EQ(rig.Metric(R"(qtree_impaired{reason="stuck"})"), 1);
+  rig.Feed({Event::State({1, 1}, 1).InGroup(5).From(rig.Source("n3")),
+            Event::State({1, 1}, 2).InGroup(5)});
+  EXPECT_TRUE(rig.Stands("alarm unchecked stuck", "?group=&source="));
+  EXPECT_TRUE(rig.Stands("impaired stuck", "?group=1"));
+  EXPECT_TRUE(rig.Stands("impaired unchecked", "?group=2"));
+  EXPECT_TRUE(rig.Stands("watching", "?group=3"));  // It waits for what its reset removed.
+  EXPECT_TRUE(rig.Stands("watching", "?group=4"));
+  EXPECT_TRUE(rig.Stands("alarm", "?group=5"));
+  EXPECT_TRUE(rig.Stands("impaired unchecked stuck", "?source=n1"));
+  EXPECT_TRUE(rig.Stands("impaired unchecked", "?source=n2"));
+  EXPECT_TRUE(rig.Stands("alarm unchecked", "?source=n3"));
+
+  const std::string group = rig.Get("/status?group=4").body;
+  EXPECT_THAT(group,
+              StartsWith(R"({"group":4,"standing":"watching","reasons":[],"open_incident_ids":[],)"
+                         R"("sources":[{"name":"n2","group":4,"last_heard_seconds":)"));
+  EXPECT_THAT(group, HasSubstr(R"("last_commit":{"group":4,"instance":0,"round":[1,1]},)"));
+  EXPECT_THAT(rig.Get("/status?group=5").body, HasSubstr(R"("last_commit":null)"));
+  EXPECT_EQ(rig.Get("/status?group=6").code, 404);
+  EXPECT_EQ(rig.Get("/?source=n4").code, 404);
+  for (const std::string digits : {"-1", "1x", "18446744073709551616"}) {
+    EXPECT_EQ(rig.Get("/status?group=" + digits).code, 400);
+  }
+}
+
+TEST(StatusPortTest, APeerThatGoesUnheardImpairsItOnlyInTime) {
+  Rig rig;
+  const Instant now = std::chrono::steady_clock::now();
+  rig.readings.links = {{"b:1", now + minutes(10), "no reply"}};
+  EXPECT_TRUE(rig.Stands("watching"));
+  rig.readings.links = {{"b:1", now - minutes(2), "no reply"}};
+  EXPECT_TRUE(rig.Stands("impaired peer-unheard"));
 }
 
 TEST(StatusTest, NewerCountersOverruleAnOldInquiry) {
@@ -264,6 +346,7 @@ TEST(StatusPortTest, AHundredThousandGroupsLeaveTheRepliesSmall) {
   for (std::uint64_t group = 0; Event & event : events) event.group = group++;
   rig.Feed(events);
   EXPECT_TRUE(rig.Shows("/", "100,000 groups"));
+  EXPECT_TRUE(rig.Stands("watching", "?group=99999"));
   for (const char* path : {"/", "/status", "/status.txt", "/metrics"}) {
     EXPECT_LT(rig.Get(path).body.size(), 16 << 10) << path;
   }

@@ -54,7 +54,8 @@ TEST_F(AskingTest, StatusExitsAsCheckDoes) {
   EXPECT_EQ(Get("/healthz").code, 200);
   const Outcome empty = Ask();
   EXPECT_EQ(empty.exit_code, 3) << empty;
-  EXPECT_THAT(empty.out, StartsWith("inconclusive: no violation in 0 events\n"));
+  EXPECT_THAT(empty.out, StartsWith("impaired: shm:"));
+  EXPECT_THAT(empty.out, HasSubstr("\ninconclusive: no violation in 0 events\n"));
 
   Commit();
   Emit("operator", {Event::Reset().InGroup(5)});
@@ -175,8 +176,8 @@ TEST_F(AskingTest, ThePageRefreshesItselfShowsNamesAsTextAndSaysWhenItIsOld) {
   const live::Reply violated = Get("/");
   std::atomic<int> requests = 0;
   std::atomic<int> other_requests = 0;
-  const live::HttpServer relay(Loopback(), [&](std::string_view path) {
-    if (path != "/") ++other_requests;
+  const live::HttpServer relay(Loopback(), [&](const live::Request& request) {
+    if (request.path != "/") ++other_requests;
     const int number = ++requests;
     live::Reply reply = number == 1 ? safe : number == 2 ? violated : live::Reply{200, "gone"};
     reply.headers.erase("content-length");
@@ -205,7 +206,9 @@ TEST(StatusCommandTest, SaysWhyItGotNoAnswer) {
     EXPECT_EQ(outcome.out, "");
   };
   expect("no port", "is not a port");
-  const live::HttpServer other(Loopback(), [](std::string_view) { return live::Reply{200, "hi"}; });
+  const live::HttpServer other(Loopback(), [](const live::Request&) {
+    return live::Reply{200, "hi"};
+  });
   expect(other.address().text(), "it is not a qtree monitor");
 
   const live::Socket mute = live::Socket::Listen(Loopback());
@@ -231,8 +234,8 @@ TEST(StatusCommandTest, SaysWhyItGotNoAnswer) {
 }
 
 TEST(HttpServerTest, HoldsOnlySoMuchForClientsThatDoNotRead) {
-  const live::HttpServer server(Loopback(), [](std::string_view path) {
-    return live::Reply{200, std::string(path == "/small" ? 1 : 40 << 20, 'a')};
+  const live::HttpServer server(Loopback(), [](const live::Request& request) {
+    return live::Reply{200, std::string(request.path == "/small" ? 1 : 40 << 20, 'a')};
   });
   const auto head = [&](const std::string& path) {
     return ReplyTo(server.address().port, "HEAD " + path + " HTTP/1.0\r\n\r\n");
@@ -256,14 +259,15 @@ std::set<std::string> WordsAfter(const std::string& text, const std::string& pre
   return words;
 }
 
-TEST(AlertsTest, EachIsTestedFiringAndQuietAndIsInTheRunbook) {
+TEST(AlertsTest, EachIsTestedFiringAndClearingAndIsInTheRunbook) {
   const std::string tests = QTREE_SOURCE_DIR "/tests/sidecar/alerts_test.yml";
   const Outcome outcome = RunCommand({"promtool", "test", "rules", tests});
   EXPECT_EQ(outcome.exit_code, 0) << outcome;
 
   const auto alerts = WordsAfter(ReadFile(QTREE_SOURCE_DIR "/deploy/alerts.yml"), "alert: Qtree");
   EXPECT_GT(alerts.size(), 10);
-  EXPECT_EQ(WordsAfter(ReadFile(tests), "alertname=\"Qtree"), alerts);
+  const std::string text = ReadFile(tests);
+  EXPECT_EQ(WordsAfter(text.substr(text.find("&firing")), "alertname=\"Qtree"), alerts);
   EXPECT_EQ(WordsAfter(ReadFile(QTREE_SOURCE_DIR "/docs/runbook.md"), "## Qtree"), alerts);
 }
 

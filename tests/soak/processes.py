@@ -5,7 +5,8 @@
 
 The run is a series of rounds. Each plants forks whose two witnesses lie seconds apart, with kills in
 between, and ends once every process is back and has caught up. A fork must be found, unless its
-monitor counted a loss in that same round.
+monitor counted a loss in that same round. Now and then the incidents are resolved, and a stretch with
+no fault follows, in which each monitor must be `watching` at every sample.
 """
 
 import argparse
@@ -32,6 +33,9 @@ TICKS_IN_A_ROUND = 40
 ENTRIES_IN_A_TICK = 10  # For each lasting group.
 NEW_GROUPS_IN_A_TICK = 20
 LASTING_GROUPS = 3
+SETTLE_SECONDS = 5
+ROUNDS_BETWEEN_HEALTHY_STRETCHES = 50
+TICKS_IN_A_HEALTHY_STRETCH = 60  # Longer than it takes to settle.
 MEMORY_MIB, RECORDING_MIB, STREAM_MIB = 4, 1, 8
 
 # How far the peak of the second half of the run may be above that of the first: in a short run, where
@@ -188,7 +192,8 @@ class Cluster:
         self.monitor = Monitor(name, [
             soak.qtree, "monitor", *target, "--protocol", "raft", "--format", "json", "--metrics", "0",
             "--memory", f"{MEMORY_MIB}M", "--state", self.home / "state", "--record", self.home / "run.qtr",
-            "--record-max-size", f"{RECORDING_MIB}M", "--workers", str(soak.random.choice([1, 2]))], soak.logs)
+            "--record-max-size", f"{RECORDING_MIB}M", "--workers", str(soak.random.choice([1, 2])),
+            "--settle", str(SETTLE_SECONDS)], soak.logs)
         self.replicas = [Replica(f"{name}-n{n}", self.emit_command(host), soak.logs) for n, host in enumerate(hosts)]
         self.servers = [*relays, self.monitor]  # In the order in which they start.
         self.lengths = dict.fromkeys(range(1, LASTING_GROUPS + 1), 0)
@@ -246,6 +251,7 @@ class Cluster:
             await_true(lambda: service.ready() or service.watch(), f"{service.name} is ready")
 
     def restore(self, group, victim, delay_seconds):
+        self.start(self.replicas)  # So that they report what they missed of the other groups.
         for replica in self.replicas:
             replica.stop()
             replica.recent.clear()
@@ -296,6 +302,16 @@ class Cluster:
         self.soak.tally["forks found"] += len(forks & self.alarms())
         self.soak.tally["forks missed in a round with a loss"] += len(forks - self.alarms())
         self.may_lose = self.lost > lost_before  # A kill may undo the count, and its successor repeat it.
+
+    def resolve(self):
+        subprocess.run([self.soak.qtree, "resolve", *self.target, "--incident", "all", "--patience",
+                        str(PATIENCE_SECONDS)], stdout=subprocess.DEVNULL, check=True)
+
+    def trouble(self):
+        """Moves on by a tick. None if its monitor is then watching."""
+        self.tick()
+        status = self.status()
+        return None if status["standing"] == "watching" else f"{self.name}: {status['standing']} {status['reasons']}"
 
     def finish(self):
         self.soak.tally["events checked"] += self.status()["events"]
@@ -368,6 +384,23 @@ class Soak:
             group, delay_seconds = pick.randint(1, LASTING_GROUPS), pick.random() / 20
             yield pick.randint(0, last), lambda: cluster.restore(group, victim, delay_seconds)
 
+    def healthy_stretch(self):
+        def troubles():
+            time.sleep(TICK_SECONDS)
+            return [trouble for cluster in self.clusters if (trouble := cluster.trouble())]
+
+        for cluster in self.clusters:
+            cluster.resolve()
+        # What the last round left waiting or silent shows only once it has had time to settle.
+        settled_at = time.monotonic() + SETTLE_SECONDS + 2
+        while (found := troubles()) or time.monotonic() < settled_at:
+            if time.monotonic() > settled_at + PATIENCE_SECONDS:
+                raise Failure(f"it does not settle: {found}")
+        for _ in range(TICKS_IN_A_HEALTHY_STRETCH):
+            if found := troubles():
+                raise Failure(f"a healthy cluster is not watching: {found}")
+            self.tally["healthy samples, all watching"] += len(self.clusters)
+
     def measure(self):
         files = self.shm_files()
         readings = {("/dev/shm", "all"): used_bytes(files), ("files", "in /dev/shm"): len(files),
@@ -398,6 +431,9 @@ class Soak:
                 cluster.end_round()
             self.measure()
             self.tally["rounds"] += 1
+            if self.tally["rounds"] % ROUNDS_BETWEEN_HEALTHY_STRETCHES == 0:
+                self.healthy_stretch()
+        self.healthy_stretch()
         for cluster in self.clusters:
             cluster.finish()
         self.judge()

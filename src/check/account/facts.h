@@ -74,6 +74,10 @@ struct Fact {
     kDecidedInstances = 33,  // All else about them is forgotten.
     kInstanceHorizon = 34,   // At `event.instance`.
     kInstanceStateHorizon = 35,
+
+    // Of a running monitor's Watch, which a journal may hold too.
+    kMember = 50,  // `event.source` is one of the group, which has gone on so many seconds since.
+    kLapse = 51,   // A Lapse, its count, and the Unix time at which that last rose.
   };
   using Numbers = std::array<std::uint64_t, 4>;
 
@@ -93,7 +97,7 @@ class FactSink {
 
 // Which of the shards that take over need a fact.
 enum class Audience : std::uint8_t {
-  kUnknown,   // It is of a later release.
+  kUnknown,   // It is of a later release, or no shard's.
   kOneShard,  // It is a total.
   kAllShards,
   kHome,    // The one that checks the group's first instance.
@@ -120,6 +124,8 @@ constexpr Audience AudienceOf(Fact::Kind kind) {
     case kVoteHorizon: case kBase: case kPlainInstances: case kDecidedInstances:
     case kInstanceHorizon: case kInstanceStateHorizon:
       return Audience::kOwners;
+    case kMember: case kLapse:
+      break;
   }
   // clang-format on
   return Audience::kUnknown;

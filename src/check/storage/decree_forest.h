@@ -93,6 +93,9 @@ class DecreeForest {
   bool Recall(const Fact& fact);
   void FinishRecall();
 
+  // In the highest instance that has one.
+  std::optional<Place> LastCommit() const;
+
   // For bulletins. The first must come before the others.
   void PrepareToTell();
   void TellNewest(EventVisitor visit) const;

@@ -1,6 +1,8 @@
 // What a DecreeForest tells other monitors: a few of its events, and sums of its values.
 
 #include <algorithm>
+#include <optional>
+#include <vector>
 
 #include "check/storage/decree_forest.h"
 
@@ -16,6 +18,28 @@ void DecreeForest::TellNewest(EventVisitor visit) const {
     told += page.InUse(page.first() + index) ? 1 : 0;
     page.Recite(page.first() + index, visit);
   }
+}
+
+std::optional<Place> DecreeForest::LastCommit() const {
+  std::optional<Place> last;
+  const auto note = [&](Place place) { last = std::max(last.value_or(place), place); };
+  const auto note_commit = [&](const Event& event) {
+    if (event.op == Op::kCommit) note({event.instance, event.round});
+  };
+  const auto may_be_last = [&](std::uint64_t instance) {
+    return !last || last->instance <= instance;
+  };
+  for (const Spans* spans : {&runs_, &decided_})
+    spans->ForEach([&](const Span& span) { note({span.last, span.highest}); });
+  std::vector<const Page*> pages;
+  pages_.ForEach(0, UINT64_MAX, [&](const Page& page) { pages.push_back(&page); });
+  for (; !pages.empty() && may_be_last(LastInPage(pages.back()->first())); pages.pop_back()) {
+    for (std::uint64_t index = 0; index < kPageInstances; ++index)
+      pages.back()->Recite(pages.back()->first() + index, note_commit);
+  }
+  for (auto tree = trees_.rbegin(); tree != trees_.rend() && may_be_last(tree->first); ++tree)
+    tree->second->Recite(note_commit);
+  return last;
 }
 
 void DecreeForest::TellAbout(const Event& event, EventVisitor visit) const {

@@ -20,6 +20,12 @@ void LogTree::TellNewest(EventVisitor visit) const {
   raft_.TellNewest(visit);
 }
 
+std::optional<Place> LogTree::LastCommit() const {
+  const Round round = std::max(commits_.newest().round,
+                               window_.NewestWith(Slot::kCommitted, SIZE_MAX).value_or(kRoot));
+  return round == kRoot ? std::nullopt : std::optional(Place{0, round});
+}
+
 void LogTree::TellAbout(const Event& event, EventVisitor visit) const {
   TellRound(event.round, visit);
   for (const Skips* skips : {&skips_, &trunk_skips_}) {

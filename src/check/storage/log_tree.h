@@ -89,6 +89,7 @@ class LogTree {
 
   // For bulletins. The first must come before the others.
   void PrepareToTell();
+  std::optional<Place> LastCommit() const;
   void TellNewest(EventVisitor visit) const;
   void TellAbout(const Event& event, EventVisitor visit) const;
   // As for ValueSums::Find and HeldValues.

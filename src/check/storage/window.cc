@@ -367,13 +367,13 @@ std::optional<Round> Window::FirstDecisionAbove(Round round) const {
   return std::nullopt;
 }
 
-std::optional<Round> Window::NewestDecision() const {
+std::optional<Round> Window::NewestWith(unsigned flags, std::size_t segments) const {
   auto entry = segments_.rbegin();
-  for (int searched = 0; searched < 2 && entry != segments_.rend(); ++searched, ++entry) {
+  for (; segments > 0 && entry != segments_.rend(); --segments, ++entry) {
     Segment& segment = *entry->second;
     for (Seat seat = {&segment, &SlotsOf(segment).back()}; seat.slot != segment.slots();
          --seat.slot) {
-      if (seat.live() && seat.slot->Any(Slot::kCommitted | Slot::kApplied)) return RoundOf(seat);
+      if (seat.live() && seat.slot->Any(flags)) return RoundOf(seat);
     }
   }
   return std::nullopt;

@@ -126,7 +126,11 @@ class Window {
 
   // Both look only a short way for a round that has been committed or applied.
   std::optional<Round> FirstDecisionAbove(Round round) const;
-  std::optional<Round> NewestDecision() const;
+  std::optional<Round> NewestDecision() const {
+    return NewestWith(Slot::kCommitted | Slot::kApplied, 2);
+  }
+  // With any of those flags, in the newest `segments`.
+  std::optional<Round> NewestWith(unsigned flags, std::size_t segments) const;
 
   // The span of a segment a little behind the newest, if the log is busy enough to have large ones.
   std::optional<std::pair<Round, Round>> RecentSpan() const;

@@ -15,6 +15,17 @@
 
 namespace qtree::live {
 
+struct Request {
+  // Decoded, and empty if it is not there.
+  [[nodiscard]] std::string_view Parameter(const std::string& name) const {
+    const auto found = query.find(name);
+    return found == query.end() ? std::string_view() : found->second;
+  }
+
+  std::string_view path;
+  std::map<std::string, std::string> query = {};
+};
+
 struct Reply {
   unsigned code = 200;
   std::string body = {};
@@ -31,7 +42,7 @@ class HttpServer {
   static constexpr std::size_t kMaxHeldBytes = std::size_t{32} << 20;
 
   // Answers GET and HEAD, on the server's thread.
-  using Handler = std::function<Reply(std::string_view path)>;
+  using Handler = std::function<Reply(const Request&)>;
 
   // Throws std::runtime_error if it cannot listen there.
   HttpServer(const Address& address, Handler handler);

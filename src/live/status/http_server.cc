@@ -1,6 +1,7 @@
 #include <microhttpd.h>
 
 #include <exception>
+#include <new>
 #include <stdexcept>
 #include <utility>
 
@@ -42,17 +43,33 @@ class HttpServer::Daemon {
                               std::size_t* /*upload_bytes*/, void** /*state*/) {
     try {
       Daemon& daemon = *static_cast<Daemon*>(self);
-      return daemon.Send(connection, daemon.Answer(method, path));
+      return daemon.Send(connection, daemon.Answer(method, {path, QueryOf(connection)}));
     } catch (const std::exception&) {
       return MHD_NO;  // Hangs up.
     }
   }
 
-  Reply Answer(std::string_view method, std::string_view path) {
+  static std::map<std::string, std::string> QueryOf(MHD_Connection* connection) {
+    std::map<std::string, std::string> query;
+    const auto add = [](void* to, MHD_ValueKind /*kind*/, const char* name, std::size_t name_bytes,
+                        const char* value, std::size_t value_bytes) {
+      try {
+        static_cast<decltype(query)*>(to)->emplace(std::string_view(name, name_bytes),
+                                                   std::string_view(value, value_bytes));
+      } catch (const std::bad_alloc&) {
+        return MHD_NO;  // It must not pass through the library.
+      }
+      return MHD_YES;
+    };
+    MHD_get_connection_values_n(connection, MHD_GET_ARGUMENT_KIND, add, &query);
+    return query;
+  }
+
+  Reply Answer(std::string_view method, const Request& request) {
     if (method != "GET" && method != "HEAD") {
       return {405, "this port is read-only\n", {{"allow", "GET, HEAD"}}};
     }
-    Reply reply = handler_(path);
+    Reply reply = handler_(request);
     if (reply.body.size() > kSmallReplyBytes && held_bytes_ > kMaxHeldBytes) {
       return {503, "too many replies are waiting to be read\n"};
     }

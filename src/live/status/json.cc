@@ -25,6 +25,11 @@ std::string JsonArray(const auto& elements, const auto& to_json) {
   return out + ']';
 }
 
+std::string PlaceJson(std::uint64_t group, const internal::Place& place) {
+  return fmt::format(R"({{"group":{},"instance":{},"round":[{},{}]}})", group, place.instance,
+                     place.round.major, place.round.minor);
+}
+
 std::string SourceJson(const Roll::Source& source, const Status& status) {
   std::string out =
       fmt::format(R"({{"name":{},"last_heard_seconds":{},"silent_seconds":{},"silent":{})",
@@ -33,16 +38,46 @@ std::string SourceJson(const Roll::Source& source, const Status& status) {
   const internal::Model model = internal::ModelOf(status.subject.protocol);
   for (const std::optional<Event>& event : source.latest) {
     if (!event) continue;
-    out += fmt::format(R"(,"last_{}":{{"group":{},"instance":{},"round":[{},{}]}})",
-                       Name(event->kind()), event->group, internal::InstanceOf(*event, model),
-                       event->round.major, event->round.minor);
+    out +=
+        fmt::format(R"(,"last_{}":{})", Name(event->kind()),
+                    PlaceJson(event->group, {internal::InstanceOf(*event, model), event->round}));
   }
   return out + '}';
+}
+
+std::string FocusJson(const Focus& focus, const Report& report) {
+  const std::string reasons = JsonArray(report.reasons, [](const Notice& reason) {
+    return fmt::format(R"({{"kind":"{}","message":{}}})", reason.kind, JsonString(reason.message));
+  });
+  std::vector<std::string> open;
+  for (const Incident& incident : report.incidents) {
+    if (!incident.resolved) open.push_back(incident.id);
+  }
+  const std::string standing = fmt::format(R"("standing":"{}","reasons":{},"open_incident_ids":{})",
+                                           Name(report.standing.value_or(Standing::kImpaired)),
+                                           reasons, JsonArray(open, JsonString));
+  const std::string members = JsonArray(focus.members, [](const Focus::Member& member) {
+    return fmt::format(
+        R"({{"name":{},"group":{},"last_heard_seconds":{},"silent_seconds":{},"silent":{}}})",
+        JsonString(member.name), member.group, member.unheard_seconds, member.silent_seconds,
+        member.is_silent);
+  });
+  if (!focus.group) {
+    return fmt::format(R"({{"source":{},{},"groups_found":{},"groups":{}}})",
+                       JsonString(focus.source), standing, focus.member_count, members);
+  }
+  const std::string waiting = JsonArray(focus.waiting, [&](const Waiting& each) {
+    return print::WaitingJson(each, {.protocol = report.protocol});
+  });
+  return fmt::format(
+      R"({{"group":{},{},"sources":{},"last_commit":{},"waiting":{}}})", *focus.group, standing,
+      members, focus.last_commit ? PlaceJson(*focus.group, *focus.last_commit) : "null", waiting);
 }
 
 }  // namespace
 
 std::string StatusJson(const Status& status, const Report& report) {
+  if (status.focus) return FocusJson(*status.focus, report) + '\n';
   const trace::Locator locator({status.subject.input}, trace::Locator::Order::kInterleaved);
   print::Presentation presentation = {
       .protocol = status.subject.protocol, .json = true, .locator = &locator};
@@ -66,10 +101,11 @@ std::string StatusJson(const Status& status, const Report& report) {
   field("lag_seconds", status.SecondsSince(readings.caught_up_at));
   field("memory_bytes", report.counters.memory_bytes);
   field("memory_limit_bytes", status.subject.memory_limit_bytes);
-  field("producers", readings.input.publishers.value_or(readings.input.channels));
+  field("producers", status.producers());
+  field("settle_seconds", status.settle_seconds);
   field("stuck_seconds", status.stuck_seconds());
-  if (const std::optional<Waiting>& stuck = status.inquiry->stuck) {
-    field("stuck", print::WaitingJson(*stuck, presentation));
+  if (const auto stuck = status.stuck(); stuck && status.has_missed_events()) {
+    field("stuck", print::WaitingJson(stuck->waiting, presentation));
   }
   field("fully_checked_since", JsonTime(checked.other_groups));
   field("fully_checked_except", JsonArray(checked.groups, [](const CheckedSince::Group& group) {

@@ -27,9 +27,12 @@ std::string SpanText(auto seconds) {
   return Counted(whole / 86400, "day");
 }
 
-std::string AgoText(const Status& status, Instant instant) {
-  const double seconds = status.SecondsSince(instant);
+std::string AgoText(double seconds) {
   return seconds < 2 ? "just now" : SpanText(seconds) + " ago";
+}
+
+std::string AgoText(const Status& status, Instant instant) {
+  return AgoText(status.SecondsSince(instant));
 }
 
 std::string SizeText(std::size_t bytes) {
@@ -58,6 +61,8 @@ Table SourcesTable(const Status& status, const Report& report) {
     std::vector<std::string> cells = {source.name.empty() ? "(not named)" : source.name,
                                       AgoText(status, source.heard_at)};
     if (source.is_silent()) cells.back() += ", silent";
+    if (source.is_silent() && report.coverage.groups > 1)
+      cells.back() += " in " + Counted(source.silent_groups, "group");
     for (const std::optional<Event>& event : source.latest) {
       cells.push_back(event ? PlaceText(*event, status.subject.protocol, report.coverage.groups > 1)
                             : "-");
@@ -66,6 +71,20 @@ Table SourcesTable(const Status& status, const Report& report) {
   }
   if (std::ranges::any_of(listed, &Roll::Source::is_silent)) {
     table.note += "; the peers of a silent one have gone on without it";
+  }
+  return table;
+}
+
+Table MembersTable(const Focus& focus) {
+  const auto listed = std::span(focus.members).first(std::min(focus.members.size(), kMaxRows));
+  Table table = {focus.group ? "Sources" : "Groups",
+                 ListingNote(listed.size(), focus.member_count, focus.group ? "source" : "group"),
+                 {focus.group ? "Source" : "Group", "Last heard", "Silent for"}};
+  for (const Focus::Member& member : listed) {
+    table.rows.push_back(
+        {{focus.group ? member.name : std::to_string(member.group), AgoText(member.unheard_seconds),
+          member.is_silent ? SpanText(member.silent_seconds) : "-"},
+         member.is_silent});
   }
   return table;
 }
@@ -98,14 +117,14 @@ Table WaitingTable(const Status& status, const Report& report) {
         {{std::to_string(waiting.witness.event.group),
           internal::Testimony({status.subject.protocol}, waiting.witness), waiting.needs}});
   };
-  const std::optional<Waiting>& stuck = status.inquiry->stuck;
+  const std::optional<internal::Stuck> stuck = status.stuck();
   bool lacks_stuck = stuck.has_value();
   for (const Waiting& waiting : report.waiting) {
     add(waiting);
-    lacks_stuck = lacks_stuck && waiting.witness.event != stuck->witness.event;
+    lacks_stuck = lacks_stuck && waiting.witness.event != stuck->waiting.witness.event;
   }
   if (lacks_stuck) {
-    add(*stuck);
+    add(stuck->waiting);
     table.note += "; the last is the oldest that no loss explains";
   }
   return table;
@@ -135,6 +154,15 @@ Table ResetsTable(const Status& status) {
   return table;
 }
 
+std::vector<Figure> FocusFigures(const Focus& focus, Protocol protocol) {
+  if (!focus.group) return {{"Reports in", Counted(focus.member_count, "group"), ""}};
+  std::string place = "none";
+  if (const std::optional<internal::Place>& last = focus.last_commit) {
+    place = PlaceText(Event::Commit(last->round).InInstance(last->instance), protocol, false);
+  }
+  return {{"Last commit", place, ""}};
+}
+
 }  // namespace
 
 std::string TimeText(Instant instant) {
@@ -143,9 +171,10 @@ std::string TimeText(Instant instant) {
 
 // What counts as trouble is what the alerts wait on.
 std::vector<Figure> Figures(const Status& status, const Report& report) {
+  if (status.focus) return FocusFigures(*status.focus, status.subject.protocol);
   const Counters& counters = report.counters;
   const InputStats& input = status.readings.input;
-  const std::uint64_t producers = input.publishers.value_or(input.channels);
+  const std::uint64_t producers = status.producers();
   const double lag_seconds = status.SecondsSince(status.readings.caught_up_at);
   const Instant checked_since = status.checked_since().all();
   const auto rate = static_cast<std::uint64_t>(std::ceil(status.events_per_second()));
@@ -160,7 +189,7 @@ std::vector<Figure> Figures(const Status& status, const Report& report) {
       {"Waiting", Counted(counters.unresolved, "event"),
        counters.unresolved == 0 ? "for an add or a commit"
                                 : "the oldest for " + SpanText(counters.oldest_unresolved_seconds),
-       status.stuck_seconds() > 300},
+       status.stuck_seconds() > status.settle_seconds},
       {"Fully checked", "for " + SpanText(status.SecondsSince(checked_since)),
        "since " + TimeText(checked_since)},
       {"Covered", Counted(report.coverage.groups, "group"),
@@ -169,9 +198,11 @@ std::vector<Figure> Figures(const Status& status, const Report& report) {
 }
 
 std::vector<Table> Tables(const Status& status, const Report& report) {
-  std::vector<Table> tables = {SourcesTable(status, report), PeersTable(status, report),
-                               WaitingTable(status, report), CheckedTable(status),
-                               ResetsTable(status)};
+  std::vector<Table> tables =
+      status.focus
+          ? std::vector{MembersTable(*status.focus), WaitingTable(status, report)}
+          : std::vector{SourcesTable(status, report), PeersTable(status, report),
+                        WaitingTable(status, report), CheckedTable(status), ResetsTable(status)};
   std::erase_if(tables, [](const Table& table) { return table.rows.empty(); });
   return tables;
 }

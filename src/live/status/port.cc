@@ -1,10 +1,13 @@
 #include "live/status/port.h"
 
 #include <algorithm>
+#include <charconv>
 #include <utility>
 
+#include "base/text.h"
+#include "io/text.h"
 #include "live/status/views.h"
-#include "report/wording.h"
+#include "report/standing.h"
 
 namespace qtree::live {
 
@@ -12,11 +15,13 @@ StatusPort::StatusPort(std::string_view address, const Subject& subject, interna
                        Instant now)
     : engine_(engine),
       roll_call_(subject.protocol, now),
-      draft_{.subject = subject, .started_at = now},
+      draft_{.subject = subject,
+             .started_at = now,
+             .settle_seconds = engine.collector().watch().settle_seconds()},
       status_(draft_),
       next_inquiry_(now),
       server_(Address::Parse(address, "--metrics"),
-              [this](std::string_view path) { return Answer(path); }) {}
+              [this](const Request& request) { return Answer(request); }) {}
 
 StatusPort::~StatusPort() {
   const std::lock_guard lock(mutex_);
@@ -26,6 +31,7 @@ StatusPort::~StatusPort() {
 
 void StatusPort::Accept(std::span<const Event> events) {
   const std::span<const Event> resets = roll_call_.Accept(events);
+  if (!resets.empty()) NoteOrder();
   if (events.size() <= events_to_keep_) {
     events_to_keep_ -= events.size();
     events_kept_ += events.size();
@@ -33,6 +39,11 @@ void StatusPort::Accept(std::span<const Event> events) {
   } else if (!resets.empty()) {
     album_.Accept(resets);  // A picture may have gaps, but must not mix two histories.
   }
+}
+
+void StatusPort::NoteOrder() {
+  const std::lock_guard lock(mutex_);
+  is_outdated_ = true;
 }
 
 void StatusPort::KeepUp(const Readings& readings, Instant now) {
@@ -44,7 +55,7 @@ void StatusPort::KeepUp(const Readings& readings, Instant now) {
   const std::uint64_t known = draft_.inquiry->report.counters.incidents;
   const bool has_news = known < picture::kMaxScenes && readings.counters.incidents != known;
   std::unique_lock lock(mutex_);
-  const bool inquires = now >= next_inquiry_ && (inquiry_wanted_ || has_news);
+  const bool inquires = inquiry_wanted_ || (has_news && now >= next_inquiry_);
   lock.unlock();
 
   const Instant start = std::chrono::steady_clock::now();
@@ -55,16 +66,32 @@ void StatusPort::KeepUp(const Readings& readings, Instant now) {
     Read(caught_up, now);
   }
   if (inquires || rate_measured_at_ == now) {  // At least once a second.
-    draft_.roll = std::make_shared<Roll>(
-        roll_call_.Take([this](SourceId id) { return engine_.collector().NameOf(id); }));
+    draft_.roll = std::make_shared<Roll>(roll_call_.Take(engine_.collector()));
   }
 
   lock.lock();
   if (inquires) {
     next_inquiry_ = now + kInquiryShare * (std::chrono::steady_clock::now() - start);
-    inquiry_wanted_ = false;
+    inquiry_wanted_ = is_outdated_ = false;
   }
   status_ = draft_;
+  published_.notify_all();
+  lock.unlock();
+  if (now >= next_lookup_) AnswerQuestion(now);
+}
+
+void StatusPort::AnswerQuestion(Instant now) {
+  std::unique_lock lock(mutex_);
+  const std::optional<Question> question = question_;
+  if (!question) return;
+  lock.unlock();
+  const Instant start = std::chrono::steady_clock::now();
+  std::optional<Focus> answer = LookInto(*question, engine_);
+  next_lookup_ = now + kLookupShare * (std::chrono::steady_clock::now() - start);
+  lock.lock();
+  if (question_ != question) return;  // Its client has given up.
+  question_.reset();
+  answer_ = std::move(answer);
   published_.notify_all();
 }
 
@@ -75,6 +102,10 @@ void StatusPort::Read(const Readings& readings, Instant now) {
       readings.input.refused_channels > 0) {
     draft_.lost_at = now;
   }
+  internal::Watch& watch = engine_.collector().watch();
+  watch.Observe(counters);
+  if (readings.input.refused_channels > 0) watch.NoteBlindSpot();
+  draft_.lapses = watch.lapses();
   if (counters.unchecked != before.unchecked) unchecked_at_ = now;
   if (!draft_.read_at || now - rate_measured_at_ >= std::chrono::seconds(1)) {
     // The first reading may count the events of earlier runs.
@@ -90,22 +121,13 @@ void StatusPort::Read(const Readings& readings, Instant now) {
 
 Inquiry StatusPort::Inquire(Instant now) {
   const Subject& subject = draft_.subject;
-  internal::Survey survey;
-  if (draft_.lost_at) {
-    const double seconds = std::max(Seconds(now - *draft_.lost_at - kAftermath), 0.0);
-    survey.excused_age_seconds = static_cast<std::uint32_t>(seconds);
-  }
+  internal::Survey survey = engine_.collector().watch().NewSurvey();
   Inquiry inquiry = {.made_at = now, .report = engine_.ReportSoFar(survey)};
   Report& report = inquiry.report;
   report.violations.resize(std::min(report.violations.size(), kMaxListed));
   report.incidents.resize(std::min(report.incidents.size(), kMaxListed));
 
-  if (draft_.lost_at && survey.oldest_unexcused) {
-    const auto& [rule, event, age_seconds] = *survey.oldest_unexcused;
-    inquiry.stuck = Waiting{{event, engine_.collector().NameOf(event.source)},
-                            internal::Needs({subject.protocol}, rule, event)};
-    inquiry.stuck_seconds = age_seconds;
-  }
+  inquiry.stuck = StuckIn(survey, engine_.collector());
   inquiry.checked_since = draft_.inquiry->checked_since;
   inquiry.checked_since.Update(std::move(survey.blemishes), unchecked_at_, now);
 
@@ -115,35 +137,68 @@ Inquiry StatusPort::Inquire(Instant now) {
   return inquiry;
 }
 
-Reply StatusPort::Answer(std::string_view path) {
+Reply StatusPort::Answer(const Request& request) {
+  const std::string_view path = request.path;
   if (path == "/metrics" || path.starts_with("/metrics/")) {
-    // Until something has been missed, the counters say it all.
+    // Until something has been missed or is stuck, the counters say it all.
     const Status glance = Latest(/*with_inquiry=*/false);
-    const bool has_missed = glance.lost_at || glance.readings.counters.unchecked > 0;
+    const bool needs_more =
+        glance.has_missed_events() || glance.stuck_seconds() > glance.settle_seconds;
     return {200,
-            metrics_.Scrape(has_missed ? Latest(/*with_inquiry=*/true) : glance),
+            metrics_.Scrape(needs_more ? Latest(/*with_inquiry=*/true) : glance),
             {{"content-type", "text/plain; version=0.0.4; charset=utf-8"}}};
   }
   if (path == "/healthz") {
     const Health health = Latest(/*with_inquiry=*/false).health();
     return {health == Health::kChecking ? 200U : 503U, std::string(HealthName(health)) + '\n'};
   }
-  const auto view = [this](const auto& render, const char* type) {
-    const Status status = Latest(/*with_inquiry=*/true);
-    const Report report = status.report();
-    return Reply{200,
-                 render(status, report),
-                 {{"content-type", type}, {kVerdictHeader, std::string(Name(report.verdict))}}};
-  };
-  if (path == "/") return view(StatusPage, "text/html; charset=utf-8");
-  if (path == "/status") return view(StatusJson, "application/json");
-  if (path == "/status.txt") return view(StatusText, "text/plain; charset=utf-8");
+  if (path == "/") return Show(request, StatusPage, "text/html; charset=utf-8");
+  if (path == "/status") return Show(request, StatusJson, "application/json");
+  if (path == "/status.txt") return Show(request, StatusText, "text/plain; charset=utf-8");
   if (path.starts_with(kBulletinsPath)) {
     if (const auto cursor = Editions::ParseCursor(path.substr(kBulletinsPath.size()))) {
       return AnswerPeer(*cursor);
     }
   }
   return {404, "there are only /, /status, /status.txt, /healthz, /metrics and /bulletins/N\n"};
+}
+
+Reply StatusPort::Show(const Request& request, View view, const char* type) {
+  Question question;
+  if (const std::string_view digits = io::Trimmed(request.Parameter("group")); !digits.empty()) {
+    const auto [end, error] =
+        std::from_chars(digits.begin(), digits.end(), question.group.emplace());
+    if (error != std::errc() || end != digits.end()) {
+      return {400, "a group is an unsigned 64-bit number, and " + io::Quoted(digits) + " is not\n"};
+    }
+  } else {
+    question.source = request.Parameter("source");
+  }
+  std::optional<Focus> focus;
+  if (question != Question()) {
+    if (!Ask(question, focus)) return {503, "the monitor is not reading its input\n"};
+    if (!focus) return {404, kNotKnown + internal::Printable(question.title()) + '\n'};
+  }
+  Status status = Latest(/*with_inquiry=*/true);
+  status.focus = std::move(focus);
+  const Report report = status.report();
+  return {200,
+          view(status, report),
+          {{"content-type", type},
+           {kVerdictHeader, std::string(Name(report.verdict))},
+           {kStandingHeader, std::string(Name(report.standing.value_or(Standing::kImpaired)))}}};
+}
+
+bool StatusPort::Ask(const Question& question, std::optional<Focus>& answer) {
+  std::unique_lock lock(mutex_);
+  question_ = question;
+  while (question_ && !stopping_) {
+    const Instant deadline = status_.read_at.value_or(status_.started_at) + kLookupPatience;
+    if (std::chrono::steady_clock::now() >= deadline) break;
+    published_.wait_until(lock, deadline);
+  }
+  answer = std::exchange(answer_, std::nullopt);
+  return !std::exchange(question_, std::nullopt);
 }
 
 Reply StatusPort::AnswerPeer(Editions::Cursor cursor) {
@@ -163,7 +218,8 @@ Status StatusPort::Latest(bool with_inquiry) {
   std::unique_lock lock(mutex_);
   const Instant now = std::chrono::steady_clock::now();
   const bool wants_inquiry =
-      with_inquiry && now >= next_inquiry_ && status_.inquiry->made_at != status_.read_at;
+      with_inquiry &&
+      (is_outdated_ || (now >= next_inquiry_ && status_.inquiry->made_at != status_.read_at));
   inquiry_wanted_ |= wants_inquiry;
   // From the feeding thread's last call, so that while it is stuck no client waits for it.
   const Instant deadline = status_.read_at.value_or(status_.started_at) + kClientPatience;

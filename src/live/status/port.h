@@ -30,6 +30,9 @@ namespace qtree::live {
 
 // On /status and /status.txt.
 inline constexpr const char* kVerdictHeader = "qtree-verdict";
+inline constexpr const char* kStandingHeader = "qtree-standing";
+// Begins the 404 for a group or a source.
+inline constexpr const char* kNotKnown = "nothing is known of ";
 
 class StatusPort final : public trace::Watcher {
  public:
@@ -47,6 +50,9 @@ class StatusPort final : public trace::Watcher {
   // Call it many times a second, for as long as the input is being read.
   void KeepUp(const Readings& readings, Instant now);
 
+  // An operator's order has taken effect, so the next answer must show it.
+  void NoteOrder();
+
   [[nodiscard]] const Address& address() const { return server_.address(); }
   Editions& editions() { return editions_; }
 
@@ -58,16 +64,21 @@ class StatusPort final : public trace::Watcher {
   static constexpr std::size_t kMaxListed = 1000;  // Violations, and incidents.
   // Inquiries take at most one part in this of the feeding thread's time.
   static constexpr int kInquiryShare = 50;
-  // An obligation that opens this soon after a loss may be waiting for what was lost.
-  static constexpr std::chrono::seconds kAftermath{60};
+  static constexpr int kLookupShare = 10;  // The same for lookups, for which a client must wait.
   static constexpr std::chrono::seconds kClientPatience{1};
+  static constexpr std::chrono::seconds kLookupPatience{5};  // It has no older answer to give.
 
   // On the feeding thread.
   void Read(const Readings& readings, Instant now);
   Inquiry Inquire(Instant now);
+  void AnswerQuestion(Instant now);
 
   // On the server's thread.
-  Reply Answer(std::string_view path);
+  using View = std::string (*)(const Status&, const Report&);
+  Reply Answer(const Request& request);
+  Reply Show(const Request& request, View view, const char* type);
+  // False if the feeding thread does not answer.
+  bool Ask(const Question& question, std::optional<Focus>& answer);
   Reply AnswerPeer(Editions::Cursor cursor);
   Status Latest(bool with_inquiry);
 
@@ -78,6 +89,7 @@ class StatusPort final : public trace::Watcher {
   std::uint64_t events_kept_ = 0;
   Status draft_;
   std::optional<Instant> unchecked_at_;
+  Instant next_lookup_;
   Instant rate_measured_at_;
   std::uint64_t rate_measured_events_ = 0;
 
@@ -86,6 +98,9 @@ class StatusPort final : public trace::Watcher {
   Status status_;
   Instant next_inquiry_;  // Only the feeding thread changes it.
   bool inquiry_wanted_ = false;
+  bool is_outdated_ = false;
+  std::optional<Question> question_;  // Until it is answered. One thread asks, so there is one.
+  std::optional<Focus> answer_;
   bool stopping_ = false;
 
   Editions editions_;

@@ -6,13 +6,10 @@
 
 #include "base/model.h"
 #include "qtree/internal/event_layout.h"
+#include "report/standing.h"
 
 namespace qtree::live {
 namespace {
-
-auto& SlotOf(auto& table, std::uint64_t group) {
-  return table[(group * 0x9e37'79b9'7f4a'7c15 >> 32) * table.size() >> 32];
-}
 
 std::uint32_t SourceAndOp(const Event& event) {
   return internal::Origin::LowHalfOf(event) & internal::Origin::kAllButPosition;
@@ -25,20 +22,17 @@ RollCall::RollCall(Protocol protocol, Instant now) : protocol_(protocol), now_(n
 }
 
 std::span<const Event> RollCall::Accept(std::span<const Event> events) {
-  accepted_resets_.clear();
-  const std::size_t unsifted = std::min(unsifted_events_, events.size());
-  unsifted_events_ -= unsifted;
-  for (const Event& event : events.first(unsifted)) Note(event);
-  for (std::size_t at = unsifted; at < events.size(); at += kSliceEvents) {
+  accepted_orders_.clear();
+  for (std::size_t at = 0; at < events.size(); at += kSliceEvents) {
     Sift(events.subspan(at, std::min(kSliceEvents, events.size() - at)));
   }
-  return accepted_resets_;
+  return accepted_orders_;
 }
 
-// Notes only the resets, and each source's last event of each op. Every event passes through this
+// Notes only the orders, and each source's last event of each op. Every event passes through this
 // loop, which going backwards leaves with nothing to store.
 void RollCall::Sift(std::span<const Event> slice) {
-  constexpr std::uint32_t kUnlessReset = 1U << 31;
+  constexpr std::uint32_t kUnlessOrder = 1U << 31;
   std::array<const Event*, kSliceEvents> picked;
   std::size_t count = 0;
 #pragma GCC unroll 4
@@ -50,11 +44,11 @@ void RollCall::Sift(std::span<const Event> slice) {
       continue;
     }
     const Kind kind = event.kind();
-    if (mark == (key | kUnlessReset) && kind != Kind::kReset) continue;
+    if (mark == (key | kUnlessOrder) && !internal::IsOrder(event)) continue;
     picked[count++] = &event;
     // These share their ops with events that they must not hide.
-    if (kind == Kind::kVote || kind == Kind::kReset) continue;
-    mark = event.op == internal::kTaggedOp ? key | kUnlessReset : key;
+    if (kind == Kind::kVote || internal::IsOrder(event)) continue;
+    mark = event.op == internal::kTaggedOp ? key | kUnlessOrder : key;
   }
   while (count > 0) {
     const Event& event = *picked[--count];
@@ -67,91 +61,60 @@ void RollCall::Note(const Event& event) {
   if (internal::IsHearsay(event)) return;
   const Kind kind = event.kind();
   const bool is_valid = internal::WhyInvalid(event, protocol_).empty();
-  if (kind == Kind::kReset) {
-    if (is_valid) NoteReset(event);
+  if (internal::IsOrder(event)) {
+    if (is_valid) NoteOrder(event);
     return;
   }
-  const SourceId id = event.source;
-  if (members_.size() == kMaxSources && !members_.contains(id)) return;
-  Member& member = members_[id];
-  member.source.heard_at = member.peers_heard_at = now_;
-  member.source.silent_for = {};
-  if (is_valid && kind <= Kind::kApply) member.source.latest[static_cast<int>(kind)] = event;
-  if (id == 0) return;  // It may be anyone, so it is no one's peer.
-  SlotOf(member.groups, event.group) = event.group;
-  SlotOf(activity_, event.group) = {event.group, now_};
+  if (sources_.size() == kMaxSources && !sources_.contains(event.source)) return;
+  Roll::Source& source = sources_[event.source];
+  source.heard_at = now_;
+  if (is_valid && kind <= Kind::kApply) source.latest[static_cast<int>(kind)] = event;
 }
 
-void RollCall::NoteReset(const Event& event) {
-  accepted_resets_.push_back(event);
+void RollCall::NoteOrder(const Event& event) {
+  accepted_orders_.push_back(event);
+  if (!internal::IsReset(event)) return;
   ++resets_seen_;
   resets_.push_front({event.group, now_});
   if (resets_.size() > kMaxResets) resets_.pop_back();
-  // A pass over the members for each would let a flood of resets slow the checker.
-  reset_groups_[event.group] = now_;
-  if (reset_groups_.size() == kMaxSources) LeaveResetGroups();
-}
-
-// A group's old replicas were stopped on purpose, and its new ones are not their peers.
-void RollCall::LeaveResetGroups() {
-  if (reset_groups_.empty()) return;
-  for (auto& [id, member] : members_) {
-    for (std::optional<std::uint64_t>& group : member.groups) {
-      const auto reset = group ? reset_groups_.find(*group) : reset_groups_.end();
-      if (reset == reset_groups_.end() || reset->second < member.source.heard_at) continue;
-      group.reset();
-      member.source.silent_for = {};
-    }
-  }
-  reset_groups_.clear();
-}
-
-void RollCall::SetTime(Instant now) {
-  now_ = now;
-  unsifted_events_ = kUnsiftedEvents;
-}
-
-// What a member did itself is no later than `peers_heard_at`, so anything later is a peer's.
-void RollCall::MeasureSilence(Member& member) const {
-  Instant latest = member.peers_heard_at;
-  for (const std::optional<std::uint64_t>& group : member.groups) {
-    if (!group) continue;
-    const Activity& activity = SlotOf(activity_, *group);
-    if (activity.group == *group) latest = std::max(latest, activity.heard_at);
-  }
-  member.source.silent_for +=
-      std::min<Duration>(latest - std::exchange(member.peers_heard_at, latest), kLongestPause);
 }
 
 void RollCall::MakeRoom() {
-  absl::erase_if(members_, [this](const auto& entry) {
-    const Roll::Source& source = entry.second.source;
-    return source.is_silent() && now_ - source.heard_at > kRetirement;
-  });
-  if (members_.size() < kMaxSources) return;
-  std::vector<std::tuple<bool, Instant, SourceId>> order;
-  order.reserve(members_.size());
-  for (const auto& [id, member] : members_) {
-    order.emplace_back(member.source.silent_for > kLongestPause, member.source.heard_at, id);
-  }
+  if (sources_.size() < kMaxSources) return;
+  std::vector<std::pair<Instant, SourceId>> order;
+  order.reserve(sources_.size());
+  for (const auto& [id, source] : sources_) order.emplace_back(source.heard_at, id);
   std::ranges::sort(order);
   order.resize(kMaxSources / 4);
-  for (const auto& [is_missed, heard_at, id] : order) members_.erase(id);
+  for (const auto& [heard_at, id] : order) sources_.erase(id);
 }
 
-Roll RollCall::Take(const std::function<std::string(SourceId)>& name_of) {
-  LeaveResetGroups();
+Roll RollCall::Take(internal::Collector& collector) {
   MakeRoom();
+  const std::vector<internal::Absentee> absentees = collector.watch().Absentees();
+  Roll roll = {{}, {resets_.begin(), resets_.end()}, resets_seen_};
+  roll.silences = SilenceReasons(absentees, collector);
+  absl::flat_hash_map<SourceId, Roll::Source> sources = sources_;
+  for (const auto& [worst, silent_groups] : absentees) {
+    if (silent_groups > 0 && ++roll.silent_sources <= kMaxSources) {
+      // It may have been heard last by an earlier run, or have given way here.
+      const Instant heard_at = now_ - std::chrono::seconds(worst.unheard_seconds);
+      sources.try_emplace(worst.source, Roll::Source{.heard_at = heard_at});
+    }
+    if (const auto source = sources.find(worst.source); source != sources.end()) {
+      source->second.silent_for = std::chrono::seconds(worst.silent_seconds);
+      source->second.silent_groups = silent_groups;
+    }
+  }
+
   std::vector<std::tuple<bool, bool, std::string, const Roll::Source*>> order;
-  order.reserve(members_.size());
-  for (auto& [id, member] : members_) {
-    MeasureSilence(member);
-    const Roll::Source& source = member.source;
-    order.emplace_back(!source.is_silent(), now_ - source.heard_at > Roll::kSilence, name_of(id),
-                       &source);
+  order.reserve(sources.size());
+  for (const auto& [id, source] : sources) {
+    order.emplace_back(!source.is_silent(), now_ - source.heard_at > std::chrono::minutes(1),
+                       collector.NameOf(id), &source);
   }
   std::ranges::sort(order);
-  Roll roll = {{}, {resets_.begin(), resets_.end()}, resets_seen_};
+  order.resize(std::min(order.size(), kMaxSources));
   roll.sources.reserve(order.size());
   for (auto& [is_present, is_idle, name, source] : order) {
     roll.sources.emplace_back(*source).name = std::move(name);

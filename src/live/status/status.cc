@@ -1,11 +1,56 @@
 #include "live/status/status.h"
 
 #include <algorithm>
+#include <iterator>
 #include <utility>
 
 #include "io/text.h"
 
 namespace qtree::live {
+namespace {
+
+std::vector<Notice> InputReasons(const Status& status) {
+  std::vector<Notice> reasons;
+  if (const Health health = status.health(); health != Health::kChecking) {
+    reasons.push_back({"not-checking", std::string(HealthSentence(health))});
+  }
+  if (const std::uint64_t refused = status.readings.input.refused_channels; refused > 0) {
+    reasons.push_back({"refused-rings", io::Counted(refused, "ring") + " cannot be read."});
+  }
+  for (const PeerLink& link : status.readings.links) {
+    const double seconds = status.SecondsSince(link.fetched_at.value_or(status.started_at));
+    if (!link.trouble().empty() && seconds > status.settle_seconds)
+      reasons.push_back(link.notice());
+  }
+  return reasons;
+}
+
+void AddStanding(const Status& status, Report& report) {
+  internal::Signs signs = {
+      .settle_seconds = status.settle_seconds,
+      .has_open_incident = report.counters.open_incidents > 0,
+      .is_attached = status.producers() > 0 && !status.readings.input.is_deserted,
+      .lapses = status.lapses,
+      .stuck = status.stuck(),
+      .others = InputReasons(status)};
+  const std::optional<Focus>& focus = status.focus;
+  std::ranges::copy(focus ? focus->silences : status.roll->silences,
+                    std::back_inserter(signs.others));
+  if (focus) {
+    std::erase_if(report.incidents, [&](const Incident& each) { return !focus->Concerns(each); });
+    report.waiting = focus->waiting;
+    signs.has_open_incident =
+        focus->group ? focus->has_open_incident
+                     : std::ranges::any_of(report.incidents,
+                                           [](const Incident& each) { return !each.resolved; });
+    // What was lost or invalid may have been anyone's.
+    if (focus->group && !focus->has_unchecked)
+      signs.lapses[static_cast<std::size_t>(internal::Lapse::kUnchecked)].reset();
+  }
+  JudgeStanding(signs, report);
+}
+
+}  // namespace
 
 void CheckedSince::Update(std::vector<internal::Survey::Blemish> blemishes,
                           std::optional<Instant> unchecked_at, Instant now) {
@@ -65,6 +110,7 @@ Health Status::health() const {
 
 Report Status::report() const {
   Report report = inquiry->report;
+  report.protocol = subject.protocol;  // There may have been no inquiry yet.
   // The counters are newer than the inquiry, where inquiries are too slow to be made each time.
   const Counters& counters = report.counters = readings.counters;
   bool is_blind = false;
@@ -88,6 +134,7 @@ Report Status::report() const {
              counters.unresolved > 0) {
     report.verdict = Verdict::kInconclusive;
   }
+  AddStanding(*this, report);
   return report;
 }
 
@@ -98,9 +145,24 @@ CheckedSince Status::checked_since() const {
   return since;
 }
 
+std::optional<internal::Stuck> Status::stuck() const {
+  if (focus && focus->group) return focus->stuck;
+  const std::optional<internal::Stuck>& stuck = inquiry->stuck;
+  // Since the inquiry, its wait may have ended, or a loss have explained it.
+  const bool holds = stuck && stuck->seconds <= readings.counters.oldest_unresolved_seconds &&
+                     inquiry->made_at >= lost_at;
+  return holds && (!focus || stuck->waiting.witness.source == focus->source) ? stuck : std::nullopt;
+}
+
 std::uint64_t Status::stuck_seconds() const {
-  if (!lost_at) return readings.counters.oldest_unresolved_seconds;
-  return inquiry->made_at < *lost_at ? 0 : inquiry->stuck_seconds;
+  if (!has_missed_events()) return readings.counters.oldest_unresolved_seconds;
+  return stuck().value_or(internal::Stuck()).seconds;
+}
+
+bool Status::has_missed_events() const { return lost_at || readings.counters.unchecked > 0; }
+
+std::uint64_t Status::producers() const {
+  return readings.input.publishers.value_or(readings.input.channels);
 }
 
 double Status::events_per_second() const {

@@ -15,6 +15,7 @@
 
 #include "check/shard.h"
 #include "live/metrics.h"
+#include "live/status/focus.h"
 #include "live/status/roll_call.h"
 #include "picture/scene.h"
 #include "qtree/report.h"
@@ -51,9 +52,8 @@ struct Inquiry {
   Instant made_at = {};
   Report report = {};
   std::vector<picture::Scene> scenes = {};
-  CheckedSince checked_since = {};    // Losses aside.
-  std::optional<Waiting> stuck = {};  // The oldest obligation that no loss explains.
-  std::uint64_t stuck_seconds = 0;
+  CheckedSince checked_since = {};  // Losses aside.
+  std::optional<internal::Stuck> stuck = {};
 };
 
 enum class Health : std::uint8_t { kStarting, kChecking, kStuck, kCutOff };
@@ -67,25 +67,32 @@ struct Status {
   static constexpr std::chrono::seconds kStuckAfter{10};
 
   [[nodiscard]] Health health() const;
-  // Never `safe` while there is something that the monitor cannot see.
+  // Never `safe` while there is something that the monitor cannot see. With a focus, the standing
+  // and the lists are that one's own.
   [[nodiscard]] Report report() const;
   [[nodiscard]] CheckedSince checked_since() const;
+  [[nodiscard]] std::optional<internal::Stuck> stuck() const;
   [[nodiscard]] std::uint64_t stuck_seconds() const;
+  [[nodiscard]] bool has_missed_events() const;
+  [[nodiscard]] std::uint64_t producers() const;
   [[nodiscard]] double events_per_second() const;
   [[nodiscard]] double SecondsSince(Instant instant) const;
 
   Subject subject;
   Instant started_at = {};
   Instant asked_at = {};
+  std::uint32_t settle_seconds = 0;
 
   Readings readings = {};
   std::optional<Instant> read_at = {};
   // The last sign of a lost or invalid event. It may have been any group's.
   std::optional<Instant> lost_at = {};
+  internal::Lapses lapses = {};
   double last_events_per_second = 0;
 
   std::shared_ptr<const Roll> roll = std::make_shared<Roll>();
   std::shared_ptr<const Inquiry> inquiry = std::make_shared<Inquiry>();
+  std::optional<Focus> focus = {};
 };
 
 // To the millisecond.

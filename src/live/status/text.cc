@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/text.h"
+#include "io/text.h"
 #include "live/status/overview.h"
 #include "live/status/views.h"
 #include "print/report.h"
@@ -30,23 +31,42 @@ std::string ColumnsText(std::vector<std::vector<std::string>> rows) {
   return out;
 }
 
+std::string StandingText(const Status& status, const Report& report) {
+  const Standing standing = report.standing.value_or(Standing::kImpaired);
+  const Subject& subject = status.subject;
+  std::string out =
+      fmt::format("{}: {}{} as {}\n", Name(standing),
+                  status.focus ? internal::Printable(status.focus->title()) + " of " : "",
+                  internal::Printable(subject.input), Name(subject.protocol));
+  if (standing == Standing::kAlarm) {
+    out += status.focus ? "  An incident has not been resolved.\n"
+                        : fmt::format("  Not resolved: {}.\n",
+                                      io::Counted(report.counters.open_incidents, "incident"));
+  }
+  for (const Notice& reason : report.reasons) {
+    out += fmt::format("  A fork could be missed ({}): {}\n", reason.kind,
+                       internal::Printable(reason.message));
+  }
+  return out;
+}
+
+std::string WholeRunText(Report report) {
+  // These have tables.
+  report.waiting.clear();
+  report.peers.clear();
+  return "\nOver the whole run:\n" +
+         print::FormatReport(
+             report, {.protocol = report.protocol,
+                      .list_violations = false,
+                      .unresolved_remedy = "On a busy cluster, some always are.",
+                      .lost_remedy = "The monitor's warnings say why, unless a ring was full."});
+}
+
 }  // namespace
 
 std::string StatusText(const Status& status, const Report& report) {
-  const Subject& subject = status.subject;
-  const trace::Locator locator({subject.input}, trace::Locator::Order::kInterleaved);
-  Report summary = report;
-  // These have tables.
-  summary.waiting.clear();
-  summary.peers.clear();
-  std::string out = print::FormatReport(
-      summary, {.protocol = subject.protocol,
-                .list_violations = false,
-                .unresolved_remedy = "On a busy cluster, some always are.",
-                .lost_remedy = "The monitor's warnings say why, unless a ring was full."});
-
-  out += fmt::format("\n{} as {}: {}\n", internal::Printable(subject.input), Name(subject.protocol),
-                     HealthName(status.health()));
+  const trace::Locator locator({status.subject.input}, trace::Locator::Order::kInterleaved);
+  std::string out = StandingText(status, report) + '\n';
   std::vector<std::vector<std::string>> figures;
   for (const Figure& figure : Figures(status, report)) {
     figures.push_back({figure.label, figure.value, figure.note});
@@ -58,9 +78,19 @@ std::string StatusText(const Status& status, const Report& report) {
     out += fmt::format("\n{} ({})\n{}", table.title, table.note, ColumnsText(std::move(rows)));
   }
   for (const Incident& incident : report.incidents) {
-    out += '\n' + Explain(incident, [&](std::uint64_t at) { return locator.Describe(at); });
+    if (incident.resolved) continue;
+    out += fmt::format("\nIncident {}{}\n{}", incident.id,
+                       incident.began ? ", since " + internal::UtcText(*incident.began) : "",
+                       Explain(incident, [&](std::uint64_t at) { return locator.Describe(at); }));
   }
-  return out;
+  for (const Incident& incident : report.incidents) {
+    if (!incident.resolved) continue;
+    out += fmt::format("\nIncident {} ({} in group {}) was resolved at {}{}{}\n", incident.id,
+                       Name(incident.first.rule), incident.first.group,
+                       internal::UtcText(*incident.resolved), incident.comment.empty() ? "" : ": ",
+                       internal::Printable(incident.comment));
+  }
+  return status.focus ? out : out + WholeRunText(report);
 }
 
 }  // namespace qtree::live
