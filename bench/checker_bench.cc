@@ -12,6 +12,7 @@
 
 #include "harness.h"
 #include "qtree/checker.h"
+#include "reporting_raft.h"
 #include "shapes.h"
 #include "workloads.h"
 
@@ -185,6 +186,7 @@ struct Row {
 constexpr Pace kOneEntry = {.max_burst = 1};
 constexpr Pace kShortBursts = {.max_burst = 4, .max_lead = 16};
 constexpr Pace kStraggler = {.straggler_lag = 500'000};
+constexpr RaftLoad kQuietGroup = {.max_batch = 8, .term_entries = 2000};
 constexpr Keys kScattered = Keys::kScattered;
 template <Ballots kBallots>
 using OneProposer = MultiPaxos<PaxosHabits{.replicas = 1, .ballots = kBallots, .learners = false}>;
@@ -204,6 +206,13 @@ std::vector<Row> Rows() {
       {"50000_groups", RaceWarm<Fleet<Cluster<RaftLeader, kOneEntry>, 50'000>, kScattered>,
        kManyGroups},
 
+      {"everything", RaceWarm<ReportingRaft<RaftLoad{}>>},
+      {"everything_singly", RaceWarm<ReportingRaft<RaftLoad{.max_batch = 1}>>},
+      {"everything_elections", RaceWarm<ReportingRaft<RaftLoad{16, 100}>>},
+      {"everything_replies", RaceWarm<ReportingRaft<RaftLoad{.quorums_and_replies = true}>>},
+      {"everything_replies_singly", RaceWarm<ReportingRaft<RaftLoad{1, 100'000, true}>>},
+      {"everything_5000_groups", RaceWarm<Fleet<ReportingRaft<kQuietGroup>, 5000>, kScattered>},
+      {"everything_50000_groups", RaceWarm<Fleet<ReportingRaft<kQuietGroup>, 50'000>, kScattered>},
       {"cold_start", RaceFromCold},
       {"raft_byte_offsets", RaceWarm<Cluster<Raft<RaftHabits{.byte_offsets = true}>>, kScattered>},
       {"raft_five_replicas", RaceWarm<Cluster<Raft<RaftHabits{.replicas = 5}>>>},

@@ -30,7 +30,7 @@ install(FILES cmake/qtreeAbseil.cmake ${PROJECT_BINARY_DIR}/qtreeConfig.cmake
 set(pkgconfig_dir ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig)
 file(RELATIVE_PATH include_from_pkgconfig ${pkgconfig_dir} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 # cgo refuses some of the linker flags in Abseil's own files, so it gets the libraries alone.
-execute_process(COMMAND pkg-config --libs-only-L --libs-only-l absl_btree absl_flat_hash_map
+execute_process(COMMAND pkg-config --libs-only-L --libs-only-l absl_flat_hash_map
                 OUTPUT_VARIABLE abseil_libraries OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
 if(abseil_libraries)
   list(APPEND pkgconfig_names qtree-cgo)

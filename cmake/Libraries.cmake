@@ -14,7 +14,7 @@ add_library(qtree STATIC $<TARGET_OBJECTS:qtree_check> $<TARGET_OBJECTS:qtree_re
             $<TARGET_OBJECTS:qtree_c_monitor>)
 add_library(qtree::qtree ALIAS qtree)
 target_link_libraries(qtree PUBLIC qtree_base qtree_ring
-                      PRIVATE absl::btree absl::flat_hash_map Threads::Threads)
+                      PRIVATE absl::flat_hash_map Threads::Threads)
 set_property(TARGET qtree PROPERTY QTREE_VISIBLE_FOLDERS "")
 qtree_sees(qtree qtree_report)
 

@@ -46,7 +46,7 @@ struct Round {
   std::uint64_t major = 0;
   std::uint64_t minor = 0;
 
-  friend constexpr auto operator<=>(const Round&, const Round&) = default;
+  [[gnu::always_inline]] friend constexpr auto operator<=>(const Round&, const Round&) = default;
 };
 
 // The parent of a round that builds on nothing. It is never added or committed: count from 1.
@@ -244,7 +244,7 @@ struct Event {
     return MakeDetailed(Kind::kReply, round, 0, began, ended);
   }
 
-  [[nodiscard]] constexpr Kind kind() const noexcept {
+  [[nodiscard, gnu::always_inline]] constexpr Kind kind() const noexcept {
     if (op <= Op::kState) return static_cast<Kind>(op);
     if (op == internal::kPairedOp) {
       const std::uint64_t bit = instance & internal::kPairedBits;

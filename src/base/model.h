@@ -79,10 +79,6 @@ constexpr Event ShareOfReply(Event reply, bool has_instance, bool has_first_inst
 constexpr bool IsOrderOnly(const Event& reply) {
   return (reply.parent.major >> 32 & kOrderOnlyFlag) != 0;
 }
-constexpr Event WholeReply(Event reply) {
-  reply.parent.major = DetailHead(Kind::kReply);
-  return reply;
-}
 
 // Whether whoever checks any part of a decree group must see it.
 constexpr bool SpansInstances(const Event& event) {

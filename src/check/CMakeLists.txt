@@ -7,7 +7,7 @@ qtree_library(qtree_check OBJECT
   storage/page.cc storage/window.cc storage/window_bursts.cc storage/window_invariants.cc
   storage/window_ranges.cc shard.cc)
 qtree_uses(qtree_check qtree_base)
-target_link_libraries(qtree_check PUBLIC absl::btree absl::flat_hash_map absl::function_ref)
+target_link_libraries(qtree_check PUBLIC absl::flat_hash_map absl::function_ref)
 if(QTREE_SANITIZE)
   target_compile_options(qtree_check PRIVATE -O1)  # Every suite spends most of its time here.
 endif()

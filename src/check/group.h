@@ -43,10 +43,10 @@ class Group {
   }
 
   // What they read next. To open a segment, a log reads here and there in all of this.
-  void PrefetchStorage(std::uint64_t instance) const {
-    trees().Prefetch(instance);
+  void PrefetchStorage(std::uint64_t instance, std::size_t events) const {
+    trees().Prefetch(instance, events);
     if constexpr (Trees::kIsLog) {
-      if (!trees().must_grow()) return;
+      if (!trees().MayGrow(events)) return;
       for (std::size_t offset = 0; offset < sizeof *this; offset += 64)
         PrefetchForWrite(this, offset);
     }
@@ -60,6 +60,26 @@ class Group {
 
   void NoteUnchecked() { scope_.NoteUnchecked(); }
   bool MeetsPeer(SourceId source) { return scope_.past().MeetsPeer(source); }
+
+  // Takes a log's valid quorum or reply, if it needs nothing of the tree. A busy leader has as many
+  // of these as it has commits.
+  bool TakeAside(const Event& event, Stretch& stretch) {
+    if constexpr (Trees::kIsLog) {
+      if (event.instance != 0 && (event.instance != kIndexedBit || !trees().indexed()))
+        return false;
+      const Kind kind = event.kind();
+      if (kind == Kind::kQuorum && IsFullQuorum(event, scope_.settings().protocol)) {
+        ++stretch.quorums;
+        return true;
+      }
+      if (kind == Kind::kReply && WhyImpossible(event).empty() && trees().HasDecided(event.round)) {
+        ++stretch.replies;
+        if (event.has_value) rules_.template Get<Replies>().Check(event);
+        return true;
+      }
+    }
+    return false;
+  }
 
   void Check(const Event& given) {
     const Event event = Trees::kIsLog ? given.Indexed(false) : given;
@@ -160,10 +180,13 @@ class Group {
   // Not counting this object. All of it can be given up.
   std::size_t bytes() const { return scope_.bytes(); }
 
-  void ShrinkTo(std::size_t target_bytes) {
+  // What a group keeps even if it then stays above its target.
+  enum class Keeping : bool { kNothing, kWhatIsInFlight };
+  void ShrinkTo(std::size_t target_bytes, Keeping keeping) {
     if (bytes() <= target_bytes) return;
     scope_.BeginShedding();
-    while (bytes() > target_bytes) rules_.Shed();
+    const std::size_t kept_bytes = keeping == Keeping::kNothing ? 0 : kInFlightBytes;
+    while (bytes() > target_bytes && rules_.ShedAbove(kept_bytes)) continue;
     ShowStatesToTrees();
   }
 
@@ -238,7 +261,7 @@ class Group {
         trees().Check(apply);
       }
     }
-    if (reply.has_value) rules_.template Get<Replies>().Check(WholeReply(reply));
+    if (reply.has_value) rules_.template Get<Replies>().Check(reply);
   }
 
   void CheckLocks(const Event& cause) {

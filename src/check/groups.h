@@ -72,18 +72,17 @@ class Groups {
   }
 
   // Takes from the largest only, so that a noisy group does not blind the others. The idle groups
-  // count as one.
+  // count as one. No group gives up what it has in flight while another can spare more than that.
   void Free(std::size_t bytes) {
-    std::vector<std::size_t> sizes = {idle_meter_.bytes()};
-    sizes.reserve(live_.size() + 1);
-    for (const auto& [id, group] : live_) sizes.push_back(group->bytes());
-    const std::size_t level = WaterLevel(std::move(sizes), bytes);
-    meter_.set_level(level);
-    for (const auto& [id, group] : live_) group->ShrinkTo(level);
-    for (; idle_meter_.bytes() > level; ++forgotten_) {
-      horizon_.Raise({idle_.begin()->first});
-      idle_.erase(idle_.begin());
+    constexpr int kGentlePasses = 3;
+    const std::size_t goal = meter_.bytes() - std::min(meter_.bytes(), bytes);
+    std::vector<Group<Trees>*> groups = AllLive();
+    for (int pass = 0; pass < kGentlePasses && meter_.bytes() > goal + bytes / 4; ++pass) {
+      CutToLevel(groups, goal, Keeping::kWhatIsInFlight);
+      std::erase_if(groups,
+                    [&](const Group<Trees>* group) { return group->bytes() > meter_.level(); });
     }
+    if (meter_.bytes() > goal + bytes / 4) CutToLevel(AllLive(), goal, Keeping::kNothing);
     recyclable_bytes_ = meter_.bytes();
   }
 
@@ -92,7 +91,8 @@ class Groups {
   void Recycle(Group<Trees>& group, std::size_t bytes) {
     if (recyclable_bytes_ == 0) return;
     const std::size_t before = group.bytes();
-    group.ShrinkTo(std::max(meter_.level(), before - std::min(before, bytes)));
+    group.ShrinkTo(std::max(meter_.level(), before - std::min(before, bytes)),
+                   Keeping::kWhatIsInFlight);
     recyclable_bytes_ -= std::min(recyclable_bytes_, before - std::min(before, group.bytes()));
   }
 
@@ -133,7 +133,7 @@ class Groups {
   template <typename IsPartial>
   void FinishRecall(const Horizon& horizon, IsPartial is_partial) {
     horizon_.Raise(horizon);
-    absl::erase_if(idle_, [&](const auto& entry) { return is_partial(entry.first); });
+    idle_.EraseIf([&](const auto& entry) { return is_partial(entry.first); });
     for (const auto& [id, group] : live_) {
       group->trees().FinishRecall();
       if (is_partial(id)) group->NoteUnchecked();
@@ -156,6 +156,29 @@ class Groups {
   using Live = absl::flat_hash_map<std::uint64_t, Owned<Group<Trees>>, absl::Hash<std::uint64_t>,
                                    std::equal_to<>, Metered<Entry>>;
 
+  using Keeping = typename Group<Trees>::Keeping;
+
+  std::vector<Group<Trees>*> AllLive() const {
+    std::vector<Group<Trees>*> groups;
+    groups.reserve(live_.size());
+    for (const auto& [id, group] : live_) groups.push_back(group.get());
+    return groups;
+  }
+
+  void CutToLevel(const std::vector<Group<Trees>*>& groups, std::size_t goal_bytes,
+                  Keeping keeping) {
+    std::vector<std::size_t> sizes = {idle_meter_.bytes()};
+    sizes.reserve(groups.size() + 1);
+    for (const Group<Trees>* group : groups) sizes.push_back(group->bytes());
+    const std::size_t level = WaterLevel(std::move(sizes), meter_.bytes() - goal_bytes);
+    meter_.set_level(level);
+    for (Group<Trees>* group : groups) group->ShrinkTo(level, keeping);
+    for (; idle_meter_.bytes() > level; ++forgotten_) {
+      horizon_.Raise({idle_.begin()->first});
+      idle_.erase(idle_.begin());
+    }
+  }
+
   // The highest size to which the largest of `sizes` can be cut so that `excess` is freed.
   static std::size_t WaterLevel(std::vector<std::size_t> sizes, std::size_t excess) {
     std::ranges::sort(sizes, std::greater());
@@ -176,7 +199,7 @@ class Groups {
 
   void Retire(Owned<Group<Trees>> group) {
     group->trees().FinishRecall();
-    group->ShrinkTo(0);
+    group->ShrinkTo(0, Keeping::kNothing);
     group->Abandon();
     Idle& idle = idle_.try_emplace(group->id(), idle_meter_).first->second;
     idle.past = group->past();

@@ -54,9 +54,10 @@ class ShardOf final : public Shard {
     Guarded(events.size(), [&] {
       const Event* const end = events.data() + events.size();
       for (const Event* event = events.data(); event != end;) {
-        const bool scattered = end - event > kFew && event[kFew].group != event->group;
-        event = scattered ? CheckScattered({event, std::min(end, event + kScatteredEvents)})
-                          : CheckOneGroup(event, std::min(end, event + kSteadyEvents));
+        const Event* const stop = event + std::min(end - event, kSteadyEvents);
+        const bool scattered =
+            stop[-1].group != event->group || event[(stop - event) / 2].group != event->group;
+        event = scattered ? CheckScattered(event, stop) : CheckOneGroup(event, stop);
       }
       if (counters_.events % kEventsPerReview < events.size()) ReviewAccused(/*at_end=*/false);
     });
@@ -219,10 +220,8 @@ class ShardOf final : public Shard {
  private:
   static constexpr std::size_t kGroupBytes = Groups<Trees>::kGroupBytes;
 
-  // A group that has fewer events than this in a row is checked among others.
-  static constexpr std::ptrdiff_t kFew = 12;
-  // How many of those have their groups fetched together.
-  static constexpr std::ptrdiff_t kScatteredEvents = 64;
+  // A turn is a run of one group's events. This many have their groups fetched together.
+  static constexpr std::size_t kScatteredTurns = 32;
   // A steady path may take memory for this many events before the budget is looked at.
   static constexpr std::ptrdiff_t kSteadyEvents = 2048;
   static constexpr std::uint64_t kSearchedEvents = 65'536;  // See CountToSearch.
@@ -318,75 +317,82 @@ class ShardOf final : public Shard {
   [[gnu::noinline]] const Event* CheckOneGroup(const Event* event, const Event* end) {
     const std::uint64_t id = event->group;
     if (recent_group_ == nullptr || recent_group_->id() != id) recent_group_ = groups_.Find(id);
-    if (recent_group_ != nullptr) {
-      groups_.Hear(*recent_group_);
-      event = CheckSteady(*recent_group_, id, event, end);
-      KeepToBudget(recent_group_);
+    if (recent_group_ != nullptr) groups_.Hear(*recent_group_);
+    while (event != end && event->group == id) {
+      if (recent_group_ != nullptr) event = CheckSteady(*recent_group_, event, end);
+      if (event != end && event->group == id) recent_group_ = CheckInFull(*event++, recent_group_);
     }
-    if (event != end && event->group == id) recent_group_ = CheckInFull(*event++, recent_group_);
     return event;
   }
 
   // Finding a group, the group and then its storage are each a miss in the cache. Each has a tight
-  // pass of its own over all the events, so that its misses overlap.
-  [[gnu::noinline, gnu::flatten]] const Event* CheckScattered(std::span<const Event> events) {
-    // A turn is a run of events of one group.
-    std::array<std::uint64_t, kScatteredEvents> ids;
-    std::array<std::uint64_t, kScatteredEvents> instances;
-    std::array<std::uint8_t, kScatteredEvents> turn_of;
-    std::size_t turn = 0;
-    for (std::size_t index = 0, previous = events[0].group; index < events.size(); ++index) {
-      PrefetchForRead(&events[index], kScatteredEvents * sizeof(Event));
-      turn += std::exchange(previous, events[index].group) != events[index].group ? 1 : 0;
-      ids[turn] = previous;
-      if (!Trees::kIsLog) instances[turn] = events[index].instance;
-      turn_of[index] = static_cast<std::uint8_t>(turn);
+  // pass of its own over all the turns, so that its misses overlap.
+  [[gnu::noinline]] const Event* CheckScattered(const Event* begin, const Event* end) {
+    std::array<const Event*, kScatteredTurns + 1> starts = {begin};
+    std::size_t turns = 1;
+    for (const Event* event = begin + 1; turns <= kScatteredTurns; ++event) {
+      PrefetchForRead(event, kEventReadAheadBytes);
+      starts[turns] = event;
+      if (event == end) break;
+      turns += event->group != event[-1].group ? 1 : 0;
     }
-    for (const std::uint64_t id : std::span(ids).first(turn + 1)) groups_.PrefetchEntry(id);
-    std::array<Group<Trees>*, kScatteredEvents> groups;
+    turns = std::min(turns, kScatteredTurns);
+    const auto events_in = [&](std::size_t turn) {
+      return static_cast<std::size_t>(starts[turn + 1] - starts[turn]);
+    };
+
+    for (const Event* start : std::span(starts).first(turns)) groups_.PrefetchEntry(start->group);
+    std::array<Group<Trees>*, kScatteredTurns> groups;
     std::size_t found = 0;
-    // Admitting a group may destroy others, so the events stop short of a new one.
-    while (found <= turn && (groups[found] = groups_.Find(ids[found])) != nullptr) ++found;
-    if (found == 0) return CheckOneGroup(events.data(), events.data() + 1);
-    std::size_t count = events.size();
-    while (turn_of[count - 1] >= found) --count;
+    // Admitting a group may destroy others, so the turns stop short of a new one.
+    while (found < turns && (groups[found] = groups_.Find(starts[found]->group)) != nullptr)
+      ++found;
+    if (found == 0) return CheckOneGroup(begin, end);
     for (const Group<Trees>* group : std::span(groups).first(found)) group->Prefetch();
-    for (turn = 0; turn < found; ++turn) {
-      groups[turn]->PrefetchStorage(Trees::kIsLog ? 0 : instances[turn]);
+    for (std::size_t turn = 0; turn < found; ++turn) {
+      groups[turn]->PrefetchStorage(starts[turn]->instance, events_in(turn));
       groups_.Hear(*groups[turn]);
     }
-
-    for (std::size_t index = 0; index < count; ++index) {
-      const std::size_t first = index;
-      Stretch stretch;
-      for (std::size_t taken = 1; index < count && taken != 0; index += taken) {
-        taken =
-            groups[turn_of[index]]->trees().CheckFew(events.first(count).subspan(index), stretch);
+    if constexpr (Trees::kIsLog) {
+      for (std::size_t turn = 0; turn < found; ++turn) {
+        if (groups[turn]->trees().MayGrow(events_in(turn)))
+          groups[turn]->trees().PrefetchForGrowth();
       }
-      census_.Count(stretch, events.subspan(first, index - first));
-      for (std::size_t at = first; attendance_.is_on() && at < index; ++at)
-        attendance_.Note(events[at], groups[turn_of[at]]->present());
-      for (std::size_t at = index - CountToSearch(index - first); at < index; ++at)
-        LookForPeer(events[at], *groups[turn_of[at]]);
-      if (index == count) break;
-      Group<Trees>* const group = groups[turn_of[index]];
-      if constexpr (Trees::kIsLog) group->trees().PrefetchForGrowth();
-      recent_group_ = CheckInFull(events[index], group);
-      if (recent_group_ != group) count = index + 1;  // A reset has replaced it.
     }
+
+    Stretch stretch;
+    for (std::size_t turn = 0; turn < found; ++turn) {
+      Group<Trees>& group = *groups[turn];
+      const Event* const stop =
+          starts[turn] + group.trees().CheckFew({starts[turn], starts[turn + 1]}, stretch);
+      NoteSources({starts[turn], stop}, group);
+      if (stop == starts[turn + 1]) [[likely]]
+        continue;
+      census_.Count(std::exchange(stretch, {}), {begin, stop});
+      recent_group_ = &group;
+      begin = CheckOneGroup(stop, starts[turn + 1]);
+      if (recent_group_ != &group) return begin;  // A reset has replaced it.
+    }
+    census_.Count(stretch, {begin, starts[found]});
     KeepToBudget(nullptr);
-    return events.data() + count;
+    return starts[found];
   }
 
-  // Kept apart, so that its loop has the registers to itself.
-  [[gnu::noinline, gnu::flatten]] const Event* CheckSteady(Group<Trees>& group, std::uint64_t id,
-                                                           const Event* event, const Event* end) {
+  const Event* CheckSteady(Group<Trees>& group, const Event* begin, const Event* end) {
+    const std::uint64_t id = group.id();
     Stretch stretch;
-    const Event* const stop = group.trees().CheckSteady(event, end, id, stretch);
-    census_.Count(stretch, {event, stop});
-    attendance_.Note({event, stop}, group.present());
-    for (event = stop - CountToSearch(stop - event); event != stop; ++event)
-      LookForPeer(*event, group);
+    const Event* event = begin;
+    const Event* stop = nullptr;
+    do {
+      event = stop = group.trees().CheckSteady(event, end, id, stretch);
+      for (; event != end && event->group == id && group.TakeAside(*event, stretch); ++event) {
+        stretch.NoteSource(Stretch::BitsOf(*event));
+        KeepToBudget(&group);
+      }
+    } while (event != stop);
+    census_.Count(stretch, {begin, stop});
+    NoteSources({begin, stop}, group);
+    KeepToBudget(&group);
     return stop;
   }
 
@@ -407,6 +413,11 @@ class ShardOf final : public Shard {
     KeepToBudget(recent_group_);
     if (counters_.events % kEventsPerReview < taken) ReviewAccused(/*at_end=*/false);
     return taken;
+  }
+
+  void NoteSources(std::span<const Event> events, Group<Trees>& group) {
+    attendance_.Note(events, group.present());
+    for (const Event& event : events.last(CountToSearch(events.size()))) LookForPeer(event, group);
   }
 
   // How many of a stretch's last events to search for peers. A run that has none would pay for that
@@ -513,8 +524,10 @@ class ShardOf final : public Shard {
   }
 
   // `grown` is the group that may have taken memory, if it is known.
-  [[gnu::noinline]] void KeepToBudget(Group<Trees>* grown) {
-    if (grown != nullptr && !meter_.TakeGrowth()) return;
+  void KeepToBudget(Group<Trees>* grown) {
+    if (grown == nullptr || meter_.TakeGrowth()) Reclaim(grown);
+  }
+  [[gnu::noinline]] void Reclaim(Group<Trees>* grown) {
     settings_.keeps_sums =
         sums_are_wanted_ ||
         groups_.live().size() <= std::min(kSummedGroups, limit_bytes_ / kSummedGroupBytes);

@@ -9,7 +9,7 @@
 #include <tuple>
 
 #include "check/account/finding.h"
-#include "check/memory/meter.h"
+#include "check/memory/map.h"
 
 namespace qtree::internal {
 
@@ -39,7 +39,7 @@ class Suspects {
   }
   template <typename Settles>
   void Review(Settles settles) {
-    absl::erase_if(findings_, [&](const auto& entry) { return settles(entry.second); });
+    findings_.EraseIf([&](const auto& entry) { return settles(entry.second); });
   }
 
  private:

@@ -99,9 +99,10 @@ class Scope {
   // Unsettled values take more room once folded. So while shedding has made the group much larger
   // than it was when shedding began, the values do not count.
   Part LargestPart() const {
-    const auto parts = std::span(parts_).subspan(bytes() > swollen_bytes_ ? 1 : 0);
+    const auto parts = std::span(parts_).subspan(is_swollen() ? 1 : 0);
     return static_cast<Part>(&*std::ranges::max_element(parts, {}, &Meter::bytes) - parts_.data());
   }
+  bool is_swollen() const { return bytes() > swollen_bytes_; }
   void BeginShedding() { swollen_bytes_ = bytes() + (256 << 10); }
 
   // `at` is the event at which the violation was found.

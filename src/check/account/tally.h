@@ -13,7 +13,7 @@
 #include <utility>
 
 #include "check/account/finding.h"
-#include "check/memory/meter.h"
+#include "check/memory/map.h"
 
 namespace qtree::internal {
 

@@ -3,20 +3,14 @@
 #ifndef QTREE_CHECK_MEMORY_METER_H_
 #define QTREE_CHECK_MEMORY_METER_H_
 
-#include <absl/container/btree_map.h>
-
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <new>
-#include <optional>
-#include <type_traits>
 #include <utility>
 
 #include "check/memory/arena.h"
-#include "qtree/event.h"
-#include "qtree/internal/prefetch.h"
 
 namespace qtree::internal {
 
@@ -97,59 +91,6 @@ struct Metered {
   friend bool operator==(const Metered&, const Metered&) = default;
 
   Meter* meter;
-};
-
-struct KeyOrder {
-  // A node has a few keys on a few cache lines. A linear search waits for all of them at once.
-  using absl_btree_prefer_linear_node_search = std::true_type;
-
-  template <typename Key>
-  bool operator()(const Key& a, const Key& b) const {
-    return a < b;
-  }
-  bool operator()(const Round& a, const Round& b) const { return Wide(a) < Wide(b); }
-
-  // Compares without a branch.
-  static __uint128_t Wide(const Round& round) {
-    return __uint128_t{round.major} << 64 | round.minor;
-  }
-};
-
-template <typename Key, typename Value>
-class Map : public absl::btree_map<Key, Value, KeyOrder, Metered<std::pair<const Key, Value>>> {
- public:
-  explicit Map(Meter& meter) : Map::btree_map(Metered<std::pair<const Key, Value>>(meter)) {}
-
-  Value* Find(const Key& key) {
-    const auto found = this->find(key);
-    return found == this->end() ? nullptr : &found->second;
-  }
-  const Value* Find(const Key& key) const { return const_cast<Map*>(this)->Find(key); }
-
-  // All of a small map.
-  void Prefetch() const {
-    if (this->empty()) return;
-    for (const std::size_t offset : {0, 64})
-      PrefetchForWrite(&*this->begin(), offset - sizeof(void*));
-  }
-
-  // The usual answer is none, and needs no search.
-  std::optional<Key> FirstKeyFrom(const Key& key) const {
-    if (this->empty() || this->rbegin()->first < key) return std::nullopt;
-    return this->lower_bound(key)->first;
-  }
-
-  // For values that are pointers: what the one at `key` points to, made now if there is none.
-  template <typename Make>
-  auto& Obtain(const Key& key, Make make) {
-    auto entry = this->lower_bound(key);
-    if (entry == this->end() || entry->first != key) entry = this->emplace_hint(entry, key, make());
-    return *entry->second;
-  }
-
-  void EraseThrough(const Key& key) {
-    while (!this->empty() && this->begin()->first <= key) this->erase(this->begin());
-  }
 };
 
 template <typename T>

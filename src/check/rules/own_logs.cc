@@ -1,7 +1,8 @@
 #include "check/rules/own_logs.h"
-#include "check/rules/rule_state.h"
 
 #include <algorithm>
+
+#include "check/rules/rule_state.h"
 
 namespace qtree::internal {
 namespace {
@@ -19,63 +20,90 @@ std::optional<Commit> OwnLogs::HighestCommitIn(std::uint64_t term) {
   return commit;
 }
 
+Event OwnLogs::End::ToEvent() const {
+  const Event event = claim.origin.op == kPairedOp ? Event::Vote(vote, claim.value, round)
+                                                   : Event::Restart(round, claim.value);
+  return event.From(claim.origin.source).At(claim.origin.position);
+}
+
+OwnLogs::Replica& OwnLogs::ReplicaOf(SourceId source) {
+  auto& replicas = notes_.Obtain().replicas;
+  return replicas.try_emplace(source, replicas.meter()).first->second;
+}
+
+Round OwnLogs::LowestEndAfter(SourceId source, std::uint64_t term) const {
+  const Replica* const replica = notes_.get() == nullptr ? nullptr : notes_->replicas.Find(source);
+  const End* const end = replica == nullptr ? nullptr : replica->by_term.ends.Find(term);
+  return end == nullptr ? kLastRound : end->round;
+}
+
 void OwnLogs::Check(const Event& event) {
+  notes_.Obtain().is_bare = false;
   const Kind kind = event.kind();
-  AckStreaks& streaks = notes_.Obtain().streaks;
-  if (kind != Kind::kAck || streaks.count_ == streaks.streaks_.size()) EndStreaks();
-  if (kind == Kind::kTruncate) {
-    Arm(Rule::kTruncatedCommit, event.round, event, event);
-  } else if (kind != Kind::kAck) {
-    Clock& clock = kind == Kind::kVote ? notes_->by_term : notes_->by_life;
-    const std::uint64_t time = kind == Kind::kVote ? event.round.major : event.life();
-    if (const Staircase::Step* ack = clock.acks.Find(event.source, time)) {
-      Compare(*ack, {*event.last(), event}, event);
-    }
-    clock.ends.Insert(event.source, time, *event.last(), event);
-  } else if (HighestCommitIn(event.round.major)) {
-    const auto is_its = [&](const auto& streak) {
-      return streak.ack.origin.source == event.source;
-    };
-    if (std::ranges::any_of(notes_->streaks.all(), is_its)) EndStreaks();
-    if (CheckAck(event, event))
-      streaks.streaks_[streaks.count_++] = {event.round, Claim::Of(event)};
-  } else {
-    Event& highest =
-        notes_->early_acks
-            .try_emplace({event.round.major, SourceId{event.source}, event.life()}, event)
-            .first->second;
-    if (highest.round < event.round) highest = event;
-  }
+  if (kind == Kind::kTruncate) return Arm(Rule::kTruncatedCommit, event.round, event, event);
+  kind == Kind::kAck ? CheckNewAck(event) : CheckEnd(event);
 }
 
 void OwnLogs::Retire(SourceId source) {
   ReleaseFromPromises(source, *this, scope_, [this] { notes_.Destroy(); });
 }
 
-void OwnLogs::EndStreaks() {
-  for (AckStreaks& streaks = notes_->streaks; streaks.count_ > 0; --streaks.count_) {
-    const Event ack = streaks.all().back().ToEvent();
-    notes_->by_term.acks.Insert(ack.source, ack.round.major, ack.round, ack);
-    notes_->by_life.acks.Insert(ack.source, ack.life(), ack.round, ack);
+void OwnLogs::CheckEnd(const Event& event) {
+  if (Ack* const streak = notes_->streaks.Of(event.source)) EndStreak(*streak);
+  const bool is_vote = event.op == kPairedOp;
+  Replica& replica = ReplicaOf(event.source);
+  Clock& clock = is_vote ? replica.by_term : replica.by_life;
+  const std::uint64_t time = is_vote ? event.round.major : event.life();
+  const End end = End::Of(event);
+  if (const AckStep* const ack = clock.acks.Find(time)) Compare(*ack, end, event);
+  clock.ends.Insert(time, end);
+}
+
+void OwnLogs::CheckNewAck(const Event& event) {
+  const Ack ack = Ack::Of(event);
+  const bool is_early = !HighestCommitIn(ack.round.major);
+  if (const Replica* const replica = notes_->replicas.Find(ack.source());
+      replica != nullptr && (replica->by_term.ends.Find(ack.round.major) != nullptr ||
+                             replica->by_life.ends.Find(ack.life()) != nullptr)) {
+    return File(ack, is_early, event);
   }
+  AckStreaks& streaks = notes_->streaks;
+  if (Ack* const streak = streaks.Of(ack.source())) EndStreak(*streak);
+  if (streaks.count_ == AckStreaks::kMaxSources) EndStreak(streaks.acks_.back());
+  streaks.is_early_[streaks.count_] = is_early;
+  streaks.acks_[streaks.count_++] = ack;
 }
 
-bool OwnLogs::CheckAck(const Event& ack, const Event& cause) {
-  const auto check = [&](Clock& clock, std::uint64_t time) {
-    const Staircase::Step* const end = clock.ends.Find(ack.source, time);
-    if (end != nullptr) Compare({ack.round, ack}, *end, cause);
-    clock.acks.Insert(ack.source, time, ack.round, ack);
-    return end == nullptr;
+void OwnLogs::EndStreak(Ack& streak) {
+  AckStreaks& streaks = notes_->streaks;
+  bool& is_early = streaks.is_early_[&streak - streaks.acks_.data()];
+  File(streak, is_early, Event());  // It has nothing to be compared with.
+  is_early = streaks.is_early_[--streaks.count_];
+  streak = streaks.acks_[streaks.count_];
+  streaks.acks_[streaks.count_] = {};
+}
+
+void OwnLogs::File(const Ack& ack, bool is_early, const Event& cause) {
+  if (is_early) {
+    Ack& highest = notes_->early_acks.try_emplace({ack.round.major, ack.source(), ack.life()}, ack)
+                       .first->second;
+    if (highest.round < ack.round) highest = ack;
+    return;
+  }
+  const auto check = [&, step = AckStep{ack}](Clock& clock, std::uint64_t time) {
+    if (const End* const end = clock.ends.Find(time)) Compare(step, *end, cause);
+    clock.acks.Insert(time, step);
   };
-  const bool is_latest_term = check(notes_->by_term, ack.round.major);
-  return check(notes_->by_life, ack.life()) && is_latest_term;
+  Replica& replica = ReplicaOf(ack.source());
+  check(replica.by_term, ack.round.major);
+  check(replica.by_life, ack.life());
 }
 
-void OwnLogs::Compare(const Staircase::Step& ack, const Staircase::Step& end, const Event& cause) {
+void OwnLogs::Compare(const AckStep& ack, const End& end, const Event& cause) {
   if (end.round >= ack.round) return;
   if (ack.blurred || end.blurred) return scope_.NoteUnchecked();
   // The log may lawfully have lost what never commits.
-  Arm(Rule::kForgotAck, FirstLost(ack.round, end.round), {ack.event, end.event}, cause);
+  Arm(Rule::kForgotAck, FirstLost(ack.round, end.round), {ack.ToEvent(), end.ToEvent()}, cause);
 }
 
 void OwnLogs::Arm(Rule rule, Round round, const Witnesses& witnesses, const Event& cause) {
@@ -95,10 +123,13 @@ void OwnLogs::CheckCommit(const Event& commit) {
   const std::uint64_t term = commit.round.major;
   if (notes_.get() == nullptr || commits_.HighestIn(term)->round > commit.round) return;
   notes_->horizon.Hides({0, {term}}, scope_);
+  AckStreaks& streaks = notes_->streaks;
+  for (std::size_t index = 0; index < streaks.count_; ++index)
+    streaks.is_early_[index] &= streaks.acks_[index].round.major != term;
   for (auto early = notes_->early_acks.lower_bound({term, 0, 0});
        early != notes_->early_acks.end() && std::get<0>(early->first) == term;
        early = notes_->early_acks.erase(early)) {
-    CheckAck(early->second, commit);
+    File(early->second, /*is_early=*/false, commit);
   }
   for (auto wire = notes_->tripwires.lower_bound({{term, 0}, 0, Rule{}});
        wire != notes_->tripwires.end() && std::get<Round>(wire->first) <= commit.round;
@@ -118,50 +149,69 @@ Round OwnLogs::FirstTripwireIn(std::uint64_t term) const {
   return wire == notes_->tripwires.end() ? kLastRound : std::get<Round>(wire->first);
 }
 
-void OwnLogs::Shed() {
-  EndStreaks();
-  const std::uint64_t wire_term = notes_->tripwires.empty()
-                                      ? UINT64_MAX
-                                      : std::get<Round>(notes_->tripwires.begin()->first).major;
-  const std::uint64_t early_term =
-      notes_->early_acks.empty() ? UINT64_MAX : std::get<0>(notes_->early_acks.begin()->first);
-  const std::size_t waiting = notes_->tripwires.size() + notes_->early_acks.size();
-  // The last few are likely to be of the current term, whose commits are still to come.
-  constexpr std::size_t kLikelyCurrent = 16;
-  if (waiting <= kLikelyCurrent) {
-    for (Staircase* steps : {&notes_->by_term.acks, &notes_->by_term.ends, &notes_->by_life.acks,
-                             &notes_->by_life.ends}) {
-      if (steps->Blur()) return;
+bool OwnLogs::Blur() {
+  bool has_freed = false;
+  for (auto& [source, replica] : notes_->replicas) {
+    for (Clock* clock : {&replica.by_term, &replica.by_life}) {
+      has_freed |= clock->acks.Blur();
+      has_freed |= clock->ends.Blur();
     }
   }
-  if (waiting == 0) {
+  return has_freed;
+}
+
+void OwnLogs::Shed() {
+  const std::uint64_t wire_term = notes_->tripwires.empty()
+                                      ? UINT64_MAX
+                                      : std::get<Round>(notes_->tripwires.front().first).major;
+  const std::uint64_t early_term =
+      notes_->early_acks.empty() ? UINT64_MAX : std::get<0>(notes_->early_acks.front().first);
+  const std::uint64_t term = std::min(wire_term, early_term);
+  const std::size_t waiting = notes_->tripwires.size() + notes_->early_acks.size();
+  // The last few are likely to be of terms whose commits are still to come.
+  constexpr std::size_t kLikelyCurrent = 16;
+  constexpr std::size_t kMaxBareBytes = 8 << 10;
+  if (waiting <= kLikelyCurrent && Blur()) return;
+  if (!notes_->is_bare && term >= commits_.newest().round.major &&
+      notes_.bytes() <= kMaxBareBytes) {
+    notes_->is_bare = true;
+  } else if (waiting == 0) {
     // Any later report may need what is left, so no horizon could stand for it.
     notes_.Destroy();
-    return scope_.NoteUnchecked();
-  }
-  notes_->horizon.Raise({0, {std::min(wire_term, early_term)}});
-  if (notes_->early_acks.empty() || (!notes_->tripwires.empty() && wire_term <= early_term)) {
-    notes_->tripwires.erase(notes_->tripwires.begin());
+    scope_.NoteUnchecked();
   } else {
-    notes_->early_acks.erase(notes_->early_acks.begin());
+    notes_->horizon.Raise({0, {term}});
+    if (notes_->early_acks.empty() || (!notes_->tripwires.empty() && wire_term <= early_term)) {
+      notes_->tripwires.erase(notes_->tripwires.begin());
+    } else {
+      notes_->early_acks.erase(notes_->early_acks.begin());
+    }
   }
 }
 
 void OwnLogs::Recite(Recital recital) const {
   using enum Fact::Kind;
   if (notes_.get() == nullptr) return;
-  for (const Clock* clock : {&notes_->by_term, &notes_->by_life}) {
-    const auto state = [&](std::uint64_t time, const Staircase::Step& step) {
-      recital.State(kOwnLogStep, step.event, {clock == &notes_->by_life, step.blurred, time});
-    };
-    clock->acks.ForEach(state);
-    clock->ends.ForEach(state);
+  for (const auto& [source, replica] : notes_->replicas) {
+    for (const Clock* clock : {&replica.by_term, &replica.by_life}) {
+      const auto state = [&, by_life = clock == &replica.by_life](const auto& staircase) {
+        for (const auto& [time, step] : staircase.steps())
+          recital.State(kOwnLogStep, step.ToEvent(), {by_life, step.blurred, time});
+      };
+      state(clock->acks);
+      state(clock->ends);
+    }
   }
-  for (const auto& streak : notes_->streaks.all()) {
-    recital.State(kOwnLogStep, streak.ToEvent(), {0, 0, streak.round.major});
-    recital.State(kOwnLogStep, streak.ToEvent(), {1, 0, streak.ack.value});
+  for (std::size_t index = 0; index < notes_->streaks.count_; ++index) {
+    const Ack& ack = notes_->streaks.acks_[index];
+    if (notes_->streaks.is_early_[index]) {
+      recital.State(kEarlyAck, ack.ToEvent());
+    } else {
+      recital.State(kOwnLogStep, ack.ToEvent(), {0, 0, ack.round.major});
+      recital.State(kOwnLogStep, ack.ToEvent(), {1, 0, ack.life()});
+    }
   }
-  for (const auto& [key, ack] : notes_->early_acks) recital.State(kEarlyAck, ack);
+  for (const auto& [key, ack] : notes_->early_acks) recital.State(kEarlyAck, ack.ToEvent());
   for (const auto& [key, witnesses] : notes_->tripwires) {
     const auto& [first, second] = witnesses;
     if (std::get<Rule>(key) == Rule::kTruncatedCommit) {
@@ -176,16 +226,19 @@ void OwnLogs::Recite(Recital recital) const {
 
 void OwnLogs::TellNewest(EventVisitor visit) const {
   if (notes_.get() == nullptr) return;
-  for (const Staircase* steps : {&notes_->by_term.acks, &notes_->by_term.ends,
-                                 &notes_->by_life.acks, &notes_->by_life.ends}) {
-    steps->ForEachLatest(kRecentSteps, [&](const Staircase::Step& step) { visit(step.event); });
+  const auto tell = [&](const auto& step) { visit(step.ToEvent()); };
+  for (const auto& [source, replica] : notes_->replicas) {
+    for (const Clock* clock : {&replica.by_term, &replica.by_life}) {
+      clock->acks.ForEachLatest(kRecentSteps, tell);
+      clock->ends.ForEachLatest(kRecentSteps, tell);
+    }
   }
-  for (const auto& streak : notes_->streaks.all()) visit(streak.ToEvent());
+  std::ranges::for_each(std::span(notes_->streaks.acks_).first(notes_->streaks.count_), tell);
   // Only a peer may know of the commit that these wait for.
   auto early = notes_->early_acks.rbegin();
   auto wire = notes_->tripwires.rbegin();
   for (std::size_t told = 0; told < kRecentTerms; ++told) {
-    if (early != notes_->early_acks.rend()) visit(early++->second);
+    if (early != notes_->early_acks.rend()) tell(early++->second);
     if (wire == notes_->tripwires.rend()) continue;
     visit(wire->second[0]);
     if (std::get<Rule>(wire->first) == Rule::kForgotAck) visit(wire->second[1]);
@@ -199,11 +252,13 @@ bool OwnLogs::Recall(const Fact& fact) {
   const SourceId source = event.source;
   const std::optional<Round> last = event.last();
   if (fact.kind == Fact::Kind::kOwnLogStep) {
-    Clock& clock = numbers[0] != 0 ? notes_.Obtain().by_life : notes_.Obtain().by_term;
-    (last ? clock.ends : clock.acks)
-        .Insert(source, numbers[2], last.value_or(event.round), event, numbers[1] != 0);
+    Clock& clock = numbers[0] != 0 ? ReplicaOf(source).by_life : ReplicaOf(source).by_term;
+    const bool blurred = numbers[1] != 0;
+    last ? clock.ends.Insert(numbers[2], {*last, Claim::Of(event), event.round, blurred})
+         : clock.acks.Insert(numbers[2], {Ack::Of(event), blurred});
   } else if (fact.kind == Fact::Kind::kEarlyAck) {
-    notes_.Obtain().early_acks.try_emplace({event.round.major, source, event.life()}, event);
+    notes_.Obtain();
+    File(Ack::Of(event), /*is_early=*/true, event);
   } else if (fact.kind == Fact::Kind::kTripwire && last) {
     const Event ack = Event::Ack({numbers[0], numbers[1]}, numbers[2]).From(source).At(numbers[3]);
     notes_.Obtain().tripwires.try_emplace({FirstLost(ack.round, *last), source, Rule::kForgotAck},

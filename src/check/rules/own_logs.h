@@ -8,6 +8,7 @@
 #define QTREE_CHECK_RULES_OWN_LOGS_H_
 
 #include <array>
+#include <bit>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -20,16 +21,34 @@
 
 namespace qtree::internal {
 
-// The highest ack of each busy source, which OwnLogs may not have filed yet. Nothing that the
-// source has shown of its log is later.
+struct Ack {
+  static Ack Of(const Event& ack) { return {ack.round, Claim::Of(ack)}; }
+  Event ToEvent() const {
+    return Event::Ack(round, life()).From(source()).At(claim.origin.position);
+  }
+  SourceId source() const { return claim.origin.source; }
+  std::uint64_t life() const { return claim.value; }
+
+  Round round;
+  Claim claim;
+};
+
+// The highest ack of each busy source, which OwnLogs has not filed yet. Nothing that the source has
+// shown of its log is later.
 class AckStreaks {
  public:
   // Quickly takes an ack that only goes further than its source's last.
   bool Advance(const Event& ack) {
-    for (Streak& streak : std::span(streaks_).first(count_)) {
-      if (streak.ack.origin.source != ack.source) continue;
-      if (streak.round.major != ack.round.major || streak.ack.value != ack.life()) return false;
-      if (streak.round.minor < ack.round.minor) streak = {ack.round, Claim::Of(ack)};
+    for (Ack& last : acks_) {
+      // It has the op, `has_value` and the source, and an unused one has none of them.
+      if (((std::bit_cast<std::uint64_t>(last.claim.origin) ^ Origin::LowHalfOf(ack)) &
+           Origin::kAllButPosition) != 0)
+        continue;
+      if (last.round.major != ack.round.major || last.life() != ack.life()) return false;
+      if (last.round.minor < ack.round.minor) {
+        last.round.minor = ack.round.minor;
+        last.claim.origin = Origin::Of(ack);
+      }
       return true;
     }
     return false;
@@ -37,20 +56,18 @@ class AckStreaks {
 
  private:
   friend class OwnLogs;
+  static constexpr std::size_t kMaxSources = 7;
 
-  struct Streak {
-    Event ToEvent() const {
-      return Event::Ack(round, ack.value).From(ack.origin.source).At(ack.origin.position);
+  Ack* Of(SourceId source) {
+    for (Ack& ack : std::span(acks_).first(count_)) {
+      if (ack.source() == source) return &ack;
     }
+    return nullptr;
+  }
 
-    Round round;
-    Claim ack;
-  };
-
-  std::span<const Streak> all() const { return std::span(streaks_).first(count_); }
-
-  std::array<Streak, 7> streaks_;
-  std::size_t count_ = 0;
+  std::array<Ack, kMaxSources> acks_ = {};
+  std::array<bool, kMaxSources> is_early_ = {};  // Its term has no commit yet.
+  std::uint8_t count_ = 0;
 };
 
 class OwnLogs {
@@ -68,16 +85,14 @@ class OwnLogs {
   // Null until a replica speaks of its own log.
   AckStreaks* streaks() const { return notes_.get() == nullptr ? nullptr : &notes_->streaks; }
   // Of the ends of its log that a source showed in the votes of later terms. kLastRound for none.
-  Round LowestEndAfter(SourceId source, std::uint64_t term) const {
-    const auto* const end =
-        notes_.get() == nullptr ? nullptr : notes_->by_term.ends.Find(source, term);
-    return end == nullptr ? kLastRound : end->round;
-  }
+  Round LowestEndAfter(SourceId source, std::uint64_t term) const;
   // The lowest commit of a term that needs a look.
   Round FirstTripwireIn(std::uint64_t term) const;
 
   void ForEachObligation(Place /*first*/, Place /*last*/, ObligationVisitor /*visit*/) const {}
-  std::size_t sheddable_bytes() const { return notes_.bytes(); }
+  std::size_t sheddable_bytes() const {
+    return notes_.get() != nullptr && notes_->is_bare ? 1 : notes_.bytes();
+  }
   void Shed();
   void Recite(Recital recital) const;
   bool Recall(const Fact& fact);
@@ -86,35 +101,56 @@ class OwnLogs {
   void TellAbout(const Event& /*event*/, EventVisitor /*visit*/) const {}
 
  private:
+  struct AckStep : Ack {
+    bool blurred = false;
+  };
+  // A vote or a restart.
+  struct End {
+    static End Of(const Event& event) { return {*event.last(), Claim::Of(event), event.round}; }
+    Event ToEvent() const;
+
+    Round round;  // Its `last`.
+    Claim claim;
+    Round vote;
+    bool blurred = false;
+  };
+
   // A log's end, shown later, must not be below an ack. "Later" is by term for a vote, and by life
   // for a restart.
   struct Clock {
-    explicit Clock(Meter& meter)
-        : acks(meter, /*mirrored=*/true), ends(meter, /*mirrored=*/false) {}
+    explicit Clock(Meter& meter) : acks(meter), ends(meter) {}
 
-    Staircase acks;  // Only those whose term has a commit.
-    Staircase ends;
+    Staircase<AckStep, Looking::kBack> acks;  // Only those whose term has a commit.
+    Staircase<End, Looking::kAhead> ends;
+  };
+  struct Replica {
+    explicit Replica(Meter& meter) : by_term(meter), by_life(meter) {}
+
+    Clock by_term;
+    Clock by_life;
   };
 
   struct Notes {
-    explicit Notes(Meter& meter)
-        : by_term(meter), by_life(meter), early_acks(meter), tripwires(meter) {}
+    explicit Notes(Meter& meter) : replicas(meter), early_acks(meter), tripwires(meter) {}
 
     AckStreaks streaks;
-    Clock by_term;
-    Clock by_life;
+    Map<SourceId, Replica> replicas;
     // The highest ack by term, source and life, until the term has a commit.
-    Map<std::tuple<std::uint64_t, SourceId, std::uint64_t>, Event> early_acks;
+    Map<std::tuple<std::uint64_t, SourceId, std::uint64_t>, Ack> early_acks;
     // A commit of this round, or a higher one of its term, completes the witnesses.
     Map<std::tuple<Round, SourceId, Rule>, std::array<Event, 2>> tripwires;
-    Horizon horizon;  // Over the terms of those two.
+    Horizon horizon;       // Over the terms of those two.
+    bool is_bare = false;  // It is small, and a healthy group needs all of it.
   };
 
+  Replica& ReplicaOf(SourceId source);
   std::optional<Commit> HighestCommitIn(std::uint64_t term);
-  void EndStreaks();
-  // True if the source has shown no later end of its log.
-  bool CheckAck(const Event& ack, const Event& cause);
-  void Compare(const Staircase::Step& ack, const Staircase::Step& end, const Event& cause);
+  void CheckEnd(const Event& event);
+  void CheckNewAck(const Event& event);
+  void EndStreak(Ack& streak);
+  void File(const Ack& ack, bool is_early, const Event& cause);
+  bool Blur();
+  void Compare(const AckStep& ack, const End& end, const Event& cause);
   void Arm(Rule rule, Round round, const Witnesses& witnesses, const Event& cause);
 
   Scope& scope_;

@@ -7,7 +7,7 @@ namespace qtree::internal {
 
 bool Positions::Check(const Event& event) {
   if (!watching_) return false;
-  const auto term = FirstFrom(event.round.major);
+  const auto term = by_term_.lower_bound(event.round.major);
   const bool has_term = term != by_term_.end() && term->first == event.round.major;
   const End end = {event.round.minor, Claim::Of(event)};
   if (has_term && term->second.low.position <= end.position &&
@@ -18,7 +18,7 @@ bool Positions::Check(const Event& event) {
     indexed_ ? scope_.Prove(Rule::kLogDiverged, event, {*rival, event})
              : OpenConflict(*rival, event);
   } else if (!has_term) {
-    by_term_.insert(term, {event.round.major, {end, end}});
+    by_term_.InsertAt(term, event.round.major, {end, end});
   } else {
     (end.position < term->second.low.position ? term->second.low : term->second.high) = end;
   }
@@ -30,12 +30,6 @@ void Positions::OpenConflict(const Event& rival, const Event& event) {
   conflict_->events = {rival, event};
   if (has_obligation()) conflict_->since = scope_.Open(kLastPlace);
   watching_ = false;  // One is enough, and where counts restart every round would be another.
-}
-
-// The newest term is the usual answer, and needs no search.
-Positions::Terms::iterator Positions::FirstFrom(std::uint64_t term) {
-  if (by_term_.empty() || by_term_.rbegin()->first < term) return by_term_.end();
-  return by_term_.rbegin()->first == term ? std::prev(by_term_.end()) : by_term_.lower_bound(term);
 }
 
 std::optional<Event> Positions::Rival(Round round, Terms::const_iterator next) const {
@@ -77,7 +71,7 @@ void Positions::CloseConflict() {
 
 Positions::Leeway Positions::LeewayIn(std::uint64_t term) {
   if (!watching_) return {};
-  auto entry = FirstFrom(term);
+  auto entry = by_term_.lower_bound(term);
   if (entry == by_term_.end() || entry->first != term) return {kLastRound, kRoot, kRoot};
   Leeway leeway = {{term, entry->second.low.position}, {term, entry->second.high.position}};
   if (++entry != by_term_.end()) leeway.highest = {term, entry->second.low.position - 1};

@@ -32,6 +32,12 @@ class Positions {
 
   // Takes a commit, an apply or a state. True if a leeway may have changed.
   bool Check(const Event& event);
+  // Whether a round would say nothing new.
+  bool Covers(Round round) const {
+    const Span* const span = by_term_.Find(round.major);
+    return !watching_ || (span != nullptr && span->low.position <= round.minor &&
+                          round.minor <= span->high.position);
+  }
   void NoteAdd(const Event& add);
   void MarkIndexed();
   bool indexed() const { return indexed_; }
@@ -69,7 +75,6 @@ class Positions {
 
   using Terms = Map<std::uint64_t, Span>;
 
-  Terms::iterator FirstFrom(std::uint64_t term);
   std::optional<Event> Rival(Round round, Terms::const_iterator next) const;
   void OpenConflict(const Event& rival, const Event& event);
   void CloseConflict();

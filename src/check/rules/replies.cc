@@ -2,92 +2,97 @@
 
 namespace qtree::internal {
 
-void Replies::Check(const Event& reply) {
+[[gnu::flatten]] void Replies::Check(const Event& reply) {
+  const Answer answer = AnswerOf(reply);
   recent_.Obtain();
-  if (CheckAgainstEarlier(reply)) NoteStart(reply);
-  CheckLater(reply);
-  NoteEnd(reply);
+  if (CheckAgainstEarlier(answer)) NoteStart(answer);
+  CheckLater(answer);
+  recent_->ends.Insert(answer.ended, answer);
 }
 
 // False if it is stale.
-bool Replies::CheckAgainstEarlier(const Event& reply) {
-  const auto is_higher = [&](const Event& other) { return PositionOf(other) > PositionOf(reply); };
-  const Event* earlier = nullptr;
-  if (const Staircase::Step* const step = recent_->ends.Find(0, reply.began());
-      step != nullptr && is_higher(step->event)) {
-    earlier = &step->event;
-  } else if (forgotten_ && forgotten_->highest_end && is_higher(*forgotten_->highest_end)) {
+bool Replies::CheckAgainstEarlier(const Answer& answer) {
+  const auto is_higher = [&](const Answer& other) { return other.round > answer.round; };
+  const auto& ends = recent_->ends.steps();
+  const Answer* earlier =
+      !ends.empty() && is_higher(ends.back().second) ? recent_->ends.Find(answer.began) : nullptr;
+  if (earlier == nullptr || !is_higher(*earlier)) {
+    if (!forgotten_ || !forgotten_->highest_end || !is_higher(*forgotten_->highest_end))
+      return true;
     earlier = &*forgotten_->highest_end;
   }
-  if (earlier == nullptr) return true;
-  const bool is_stale = earlier->ended() < reply.began();
+  const bool is_stale = earlier->ended < answer.began;
   // Otherwise one that is forgotten too may have ended in time.
-  is_stale ? scope_.Prove(Rule::kStaleReply, reply, {*earlier, reply}) : scope_.NoteUnchecked();
+  is_stale ? ProveStale(*earlier, answer) : scope_.NoteUnchecked();
   return !is_stale;
 }
 
-void Replies::CheckLater(const Event& reply) {
-  if (reply.ended() == UINT64_MAX) return;
-  if (forgotten_) forgotten_->starts.Hides({reply.ended() + 1}, scope_);
-  const Staircase::Step* const lowest = recent_->starts.Find(0, reply.ended());
-  if (lowest == nullptr || lowest->round >= PositionOf(reply)) return;
+void Replies::CheckLater(const Answer& answer) {
+  if (answer.ended == UINT64_MAX) return;
+  if (forgotten_) forgotten_->starts.Hides({answer.ended + 1}, scope_);
+  const Answer* const lowest = recent_->starts.Find(answer.ended);
+  if (lowest == nullptr || lowest->round >= answer.round) return;
 
   // Only a run that has a violation gets here, so a limit on the search hides no verdict.
   constexpr int kMaxSearched = 4096;
   auto& unconvicted = recent_->unconvicted;
-  auto entry = unconvicted.lower_bound({reply.ended() + 1, kRoot, 0});
+  auto entry = unconvicted.lower_bound({answer.ended + 1, kRoot, 0});
   for (int searched = 0; entry != unconvicted.end(); ++searched) {
-    if (searched == kMaxSearched)
-      return scope_.Prove(Rule::kStaleReply, lowest->event, {reply, lowest->event});
-    const Event later = ToEvent(*entry);
-    const bool is_stale = PositionOf(later) < PositionOf(reply);
-    if (is_stale) scope_.Prove(Rule::kStaleReply, later, {reply, later});
+    if (searched == kMaxSearched) return ProveStale(answer, *lowest);
+    const Answer later = AnswerOf(entry->first, entry->second);
+    const bool is_stale = later.round < answer.round;
+    if (is_stale) ProveStale(answer, later);
     entry = is_stale ? unconvicted.erase(entry) : std::next(entry);
   }
 }
 
-Round Replies::PositionOf(const Event& reply) const {
-  return scope_.settings().model == Model::kLog ? reply.round : Round{reply.instance};
+[[gnu::noinline]] void Replies::ProveStale(const Answer& earlier, const Answer& later) {
+  scope_.Prove(Rule::kStaleReply, ToEvent(later), {ToEvent(earlier), ToEvent(later)});
 }
 
-Event Replies::ToEvent(const decltype(Recent::unconvicted)::value_type& entry) const {
-  const auto& [began, position, source] = entry.first;
+Replies::Answer Replies::AnswerOf(const Event& reply) const {
+  return {scope_.settings().model == Model::kLog ? reply.round : Round{reply.instance},
+          reply.began(), reply.ended(), Origin::Of(reply)};
+}
+
+Replies::Answer Replies::AnswerOf(const Start& start, const Claim& end) {
+  return {std::get<Round>(start), std::get<0>(start), end.value, end.origin};
+}
+
+Event Replies::ToEvent(const Answer& answer) const {
   const bool is_log = scope_.settings().model == Model::kLog;
-  return Event::Reply(is_log ? position : kRoot, began, entry.second.value)
-      .InInstance(is_log ? 0 : position.major)
-      .From(source)
-      .At(entry.second.origin.position);
+  return Event::Reply(is_log ? answer.round : kRoot, answer.began, answer.ended)
+      .InInstance(is_log ? 0 : answer.round.major)
+      .From(answer.origin.source)
+      .At(answer.origin.position);
 }
 
-void Replies::NoteEnd(const Event& reply) {
-  recent_.Obtain().ends.Insert(0, reply.ended(), PositionOf(reply), reply);
-}
-
-void Replies::NoteStart(const Event& reply) {
+void Replies::NoteStart(const Answer& answer) {
   Recent& recent = recent_.Obtain();
-  recent.starts.Insert(0, reply.began(), PositionOf(reply), reply);
-  recent.unconvicted.try_emplace(recent.unconvicted.end(),
-                                 {reply.began(), PositionOf(reply), SourceId{reply.source}},
-                                 Claim::Of(reply));
+  recent.starts.Insert(answer.began, answer);
+  recent.unconvicted.try_emplace({answer.began, answer.round, SourceId{answer.origin.source}},
+                                 Claim{answer.ended, answer.origin});
 }
 
 void Replies::Shed() {
   Recent& recent = *recent_.get();
-  if (recent.ends.size() > recent.unconvicted.size()) {
-    ForgetEnd(recent.ends.TakeEarliest().event);
+  if (recent.ends.steps().size() > recent.unconvicted.size()) {
+    const Answer last = recent.ends.steps().EndOfOldest().second;
+    ForgetEnd(last);
+    recent.ends.ForgetThrough(last.ended);
   } else if (!recent.unconvicted.empty()) {
-    const std::uint64_t began = std::get<0>(recent.unconvicted.begin()->first);
+    const std::uint64_t began = std::get<0>(recent.unconvicted.EndOfOldest().first);
     forgotten().starts.Raise({began});
     recent.unconvicted.EraseThrough({began, kLastRound, kMaxSourceId});
-    while (recent.starts.Find(0, began) != recent.starts.First()) recent.starts.TakeEarliest();
+    recent.starts.ForgetThrough(began);
   } else {
     recent_.Destroy();  // Any start that is left has been convicted.
   }
 }
 
-void Replies::ForgetEnd(const Event& reply) {
-  std::optional<Event>& highest = forgotten().highest_end;
-  if (!highest || PositionOf(*highest) < PositionOf(reply)) highest = reply;
+void Replies::ForgetEnd(const Answer& answer) {
+  std::optional<Answer>& highest = forgotten().highest_end;
+  if (!highest || highest->round < answer.round) highest = answer;
 }
 
 Replies::Forgotten& Replies::forgotten() {
@@ -96,62 +101,62 @@ Replies::Forgotten& Replies::forgotten() {
 }
 
 void Replies::Recite(Recital recital) const {
+  using enum Fact::Kind;
   if (forgotten_) {
-    forgotten_->starts.Recite(recital, Fact::Kind::kReplyHorizon);
-    if (const auto& end = forgotten_->highest_end) recital.State(Fact::Kind::kForgottenReply, *end);
+    forgotten_->starts.Recite(recital, kReplyHorizon);
+    if (const auto& end = forgotten_->highest_end) recital.State(kForgottenReply, ToEvent(*end));
   }
   if (recent_.get() == nullptr) return;
-  recent_->ends.ForEach([&](std::uint64_t /*time*/, const Staircase::Step& step) {
-    recital.State(Fact::Kind::kReplyEnd, step.event);
-  });
-  for (const auto& entry : recent_->unconvicted)
-    recital.State(Fact::Kind::kReplyStart, ToEvent(entry));
+  for (const auto& [time, end] : recent_->ends.steps()) recital.State(kReplyEnd, ToEvent(end));
+  for (const auto& [start, end] : recent_->unconvicted)
+    recital.State(kReplyStart, ToEvent(AnswerOf(start, end)));
 }
 
 // Those most likely to be stale: the last at each recent position and in each recent term, and the
 // one whose position stood still for longest.
 void Replies::TellNewest(EventVisitor visit) const {
   if (recent_.get() == nullptr) return;
-  recent_->ends.ForEachLatest(1, [&](const Staircase::Step& step) { visit(step.event); });
-  recent_->starts.ForEachLatest(kRecentTerms,
-                                [&](const Staircase::Step& step) { visit(step.event); });
+  const auto tell = [&](const Answer& answer) { visit(ToEvent(answer)); };
+  recent_->ends.ForEachLatest(1, tell);
+  recent_->starts.ForEachLatest(kRecentTerms, tell);
   Round below = kLastRound;
   for (std::size_t told = 0; told < kRecentSteps; ++told) {
-    const Staircase::Step* const last = recent_->starts.LatestBelow(below);
+    const Answer* const last = recent_->starts.LatestBelow(below);
     if (last == nullptr) break;
-    visit(last->event);
+    tell(*last);
     below = {last->round.major, 0};
   }
 
   constexpr std::size_t kSearched = 1024;
-  const Event* later = nullptr;
-  const Event* stillest = nullptr;
+  const Answer* later = nullptr;
+  const Answer* stillest = nullptr;
   std::uint64_t longest = 0;
-  recent_->starts.ForEachLatest(kSearched, [&](const Staircase::Step& step) {
-    if (later != nullptr && later->began() - step.event.began() > longest) {
-      longest = later->began() - step.event.began();
+  recent_->starts.ForEachLatest(kSearched, [&](const Answer& answer) {
+    if (later != nullptr && later->began - answer.began > longest) {
+      longest = later->began - answer.began;
       stillest = later;
     }
-    later = &step.event;
+    later = &answer;
   });
-  if (stillest != nullptr) visit(*stillest);
+  if (stillest != nullptr) tell(*stillest);
 }
 
 void Replies::TellAbout(const Event& event, EventVisitor visit) const {
   if (event.kind() != Kind::kReply || !event.has_value) return;
-  if (forgotten_ && forgotten_->highest_end) visit(*forgotten_->highest_end);
+  if (forgotten_ && forgotten_->highest_end) visit(ToEvent(*forgotten_->highest_end));
   if (recent_.get() == nullptr) return;
-  if (const auto* const earlier = recent_->ends.Find(0, event.began())) visit(earlier->event);
-  if (const auto* const later = recent_->starts.Find(0, event.ended())) visit(later->event);
+  if (const Answer* const earlier = recent_->ends.Find(event.began())) visit(ToEvent(*earlier));
+  if (const Answer* const later = recent_->starts.Find(event.ended())) visit(ToEvent(*later));
 }
 
 bool Replies::Recall(const Fact& fact) {
+  const Answer answer = AnswerOf(fact.event);
   if (fact.kind == Fact::Kind::kReplyEnd) {
-    NoteEnd(fact.event);
+    recent_.Obtain().ends.Insert(answer.ended, answer);
   } else if (fact.kind == Fact::Kind::kReplyStart) {
-    NoteStart(fact.event);
+    NoteStart(answer);
   } else if (fact.kind == Fact::Kind::kForgottenReply) {
-    ForgetEnd(fact.event);
+    ForgetEnd(answer);
   } else if (fact.kind == Fact::Kind::kReplyHorizon) {
     forgotten().starts.Recall(fact);
   } else {

@@ -34,27 +34,35 @@ class Replies {
   void TellAbout(const Event& event, EventVisitor visit) const;
 
  private:
-  struct Recent {
-    explicit Recent(Meter& meter)
-        : ends(meter, /*mirrored=*/true), starts(meter, /*mirrored=*/false), unconvicted(meter) {}
+  // A reply, without what its group and protocol imply.
+  struct Answer {
+    Round round;  // Its position.
+    std::uint64_t began;
+    std::uint64_t ended;
+    Origin origin;
+  };
+  using Start = std::tuple<std::uint64_t, Round, SourceId>;  // Its time, position and source.
 
-    Staircase ends;
-    Staircase starts;
-    // By start, position and source. `starts` shows that one of these is stale, but not which all.
-    Map<std::tuple<std::uint64_t, Round, SourceId>, Claim> unconvicted;
+  struct Recent {
+    explicit Recent(Meter& meter) : ends(meter), starts(meter), unconvicted(meter) {}
+
+    Staircase<Answer, Looking::kBack> ends;
+    Staircase<Answer, Looking::kAhead> starts;
+    Map<Start, Claim> unconvicted;  // `starts` shows that one of these is stale, but not which all.
   };
   struct Forgotten {
-    std::optional<Event> highest_end;
+    std::optional<Answer> highest_end;
     Horizon starts;  // Over times.
   };
 
-  Round PositionOf(const Event& reply) const;
-  Event ToEvent(const decltype(Recent::unconvicted)::value_type& entry) const;
-  bool CheckAgainstEarlier(const Event& reply);
-  void CheckLater(const Event& reply);
-  void NoteEnd(const Event& reply);
-  void NoteStart(const Event& reply);
-  void ForgetEnd(const Event& reply);
+  Answer AnswerOf(const Event& reply) const;
+  static Answer AnswerOf(const Start& start, const Claim& end);
+  Event ToEvent(const Answer& answer) const;
+  bool CheckAgainstEarlier(const Answer& answer);
+  void CheckLater(const Answer& answer);
+  void ProveStale(const Answer& earlier, const Answer& later);
+  void NoteStart(const Answer& answer);
+  void ForgetEnd(const Answer& answer);
   Forgotten& forgotten();
 
   Scope& scope_;

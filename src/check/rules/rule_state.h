@@ -5,6 +5,7 @@
 #define QTREE_CHECK_RULES_RULE_STATE_H_
 
 #include <algorithm>
+#include <array>
 #include <concepts>
 #include <cstddef>
 
@@ -12,6 +13,9 @@
 #include "check/account/scope.h"
 
 namespace qtree::internal {
+
+// A healthy group needs about this much of a state for what is in flight.
+inline constexpr std::size_t kInFlightBytes = 512;
 
 template <typename T>
 concept RuleState = requires(T& state, const T& view, const Event& event, const Fact& fact,
@@ -21,7 +25,8 @@ concept RuleState = requires(T& state, const T& view, const Event& event, const 
   state.Check(event);
   // Lists at least the obligations from the first place to the second, excused or not.
   view.ForEachObligation(place, place, visit);
-  // The size of what Shed would take from. It is zero only if the state holds no memory.
+  // The size of what Shed would take from. It is zero only if the state holds no memory. A state
+  // that needs more than kInFlightBytes understates it, so that the others give way first.
   { view.sheddable_bytes() } -> std::same_as<std::size_t>;
   // Frees some of it, oldest first. It raises a Horizon over what it forgets, and gives each
   // obligation that it drops to Scope::Abandon.
@@ -69,9 +74,12 @@ class RuleStates : private States... {
   }
   std::size_t sheddable_bytes() const { return std::max({States::sheddable_bytes()...}); }
   // The largest gives way, so a flood of one kind cannot push out the few recent facts of another.
-  void Shed() {
-    const std::size_t most = sheddable_bytes();
-    static_cast<void>(((States::sheddable_bytes() == most && (States::Shed(), true)) || ...));
+  // False if none is larger than this.
+  bool ShedAbove(std::size_t bytes) {
+    const std::array sizes = {States::sheddable_bytes()...};
+    const std::size_t most = std::ranges::max(sizes);
+    auto size = sizes.begin();
+    return most > bytes && ((*size++ == most && (States::Shed(), true)) || ...);
   }
   void Recite(Recital recital) const { (States::Recite(recital), ...); }
   bool Recall(const Fact& fact) { return (States::Recall(fact) || ...); }

@@ -7,7 +7,7 @@
 
 #include "check/account/claim.h"
 #include "check/account/scope.h"
-#include "check/memory/meter.h"
+#include "check/memory/map.h"
 
 namespace qtree::internal {
 
@@ -27,7 +27,7 @@ class Commits {
     if (round < newest_.round) {
       older_.try_emplace(round, claim);
     } else if (round > newest_.round) {
-      if (newest_.round != kRoot) older_.insert(older_.end(), {newest_.round, newest_.claim});
+      if (newest_.round != kRoot) older_.InsertAt(older_.end(), newest_.round, newest_.claim);
       newest_ = {round, claim};
     }
   }
@@ -50,7 +50,7 @@ class Commits {
   // The lowest commit in the closed interval. `first` is not the root.
   std::optional<Commit> Within(Round first, Round last) const {
     if (newest_.round < first) return std::nullopt;
-    const bool is_newest = older_.empty() || older_.rbegin()->first < first;
+    const bool is_newest = older_.empty() || older_.back().first < first;
     const Commit commit = is_newest ? newest_ : At(older_.lower_bound(first));
     return commit.round <= last ? std::optional(commit) : std::nullopt;
   }

@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "check/account/claim.h"
-#include "check/memory/meter.h"
+#include "check/memory/map.h"
 #include "qtree/internal/prefetch.h"
 
 namespace qtree::internal {
@@ -34,7 +34,7 @@ class FirstClaims {
       const std::size_t size =
           std::clamp<std::size_t>(std::bit_floor(meter_.bytes() / 8 / sizeof(Entry)), 1, 1024);
       Block block(size, Metered<Entry>(meter_));
-      first_ = tail_ = blocks_.emplace_hint(blocks_.end(), key, std::move(block))->second.data();
+      first_ = tail_ = blocks_.InsertAt(blocks_.end(), key, std::move(block))->second.data();
       limit_ = tail_ + size;
     }
     return Append(key, claim);

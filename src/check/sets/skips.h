@@ -11,7 +11,7 @@
 
 #include "check/account/claim.h"
 #include "check/account/scope.h"
-#include "check/memory/meter.h"
+#include "check/memory/map.h"
 
 namespace qtree::internal {
 
@@ -26,7 +26,7 @@ class Skips {
       Round round, Round parent, const Claim& add,
       absl::FunctionRef<void(Round begin, Round end)> newly_covered = [](Round, Round) {}) {
     if (parent >= round || Adjacent(parent, round)) return;
-    auto next = Above(parent) ? by_round_.end() : by_round_.lower_bound(round);
+    auto next = by_round_.lower_bound(round);
     Round end = round;
     if (next != by_round_.end()) {
       if (next->second.parent <= parent) return;
@@ -41,7 +41,7 @@ class Skips {
     const Round begin =
         std::max(Successor(parent), next == by_round_.begin() ? kRoot : std::prev(next)->first);
     if (begin < end) newly_covered(begin, end);
-    by_round_.insert(next, {round, {parent, add}});
+    by_round_.InsertAt(next, round, {parent, add});
   }
 
   // A bound: no round between `round` and this has been skipped.
@@ -77,7 +77,7 @@ class Skips {
   };
 
   // The usual case, and no search.
-  bool Above(Round round) const { return by_round_.empty() || by_round_.rbegin()->first <= round; }
+  bool Above(Round round) const { return by_round_.empty() || by_round_.back().first <= round; }
 
   Map<Round, Skip> by_round_;
 };

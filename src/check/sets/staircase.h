@@ -1,108 +1,104 @@
-// Answers "of one owner's reports after this time, which has the lowest round?" in one search.
+// Answers "of the reports after this time, which has the lowest round?" in one search. Looking
+// back, it answers "of those before this time, which has the highest?".
 //
-// A report is dropped once another is both as late and as low. The rest rise in time and in round
-// together, so the first one after a time is the answer.
+// A report is dropped once another is as good an answer at every time. The rest rise in time and in
+// round together, so the nearest to a time is the answer.
 
 #ifndef QTREE_CHECK_SETS_STAIRCASE_H_
 #define QTREE_CHECK_SETS_STAIRCASE_H_
 
+#include <cstddef>
 #include <cstdint>
 #include <iterator>
 
-#include "check/memory/meter.h"
+#include "check/memory/map.h"
 
 namespace qtree::internal {
 
+enum class Looking : bool { kAhead, kBack };
+
+// A Step has a `round`.
+template <typename Step, Looking kLooking>
 class Staircase {
  public:
-  struct Step {
-    Round round;
-    Event event;
-    bool blurred = false;  // Stands for several, so its round and its time may not go together.
-  };
+  explicit Staircase(Meter& meter) : steps_(meter) {}
 
-  // Mirrored, it answers "before this time, which has the highest round?".
-  Staircase(Meter& meter, bool mirrored) : steps_(meter), flip_(mirrored ? UINT64_MAX : 0) {}
-
-  void Insert(SourceId owner, std::uint64_t time, Round round, const Event& event,
-              bool blurred = false) {
-    const Round key = {owner, time ^ flip_};
-    auto next = steps_.lower_bound(key);
-    if (next != steps_.end() && next->first.major == key.major) {
-      if (Flipped(next->second.round) <= Flipped(round)) return;
-      if (next->first == key) next = steps_.erase(next);
+  void Insert(std::uint64_t time, const Step& step) {
+    auto place = steps_.lower_bound(time);
+    const bool is_taken = place != steps_.end() && place->first == time;
+    if (kLooksBack && !is_taken) {
+      if (place != steps_.begin() && !Beats(step, std::prev(place)->second)) return;
+    } else if (place != steps_.end() && !Beats(step, place->second)) {
+      return;
     }
-    while (next != steps_.begin() && std::prev(next)->first.major == key.major &&
-           Flipped(std::prev(next)->second.round) >= Flipped(round)) {
-      next = steps_.erase(std::prev(next));
+    if (is_taken) {
+      place->second = step;
+    } else {
+      place = steps_.InsertAt(place, time, step);
     }
-    steps_.insert(next, {key, {round, event, blurred}});
+    if (kLooksBack) {
+      for (++place; place != steps_.end() && !Beats(place->second, step);)
+        place = steps_.erase(place);
+    } else {
+      while (place != steps_.begin() && !Beats(std::prev(place)->second, step))
+        place = steps_.erase(std::prev(place));
+    }
   }
 
-  const Step* Find(SourceId owner, std::uint64_t time) const {
-    const auto step = steps_.upper_bound({owner, time ^ flip_});
-    return step != steps_.end() && step->first.major == owner ? &step->second : nullptr;
+  const Step* Find(std::uint64_t time) const {
+    if (kLooksBack) {
+      const auto next = steps_.lower_bound(time);
+      return next == steps_.begin() ? nullptr : &std::prev(next)->second;
+    }
+    const auto next = steps_.upper_bound(time);
+    return next == steps_.end() ? nullptr : &next->second;
   }
 
-  // For one that has a single owner.
-  std::size_t size() const { return steps_.size(); }
-  const Step* First() const { return steps_.empty() ? nullptr : &steps_.begin()->second; }
-  Step TakeEarliest() {
-    const auto earliest = flip_ != 0 ? std::prev(steps_.end()) : steps_.begin();
-    return steps_.extract(earliest).mapped();
-  }
+  // By time.
+  const Map<std::uint64_t, Step>& steps() const { return steps_; }
+  void ForgetThrough(std::uint64_t time) { steps_.EraseThrough(time); }
 
-  // Leaves each owner its latest step, and one for all the others. False if that frees none.
+  // Leaves one step for the earlier half, which is `blurred`: its round and its time may not go
+  // together. False if that frees none.
   bool Blur() {
-    const std::size_t size = steps_.size();
-    for (auto begin = steps_.begin(); begin != steps_.end();) {
-      const Round bound = {begin->first.major, UINT64_MAX};
-      const auto end = steps_.upper_bound(bound);
-      if (std::distance(begin, end) > 2) {
-        const auto first = std::next(begin, flip_ != 0 ? 1 : 0);
-        const auto last = std::prev(end, flip_ != 0 ? 1 : 2);
-        last->second = {first->second.round, first->second.event, /*blurred=*/true};
-        steps_.erase(first, last);
-      }
-      begin = steps_.upper_bound(bound);
-    }
-    return steps_.size() < size;
+    if (steps_.size() <= 2) return false;
+    const auto last = std::next(steps_.begin(), std::ssize(steps_) / 2);
+    const std::uint64_t time = kLooksBack ? steps_.front().first : last->first;
+    Step all = kLooksBack ? last->second : steps_.front().second;
+    all.blurred = true;
+    steps_.EraseThrough(last->first);
+    steps_.InsertAt(steps_.begin(), time, all);
+    steps_.shrink_to_fit();
+    return true;
   }
 
-  template <typename Visit>
-  void ForEach(Visit visit) const {
-    for (const auto& [key, step] : steps_) visit(key.minor ^ flip_, step);
-  }
-
-  // Of each owner, from the latest back.
+  // From the latest back.
   template <typename Visit>
   void ForEachLatest(std::size_t count, Visit visit) const {
-    for (auto begin = steps_.begin(); begin != steps_.end();) {
-      const auto end = steps_.upper_bound({begin->first.major, UINT64_MAX});
-      auto low = begin;
-      auto high = end;
-      for (std::size_t told = 0; told < count && low != high; ++told)
-        visit(flip_ != 0 ? low++->second : (--high)->second);
-      begin = end;
-    }
+    for (auto step = steps_.rbegin(); count > 0 && step != steps_.rend(); --count, ++step)
+      visit(step->second);
   }
-  // The latest whose round is below this one, for one that has a single owner and no mirror.
+  // The latest whose round is below this one.
   const Step* LatestBelow(Round round) const {
-    if (steps_.empty() || First()->round >= round) return nullptr;
-    std::uint64_t low = steps_.begin()->first.minor;  // Always the time of such a step.
-    for (std::uint64_t high = steps_.rbegin()->first.minor; low < high;) {
+    if (steps_.empty() || steps_.front().second.round >= round) return nullptr;
+    std::uint64_t low = steps_.front().first;  // Always the time of such a step.
+    for (std::uint64_t high = steps_.back().first; low < high;) {
       const std::uint64_t middle = high - (high - low) / 2;
-      const auto step = steps_.lower_bound({0, middle});
-      step->second.round < round ? low = step->first.minor : high = middle - 1;
+      const auto step = steps_.lower_bound(middle);
+      step->second.round < round ? low = step->first : high = middle - 1;
     }
-    return steps_.Find({0, low});
+    return steps_.Find(low);
   }
 
  private:
-  Round Flipped(Round round) const { return {round.major ^ flip_, round.minor ^ flip_}; }
+  static constexpr bool kLooksBack = kLooking == Looking::kBack;
 
-  Map<Round, Step> steps_;  // By source and time.
-  std::uint64_t flip_;
+  // As an answer.
+  static bool Beats(const Step& a, const Step& b) {
+    return kLooksBack ? KeyOrder()(b.round, a.round) : KeyOrder()(a.round, b.round);
+  }
+
+  Map<std::uint64_t, Step> steps_;
 };
 
 }  // namespace qtree::internal

@@ -42,6 +42,9 @@ class ValueSums {
 
   // For a range whose values are about to go.
   void Preserve(Round first, Round last, HeldValues held, Scope& scope);
+  bool HasPreserved(Round entry) const {
+    return ledger_.get() != nullptr && entry < ledger_->held_from;
+  }
   // For a range that has probably just been decided. Summing it later would mean fetching it again.
   void SumWhileInCache(Round begin, Round end, HeldValues held, Scope& scope) {
     if (scope.settings().keeps_sums) Fill(begin, end, held, scope);

@@ -6,7 +6,7 @@
 #include <cstdint>
 
 #include "check/account/claim.h"
-#include "check/memory/meter.h"
+#include "check/memory/map.h"
 
 namespace qtree::internal {
 
@@ -37,9 +37,7 @@ class Chains {
   explicit Chains(Meter& meter) : by_first_(meter) {}
 
   Chain* Find(Round round) const {
-    if (by_first_.empty()) return nullptr;
-    auto after =
-        by_first_.rbegin()->first <= round ? by_first_.end() : by_first_.upper_bound(round);
+    auto after = by_first_.upper_bound(round);
     if (after == by_first_.begin()) return nullptr;
     const auto& [first, chain] = *--after;
     // The key settles most misses without a visit to the chain.
@@ -53,8 +51,8 @@ class Chains {
 
   // Its rounds must be new.
   Chain& Insert(const Chain& chain) {
-    Owned<Chain> owned = MakeOwned<Chain>(*by_first_.get_allocator().meter, chain);
-    return *by_first_.emplace_hint(by_first_.end(), chain.first, std::move(owned))->second;
+    Owned<Chain> owned = MakeOwned<Chain>(by_first_.meter(), chain);
+    return *by_first_.try_emplace(chain.first, std::move(owned)).first->second;
   }
   // The same, and folds it into the chain that it continues, if there is one.
   void InsertFolded(const Chain& chain) {

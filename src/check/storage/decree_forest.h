@@ -51,7 +51,7 @@ class DecreeForest {
     const Event* const first = events.data();
     return CheckSteady(first, first + events.size(), first->group, stretch) - first;
   }
-  void Prefetch(std::uint64_t instance) const {
+  void Prefetch(std::uint64_t instance, std::size_t /*events*/) const {
     for (const std::size_t offset : {0, 63}) PrefetchForRead(&scope_, offset);
     if (const Page* const page = pages_.Guess(instance)) page->Prefetch(instance);
   }

@@ -6,19 +6,40 @@
 
 namespace qtree::internal {
 
+std::size_t LogTree::SheddableIn(Part part) const {
+  // Beyond kInFlightBytes: room for three small segments, and for an election's rounds.
+  constexpr std::size_t kMoreValues = 1280;
+  constexpr std::size_t kMoreHistory = 256;
+  constexpr std::size_t kMostHistoryInUse = 2048;
+  const std::size_t bytes = scope_.meter(part).bytes();
+  if (part == Part::kObligations || bytes == 0) return bytes;
+  if (part == Part::kValues) return std::max(bytes, kMoreValues + 2) - kMoreValues;
+  if (bytes <= kMoreHistory + kInFlightBytes ||
+      (bytes <= kMostHistoryInUse && ReachesWindow(OldestInHistory())))
+    return 1;
+  return bytes - kMoreHistory;
+}
+
+// Unsettled values take more room once folded. So they wait while shedding has swollen the group.
+std::pair<std::size_t, Part> LogTree::PartToShed() const {
+  const auto rank = [this](Part part) { return std::pair(SheddableIn(part), part); };
+  const auto others = std::max(rank(Part::kHistory), rank(Part::kObligations));
+  if (scope_.is_swollen()) return others;
+  const auto values = rank(Part::kValues);
+  return values.first >= others.first ? values : others;
+}
+
 std::size_t LogTree::sheddable_bytes() const {
-  return std::max(
-      {scope_.meter(scope_.LargestPart()).bytes(), raft_.sheddable_bytes(), sums_.bytes()});
+  return std::max({PartToShed().first, raft_.sheddable_bytes(), sums_.bytes()});
 }
 
 void LogTree::Shed() {
   CatchUp();
   newest_commit_in_window_ = false;
-  const Part part = scope_.LargestPart();
-  if (sums_.bytes() > std::max(scope_.meter(part).bytes(), raft_.sheddable_bytes()))
-    return sums_.Shed(scope_);
-  if (scope_.meter(part).bytes() < raft_.sheddable_bytes()) {
-    raft_.Shed();
+  const auto [bytes, part] = PartToShed();
+  if (sums_.bytes() > std::max(bytes, raft_.sheddable_bytes())) return sums_.Shed(scope_);
+  if (bytes < raft_.sheddable_bytes()) {
+    raft_.ShedAbove(0);
     window_.ExpectAcks(own_logs().streaks());
     return window_.Stop();
   }
@@ -98,17 +119,22 @@ void LogTree::KeepCommits(Seat first, Seat last, bool all) {
   }
 }
 
+Round LogTree::OldestInHistory() const {
+  return std::min({chains_.lowest_last(), commits_.lowest_forgettable(), skips_.lowest(),
+                   trunk_skips_.lowest(), leaps_.lowest(),
+                   values_.empty() ? kLastRound : values_.front().first,
+                   afters_.empty() ? kLastRound : afters_.front().first.first,
+                   raft_.Get<Positions>().lowest_forgettable()});
+}
+
+bool LogTree::ReachesWindow(Round round) const {
+  Segment* const segment = window_.oldest();
+  return segment != nullptr && window_.RoundOf({segment, segment->slots() + 1}) <= round;
+}
+
 void LogTree::ForgetOldest() {
-  const auto after = afters_.FirstKeyFrom({});
-  const Round oldest = std::min(
-      {chains_.lowest_last(), commits_.lowest_forgettable(), skips_.lowest(), trunk_skips_.lowest(),
-       leaps_.lowest(), values_.FirstKeyFrom(kRoot).value_or(kLastRound),
-       after ? after->first : kLastRound, positions().lowest_forgettable()});
-  // The window holds nothing below the horizon.
-  if (Segment* const segment = window_.oldest();
-      segment != nullptr && window_.RoundOf({segment, segment->slots() + 1}) <= oldest) {
-    return FoldOldest();
-  }
+  const Round oldest = OldestInHistory();
+  if (ReachesWindow(oldest)) return FoldOldest();  // It holds nothing below the horizon.
   const Chain* const chain = chains_.Find(oldest);
   ForgetThrough(oldest, chain != nullptr && chain->OnTrunk(oldest));
 }
@@ -117,7 +143,10 @@ void LogTree::ForgetThrough(Round round, bool on_trunk) {
   if (Forgotten(round)) {
     round = horizon();
   } else {
-    sums_.Preserve(round, round, HeldBy(*this), scope_);
+    const Chain* const chain = chains_.Find(round);
+    if (!sums_.HasPreserved(round) || values_.contains(round) ||
+        (chain != nullptr && !chain->folded))
+      sums_.Preserve(round, round, HeldBy(*this), scope_);
     horizon_.Raise({0, round});
     horizon_on_trunk_ = on_trunk;
     recalling_ = false;

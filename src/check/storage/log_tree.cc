@@ -34,8 +34,7 @@ void LogTree::Judge(const Event& event) {
 void LogTree::JudgeDecision(const Event& event) {
   LogRules rules(*this, scope_);
   if (event.after()) {
-    const Event::Value value = event.has_value ? Event::Value(event.value) : std::nullopt;
-    JudgeDecision(Event::Apply(event.round, value).From(event.source).At(event.position));
+    JudgeDecision(WithoutAfter(event));
     return rules.CheckAfter(event);
   }
   if (event.op == Op::kCommit) {
@@ -45,6 +44,11 @@ void LogTree::JudgeDecision(const Event& event) {
     rules.CheckApply(event);
   }
   positions().Check(event);
+}
+
+Event LogTree::WithoutAfter(const Event& apply) {
+  const Event::Value value = apply.has_value ? Event::Value(apply.value) : std::nullopt;
+  return Event::Apply(apply.round, value).From(apply.source).At(apply.position);
 }
 
 std::optional<LogNode> LogTree::NodeAt(Round round) const {
@@ -97,8 +101,11 @@ std::optional<std::uint64_t> LogTree::DecidedValue(const Event& apply) const {
 }
 
 std::optional<Claim> LogTree::TakeValue(Round round) {
-  const auto entry = values_.extract(round);
-  return entry ? std::optional(entry.mapped()) : std::nullopt;
+  const auto entry = values_.find(round);
+  if (entry == values_.end()) return std::nullopt;
+  const Claim claim = entry->second;
+  values_.erase(entry);
+  return claim;
 }
 
 void LogTree::TakeAfters(Round round, EventVisitor visit) {

@@ -41,13 +41,16 @@ class LogTree {
     return window_.TakeAll(event, end, group, stretch);
   }
   std::size_t CheckSteady(const Range& range) { return window_.TakeRange(range); }
-  // The same for a few, with less to set up. Returns how many it took, which need not be all that
-  // fit.
+  // The same for a few, with less to set up. Returns how many it took.
   std::size_t CheckFew(std::span<const Event> events, Stretch& stretch) {
-    return window_.Take(events.front(), stretch) ? 1 : 0;
+    const Event* const first = events.data();
+    return window_.TakeSingly(first, first + events.size(), first->group, stretch) - first;
   }
-  void Prefetch(std::uint64_t /*instance*/) const { window_.Prefetch(); }
-  bool must_grow() const { return window_.is_full(); }
+  // For a turn of this many events.
+  void Prefetch(std::uint64_t /*instance*/, std::size_t events) const {
+    window_.Prefetch(RoundsIn(events));
+  }
+  bool MayGrow(std::size_t events) const { return !window_.HasRoomFor(RoundsIn(events)); }
   // What it takes to open a segment, and to fold another.
   void PrefetchForGrowth() const;
 
@@ -55,6 +58,8 @@ class LogTree {
   void Check(const Event& event);
   // Takes a valid state, a snapshot that has a value, or a reply on the trunk.
   void CheckPosition(const Event& state);
+  // Whether an apply of it with no value would change nothing. It may not know.
+  bool HasDecided(Round round) const { return window_.HasDecided(round); }
   // Takes a reply without its times.
   void CheckReply(const Event& reply);
   // As for OwnLogs::Check.
@@ -135,6 +140,11 @@ class LogTree {
     bool on_trunk = false;
   };
 
+  // A guess: three replicas each add and apply an entry.
+  static std::size_t RoundsIn(std::size_t events) {
+    return std::min<std::size_t>(events / 6 + 1, 16);
+  }
+
   Positions& positions() { return raft_.Get<Positions>(); }
   OwnLogs& own_logs() { return raft_.Get<OwnLogs>(); }
   Round horizon() const { return horizon_.last().round; }
@@ -142,6 +152,7 @@ class LogTree {
 
   void Judge(const Event& event);
   void JudgeDecision(const Event& event);
+  static Event WithoutAfter(const Event& apply);
   bool JumpOver(Skips& skips, const Event& add);
   Missing& MissingAt(Round round);
   void AwaitParent(const Event& add);
@@ -153,17 +164,24 @@ class LogTree {
   static void Visit(Round round, const Owned<Missing>& missing, ObligationVisitor visit);
   static void Visit(Round round, const Waiter& apply, ObligationVisitor visit);
 
+  bool IsOldNews(const Event& event);
   bool Absorb(const Event& event);
+  bool AbsorbDecision(const Event& event, Segment& segment);
   Seat FindOrMakeSeat(const Event& event);
   Round FirstKnownAbove(Round round) const;
   void Aim(Segment& segment);
   void Reflect(Seat seat);
   void CatchUp();
+  void NoteCommit(const Event& commit);
   void LeaveWindow();
   void Isolate(Round round);
 
   void TellRound(Round round, EventVisitor visit) const;
 
+  std::size_t SheddableIn(Part part) const;
+  std::pair<std::size_t, Part> PartToShed() const;
+  Round OldestInHistory() const;
+  bool ReachesWindow(Round round) const;
   void FoldOldest();
   void Fold(Seat first, Seat last);
   void KeepCommits(Seat first, Seat last, bool all);

@@ -9,7 +9,7 @@ namespace qtree::internal {
 
 void LogTree::Check(const Event& event) {
   if (event.round == kRoot) return;  // Applying the root, a genesis block, says nothing.
-  if (Absorb(event)) return;
+  if (IsOldNews(event) || Absorb(event)) return;
   Isolate(event.round);
   Judge(event);
   Reflect(window_.Find(event.round));
@@ -45,6 +45,20 @@ void LogTree::MarkIndexed() {
   window_.Stop();
 }
 
+// Every replica repeats the first entry of a term, which is with the rules. The window may as well
+// keep running.
+bool LogTree::IsOldNews(const Event& event) {
+  const bool is_add = event.op == Op::kAdd;
+  const Chain* const chain = chains_.Find(event.round);
+  if (chain == nullptr || chain->folded || scope_.settings().strict ||
+      (event.has_value && (!chain->add.has_value() || chain->add.value != event.value)) ||
+      ((is_add || event.op == kPairedOp) && event.parent != chain->parent)) {
+    return false;
+  }
+  return is_add || (event.op != Op::kCommit && chain->OnTrunk(event.round) &&
+                    positions().Covers(event.round));
+}
+
 // Does for the window what it cannot do by itself, and offers it the event again.
 bool LogTree::Absorb(const Event& event) {
   const Seat seat = FindOrMakeSeat(event);
@@ -61,7 +75,24 @@ bool LogTree::Absorb(const Event& event) {
     }
   }
   Stretch counted_already;
-  return window_.Take(event, counted_already);
+  if (window_.Take(event, counted_already)) return true;
+  Segment* const aimed = window_.aimed();
+  return event.op != Op::kAdd && aimed != nullptr && AbsorbDecision(event, *aimed);
+}
+
+// One that is plain, but beyond what Positions or OwnLogs would let pass, as a term's first is.
+bool LogTree::AbsorbDecision(const Event& event, Segment& segment) {
+  CatchUp();
+  window_.LiftBounds();
+  Stretch counted_already;
+  const bool is_taken = window_.Take(event, counted_already);
+  if (const Window::News news = window_.TakeNews(); news.commit) {
+    NoteCommit(*news.commit);
+    own_logs().CheckCommit(event);
+  }
+  if (is_taken) positions().Check(event.after() ? WithoutAfter(event) : event);
+  Aim(segment);
+  return is_taken;
 }
 
 void LogTree::PrefetchForGrowth() const {
@@ -97,7 +128,7 @@ Seat LogTree::FindOrMakeSeat(const Event& event) {
     }
     Aim(*segment);
   }
-  if (const auto span = window_.is_full() ? window_.RecentSpan() : std::nullopt)
+  if (const auto span = window_.HasRoomFor(1) ? std::nullopt : window_.RecentSpan())
     sums_.SumWhileInCache(span->first, span->second, HeldBy(*this), scope_);
   window_.Append(round);
   return window_.Find(round);
@@ -145,12 +176,16 @@ void LogTree::CatchUp() {
   if (news.apply) positions().Check(*news.apply);
   if (!news.commit) return;
   positions().Check(*news.commit);
-  const Round round = news.commit->round;
+  NoteCommit(*news.commit);
+}
+
+void LogTree::NoteCommit(const Event& commit) {
+  const Round round = commit.round;
   const Round newest = commits_.newest().round;
   if (newest_commit_in_window_ && newest.major == round.major && newest < round) {
-    commits_.ReplaceNewest(round.minor, Claim::Of(*news.commit));
+    commits_.ReplaceNewest(round.minor, Claim::Of(commit));
   } else {
-    commits_.Insert(round, Claim::Of(*news.commit));
+    commits_.Insert(round, Claim::Of(commit));
     newest_commit_in_window_ |= newest < round;
   }
 }

@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "base/sharding.h"
-#include "check/memory/meter.h"
+#include "check/memory/map.h"
 
 namespace qtree::internal {
 
@@ -40,7 +40,7 @@ class Shelf {
 
   T& Insert(Owned<T> object) {
     const std::uint64_t first = object->first();
-    by_first_.emplace_hint(by_first_.end(), first, std::move(object));
+    by_first_.try_emplace(first, std::move(object));
     return *Find(first);
   }
 

@@ -38,7 +38,7 @@ struct Axis {
   }
 
   // How many rounds of a prefix are below `bound`. Of blocks, how many whole heights.
-  constexpr std::uint32_t KeysBelow(Round prefix, Round bound) const {
+  [[gnu::always_inline]] constexpr std::uint32_t KeysBelow(Round prefix, Round bound) const {
     if (bound <= prefix) return 0;
     if (bound > At(prefix, kKeys - 1)) return kKeys;
     return KeyOf(bound) + (At(prefix, KeyOf(bound)) < bound ? 1 : 0);

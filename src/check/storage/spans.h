@@ -8,7 +8,7 @@
 #include <tuple>
 
 #include "base/sharding.h"
-#include "check/memory/meter.h"
+#include "check/memory/map.h"
 
 namespace qtree::internal {
 
@@ -43,7 +43,7 @@ class Spans {
         return;
       }
     }
-    spans_.insert(next, {key, span});
+    spans_.InsertAt(next, key, span);
   }
 
   // One that has any of these instances, which lie in one block.

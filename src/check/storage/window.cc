@@ -31,7 +31,9 @@ Window::Window(Scope& scope)
             .strict = scope.settings().strict,
             .tally = &scope.tally()},
       scope_(scope),
-      segments_(scope.meter(Part::kValues)) {}
+      segments_(scope.meter(Part::kValues)) {
+  head_.dense = !head_.by_view && !head_.strict;
+}
 
 Window::~Window() {
   for (const auto& [before, segment] : segments_) {
@@ -124,9 +126,11 @@ std::size_t Window::NextSegmentBytes(Segment* previous) const {
 // A group must have room for two segments, or a new one would push out all the rest. Groups that
 // are short of room take the same size, so that they can trade blocks.
 std::size_t Window::AffordableBytes() const {
-  const std::size_t room = scope_.meter().shard().level() / 5 * 2;
+  const std::size_t level = scope_.meter().shard().level();
+  const std::size_t others = scope_.bytes() - scope_.meter(Part::kValues).bytes();
+  const std::size_t room = (level - std::min(others, level / 2)) / 5 * 2;
   const std::size_t share = room < Arena::kPageBytes ? room / 512 * 512 : std::bit_floor(room);
-  return std::clamp(share, kMinSegmentBytes, kMaxSegmentBytes);
+  return std::clamp(share, 2 * kMinSegmentBytes, kMaxSegmentBytes);
 }
 
 Segment& Window::Create(Round before, std::uint32_t flags, std::size_t bytes) {
@@ -137,7 +141,7 @@ Segment& Window::Create(Round before, std::uint32_t flags, std::size_t bytes) {
   segment->slots()[0].set_digest(before);
   segment->slots()[1].MakeLast();
   try {
-    segments_.insert_or_assign(segments_.end(), before, segment);
+    segments_[before] = segment;
   } catch (const std::bad_alloc&) {
     meter.Free(segment, bytes);
     throw;
@@ -159,14 +163,7 @@ void Window::Append(Round round) {
   }
 }
 
-std::span<Slot> Window::SlotsOf(Segment& segment) const {
-  if (&segment == aimed_) return {head_.begin, head_.cursors.tail};
-  return {segment.slots(), segment.size};
-}
-
 Segment* Window::Below(Round round) const {
-  if (segments_.empty()) return nullptr;
-  if (segments_.rbegin()->first < round) return segments_.rbegin()->second;
   const auto next = segments_.lower_bound(round);
   return next == segments_.begin() ? nullptr : std::prev(next)->second;
 }
@@ -191,12 +188,21 @@ Slot* Window::LowerBound(Segment& segment, std::uint32_t key) const {
 
 // Keys alone leave out how a block compares with its sibling.
 Slot* Window::LowerBound(Segment& segment, Round round) const {
+  if (round > LastOf(segment)) return std::to_address(SlotsOf(segment).end());
   Slot* const slot = LowerBound(segment, axis().KeysBelow(segment.prefix, round));
   const bool is_below = slot <= &SlotsOf(segment).back() && RoundOf({&segment, slot}) < round;
   return is_below ? slot + 1 : slot;
 }
 
 Seat Window::SeatFrom(Round round) const {
+  if (head_.dense) {
+    auto entry = segments_.lower_bound(round);
+    if (entry == segments_.begin()) return {};
+    const auto& [before, segment] = *--entry;
+    const std::uint64_t offset = round.minor - before.minor;
+    if (round.major != before.major || offset >= SlotsOf(*segment).size()) return {};
+    return {segment, segment->slots() + offset};
+  }
   const auto spans = [&](Segment* segment) {
     return segment != nullptr && RoundOf({segment, segment->slots()}) < round &&
            round <= LastOf(*segment);
@@ -217,13 +223,25 @@ Seat Window::SeatFrom(Round round) const {
 
 Seat Window::Find(Round round) const {
   const Seat seat = SeatFrom(round);
-  return seat && RoundOf(seat) == round ? seat : Seat{};
+  return seat && (head_.dense || RoundOf(seat) == round) ? seat : Seat{};
 }
 
-[[gnu::noinline]] Seat Window::Seek(std::uint32_t key) const {
-  const Round round = axis().At(head_.prefix, key);
+[[gnu::noinline]] Seat Window::Seek(std::uint64_t key) const {
+  if (key >= Axis::kKeys) return {};
+  const Round round = axis().At(head_.prefix, static_cast<std::uint32_t>(key));
   const Seat seat = SeatFrom(axis().IsBlock(round) ? Round{round.major, 1} : round);
   return seat && seat.segment->prefix == head_.prefix && seat.slot->key() == key ? seat : Seat{};
+}
+
+bool Window::HasDecided(Round round) const {
+  const std::uint32_t key = axis().KeyOf(round);
+  if (!Takes(round) || key < head_.decide_first || key > head_.cursors.highest_decision())
+    return false;
+  const std::size_t back = head_.cursors.tail[-1].key() - key;
+  if (head_.dense && back + 1 < SlotsOf(*aimed_).size())
+    return (head_.cursors.tail - back - 1)->Any(Slot::kOnTrunk);
+  const Seat seat = Find(round);
+  return seat && seat.slot->Any(Slot::kOnTrunk);
 }
 
 Slot Window::MoveOut(Seat seat) {
@@ -316,11 +334,13 @@ void Window::ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) 
   for (; entry != segments_.end() && entry->first < end; ++entry) {
     Segment& segment = *entry->second;
     Slot* const stop = LowerBound(segment, end);
+    const bool is_uniform = head_.dense && !head_.has_bare_adds && IsSettled(segment);
     for (Slot* slot = LowerBound(segment, begin); slot < stop;) {
       Slot* const first = slot++;
       if (!first->has_decided_value()) continue;
       const bool may_run = !axis().IsBlock(segment.prefix);  // No block's round implies the next.
-      // Neighbours mostly have the same flags, and one comparison then settles the key too.
+      if (is_uniform) slot = stop;
+        // Neighbours mostly have the same flags, and one comparison then settles the key too.
 #pragma GCC unroll 4
       for (std::uint32_t like = first->mark(); may_run && slot < stop; ++slot) {
         like += Slot::Mark(1, 0);
@@ -409,7 +429,7 @@ std::size_t Window::FoldableRounds() const {
 }
 
 bool Window::Trim() {
-  Segment& newest = *segments_.rbegin()->second;
+  Segment& newest = *segments_.back().second;
   if (newest.bytes - BytesFor(SlotsOf(newest).size()) <= AffordableBytes()) return false;
   DropThrough({&newest, newest.slots()});
   return true;

@@ -48,6 +48,9 @@ struct Seat {
   Slot* slot = nullptr;
 };
 
+// How rounds lie in a window: index after index, or with gaps between indices, views or blocks.
+enum class Layout : std::uint8_t { kDense, kOffsets, kViews, kBlocks };
+
 class Window {
  public:
   // What has been taken that the rules must yet hear of: the highest of each.
@@ -67,28 +70,47 @@ class Window {
   // Takes this group's events for as long as they fit, and returns the first that does not, as any
   // invalid one. The first is in window_bursts.cc, and the second in window_intake.h.
   const Event* TakeAll(const Event* event, const Event* end, std::uint64_t group, Stretch& stretch);
+  const Event* TakeSingly(const Event* event, const Event* end, std::uint64_t group,
+                          Stretch& stretch);
   bool Take(const Event& event, Stretch& stretch);
   // Returns how many events it took. It is in window_ranges.cc.
   std::size_t TakeRange(const Range& range);
-  // From the key of the last slot to that of the one after the next.
-  void Prefetch() const {
-    PrefetchForWrite(head_.cursors.tail, -sizeof(Slot));
-    PrefetchForWrite(head_.cursors.tail, sizeof(Slot) + 3);
+  // Whether a round is on the trunk, and so low that to apply it would say nothing new.
+  bool HasDecided(Round round) const;
+  // From the key of the last slot to that of the one after this many more.
+  void Prefetch(std::size_t rounds) const {
+    for (std::size_t bytes = 0; bytes < (rounds + 1) * sizeof(Slot); bytes += 64)
+      PrefetchForWrite(head_.cursors.tail, bytes - sizeof(Slot));
+    PrefetchForWrite(head_.cursors.tail, rounds * sizeof(Slot) + 3);
+    if (head_.acks == nullptr) return;
+    for (const std::size_t offset : {0, 64, 95}) PrefetchForWrite(head_.acks, offset);
   }
-  bool is_full() const { return head_.cursors.tail == head_.end; }
+  bool HasRoomFor(std::size_t rounds) const {
+    return rounds <= static_cast<std::size_t>(head_.end - head_.cursors.tail);
+  }
 
   // Events are taken only in the prefix of the aimed segment, and only that one grows. The rest
   // is how far the rules let them go without a look: decisions, new rounds, and commits.
   void Aim(Segment& segment, const Positions::Leeway& leeway, Round append_below,
            Round commit_below);
   void Stop() { head_.running = false; }
+  // For one decision, of which the rules then hear at once. Aim must follow.
+  void LiftBounds() {
+    head_.decide_first = 1;
+    head_.decide_count = head_.commit_below = Axis::kKeys;
+    head_.cursors.highest_apply = told_apply_ = 0;
+  }
+  Segment* aimed() const { return head_.running ? aimed_ : nullptr; }
   bool Takes(Round round) const { return head_.running && axis().PrefixOf(round) == head_.prefix; }
   bool MayAppend(const Segment* segment, Round round) const;
   void LowerCommitBound(absl::FunctionRef<Round(std::uint64_t term)> bound_in);
   void ExpectIndexedMarks();
   void ExpectStates(FirstClaims<Round>* states) { head_.states = states; }
   void ExpectAcks(AckStreaks* acks) { head_.acks = acks; }
-  void ExpectGaps(bool gaps) { head_.max_gap = gaps ? Axis::kKeys : 1; }
+  void ExpectGaps(bool gaps) {
+    head_.max_gap = gaps ? Axis::kKeys : 1;
+    head_.dense &= !gaps;
+  }
   News TakeNews();
 
   // Whether one segment could hold `round` right after `before`.
@@ -102,12 +124,17 @@ class Window {
   // The slot of the lowest round from `round` on, in the segment whose span has that.
   Seat SeatFrom(Round round) const;
   Seat Find(Round round) const;
-  Round RoundOf(Seat seat) const {
+  [[gnu::always_inline]] Round RoundOf(Seat seat) const {
     const Round round = axis().At(seat.segment->prefix, seat.slot->key());
     return axis().IsBlock(round) ? Round{round.major, seat.slot->value()} : round;
   }
-  std::span<Slot> SlotsOf(Segment& segment) const;
-  Round LastOf(Segment& segment) const { return RoundOf({&segment, &SlotsOf(segment).back()}); }
+  std::span<Slot> SlotsOf(Segment& segment) const {
+    if (&segment == aimed_) return {head_.begin, head_.cursors.tail};
+    return {segment.slots(), segment.size};
+  }
+  [[gnu::always_inline]] Round LastOf(Segment& segment) const {
+    return RoundOf({&segment, &SlotsOf(segment).back()});
+  }
 
   // Gives up a live round for good. Returns its slot as it was.
   Slot MoveOut(Seat seat);
@@ -198,6 +225,8 @@ class Window {
     bool running = false;
     bool by_view = false;
     bool strict = false;
+    bool has_bare_adds = false;  // Some add has had no value.
+    bool dense = false;          // No key has been left out, so a round says where its slot is.
     // The first event with either mark of an indexed group needs a look, and the rest do not.
     std::uint64_t instance_mask = UINT64_MAX;
     std::uint64_t unseen_seal = kIndexedSeal.major;
@@ -207,17 +236,14 @@ class Window {
     std::uint64_t excused_digest = 0;  // Of a base that is a block at the height `excused_below`.
   };
 
-  // A stream is a run of one group's events.
-  template <bool kByView, bool kInStream, bool kOfBlocks = false>
+  template <Layout kLayout>
   class Intake;
   class Sequel;
   class Remainder;
 
-  const Event* TakeSingly(const Event* event, const Event* end, std::uint64_t group,
-                          Stretch& stretch);
   const Event* TakeBurst(Burst burst, Stretch& stretch);
   std::size_t TakeStrand(const Strand& strand, Stretch& stretch);
-  Seat Seek(std::uint32_t key) const;
+  Seat Seek(std::uint64_t key) const;
   Slot* LowerBound(Segment& segment, std::uint32_t key) const;
   Slot* LowerBound(Segment& segment, Round round) const;
   template <typename Visit>

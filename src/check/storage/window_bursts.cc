@@ -183,20 +183,6 @@ const Event* Window::TakeBurst(Burst burst, Stretch& stretch) {
   return burst.end();
 }
 
-const Event* Window::TakeSingly(const Event* event, const Event* end, std::uint64_t group,
-                                Stretch& stretch) {
-  for (; event != end; ++event) {
-    if (!head_.strict) {
-      const auto take_all = axis().IsBlock(head_.prefix) ? Intake<true, true, true>::TakeAll
-                            : head_.by_view              ? Intake<true, true>::TakeAll
-                                                         : Intake<false, true>::TakeAll;
-      event = take_all(*this, event, end, group, stretch);
-    }
-    if (event == end || event->group != group || !Take(*event, stretch)) break;
-  }
-  return event;
-}
-
 const Event* Window::TakeAll(const Event* event, const Event* end, std::uint64_t group,
                              Stretch& stretch) {
   if (!head_.running) return event;

@@ -7,84 +7,143 @@
 #include <bit>
 #include <cstdint>
 
+#include "check/storage/runs.h"
 #include "check/storage/window.h"
 #include "qtree/internal/prefetch.h"
 
 namespace qtree::internal {
 
-// A refused event may leave an empty slot, or its own value and link, but nothing else. In a
-// stream, one that needs a call is left half done too, and at once offered on its own: a loop that
-// makes no calls keeps its state in registers.
-template <bool kByView, bool kInStream, bool kOfBlocks>
+// A refused event may leave an empty slot, or its own value and link, but nothing else.
+template <Layout kLayout>
 class Window::Intake {
  public:
-  Intake(Window& window, Cursors& cursors) : window_(window), head_(window.head_), at_(cursors) {}
-
-  // Works on a copy of the cursors, which stays in registers.
   [[gnu::noinline, gnu::flatten]] static const Event* TakeAll(Window& window, const Event* event,
                                                               const Event* end, std::uint64_t group,
-                                                              Stretch& counted) {
-    Cursors cursors = window.head_.cursors;
-    Stretch stretch = counted;
-    for (Intake intake(window, cursors); event != end; ++event) {
+                                                              Stretch& stretch) {
+    Intake intake(window, end, stretch);
+    for (; event != end && event->group == group; ++event) {
       PrefetchForRead(event, kEventReadAheadBytes);
-      if (event->group != group || !intake.Take(*event, stretch)) [[unlikely]]
+      if (!intake.Take(event)) [[unlikely]]
         break;
     }
-    window.head_.cursors = cursors;
-    counted = stretch;
     return event;
   }
 
-  bool Take(const Event& event, Stretch& stretch) {
-    if (!IsOnAxis(event)) [[unlikely]]
-      return false;
-    // Out of range for a round of another prefix, and then it matches no slot.
-    const std::uint64_t key = kAxis.Step(event.round) - kAxis.Step(head_.prefix);
-    const std::uint32_t bits = Stretch::BitsOf(event);
-    stretch.NoteSource(bits);
-    const Op op = Stretch::OpOf(bits);
-    if ((event.instance & head_.instance_mask) != 0) [[unlikely]] {
-      return op == kPairedOp && (event.instance & head_.instance_mask) == kPairedApplyBit &&
-             AtSlot(at_.apply, key, event.round, [&](Slot* slot) {
-               return IsBefore(event.parent, slot) &&
-                      Count(stretch.applies, TakeApply(event, slot, /*says_after=*/true, stretch));
-             });
-    }
-    if (op == Op::kAdd) {
-      if (at_.add->key() != key && MayAppend(key)) return TakeNewAdd(event, key, stretch);
-      return AtSlot(at_.add, key, event.round,
-                    [&](Slot* slot) { return TakeAdd(event, slot, stretch); });
-    }
-    if (event.parent.major == head_.unseen_seal) [[unlikely]]
-      return false;
-    if (op == Op::kApply) {
-      return AtSlot(at_.apply, key, event.round, [&](Slot* slot) {
-        return Count(stretch.applies, TakeApply(event, slot, /*says_after=*/false, stretch));
-      });
-    }
-    if (op == Op::kState) return Count(stretch.states, TakeState(event, key));
-    if (op == Op::kCommit) [[likely]] {
-      return AtSlot(at_.commit, key, event.round, [&](Slot* slot) {
-        return Count(stretch.commits, TakeCommit(event, slot, stretch));
-      });
-    }
-    return Count(stretch.acks, TakeAck(event));
-  }
-
  private:
+  static constexpr bool kDense = kLayout == Layout::kDense;
+  static constexpr bool kOfBlocks = kLayout == Layout::kBlocks;
+  static constexpr bool kByView = kOfBlocks || kLayout == Layout::kViews;
   static constexpr Axis kAxis = {kByView};
   // Among many groups, a line fetched from further ahead would leave the cache before its turn.
-  static constexpr std::size_t kNextTurnBytes = 128;
+  static constexpr std::size_t kWriteAheadBytes = 256;
 
-  // Strict mode takes every event on its own.
-  bool strict() const { return !kInStream && head_.strict; }
+  Intake(Window& window, const Event* end, Stretch& stretch)
+      : window_(window),
+        head_(window.head_),
+        at_(window.head_.cursors),
+        end_(end),
+        stretch_(stretch) {
+    LookAtAimed();
+  }
+
+  // If it takes a run, it leaves `next` at the last of that.
+  bool Take(const Event*& next) {
+    const Event& event = *next;
+    const std::uint32_t bits = Stretch::BitsOf(event);
+    if (bits > stretch_.highest_bits) [[unlikely]]
+      stretch_.NoteSource(bits);
+    const Op op = Stretch::OpOf(bits);
+    if ((event.instance & head_.instance_mask) != 0) {
+      return op == kPairedOp && (event.instance & head_.instance_mask) == kPairedApplyBit &&
+             IsOnAxis(event) && TakeApplies</*kSaysAfter=*/true>(next);
+    }
+    if (op == kTaggedOp) return Count(stretch_.acks, TakeAck(event));
+    if (!IsOnAxis(event)) [[unlikely]]
+      return false;
+    if (op == Op::kAdd) return TakeAdds(next);
+    if (event.parent.major == head_.unseen_seal) [[unlikely]]
+      return false;
+    if (op == Op::kCommit) {
+      Slot* const slot = SlotFor(at_.commit, event.round);
+      return slot != nullptr && Count(stretch_.commits, TakeCommit(event, slot)) &&
+             Pass(at_.commit, slot);
+    }
+    if (op == Op::kApply) return TakeApplies</*kSaysAfter=*/false>(next);
+    return op == Op::kState && Count(stretch_.states, TakeState(event, KeyOf(event.round)));
+  }
+
+  bool TakeAdds(const Event*& next) {
+    const Event& add = *next;
+    if (!IsInView(add.round) && MayAppend(KeyOf(add.round))) return AppendAdds(next);
+    Slot* const slot = SlotFor(at_.add, add.round);
+    if (slot == nullptr || !Follows(add, slot) || !TakeAdd(add, slot)) [[unlikely]]
+      return false;
+    if (StartsRun(next)) next = AlongAdds(next, RunEnd(next), slot);
+    return Pass(at_.add, slot);
+  }
+
+  bool AppendAdds(const Event*& next) {
+    const Event& add = *next;
+    Slot* const slot = at_.tail;
+    if (!Follows(add, slot) || !slot[-1].Any(Slot::kAdded)) [[unlikely]]
+      return false;
+    SetClaim(add, *Append(add.round), Slot::kAddedHere);
+    if (!add.has_value) head_.has_bare_adds = true;
+    if (StartsRun(next)) {
+      const std::size_t room =
+          std::min<std::size_t>(head_.end - slot, head_.append_below - slot->key());
+      next = AppendRun(next, next + std::min<std::size_t>(room, end_ - next), slot);
+      at_.tail += next - &add;
+      at_.tail->MakeLast();
+    }
+    LookAtAimed();
+    return Pass(at_.add, slot);
+  }
+
+  template <bool kSaysAfter>
+  bool TakeApplies(const Event*& next) {
+    const Event& apply = *next;
+    Slot* const slot = SlotFor(at_.apply, apply.round);
+    if (slot == nullptr || (kSaysAfter && !Follows(apply, slot)) ||
+        !Count(stretch_.applies, TakeApply(apply, slot, kSaysAfter))) [[unlikely]]
+      return false;
+    if (StartsRun(next) && slot->key() >= head_.decide_first &&
+        slot->key() < at_.highest_decision()) {
+      const std::size_t decided = at_.highest_decision() - slot->key() + 1;
+      next = AlongApplies<kSaysAfter>(
+          next, next + std::min<std::size_t>(decided, RunEnd(next) - next), slot);
+      stretch_.applies += next - &apply;
+    }
+    return Pass(at_.apply, slot);
+  }
+
+  bool StartsRun(const Event* event) const {
+    return kDense && event + 1 != end_ && HaveOneOrigin(event[0], event[1]);
+  }
+  // As far as the events and the slots in view go.
+  const Event* RunEnd(const Event* first) const {
+    return first +
+           std::min<std::size_t>(end_ - first, view_size_ - (first->round.minor - view_first_));
+  }
+
+  bool strict() const { return !kDense && head_.strict; }
 
   // A block's slot can keep no value but its digest.
   bool IsOnAxis(const Event& event) const {
     if (!kOfBlocks) return kAxis.Fixed(event.round) == kAxis.Fixed(head_.prefix);
     return kAxis.IsBlock(event.round) &&
            (event.value == event.round.minor || event.op == Op::kState);
+  }
+  // Out of range for a round of another prefix, and then it matches no slot.
+  std::uint64_t KeyOf(const Round& round) const {
+    return kAxis.Step(round) - kAxis.Step(head_.prefix);
+  }
+  // Whether an add's parent, or an apply's `after`, is the slot before its own.
+  bool Follows(const Event& event, const Slot* slot) const {
+    const Round& parent = event.parent;
+    if (kDense) return parent.major == event.round.major && parent.minor + 1 == event.round.minor;
+    return kAxis.Fixed(parent) == (kOfBlocks ? slot[-1].value() : kAxis.Fixed(head_.prefix)) &&
+           KeyOf(parent) == slot[-1].key();
   }
 
   static bool Count(std::uint64_t& count, bool taken) {
@@ -93,52 +152,49 @@ class Window::Intake {
     ++count;
     return true;
   }
+  // A cursor passes only a slot that has taken an event, and so never the frozen one at the end.
+  static bool Pass(Slot*& cursor, Slot* slot) {
+    if (!kDense) cursor = slot + 1;
+    return true;
+  }
 
   // A repeat needs no such leave, since its position has been judged.
   bool MayDecide(std::uint64_t key) const { return key - head_.decide_first < head_.decide_count; }
 
-  bool TakeNewAdd(const Event& add, std::uint64_t key, Stretch& stretch) {
-    if (!IsBefore(add.parent, at_.tail) || !at_.tail[-1].Any(Slot::kAdded)) [[unlikely]]
-      return false;
-    SetClaim(add, *Append(key, add.round), Slot::kAddedHere, stretch);
-    at_.add = at_.tail;
-    return true;
-  }
-
-  bool TakeAdd(const Event& add, Slot* slot, Stretch& stretch) {
-    if (!IsBefore(add.parent, slot)) [[unlikely]]
-      return false;
+  bool TakeAdd(const Event& add, Slot* slot) {
     if (slot->All(Slot::kAddedHere)) [[likely]]
       return Repeats(add, *slot);
     if (slot->Any(Slot::kFrozen) || slot->Contradicts(add) || !slot[-1].Any(Slot::kAdded))
         [[unlikely]]
       return false;
     if (slot->Any(Slot::kOnTrunk)) {
-      if (strict() || !JoinTrunk(slot - 1) || !Close(*slot)) [[unlikely]]
+      if (strict() || !JoinTrunk(slot - 1)) [[unlikely]]
         return false;
+      head_.Close(*slot);
     }
-    if (add.has_value || !slot->Any(Slot::kValued)) SetClaim(add, *slot, 0, stretch);
+    if (add.has_value || !slot->Any(Slot::kValued)) SetClaim(add, *slot, 0);
+    if (!add.has_value) head_.has_bare_adds = true;
     slot->Set(Slot::kAddedHere);
     return true;
   }
 
-  bool TakeCommit(const Event& commit, Slot* slot, Stretch& stretch) {
+  bool TakeCommit(const Event& commit, Slot* slot) {
     const std::uint32_t key = slot->key();
     if (slot->Any(Slot::kCommitted | Slot::kFrozen))
       return slot->Any(Slot::kCommitted) && Repeats(commit, *slot);
     if (key >= head_.commit_below || !MayDecide(key)) [[unlikely]]
       return false;
-    if (!slot->Confirms(commit) &&
-        (strict() || !TakeClaim(commit, *slot, /*says_after=*/false, stretch))) [[unlikely]]
+    if (!slot->Confirms(commit) && (strict() || !TakeClaim(commit, *slot, /*says_after=*/false)))
+        [[unlikely]]
       return false;
     if (slot->Any(Slot::kAdded)) [[likely]] {
       if (!JoinTrunk(slot - 1)) [[unlikely]]
         return false;
-      if (slot->Any(Slot::kApplied) && !slot->Any(Slot::kOnTrunk) && !Close(*slot)) return false;
+      if (slot->Any(Slot::kApplied) && !slot->Any(Slot::kOnTrunk)) head_.Close(*slot);
     } else {
       if (strict()) [[unlikely]]
         return false;
-      if (slot->Any(Slot::kApplied) && !Close(*slot)) return false;
+      if (slot->Any(Slot::kApplied)) head_.Close(*slot);
       head_.Open(*slot);
     }
     slot->set_decision(commit, Slot::kCommitted | Slot::kOnTrunk);
@@ -146,10 +202,10 @@ class Window::Intake {
     return true;
   }
 
-  bool TakeApply(const Event& apply, Slot* slot, bool says_after, Stretch& stretch) {
+  bool TakeApply(const Event& apply, Slot* slot, bool says_after) {
     const std::uint32_t key = slot->key();
     if ((!slot->Confirms(apply) || (says_after && !slot->Any(Slot::kLinked))) &&
-        !TakeClaim(apply, *slot, says_after, stretch)) [[unlikely]]
+        !TakeClaim(apply, *slot, says_after)) [[unlikely]]
       return false;
     if (slot->Any(Slot::kApplied | Slot::kCommitted)) [[likely]]
       return true;
@@ -172,80 +228,98 @@ class Window::Intake {
     if (!MayDecide(key) || key > at_.highest_decision()) [[unlikely]]
       return false;
     return head_.states->TryAppend(state.round, Claim::Of(state)) ||
-           (!kInStream && head_.states->SeekRepeat(state.round, state.value));
+           head_.states->SeekRepeat(state.round, state.value);
   }
 
   // A source that has a streak has made a valid ack.
   bool TakeAck(const Event& ack) {
-    return ack.kind() == Kind::kAck && ack.has_value && head_.acks != nullptr &&
+    return ack.parent == Event::Ack(kRoot, 0).parent && head_.acks != nullptr &&
            head_.acks->Advance(ack);
   }
 
   // Only if the event agrees with the slot's claim, and says all that is kept nowhere else.
-  static bool TakeClaim(const Event& event, Slot& slot, bool says_after, Stretch& stretch) {
+  bool TakeClaim(const Event& event, Slot& slot, bool says_after) {
     if (slot.Any(Slot::kFrozen) ||
         (slot.Any(Slot::kValued) && !(event.has_value && slot.Confirms(event))) ||
         (!says_after && slot.Any(Slot::kLinked) && !slot.Any(Slot::kAdded))) [[unlikely]]
       return false;
-    SetClaim(event, slot, says_after ? Slot::kLinked : Slot::Flag{}, stretch);
+    SetClaim(event, slot, says_after ? Slot::kLinked : Slot::Flag{});
     return true;
   }
   // Any other event that has a value only repeats one of these.
-  static void SetClaim(const Event& event, Slot& slot, std::uint32_t flags, Stretch& stretch) {
-    stretch.any_bits |= Stretch::BitsOf(event);
+  void SetClaim(const Event& event, Slot& slot, std::uint32_t flags) {
+    stretch_.any_bits |= Stretch::BitsOf(event);
     slot.set_claim(event, flags);
   }
 
-  // Offers the slot for a key, which is new if the key is the highest yet. The cursor moves past it
-  // only if it is taken, and so never passes the frozen one at the end.
-  template <typename Offer>
-  bool AtSlot(Slot*& cursor, std::uint64_t key, const Round& round, Offer offer) {
-    Slot* slot = cursor;
-    if (slot->key() != key) [[unlikely]] {
-      slot = MayAppend(key) ? Append(key, round) : Search(slot, key);
-      if (slot == nullptr) [[unlikely]]
-        return false;
+  // It is new if the round is the highest yet. Null if there is none.
+  Slot* SlotFor(Slot* cursor, const Round& round) {
+    if (kDense) {
+      if (!IsInView(round) && !LookFor(round)) [[unlikely]]
+        return nullptr;
+      return view_ + (round.minor - view_first_);
     }
-    if ((kOfBlocks && slot->value() != round.minor) || !offer(slot)) [[unlikely]]
-      return false;
-    cursor = slot + 1;
-    return true;
+    const std::uint64_t key = KeyOf(round);
+    Slot* slot = cursor;
+    if (slot->key() != key && (--slot)->key() != key) {  // That is for a repeat of the last.
+      slot = Search(cursor, key);
+      if (slot == nullptr) [[unlikely]]
+        slot = MayAppend(key) ? Append(round) : window_.Seek(key).slot;
+    }
+    return kOfBlocks && slot != nullptr && slot->value() != round.minor ? nullptr : slot;
+  }
+
+  bool IsInView(const Round& round) const {
+    return kDense && round.minor - view_first_ < view_size_;
+  }
+  void LookAt(Slot* first, const Slot* end) {
+    view_ = first;
+    view_size_ = end - first;
+    view_first_ = head_.prefix.minor + end[-1].key() + 1 - view_size_;
+  }
+  void LookAtAimed() {
+    if (kDense) LookAt(head_.begin + 1, at_.tail);
+  }
+  bool LookFor(const Round& round) {
+    if (MayAppend(KeyOf(round))) Append(round);
+    LookAtAimed();
+    if (IsInView(round)) return true;
+    Segment* const segment = window_.Seek(KeyOf(round)).segment;
+    if (segment != nullptr) LookAt(segment->slots() + 1, segment->slots() + segment->size);
+    return segment != nullptr;
   }
 
   bool MayAppend(std::uint64_t key) const {
     return key - at_.tail[-1].key() - 1 < head_.max_gap && key < head_.append_below &&
            at_.tail != head_.end;
   }
-  Slot* Append(std::uint64_t key, const Round& round) {
-    PrefetchForWrite(at_.tail, kInStream ? kColdWriteAheadBytes : kNextTurnBytes);
+  Slot* Append(const Round& round) {
+    PrefetchForWrite(at_.tail, kWriteAheadBytes);
     at_.tail[1].MakeLast();
-    at_.tail->Reset(static_cast<std::uint32_t>(key), 0);
+    at_.tail->Reset(static_cast<std::uint32_t>(KeyOf(round)), 0);
     if (kOfBlocks) at_.tail->set_digest(round);
     return at_.tail++;
   }
 
-  Slot* Search(Slot* cursor, std::uint64_t key) {
+  // Only where that is quick.
+  Slot* Search(Slot* cursor, std::uint64_t key) const {
     constexpr std::uint64_t kNear = 16;
-    if (key >= Axis::kKeys) return nullptr;
-    if (kByView && key - cursor->key() < kNear) {
+    if (kByView && key - cursor->key() < kNear && key < Axis::kKeys) {
       while (cursor->key() < key) ++cursor;
       if (cursor->key() == key) return cursor;
     }
-    // Where a log counts by one, the key says where the slot is.
+    // Where a log counts by one, the key says where the slot is. With gaps it is no further back.
     const std::uint64_t back = at_.tail[-1].key() - key;
-    if (!kByView && back < Axis::kKeys &&
-        (back + 1) * sizeof(Slot) <
-            std::bit_cast<std::uintptr_t>(at_.tail) - std::bit_cast<std::uintptr_t>(head_.begin) &&
-        (at_.tail - back - 1)->key() == key) {
-      return at_.tail - back - 1;
+    if (back >= (kByView ? kNear : Axis::kKeys) ||
+        (back + 1) * sizeof(Slot) >=
+            std::bit_cast<std::uintptr_t>(at_.tail) - std::bit_cast<std::uintptr_t>(head_.begin)) {
+      return nullptr;
     }
-    return kInStream ? nullptr : window_.Seek(static_cast<std::uint32_t>(key)).slot;
+    Slot* slot = at_.tail - back - 1;
+    while (kByView && slot->key() < key) ++slot;
+    return slot->key() == key ? slot : nullptr;
   }
 
-  bool IsBefore(const Round& round, const Slot* slot) const {
-    return kAxis.Fixed(round) == (kOfBlocks ? slot[-1].value() : kAxis.Fixed(head_.prefix)) &&
-           kAxis.Step(round) == kAxis.Step(head_.prefix) + slot[-1].key();
-  }
   bool Repeats(const Event& event, Slot& slot) const {
     if (!slot.Confirms(event) || strict()) [[unlikely]]
       return false;
@@ -258,33 +332,49 @@ class Window::Intake {
     if (slot->Any(Slot::kOnTrunk)) [[likely]]
       return true;
     Slot* lowest = slot;
-    for (; !lowest->Any(Slot::kOnTrunk); --lowest) {
-      if (lowest->Any(Slot::kFrozen)) return false;
-    }
-    while (lowest++ != slot) {
-      if (lowest->Any(Slot::kApplied) && !Close(*lowest)) return false;
+    std::uint32_t flags = 0;
+    for (; !lowest->Any(Slot::kOnTrunk | Slot::kFrozen); --lowest) {
+      flags |= lowest->mark();
       lowest->Set(Slot::kOnTrunk);
     }
-    return true;
-  }
-
-  bool Close(const Slot& slot) {
-    if (kInStream) return head_.Excuses(slot) || head_.tally->CloseIfFresh(slot.since());
-    head_.Close(slot);
-    return true;
+    const bool joins = lowest->Any(Slot::kOnTrunk);
+    if (joins && (flags & Slot::kApplied) == 0) [[likely]]
+      return true;
+    while (lowest++ != slot) {
+      if (!joins) lowest->Clear(Slot::kOnTrunk);
+      if (joins && lowest->Any(Slot::kApplied)) head_.Close(*lowest);
+    }
+    return joins;
   }
 
   Window& window_;
-  const Head& head_;
+  Head& head_;
   Cursors& at_;
+  const Event* const end_;
+  Stretch& stretch_;
+  // Dense: the live slots of one segment, and the index of the first.
+  Slot* view_ = nullptr;
+  std::uint64_t view_first_ = 0;
+  std::uint64_t view_size_ = 0;
 };
 
+inline const Event* Window::TakeSingly(const Event* event, const Event* end, std::uint64_t group,
+                                       Stretch& stretch) {
+  if (!head_.running) return event;
+  const auto take_all = head_.dense                    ? Intake<Layout::kDense>::TakeAll
+                        : !head_.by_view               ? Intake<Layout::kOffsets>::TakeAll
+                        : axis().IsBlock(head_.prefix) ? Intake<Layout::kBlocks>::TakeAll
+                                                       : Intake<Layout::kViews>::TakeAll;
+  return take_all(*this, event, end, group, stretch);
+}
+
 inline bool Window::Take(const Event& event, Stretch& stretch) {
-  if (!head_.running) return false;
-  if (axis().IsBlock(head_.prefix))
-    return Intake<true, false, true>(*this, head_.cursors).Take(event, stretch);
-  return head_.by_view ? Intake<true, false>(*this, head_.cursors).Take(event, stretch)
-                       : Intake<false, false>(*this, head_.cursors).Take(event, stretch);
+  // Its caller may take more that are like it.
+  head_.has_bare_adds |= event.op == Op::kAdd && !event.has_value;
+  const Event* const end = &event + 1;
+  if (head_.running && head_.dense)  // The dense way would move no cursor.
+    return Intake<Layout::kOffsets>::TakeAll(*this, &event, end, event.group, stretch) == end;
+  return TakeSingly(&event, end, event.group, stretch) == end;
 }
 
 }  // namespace qtree::internal
