@@ -14,4 +14,5 @@ qtree_library(qtree_sim campaign.cc catalog.cc clients.cc cluster.cc gossip.cc
               protocols/raft/service.cc protocols/raft/state_machine.cc protocols/serving_paxos.cc
               protocols/stoppable_paxos.cc protocols/tendermint.cc protocols/zab.cc)
 qtree_uses(qtree_sim qtree)
+qtree_sees(qtree_sim qtree_bulletin)
 target_link_libraries(qtree_sim PRIVATE fmt::fmt)

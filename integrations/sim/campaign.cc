@@ -99,8 +99,7 @@ void Campaign::Judge(const Execution& execution) {
     if (!alarm) ++score_.diverged_unflagged;
     if (is_safe) ++score_.diverged_safe;
     if (watch.was_slow) ++score_.diverged_slow;
-    if (!alarm && monitors_ == Monitors::kEmbedded && !execution.divergence_lasts)
-      ++score_.diverged_lost;
+    if (watch.lost_the_proof && monitors_ == Monitors::kEmbedded) ++score_.diverged_lost;
     if (alarm && alarm->event_index < execution.divergence->events_before) {
       ++score_.alarm_came_first;
     }

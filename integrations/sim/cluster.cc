@@ -51,7 +51,6 @@ class Cluster {
   void Ambush(MachineId victim);
   void Crash(MachineId victim);
   void RecordMoment(std::optional<NodeId> crashed);
-  bool DoRunningReplicasDiffer() const;
 
   Scenario scenario_;
   Execution execution_;
@@ -108,14 +107,15 @@ class Cluster::Machine final : public Host {
 
   void Emit(const Event& event) override {
     if (faulty_) return;
-    cluster_.tap_.Pass(event.InGroup(cluster_.scenario_.seed).From(id_ + 1), now(),
-                       execution_.events);
+    const Event own = event.InGroup(cluster_.scenario_.seed).From(id_ + 1);
+    if (is_recounting_)
+      return cluster_.tap_.PassAgain(own, now(), execution_.moments.back().recounted);
+    cluster_.tap_.Pass(own, now(), execution_.events);
     if (event.op != Op::kLead) cluster_.ConsiderAmbush(machine_, event.op);
   }
 
   void RecordDecision(std::uint64_t position, Value value) override {
     if (faulty_ || !cluster_.tap_.IsAttached(now())) return;
-    decisions_since_boot_.emplace_back(position, value);
     const Value first = execution_.decisions.try_emplace(position, value).first->second;
     if (first != value && !execution_.divergence) {
       execution_.divergence = {position, cluster_.events_before_step_};
@@ -140,14 +140,18 @@ class Cluster::Machine final : public Host {
   void Record(Stat stat) override { ++execution_.stats[stat]; }
 
   Process* process() { return process_.get(); }  // Null while the machine is down.
-  const auto& decisions_since_boot() const { return decisions_since_boot_; }
-  void Start() { process_ = cluster_.layout_.boot(*this); }
+  void Start() {
+    process_ = cluster_.layout_.boot(*this);
+    if (execution_.moments.empty()) return;  // The run has just begun.
+    is_recounting_ = true;
+    process_->Recount();
+    is_recounting_ = false;
+  }
   void Fire(int timer) {
     if (const auto due = timers_.extract(timer)) due.mapped()();
   }
   void Crash() {
     timers_.clear();
-    decisions_since_boot_.clear();
     process_.reset();
     if (Acts(kLostDisk)) disk_.reset();
   }
@@ -162,7 +166,7 @@ class Cluster::Machine final : public Host {
   std::unique_ptr<Process> process_;
   std::map<int, std::function<void()>> timers_;
   int last_timer_ = 0;
-  std::vector<std::pair<std::uint64_t, Value>> decisions_since_boot_;
+  bool is_recounting_ = false;
 };
 
 Cluster::Cluster(const Scenario& scenario)
@@ -206,7 +210,6 @@ Execution Cluster::Run() && {
     Take(step);
   }
   execution_.stats += MeasureTrees(scenario_.protocol, execution_.events);
-  execution_.divergence_lasts = execution_.divergence && DoRunningReplicasDiffer();
   execution_.seed = scenario_.seed;
   execution_.complete = scenario_.visibility.complete();
   return std::move(execution_);
@@ -324,16 +327,6 @@ void Cluster::RecordMoment(std::optional<NodeId> crashed) {
       moment.reaches[from][to] = network_.Connects(from, to);
   }
   execution_.moments.push_back(moment);
-}
-
-bool Cluster::DoRunningReplicasDiffer() const {
-  std::map<std::uint64_t, Value> first;
-  for (const auto& machine : machines_) {
-    for (const auto& [position, value] : machine->decisions_since_boot()) {
-      if (first.try_emplace(position, value).first->second != value) return true;
-    }
-  }
-  return false;
 }
 
 }  // namespace

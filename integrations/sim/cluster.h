@@ -43,6 +43,9 @@ struct Moment {
   std::optional<NodeId> crashed = {};  // Just now.
   std::bitset<kMaxNodes> is_up = {};
   std::array<std::bitset<kMaxNodes>, kMaxNodes> reaches = {};
+  // What replicas have read back from their disks since, as they started. Only a monitor that is as
+  // new needs it.
+  std::vector<Event> recounted = {};
 };
 
 // From when the monitor attached.
@@ -54,8 +57,6 @@ struct Execution {
   std::vector<Event> events;
   std::map<std::uint64_t, Value> decisions;  // The first at each position.
   std::optional<Divergence> divergence;      // The first.
-  // Two decisions differ, and neither replica has crashed since it made its own.
-  bool divergence_lasts = false;
   // The replicas in which the bug acted, earliest first, even unseen. The others are correct.
   std::vector<SourceId> acted_in;
   Stats stats;

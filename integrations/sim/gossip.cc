@@ -1,11 +1,16 @@
 #include "sim/gossip.h"
 
+#include <algorithm>
+#include <iterator>
 #include <map>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 #include <utility>
+#include <vector>
 
 #include "base/model.h"
+#include "bulletin/format.h"
 #include "qtree/checker.h"
 #include "sim/random.h"
 #include "sim/tap.h"
@@ -35,14 +40,17 @@ class Gossip {
     std::optional<Event> base;  // Of all that the replica has reported.
     Time next_turn = 0;
     std::multimap<Time, std::string> inbox;  // By when they arrive.
+    std::vector<bulletin::Note> seen;        // All that this checker has checked or been told.
   };
 
   void Start(NodeId node, Post& post);
   void CheckUpTo(std::size_t end);
+  void Show(const Event& event);
   void Pass(const Moment& moment);
   void Exchange();
   void Send(const std::string& bulletin, Time now, Post& to);
   static void ReadInbox(Post& post, Time now);
+  bool HaveSurvivorsSeenAViolation() const;
 
   const Protocol protocol_;
   const Execution& execution_;
@@ -67,6 +75,7 @@ Watch Gossip::Run() && {
   for (; exchanges < kMaxExchanges && execution_.divergence && !watch_.alarm; ++exchanges)
     Exchange();
   watch_.was_slow = watch_.alarm && exchanges > kExchangesAfterHealing;
+  watch_.lost_the_proof = execution_.divergence && !watch_.alarm && !HaveSurvivorsSeenAViolation();
   for (auto& [node, post] : posts_) watch_.reports.push_back(post.checker->Finish());
   return std::move(watch_);
 }
@@ -80,18 +89,21 @@ void Gossip::Start(NodeId node, Post& post) {
   post.checker.emplace(
       Options{.protocol = protocol_, .on_violation = note_alarm, .max_violations = 0});
   post.source = post.checker->Source(SourceName(node + 1));
+  post.seen.clear();
   if (post.base) post.checker->Check(post.base->From(post.source));
 }
 
 void Gossip::CheckUpTo(std::size_t end) {
-  for (; checked_ < end; ++checked_) {
-    const Event& event = execution_.events[checked_];
-    for (auto& [node, post] : posts_) {
-      // A late monitor's base has no source.
-      if (event.source != 0 && event.source != static_cast<SourceId>(node + 1)) continue;
-      post.checker->Check(event.From(event.source == 0 ? 0 : post.source));
-      RaiseBase(post.base, event, internal::IsLog(protocol_));
-    }
+  for (; checked_ < end; ++checked_) Show(execution_.events[checked_]);
+}
+
+void Gossip::Show(const Event& event) {
+  for (auto& [node, post] : posts_) {
+    // A late monitor's base has no source.
+    if (event.source != 0 && event.source != static_cast<SourceId>(node + 1)) continue;
+    post.checker->Check(event.From(event.source == 0 ? 0 : post.source));
+    post.seen.push_back({event, event.source == 0 ? "" : SourceName(event.source)});
+    RaiseBase(post.base, event, internal::IsLog(protocol_));
   }
 }
 
@@ -107,6 +119,8 @@ void Gossip::Pass(const Moment& moment) {
       if (to != from && moment.reaches[from][to]) Send(bulletin, moment.time, post);
     }
   }
+  if (!is_embedded_) return;
+  for (const Event& event : moment.recounted) Show(event);
 }
 
 void Gossip::Exchange() {
@@ -133,6 +147,18 @@ void Gossip::ReadInbox(Post& post, Time now) {
     arrived += post.inbox.extract(post.inbox.begin()).mapped();
   if (!arrived.empty() && !post.checker->Receive(arrived))
     throw std::logic_error("a simulated monitor refused a peer's bulletin");
+  for (std::string_view left = arrived; !left.empty();)
+    std::ranges::move(bulletin::Read(left).notes, std::back_inserter(post.seen));
+}
+
+// One monitor that had all that they have had could do no better.
+bool Gossip::HaveSurvivorsSeenAViolation() const {
+  Checker pooled({.protocol = protocol_});
+  for (const auto& [node, post] : posts_) {
+    for (const auto& note : post.seen)
+      pooled.Check(note.event.From(note.source.empty() ? 0 : pooled.Source(note.source)));
+  }
+  return pooled.Finish().verdict == Verdict::kViolated;
 }
 
 }  // namespace

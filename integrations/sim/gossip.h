@@ -32,6 +32,8 @@ struct Watch {
   std::optional<Alarm> alarm;        // The first, from any monitor.
   std::optional<Report> lost_alarm;  // Of the first that was lost after it had raised one.
   bool was_slow = false;             // The alarm took over three exchanges after the run.
+  // A divergence is unflagged, and all that the last monitors have seen and heard breaks no rule.
+  bool lost_the_proof = false;
 };
 
 // Not for Monitors::kOne.

@@ -74,6 +74,8 @@ class Process {
 
   virtual void Tick() = 0;
   virtual void Deliver(NodeId from, const std::any& message) = 0;
+  // Reports what its disk holds of the log, for a monitor that has started with it.
+  virtual void Recount() = 0;
 };
 
 class Votes {

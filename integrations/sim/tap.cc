@@ -52,4 +52,9 @@ void Tap::Pass(const Event& event, Time now, std::vector<Event>& seen) {
   if (const auto reduced = Reduced(event, visibility_.detail, is_log_)) seen.push_back(*reduced);
 }
 
+void Tap::PassAgain(const Event& event, Time now, std::vector<Event>& seen) const {
+  const auto reduced = Reduced(event, visibility_.detail, is_log_);
+  if (reduced && IsAttached(now)) seen.push_back(*reduced);
+}
+
 }  // namespace qtree::sim

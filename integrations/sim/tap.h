@@ -38,6 +38,8 @@ class Tap {
 
   // Appends what the monitor sees of `event`. A late one first gets a base for all that it missed.
   void Pass(const Event& event, Time now, std::vector<Event>& seen);
+  // For one that is read back from a disk. It changes nothing that Pass does.
+  void PassAgain(const Event& event, Time now, std::vector<Event>& seen) const;
 
  private:
   bool is_log_;

@@ -56,10 +56,11 @@ TEST(MonitorsApart, FlagARunThatDivergesAndHeals) {
       const Bug* const bug = spec.bugs[seed % spec.bugs.size()];
       const Execution execution =
           Simulate({.protocol = spec.protocol, .bug = bug, .seed = seed, .variant = spec.variant});
-      if (!execution.divergence_lasts) continue;
+      if (!execution.divergence) continue;
       const Monitors monitors = ++diverged == 1 ? Monitors::kEmbedded : Monitors::kSidecars;
       const Score score = ScoreApart(spec.protocol, execution, monitors);
-      EXPECT_EQ(score.flagged, 1U) << Name(spec.protocol) << " " << bug->name << ", seed " << seed;
+      EXPECT_EQ(score.flagged + score.diverged_lost, 1U)
+          << Name(spec.protocol) << " " << bug->name << ", seed " << seed;
       EXPECT_EQ(score.misnamed, 0U) << Name(spec.protocol) << " " << bug->name << ", seed " << seed;
     }
     EXPECT_EQ(diverged, 2) << Name(spec.protocol);

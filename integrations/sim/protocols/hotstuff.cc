@@ -87,6 +87,13 @@ void Node::On(NodeId from, const Vote& vote) {
   OnQuorum({vote.phase, vote.block});
 }
 
+void Node::Recount() {
+  for (BlockRef block = disk_.executed; block != nullptr; block = block->parent) {
+    ReportCertified(block);
+    hotstuff_.ExecutedAfter(block->view, ViewOf(block->parent), block->command);
+  }
+}
+
 void Node::Commit(const BlockRef& block) {
   hotstuff_.Committed(block->view, block->command);
   Execute(block);

@@ -71,6 +71,7 @@ class Node : public Replica<Message, Disk> {
  public:
   using Replica::Replica;
 
+  void Recount() final;
   void Tick() final;
 
  protected:

@@ -82,6 +82,13 @@ class Node : public Replica<Message, Disk> {
  public:
   using Replica::Replica;
 
+  void Recount() final {
+    for (BlockRef block = disk_.executed; block != nullptr; block = block->parent) {
+      hotstuff_.Certified(block->id, IdOf(block->parent));
+      hotstuff_.ExecutedAfter(block->id, IdOf(block->parent));
+    }
+  }
+
   void Tick() final {
     if (TimedOut()) AskForView(disk_.view + 1);
   }

@@ -15,6 +15,10 @@ Node::Node(Host& host, QuorumSizes sizes)
       promises_needed_(sizes.prepare != 0 ? static_cast<int>(sizes.prepare) : Majority()),
       votes_needed_(sizes.commit != 0 ? static_cast<int>(sizes.commit) : Majority()) {}
 
+void Node::Recount() {
+  for (const auto& [slot, value] : disk_.decided) paxos_.Learned(slot, value);
+}
+
 void Node::Tick() {
   if (role_ == Role::kLeader) {
     for (const auto& [slot, proposal] : in_flight_) {

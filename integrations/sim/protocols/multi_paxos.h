@@ -80,6 +80,7 @@ class Node : public Replica<Message, Disk> {
   // Majorities, unless `sizes` has others.
   explicit Node(Host& host, QuorumSizes sizes = {});
 
+  void Recount() final;
   void Tick() override;
 
  protected:

@@ -44,13 +44,19 @@ struct Register {
   Ballot promised;
   std::optional<Vote> vote;
   std::uint64_t next_number = 0;
-  bool learned = false;
+  std::optional<Value> learned;
 };
 using Disk = std::map<std::uint64_t, Register>;
 
 class Node final : public Replica<Message, Disk> {
  public:
   using Replica::Replica;
+
+  void Recount() final {
+    for (const auto& [key, stored] : disk_) {
+      if (stored.learned) paxos_.Learned(key, *stored.learned);
+    }
+  }
 
   void Tick() override {
     const std::uint64_t key = host_.now() / kTimePerRegister;
@@ -122,7 +128,8 @@ class Node final : public Replica<Message, Disk> {
   }
 
   void On(NodeId, std::uint64_t key, Ballot, Decided decided) {
-    if (std::exchange(disk_[key].learned, true)) return;
+    if (disk_[key].learned) return;
+    disk_[key].learned = decided.value;
     paxos_.Learned(key, decided.value);
     host_.RecordDecision(key, decided.value);
   }

@@ -69,6 +69,11 @@ class Node final : public Replica<Message, Disk> {
  public:
   using Replica::Replica;
 
+  void Recount() final {
+    for (Sequence sequence = 0; sequence < disk_.executed; ++sequence)
+      pbft_.Executed(sequence, disk_.committed.at(sequence));
+  }
+
   void Tick() override {
     if (TimedOut()) return EnterView(disk_.view + 1);
     if (disk_.view == 0 && MayLead()) Lead();  // The first view needs no view change.

@@ -66,6 +66,10 @@ class Node final : public Replica<Message, Disk> {
   }
 
   // Timeouts here do not wait for a quorum of any votes, which matters to liveness alone.
+  void Recount() final {
+    for (Height old = 0; old < height(); ++old) tendermint_.Finalized(old, disk_.chain[old].block);
+  }
+
   void Tick() override {
     if (disk_.step == Step::kNewRound) return StartRound(0);
     if (!TimedOut()) return;

@@ -74,6 +74,10 @@ class Node final : public Replica<Message, Disk> {
  public:
   Node(Host& host, Load load) : Replica(host), load_(load) {}
 
+  void Recount() final {
+    for (std::size_t index = 0; index < disk_.history.size(); ++index) ReportProposal(index);
+  }
+
   void Tick() override {
     if (role_ != Role::kLeader && TimedOut()) return Campaign();
     if (role_ == Role::kLeader) Serve();

@@ -23,6 +23,11 @@ Node::Node(Host& host, const Settings& settings)
   applied_ = Mistake(kApplyDoubled, applied_, log().base().index);
 }
 
+void Node::Recount() {
+  for (Index index = log().base().index + 1; index <= log().last().index; ++index)
+    raft_.Appended(log()[index].term, index, log()[index - 1].term, log()[index].command);
+}
+
 void Node::Tick() {
   if (role_ == Role::kLeader) return Lead();
   if (TimedOut()) return Stand(settings_.pre_votes ? Role::kPreCandidate : Role::kCandidate);

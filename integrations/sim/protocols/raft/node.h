@@ -79,6 +79,7 @@ class Node final : public Replica<Message, Disk> {
  public:
   Node(Host& host, const Settings& settings);
 
+  void Recount() override;
   void Tick() override;
 
  private:
