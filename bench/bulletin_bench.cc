@@ -1,4 +1,7 @@
 // What a monitor pays for swapping bulletins with two peers.
+//
+// A machine's speed drifts by more than that between one period and the next. But a swap is over in
+// a tenth of a period, so that slice is compared with the one just before it, on the same monitor.
 
 #include <algorithm>
 #include <chrono>
@@ -6,6 +9,7 @@
 #include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 #include "bulletin/format.h"
 #include "harness.h"
@@ -20,20 +24,24 @@ namespace {
 template <typename Workload>
 class Correspondents {
  public:
-  explicit Correspondents(bool swaps) : swaps_(swaps) {
-    while (monitor_.counters().memory_bytes < Options().memory_bytes / 16 * 15) Rate();
+  Correspondents() {
+    while (monitor_.counters().memory_bytes < Options().memory_bytes / 16 * 15) RunPeriod();
+    with_swap_.clear();
+    without_.clear();
   }
 
-  double Rate() {
-    constexpr std::uint64_t kSliceEvents = 1 << 16;
-    std::uint64_t events = 0;
-    const double seconds = Seconds([&] {
-      if (swaps_) Swap();
-      for (const auto end = Clock::now() + kPeriod; Clock::now() < end; events += kSliceEvents)
-        Advance<Workload>(step_, kSliceEvents, [&](const Event& event) { producer_.Emit(event); });
-    });
-    return static_cast<double>(events) / seconds;
+  void RunPeriod() {
+    for (int slice = 3; slice < kSlices; ++slice) RunSlice(false);
+    const double earlier = RunSlice(false);
+    const double before = RunSlice(false);
+    without_.push_back(before / earlier);
+    with_swap_.push_back(RunSlice(true) / before);
   }
+
+  // The throughput of a whole period, over that of one with no swap.
+  double ratio() const { return OverPeriod(with_swap_); }
+  // The same for a slice that has no swap either. Its distance from 1 shows the noise.
+  double control() const { return OverPeriod(without_); }
 
   void Finish(benchmark::State& state) {
     const Report report = monitor_.Finish();
@@ -41,13 +49,33 @@ class Correspondents {
     const auto is_compared = [](const Peer& peer) {
       return peer.compared_round || peer.compared_instance;
     };
-    if (swaps_ && std::ranges::count_if(report.peers, is_compared) != 2)
+    if (std::ranges::count_if(report.peers, is_compared) != 2)
       state.SkipWithError("the peers' values were not compared");
   }
 
  private:
   using Clock = std::chrono::steady_clock;
-  static constexpr std::chrono::milliseconds kPeriod{100};
+  static constexpr std::chrono::milliseconds kSlice{10};
+  static constexpr int kSlices = 10;
+
+  static double OverPeriod(const std::vector<double>& ratios) {
+    return 1 - (1 - Quantile(ratios, 0.5)) / kSlices;
+  }
+
+  // Returns its rate.
+  double RunSlice(bool swaps) {
+    constexpr std::uint64_t kStepEvents = 1 << 12;
+    std::uint64_t events = 0;
+    const double seconds = Seconds([&] {
+      const auto end = Clock::now() + kSlice;
+      if (swaps) Swap();
+      do {
+        Advance<Workload>(step_, kStepEvents, [&](const Event& event) { producer_.Emit(event); });
+        events += kStepEvents;
+      } while (Clock::now() < end);
+    });
+    return static_cast<double>(events) / seconds;
+  }
 
   static std::string AsFrom(const char* name, std::string_view bytes) {
     bulletin::Bulletin own = bulletin::Read(bytes);
@@ -66,25 +94,33 @@ class Correspondents {
     older_ = newest;
   }
 
-  const bool swaps_;
   Monitor monitor_{{.protocol = Workload::kProtocol, .complete = true}};
   Producer producer_ = monitor_.NewProducer("n1");
   std::uint64_t step_ = 0;
   std::string older_;
+  // Each is the rate of a slice over that of the one before.
+  std::vector<double> with_swap_;
+  std::vector<double> without_;
 };
 
-void BulletinsVsNone(benchmark::State& state) {
-  Correspondents<SteadyRaft> raft(true);
-  Correspondents<SteadyRaft> lone_raft(false);
-  Correspondents<SteadyMultiPaxos> paxos(true);
-  Correspondents<SteadyMultiPaxos> lone_paxos(false);
-  PublishWorseRatio(state, "bulletins_vs_none",
-                    {[&] { return raft.Rate(); }, [&] { return lone_raft.Rate(); }},
-                    {[&] { return paxos.Rate(); }, [&] { return lone_paxos.Rate(); }});
-  for (auto* each : {&raft, &lone_raft}) each->Finish(state);
-  for (auto* each : {&paxos, &lone_paxos}) each->Finish(state);
+template <typename Workload>
+void MeasureSwaps(benchmark::State& state, const std::string& name) {
+  Correspondents<Workload> correspondents;
+  for (int period = 0; period < 100; ++period) correspondents.RunPeriod();
+  state.counters[name] = correspondents.ratio();
+  state.counters[name + " control"] = correspondents.control();
+  correspondents.Finish(state);
 }
-BENCHMARK(BulletinsVsNone)->Name("ratio/bulletins_vs_none")->Iterations(61);
+
+void BulletinsVsNone(benchmark::State& state) {
+  while (state.KeepRunning()) {
+    MeasureSwaps<SteadyRaft>(state, "raft");
+    MeasureSwaps<SteadyMultiPaxos>(state, "multi-paxos");
+    state.counters["ratio:bulletins_vs_none"] =
+        std::min(state.counters["raft"].value, state.counters["multi-paxos"].value);
+  }
+}
+BENCHMARK(BulletinsVsNone)->Name("ratio/bulletins_vs_none")->Iterations(1);
 
 }  // namespace
 }  // namespace qtree::bench
