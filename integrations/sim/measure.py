@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs the long simulator campaigns and rewrites the measured tables in docs/simulator.md.
+"""Runs the long simulator campaigns and rewrites the measured results in docs/simulator.md.
 
 Fails, and leaves the page alone, if a correct protocol raises an alarm, a bug is caught in under
 0.5% of seeds, or a divergence goes unflagged. It writes the page and then fails if a late monitor
@@ -10,6 +10,8 @@ import argparse
 import json
 import subprocess
 import sys
+import textwrap
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +22,10 @@ PROTOCOLS = (
     "paxos multi-paxos cheap-paxos stoppable-paxos flexible-paxos fast-paxos "
     "raft zab pbft hotstuff chained-hotstuff tendermint"
 ).split() + [f"chained-hotstuff --variant {name}" for name in ("heights", "jolteon")]
-CORRECT_HEADER = "Protocol, Alarms, Events, Leader changes, Forks, Ghosts, Commits, Also"
-BUG_HEADER = "Bug, Acted, Diverged, Flagged, Named (alone), Usual first rule, Alarm first, Late"
+BUG_HEADER = "Bug, Acted, Diverged, Flagged, Named (alone), Usual first rule"
 FALSE_SAFE = "**safe**"
 MISNAMED = "**wrongly**"
-TREE_STATS = ["leader_changes", "forks", "ghosts", "commits"]
-FAULT_STATS = ["lost_messages", "duplicated_messages", "delayed_messages", "partitions", "restarts"]
+COUNTED = ["events", "leader_changes", "forks", "ghosts", "commits"]
 
 
 def run_sim(program: str, *arguments: str) -> str:
@@ -47,34 +47,32 @@ def list_bugs(program: str, protocol: str) -> list[str]:
     return [line.split()[0] for line in lines]
 
 
-def correct_row(program: str, protocol: str, seeds: int) -> list[str]:
-    results = [
+def correct_totals(program: str, protocol: str, seeds: int) -> Counter[str]:
+    runs = [
         campaign(program, protocol, seeds),
         campaign(program, protocol, seeds, "--drop", "30"),
         campaign(program, protocol, seeds, "--attach-late"),
     ]
-    for result in results:
+    for result in runs:
         if result["flagged"] or result["diverged"]:
             sys.exit(f"correct {protocol} was flagged or diverged: {result}")
-    stats = results[0]["stats"]
-    own = [
-        f"{name.replace('_', ' ')} {count:,}"
-        for name, count in stats.items()
-        if count and name not in TREE_STATS + FAULT_STATS
-    ]
-    alarms = ", ".join(str(result["flagged"]) for result in results)
-    counts = [results[0]["events"], *(stats[name] for name in TREE_STATS)]
-    return [f"`{protocol}`", alarms, *(f"{count:,}" for count in counts), "; ".join(own)]
+    return Counter(runs[0]["stats"], events=runs[0]["events"])
 
 
-def bug_row(program: str, protocol: str, bug: str, seeds: int) -> list[str]:
+def bug_row(program: str, protocol: str, bug: str, seeds: int, totals: Counter[str]) -> list[str]:
     core, v1, full, late = (
         campaign(program, protocol, seeds, "--bug", bug, *view)
         for view in (["--events", "core"], ["--events", "v1"], [], ["--attach-late"])
     )
     if full["flagged"] * 200 < seeds or full["diverged_unflagged"]:
         sys.exit(f"{bug} in {protocol} is missed too often: {full}")
-    missed = f", {late['diverged_safe']} {FALSE_SAFE}" if late["diverged_safe"] else ""
+    totals.update(
+        diverged=full["diverged"],
+        alarm_came_first=full["alarm_came_first"],
+        late=late["diverged"],
+        late_flagged=late["diverged"] - late["diverged_unflagged"],
+        late_safe=late["diverged_safe"],
+    )
     misnamed = f", {full['misnamed']} {MISNAMED}" if full["misnamed"] else ""
     alarms = full["first_alarms"]
     acted = full["acted"]
@@ -88,8 +86,6 @@ def bug_row(program: str, protocol: str, bug: str, seeds: int) -> list[str]:
         ", ".join(percent(result["acted_flagged"], acted) for result in (core, v1, full)),
         named + misnamed,
         f"`{max(alarms, key=alarms.get)}`",
-        share(full["alarm_came_first"], full["diverged"]),
-        share(late["diverged"] - late["diverged_unflagged"], late["diverged"]) + missed,
     ]
 
 
@@ -97,30 +93,37 @@ def percent(part: int, whole: int) -> str:
     return f"{part / whole:.1%}".replace(".0%", "%")
 
 
-def share(part: int, whole: int) -> str:
-    return f"{part}/{whole}" if whole else ""
-
-
 def table(header: str, alignment: str, rows: list[list[str]]) -> str:
     rule = ["---:" if side == "r" else "---" for side in alignment]
     return "".join(f"| {' | '.join(row)} |\n" for row in [header.split(", "), rule, *rows])
 
 
-def tables(program: str, seeds: int, bug_seeds: int) -> str:
-    bugs = {protocol: list_bugs(program, protocol) for protocol in PROTOCOLS}
-    correct = [correct_row(program, protocol, seeds) for protocol in PROTOCOLS]
-    buggy = []
-    for name in PROTOCOLS:
-        buggy += [[f"**{name}**"], *(bug_row(program, name, bug, bug_seeds) for bug in bugs[name])]
-    return "\n".join(
-        [
-            f"### Correct protocols\n\nTotals over seeds 1 to {seeds:,}.\n",
-            table(CORRECT_HEADER, "lrrrrrrl", correct),
-            f"### Bugs\n\nSeeds 1 to {bug_seeds:,} of each. "
-            "With all events, every run that diverged was flagged.\n",
-            table(BUG_HEADER, "lrrrrlrr", buggy),
-        ]
+def results(totals: Counter[str], rows: list[list[str]], seeds: int, bug_seeds: int) -> str:
+    counts = ", ".join(f"{totals[name]:,} {name.replace('_', ' ')}" for name in COUNTED)
+    correct = (
+        f"Seeds 1 to {seeds:,} of each protocol and variant raised no alarm: with every event, "
+        f"with `--drop 30`, or with `--attach-late`. They had {counts}."
     )
+    missed = f" It called {totals['late_safe']:,} {FALSE_SAFE}." if totals["late_safe"] else ""
+    bugs = (
+        f"Seeds 1 to {bug_seeds:,} of each. With all events, each of the {totals['diverged']:,} "
+        f"runs that diverged was flagged, {totals['alarm_came_first']:,} of them in an earlier "
+        "step than the conflicting decision. A late monitor saw both decisions in "
+        f"{totals['late']:,} runs, and flagged {totals['late_flagged']:,}.{missed}"
+    )
+    paragraphs = ["### Correct protocols", correct, "### Bugs", bugs]
+    text = "".join(f"{textwrap.fill(each, 100, break_on_hyphens=False)}\n\n" for each in paragraphs)
+    return text + table(BUG_HEADER, "lrrrrl", rows)
+
+
+def measure(program: str, seeds: int, bug_seeds: int) -> str:
+    totals: Counter[str] = Counter()
+    rows = []
+    for name in PROTOCOLS:
+        totals.update(correct_totals(program, name, seeds))
+        rows.append([f"**{name}**"])
+        rows += [bug_row(program, name, bug, bug_seeds, totals) for bug in list_bugs(program, name)]
+    return results(totals, rows, seeds, bug_seeds)
 
 
 def main() -> None:
@@ -129,7 +132,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10_000, help="for each correct protocol")
     parser.add_argument("--bug-seeds", type=int, default=500, help="for each bug")
     options = parser.parse_args()
-    measured = tables(options.program, options.seeds, options.bug_seeds)
+    measured = measure(options.program, options.seeds, options.bug_seeds)
     before, rest = PAGE.read_text().split(BEGIN)
     PAGE.write_text(f"{before}{BEGIN}\n{measured}\n{END}{rest.split(END)[1]}")
     if FALSE_SAFE in measured or MISNAMED in measured:
