@@ -50,7 +50,7 @@ class Gossip {
   void Exchange();
   void Send(const std::string& bulletin, Time now, Post& to);
   static void ReadInbox(Post& post, Time now);
-  bool HaveSurvivorsSeenAViolation() const;
+  bool HaveSurvivorsSeenBothSides() const;
 
   const Protocol protocol_;
   const Execution& execution_;
@@ -75,7 +75,7 @@ Watch Gossip::Run() && {
   for (; exchanges < kMaxExchanges && execution_.divergence && !watch_.alarm; ++exchanges)
     Exchange();
   watch_.was_slow = watch_.alarm && exchanges > kExchangesAfterHealing;
-  watch_.lost_the_proof = execution_.divergence && !watch_.alarm && !HaveSurvivorsSeenAViolation();
+  watch_.lost_the_proof = execution_.divergence && !watch_.alarm && !HaveSurvivorsSeenBothSides();
   for (auto& [node, post] : posts_) watch_.reports.push_back(post.checker->Finish());
   return std::move(watch_);
 }
@@ -152,13 +152,16 @@ void Gossip::ReadInbox(Post& post, Time now) {
 }
 
 // One monitor that had all that they have had could do no better.
-bool Gossip::HaveSurvivorsSeenAViolation() const {
+bool Gossip::HaveSurvivorsSeenBothSides() const {
   Checker pooled({.protocol = protocol_});
   for (const auto& [node, post] : posts_) {
     for (const auto& note : post.seen)
       pooled.Check(note.event.From(note.source.empty() ? 0 : pooled.Source(note.source)));
   }
-  return pooled.Finish().verdict == Verdict::kViolated;
+  // A replica that breaks a promise shows neither side of a divergence.
+  return std::ranges::any_of(pooled.Finish().counters.violations_by_rule, [](const auto& each) {
+    return each.first != Rule::kDoubleVote && each.first != Rule::kForgotAck;
+  });
 }
 
 }  // namespace

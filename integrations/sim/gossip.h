@@ -32,7 +32,7 @@ struct Watch {
   std::optional<Alarm> alarm;        // The first, from any monitor.
   std::optional<Report> lost_alarm;  // Of the first that was lost after it had raised one.
   bool was_slow = false;             // The alarm took over three exchanges after the run.
-  // A divergence is unflagged, and all that the last monitors have seen and heard breaks no rule.
+  // A divergence is unflagged, and none of the last monitors has seen or heard of one of its sides.
   bool lost_the_proof = false;
 };
 

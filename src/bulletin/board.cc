@@ -15,7 +15,7 @@ namespace {
 auto ClassOf(const Note& note) {
   const Event& event = note.event;
   const Kind kind = event.kind();
-  const bool is_personal = kind >= Kind::kVote && kind <= Kind::kTruncate;
+  const bool is_personal = kind == Kind::kBase || (kind >= Kind::kVote && kind <= Kind::kTruncate);
   const bool starts_term = kind == Kind::kAdd && event.parent.major != event.round.major;
   return std::tuple(kind, starts_term, is_personal ? std::string_view(note.source) : "");
 }

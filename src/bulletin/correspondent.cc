@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "bulletin/doubts.h"
+#include "bulletin/standstills.h"
 #include "bulletin/view.h"
 
 namespace qtree::bulletin {
@@ -175,6 +176,7 @@ void Correspondent::Review(std::uint64_t group, std::span<const Bulletin> bullet
     if (bulletins.empty() && !has_changed) return;
     heading = view.heading();
     view.TellNewest(ours);
+    TellStandstills(view, ours);
     if (has_changed) desk.board.ReplaceOwn(ours);
     // Our reset has come and the new history has not, so a peer with the same count may be one that
     // has yet to have this reset.

@@ -50,6 +50,21 @@ bool MayHaveHadRivalLeader(const internal::Finding& finding, Protocol protocol,
   return false;
 }
 
+bool MayHaveHadUnseenLeader(const internal::Finding& finding, std::string_view accused,
+                            Protocol protocol, std::span<const Note* const> known) {
+  const bool is_log = internal::IsLog(protocol);
+  // An entry of a log names its term, so a leader of another cannot have given it its value.
+  if (is_log && finding.rule == Rule::kWrongValue) return false;
+  // No leader tells a replica what to answer.
+  if (accused.empty() || finding.rule == Rule::kStaleReply) return false;
+  const Event& deed = finding.witnesses.all().front();
+  return std::ranges::any_of(known, [&](const Note* note) {
+    const Event& base = note->event;
+    return base.op == Op::kBase && note->source != accused &&
+           (is_log ? base.round >= deed.round : base.instance >= deed.instance);
+  });
+}
+
 bool MayFollowEarlyAnswer(const internal::Finding& finding, Protocol protocol,
                           std::span<const Note* const> known) {
   const auto witnesses = finding.witnesses.all();

@@ -38,7 +38,7 @@ constexpr unsigned kRetired = 0x80;  // In a promise, which is on no trunk: a co
 
 bool MayBeTold(const Note& note, Protocol protocol) {
   const Kind kind = note.event.kind();
-  return internal::TraitsOf(kind).topic != internal::Topic::kHistory &&
+  return (kind == Kind::kBase || internal::TraitsOf(kind).topic != internal::Topic::kHistory) &&
          (!note.on_trunk || IsLog(protocol)) &&
          internal::WhyInvalid(note.event.From(note.source.empty() ? 0 : 1), protocol).empty();
 }

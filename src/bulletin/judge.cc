@@ -81,12 +81,13 @@ bool Judge::Hear(const Heading& heading, std::span<const Note> ours, std::span<c
   // In any incident, since the violations that would join two may not have been heard of.
   const bool was_misled = std::ranges::any_of(findings, ShowsUnlawfulLeader) ||
                           std::ranges::any_of(listed, ShowsUnlawfulLeader);
-  const auto is_in_doubt = [&](const Finding& finding) {
+  const auto is_in_doubt = [&](const Finding& finding, std::string_view accused) {
     return MayAccuseFollower(finding) &&
-           (was_misled || MayHaveHadRivalLeader(finding, heading.protocol, all));
+           (was_misled || MayHaveHadRivalLeader(finding, heading.protocol, all) ||
+            MayHaveHadUnseenLeader(finding, accused, heading.protocol, all));
   };
   for (Finding finding : listed) {
-    if (!is_in_doubt(finding)) continue;
+    if (!is_in_doubt(finding, ShortName(collector_.WholeNameOf(finding.culprit)))) continue;
     finding.is_amendment = finding.alibis.rival_leader = true;
     collector_.Add(finding);
   }
@@ -94,7 +95,8 @@ bool Judge::Hear(const Heading& heading, std::span<const Note> ours, std::span<c
   bool has_news = false;
   for (Finding& finding : findings) {
     if (MayFollowEarlyAnswer(finding, heading.protocol, all)) finding.culprit = 0;
-    finding.alibis.rival_leader |= is_in_doubt(finding);
+    finding.alibis.rival_leader |=
+        is_in_doubt(finding, finding.culprit == 0 ? "" : all[finding.culprit - 1]->source);
     finding.resets = heading.resets;
     finding.culprit = own_id(finding.culprit);
     finding.position = 0;

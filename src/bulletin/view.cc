@@ -11,7 +11,6 @@ View::View(std::span<internal::Shard* const> shards, std::uint64_t group,
     : collector_(collector),
       heading_{.protocol = collector.protocol(), .group = group, .is_blank = false},
       now_(shards.front()->now()) {
-  SourceId watched = 0;
   const internal::Retirements& retirements = shards.front()->retirements();
   retirements.ForEachIn(group, [this](SourceId source, std::uint64_t count) {
     retirements_[ShortName(collector_.WholeNameOf(source))] += count;
@@ -27,18 +26,24 @@ View::View(std::span<internal::Shard* const> shards, std::uint64_t group,
     version_ += informant->version() + retirements.total();
     heading_.indexed |= informant->indexed();
     heading_.resets = std::max(heading_.resets, informant->past().resets);
-    if (watched == 0) watched = informant->past().first_source;
+    if (watched_ == 0) watched_ = informant->past().first_source;
   }
   // A decree's reset goes to every shard, and a log has only one.
   const auto has_all_resets = [this](const internal::Informant* informant) {
     return informant->past().resets == heading_.resets && !informant->past().has_lost_resets;
   };
   is_usable_ &= std::ranges::all_of(informants_, has_all_resets);
-  if (watched == 0 && collector.name_count() != 0) watched = 1;
-  heading_.name = ShortName(collector.WholeNameOf(watched));
+  if (watched_ == 0 && collector.name_count() != 0) watched_ = 1;
+  heading_.name = ShortName(collector.WholeNameOf(watched_));
 }
 
 void View::TellNewest(std::vector<Note>& notes) const {
+  // Every shard of a group has the same base. Its round says too little of a decree to be told.
+  if (const auto base = informants_.empty() ? std::nullopt : informants_.front()->base();
+      base && watched_ != 0) {
+    const Event told = Event::Base(internal::IsLog(heading_.protocol) ? base->round : kRoot);
+    notes.push_back(NoteOf(told.InInstance(base->instance).From(watched_)));
+  }
   for (const internal::Informant* informant : informants_) {
     informant->TellNewest([&](const Event& told) {
       if (notes.size() < kMaxNotes) notes.push_back(NoteOf(told));
@@ -47,11 +52,13 @@ void View::TellNewest(std::vector<Note>& notes) const {
 }
 
 void View::TellAbout(const Event& event, std::vector<Note>& notes) const {
-  for (const internal::Informant* informant : informants_) {
-    informant->TellAbout(event, [&](const Event& told) {
-      if (notes.size() < kMaxNotes) notes.push_back(NoteOf(told));
-    });
-  }
+  VisitAbout(event, [&](const Event& told) {
+    if (notes.size() < kMaxNotes) notes.push_back(NoteOf(told));
+  });
+}
+
+void View::VisitAbout(const Event& event, internal::EventVisitor visit) const {
+  for (const internal::Informant* informant : informants_) informant->TellAbout(event, visit);
 }
 
 Note View::NoteOf(const Event& event) const {

@@ -32,6 +32,7 @@ class View {
   // Both append, up to kMaxNotes in all.
   void TellNewest(std::vector<Note>& notes) const;
   void TellAbout(const Event& event, std::vector<Note>& notes) const;
+  void VisitAbout(const Event& event, internal::EventVisitor visit) const;
   Note NoteOf(const Event& event) const;
   // Whether it is a promise that may be of another holder of the name than this monitor knows of.
   bool IsOfAnotherHolder(const Note& note) const;
@@ -50,6 +51,7 @@ class View {
   std::vector<const internal::Informant*> informants_;
   std::map<std::string, std::uint64_t> retirements_;  // By short name.
   Heading heading_;
+  SourceId watched_ = 0;  // The source that the heading names.
   std::uint64_t version_ = 0;
   internal::Tick now_ = 0;
   bool is_usable_ = true;

@@ -126,6 +126,8 @@ class Group {
     }
   }
 
+  const std::optional<Place>& unseen_up_to() const { return scope_.base(); }
+
   // Those that no base excuses.
   void ForEachObligation(ObligationVisitor visit) const {
     rules_.ForEachObligation(base(), kLastPlace, [&](const Obligation& obligation) {

@@ -4,6 +4,7 @@
 #define QTREE_CHECK_INFORMANT_H_
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "check/account/scope.h"
@@ -20,6 +21,7 @@ class Informant {
   virtual std::uint64_t version() const = 0;
   virtual const Past& past() const = 0;
   virtual bool indexed() const = 0;
+  virtual std::optional<Place> base() const = 0;
 
   // As for a RuleState.
   virtual void TellNewest(EventVisitor visit) const = 0;
@@ -38,6 +40,7 @@ class InformantOf final : public Informant {
   std::uint64_t version() const override { return group_.last_heard(); }
   const Past& past() const override { return group_.past(); }
   bool indexed() const override { return group_.trees().indexed(); }
+  std::optional<Place> base() const override { return group_.unseen_up_to(); }
   void TellNewest(EventVisitor visit) const override { group_.rules().TellNewest(visit); }
   void TellAbout(const Event& event, EventVisitor visit) const override {
     group_.rules().TellAbout(event, visit);

@@ -130,8 +130,8 @@ std::vector<Split> Splits() {
        {"n2"}},
       {"CutCommit",
        Protocol::kRaft,
-       start,
-       {Event::Truncate({1, 12})},
+       Steps{Event::Base({1, 11})} + start,
+       {Event::Base({1, 20}), Event::Truncate({1, 12})},
        Rule::kTruncatedCommit,
        {"n2"}},
       {"ShortQuorum",
@@ -172,6 +172,16 @@ std::vector<Split> Splits() {
        Steps{Event::Lead({1})} + Decided(7, 2, 70),
        {applies_71},
        Rule::kWrongValue},
+      {"PaxosValueFromBeforeThePeersRestart",
+       Protocol::kMultiPaxos,
+       Steps{Event::Base(kLastRound).InInstance(7)} + Decided(7, 2, 70),
+       {applies_71},
+       Rule::kWrongValue},
+      {"CutFromBeforeThePeersRestart",
+       Protocol::kRaft,
+       start + Steps{Event::Base({2, 12})},
+       {Event::Truncate({1, 12})},
+       Rule::kTruncatedCommit},
       {"ZabEntryOfAnotherEpoch",
        Protocol::kZab,
        zab_trunk,
@@ -280,6 +290,29 @@ TEST(Bulletins, RememberForAReplicaThatLostItsMonitorWithItsDisk) {
       const Report report = checker->Finish();
       ASSERT_THAT(report.violations, ElementsAre(Field(&Violation::rule, rule)));
       EXPECT_THAT(report.incidents[0].culprits, ElementsAre("n2"));
+    }
+  }
+}
+
+TEST(Bulletins, FindAStaleReplyThatThousandsHaveFollowed) {
+  for (const Protocol protocol : {Protocol::kRaft, Protocol::kMultiPaxos}) {
+    // At the start of the time for which the follower is cut off, or at its end, or never.
+    for (const std::uint64_t stale_at : {3003, 3490, 0}) {
+      const auto reply = [&](std::uint64_t position, std::uint64_t time) {
+        return protocol == Protocol::kRaft
+                   ? Event::Reply({1, position}, time, time + 1)
+                   : Event::Reply(kRoot, time, time + 1).InInstance(position);
+      };
+      Checker a({.protocol = protocol});
+      Checker b({.protocol = protocol});
+      for (std::uint64_t step = 1; step <= 6500; ++step) {
+        Tell(a, "n1", {reply(step, 10 * step)});
+        if (step <= 3000 || step > 3500) Tell(b, "n2", {reply(step, 10 * step + 5)});
+        if (step == stale_at) Tell(b, "n2", {reply(3000, 10 * step + 5)});
+      }
+      Exchange(a, b, 3);
+      EXPECT_EQ(a.counters().violations_by_rule.contains(Rule::kStaleReply), stale_at != 0)
+          << Name(protocol) << " " << stale_at;
     }
   }
 }
@@ -520,6 +553,7 @@ bool HasBeenReported(const Event& told, const Steps& history, bool is_log) {
     return kind == Kind::kSnapshot || kind == Kind::kReply || kind == Kind::kState ? Kind::kApply
                                                                                    : kind;
   };
+  if (told.op == Op::kBase) return true;  // It proves nothing, and may be a snapshot's.
   bool has_step = false;
   bool has_value = !told.has_value;
   for (const Event& event : history) {

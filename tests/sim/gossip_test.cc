@@ -56,11 +56,11 @@ TEST(MonitorsApart, FlagARunThatDivergesAndHeals) {
       const Bug* const bug = spec.bugs[seed % spec.bugs.size()];
       const Execution execution =
           Simulate({.protocol = spec.protocol, .bug = bug, .seed = seed, .variant = spec.variant});
-      if (!execution.divergence) continue;
+      // A lost disk may take one side with it.
+      if (!execution.divergence || bug == &kLostDisk) continue;
       const Monitors monitors = ++diverged == 1 ? Monitors::kEmbedded : Monitors::kSidecars;
       const Score score = ScoreApart(spec.protocol, execution, monitors);
-      EXPECT_EQ(score.flagged + score.diverged_lost, 1U)
-          << Name(spec.protocol) << " " << bug->name << ", seed " << seed;
+      EXPECT_EQ(score.flagged, 1U) << Name(spec.protocol) << " " << bug->name << ", seed " << seed;
       EXPECT_EQ(score.misnamed, 0U) << Name(spec.protocol) << " " << bug->name << ", seed " << seed;
     }
     EXPECT_EQ(diverged, 2) << Name(spec.protocol);
@@ -120,6 +120,18 @@ TEST(MonitorsApart, LoseWhatACrashedReplicaCouldNotTellUnlessTheyAreSidecars) {
   EXPECT_EQ(run(true).flagged, 1U);
   EXPECT_EQ(run(false).diverged_lost, 1U);
   EXPECT_EQ(ScoreApart(Protocol::kPaxos, execution, Monitors::kSidecars).flagged, 1U);
+  // Unless the decision is still on its disk.
+  execution.moments.back().recounted = {execution.events.front()};
+  EXPECT_EQ(ScoreApart(Protocol::kPaxos, execution, Monitors::kEmbedded).flagged, 1U);
+}
+
+// The other ballot in which the value was decided is known only to a monitor that has died.
+TEST(MonitorsApart, NameNoFollowerOfALeaderWhoseMonitorDied) {
+  const Bug& bug = FindBug(SpecOf(Protocol::kMultiPaxos), "oldest-vote-adopted");
+  const Score score = ScoreApart(Protocol::kMultiPaxos, Simulate({Protocol::kMultiPaxos, &bug, 15}),
+                                 Monitors::kEmbedded);
+  EXPECT_EQ(score.flagged, 1U);
+  EXPECT_EQ(score.misnamed, 0U);
 }
 
 }  // namespace
