@@ -126,6 +126,18 @@ func TestCallbackGetsTheReportSoFarAndRecentEvents(t *testing.T) {
 	}
 }
 
+func TestCurrentSaysHowTheMonitorStands(t *testing.T) {
+	monitor := Must(NewMonitor(Options{Protocol: "raft", SettleSeconds: 5}))
+	defer monitor.Close()
+	if current := Must(monitor.Current()); current.Standing != Impaired ||
+		len(current.Reasons) != 1 || current.Reasons[0].Kind != "unattached" {
+		t.Errorf("got %+v", current)
+	}
+	if _, err := NewMonitor(Options{Protocol: "raft", SettleSeconds: 100_000}); err == nil {
+		t.Error("more than a day to settle was accepted")
+	}
+}
+
 func TestPanicInCallbackIsCounted(t *testing.T) {
 	report := check(t, func(Violation) { panic("pager is down") }, firstValue, secondValue)
 	if report.Counters.CallbacksFailed != 1 || len(report.Violations) != 1 {

@@ -250,7 +250,7 @@ std::string LiveCheck::Objection(const internal::Order& order) {
   engine_->Flush();
   const internal::Collector& collector = engine_->collector();
   if (order.event)
-    return collector.HasName(order.subject) ? "" : "no source of that name has reported";
+    return collector.FindSource(order.subject) != 0 ? "" : "no source of that name has reported";
   return collector.CanResolve(order.subject) ? ""
                                              : "no incident has that id; `qtree status` lists them";
 }
@@ -361,9 +361,13 @@ void LiveCheck::Alarm(const Violation& violation) {
 }
 
 void LiveCheck::Print(const Violation& violation) {
-  if (!output_.Offer(print::FormatViolation(violation, presentation_))) {
-    NoteOutputFailure("nothing is reading it");
+  std::string text = print::FormatViolation(violation, presentation_);
+  if (!options_.json && !violation.incident.empty()) {
+    text.insert(text.size() - 1, fmt::format("  This is incident {0}. Once it is dealt with, run "
+                                             "`qtree resolve` with --incident {0}.\n",
+                                             violation.incident));
   }
+  if (!output_.Offer(std::move(text))) NoteOutputFailure("nothing is reading it");
 }
 
 void LiveCheck::NoteOutputFailure(const std::string& cause) {

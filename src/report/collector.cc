@@ -201,11 +201,6 @@ std::size_t Collector::name_count() const {
   return names_.size();
 }
 
-bool Collector::HasName(std::string_view name) const {
-  const std::lock_guard lock(names_mutex_);
-  return ids_.contains(name);
-}
-
 std::string Collector::NameOf(SourceId id) const {
   return Shortened(WholeNameOf(id), kMaxShownNameBytes);
 }

@@ -70,7 +70,6 @@ class Collector {
   std::string NameOf(SourceId id) const;
   std::string WholeNameOf(SourceId id) const;
   std::size_t name_count() const;
-  bool HasName(std::string_view name) const;
   // For all that is described from now on.
   void UseWords(const SystemWords& words);
 

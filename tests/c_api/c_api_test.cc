@@ -60,8 +60,8 @@ int VerdictOf(const MonitorPointer& monitor) {
 
 TEST_F(CApiTest, ARunningMonitorGivesItsReportAndItsRecentEvents) {
   const qtree_monitor_options options = RaftMonitorOptions();
-  const qtree_number more = {"recent_events", 8};
-  MonitorPointer monitor(qtree_monitor_create_with(&options, &more, 1, nullptr),
+  const std::array<qtree_number, 2> more = {{{"recent_events", 8}, {"settle_seconds", 86'400}}};
+  MonitorPointer monitor(qtree_monitor_create_with(&options, more.data(), more.size(), nullptr),
                          qtree_monitor_destroy);
   qtree_producer* producer = qtree_monitor_new_producer(monitor.get(), "n1", nullptr);
   const qtree_event commit = CEvent(QTREE_COMMIT, {1, 1});
@@ -76,6 +76,7 @@ TEST_F(CApiTest, ARunningMonitorGivesItsReportAndItsRecentEvents) {
 
   EXPECT_EQ(current->report->verdict, QTREE_INCONCLUSIVE);
   EXPECT_EQ(current->details->waiting_count, 1);
+  EXPECT_STREQ(current->details->standing, "watching");
   EXPECT_NE(std::strstr(current->json, R"("unresolved":1,)"), nullptr);
   EXPECT_NE(std::strstr(current->prometheus, "\nqtree_open_obligations 1\n"), nullptr);
   EXPECT_NE(std::strstr(trace, R"({"op":"commit","source":"n1","round":[1,1]})"), nullptr);

@@ -16,6 +16,7 @@
 #include "base/concat.h"
 #include "base/model.h"
 #include "live/status/focus.h"
+#include "qtree/internal/packed_event.h"
 #include "runtime/engine.h"
 
 namespace qtree::internal {
@@ -84,10 +85,10 @@ TEST(MembershipTest, OneThatStopsInOneOfManyGroupsIsFound) {
   std::vector<Event> events;
   for (const SourceId source : {1, 2}) {
     for (std::uint64_t group = 0; group < 100'000; ++group)
-      events.push_back(Applied(source, group));
+      events.push_back(Event::Base().From(source).InGroup(group));
   }
   watched.Repeat(1, events);
-  std::erase(events, Applied(2, 4321));
+  std::erase(events, Event::Base().From(2).InGroup(4321));
   watched.Repeat(3, events);
   EXPECT_THAT(watched.Silent(), ElementsAre("2 in 4321"));
   EXPECT_EQ(watched.engine->collector().watch().MembershipsOf(2).size(), 100'000);
@@ -172,6 +173,20 @@ TEST(MembershipTest, EverySourceIsHeardInEachSecondInWhichItReports) {
       }
       ASSERT_EQ(heard, expected) << second;
     }
+  }
+}
+
+TEST(MembershipTest, ASourceThatReportsOnlyRangesIsHeard) {
+  Watched watched({.protocol = Protocol::kRaft, .settle_seconds = 3});
+  const std::vector<std::uint64_t> digests(8, 7);
+  const auto add = [](std::uint64_t at) { return Event::Add({1, at}, {1, at - 1}, 7); };
+  for (std::uint64_t first = 2; first < 50; first += digests.size()) {
+    std::vector<Event> adds;
+    for (std::uint64_t at = first; at < first + digests.size(); ++at)
+      adds.push_back(add(at).From(1));
+    watched.Repeat(1, adds);
+    watched.engine->CheckRange({Pack(add(first), 2), digests});
+    EXPECT_EQ(watched.engine->collector().watch().MembersOf(0).at(1).unheard_seconds, 0);
   }
 }
 

@@ -94,7 +94,8 @@ TEST_F(AskingTest, TheJsonHasEveryFieldOfCheckWithTheSameValue) {
   const Outcome comparison =
       RunCommand({"python3", "-c", R"(
 import json, sys
-def read(text): return json.loads(text, object_hook=lambda members: {**members, "file": None})
+live_only = dict.fromkeys(["file", "incident", "id", "began", "resolved", "comment"])
+def read(text): return json.loads(text, object_hook=lambda members: {**members, **live_only})
 status, check = map(read, sys.argv[1:])
 assert len(check["violations"]) == len(check["waiting"]) == 1, check
 for name in check: assert status[name] == check[name], (name, status[name], check[name])
