@@ -65,14 +65,12 @@ class ShardOf final : public Shard {
   }
 
   // An event that the window does not take opens the way for the next, as it would among others.
-  void Check(Range range) noexcept override {
-    while (!range.empty()) {
-      std::size_t taken = 0;
-      if constexpr (Trees::kIsLog) Guarded(1, [&] { taken = CheckSteady(range); });
-      if (taken == range.size()) return;
-      const Event next = range[taken];
+  void Check(const Range& range) noexcept override {
+    for (std::size_t done = 0; done < range.size(); ++done) {
+      if constexpr (Trees::kIsLog) Guarded(1, [&] { CheckSteady(range.Without(done), done); });
+      if (done == range.size()) return;
+      const Event next = range[done];
       Check({&next, 1});
-      range = range.Without(taken + 1);
     }
   }
 
@@ -396,14 +394,15 @@ class ShardOf final : public Shard {
     return stop;
   }
 
-  // Returns how many events it took.
-  std::size_t CheckSteady(const Range& range) {
+  // Adds what it takes to `done` before memory can run out, so that no event counts twice.
+  void CheckSteady(const Range& range, std::size_t& done) {
     const Event first = range[0];
     if (recent_group_ == nullptr || recent_group_->id() != first.group)
       recent_group_ = groups_.Find(first.group);
-    if (recent_group_ == nullptr) return 0;
+    if (recent_group_ == nullptr) return;
     const std::size_t taken = recent_group_->trees().CheckSteady(range);
-    if (taken == 0) return 0;
+    if (taken == 0) return;
+    done += taken;
     counters_.events += taken;
     groups_.Hear(*recent_group_);
     census_.Count(first, taken);
@@ -412,7 +411,6 @@ class ShardOf final : public Shard {
     LookForPeer(first, *recent_group_);
     KeepToBudget(recent_group_);
     if (counters_.events % kEventsPerReview < taken) ReviewAccused(/*at_end=*/false);
-    return taken;
   }
 
   void NoteSources(std::span<const Event> events, Group<Trees>& group) {

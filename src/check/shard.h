@@ -83,7 +83,7 @@ class Shard {
   virtual ~Shard() = default;
 
   virtual void Check(std::span<const Event> events) noexcept = 0;
-  virtual void Check(Range range) noexcept = 0;
+  virtual void Check(const Range& range) noexcept = 0;
 
   // For the end of an input that is known to be complete.
   virtual void ReportAbsences() noexcept = 0;

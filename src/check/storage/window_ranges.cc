@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <utility>
 
 #include "check/storage/window_intake.h"
 #include "qtree/internal/range.h"
@@ -21,23 +22,23 @@ class Window::Remainder {
         at_(head.cursors),
         digests_(range.digests().subspan(taken)),
         key_(range.Head(taken, 0).round[1] - head.prefix.minor),
-        origin_(range.Head(taken, 0).origin()),
-        origin_step_(range.origin_step()) {}
+        claim_(range.Head(taken, 0).rest),
+        claim_step_{0, range.origin_step()} {}
 
   // Returns how many events it took.
   std::size_t Take() {
-    const Op op = Origin::OpOf(origin_);
+    const Op op = Origin::OpOf(claim_[1]);
     if (op != Op::kAdd) return TakeApplies(op == kPairedOp ? Slot::kLinked : Slot::Flag{});
     if (at_.add == at_.tail) return Append();
     return Along(at_.add, Slot::kAddedHere, 0,
-                 [](std::size_t, const Slot& slot) { return !slot.is_claimed_by_apply(); });
+                 [](const Slot& slot) { return !slot.is_claimed_by_apply(); });
   }
 
  private:
-  // Only its value and origin, which are all that a slot keeps.
-  Event ClaimAt(std::size_t index) const {
-    return std::bit_cast<Event>(
-        PackedEvent{{}, {}, {}, WordPair{digests_[index], origin_ + index * origin_step_}});
+  // Of the next event, only its value and origin, which are all that a slot keeps.
+  Event NextClaim(std::uint64_t digest) {
+    const WordPair claim = std::exchange(claim_, claim_ + claim_step_) | WordPair{digest, 0};
+    return std::bit_cast<Event>(PackedEvent{{}, {}, {}, claim});
   }
 
   void StopAt(std::uint64_t key) {
@@ -46,23 +47,21 @@ class Window::Remainder {
 
   std::size_t Append() {
     StopAt(std::min<std::uint64_t>(head_.append_below, key_ + (head_.end - at_.tail)));
-    Slot* const slots = at_.tail;
-    const std::uint32_t mark =
-        Slot::Mark(static_cast<std::uint32_t>(key_), Slot::kAddedHere | Slot::kValued);
-    const std::size_t size = digests_.size();
+    Slot* slot = at_.tail;
+    std::uint32_t mark = MarkWith(Slot::kAddedHere);
 #pragma GCC unroll 4
-    for (std::uint32_t index = 0; index < size; ++index) {
-      PrefetchForWrite(slots + index, 2 * kColdWriteAheadBytes);
-      slots[index].set_mark(mark + Slot::Mark(index, 0));
-      slots[index].CopyClaim(ClaimAt(index));
+    for (const std::uint64_t digest : digests_) {
+      PrefetchForWrite(slot, 2 * kColdWriteAheadBytes);
+      slot->set_mark(std::exchange(mark, mark + Slot::Mark(1, 0)));
+      slot++->CopyClaim(NextClaim(digest));
     }
-    at_.add = at_.tail = slots + size;
-    at_.tail->MakeLast();
-    return size;
+    slot->MakeLast();
+    at_.add = at_.tail = slot;
+    return digests_.size();
   }
 
   std::size_t TakeApplies(std::uint32_t linked) {
-    const auto is_repeat = [](std::size_t, const Slot&) { return true; };
+    const auto is_repeat = [](const Slot&) { return true; };
     if (at_.apply->Any(Slot::kApplied))
       return Along(at_.apply, Slot::kApplied | linked, 0, is_repeat);
     StopAt(key_ < head_.decide_first ? 0 : head_.decide_first + head_.decide_count);
@@ -71,9 +70,9 @@ class Window::Remainder {
       return Along(at_.apply, Slot::kOnTrunk | linked, 0, is_repeat);
     }
     return Along(at_.apply, linked, Slot::kApplied | Slot::kOnTrunk | Slot::kFrozen,
-                 [&](std::size_t index, Slot& slot) {
+                 [&](Slot& slot) {
                    head_.Open(slot);
-                   slot.set_decision(ClaimAt(index), Slot::kApplied);
+                   slot.set_decision(NextClaim(slot.value()), Slot::kApplied);
                    at_.highest_apply = std::max(at_.highest_apply, slot.key());
                    return true;
                  });
@@ -84,28 +83,29 @@ class Window::Remainder {
   template <typename Take>
   std::size_t Along(Slot*& cursor, std::uint32_t all, std::uint32_t none, Take take) {
     StopAt(Axis::kKeys - 1);  // The key of what follows a segment's last slot.
-    Slot* const slots = cursor;
-    const std::uint32_t mark = Slot::Mark(static_cast<std::uint32_t>(key_), all | Slot::kValued);
+    Slot* slot = cursor;
+    std::uint32_t mark = MarkWith(all);
     const std::uint32_t compared = Slot::Mark(Axis::kKeys - 1, all | none | Slot::kValued);
-    const std::size_t size = digests_.size();
-    std::uint32_t index = 0;
 #pragma GCC unroll 4
-    for (; index < size; ++index) {
-      Slot& slot = slots[index];
-      if ((slot.mark() & compared) != mark + Slot::Mark(index, 0) ||
-          slot.value() != digests_[index] || !take(index, slot)) [[unlikely]]
+    for (const std::uint64_t digest : digests_) {
+      if ((slot->mark() & compared) != mark || slot->value() != digest || !take(*slot)) [[unlikely]]
         break;
+      ++slot;
+      mark += Slot::Mark(1, 0);
     }
-    cursor = slots + index;
-    return index;
+    return slot - std::exchange(cursor, slot);
+  }
+
+  std::uint32_t MarkWith(std::uint32_t flags) const {
+    return Slot::Mark(static_cast<std::uint32_t>(key_), flags | Slot::kValued);
   }
 
   const Head& head_;
   Cursors& at_;
   std::span<const std::uint64_t> digests_;
-  const std::uint64_t key_;  // This and the origin are the first event's.
-  const std::uint64_t origin_;
-  const std::uint64_t origin_step_;
+  const std::uint64_t key_;  // Of the first event.
+  WordPair claim_;           // With no value.
+  const WordPair claim_step_;
 };
 
 [[gnu::flatten]] std::size_t Window::TakeRange(const Range& range) {
