@@ -397,9 +397,12 @@ class ShardOf final : public Shard {
   // Adds what it takes to `done` before memory can run out, so that no event counts twice.
   void CheckSteady(const Range& range, std::size_t& done) {
     const Event first = range[0];
-    if (recent_group_ == nullptr || recent_group_->id() != first.group)
+    if (recent_group_ == nullptr || recent_group_->id() != first.group) {
       recent_group_ = groups_.Find(first.group);
-    if (recent_group_ == nullptr) return;
+      if (recent_group_ == nullptr) return;
+      recent_group_->Prefetch();
+      recent_group_->PrefetchStorage(0, std::min<std::size_t>(range.size(), 32));
+    }
     const std::size_t taken = recent_group_->trees().CheckSteady(range);
     if (taken == 0) return;
     done += taken;
