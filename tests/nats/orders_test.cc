@@ -22,6 +22,14 @@ Outcome TellStream(const NatsServer& server, Flags command) {
   return RunQtree(command);
 }
 
+// With no checkpoint, so the monitor's restart is a replay.
+TEST(Runbook, LeadsFromAForkToAllClearOnNats) {
+  const NatsServer server;
+  Drill(RouteTo(server), [&](const Flags& flags) {
+    return std::make_unique<StreamMonitor>(server, flags);
+  }).Run();
+}
+
 TEST(StreamOrders, AResolveNeedsAPartitionThatHasTheIncidentAndKeepsItsTimeInAReplay) {
   const NatsServer server;
   const std::string fork = R"({"op":"add","round":[1,1],"parent":0,"value":8})";

@@ -16,6 +16,15 @@
 namespace qtree::test {
 namespace {
 
+TEST(Runbook, LeadsFromAForkToAllClearOnRings) {
+  const ShmName name;
+  const TempDir state;
+  Drill({"--shm", name.get()}, [&](std::vector<std::string> flags) {
+    flags.insert(flags.end(), {"--state", state.path()});
+    return std::make_unique<Sidecar>(name, flags);
+  }).Run();
+}
+
 TEST(Notes, Version2IsStillRead) {
   const TempDir directory;
   const auto read = [&](const std::string& name) {
@@ -84,6 +93,20 @@ TEST_F(Orders, AResolveOutlastsAKillAndARepeatOfItsViolations) {
     EXPECT_FALSE(Contains(after.out, R"("resolved":null)")) << after;
     for (const char* field : {"id", "began", "resolved", "comment"})
       EXPECT_EQ(TextOfField(after.out, field), TextOfField(before, field));
+  }
+}
+
+TEST_F(Orders, TheStatusShowsTheNewestOfAnyNumberOfIncidents) {
+  RingProducer ring({.name = name_.get()});
+  for (std::uint64_t group = 0; group <= 1000; ++group) {
+    for (const int value : {1, 2}) ring.Emit(Event::Add({1, 1}, kRoot, value).InGroup(group));
+  }
+  for (const char* listed : {"100", "0"}) {
+    StartSidecar({"--max-violations", listed});
+    ASSERT_EQ(Tell({"resolve", "--incident", "999-0-1-1"}).exit_code, 0);
+    const std::string status = Status();
+    EXPECT_TRUE(Contains(status, R"("id":"1000-0-1-1")"));
+    EXPECT_FALSE(Contains(status, R"("id":"999-0-1-1")"));
   }
 }
 

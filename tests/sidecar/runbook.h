@@ -99,7 +99,7 @@ class Drill {
                Say("n3", R"({"op":"restart","group":7,"last":[1,6],"life":2})");
              }},
             {"Resolve", [this] { EXPECT_EQ(TextOfField(Status(), "standing"), "alarm"); }},
-            {"Confirm", [this] { EXPECT_NE(TextOfField(Status(), "standing"), "alarm"); }}});
+            {"Confirm", [this] { AwaitStanding("watching"); }}});
     EXPECT_EQ(TextOfField(ReadFile(directory_.Path("incident.json")), "id"), variables_["ID"]);
   }
 
@@ -142,15 +142,15 @@ class Drill {
         fmt::format("cd '{}'; PATH='{}':$PATH; ", directory_.path(),
                     std::filesystem::path(QtreePath()).parent_path().string());
     const Outcome outcome = RunCommand({"sh", "-uc", setup + command}, {}, options);
-    // `status` exits by the verdict.
-    EXPECT_EQ(outcome.exit_code, Contains(command, "qtree status") ? 1 : 0) << command << outcome;
+    const bool exits_by_verdict = Contains(command, "incident.json");
+    EXPECT_EQ(outcome.exit_code, exits_by_verdict ? 1 : 0) << command << outcome;
     EXPECT_EQ(outcome.err, "") << command;
     events_ += Contains(command, "$AT") && !Contains(command, "resolve") ? 1 : 0;
   }
 
   void RestartMonitor() {
     if (monitor_) monitor_->Stop();
-    monitor_ = make_monitor_({"--metrics", "0", "--settle", "1", "--workers", "2"});
+    monitor_ = make_monitor_({"--metrics", "0", "--settle", "5", "--workers", "2"});
     variables_["STATUS"] = fmt::format("127.0.0.1:{}", PortOf(*monitor_));
   }
 

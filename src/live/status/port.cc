@@ -54,8 +54,11 @@ void StatusPort::KeepUp(const Readings& readings, Instant now) {
   // The first incidents are looked into unasked, in case the monitor is stuck when someone asks.
   const std::uint64_t known = draft_.inquiry->report.counters.incidents;
   const bool has_news = known < picture::kMaxScenes && readings.counters.incidents != known;
+  // Whoever sees an alarm must find its incident, however recent the last inquiry was.
+  const bool alarm_begins =
+      readings.counters.open_incidents > 0 && draft_.inquiry->report.counters.open_incidents == 0;
   std::unique_lock lock(mutex_);
-  const bool inquires = inquiry_wanted_ || (has_news && now >= next_inquiry_);
+  const bool inquires = inquiry_wanted_ || alarm_begins || (has_news && now >= next_inquiry_);
   lock.unlock();
 
   const Instant start = std::chrono::steady_clock::now();
@@ -125,7 +128,11 @@ Inquiry StatusPort::Inquire(Instant now) {
   Inquiry inquiry = {.made_at = now, .report = engine_.ReportSoFar(survey)};
   Report& report = inquiry.report;
   report.violations.resize(std::min(report.violations.size(), kMaxListed));
-  report.incidents.resize(std::min(report.incidents.size(), kMaxListed));
+  if (std::vector<Incident>& all = report.incidents; all.size() > kMaxListed) {
+    std::ranges::stable_partition(all,
+                                  [](const Incident& each) { return each.resolved.has_value(); });
+    all.erase(all.begin(), all.end() - kMaxListed);  // The open and the newest stay.
+  }
 
   inquiry.stuck = StuckIn(survey, engine_.collector());
   inquiry.checked_since = draft_.inquiry->checked_since;
