@@ -21,7 +21,7 @@ include(cmake/Libraries.cmake)
 include(cmake/Shared.cmake)
 
 if(QTREE_BUILD_TOOLS)
-  foreach(folder io formats members trace print picture checkpoint live sidecar)
+  foreach(folder io formats members trace print trees picture checkpoint live sidecar)
     add_subdirectory(src/${folder})
   endforeach()
   # Each has a switch, QTREE_WITH_NAME, and turns itself off if what it needs is not there.

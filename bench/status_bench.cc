@@ -27,7 +27,7 @@ class PortRig final : private internal::EventSink {
         rings_(name_, Shape::kProtocol, *this),
         producer_(RingOptions{.name = name_}) {
     if (with_port) engine_.StartWatch();
-    if (with_port) port_.emplace("0", live::Subject{name_, Shape::kProtocol}, engine_);
+    if (with_port) port_.emplace("0", live::Subject{name_, Shape::kProtocol}, engine_, album_);
     for (const char* replica : {"n1", "n2", "n3"}) producer_->Source(replica);
   }
 
@@ -68,6 +68,7 @@ class PortRig final : private internal::EventSink {
   void Start(Protocol /*protocol*/) override {}
   SourceId Source(std::string_view name) override { return engine_.collector().Source(name); }
   void Accept(std::span<const Event> events) override {
+    if (port_) album_.Accept(events);
     if (port_) port_->Accept(events);
     engine_.Check(events);
   }
@@ -77,6 +78,7 @@ class PortRig final : private internal::EventSink {
 
   const std::string name_;
   internal::LocalEngine engine_{{.protocol = Shape::kProtocol}};
+  trees::Album album_{std::size_t{1} << 15};
   std::optional<live::StatusPort> port_;
   shm::RingSet rings_;
   std::optional<RingProducer> producer_;
@@ -105,7 +107,8 @@ BENCHMARK(PortOnVsOff<Fleet<Cluster<Raft<>, Pace{.max_burst = 4, .max_lead = 8}>
 // Each group has an event that waits, which is the dearest kind.
 void PageOfManyGroups(benchmark::State& state) {
   internal::LocalEngine engine({.protocol = Protocol::kRaft});
-  live::StatusPort port("0", {"bench", Protocol::kRaft}, engine);
+  const trees::Album album;
+  live::StatusPort port("0", {"bench", Protocol::kRaft}, engine, album);
   for (std::uint64_t group = 1; group <= 100'000; ++group) {
     engine.Check(std::array{Event::Commit({1, 1}).InGroup(Noise(group))});
   }

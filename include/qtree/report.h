@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -18,6 +19,9 @@
 #include "qtree/event.h"
 
 namespace qtree {
+namespace internal {
+struct Harm;
+}  // namespace internal
 
 // Later releases may add to this.
 enum class Rule : std::uint8_t {
@@ -103,6 +107,10 @@ struct Incident {
   std::optional<std::chrono::sys_seconds> began = {};
   std::optional<std::chrono::sys_seconds> resolved = {};
   std::string comment = {};  // Of whoever resolved it.
+
+  // Two events which show that replicas have already diverged. Empty if that has not been seen.
+  std::vector<Witness> divergence = {};
+  std::shared_ptr<const internal::Harm> harm = nullptr;  // For Explain and ReportAsJson.
 };
 
 // Several lines for someone who was just paged: who did what, why it is unsafe, and the usual

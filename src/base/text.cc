@@ -3,6 +3,7 @@
 #include <array>
 
 #include "base/concat.h"
+#include "qtree/event.h"
 
 namespace qtree::internal {
 
@@ -43,6 +44,13 @@ std::string Shortened(std::string_view name, std::size_t max_bytes) {
   std::size_t size = max_bytes;
   while (size > 0 && (static_cast<unsigned char>(name[size]) & 0xC0) == 0x80) --size;
   return Concat(name.substr(0, size), "...");
+}
+
+std::string ShownName(std::string_view name) {
+  constexpr std::size_t kMaxBytes = 256;
+  constexpr std::size_t kDigits = 16;
+  if (name.size() <= kMaxBytes) return std::string(name);
+  return Shortened(name, kMaxBytes - kDigits - 3) + Hex(Digest(name), kDigits);
 }
 
 std::string Hex(std::uint64_t number, std::size_t digits) {

@@ -34,6 +34,9 @@ void AppendJsonString(std::string& out, std::string_view text);
 // A long name, cut between UTF-8 characters and followed by "...".
 std::string Shortened(std::string_view name, std::size_t max_bytes);
 
+// At most 256 bytes. A longer name ends in a digest of all of it, so that no two look alike.
+std::string ShownName(std::string_view name);
+
 // The lowest `digits` hexadecimal digits.
 std::string Hex(std::uint64_t number, std::size_t digits);
 

@@ -3,5 +3,5 @@ qtree_library(qtree_checkpoint
   snapshot.cc stored.cc)
 # An object of its own, so that tests/restarts can link another in its place.
 set_source_files_properties(child.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-qtree_uses(qtree_checkpoint qtree_io qtree)
+qtree_uses(qtree_checkpoint qtree_io qtree_trees)
 qtree_sees(qtree_checkpoint qtree_runtime)

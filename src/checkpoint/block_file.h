@@ -29,7 +29,13 @@ struct Header {
 struct Block {
   static constexpr std::size_t kHeadBytes = 13;
   static constexpr std::size_t kMaxPayloadBytes = std::size_t{1} << 30;
-  enum class Kind : std::uint8_t { kSubject = 1, kRecords = 2, kBookmark = 3, kFindings = 4 };
+  enum class Kind : std::uint8_t {
+    kSubject = 1,
+    kRecords = 2,
+    kBookmark = 3,
+    kFindings = 4,
+    kTrees = 5
+  };
 
   Kind kind = Kind::kRecords;
   std::string payload;

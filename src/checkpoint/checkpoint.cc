@@ -22,6 +22,7 @@ constexpr std::size_t kMaxQueuedBytes = std::size_t{32} << 20;
 constexpr std::uint64_t kOverrunBytes = std::uint64_t{256} << 20;
 // Findings are journaled whole, so long lists are journaled less often.
 constexpr std::chrono::microseconds kPauseForEachFinding(100);
+constexpr std::chrono::microseconds kPauseForEachByteOfTrees(1);
 constexpr std::chrono::seconds kShortestRetry(1);
 // Longer than at a stop, since a disk is at its busiest while its host starts.
 constexpr std::chrono::seconds kPatienceAtStart(60);
@@ -43,7 +44,7 @@ Checkpoint::Checkpoint(CheckpointOptions options)
 bool Checkpoint::Restore(internal::Engine& engine) {
   engine_ = &engine;
   if (!stored_) return false;
-  announced_incidents_ = stored_->Restore(engine);
+  announced_incidents_ = stored_->Restore(engine, options_.album);
   named_sources_ = static_cast<SourceId>(engine.collector().names().size());
   stats_.stored.events = events_ = engine.counters().events;
   return true;
@@ -114,7 +115,8 @@ void Checkpoint::KeepUp() {
 }
 
 void Checkpoint::End() {
-  next_findings_ = retry_flag_at_ = {};
+  next_findings_ = next_trees_ = retry_flag_at_ = {};
+  journaled_notices_ = 0;  // The successor then has no events to record again.
   Mark(/*whole=*/false);
   // The last pair may have begun before the disk came right, or have got a gap of its own.
   if (Settle() && !current_.open) {
@@ -144,6 +146,7 @@ void Checkpoint::Mark(bool whole) {
   }
   records_.Flush();
   JournalFindings();
+  JournalTrees();
   Bookmark bookmark = {input_->Bookmark(whole), engine_->collector().doubts(),
                        announced_incidents_};
   marked_ = {.bookmarks = marked_.bookmarks + 1, .events = events_};
@@ -167,6 +170,16 @@ void Checkpoint::JournalFindings() {
   next_findings_ = Clock::now() + kPauseForEachFinding *
                                       (findings.listed.size() + findings.incidents.records.size());
   Write(EncodeFindings(options_.subject.protocol, findings));
+}
+
+// The events that follow bring them up to date, so only a new violation calls for them again.
+void Checkpoint::JournalTrees() {
+  const trees::Album* const album = options_.album;
+  if (album == nullptr || !journaling() || Clock::now() < next_trees_) return;
+  if (std::exchange(journaled_notices_, album->notices()) == album->notices()) return;
+  Block block = {Block::Kind::kTrees, album->Recite()};
+  next_trees_ = Clock::now() + kPauseForEachByteOfTrees * block.payload.size();
+  Write(std::move(block));
 }
 
 void Checkpoint::Write(Block block) {
@@ -204,8 +217,8 @@ void Checkpoint::BeginNextPair() {
       });
   records_.StartAfresh();
   // A journal with no findings of its own is one whose replay has nothing to repeat.
-  journaled_changes_ = 0;
-  next_findings_ = {};
+  journaled_changes_ = journaled_notices_ = 0;
+  next_findings_ = next_trees_ = {};
   Mark(/*whole=*/true);
 }
 

@@ -40,6 +40,8 @@ struct CheckpointOptions {
   std::string directory;
   Subject subject;
   std::function<void(const std::string&)> on_warning;
+  // If any, it is stored too. It must outlive the checkpoint, and be given what the engine is.
+  trees::Album* album = nullptr;
 };
 
 struct CheckpointStats {
@@ -89,6 +91,7 @@ class Checkpoint {
   void ReopenPair();
   void Mark(bool whole);
   void JournalFindings();
+  void JournalTrees();
   void Write(Block block);
   void BeginNextPair();
   void Advance();
@@ -116,6 +119,7 @@ class Checkpoint {
   std::uint64_t announced_incidents_ = 0;
   std::uint64_t journaled_changes_ = 0;
   std::uint64_t journaled_rulings_ = 0;
+  std::uint64_t journaled_notices_ = 0;  // Of the album.
   Moment marked_;
   std::optional<Bookmark> last_bookmark_;  // Empty if anything has been journaled since.
 
@@ -130,6 +134,7 @@ class Checkpoint {
   Clock::time_point next_commit_;
   Clock::time_point next_sync_;
   Clock::time_point next_findings_;
+  Clock::time_point next_trees_;
   Clock::time_point retry_flag_at_;
   Clock::time_point next_pair_began_;
   Clock::time_point retry_at_;

@@ -169,6 +169,10 @@ void RecordWriter::NoteFindings(const Collector::Findings& findings) {
                incident.culprits.charges.size());
     for (const auto& [source, rules] : incident.culprits.charges) PutVarints(record, source, rules);
     PutCase(record, incident.status);
+    PutVarints(record, incident.divergence.has_value());
+    if (const internal::Divergence& events = incident.divergence) {
+      for (const Event& event : *events) PutEvent(record, event);
+    }
   }
   Put(record);
 }
@@ -286,7 +290,12 @@ Collector::Findings RecordReader::GetFindings(std::string_view& in, bool has_cas
   for (std::uint64_t left = GetVarint(in); left > 0; --left) {
     Incidents::Record& incident = findings.incidents.records.emplace_back(GetIncident(in));
     incident.status = has_cases ? GetCase(in) : internal::Case{.origin = incident.begin};
-    if (!has_cases) incident.status.Note(incident.first);
+    if (!has_cases) {
+      incident.status.Note(incident.first);
+      incident.divergence = DivergenceIn(incident.first);
+    } else if (GetAtMost(in, 1) != 0) {
+      incident.divergence = {codec_.Decode(in), codec_.Decode(in)};
+    }
   }
   return findings;
 }

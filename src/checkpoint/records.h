@@ -3,6 +3,7 @@
 //   subject  = text, such as "shm:orders as raft"
 //   bookmark = as varints, the doubts and the incidents printed; then the input's own, versioned
 //   findings = one findings record. The journal's last replaces the snapshot's.
+//   trees    = see trees/album_format.cc. The journal's last is given the events that follow it.
 //   records  = any of these, by their first byte:
 //     0 to 7   an event with that op: see event_codec.h
 //     8        the codec's predictions start again from zeros

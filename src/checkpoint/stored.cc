@@ -81,9 +81,10 @@ class SnapshotSink final : public RecordReader::Sink {
 // A journal is checked again.
 class JournalSink final : public RecordReader::Sink {
  public:
-  explicit JournalSink(internal::Engine& engine) : engine_(engine) {}
+  JournalSink(internal::Engine& engine, trees::Album* album) : engine_(engine), album_(album) {}
 
   void Accept(std::span<const Event> events) override {
+    if (album_ != nullptr) album_->Accept(events);
     engine_.Check(events);
     follows_events_ = true;
   }
@@ -101,11 +102,12 @@ class JournalSink final : public RecordReader::Sink {
   static constexpr const char* kMisplaced = "it holds a snapshot's record";
 
   internal::Engine& engine_;
+  trees::Album* const album_;
   bool follows_events_ = false;
 };
 
-void ReadRecords(BlockFile& file, std::uint64_t end, RecordReader reader) {
-  for (file.Seek(Header::kBytes); file.offset() < end;) {
+void ReadRecords(BlockFile& file, std::uint64_t end, RecordReader& reader) {
+  while (file.offset() < end) {
     const Block block = NextBlock(file);
     if (block.kind == Block::Kind::kRecords) reader.Read(block.payload);
   }
@@ -134,10 +136,13 @@ void Stored::VerifyJournal(const Subject& subject) {
                                         directory_.Journal(), found, expected, kRemedy)));
   }
   std::optional<std::uint64_t> findings;
+  std::optional<std::uint64_t> trees;
   for (std::uint64_t start = file.offset(); const auto block = file.Read(); start = file.offset()) {
     if (block->kind == Block::Kind::kFindings) findings = start;
+    if (block->kind == Block::Kind::kTrees) trees = start;
     if (block->kind != Block::Kind::kBookmark) continue;
     findings_ = findings;
+    trees_ = trees;
     bookmarks_.push_back(start);
     end_ = file.offset();
   }
@@ -155,15 +160,25 @@ void Stored::VerifySnapshot() {
   while (file.offset() < file.size_bytes()) NextBlock(file);
 }
 
-std::uint64_t Stored::Restore(internal::Engine& engine) {
+std::uint64_t Stored::Restore(internal::Engine& engine, trees::Album* album) {
   internal::Collector& collector = engine.collector();
   Bookmark last;
   collector.Mute(true);
   RecallSnapshot(engine);
+  engine.WithShards([&](std::span<Shard* const> shards) {
+    // The events behind the snapshot cannot be given again.
+    if (album != nullptr && shards.front()->counters().events > 0) album->NoteMissed();
+  });
   Reading(directory_.Journal(), [&] {
-    JournalSink sink(engine);
+    JournalSink sink(engine, album);
+    RecordReader reader(protocol_, sink);
     collector.ExpectRepeats(findings_.has_value());
-    ReadRecords(*journal_, end_, {protocol_, sink});
+    journal_->Seek(Header::kBytes);
+    if (album != nullptr && trees_) {
+      ReadRecords(*journal_, *trees_, reader);
+      album->Recall(NextBlock(*journal_).payload, protocol_);
+    }
+    ReadRecords(*journal_, end_, reader);
     journal_->Seek(bookmarks_.back());
     last = DecodeBookmark(NextBlock(*journal_).payload);
   });
@@ -178,7 +193,9 @@ void Stored::RecallSnapshot(internal::Engine& engine) {
   engine.WithShards([&](std::span<Shard* const> shards) {
     SnapshotSink sink(engine.collector(), shards);
     Reading(directory_.Snapshot(journal_->header().id), [&] {
-      ReadRecords(*snapshot_, snapshot_->size_bytes(), {protocol_, sink});
+      RecordReader reader(protocol_, sink);
+      snapshot_->Seek(Header::kBytes);
+      ReadRecords(*snapshot_, snapshot_->size_bytes(), reader);
     });
     Reading(directory_.Journal(), [&] {
       if (!findings_) return;

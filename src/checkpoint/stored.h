@@ -13,6 +13,7 @@
 #include "checkpoint/block_file.h"
 #include "checkpoint/directory.h"
 #include "runtime/engine.h"
+#include "trees/album.h"
 
 namespace qtree::checkpoint {
 
@@ -33,7 +34,7 @@ class Stored {
 
   // Brings a new engine to where the predecessor's was at its last bookmark, with no callbacks.
   // Returns how many of its incidents had been announced.
-  std::uint64_t Restore(internal::Engine& engine);
+  std::uint64_t Restore(internal::Engine& engine, trees::Album* album = nullptr);
   // `resume` may throw wire::Damaged.
   void ForEachBookmark(const std::function<void(std::string_view)>& resume);
 
@@ -51,6 +52,7 @@ class Stored {
   std::optional<BlockFile> snapshot_;
   std::vector<std::uint64_t> bookmarks_;   // Their offsets.
   std::optional<std::uint64_t> findings_;  // The offset of the last that a bookmark follows.
+  std::optional<std::uint64_t> trees_;     // The same.
   std::uint64_t end_ = 0;
 };
 

@@ -47,14 +47,14 @@ class CheckCommand final : public Command {
     options_.workers = workers_;
     options_.max_violations = max_violations_;
     options_.on_warning = io::PrintWarning;
-    std::optional<picture::TracePictures> pictures;
-    if (picture_paths_.any()) pictures.emplace(picture_paths_, options_);
+    picture::TracePictures pictures(picture_paths_, options_);
     std::optional<trace::ProofFile> proofs;
     if (!proof_path_.empty()) proofs.emplace(proof_path_, OtherPaths(), options_.read);
-    const trace::CheckResult result = trace::CheckTraces(options_);
+    trace::CheckResult result = trace::CheckTraces(options_);
+    pictures.Assess(result.report);
     PrintResult(result);
     if (proofs) proofs->Write(result.report, io::PrintWarning);
-    if (pictures) pictures->Write(result);
+    pictures.Write(result);
     return ExitCode(result.report.verdict);
   }
 

@@ -21,6 +21,7 @@
 #include "sim/cluster.h"
 #include "sim/summary.h"
 #include "trace/locator.h"
+#include "trees/assessment.h"
 
 namespace qtree::cli {
 namespace {
@@ -70,10 +71,10 @@ void ShowProgress(const sim::Score& score, std::uint64_t seeds) {
 }
 
 // Shows the album the latest execution, if the report lists an incident of it.
-void KeepTrees(const sim::Execution& execution, const Report& report, picture::Album& album) {
-  const std::size_t known = album.noticed().size();
-  const std::size_t wanted = std::min(report.incidents.size(), picture::kMaxScenes);
-  if (known == wanted) return;
+void KeepTrees(const sim::Execution& execution, const Report& report, trees::Album& album) {
+  const std::size_t known = album.notices();
+  const std::size_t wanted = std::min(report.incidents.size(), trees::kMaxTreesShown);
+  if (known >= wanted) return;
   for (SourceId source = 1; source <= sim::kMaxNodes; ++source) {
     album.NameSource(source, sim::SourceName(source));
   }
@@ -126,8 +127,9 @@ class SimCommand final : public Command {
     }
     const sim::Scenario first = FirstScenario();
     picture_paths_.Check({&out_, out_ == "-" ? 0U : 1U});
+    trees::Album album;
     std::optional<picture::Pictures> pictures;
-    if (picture_paths_.any()) pictures.emplace(picture_paths_, RunName(), 0);
+    if (picture_paths_.any()) pictures.emplace(picture_paths_, RunName(), album);
     std::optional<TraceFile> file;
     if (!out_.empty()) file.emplace(out_, first);
 
@@ -139,13 +141,13 @@ class SimCommand final : public Command {
       sim::Execution execution = sim::Simulate(scenario);
       if (file) file->Append(execution.events);
       campaign.Judge(execution);
-      if (pictures) KeepTrees(execution, campaign.report(), pictures->album());
+      KeepTrees(execution, campaign.report(), album);
       ShowProgress(campaign.score(), seeds_);
     }
     if (file) file->Close();
 
     const trace::Locator* const locator = file ? &file->locator() : nullptr;
-    PrintOutcome(first, campaign, locator);
+    PrintOutcome(first, campaign, album, locator);
     if (pictures) pictures->Write(first.protocol, campaign.report(), locator);
     return ExitCode(campaign.report().verdict);
   }
@@ -186,7 +188,7 @@ class SimCommand final : public Command {
   }
 
   void PrintOutcome(const sim::Scenario& first, const sim::Campaign& campaign,
-                    const trace::Locator* locator) const {
+                    const trees::Album& album, const trace::Locator* locator) const {
     const bool stdout_is_taken = out_ == "-";
     const bool is_complete = first.visibility.complete() && monitors_ == "one";
     const print::Presentation presentation = {
@@ -197,7 +199,9 @@ class SimCommand final : public Command {
         .extra_fields = {{"protocol", fmt::format(R"("{}")", Name(first.protocol))},
                          {"partial", is_complete ? "false" : "true"},
                          {"simulation", sim::SummaryJson(first, campaign)}}};
-    std::string text = print::FormatReport(campaign.report(), presentation);
+    Report report = campaign.report();
+    trees::Assess(album, report);
+    std::string text = print::FormatReport(report, presentation);
     if (!presentation.json) text += sim::SummaryText(first, campaign);
     if (!stdout_is_taken) return io::Print(text);
     io::ShowStatus({});

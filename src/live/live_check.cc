@@ -16,7 +16,8 @@
 #include "io/console.h"
 #include "io/stop_signal.h"
 #include "io/text.h"
-#include "report/wording.h"
+#include "report/harm_wording.h"
+#include "trees/assessment.h"
 
 namespace qtree::live {
 namespace {
@@ -24,7 +25,19 @@ namespace {
 // Bounds how stale the metrics are, and how much of the recording a crash can take.
 constexpr std::chrono::milliseconds kUpkeepPeriod(50);
 
+// How many events of its incidents' trees a monitor records in a burst, and then at each upkeep.
+constexpr std::size_t kBurstOfTreeEvents = std::size_t{1} << 18;
+constexpr std::size_t kTreeEventsPerUpkeep = std::size_t{1} << 14;
+
 std::atomic<bool> hangup_signalled = false;
+
+// Workers tell of a violation only some way behind the input. A monitor that nobody can ask, and
+// that keeps nothing, is spared the copying.
+std::size_t LookBackEvents(const LiveOptions& options) {
+  if (options.pictures.any()) return picture::kLookBackEvents;
+  if (options.metrics_address.empty() && options.state_directory.empty()) return 0;
+  return picture::kLookBackEvents / (options.workers > 1 ? 2 : 8);
+}
 
 // Their blocks were printed as they began, before there was anything to count.
 std::string IncidentTotals(const Report& report, const trace::Locator& locator) {
@@ -36,6 +49,8 @@ std::string IncidentTotals(const Report& report, const trace::Locator& locator) 
                         place.empty() ? "found through bulletins" : "at " + place, Name(first.rule),
                         first.group, io::Counted(incident.violations, "violation"),
                         internal::RulingOf(incident).Text());
+    text +=
+        internal::HarmText(incident, {}, [&](std::uint64_t at) { return locator.Describe(at); });
   }
   return text;
 }
@@ -62,21 +77,21 @@ LiveCheck::LiveCheck(LiveOptions options)
                     .lost_remedy =
                         "Any warnings above say why. Otherwise a ring or buffer was full: use a "
                         "larger ring, or "
-                        "let its producer wait."} {
+                        "let its producer wait."},
+      album_(LookBackEvents(options_), trees::Album::Keep::kNewest) {
   if (options_.record_path == "-") {
     throw std::invalid_argument("--record needs a file, since standard output carries the report");
   }
   options_.pictures.Check({&options_.record_path, 1});
-  if (options_.pictures.any()) {
-    pictures_.emplace(options_.pictures, options_.input, picture::kLookBackEvents);
-  }
+  if (options_.pictures.any()) pictures_.emplace(options_.pictures, options_.input, album_);
   presentation_.protocol = options_.protocol;
   if (options_.state_directory.empty()) return;
   const std::string share = options_.partition.empty() ? "" : " partition " + options_.partition;
   checkpoint_.emplace(checkpoint::CheckpointOptions{
       .directory = options_.state_directory,
       .subject = {options_.input + share, options_.protocol},
-      .on_warning = [this](const std::string& message) { Warn(message); }});
+      .on_warning = [this](const std::string& message) { Warn(message); },
+      .album = &album_});
 }
 
 void LiveCheck::Start(Protocol /*protocol*/) {
@@ -92,11 +107,12 @@ void LiveCheck::Start(Protocol /*protocol*/) {
   engine_->collector().GoLive();
   engine_->StartWatch();
   const bool restored = checkpoint_ && checkpoint_->Restore(*engine_);
+  if (LookBackEvents(options_) == 0) album_.NoteMissed();
   if (!options_.metrics_address.empty()) {
     status_.emplace(
         options_.metrics_address,
         Subject{options_.input, options_.protocol, options_.memory_bytes, options_.gives_bulletins},
-        *engine_);
+        *engine_, album_);
   }
   if (!options_.record_path.empty()) OpenRecording();
   if (restored) ShowRestored();
@@ -115,7 +131,7 @@ void LiveCheck::OpenRecording() {
   if (!options_.complete) recording_->MarkPartial();
 }
 
-// The engine has its past. The recording and the pictures need to know of it too.
+// The engine has its past. The recording and the album need to know of it too.
 void LiveCheck::ShowRestored() {
   NameNewSources();
   const Report report = engine_->ReportSoFar();
@@ -124,11 +140,9 @@ void LiveCheck::ShowRestored() {
                   io::Counted(report.counters.incidents, "incident"));
   if (report.counters.events == 0) return;
   if (recording_) recording_->MarkPartial();
-  if (pictures_) pictures_->album().NoteMissed();
-  for (const Incident& incident : report.incidents) {
-    if (pictures_) pictures_->album().Recall(incident.first);
-    if (status_) status_->Recall(incident.first);
-  }
+  // A kill may have come before their trees were stored.
+  for (const std::size_t index : trees::Foremost(report.incidents))
+    album_.Notice(report.incidents[index].first);
   RepeatUnsaidAlarms();
 }
 
@@ -182,8 +196,7 @@ void LiveCheck::NameNewSources() {
     const SourceId id = ++named_sources_;
     const std::string name = engine_->collector().WholeNameOf(id);
     if (checkpoint_) checkpoint_->NameSource(id, name);
-    if (pictures_) pictures_->album().NameSource(id, name);
-    if (status_) status_->NameSource(id, name);
+    album_.NameSource(id, name);
     try {
       if (recording_) recording_->NameSource(id, name);
     } catch (const std::length_error&) {  // NOLINT(bugprone-empty-catch)
@@ -214,7 +227,7 @@ void LiveCheck::AcceptRange(const internal::Range& range) {
 
 void LiveCheck::Check(std::span<const Event> events) {
   if (checkpoint_) checkpoint_->Accept(events);
-  if (pictures_) pictures_->album().Accept(events);
+  album_.Accept(events);
   if (status_) status_->Accept(events);
   engine_->Check(events);
 }
@@ -307,6 +320,7 @@ void LiveCheck::KeepUp(const InputStats& input) {
   engine_->KeepUp(std::chrono::floor<std::chrono::seconds>(now - started_at_));
   if (now < next_upkeep_) return;
   next_upkeep_ = now + kUpkeepPeriod;
+  album_.Allow(kTreeEventsPerUpkeep, kBurstOfTreeEvents);
   if (const std::error_code error = output_.error()) NoteOutputFailure(error.message());
   if (peering_) {
     peering_->KeepUp();
@@ -321,7 +335,8 @@ void LiveCheck::KeepUp(const InputStats& input) {
     readings_.checkpoint = checkpoint_->stats();
   }
   if (pictures_) {
-    const std::string failure = pictures_->Refresh(engine_->counters(), &locator_);
+    const std::string failure = pictures_->Refresh(
+        engine_->counters(), [this] { return engine_->ReportSoFar(); }, &locator_);
     if (!failure.empty()) Warn(failure + "; checking goes on");
   }
   if (status_) {
@@ -333,6 +348,7 @@ void LiveCheck::KeepUp(const InputStats& input) {
 Report LiveCheck::Finish() {
   if (recording_) recording_->Close();
   Report report = engine_->Finish();
+  trees::Assess(album_, report);
   if (const auto malformed = readings_.input.malformed_messages) {
     presentation_.extra_fields.emplace_back("malformed_messages", std::to_string(*malformed));
   }
@@ -353,8 +369,7 @@ Report LiveCheck::Finish() {
 
 void LiveCheck::Alarm(const Violation& violation) {
   NameNewSources();
-  if (pictures_) pictures_->album().Notice(violation);
-  if (status_) status_->Notice(violation);
+  album_.Notice(violation);
   next_upkeep_ = {};  // Whoever is paged will look at the recording and the metrics next.
   ++alarms_;
   Print(violation);

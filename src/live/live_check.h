@@ -29,6 +29,7 @@
 #include "qtree/options.h"
 #include "runtime/engine.h"
 #include "trace/locator.h"
+#include "trees/album.h"
 
 namespace qtree::live {
 
@@ -100,6 +101,7 @@ class LiveCheck final : public internal::EventSink {
   const trace::Locator locator_;
   print::Presentation presentation_;
   std::unique_ptr<internal::Engine> engine_;
+  trees::Album album_;
   std::optional<StatusPort> status_;
   std::optional<formats::RecordingWriter> recording_;
   std::optional<picture::Pictures> pictures_;

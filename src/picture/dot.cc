@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "io/text.h"
+#include "picture/markup.h"
 #include "picture/page.h"
 #include "report/wording.h"
 
@@ -27,11 +28,12 @@ constexpr std::array<std::string_view, 3> kDotStrokes = {"penwidth=3", "penwidth
 constexpr std::string_view kDotFault = R"( color="#c0262d" fontcolor="#c0262d")";
 
 // One left-aligned line of a quoted label, or nothing. Graphviz reads both \N and &amp; in these.
-std::string DotLine(std::string_view text) {
+std::string DotLine(std::string prose) {
   // Older versions refuse a quoted string of 16 KiB, which a dozen of these lines cannot reach.
   constexpr std::size_t kMaxLineBytes = 1000;
+  std::erase(prose, kNameMark);
   std::string out;
-  for (const char c : internal::Printable(text)) {
+  for (const char c : internal::Printable(prose)) {
     if (out.size() >= kMaxLineBytes && (c & 0xC0) != 0x80) return out + "...\\l";
     if (c == '"' || c == '\\') out += '\\';
     out += c;
@@ -41,12 +43,13 @@ std::string DotLine(std::string_view text) {
 }
 
 std::string DotStatement(const Statement& statement) {
-  return DotLine("▸ " + statement.text) +
+  return DotLine("▸ " + statement.prose) +
          (statement.place.empty() ? "" : DotLine("   " + statement.place));
 }
 
 std::string RowDot(const Row& row, std::size_t scene, std::size_t index) {
   std::string label = DotLine(row.status.empty() ? row.title : row.title + " (" + row.status + ")");
+  if (row.branch) label += DotLine("branch " + internal::BranchName(*row.branch));
   label += DotLine(row.detail);
   for (const Statement& witness : row.witnesses) label += DotStatement(witness);
   std::string out = fmt::format("    v{}_{} [label=\"{}\" {}{}];\n", scene, index, label,
@@ -61,14 +64,16 @@ std::string RowDot(const Row& row, std::size_t scene, std::size_t index) {
 }
 
 std::string SceneDot(const Scene& scene, std::size_t number) {
+  const Incident& incident = scene.incident;
   std::string label =
-      DotLine(fmt::format("{}. {} ({})", number, Name(scene.violation.rule), scene.tree));
-  label += DotLine(scene.ruling.Text());
-  label += DotLine(internal::Consequence(scene.violation));
-  label += DotLine(scene.aftermath);
+      DotLine(fmt::format("{}. {} ({})", number, Name(incident.first.rule), scene.tree));
+  label += DotLine(internal::RulingOf(incident).Text());
+  label += DotLine(std::string(internal::Consequence(incident.first)));
+  label += DotLine(internal::Aftermath(incident));
   label += DotLine(scene.numbering);
-  label += DotLine(fmt::format("{}. {}", Headline(scene.divergence), scene.divergence.reason));
-  for (const Statement& statement : scene.divergence_evidence) label += DotStatement(statement);
+  label += DotLine(fmt::format("{}. {}", internal::DivergenceHeadline(incident),
+                               internal::DivergenceReason(incident)));
+  for (const Statement& statement : scene.divergence) label += DotStatement(statement);
   for (const std::string& omission : scene.omissions) label += DotLine(omission);
   std::string out = fmt::format("  subgraph cluster_{} {{\n    label=\"{}\";\n", number, label);
   for (std::size_t index = 0; index < scene.rows.size(); ++index) {

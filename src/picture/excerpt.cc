@@ -5,10 +5,16 @@
 #include <set>
 #include <utility>
 
-#include "picture/deeds.h"
+#include "formats/event_parts.h"
+#include "trees/deeds.h"
 
 namespace qtree::picture {
 namespace {
+
+using trees::CitedBy;
+using trees::ParentOf;
+using trees::RoundOf;
+using trees::ValuesDiffer;
 
 // What a reply is short for, and may come back as among witnesses.
 bool IsBareApply(const Event& event) {

@@ -1,4 +1,4 @@
-// A run's pictures, as HTML or DOT. Users' text is escaped here and nowhere else.
+// A run's pictures, as HTML or DOT.
 
 #ifndef QTREE_PICTURE_PAGE_H_
 #define QTREE_PICTURE_PAGE_H_
@@ -31,13 +31,8 @@ std::string Findings(const Counters& counters);
 // One file, with no script and no reference to any other.
 std::string RenderHtml(const Page& page);
 
-// Its parts, for a page with more on it.
-std::string HeadHtml(const Page& page, std::string_view further_policy);  // Inside <head>.
-std::string HeaderHtml(const Page& page);
-std::string IndexHtml(const std::vector<Scene>& scenes);
-std::string ScenesHtml(const std::vector<Scene>& scenes);
-// For element content only: no attribute holds users' text.
-std::string HtmlText(std::string_view text);
+// What goes inside <head>, for a page with more on it.
+std::string HeadHtml(std::string_view title, std::string_view further_policy);
 
 // One graph, with a cluster for each scene.
 std::string RenderDot(const Page& page);

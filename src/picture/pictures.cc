@@ -34,8 +34,8 @@ void Paths::Check(std::span<const std::string> in_use) const {
   }
 }
 
-Pictures::Pictures(Paths paths, std::string input, std::size_t look_back_events)
-    : paths_(std::move(paths)), input_(std::move(input)), album_(look_back_events) {}
+Pictures::Pictures(Paths paths, std::string input, const trees::Album& album)
+    : paths_(std::move(paths)), input_(std::move(input)), album_(album) {}
 
 void Pictures::Write(Protocol protocol, const Report& report, const trace::Locator* locator,
                      const internal::SystemWords& words) {
@@ -48,7 +48,7 @@ void Pictures::Write(Protocol protocol, const Report& report, const trace::Locat
               .waiting = report.waiting,
               .notices = report.notices,
               .locator = locator,
-              .scenes = album_.Draw(report.incidents, locator, words)});
+              .scenes = Draw(album_, report, locator, words)});
   if (background_ && !background_->Flush()) {
     throw std::system_error(std::make_error_code(std::errc::timed_out),
                             "cannot write the pictures");
@@ -56,7 +56,9 @@ void Pictures::Write(Protocol protocol, const Report& report, const trace::Locat
   written_.get();
 }
 
-std::string Pictures::Refresh(const Counters& counters, const trace::Locator* locator) {
+std::string Pictures::Refresh(const Counters& counters,
+                              const std::function<Report()>& report_so_far,
+                              const trace::Locator* locator) {
   if (!background_) background_.emplace();
   if (!background_->idle()) return {};
   if (written_.valid()) {
@@ -69,18 +71,15 @@ std::string Pictures::Refresh(const Counters& counters, const trace::Locator* lo
     }
   }
   const Clock::time_point start = Clock::now();
-  if (album_.noticed().empty() || counters.events == events_drawn_ || start < next_refresh_)
+  if (counters.violations == 0 || counters.events == events_drawn_ || start < next_refresh_)
     return {};
-  // What follows from each is counted in the final report.
-  std::vector<Incident> incidents;
-  for (const Violation& first : album_.noticed()) incidents.push_back({first, {}, 1, {}});
-  std::vector<Scene> scenes = album_.Draw(incidents, locator);
-  WriteFiles({.protocol = album_.noticed().front().protocol,
+  const Report report = report_so_far();
+  WriteFiles({.protocol = report.protocol,
               .input = input_,
-              .verdict = Verdict::kViolated,
-              .counters = counters,
+              .verdict = report.verdict,
+              .counters = report.counters,
               .running = true,
-              .scenes = std::move(scenes)});
+              .scenes = Draw(album_, report, locator)});
   events_drawn_ = counters.events;
   const Clock::duration taken = Clock::now() - start;
   next_refresh_ = start + std::max<Clock::duration>(std::chrono::seconds(1), 50 * taken);

@@ -1,7 +1,7 @@
 // `--html` and `--dot`, for any command.
 //
-//   picture::Pictures pictures(paths, "shm:orders", picture::kLookBackEvents);
-//   // Show pictures.album() the sources, events and violations; then:
+//   picture::Pictures pictures(paths, "shm:orders", album);
+//   // Show the album the sources, events and violations; then:
 //   pictures.Write(protocol, report, &locator);
 
 #ifndef QTREE_PICTURE_PICTURES_H_
@@ -10,16 +10,20 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <future>
 #include <optional>
 #include <span>
 #include <string>
 
 #include "io/background.h"
-#include "picture/album.h"
 #include "picture/page.h"
+#include "trees/album.h"
 
 namespace qtree::picture {
+
+// What an album needs for pictures of events that pass only once.
+inline constexpr std::size_t kLookBackEvents = std::size_t{1} << 18;  // 16 MiB.
 
 struct Paths {
   [[nodiscard]] bool any() const { return !html.empty() || !dot.empty(); }
@@ -32,10 +36,8 @@ struct Paths {
 
 class Pictures {
  public:
-  // `input` says on the page what was checked. For `look_back_events`, see Album.
-  Pictures(Paths paths, std::string input, std::size_t look_back_events);
-
-  Album& album() { return album_; }
+  // `input` says on the page what was checked. `album` must outlive this.
+  Pictures(Paths paths, std::string input, const trees::Album& album);
 
   // Replaces the files, each at one stroke. Throws std::system_error. `locator` may be null.
   void Write(Protocol protocol, const Report& report, const trace::Locator* locator,
@@ -44,7 +46,8 @@ class Pictures {
   // For a run that goes on; call it often. Once there is a violation, it keeps the files fresh, in
   // at most a fiftieth of the time. From the first call on they are written in the background, and
   // Write gives up on a disk that has stalled. Returns the first failure of a spell, or nothing.
-  std::string Refresh(const Counters& counters, const trace::Locator* locator);
+  std::string Refresh(const Counters& counters, const std::function<Report()>& report_so_far,
+                      const trace::Locator* locator);
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -53,7 +56,7 @@ class Pictures {
 
   Paths paths_;
   std::string input_;
-  Album album_;
+  const trees::Album& album_;
   Clock::time_point next_refresh_;
   std::uint64_t events_drawn_ = 0;
   bool refresh_failed_ = false;

@@ -7,6 +7,8 @@
 #include <string_view>
 #include <tuple>
 
+#include "picture/style.h"
+
 namespace qtree::picture {
 namespace {
 
@@ -47,9 +49,7 @@ std::vector<std::size_t> AssignLanes(std::span<const Row> rows) {
 }
 
 std::string EdgeClass(const Row& row) {
-  const std::string stroke = row.stroke == Stroke::kTrunk   ? "trunk"
-                             : row.stroke == Stroke::kGhost ? "ghost"
-                                                            : "added";
+  const std::string stroke(kStrokes[static_cast<std::size_t>(row.stroke)].drawing);
   return row.edge_at_fault ? stroke + " fault" : stroke;
 }
 

@@ -8,8 +8,10 @@
 #include <utility>
 
 #include "io/text.h"
+#include "picture/markup.h"
 #include "picture/selection.h"
 #include "report/wording.h"
+#include "trees/assessment.h"
 
 namespace qtree::picture {
 namespace {
@@ -19,6 +21,14 @@ using internal::SystemWords;
 using internal::ValueText;
 using internal::ValueTexts;
 using internal::Vocabulary;
+using trees::CitedBy;
+using trees::Forest;
+using trees::IsElection;
+using trees::IsLog;
+using trees::Node;
+using trees::ParentOf;
+using trees::RoundOf;
+using trees::TreeRecord;
 
 // "1,200 entries", "3 ballots".
 std::string RoundCount(const Vocabulary& vocabulary, std::uint64_t count) {
@@ -31,12 +41,8 @@ std::string RoundCount(const Vocabulary& vocabulary, std::uint64_t count) {
   return io::Counted(count, IsLog(protocol) ? "block" : round.substr(0, round.find(' ')));
 }
 
-void AppendClause(std::string& text, std::string_view clause, std::string_view joint = " · ") {
-  if (!clause.empty()) text.append(text.empty() ? "" : joint).append(clause);
-}
-
-std::string_view NameOr(const std::string& source) {
-  return source.empty() ? std::string_view("a replica") : source;
+void AppendClause(std::string& text, std::string_view clause) {
+  if (!clause.empty()) text.append(text.empty() ? "" : " · ").append(clause);
 }
 
 // "applied by n1, n2", once for each value that the node does not have itself; then snapshots and
@@ -52,14 +58,12 @@ std::string Doers(const Node& node, const ValueTexts& texts) {
   std::string text;
   for (const auto& [deed, sources] : by_deed) {
     const auto& [kind, value] = deed;
-    std::string names;
-    for (const std::string& source : sources) AppendClause(names, NameOr(source), ", ");
-    AppendClause(
-        text, fmt::format("{}{} by {}{}", value ? ValueText(*value, texts) + " " : "",
-                          kind == Kind::kApply      ? "applied"
-                          : kind == Kind::kSnapshot ? "snapshot installed"
-                                                    : "cut",
-                          sources.size() < TreeRecord::kMaxSourcesKept ? "" : "at least ", names));
+    AppendClause(text, fmt::format("{}{} by {}{}", value ? ValueText(*value, texts) + " " : "",
+                                   kind == Kind::kApply      ? "applied"
+                                   : kind == Kind::kSnapshot ? "snapshot installed"
+                                                             : "cut",
+                                   sources.size() < TreeRecord::kMaxSourcesKept ? "" : "at least ",
+                                   MarkedNames(sources)));
   }
   return text;
 }
@@ -69,14 +73,24 @@ Stroke StrokeOf(const Node& node) {
   return node.skipped ? Stroke::kGhost : Stroke::kAdded;
 }
 
-Row RoundRow(const Node& node, const TreeRecord& record, const ValueTexts& texts,
-             const Vocabulary& vocabulary) {
+// On each side of a long fork, some round passes over the other side's commits. Only the one in
+// the violation is pointed out.
+bool IsPassedOver(const Node& node, const Violation& violation) {
+  return node.skipped && std::ranges::any_of(violation.witnesses, [&](const Witness& witness) {
+           const Event& add = witness.event;
+           return add.op == Op::kAdd && ParentOf(add).value_or(kRoot) < node.first &&
+                  node.first < add.round;
+         });
+}
+
+Row RoundRow(const Node& node, const Violation& violation, const TreeRecord& record,
+             const ValueTexts& texts, const Vocabulary& vocabulary) {
   if (node.first == kRoot) return {.glyph = Glyph::kRoot, .title = "root"};
 
   Row row = {.stroke = StrokeOf(node), .title = RoundText(vocabulary, node.first)};
   if (node.committed) {
     row.glyph = Glyph::kCommitted;
-    row.status = node.skipped ? "committed, yet skipped" : "committed";
+    row.status = IsPassedOver(node, violation) ? "committed, yet skipped" : "committed";
   } else if (!node.added) {
     row.glyph = node.first <= record.base() ? Glyph::kRoot : Glyph::kMissing;
   } else if (node.on_trunk) {
@@ -95,14 +109,14 @@ Row RoundRow(const Node& node, const TreeRecord& record, const ValueTexts& texts
   if (node.value && !internal::RoundShowsValue(vocabulary.protocol, node.first, *node.value))
     AppendClause(row.detail, "value " + ValueText(*node.value, texts));
   if (node.added && !node.cited) AppendClause(row.detail, "parent unknown");
-  if (node.has_twin) AppendClause(row.detail, "rival adds");
+  if (node.has_twin) AppendClause(row.detail, "one of several different proposals for this round");
   AppendClause(row.detail, Doers(node, texts));
   return row;
 }
 
-Statement StatementOf(const Violation& violation, const Witness& witness,
-                      const trace::Locator* locator, const SystemWords& words) {
-  return {internal::Testimony(violation, witness, words),
+Statement StatementOf(const Witness& witness, std::string_view testimony,
+                      const trace::Locator* locator) {
+  return {WithMarkedSubject(witness.source, testimony),
           locator != nullptr ? locator->Describe(witness.event.position) : ""};
 }
 
@@ -124,7 +138,8 @@ struct Fold {
 class RowMaker {
  public:
   RowMaker(const Violation& violation, const Forest& forest, const ValueTexts& texts,
-           const SystemWords& words, std::span<const std::size_t> keys)
+           const SystemWords& words, std::span<const std::size_t> keys,
+           const trees::BranchByNode& branch_of)
       : violation_(violation),
         forest_(forest),
         texts_(texts),
@@ -139,7 +154,9 @@ class RowMaker {
       const std::optional<Key> above = node.parent ? keys_by_node[*node.parent] : std::nullopt;
       if (visibility[index] == Visibility::kShown) {
         keys_by_node[index] = KeyOf(index);
-        drafts_[KeyOf(index)] = {RoundRow(node, forest.record(), texts, vocabulary_), above};
+        drafts_[KeyOf(index)] = {RoundRow(node, violation, forest.record(), texts, vocabulary_),
+                                 above};
+        if (!branch_of.empty()) drafts_[KeyOf(index)].row.branch = branch_of[index];
         continue;
       }
       const bool under_shown = above && visibility[*node.parent] == Visibility::kShown;
@@ -165,10 +182,11 @@ class RowMaker {
   void Mark(const Witness& witness, const trace::Locator* locator) {
     const Event& event = witness.event;
     Draft& draft = DraftOf(event);
-    draft.row.witnesses.push_back(StatementOf(violation_, witness, locator, vocabulary_.system));
+    draft.row.witnesses.push_back(StatementOf(
+        witness, internal::Testimony(violation_, witness, vocabulary_.system), locator));
     if (event.op == internal::kPairedOp) {
       AppendClause(drafts_[KeyOf(forest_.LowerBound(*CitedBy(event)))].row.detail,
-                   fmt::format("{}'s {} here", NameOr(witness.source),
+                   fmt::format("{}'s {} here", MarkedName(witness.source),
                                event.after() ? "state stood" : "log ended"));
     }
     if (!ParentOf(event)) return;
@@ -249,8 +267,8 @@ class RowMaker {
   std::uint64_t rounds_left_out_ = 0;
 };
 
-std::vector<std::size_t> KeyNodes(const Violation& violation, const Forest& forest,
-                                  const Divergence& divergence) {
+std::vector<std::size_t> KeyNodes(const Incident& incident, const Forest& forest) {
+  const Violation& violation = incident.first;
   std::vector<std::size_t> keys;
   const std::size_t last = forest.nodes().size() - 1;
   for (const Witness& witness : violation.witnesses) {
@@ -259,7 +277,8 @@ std::vector<std::size_t> KeyNodes(const Violation& violation, const Forest& fore
                                      : forest.NodeOf(event));
     if (const auto cited = CitedBy(event)) keys.push_back(forest.LowerBound(*cited));
   }
-  for (const Witness& witness : divergence.evidence) keys.push_back(forest.NodeOf(witness.event));
+  for (const Witness& witness : incident.divergence)
+    keys.push_back(std::min(forest.NodeOf(witness.event), last));
   // What was decided matters to every violation of a decree.
   const auto decided = std::ranges::find_if(forest.nodes(), &Node::committed);
   if (!IsLog(violation.protocol) && decided != forest.nodes().end()) {
@@ -273,7 +292,7 @@ std::vector<std::string> Omissions(const Forest& forest, std::uint64_t rounds_le
   const TreeRecord& record = forest.record();
   std::vector<std::string> omissions;
   if (std::ranges::any_of(forest.nodes(), &Node::has_twin)) {
-    omissions.emplace_back("An event that fits several rival adds is drawn at the first.");
+    omissions.emplace_back("An event that fits several proposals is drawn at the first.");
   }
   if (rounds_left_out > 0) {
     omissions.push_back(
@@ -289,47 +308,49 @@ std::vector<std::string> Omissions(const Forest& forest, std::uint64_t rounds_le
   return omissions;
 }
 
-}  // namespace
-
-Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence& of_tree,
-                const ValueTexts& texts, const trace::Locator* locator, const SystemWords& words) {
+Scene MakeScene(Incident incident, const Forest& forest, const trees::BranchByNode& branch_of,
+                ValueTexts texts, const trace::Locator* locator, const SystemWords& words) {
   const Violation& violation = incident.first;
   const Vocabulary vocabulary = {violation.protocol, words};
-  const Divergence divergence = InLightOf(violation, of_tree);
-  RowMaker maker(violation, forest, texts, words, KeyNodes(violation, forest, divergence));
+  texts.insert(violation.value_texts.begin(), violation.value_texts.end());
+  RowMaker maker(violation, forest, texts, words, KeyNodes(incident, forest), branch_of);
   for (const Witness& witness : violation.witnesses) maker.Mark(witness, locator);
 
-  Scene scene = {.violation = violation,
-                 .ruling = internal::RulingOf(incident),
-                 .aftermath = internal::Aftermath(incident),
+  Scene scene = {.incident = {},
+                 .summary = {},
                  .numbering = internal::NumberingNote(violation, words),
                  .tree = fmt::format("group {}", violation.group),
                  .place = locator != nullptr ? locator->Describe(violation.position) : "",
                  .rows = maker.Finish(),
                  .omissions = Omissions(forest, maker.rounds_left_out(), vocabulary),
-                 .divergence = divergence,
-                 .divergence_evidence = {}};
+                 .divergence = {},
+                 .fork = internal::ForkTextOf(incident, words)};
   if (!IsLog(violation.protocol))
     scene.tree += ", " + internal::InstanceText(vocabulary, violation.instance);
-  for (const Witness& witness : divergence.evidence) {
-    // Worded as a disagreement, so that the values are given.
-    Violation clash = {.protocol = violation.protocol,
-                       .rule = Rule::kWrongValue,
-                       .message = {},
-                       .witnesses = {witness}};
-    if (const auto text = texts.find(witness.event.value); text != texts.end()) {
-      clash.value_texts = {*text};
-    }
-    scene.divergence_evidence.push_back(
-        StatementOf(clash, clash.witnesses.front(), locator, words));
+  for (const Witness* witness : internal::InReadingOrder(violation)) {
+    scene.summary += scene.summary.empty() ? "" : "; ";
+    scene.summary +=
+        WithMarkedSubject(witness->source, internal::Testimony(violation, *witness, words));
   }
+  for (const Witness& witness : incident.divergence) {
+    scene.divergence.push_back(
+        StatementOf(witness, internal::DivergenceTestimony(incident, witness, words), locator));
+  }
+  scene.incident = std::move(incident);
   return scene;
 }
 
-std::string_view Headline(const Divergence& divergence) {
-  if (divergence.answer == Divergence::Answer::kYes) return "Replicas have already diverged";
-  return divergence.answer == Divergence::Answer::kNotSeen ? "No divergence was seen"
-                                                           : "Divergence is unknown";
+}  // namespace
+
+std::vector<Scene> Draw(const trees::Album& album, const Report& report,
+                        const trace::Locator* locator, const SystemWords& words) {
+  std::vector<Scene> scenes(std::min(report.incidents.size(), trees::kMaxTreesShown));
+  album.ForEachTree(report.incidents, [&](std::size_t rank, std::size_t index, const Forest& tree) {
+    Incident incident = report.incidents[index];
+    const trees::BranchByNode branch_of = trees::Assess(album, tree, report.counters, incident);
+    scenes[rank] = MakeScene(std::move(incident), tree, branch_of, album.texts(), locator, words);
+  });
+  return scenes;
 }
 
 }  // namespace qtree::picture

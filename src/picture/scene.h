@@ -1,5 +1,5 @@
 // One incident as it is drawn: a few rounds around its first violation, in words, with the rest
-// folded away. The text here is not yet escaped.
+// folded away. The text here is not yet escaped. For prose, see markup.h.
 
 #ifndef QTREE_PICTURE_SCENE_H_
 #define QTREE_PICTURE_SCENE_H_
@@ -10,10 +10,9 @@
 #include <string>
 #include <vector>
 
-#include "picture/divergence.h"
-#include "picture/forest.h"
-#include "report/wording.h"
+#include "report/harm_wording.h"
 #include "trace/locator.h"
+#include "trees/album.h"
 
 namespace qtree::picture {
 
@@ -33,7 +32,7 @@ enum class Stroke : std::uint8_t { kTrunk, kAdded, kGhost };
 
 // "n1 committed term 2 index 2", at "run.jsonl:5".
 struct Statement {
-  std::string text;
+  std::string prose;
   std::string place;  // Empty if unknown.
 };
 
@@ -42,34 +41,29 @@ struct Row {
   Stroke stroke = Stroke::kAdded;
   std::string title = {};   // "term 2 index 2"
   std::string status = {};  // "committed"
-  std::string detail = {};  // "value 100, applied by n1"
+  std::string detail = {};  // Prose: "value 100, applied by n1"
   std::vector<Statement> witnesses = {};
   std::optional<std::size_t> parent = {};        // An earlier row.
   std::optional<std::size_t> later_parent = {};  // This row or a later one: a bad parent.
   bool edge_at_fault = false;
+  std::optional<std::size_t> branch = {};  // Of the incident's fork.
 };
 
 struct Scene {
-  Violation violation;
-  internal::Ruling ruling;
-  std::string aftermath;               // A sentence on the incident's other violations, or empty.
+  Incident incident;
+  std::string summary;                 // Prose: its first violation.
   std::string numbering;               // A sentence on how its rounds are counted, or empty.
   std::string tree;                    // "group 0, instance 7"
   std::string place;                   // Where it was found; empty if unknown.
   std::vector<Row> rows;               // In order of round.
   std::vector<std::string> omissions;  // Sentences on what the drawing lacks.
-  Divergence divergence;
-  std::vector<Statement> divergence_evidence;
+  std::vector<Statement> divergence;
+  internal::ForkText fork;
 };
 
-// The first violation's witnesses must be pinned in the forest's record. `texts` are for the
-// values of other events. `locator` may be null.
-Scene MakeScene(const Incident& incident, const Forest& forest, const Divergence& of_tree,
-                const internal::ValueTexts& texts, const trace::Locator* locator,
-                const internal::SystemWords& words);
-
-// "Replicas have already diverged", or what can be said instead.
-std::string_view Headline(const Divergence& divergence);
+// The report's foremost incidents, in that order. `locator` may be null.
+std::vector<Scene> Draw(const trees::Album& album, const Report& report,
+                        const trace::Locator* locator, const internal::SystemWords& words = {});
 
 }  // namespace qtree::picture
 

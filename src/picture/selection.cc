@@ -5,6 +5,8 @@
 namespace qtree::picture {
 namespace {
 
+using trees::Node;
+
 constexpr std::size_t kWantedNodes = 10;
 constexpr int kMaxStepsFromKey = 2;
 
@@ -34,7 +36,7 @@ std::vector<std::size_t> WithNeighbours(const std::vector<Node>& nodes,
 
 }  // namespace
 
-std::vector<Visibility> Select(const Forest& forest, std::span<const std::size_t> keys) {
+std::vector<Visibility> Select(const trees::Forest& forest, std::span<const std::size_t> keys) {
   const std::vector<Node>& nodes = forest.nodes();
   std::vector<Visibility> visibility(nodes.size(), Visibility::kAside);
   for (const std::size_t index : WithNeighbours(nodes, keys))

@@ -8,7 +8,7 @@
 #include <span>
 #include <vector>
 
-#include "picture/forest.h"
+#include "trees/forest.h"
 
 namespace qtree::picture {
 
@@ -19,7 +19,7 @@ enum class Visibility : std::uint8_t {
 };
 
 // For each node. Shows the `keys`, their nearest neighbours, and the forks that join them.
-std::vector<Visibility> Select(const Forest& forest, std::span<const std::size_t> keys);
+std::vector<Visibility> Select(const trees::Forest& forest, std::span<const std::size_t> keys);
 
 }  // namespace qtree::picture
 

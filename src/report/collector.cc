@@ -1,6 +1,7 @@
 #include "report/collector.h"
 
 #include <algorithm>
+#include <memory>
 #include <new>
 #include <numeric>
 #include <stdexcept>
@@ -201,9 +202,7 @@ std::size_t Collector::name_count() const {
   return names_.size();
 }
 
-std::string Collector::NameOf(SourceId id) const {
-  return Shortened(WholeNameOf(id), kMaxShownNameBytes);
-}
+std::string Collector::NameOf(SourceId id) const { return ShownName(WholeNameOf(id)); }
 
 std::string Collector::WholeNameOf(SourceId id) const {
   if (id == 0) return "";
@@ -268,11 +267,22 @@ Incident Collector::Describe(const Incidents::Record& record) const {
   incident.began = record.status.began;
   incident.resolved = record.status.resolved;
   incident.comment = record.status.comment;
+  if (const Divergence& events = record.divergence)
+    incident.divergence = {Named(events->front()), Named(events->back())};
+  incident.harm = std::make_shared<const Harm>(Harm{record.begin, record.end});
   return incident;
 }
 
 Waiting Collector::Describe(const Survey::Wait& wait) const {
   return {Named(wait.event), Needs({protocol_, words()}, wait.rule, wait.event)};
+}
+
+std::vector<Incident> Collector::IncidentsWhere(const Incidents::Filter& filter) const {
+  const std::lock_guard lock(findings_mutex_);
+  std::vector<Incident> incidents;
+  for (const Incidents::Record* record : incidents_.List(max_listed_, !is_live_, filter))
+    incidents.push_back(Describe(*record));
+  return incidents;
 }
 
 void Collector::Deliver(const Finding& finding,

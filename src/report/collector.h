@@ -85,6 +85,8 @@ class Collector {
   // True if the finding starts an incident or opens one again, unless muted.
   bool Add(const Finding& finding) noexcept;
   Violation Describe(const Finding& finding) const;
+  // As a report lists them.
+  std::vector<Incident> IncidentsWhere(const Incidents::Filter& filter) const;
   Waiting Describe(const Survey::Wait& wait) const;
   // Those of one history of a group, in the order found, up to kMaxOfGroup.
   std::vector<Finding> ListedIn(std::uint64_t group, std::uint32_t resets) const;
@@ -126,7 +128,6 @@ class Collector {
   // A finding, and later its Violation in the report.
   static constexpr std::size_t kBytesPerViolation = 1024;
   static constexpr std::size_t kBytesPerIncident = 1536;
-  static constexpr std::size_t kMaxShownNameBytes = 256;
   static constexpr std::size_t kMaxOfGroup = 128;
 
   static std::size_t BytesOf(std::string_view name);

@@ -90,6 +90,7 @@ bool Incidents::Add(const Finding& finding, std::optional<std::chrono::sys_secon
   added.culprits.Add(finding);
   added.culprits.pardoned |= evicted_pardons_;
   added.forked = ShowsFork(finding);
+  added.divergence = DivergenceIn(finding);
   added.status = {.origin = begin, .began = now};
   if (now) added.status.Note(finding);
   const std::uint64_t open_before = open();
@@ -281,6 +282,7 @@ Incidents::Entry Incidents::Absorb(Entry entry, Record& into) {
   for (const SourceId source : from.sources) NameSource(into, source);
   into.culprits.Add(from.culprits);
   into.forked |= from.forked;
+  if (from.divergence) into.divergence = from.divergence;
   --count_;
   if (from.status.resolved) --resolved_;
   by_turn_.erase(TurnOf(from));
@@ -294,10 +296,13 @@ void Incidents::Evict() {
   by_turn_.erase(by_turn_.begin());
 }
 
-std::vector<const Record*> Incidents::List(std::size_t limit, bool favours_earliest) const {
+std::vector<const Record*> Incidents::List(std::size_t limit, bool favours_earliest,
+                                           const Filter& filter) const {
   std::vector<const Record*> records;
   records.reserve(by_place_.size());
-  for (const auto& [key, record] : by_place_) records.push_back(&record);
+  for (const auto& [key, record] : by_place_) {
+    if (!filter || filter(record)) records.push_back(&record);
+  }
   if (!favours_earliest && records.size() > limit) {
     std::ranges::sort(records, std::greater(),
                       [](const Record* record) { return TurnOf(*record); });

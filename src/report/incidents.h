@@ -13,6 +13,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <optional>
 #include <string_view>
@@ -25,6 +26,7 @@
 #include "check/account/finding.h"
 #include "report/cases.h"
 #include "report/culprits.h"
+#include "report/harm.h"
 
 namespace qtree::internal {
 
@@ -43,6 +45,7 @@ class Incidents {
     Culprits culprits = {};
     bool forked = false;
     Case status = {};
+    Divergence divergence = {};  // The first that a finding showed.
   };
 
   struct Past {
@@ -80,9 +83,11 @@ class Incidents {
   std::uint64_t open() const { return count_ - resolved_; }
   std::uint64_t resolved() const { return resolved_; }
   std::size_t records() const { return by_place_.size(); }
+  using Filter = std::function<bool(const Record&)>;
   // By the position of their first findings. If there are too many: the earliest, or else the open
   // and the newest.
-  std::vector<const Record*> List(std::size_t limit, bool favours_earliest) const;
+  std::vector<const Record*> List(std::size_t limit, bool favours_earliest,
+                                  const Filter& filter = nullptr) const;
 
  private:
   // Group, resets, and where the stretch ends. The stretches of a group never overlap.

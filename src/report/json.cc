@@ -9,6 +9,7 @@
 #include "base/model.h"
 #include "base/text.h"
 #include "base/trace_lines.h"
+#include "report/harm_wording.h"
 
 namespace qtree::internal {
 namespace {
@@ -78,13 +79,53 @@ std::string CaseFields(const Incident& incident) {
                 R"(,"comment":)", JsonText(incident.comment), ",");
 }
 
+std::string RoundJson(Round round) { return Concat("[", round.major, ",", round.minor, "]"); }
+
+std::string BranchJson(const Branch& branch, std::size_t index) {
+  const auto round = [](Round each) { return each == kRoot ? "null" : RoundJson(each); };
+  const auto number = [](std::optional<std::uint64_t> each) {
+    return each ? Concat(*each) : "null";
+  };
+  return Concat(R"({"name":)", JsonText(BranchName(index)), R"(,"first":)", round(branch.first),
+                R"(,"last_commit":)", round(branch.last_commit), R"(,"value":)",
+                number(branch.value), R"(,"committed":)", number(branch.committed),
+                R"(,"keeping_loses":)", number(branch.keeping_loses), R"(,"replicas":)",
+                JsonList(branch.replicas, JsonText), R"(,"applied_by":)",
+                JsonList(branch.applied_by, JsonText), "}");
+}
+
+std::string ForkJson(const Incident& incident) {
+  const Harm& harm = HarmOf(incident);
+  const bool has_lines = !harm.branches.empty() && !harm.branches.front().value;
+  std::size_t index = 0;
+  return Concat(
+      R"({"parts_after":)", has_lines ? RoundJson(harm.parting) : "null", R"(,"exact":)",
+      JsonTruth(harm.branches_doubt.empty()), R"(,"branches":)",
+      JsonList(harm.branches, [&](const Branch& branch) { return BranchJson(branch, index++); }),
+      R"(,"unplaced":)", JsonList(harm.unplaced, JsonText), R"(,"message":)",
+      JsonText(ForkTextOf(incident, {}).parting), "}");
+}
+
+// Each member follows a comma.
+std::string HarmFields(const Incident& incident, const PlaceFields& place) {
+  const Violation& first = incident.first;
+  const auto witness_json = [&](const Witness& witness) {
+    return '{' + WitnessFields(witness, first.protocol, first.value_texts, place) + '}';
+  };
+  const bool is_known = !incident.divergence.empty() || HarmOf(incident).divergence_doubt.empty();
+  return Concat(R"(,"diverged":)", is_known ? JsonTruth(!incident.divergence.empty()) : "null",
+                R"(,"divergence":)", JsonList(incident.divergence, witness_json),
+                incident.forked ? R"(,"fork":)" + ForkJson(incident) : "");
+}
+
 std::string IncidentJson(const Incident& incident, const PlaceFields& place) {
   std::string_view at_fault = incident.first.at_fault;
   if (at_fault.empty() && !incident.culprits.empty()) at_fault = incident.culprits.front();
   return Concat("{", CauseFields(incident.first, place), ",", CaseFields(incident),
                 BlameFields(incident, at_fault), R"(,"violations":)", incident.violations,
                 R"(,"violations_by_rule":)", RuleCountsJson(incident.violations_by_rule),
-                R"(,"sources":)", JsonList(incident.sources, JsonText), "}");
+                R"(,"sources":)", JsonList(incident.sources, JsonText), HarmFields(incident, place),
+                "}");
 }
 
 std::string CoverageJson(const Coverage& coverage) {
@@ -102,8 +143,7 @@ std::string NoticeJson(const Notice& notice) {
 
 std::string PeerJson(const Peer& peer) {
   std::string compared = peer.compared_instance ? Concat(*peer.compared_instance) : "null";
-  if (const auto round = peer.compared_round)
-    compared = Concat("[", round->major, ",", round->minor, "]");
+  if (peer.compared_round) compared = RoundJson(*peer.compared_round);
   return Concat(R"({"name":)", JsonText(peer.name), R"(,"group":)", peer.group,
                 R"(,"seconds_since_heard":)", peer.seconds_since_heard, R"(,"resets_differ":)",
                 JsonTruth(peer.resets_differ), R"(,"compared_through":)", compared, "}");

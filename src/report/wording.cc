@@ -13,6 +13,7 @@
 #include "base/text.h"
 #include "check/account/finding.h"
 #include "report/blocks.h"
+#include "report/harm_wording.h"
 
 namespace qtree::internal {
 namespace {
@@ -182,15 +183,6 @@ std::string Deed(const Vocabulary& vocabulary, const Event& event, bool with_val
   return Concat("reported an event of kind ", Name(event.kind()));
 }
 
-// A skipped commit reads best with the commit first.
-std::vector<const Witness*> InReadingOrder(const Violation& violation) {
-  std::vector<const Witness*> order;
-  order.reserve(violation.witnesses.size());
-  for (const Witness& witness : violation.witnesses) order.push_back(&witness);
-  if (violation.rule == Rule::kSkippedCommit) std::ranges::reverse(order);
-  return order;
-}
-
 std::string NamesText(const std::set<std::string>& names) {
   std::string text;
   for (const std::string& name : names) text += Concat(text.empty() ? "" : ", ", Printable(name));
@@ -206,7 +198,7 @@ Ruling RulingOn(const Violation& violation, std::span<const std::string> sources
   std::erase_if(others,
                 [&](const std::string& name) { return name.empty() || culprits.contains(name); });
 
-  Ruling ruling = {"A fork: two histories conflict.", NamesText(culprits), NamesText(others)};
+  Ruling ruling = {"A fork: two histories conflict.", culprits, others};
   if (!violation.forked) {
     ruling.harm = violation.proven ? "A broken promise: no fork has been seen."
                                    : "A missing event: no fork has been proven.";
@@ -223,10 +215,7 @@ std::string ExplanationWith(const Ruling& ruling, const Violation& violation,
   }
   text += Concat(")\n  ", ruling.Text(), "\n");
   for (const Witness* witness : InReadingOrder(violation)) {
-    text += Concat("  ", Testimony(violation, *witness, words));
-    const std::uint64_t position = witness->event.position;
-    const std::string place = locate && position != 0 ? locate(position) : "";
-    text += Concat(place.empty() ? "" : "   ", Printable(place), "\n");
+    text += "  " + WitnessLine(*witness, Testimony(violation, *witness, words), locate);
   }
   if (const std::string note = NumberingNote(violation, words); !note.empty())
     text += Concat("  ", note, "\n");
@@ -341,9 +330,10 @@ std::string Needs(const Vocabulary& vocabulary, Rule rule, const Event& event) {
 }
 
 std::string Ruling::Text() const {
-  return Concat(harm,
-                culprits.empty() ? " No culprit is known." : Concat(" At fault: ", culprits, "."),
-                witnesses.empty() ? "" : Concat(" Witnesses: ", witnesses, "."));
+  return Concat(
+      harm,
+      culprits.empty() ? " No culprit is known." : Concat(" At fault: ", NamesText(culprits), "."),
+      witnesses.empty() ? "" : Concat(" Witnesses: ", NamesText(witnesses), "."));
 }
 
 Ruling RulingOf(const Incident& incident) { return RulingOn(incident.first, incident.sources); }
@@ -358,6 +348,26 @@ std::string Aftermath(const Incident& incident) {
   return Concat(incident.violations - 1,
                 incident.violations == 2 ? " more violation has" : " more violations have",
                 " the same cause (", rules, ").");
+}
+
+std::vector<const Witness*> InReadingOrder(const Violation& violation) {
+  std::vector<const Witness*> order;
+  order.reserve(violation.witnesses.size());
+  for (const Witness& witness : violation.witnesses) order.push_back(&witness);
+  if (violation.rule == Rule::kSkippedCommit) std::ranges::reverse(order);
+  return order;
+}
+
+std::string WitnessLine(const Witness& witness, std::string_view testimony, const Locate& locate) {
+  // A terminal has no other way to keep a replica called "a" from reading as a word.
+  const bool is_like_word = !witness.source.empty() && witness.source.size() <= 2 &&
+                            std::ranges::all_of(witness.source, [](unsigned char letter) {
+                              return std::isalpha(letter) != 0;
+                            });
+  const std::uint64_t position = witness.event.position;
+  const std::string place = locate && position != 0 ? locate(position) : "";
+  return Concat(is_like_word ? "replica " : "", testimony, place.empty() ? "" : "   ",
+                Printable(place), "\n");
 }
 
 std::string Summary(const Violation& violation, const SystemWords& words) {
@@ -386,7 +396,7 @@ std::string Explanation(const Violation& violation, const SystemWords& words,
 std::string Explanation(const Incident& incident, const SystemWords& words, const Locate& locate) {
   const std::string rest = Aftermath(incident);
   return Concat(ExplanationWith(RulingOf(incident), incident.first, words, locate),
-                rest.empty() ? "" : Concat("  ", rest, "\n"));
+                rest.empty() ? "" : Concat("  ", rest, "\n"), HarmText(incident, words, locate));
 }
 
 }  // namespace qtree::internal

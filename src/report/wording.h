@@ -5,8 +5,10 @@
 
 #include <cstdint>
 #include <functional>
+#include <set>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "base/protocols.h"
 #include "qtree/event.h"
@@ -51,19 +53,22 @@ std::string Testimony(const Vocabulary& vocabulary, const Witness& witness);
 // What would close the obligation of `rule` that `event` has open.
 std::string Needs(const Vocabulary& vocabulary, Rule rule, const Event& event);
 
-// What someone who is paged must know first. The names are printable, and joined by commas.
+// What someone who is paged must know first.
 struct Ruling {
   // All three, in sentences on one line.
   [[nodiscard]] std::string Text() const;
 
   std::string_view harm;  // A sentence: whether histories have forked.
-  std::string culprits;
-  std::string witnesses;  // The other replicas involved.
+  std::set<std::string> culprits;
+  std::set<std::string> witnesses;  // The other replicas involved.
 };
 Ruling RulingOf(const Incident& incident);
 
 // "52 more violations have the same cause (...).", or empty.
 std::string Aftermath(const Incident& incident);
+
+// A skipped commit reads best with the commit first.
+std::vector<const Witness*> InReadingOrder(const Violation& violation);
 
 // The witnesses' parts in one line, for Violation::message.
 std::string Summary(const Violation& violation, const SystemWords& words);
@@ -73,8 +78,11 @@ std::string_view Consequence(const Violation& violation);
 // A list that follows "Usual causes: ".
 std::string_view UsualCauses(const Violation& violation);
 
-// qtree::Explain, in one system's words.
 using Locate = std::function<std::string(std::uint64_t position)>;
+// A testimony and its place, as a line for a terminal.
+std::string WitnessLine(const Witness& witness, std::string_view testimony, const Locate& locate);
+
+// qtree::Explain, in one system's words.
 std::string Explanation(const Violation& violation, const SystemWords& words, const Locate& locate);
 std::string Explanation(const Incident& incident, const SystemWords& words, const Locate& locate);
 

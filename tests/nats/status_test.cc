@@ -4,6 +4,7 @@
 #include <string>
 
 #include "nats/commands.h"
+#include "support/browser.h"
 
 namespace qtree::test {
 namespace {
@@ -23,6 +24,22 @@ TEST(StreamStatus, AMonitorThatIsCutOffIsUnhealthyAndNotSafeUntilTheBrokerReturn
   EXPECT_TRUE(comes_to(" 503 ", 3));
   server.Start();
   EXPECT_TRUE(comes_to(" 200 ", 0));
+}
+
+TEST(StreamStatus, AnOpenPageShowsABannerWhileTheBrokerIsLost) {
+  if (!IsInstalled("chromium")) GTEST_SKIP() << "chromium is not on PATH";
+  NatsServer server;
+  ASSERT_EQ(EmitTo(server, kFirstEntry).exit_code, 0);
+  StreamMonitor monitor(server, {"--metrics", "0"});
+  Browser browser;
+  browser.Open("http://127.0.0.1:" + std::to_string(PortOf(monitor)), Browser::kPhone);
+  ASSERT_TRUE(browser.Comes("!$('.banner')"));
+  server.Kill();
+  EXPECT_TRUE(browser.Comes("$('.banner')?.innerText.includes('cannot read from the broker')"));
+  EXPECT_TRUE(browser.Holds("document.title.startsWith('impaired') && $('#gone').hidden"));
+  EXPECT_TRUE(browser.FitsItsWidth());
+  server.Start();
+  EXPECT_TRUE(browser.Comes("!$('.banner')"));
 }
 
 TEST(StreamStatus, ItIsImpairedOnceOnlyAnIdleForwarderAndAKilledPublisherAreLeft) {

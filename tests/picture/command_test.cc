@@ -3,10 +3,11 @@
 #include <gtest/gtest.h>
 
 #include <filesystem>
+#include <regex>
 #include <string>
 #include <vector>
 
-#include "picture/album.h"
+#include "picture/pictures.h"
 #include "picture/samples.h"
 #include "sidecar/sidecar.h"
 #include "support/files.h"
@@ -24,7 +25,8 @@ class PictureFlagsTest : public testing::Test {
 
   void ExpectInBoth(std::initializer_list<std::string> parts) {
     for (const std::string& path : {html_, dot_}) {
-      const std::string text = test::ReadFile(path);
+      // A page sets names apart.
+      const std::string text = std::regex_replace(test::ReadFile(path), std::regex("</?var>"), "");
       for (const std::string& part : parts) {
         EXPECT_TRUE(test::Contains(text, part)) << path << " lacks " << part;
       }
@@ -76,19 +78,50 @@ TEST_F(PictureFlagsTest, NamesTheReplicaAtFaultAndItsValuesAsWritten) {
 {"op":"vote","source":"n2","round":2,"value":"<n1>"}
 {"op":"vote","source":"n2","round":2,"value":"n3"}
 )")});
-  ExpectInBoth({"double-vote", "At fault: "});
-  EXPECT_TRUE(PageHas("At fault: <b>n2</b>"));
+  ExpectInBoth({"double-vote", "At fault"});
+  EXPECT_TRUE(PageHas(R"(class="blame"><var>n2</var><)"));
   EXPECT_TRUE(PageHas(R"(value "set x=1")"));
-  EXPECT_TRUE(PageHas(R"(n2 voted for "&lt;n1&gt;" in term 2)"));
+  EXPECT_TRUE(PageHas(R"(<var>n2</var> voted for "&lt;n1&gt;" in term 2)"));
 }
 
 TEST_F(PictureFlagsTest, KeepsTheCulpritsApartFromTheWitnesses) {
   Draw({"check", QTREE_SOURCE_DIR "/tests/data/cases-3/deposed-leader-reads.jsonl"});
-  ExpectInBoth({"stale-reply", "A broken promise", "Witnesses: n2."});
-  EXPECT_TRUE(PageHas("At fault: <b>n1</b>"));
+  ExpectInBoth({"stale-reply", "A broken promise", "Witnesses: n2"});
+  EXPECT_TRUE(PageHas(R"(class="blame"><var>n1</var><)"));
   Draw({"check", QTREE_SOURCE_DIR "/tests/data/libraries-2/cometbft-locks-broken.jsonl"});
   ExpectInBoth({"A fork: two histories conflict."});
-  EXPECT_TRUE(PageHas("At fault: <b>v0, v1</b>"));
+  EXPECT_TRUE(PageHas(R"(class="blame"><var>v0</var>, <var>v1</var><)"));
+}
+
+TEST_F(PictureFlagsTest, NamesThatBeginAlikeStayApart) {
+  for (const std::size_t shared_bytes : {64, 300}) {
+    std::string trace = R"({"op":"add","round":[2,1],"parent":0}
+{"op":"commit","round":[1,1]}
+)";
+    for (const char end : {'1', '2', '3'}) {
+      trace += R"({"op":"apply","round":[1,1],"source":")";
+      trace += std::string(shared_bytes, 'x') + end + "\"}\n";
+    }
+    Draw({"check", "--protocol", "raft", "--partial", "-"}, trace);
+    const std::regex three("applied by (<var>[^<]*</var>(, )?){3}<");
+    EXPECT_TRUE(std::regex_search(test::ReadFile(html_), three)) << shared_bytes;
+  }
+}
+
+TEST_F(PictureFlagsTest, OnlyTheCommitsOfTheViolationAreCalledSkipped) {
+  Draw({"check", QTREE_SOURCE_DIR "/tests/data/libraries/nuraft-old-term-commit.jsonl"});
+  ExpectInBoth({"n1 applied term 1 index 2 with value 2284445657",
+                "n3 applied term 8 index 2 with value 3084966400"});
+  const std::string dot = test::ReadFile(dot_);
+  EXPECT_TRUE(test::Contains(dot, R"(term 1 index 1 (committed, yet skipped)\lbranch A)"));
+  EXPECT_TRUE(test::Contains(dot, R"(term 2 index 1 (committed)\lbranch B)"));
+}
+
+TEST_F(PictureFlagsTest, AReplicaCalledAIsNoArticle) {
+  const test::Outcome outcome =
+      Draw({"check", "--protocol", "paxos", "-"}, R"({"op":"commit","source":"a","round":10})");
+  EXPECT_TRUE(test::Contains(outcome.out, "  replica a committed ballot 10")) << outcome;
+  EXPECT_TRUE(PageHas("<var>a</var> committed ballot 10"));
 }
 
 TEST_F(PictureFlagsTest, APipeKeepsTheTreeOfAViolationThatIsLongPast) {

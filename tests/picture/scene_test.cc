@@ -11,45 +11,20 @@
 
 #include "base/rules.h"
 #include "core/histories.h"
-#include "picture/album.h"
 #include "picture/rails.h"
 #include "picture/samples.h"
+#include "picture/scenes.h"
 #include "qtree/checker.h"
 #include "sim/catalog.h"
-#include "sim/cluster.h"
 
 namespace qtree::picture {
 namespace {
 
-using Answer = Divergence::Answer;
 using Lines = std::vector<std::string>;
 using test::AppendEntries;
-
-// As a live monitor does, if there is a look-back, or else as a check of files does.
-std::vector<Scene> ScenesOf(Protocol protocol, std::vector<Event> events,
-                            std::size_t look_back_events = 0) {
-  Album album(look_back_events);
-  Checker checker({.protocol = protocol,
-                   .on_violation = [&](const Violation& violation) { album.Notice(violation); },
-                   .complete = true});
-  std::uint64_t line = 0;
-  for (Event& event : events) {
-    event = event.At(++line);
-    if (event.source != 0) {
-      const std::string name = "n" + std::to_string(event.source);
-      event = event.From(checker.Source(name));
-      album.NameSource(event.source, name);
-    }
-    if (look_back_events > 0) album.Accept({&event, 1});
-    checker.Check(event);
-  }
-  const Report report = checker.Finish();
-  if (look_back_events == 0) {
-    for (const Incident& incident : report.incidents) album.Notice(incident.first);
-    album.Accept(events);
-  }
-  return album.Draw(report.incidents, nullptr);
-}
+using trees::Forest;
+using trees::Node;
+using trees::TreeRecord;
 
 // Each row with its parent, as "1 <- 0: term 2 index 2 (committed) *". A star is a witness.
 Lines Outline(const Scene& scene) {
@@ -84,7 +59,7 @@ TEST(SceneTest, FoldsLongRunsAroundTheFork) {
                    "11 <- 4: term 2 index 3001 (added) *", "12 <- 11: term 2 index 3002 (added)",
                    "13 <- 12: term 2 index 3003 (added)", "14 <- 13: 2,997 entries (folded)"}));
   EXPECT_EQ(scene.omissions, Lines());
-  EXPECT_EQ(scene.divergence.answer, Answer::kUnknown);
+  EXPECT_EQ(internal::DivergenceHeadline(scene.incident), "Divergence is unknown");
 }
 
 TEST(SceneTest, TellsTrunkGhostsAndOpenRoundsApart) {
@@ -164,7 +139,7 @@ TEST(SceneTest, TheTimesOfRepliesAreNoValuesThatDiverge) {
       Event::Reply({1, 1}, 1, 2).From(1), Event::Reply(kRoot, 3, 4).From(2)};
   const Scene scene = ScenesOf(Protocol::kRaft, events).at(0);
   EXPECT_EQ(Outline(scene), Lines({"0: root *", "1 <- 0: term 1 index 1 (committed) *"}));
-  EXPECT_EQ(scene.divergence.answer, Answer::kNotSeen);
+  EXPECT_EQ(internal::DivergenceHeadline(scene.incident), "No divergence was seen");
 }
 
 TEST(SceneTest, AChangedValueIsTheFaultOfTheChildsEdge) {
@@ -185,12 +160,13 @@ TEST(SceneTest, AForgottenAckShowsWhereTheLogEnded) {
   const Scene scene = ScenesOf(Protocol::kRaft, events).at(0);
   EXPECT_EQ(Outline(scene), Lines({"0: root", "1 <- 0: term 1 index 1 (committed)",
                                    "2 <- 1: term 1 index 2 (committed) *", "3: term 2 (votes) *"}));
-  EXPECT_EQ(
-      scene.rows[1].detail,
-      "value 1000001 · applied by a replica · snapshot installed by n3 · n2's log ended here");
-  EXPECT_EQ(scene.rows[2].detail, "value 1000002 · applied by a replica · cut by n3");
-  EXPECT_EQ(scene.violation.at_fault, "n2");
-  EXPECT_TRUE(scene.aftermath.starts_with("1 more violation has the same cause"));
+  EXPECT_EQ(scene.rows[1].detail,
+            "value 1000001 · applied by a replica · snapshot installed by \x1fn3\x1f · "
+            "\x1fn2\x1f's log ended here");
+  EXPECT_EQ(scene.rows[2].detail, "value 1000002 · applied by a replica · cut by \x1fn3\x1f");
+  EXPECT_EQ(scene.incident.first.at_fault, "n2");
+  EXPECT_TRUE(
+      internal::Aftermath(scene.incident).starts_with("1 more violation has the same cause"));
 }
 
 TEST(SceneTest, AGapShowsWhereTheStateStood) {
@@ -200,7 +176,7 @@ TEST(SceneTest, AGapShowsWhereTheStateStood) {
   const std::vector<Row> rows = ScenesOf(Protocol::kZab, events).at(0).rows;
   const auto stood = std::ranges::find(rows, "zxid 0x1000003e8", &Row::title);
   ASSERT_NE(stood, rows.end());
-  EXPECT_TRUE(stood->detail.ends_with("n2's state stood here"));
+  EXPECT_TRUE(stood->detail.ends_with("n2\x1f's state stood here"));
   EXPECT_EQ(rows.at(1).title, "997 transactions");
 }
 
@@ -245,8 +221,8 @@ TEST(SceneTest, DrawingAnIncidentDoesNotStartToKeepItsTree) {
   const Report report = checker.Finish();
   ASSERT_EQ(report.incidents.size(), 1U);
 
-  Album album;
-  const auto draw = [&] { return Outline(album.Draw(report.incidents, nullptr).at(0)); };
+  trees::Album album;
+  const auto draw = [&] { return Outline(Draw(album, report, nullptr).at(0)); };
   const Lines witnesses_alone = draw();
   album.Accept(events);
   EXPECT_EQ(draw(), witnesses_alone);
@@ -266,7 +242,7 @@ TEST(SceneTest, EveryWitnessIsDrawnInASmallTree) {
           seed % 3 == 0 ? test::DenseHistory(spec.protocol, seed, 12)
                         : test::RandomHistory(spec.protocol, seed, seed % 60 == 7 ? 3000 : 100);
       for (const Scene& scene : ScenesOf(spec.protocol, events, seed % 2 * 40)) {
-        rules.insert(scene.violation.rule);
+        rules.insert(scene.incident.first.rule);
         std::size_t witnesses = 0;
         for (std::size_t index = 0; index < scene.rows.size(); ++index) {
           const Row& row = scene.rows[index];
@@ -275,7 +251,7 @@ TEST(SceneTest, EveryWitnessIsDrawnInASmallTree) {
           ASSERT_TRUE(!row.parent || *row.parent < index);
           ASSERT_TRUE(!row.later_parent || *row.later_parent < scene.rows.size());
         }
-        ASSERT_EQ(witnesses, scene.violation.witnesses.size());
+        ASSERT_EQ(witnesses, scene.incident.first.witnesses.size());
         ASSERT_LE(scene.rows.size(), 64U);
         ASSERT_EQ(DrawRails(scene.rows).strips.size(), scene.rows.size());
       }
@@ -311,12 +287,12 @@ TEST(TreeRecordTest, FoldingChangesNoRoundsParentOrStatus) {
     TreeRecord record(protocol);
     std::set<Round> trunk;
     for (const Event& event : events) {
-      record.Add(event, "n1");
+      record.Add(event);
       if (event.op != Op::kCommit) continue;
       for (Round round = event.round; round != kRoot; round = parents[round]) trunk.insert(round);
     }
     ASSERT_TRUE(record.folded() && !record.trimmed());
-    const Forest forest(record);
+    const Forest forest(record, {});
     Round lowest_cited = kLastRound;
     for (auto entry = parents.rbegin(); entry != parents.rend(); ++entry) {
       const auto [round, parent] = *entry;
@@ -334,88 +310,12 @@ TEST(TreeRecordTest, StaysBoundedWhenNothingFolds) {
   TreeRecord record(Protocol::kRaft);
   record.Focus(Event::Commit({5000, 5000}));
   for (std::uint64_t term = 1; term <= 20'000; ++term) {
-    record.Add(Event::Add({term, term}, {term - 1, term - 1}, term), "n1");
+    record.Add(Event::Add({term, term}, {term - 1, term - 1}, term));
     ASSERT_LT(record.segments().size(), 600U);
   }
   EXPECT_TRUE(record.trimmed());
   EXPECT_TRUE(record.segments().contains({4990, 4990}));
   EXPECT_TRUE(record.segments().contains({5010, 5010}));
-}
-
-TEST(DivergenceTest, NeedsAppliesThatConflict) {
-  std::vector<Event> events = {Event::Add({1}, kRoot, 7), Event::Commit({1}),
-                               Event::Add({2}, kRoot, 8), Event::Add({3}, {2}, 9),
-                               Event::Commit({3})};
-  const auto divergence = [&] { return ScenesOf(Protocol::kHotStuff, events).at(0).divergence; };
-  EXPECT_EQ(divergence().answer, Answer::kUnknown);
-  // Every replica may have jumped from one branch to the other.
-  events.insert(events.end(), {Event::Apply({1}), Event::Apply({3})});
-  EXPECT_EQ(divergence().answer, Answer::kNotSeen);
-  events.push_back(Event::Apply({2}));
-  EXPECT_EQ(divergence().answer, Answer::kYes);
-  EXPECT_EQ(divergence().evidence.at(0).event.round, Round{1});
-  EXPECT_EQ(divergence().evidence.at(1).event.round, Round{2});
-}
-
-TEST(DivergenceTest, FollowsFromStatesThatDiffer) {
-  const std::vector<Event> events = {Event::State(kRoot, 1), Event::State(kRoot, 2)};
-  const Scene scene = ScenesOf(Protocol::kPaxos, events).at(0);
-  EXPECT_EQ(scene.divergence.answer, Answer::kYes);
-  EXPECT_EQ(Outline(scene), Lines({"0: root", "1: outcome *"}));
-}
-
-TEST(DivergenceTest, TakesASnapshotsValueForAState) {
-  std::vector<Event> events = {Event::Add({1, 1}, kRoot, 7), Event::Commit({1, 1}, 8),
-                               Event::Apply({1, 1}, 7).From(1), Event::Snapshot({1, 1}, 9).From(2)};
-  EXPECT_EQ(ScenesOf(Protocol::kRaft, events).at(0).divergence.answer, Answer::kNotSeen);
-  events.push_back(Event::State({1, 1}, 10).From(1));
-  EXPECT_EQ(ScenesOf(Protocol::kRaft, events).at(0).divergence.answer, Answer::kYes);
-}
-
-TEST(DivergenceTest, ACountThatStartsAgainIsNoIndex) {
-  const std::vector<Event> events = {Event::Add({1, 1}, kRoot, 7), Event::Add({2, 1}, {1, 1}, 7),
-                                     Event::Commit({2, 1}, 8), Event::Apply({1, 1}).From(1),
-                                     Event::Apply({2, 1}).From(2)};
-  for (const Protocol protocol : {Protocol::kRaft, Protocol::kZab}) {
-    EXPECT_EQ(ScenesOf(protocol, events).at(0).divergence.answer, Answer::kNotSeen);
-  }
-}
-
-TEST(DivergenceTest, FollowsFromAppliesThatNoLogHolds) {
-  const std::vector<Event> events = {Event::Base().Indexed(), Event::Apply({1, 6}).From(1),
-                                     Event::Apply({2, 5}).From(2)};
-  EXPECT_EQ(ScenesOf(Protocol::kRaft, events).at(0).divergence.answer, Answer::kYes);
-}
-
-TEST(DivergenceTest, OutlastsFolding) {
-  std::vector<Event> events;
-  AppendEntries(events, kRoot, {1, 2000}, true);
-  AppendEntries(events, {1, 1000}, {2, 3000}, true);
-  const Divergence divergence = ScenesOf(Protocol::kRaft, events).at(0).divergence;
-  EXPECT_EQ(divergence.evidence.at(0).event.round, (Round{1, 1001}));
-  EXPECT_EQ(divergence.evidence.at(1).event.round, (Round{2, 1001}));
-}
-
-TEST(DivergenceTest, IsClaimedOnlyWhereSimulatedReplicasDiverged) {
-  int claimed = 0;
-  int flagged_only = 0;
-  for (const sim::Spec& spec : sim::Catalog()) {
-    for (const sim::Bug* bug : spec.bugs) {
-      for (std::uint64_t seed = 1; seed <= test::SeedCount(3); ++seed) {
-        const sim::Execution execution = sim::Simulate(
-            {.protocol = spec.protocol, .bug = bug, .seed = seed, .variant = spec.variant});
-        const std::vector<Scene> scenes = ScenesOf(spec.protocol, execution.events);
-        const bool claims = std::ranges::any_of(
-            scenes, [](const Scene& scene) { return scene.divergence.answer == Answer::kYes; });
-        EXPECT_TRUE(!claims || execution.divergence)
-            << Name(spec.protocol) << " " << bug->name << " seed " << seed;
-        claimed += claims ? 1 : 0;
-        flagged_only += !scenes.empty() && !execution.divergence ? 1 : 0;
-      }
-    }
-  }
-  EXPECT_GT(claimed, 0);
-  EXPECT_GT(flagged_only, 0);
 }
 
 }  // namespace

@@ -37,19 +37,33 @@ class ViewerTest : public testing::Test {
 
 TEST_F(ViewerTest, ChromiumShowsNamesAsText) {
   if (!IsInstalled("chromium")) GTEST_SKIP() << "chromium is not on PATH";
-  const std::string screenshot = directory_.Path("page.png");
-  const test::Outcome outcome = test::Browse("file://" + html_, "--screenshot=" + screenshot);
-  ASSERT_EQ(outcome.exit_code, 0) << outcome;
+  test::Browser browser;
+  browser.Open("file://" + html_);
+  const std::string text = browser.Text();
+  EXPECT_TRUE(Contains(text, R"(</title><marquee>&amp;\\x1b committed term 1)")) << text;
+  EXPECT_TRUE(Contains(text, R"(\"]; x [label=\"\\N\\ appended term 2)"));
+  EXPECT_TRUE(Contains(text, R"(<u>run \"&lt;.jsonl:3)"));
+  EXPECT_TRUE(browser.Holds("!$('marquee, u')"));
+  EXPECT_FALSE(browser.has_complained());
+}
 
-  const std::string& dom = outcome.out;
-  EXPECT_TRUE(
-      Contains(dom, R"(<span>&lt;/title&gt;&lt;marquee&gt;&amp;amp;\x1b committed term 1)"));
-  EXPECT_TRUE(Contains(dom, R"(<span>größe"]; x [label="\N\ appended term 2)"));
-  EXPECT_TRUE(Contains(dom, R"(&lt;u&gt;run "&amp;lt;.jsonl:3</code>)"));
-  EXPECT_FALSE(Contains(dom, "<marquee") || Contains(dom, "<u>"));
-  // Bad SVG and refused requests are reported there.
-  EXPECT_FALSE(Contains(outcome.err, ":CONSOLE")) << outcome.err;
-  EXPECT_TRUE(test::ReadFile(screenshot).starts_with("\x89PNG"));
+TEST_F(ViewerTest, EveryKindOfSceneFitsAPhoneAndHasItsMarksInTheLegend) {
+  if (!IsInstalled("chromium")) GTEST_SKIP() << "chromium is not on PATH";
+  test::Browser browser;
+  for (const char* name :
+       {"libraries/nuraft-old-term-commit", "cases/two-leaders-one-term",
+        "cases/two-prepared-values", "cases/add-never-came", "libraries-2/cometbft-locks-broken"}) {
+    SCOPED_TRACE(name);
+    const std::string trace = QTREE_SOURCE_DIR "/tests/data/" + std::string(name) + ".jsonl";
+    ASSERT_EQ(test::RunQtree({"check", trace, "--html", html_}).exit_code, 1);
+    browser.Open("file://" + html_, test::Browser::kPhone);
+    EXPECT_TRUE(browser.FitsItsWidth());
+    EXPECT_TRUE(browser.Holds(R"js(
+        var marks = part => [...$(part).querySelectorAll("svg > *")].flatMap(
+            mark => mark.getAttribute("href") ?? [...mark.classList]);
+        marks(".tree").find(mark => !marks("figcaption").includes(mark)) ?? true)js"));
+  }
+  EXPECT_FALSE(browser.has_complained());
 }
 
 TEST_F(ViewerTest, GraphvizShowsNamesAsText) {

@@ -30,9 +30,9 @@ class Rig {
   explicit Rig(minutes age = {}, std::size_t memory_bytes = Options().memory_bytes)
       : behind_(age),
         engine_({.protocol = Protocol::kRaft,
-                 .on_violation = [this](const Violation& found) { port_.Notice(found); },
+                 .on_violation = [this](const Violation& found) { album_.Notice(found); },
                  .memory_bytes = memory_bytes}),
-        port_("0", {"shm:test", Protocol::kRaft, memory_bytes}, engine_, Now()) {
+        port_("0", {"shm:test", Protocol::kRaft, memory_bytes}, engine_, album_, Now()) {
     engine_.collector().GoLive();
     engine_.StartWatch();
     KeepUp();
@@ -40,11 +40,12 @@ class Rig {
 
   SourceId Source(const std::string& name) {
     const SourceId id = engine_.collector().Source(name);
-    port_.NameSource(id, name);
+    album_.NameSource(id, name);
     return id;
   }
   void Feed(std::vector<Event> events) {
     for (Event& event : events) event = event.At(++position_);
+    album_.Accept(events);
     port_.Accept(events);
     engine_.Check(events);
     KeepUp();
@@ -120,6 +121,7 @@ class Rig {
   Duration behind_;
   std::uint64_t position_ = 0;
   internal::LocalEngine engine_;
+  trees::Album album_{1 << 15};
   StatusPort port_;
 };
 
@@ -352,7 +354,7 @@ TEST(StatusPortTest, AHundredThousandGroupsLeaveTheRepliesSmall) {
   }
 }
 
-TEST(StatusPortTest, AFloodLeavesGapsInAPictureButHidesNoReset) {
+TEST(StatusPortTest, AFloodHidesNoResetAndAPictureIsWholeFromThereOn) {
   Rig rig;
   rig.Feed({Event::Add({1, 1}, kRoot, 555), Event::Commit({1, 1})});
   std::vector<Event> flood(40'000, Event::Base().InGroup(1));
@@ -364,7 +366,7 @@ TEST(StatusPortTest, AFloodLeavesGapsInAPictureButHidesNoReset) {
   const std::string page = rig.Get("/").body;
   EXPECT_THAT(page, HasSubstr("value 666"));
   EXPECT_THAT(page, Not(HasSubstr("value 555")));
-  EXPECT_THAT(page, HasSubstr("no longer at hand"));
+  EXPECT_THAT(page, Not(HasSubstr("no longer at hand")));
 }
 
 TEST(AddressTest, IsLoopbackUnlessAHostIsNamed) {

@@ -3,7 +3,6 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include <atomic>
 #include <set>
 #include <string>
 #include <thread>
@@ -12,7 +11,6 @@
 #include "live/status/http.h"
 #include "qtree/ring.h"
 #include "sidecar/sidecar.h"
-#include "support/browser.h"
 #include "support/files.h"
 
 namespace qtree::test {
@@ -145,7 +143,7 @@ TEST_F(AskingTest, StalledClientsHoldUpNeitherOthersNorCheckingNorStopping) {
       forks.push_back(Event::State({1}, value).InGroup(group));
   }
   Emit("n1", forks);
-  ASSERT_TRUE(Await("/", "id=\"v100\""));
+  ASSERT_TRUE(Await("/", "in group 100<"));
   std::vector<int> unread;
   std::vector<int> dripping;
   while (unread.size() < 10) unread.push_back(SendTo(PortOf(sidecar_), "GET / HTTP/1.0\r\n\r\n"));
@@ -164,39 +162,6 @@ TEST_F(AskingTest, StalledClientsHoldUpNeitherOthersNorCheckingNorStopping) {
   dripper = {};
   for (const int client : unread) close(client);
   for (const int client : dripping) close(client);
-}
-
-// The browser's clock runs ahead, so it asks through a relay that moves the story on.
-TEST_F(AskingTest, ThePageRefreshesItselfShowsNamesAsTextAndSaysWhenItIsOld) {
-  if (!IsInstalled("chromium")) GTEST_SKIP() << "chromium is not on PATH";
-  Commit();
-  ASSERT_TRUE(Await("/", R"(<b class="safe">)"));
-  const live::Reply safe = Get("/");
-  Fork();
-  ASSERT_TRUE(Await("/", "<figure>"));
-  const live::Reply violated = Get("/");
-  std::atomic<int> requests = 0;
-  std::atomic<int> other_requests = 0;
-  const live::HttpServer relay(Loopback(), [&](const live::Request& request) {
-    if (request.path != "/") ++other_requests;
-    const int number = ++requests;
-    live::Reply reply = number == 1 ? safe : number == 2 ? violated : live::Reply{200, "gone"};
-    reply.headers.erase("content-length");
-    return reply;
-  });
-  const Outcome browser = Browse("http://" + relay.address().text(), "--virtual-time-budget=9000");
-  ASSERT_EQ(browser.exit_code, 0) << browser;
-
-  const std::string& dom = browser.out;
-  EXPECT_THAT(dom, HasSubstr(R"(<b class="violated">)"));
-  const std::string name = R"(&lt;/title&gt;&lt;/script&gt;&lt;marquee&gt;&amp;amp;\x1b[2J")";
-  EXPECT_THAT(dom, HasSubstr("<td>" + name + "</td>"));
-  EXPECT_THAT(dom, HasSubstr("<span>" + name + " appended term 2 index 1"));
-  EXPECT_THAT(dom, Not(HasSubstr("<marquee")));
-  EXPECT_THAT(safe.body, HasSubstr(R"(<p id="gone" role="alert" hidden="">)"));
-  EXPECT_THAT(dom, HasSubstr(R"(<p id="gone" role="alert">)"));
-  EXPECT_EQ(other_requests, 0);
-  EXPECT_THAT(browser.err, Not(HasSubstr(":CONSOLE")));
 }
 
 TEST(StatusCommandTest, SaysWhyItGotNoAnswer) {

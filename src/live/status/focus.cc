@@ -31,6 +31,8 @@ bool LookIntoGroup(internal::Engine& engine, Focus& focus) {
     for (const internal::Shard* shard : shards) shard->AddTo(survey);
   });
   ListMembers(collector.watch().MembersOf(group), collector, focus);
+  focus.incidents =
+      collector.IncidentsWhere([&](const auto& record) { return record.first.group == group; });
   focus.has_open_incident = collector.HasOpenIncident(group);
   // Those that reached no shard may have been any group's.
   focus.has_unchecked = collector.doubts().unchecked > 0 ||
@@ -51,12 +53,6 @@ std::string Question::title() const {
   return group ? "group " + std::to_string(*group) : "source " + source;
 }
 
-bool Question::Concerns(const Incident& incident) const {
-  if (group) return incident.first.group == *group;
-  return std::ranges::binary_search(incident.sources, source) ||
-         std::ranges::binary_search(incident.culprits, source);
-}
-
 std::optional<Focus> LookInto(const Question& question, internal::Engine& engine) {
   Focus focus = {question};
   if (question.group) return LookIntoGroup(engine, focus) ? std::optional(focus) : std::nullopt;
@@ -65,6 +61,9 @@ std::optional<Focus> LookInto(const Question& question, internal::Engine& engine
   if (id == 0) return std::nullopt;
   engine.Flush();
   focus.source = collector.NameOf(id);  // As incidents have it.
+  focus.incidents = collector.IncidentsWhere([&](const auto& record) {
+    return std::ranges::count(record.sources, id) > 0 || record.culprits.Convicts(id);
+  });
   ListMembers(collector.watch().MembershipsOf(id), collector, focus);
   return focus;
 }

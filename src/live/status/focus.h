@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "picture/scene.h"
 #include "qtree/report.h"
 #include "report/standing.h"
 #include "runtime/engine.h"
@@ -17,7 +18,6 @@ namespace qtree::live {
 
 struct Question {
   [[nodiscard]] std::string title() const;  // "group 7", or "source n1"
-  [[nodiscard]] bool Concerns(const Incident& incident) const;
   friend bool operator==(const Question&, const Question&) = default;
 
   std::optional<std::uint64_t> group = {};
@@ -35,6 +35,8 @@ struct Focus : Question {
   std::vector<Member> members = {};
   std::uint64_t member_count = 0;  // Listed or not.
   std::vector<Notice> silences = {};
+  std::vector<Incident> incidents = {};  // Even those that the whole report has no room for.
+  std::vector<picture::Scene> scenes = {};
 
   // These are a group's alone.
   bool has_open_incident = false;

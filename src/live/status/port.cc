@@ -8,12 +8,14 @@
 #include "io/text.h"
 #include "live/status/views.h"
 #include "report/standing.h"
+#include "trees/assessment.h"
 
 namespace qtree::live {
 
 StatusPort::StatusPort(std::string_view address, const Subject& subject, internal::Engine& engine,
-                       Instant now)
+                       const trees::Album& album, Instant now)
     : engine_(engine),
+      album_(album),
       roll_call_(subject.protocol, now),
       draft_{.subject = subject,
              .started_at = now,
@@ -30,15 +32,7 @@ StatusPort::~StatusPort() {
 }
 
 void StatusPort::Accept(std::span<const Event> events) {
-  const std::span<const Event> resets = roll_call_.Accept(events);
-  if (!resets.empty()) NoteOrder();
-  if (events.size() <= events_to_keep_) {
-    events_to_keep_ -= events.size();
-    events_kept_ += events.size();
-    album_.Accept(events);
-  } else if (!resets.empty()) {
-    album_.Accept(resets);  // A picture may have gaps, but must not mix two histories.
-  }
+  if (!roll_call_.Accept(events).empty()) NoteOrder();
 }
 
 void StatusPort::NoteOrder() {
@@ -47,13 +41,11 @@ void StatusPort::NoteOrder() {
 }
 
 void StatusPort::KeepUp(const Readings& readings, Instant now) {
-  events_to_keep_ = std::min(events_to_keep_ + kEventsKeptPerUpkeep, kLookBackEvents);
   roll_call_.SetTime(now);
   Read(readings, now);
 
-  // The first incidents are looked into unasked, in case the monitor is stuck when someone asks.
-  const std::uint64_t known = draft_.inquiry->report.counters.incidents;
-  const bool has_news = known < picture::kMaxScenes && readings.counters.incidents != known;
+  // Incidents are looked into unasked, in case the monitor is stuck when someone asks.
+  const bool has_news = readings.counters.incidents != draft_.inquiry->report.counters.incidents;
   // Whoever sees an alarm must find its incident, however recent the last inquiry was.
   const bool alarm_begins =
       readings.counters.open_incidents > 0 && draft_.inquiry->report.counters.open_incidents == 0;
@@ -90,6 +82,13 @@ void StatusPort::AnswerQuestion(Instant now) {
   lock.unlock();
   const Instant start = std::chrono::steady_clock::now();
   std::optional<Focus> answer = LookInto(*question, engine_);
+  if (answer) {
+    Report own;
+    own.counters = engine_.counters();
+    own.incidents = std::move(answer->incidents);
+    answer->scenes = AssessAndDraw(own);
+    answer->incidents = std::move(own.incidents);
+  }
   next_lookup_ = now + kLookupShare * (std::chrono::steady_clock::now() - start);
   lock.lock();
   if (question_ != question) return;  // Its client has given up.
@@ -123,25 +122,27 @@ void StatusPort::Read(const Readings& readings, Instant now) {
 }
 
 Inquiry StatusPort::Inquire(Instant now) {
-  const Subject& subject = draft_.subject;
   internal::Survey survey = engine_.collector().watch().NewSurvey();
   Inquiry inquiry = {.made_at = now, .report = engine_.ReportSoFar(survey)};
   Report& report = inquiry.report;
   report.violations.resize(std::min(report.violations.size(), kMaxListed));
-  if (std::vector<Incident>& all = report.incidents; all.size() > kMaxListed) {
-    std::ranges::stable_partition(all,
-                                  [](const Incident& each) { return each.resolved.has_value(); });
-    all.erase(all.begin(), all.end() - kMaxListed);  // The open and the newest stay.
-  }
 
   inquiry.stuck = StuckIn(survey, engine_.collector());
   inquiry.checked_since = draft_.inquiry->checked_since;
   inquiry.checked_since.Update(std::move(survey.blemishes), unchecked_at_, now);
 
-  if (events_kept_ < report.counters.events) album_.NoteMissed();
-  const trace::Locator locator({subject.input}, trace::Locator::Order::kInterleaved);
-  inquiry.scenes = album_.Draw(report.incidents, &locator);
+  inquiry.scenes = AssessAndDraw(report);
   return inquiry;
+}
+
+std::vector<picture::Scene> StatusPort::AssessAndDraw(Report& report) const {
+  std::vector<std::size_t> listed = trees::Foremost(report.incidents, kMaxListed);
+  std::ranges::sort(listed);
+  std::vector<Incident> all = std::exchange(report.incidents, {});
+  for (const std::size_t index : listed) report.incidents.push_back(std::move(all[index]));
+  trees::Assess(album_, report);
+  const trace::Locator locator({draft_.subject.input}, trace::Locator::Order::kInterleaved);
+  return picture::Draw(album_, report, &locator);
 }
 
 Reply StatusPort::Answer(const Request& request) {

@@ -16,15 +16,15 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "live/metrics.h"
 #include "live/status/editions.h"
 #include "live/status/http.h"
 #include "live/status/roll_call.h"
 #include "live/status/status.h"
-#include "picture/album.h"
 #include "runtime/engine.h"
-#include "trace/watcher.h"
+#include "trees/album.h"
 
 namespace qtree::live {
 
@@ -34,18 +34,15 @@ inline constexpr const char* kStandingHeader = "qtree-standing";
 // Begins the 404 for a group or a source.
 inline constexpr const char* kNotKnown = "nothing is known of ";
 
-class StatusPort final : public trace::Watcher {
+class StatusPort final {
  public:
   // `address` is as for Address::Parse. Throws if it cannot listen there.
   StatusPort(std::string_view address, const Subject& subject, internal::Engine& engine,
-             Instant now = std::chrono::steady_clock::now());
-  ~StatusPort() override;
+             const trees::Album& album, Instant now = std::chrono::steady_clock::now());
+  ~StatusPort();
 
-  void NameSource(SourceId id, std::string_view name) override { album_.NameSource(id, name); }
   // Before the engine has them.
-  void Accept(std::span<const Event> events) override;
-  void Notice(const Violation& violation) override { album_.Notice(violation); }
-  void Recall(const Violation& violation) { album_.Recall(violation); }
+  void Accept(std::span<const Event> events);
 
   // Call it many times a second, for as long as the input is being read.
   void KeepUp(const Readings& readings, Instant now);
@@ -57,10 +54,6 @@ class StatusPort final : public trace::Watcher {
   Editions& editions() { return editions_; }
 
  private:
-  // Keeping an event for the pictures costs more than checking it, so only so many are kept: this
-  // many in a burst, and then this many at each KeepUp.
-  static constexpr std::size_t kLookBackEvents = std::size_t{1} << 15;  // 2 MiB.
-  static constexpr std::size_t kEventsKeptPerUpkeep = 2048;
   static constexpr std::size_t kMaxListed = 1000;  // Violations, and incidents.
   // Inquiries take at most one part in this of the feeding thread's time.
   static constexpr int kInquiryShare = 50;
@@ -72,6 +65,7 @@ class StatusPort final : public trace::Watcher {
   void Read(const Readings& readings, Instant now);
   Inquiry Inquire(Instant now);
   void AnswerQuestion(Instant now);
+  std::vector<picture::Scene> AssessAndDraw(Report& report) const;
 
   // On the server's thread.
   using View = std::string (*)(const Status&, const Report&);
@@ -83,10 +77,8 @@ class StatusPort final : public trace::Watcher {
   Status Latest(bool with_inquiry);
 
   internal::Engine& engine_;
+  const trees::Album& album_;
   RollCall roll_call_;
-  picture::Album album_{kLookBackEvents};
-  std::size_t events_to_keep_ = kLookBackEvents;
-  std::uint64_t events_kept_ = 0;
   Status draft_;
   std::optional<Instant> unchecked_at_;
   Instant next_lookup_;

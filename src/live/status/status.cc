@@ -37,7 +37,7 @@ void AddStanding(const Status& status, Report& report) {
   std::ranges::copy(focus ? focus->silences : status.roll->silences,
                     std::back_inserter(signs.others));
   if (focus) {
-    std::erase_if(report.incidents, [&](const Incident& each) { return !focus->Concerns(each); });
+    report.incidents = focus->incidents;
     report.waiting = focus->waiting;
     signs.has_open_incident =
         focus->group ? focus->has_open_incident

@@ -1,22 +1,22 @@
-// What is remembered of one tree, in order to draw it: every round near a witness, stable runs in
-// folded form, and as much of the rest as fits.
+// What is remembered of one tree, to draw it and to find its branches: every round near a witness,
+// stable runs in folded form, and as much of the rest as fits.
 
-#ifndef QTREE_PICTURE_TREE_RECORD_H_
-#define QTREE_PICTURE_TREE_RECORD_H_
+#ifndef QTREE_TREES_TREE_RECORD_H_
+#define QTREE_TREES_TREE_RECORD_H_
 
 #include <cstddef>
 #include <cstdint>
 #include <map>
 #include <optional>
 #include <set>
+#include <string>
 #include <string_view>
 #include <vector>
 
-#include "picture/deeds.h"
 #include "qtree/event.h"
-#include "qtree/report.h"
+#include "trees/deeds.h"
 
-namespace qtree::picture {
+namespace qtree::trees {
 
 // One round, or a run of consecutive ones in which each is the parent of the next.
 struct Segment {
@@ -24,23 +24,28 @@ struct Segment {
   std::optional<Round> parent = {};  // Of the first round. Empty until an add gives it.
   // The distinct adds, commits, outcomes and truncations.
   // A run keeps only its highest commit and its highest apply.
-  std::vector<Witness> facts = {};
+  std::vector<Event> facts = {};
 };
 
 class TreeRecord {
  public:
-  static constexpr std::size_t kMaxSourcesKept = 5;  // Of one apply, snapshot or truncation.
+  static constexpr std::size_t kMaxSourcesKept = 9;  // Of one outcome or truncation.
+  static constexpr std::size_t kMaxReplicas = 64;    // Whose latest events are kept.
 
   explicit TreeRecord(Protocol protocol) : protocol_(protocol) {}
 
   // Keeps the surroundings of a witness from now on.
   void Focus(const Event& witness);
+  void ClearFoci() { foci_.clear(); }
   // Makes sure of the witness itself, and of the rounds that it names.
-  void Pin(const Witness& witness);
+  void Pin(const Event& witness);
   // For a reset: forgets all but where to focus.
   void Restart();
-  // Events may come in any order.
-  void Add(const Event& event, std::string_view source);
+  // Both take facts, in any order. The second notes only where its replica stands.
+  void Add(const Event& fact);
+  void PassOver(const Event& fact);
+  // For a fact that it has had, and may have folded away before there was a focus near it.
+  void Unfold(const Event& fact);
   void Excuse(Round base) { base_ = std::max(base_, base); }
   // Some events of this tree may never be given to Add.
   void NoteMissed() { missed_ = true; }
@@ -48,8 +53,14 @@ class TreeRecord {
   // Makes `round` a segment of its own, which is new if the round was unknown.
   Segment& Isolate(Round round);
 
+  // All but the foci. Recall is for a new record, and throws wire::Damaged.
+  void Recite(std::string& out) const;
+  void Recall(std::string_view& in);
+
   [[nodiscard]] Protocol protocol() const { return protocol_; }
   [[nodiscard]] const std::map<Round, Segment>& segments() const { return segments_; }
+  // Each replica's last add, and its last commit or outcome.
+  [[nodiscard]] const std::vector<Event>& latest() const { return latest_; }
   [[nodiscard]] Round base() const { return base_; }
   [[nodiscard]] bool folded() const { return folded_; }
   [[nodiscard]] bool trimmed() const { return trimmed_; }
@@ -67,7 +78,8 @@ class TreeRecord {
   [[nodiscard]] bool Follows(Round parent, Round round) const;
   Iterator Covering(Round round);
   void SplitAfter(Iterator run, Round round);
-  void Keep(const Event& event, std::string_view source, std::size_t max_facts);
+  void NoteLatest(const Event& fact);
+  void Keep(const Event& event, std::size_t max_facts);
   void Compact();
   void Fold();
   void Trim();
@@ -75,6 +87,7 @@ class TreeRecord {
 
   Protocol protocol_;
   std::map<Round, Segment> segments_;  // By first round.
+  std::vector<Event> latest_;
   std::set<Round> foci_;
   Round base_ = kRoot;
   bool folded_ = false;
@@ -82,6 +95,6 @@ class TreeRecord {
   bool missed_ = false;
 };
 
-}  // namespace qtree::picture
+}  // namespace qtree::trees
 
-#endif  // QTREE_PICTURE_TREE_RECORD_H_
+#endif  // QTREE_TREES_TREE_RECORD_H_

@@ -1,10 +1,10 @@
-#include "picture/forest.h"
+#include "trees/forest.h"
 
 #include <algorithm>
 #include <span>
 #include <utility>
 
-namespace qtree::picture {
+namespace qtree::trees {
 namespace {
 
 bool Fits(const Node& node, const Event& event) {
@@ -13,11 +13,19 @@ bool Fits(const Node& node, const Event& event) {
   return !event.has_value || !node.value || *node.value == event.value;
 }
 
+Witness Named(const Event& event, const Names& names) {
+  const auto name = names.find(event.source);
+  return {event, name != names.end() ? name->second : ""};
+}
+
 }  // namespace
 
-Forest::Forest(TreeRecord record) : record_(std::move(record)) {
+Forest::Forest(TreeRecord record, const Names& names) : record_(std::move(record)) {
   SplitRuns();
-  for (const auto& [first, segment] : record_.segments()) AddNodes(first, segment);
+  for (const auto& [first, segment] : record_.segments()) AddNodes(first, segment, names);
+  for (const Event& event : record_.latest()) latest_.push_back(Named(event, names));
+  std::ranges::stable_sort(
+      latest_, {}, [](const Witness& each) -> std::uint64_t { return each.event.position; });
   Link();
   MarkTrunk();
   MarkSkipped();
@@ -41,21 +49,20 @@ void Forest::SplitRuns() {
   std::vector<Round> cuts = {kRoot};
   for (const auto& [first, segment] : record_.segments()) {
     if (segment.parent) cuts.push_back(*segment.parent);
-    for (const Witness& fact : segment.facts) {
-      cuts.push_back(ParentOf(fact.event).value_or(RoundOf(fact.event, record_.protocol())));
+    for (const Event& fact : segment.facts) {
+      cuts.push_back(ParentOf(fact).value_or(RoundOf(fact, record_.protocol())));
     }
   }
   for (const Round cut : cuts) record_.Isolate(cut);
 }
 
-void Forest::AddNodes(Round first, const Segment& segment) {
+void Forest::AddNodes(Round first, const Segment& segment, const Names& names) {
   const std::size_t start = nodes_.size();
   // A log's segment may stand for adds that were folded away. A decree's has them all.
   const std::optional<Round> cited = IsLog(record_.protocol()) ? segment.parent : std::nullopt;
   nodes_.push_back(
       {.first = first, .last = segment.last, .cited = cited, .added = cited.has_value()});
-  for (const Witness& fact : segment.facts) {
-    const Event& add = fact.event;
+  for (const Event& add : segment.facts) {
     if (add.op != Op::kAdd) continue;
     const std::size_t index = NodeOf(add);
     Node& node = Fits(nodes_[index], add)
@@ -65,10 +72,10 @@ void Forest::AddNodes(Round first, const Segment& segment) {
     if (ParentOf(add)) node.cited = add.parent;
     if (add.has_value) node.value = add.value;
   }
-  for (const Witness& fact : segment.facts) {
-    Node& node = nodes_[NodeOf(fact.event)];
-    node.facts.push_back(fact);
-    node.committed |= fact.event.op == Op::kCommit;
+  for (const Event& fact : segment.facts) {
+    Node& node = nodes_[NodeOf(fact)];
+    node.facts.push_back(Named(fact, names));
+    node.committed |= fact.op == Op::kCommit;
   }
   for (Node& node : std::span(nodes_).subspan(start)) node.has_twin = nodes_.size() > start + 1;
 }
@@ -110,4 +117,4 @@ void Forest::MarkSkipped() {
   }
 }
 
-}  // namespace qtree::picture
+}  // namespace qtree::trees

@@ -1,17 +1,22 @@
 // A TreeRecord with its links followed: which rounds are on the trunk, and which are ghosts. It is
 // a forest, since a round whose add is missing hangs from nothing.
 
-#ifndef QTREE_PICTURE_FOREST_H_
-#define QTREE_PICTURE_FOREST_H_
+#ifndef QTREE_TREES_FOREST_H_
+#define QTREE_TREES_FOREST_H_
 
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <optional>
+#include <string>
 #include <vector>
 
-#include "picture/tree_record.h"
+#include "qtree/report.h"
+#include "trees/tree_record.h"
 
-namespace qtree::picture {
+namespace qtree::trees {
+
+using Names = std::map<SourceId, std::string>;
 
 // A round, or a run of rounds that are alike. Adds of one round that differ each get a node.
 struct Node {
@@ -36,11 +41,13 @@ struct Node {
 
 class Forest {
  public:
-  explicit Forest(TreeRecord record);
+  Forest(TreeRecord record, const Names& names);
 
   [[nodiscard]] const TreeRecord& record() const { return record_; }
   // In order of round, starting with the root.
   [[nodiscard]] const std::vector<Node>& nodes() const { return nodes_; }
+  // As in the record, the oldest first.
+  [[nodiscard]] const std::vector<Witness>& latest() const { return latest_; }
 
   // The first node that reaches `round`, or nodes().size().
   [[nodiscard]] std::size_t LowerBound(Round round) const;
@@ -49,15 +56,16 @@ class Forest {
 
  private:
   void SplitRuns();
-  void AddNodes(Round first, const Segment& segment);
+  void AddNodes(Round first, const Segment& segment, const Names& names);
   void Link();
   void MarkTrunk();
   void MarkSkipped();
 
   TreeRecord record_;
   std::vector<Node> nodes_;
+  std::vector<Witness> latest_;
 };
 
-}  // namespace qtree::picture
+}  // namespace qtree::trees
 
-#endif  // QTREE_PICTURE_FOREST_H_
+#endif  // QTREE_TREES_FOREST_H_

@@ -1,24 +1,28 @@
 // Where in a tree an event belongs, and which events can disagree.
 
-#ifndef QTREE_PICTURE_DEEDS_H_
-#define QTREE_PICTURE_DEEDS_H_
+#ifndef QTREE_TREES_DEEDS_H_
+#define QTREE_TREES_DEEDS_H_
 
 #include <optional>
 
 #include "base/model.h"
-#include "formats/event_parts.h"
 #include "qtree/event.h"
+#include "report/harm.h"
 
-namespace qtree::picture {
+namespace qtree::trees {
 
 using internal::IsLog;
+using internal::IsOutcome;
+using internal::IsState;
 using internal::Topic;
 
 inline Topic TopicOf(const Event& event) { return internal::TraitsOf(event.kind()).topic; }
 inline bool IsElection(const Event& event) { return TopicOf(event) == Topic::kElection; }
-inline bool IsState(const Event& event) { return TopicOf(event) == Topic::kState; }
-inline bool IsOutcome(const Event& event) {
-  return TopicOf(event) == Topic::kOutcome || IsState(event);
+
+// Whether a tree keeps it. Of the rest, such as votes and acks, only witnesses are drawn.
+inline bool IsFact(const Event& event) {
+  if (event.kind() == Kind::kReply) return false;
+  return event.op <= Op::kCommit || IsOutcome(event) || event.kind() == Kind::kTruncate;
 }
 
 // Under a decree protocol, outcomes belong to the whole instance: they go under kRoot.
@@ -39,10 +43,9 @@ inline std::optional<Round> CitedBy(const Event& event) {
 }
 
 inline bool ValuesDiffer(const Event& a, const Event& b) {
-  return formats::HasDigest(a) && formats::HasDigest(b) && a.value != b.value &&
-         IsState(a) == IsState(b);
+  return internal::ValuesCompare(a, b) && a.value != b.value;
 }
 
-}  // namespace qtree::picture
+}  // namespace qtree::trees
 
-#endif  // QTREE_PICTURE_DEEDS_H_
+#endif  // QTREE_TREES_DEEDS_H_

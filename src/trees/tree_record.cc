@@ -1,40 +1,31 @@
-#include "picture/tree_record.h"
+#include "trees/tree_record.h"
 
 #include <algorithm>
 #include <iterator>
-#include <string>
 #include <utility>
 
-namespace qtree::picture {
+namespace qtree::trees {
 namespace {
 
-constexpr std::size_t kMaxFactsPerRound = 16;
+constexpr std::size_t kMaxFactsPerRound = 32;
 constexpr std::size_t kUnfoldedNeighbours = 3;
 
-// Of the rest, such as votes, acks and replies, there are so many that only witnesses are drawn.
-bool IsFact(const Event& event) {
-  if (event.kind() == Kind::kReply) return false;
-  return event.op <= Op::kCommit || IsOutcome(event) || event.kind() == Kind::kTruncate;
-}
-
-void KeepIfHighest(Segment& run, const Event& event, std::string_view source) {
+void KeepIfHighest(Segment& run, const Event& event) {
   if (event.kind() != Kind::kCommit && event.kind() != Kind::kApply) return;
-  const auto known = std::ranges::find_if(
-      run.facts, [&](const Witness& fact) { return fact.event.kind() == event.kind(); });
+  const auto known = std::ranges::find(run.facts, event.kind(), &Event::kind);
   if (known == run.facts.end()) {
-    run.facts.push_back({event, std::string(source)});
-  } else if (known->event.round < event.round) {
-    known->event = event;
-    known->source = source;
+    run.facts.push_back(event);
+  } else if (known->round < event.round) {
+    *known = event;
   }
 }
 
 // Whether folding the segment would hide a disagreement.
 bool IsDisputed(const Segment& segment) {
-  for (const Witness& a : segment.facts) {
-    if (a.event.op == Op::kAdd && a.event.parent != segment.parent) return true;
-    for (const Witness& b : segment.facts) {
-      if (a.event.round == b.event.round && ValuesDiffer(a.event, b.event)) return true;
+  for (const Event& a : segment.facts) {
+    if (a.op == Op::kAdd && a.parent != segment.parent) return true;
+    for (const Event& b : segment.facts) {
+      if (a.round == b.round && ValuesDiffer(a, b)) return true;
     }
   }
   return false;
@@ -47,14 +38,14 @@ void TreeRecord::Focus(const Event& witness) {
   if (const std::optional<Round> cited = CitedBy(witness)) foci_.insert(*cited);
 }
 
-void TreeRecord::Pin(const Witness& witness) {
-  const Event& event = witness.event;
-  Focus(event);
-  if (const std::optional<Round> cited = CitedBy(event)) Isolate(*cited);
-  if (IsFact(event)) {
-    Keep(event, witness.source, SIZE_MAX);
-  } else if (!IsElection(event)) {
-    Isolate(RoundOf(event, protocol_));
+void TreeRecord::Pin(const Event& witness) {
+  Focus(witness);
+  if (const std::optional<Round> cited = CitedBy(witness)) Isolate(*cited);
+  if (IsFact(witness)) {
+    if (witness.position != 0) NoteLatest(witness);
+    Keep(witness, SIZE_MAX);
+  } else if (!IsElection(witness)) {
+    Isolate(RoundOf(witness, protocol_));
   }
 }
 
@@ -64,18 +55,41 @@ void TreeRecord::Restart() {
   *this = std::move(fresh);
 }
 
-void TreeRecord::Add(const Event& event, std::string_view source) {
-  if (!IsFact(event)) return;
-  const Round round = RoundOf(event, protocol_);
+void TreeRecord::Add(const Event& fact) {
+  NoteLatest(fact);
+  const Round round = RoundOf(fact, protocol_);
   const auto run = Covering(round);
   const bool is_folded = run != segments_.end() && run->first != run->second.last &&
                          (CountsEntries() || round.minor == 0);
-  if (is_folded && (event.op != Op::kAdd || Follows(event.parent, round))) {
-    KeepIfHighest(run->second, event, source);
+  if (is_folded && (fact.op != Op::kAdd || Follows(fact.parent, round))) {
+    KeepIfHighest(run->second, fact);
     return;
   }
-  Keep(event, source, kMaxFactsPerRound);
+  Keep(fact, kMaxFactsPerRound);
   if (segments_.size() > 2 * SegmentsToKeep()) Compact();
+}
+
+void TreeRecord::PassOver(const Event& fact) {
+  NoteLatest(fact);
+  missed_ = true;
+}
+
+void TreeRecord::Unfold(const Event& fact) {
+  const auto above = foci_.upper_bound(fact.round);
+  if (above != foci_.begin() && fact.round <= Step(*std::prev(above), kUnfoldedNeighbours))
+    Keep(fact, kMaxFactsPerRound);
+}
+
+void TreeRecord::NoteLatest(const Event& fact) {
+  if (fact.source == 0 || fact.kind() == Kind::kTruncate) return;
+  const auto known = std::ranges::find_if(latest_, [&](const Event& event) {
+    return event.source == fact.source && (event.op == Op::kAdd) == (fact.op == Op::kAdd);
+  });
+  if (known == latest_.end()) {
+    if (latest_.size() < 2 * kMaxReplicas) latest_.push_back(fact);
+  } else if (known->position <= fact.position) {
+    *known = fact;
+  }
 }
 
 Segment& TreeRecord::Isolate(Round round) {
@@ -109,28 +123,27 @@ TreeRecord::Iterator TreeRecord::Covering(Round round) {
 void TreeRecord::SplitAfter(Iterator run, Round round) {
   Segment& lower = run->second;
   Segment upper = {.last = std::exchange(lower.last, round), .parent = round};
-  for (Witness& fact : std::exchange(lower.facts, {})) {
-    (fact.event.round > round ? upper : lower).facts.push_back(std::move(fact));
+  for (const Event& fact : std::exchange(lower.facts, {})) {
+    (fact.round > round ? upper : lower).facts.push_back(fact);
   }
   segments_.emplace(Step(round, 1), std::move(upper));
 }
 
-void TreeRecord::Keep(const Event& event, std::string_view source, std::size_t max_facts) {
+void TreeRecord::Keep(const Event& event, std::size_t max_facts) {
   Segment& segment = Isolate(RoundOf(event, protocol_));
   if (!segment.parent) segment.parent = ParentOf(event);
-  const bool source_matters = event.op > Op::kCommit && event.op != Op::kState;
+  const bool source_matters = event.op > (IsLog(protocol_) ? Op::kCommit : Op::kAdd);
   std::size_t sources = 0;
-  for (Witness& fact : segment.facts) {
-    const Event& known = fact.event;
+  for (Event& known : segment.facts) {
     if (known.kind() != event.kind() || ValuesDiffer(known, event)) continue;
     if (ParentOf(known) != ParentOf(event)) continue;
-    const bool is_repeat = !source_matters || fact.source == source;
+    const bool is_repeat = !source_matters || known.source == event.source;
     if (!is_repeat && ++sources < kMaxSourcesKept) continue;
-    if (event.has_value && !known.has_value) fact = {event, std::string(source)};
+    if (event.has_value && !known.has_value) known = event;
     return;
   }
   if (segment.facts.size() < max_facts) {
-    segment.facts.push_back({event, std::string(source)});
+    segment.facts.push_back(event);
   } else {
     trimmed_ = true;
   }
@@ -162,12 +175,12 @@ void TreeRecord::Fold() {
       continue;
     }
     if (run_is_new) {
-      for (const Witness& fact : std::exchange(run->facts, {})) {
-        KeepIfHighest(*run, fact.event, fact.source);
+      for (const Event& fact : std::exchange(run->facts, {})) {
+        KeepIfHighest(*run, fact);
       }
       run_is_new = false;
     }
-    for (const Witness& fact : segment->second.facts) KeepIfHighest(*run, fact.event, fact.source);
+    for (const Event& fact : segment->second.facts) KeepIfHighest(*run, fact);
     run->last = segment->second.last;
     segment = segments_.erase(segment);
     folded_ = true;
@@ -205,4 +218,4 @@ std::vector<std::size_t> TreeRecord::DistancesFromFoci() const {
   return distances;
 }
 
-}  // namespace qtree::picture
+}  // namespace qtree::trees
