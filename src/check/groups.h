@@ -91,6 +91,7 @@ class Groups {
   void Recycle(Group<Trees>& group, std::size_t bytes) {
     if (recyclable_bytes_ == 0) return;
     const std::size_t before = group.bytes();
+    bytes += std::min<std::size_t>(before / 256, 32 << 10);  // Or it would pay at each allocation.
     group.ShrinkTo(std::max(meter_.level(), before - std::min(before, bytes)),
                    Keeping::kWhatIsInFlight);
     recyclable_bytes_ -= std::min(recyclable_bytes_, before - std::min(before, group.bytes()));

@@ -327,14 +327,13 @@ class ShardOf final : public Shard {
   // pass of its own over all the turns, so that its misses overlap.
   [[gnu::noinline]] const Event* CheckScattered(const Event* begin, const Event* end) {
     std::array<const Event*, kScatteredTurns + 1> starts = {begin};
-    std::size_t turns = 1;
-    for (const Event* event = begin + 1; turns <= kScatteredTurns; ++event) {
+    std::size_t turns = 0;
+    for (const Event* event = begin; event != end && turns < kScatteredTurns;
+         starts[++turns] = event) {
+      for (const std::uint64_t id = event->group; ++event != end && event->group == id;)
+        PrefetchForRead(event, kEventReadAheadBytes);
       PrefetchForRead(event, kEventReadAheadBytes);
-      starts[turns] = event;
-      if (event == end) break;
-      turns += event->group != event[-1].group ? 1 : 0;
     }
-    turns = std::min(turns, kScatteredTurns);
     const auto events_in = [&](std::size_t turn) {
       return static_cast<std::size_t>(starts[turn + 1] - starts[turn]);
     };
@@ -388,6 +387,7 @@ class ShardOf final : public Shard {
         KeepToBudget(&group);
       }
     } while (event != stop);
+    if (stop == begin) return stop;
     census_.Count(stretch, {begin, stop});
     NoteSources({begin, stop}, group);
     KeepToBudget(&group);

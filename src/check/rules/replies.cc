@@ -1,13 +1,15 @@
 #include "check/rules/replies.h"
 
+#include <algorithm>
+#include <vector>
+
 namespace qtree::internal {
 
 [[gnu::flatten]] void Replies::Check(const Event& reply) {
   const Answer answer = AnswerOf(reply);
   recent_.Obtain();
-  if (CheckAgainstEarlier(answer)) NoteStart(answer);
+  if (CheckAgainstEarlier(answer)) NoteEnd(answer);  // A stale one is outdone by that earlier one.
   CheckLater(answer);
-  recent_->ends.Insert(answer.ended, answer);
 }
 
 // False if it is stale.
@@ -34,7 +36,6 @@ void Replies::CheckLater(const Answer& answer) {
   if (lowest == nullptr || lowest->round >= answer.round) return;
 
   // Only a run that has a violation gets here, so a limit on the search hides no verdict.
-  constexpr int kMaxSearched = 4096;
   auto& unconvicted = recent_->unconvicted;
   auto entry = unconvicted.lower_bound({answer.ended + 1, kRoot, 0});
   for (int searched = 0; entry != unconvicted.end(); ++searched) {
@@ -67,7 +68,12 @@ Event Replies::ToEvent(const Answer& answer) const {
       .At(answer.origin.position);
 }
 
-void Replies::NoteStart(const Answer& answer) {
+void Replies::NoteEnd(const Answer& answer) {
+  recent_.Obtain().ends.Insert(answer.ended, answer,
+                               [this](const Answer& outdone) { NoteStart(outdone); });
+}
+
+[[gnu::noinline]] void Replies::NoteStart(const Answer& answer) {
   Recent& recent = recent_.Obtain();
   recent.starts.Insert(answer.began, answer);
   recent.unconvicted.try_emplace({answer.began, answer.round, SourceId{answer.origin.source}},
@@ -78,6 +84,8 @@ void Replies::Shed() {
   Recent& recent = *recent_.get();
   if (recent.ends.steps().size() > recent.unconvicted.size()) {
     const Answer last = recent.ends.steps().EndOfOldest().second;
+    const bool goes_alone = last.ended == recent.ends.steps().front().first;
+    forgotten().starts.Raise({goes_alone ? last.began : last.ended});
     ForgetEnd(last);
     recent.ends.ForgetThrough(last.ended);
   } else if (!recent.unconvicted.empty()) {
@@ -112,33 +120,51 @@ void Replies::Recite(Recital recital) const {
     recital.State(kReplyStart, ToEvent(AnswerOf(start, end)));
 }
 
-// Those most likely to be stale: the last at each recent position and in each recent term, and the
-// one whose position stood still for longest.
+// Those most likely to be stale: the last at each recent position, and in each recent term.
 void Replies::TellNewest(EventVisitor visit) const {
   if (recent_.get() == nullptr) return;
-  const auto tell = [&](const Answer& answer) { visit(ToEvent(answer)); };
-  recent_->ends.ForEachLatest(1, tell);
-  recent_->starts.ForEachLatest(kRecentTerms, tell);
-  Round below = kLastRound;
-  for (std::size_t told = 0; told < kRecentSteps; ++told) {
-    const Answer* const last = recent_->starts.LatestBelow(below);
-    if (last == nullptr) break;
-    tell(*last);
-    below = {last->round.major, 0};
+  recent_->ends.ForEachLatest(1, [&](const Answer& answer) { visit(ToEvent(answer)); });
+
+  std::vector<Answer> latest;
+  const auto keep = [&](const Answer& answer) { latest.push_back(answer); };
+  recent_->starts.ForEachLatest(kRecentTerms, keep);
+  recent_->ends.ForEachLatest(kRecentTerms, keep);
+  std::ranges::sort(latest, [](const Answer& a, const Answer& b) {
+    return std::tie(b.began, a.round) < std::tie(a.began, b.round);
+  });
+  std::optional<Round> lowest;
+  std::size_t told = 0;
+  for (const Answer& answer : latest) {
+    if (lowest && (answer.round >= *lowest || told == kRecentTerms)) continue;
+    visit(ToEvent(answer));
+    lowest = answer.round;
+    ++told;
   }
 
-  constexpr std::size_t kSearched = 1024;
-  const Answer* later = nullptr;
-  const Answer* stillest = nullptr;
-  std::uint64_t longest = 0;
-  recent_->starts.ForEachLatest(kSearched, [&](const Answer& answer) {
-    if (later != nullptr && later->began - answer.began > longest) {
-      longest = later->began - answer.began;
-      stillest = later;
-    }
-    later = &answer;
-  });
-  if (stillest != nullptr) tell(*stillest);
+  Round below = kLastRound;
+  for (told = 0; told < kRecentSteps; ++told) {
+    const Answer* last = recent_->starts.LatestBelow(below);
+    const Answer* const highest = recent_->ends.LatestBelow(below);
+    if (last == nullptr || (highest != nullptr && highest->began > last->began)) last = highest;
+    if (last == nullptr) break;
+    visit(ToEvent(*last));
+    below = {last->round.major, 0};
+  }
+}
+
+// Of those that began after this time, or null. The search passes the requests that were open then.
+const Replies::Answer* Replies::LowestAfter(std::uint64_t time) const {
+  const Answer* const filed = recent_->starts.Find(time);
+  const auto& ends = recent_->ends.steps();
+  auto end = ends.upper_bound(time);
+  for (int searched = 0; searched < kMaxSearched && end != ends.end(); ++searched, ++end) {
+    const Answer& answer = end->second;
+    if (filed != nullptr &&
+        std::tie(filed->round, answer.began) <= std::tie(answer.round, filed->began))
+      break;
+    if (answer.began > time) return &answer;
+  }
+  return filed;
 }
 
 void Replies::TellAbout(const Event& event, EventVisitor visit) const {
@@ -146,13 +172,13 @@ void Replies::TellAbout(const Event& event, EventVisitor visit) const {
   if (forgotten_ && forgotten_->highest_end) visit(ToEvent(*forgotten_->highest_end));
   if (recent_.get() == nullptr) return;
   if (const Answer* const earlier = recent_->ends.Find(event.began())) visit(ToEvent(*earlier));
-  if (const Answer* const later = recent_->starts.Find(event.ended())) visit(ToEvent(*later));
+  if (const Answer* const later = LowestAfter(event.ended())) visit(ToEvent(*later));
 }
 
 bool Replies::Recall(const Fact& fact) {
   const Answer answer = AnswerOf(fact.event);
   if (fact.kind == Fact::Kind::kReplyEnd) {
-    recent_.Obtain().ends.Insert(answer.ended, answer);
+    NoteEnd(answer);
   } else if (fact.kind == Fact::Kind::kReplyStart) {
     NoteStart(answer);
   } else if (fact.kind == Fact::Kind::kForgottenReply) {

@@ -2,6 +2,9 @@
 //
 // Either may come first. So each reply is compared with the highest that ended before it began, and
 // with the lowest that began after it ended.
+//
+// A reply that ended before every higher one cannot be stale. Most are such, and are kept only by
+// their ends. One is filed by its start once another outdoes it.
 
 #ifndef QTREE_CHECK_RULES_REPLIES_H_
 #define QTREE_CHECK_RULES_REPLIES_H_
@@ -34,6 +37,8 @@ class Replies {
   void TellAbout(const Event& event, EventVisitor visit) const;
 
  private:
+  static constexpr int kMaxSearched = 4096;
+
   // A reply, without what its group and protocol imply.
   struct Answer {
     Round round;  // Its position.
@@ -61,6 +66,8 @@ class Replies {
   bool CheckAgainstEarlier(const Answer& answer);
   void CheckLater(const Answer& answer);
   void ProveStale(const Answer& earlier, const Answer& later);
+  const Answer* LowestAfter(std::uint64_t time) const;
+  void NoteEnd(const Answer& answer);
   void NoteStart(const Answer& answer);
   void ForgetEnd(const Answer& answer);
   Forgotten& forgotten();

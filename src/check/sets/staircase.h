@@ -10,6 +10,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <iterator>
+#include <utility>
 
 #include "check/memory/map.h"
 
@@ -23,26 +24,39 @@ class Staircase {
  public:
   explicit Staircase(Meter& meter) : steps_(meter) {}
 
-  void Insert(std::uint64_t time, const Step& step) {
+  // `on_drop` gets each step that it drops, which may be this one.
+  template <typename OnDrop>
+  void Insert(std::uint64_t time, const Step& step, OnDrop on_drop) {
+    if (!steps_.empty() && steps_.back().first < time &&
+        KeyOrder()(steps_.back().second.round, step.round)) [[likely]] {
+      steps_.InsertAt(steps_.end(), time, step);
+      return;
+    }
     auto place = steps_.lower_bound(time);
     const bool is_taken = place != steps_.end() && place->first == time;
     if (kLooksBack && !is_taken) {
-      if (place != steps_.begin() && !Beats(step, std::prev(place)->second)) return;
+      if (place != steps_.begin() && !Beats(step, std::prev(place)->second)) return on_drop(step);
     } else if (place != steps_.end() && !Beats(step, place->second)) {
-      return;
+      return on_drop(step);
     }
     if (is_taken) {
-      place->second = step;
+      on_drop(std::exchange(place->second, step));
     } else {
       place = steps_.InsertAt(place, time, step);
     }
     if (kLooksBack) {
-      for (++place; place != steps_.end() && !Beats(place->second, step);)
-        place = steps_.erase(place);
+      for (++place; place != steps_.end() && !Beats(place->second, step);
+           place = steps_.erase(place))
+        on_drop(place->second);
     } else {
-      while (place != steps_.begin() && !Beats(std::prev(place)->second, step))
-        place = steps_.erase(std::prev(place));
+      for (; place != steps_.begin() && !Beats(std::prev(place)->second, step);
+           place = steps_.erase(place))
+        on_drop((--place)->second);
     }
+  }
+
+  void Insert(std::uint64_t time, const Step& step) {
+    Insert(time, step, [](const Step&) {});
   }
 
   const Step* Find(std::uint64_t time) const {

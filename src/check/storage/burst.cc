@@ -152,20 +152,13 @@ Burst BurstAt(std::span<const Event> events) {
 }  // namespace
 
 Burst BurstFinder::Find(std::span<const Event> events) {
-  if (events_to_skip_ == 0) {
-    if (const Burst burst = BurstAt(events); !burst.empty()) return burst;
-    BackOff();
-  }
-  const auto skipped =
-      static_cast<std::uint16_t>(std::min<std::size_t>(events_to_skip_, events.size()));
-  events_to_skip_ -= skipped;
-  return Burst({events.data() + skipped, 0, 0});
+  const Burst burst = BurstAt(events);
+  if (burst.empty()) BackOff();
+  return burst;
 }
 
 void BurstFinder::NoteStop(const Burst& burst, const Event* stop) {
-  if (burst.empty()) {
-    events_to_skip_ += static_cast<std::uint16_t>(burst.begin() - stop);
-  } else if (stop - burst.begin() > burst.end() - stop) {
+  if (stop - burst.begin() > burst.end() - stop) {
     last_wait_ /= 2;
   } else {
     BackOff();

@@ -63,11 +63,14 @@ class Burst {
 // little.
 class BurstFinder {
  public:
-  // The next burst among at least Burst::kMinEvents. The events before it, if any, are for the
-  // caller to take singly. It may be empty, and otherwise is of the first event's group.
-  Burst Find(std::span<const Event> events);
+  // How many events the caller must take singly before the next search, and then has.
+  std::size_t wait() const { return events_to_skip_; }
+  void NoteSkipped(std::size_t events) { events_to_skip_ -= static_cast<std::uint16_t>(events); }
 
-  // Follows each Find, with the first event that was not taken.
+  // The next burst among at least Burst::kMinEvents, of the first event's group. It may be empty.
+  // The events before it, if any, are for the caller to take singly.
+  Burst Find(std::span<const Event> events);
+  // For one that is not empty, with the first event that was not taken.
   void NoteStop(const Burst& burst, const Event* stop);
 
  private:

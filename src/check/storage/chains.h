@@ -23,6 +23,10 @@ struct Chain {
   Round ParentOf(Round round) const {
     return round == first ? parent : Round{round.major, round.minor - 1};
   }
+  void Fold() {
+    add = Claim::Folded(Op::kAdd);
+    folded = true;
+  }
 
   Round first;
   Round parent;  // Of `first`.
@@ -45,8 +49,9 @@ class Chains {
   }
   // The lowest round of any chain from `round` on, or kLastRound.
   Round FirstFrom(Round round) const {
-    if (Find(round) != nullptr) return round;
-    return by_first_.FirstKeyFrom(round).value_or(kLastRound);
+    const auto after = by_first_.upper_bound(round);
+    if (after != by_first_.begin() && std::prev(after)->second->Contains(round)) return round;
+    return after == by_first_.end() ? kLastRound : after->first;
   }
 
   // Its rounds must be new.
@@ -63,11 +68,11 @@ class Chains {
       if (chain.trunk_length > 0) folded->trunk_length = folded->length + chain.trunk_length;
       folded->length += chain.length;
     }
-    folded->add = Claim::Folded(Op::kAdd);
-    folded->folded = true;
+    folded->Fold();
   }
-  // The same for a chain that is here already, which it destroys.
-  void Fold(const Chain& chain) {
+  // The same for a chain that is here already, which it may destroy.
+  void Fold(Chain& chain) {
+    if (!Adjacent(chain.parent, chain.first)) return chain.Fold();
     const Chain copy = chain;
     by_first_.erase(copy.first);
     InsertFolded(copy);

@@ -7,8 +7,8 @@
 namespace qtree::internal {
 
 std::size_t LogTree::SheddableIn(Part part) const {
-  // Beyond kInFlightBytes: room for three small segments, and for an election's rounds.
-  constexpr std::size_t kMoreValues = 1280;
+  // Beyond kInFlightBytes: room for two small segments, and for an election's rounds.
+  constexpr std::size_t kMoreValues = 640;
   constexpr std::size_t kMoreHistory = 256;
   constexpr std::size_t kMostHistoryInUse = 2048;
   const std::size_t bytes = scope_.meter(part).bytes();
@@ -80,7 +80,7 @@ void LogTree::FoldOldest() {
           ++seat.slot;
         }
         Fold(start, seat);
-      } else if (const Chain* const chain = chains_.Find(window_.RoundOf(seat))) {
+      } else if (Chain* const chain = chains_.Find(window_.RoundOf(seat))) {
         chains_.Fold(*chain);
       }
     }
@@ -135,18 +135,24 @@ bool LogTree::ReachesWindow(Round round) const {
 void LogTree::ForgetOldest() {
   const Round oldest = OldestInHistory();
   if (ReachesWindow(oldest)) return FoldOldest();  // It holds nothing below the horizon.
-  const Chain* const chain = chains_.Find(oldest);
-  ForgetThrough(oldest, chain != nullptr && chain->OnTrunk(oldest));
+  // A long history goes many terms at a time, which costs little more than one.
+  constexpr std::size_t kManyChains = 1024;
+  Round last = oldest;
+  if (chains_.all().size() > kManyChains) {
+    const Round further = chains_.all().EndOfOldest().second->last();
+    if (!ReachesWindow(further)) last = further;
+  }
+  const Chain* const chain = chains_.Find(last);
+  const bool is_summed =
+      last == oldest && chain != nullptr && chain->folded && sums_.HasPreserved(last);
+  if (!Forgotten(last) && !is_summed) sums_.Preserve(oldest, last, HeldBy(*this), scope_);
+  ForgetThrough(last, chain != nullptr && chain->OnTrunk(last));
 }
 
 void LogTree::ForgetThrough(Round round, bool on_trunk) {
   if (Forgotten(round)) {
     round = horizon();
   } else {
-    const Chain* const chain = chains_.Find(round);
-    if (!sums_.HasPreserved(round) || values_.contains(round) ||
-        (chain != nullptr && !chain->folded))
-      sums_.Preserve(round, round, HeldBy(*this), scope_);
     horizon_.Raise({0, round});
     horizon_on_trunk_ = on_trunk;
     recalling_ = false;

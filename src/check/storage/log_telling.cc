@@ -68,18 +68,21 @@ void LogTree::PrepareToTell() {
 }
 
 void LogTree::ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) const {
-  const auto first_with_rules = [this](Round from) {
-    return std::min(chains_.FirstFrom(from), values_.FirstKeyFrom(from).value_or(kLastRound));
-  };
-  Round next = first_with_rules(begin);
+  auto chain = chains_.all().lower_bound(begin);
+  auto value = values_.lower_bound(begin);
   const auto visit_with_rules = [&](Round below) {
-    while (next < below) {
-      const Chain* const chain = chains_.Find(next);
-      const Claim* const named =
-          chain != nullptr && chain->add.has_value() ? &chain->add : values_.Find(next);
-      if (named != nullptr && (OnTrunk(next) || applies_.contains(next)))
-        visit({next, 1, &named->value, 0});
-      next = first_with_rules(Successor(chain != nullptr ? chain->last() : next));
+    while (true) {
+      const Round added = chain == chains_.all().end() ? kLastRound : chain->first;
+      const Round named = value == values_.end() ? kLastRound : value->first;
+      const Round next = std::min(added, named);
+      if (next >= below) return;
+      const Claim* claim = next == named ? &value++->second : nullptr;
+      const Chain* const own = next == added ? chain++->second.get() : chains_.Find(next);
+      if (own != nullptr && own->folded) continue;
+      if (own != nullptr && own->add.has_value()) claim = &own->add;
+      if (claim != nullptr &&
+          ((own != nullptr ? own->OnTrunk(next) : OnTrunk(next)) || applies_.contains(next)))
+        visit({next, 1, &claim->value, 0});
     }
   };
   window_.ForEachDecidedValue(begin, end, [&](const ValueRun& run) {

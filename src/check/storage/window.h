@@ -241,6 +241,7 @@ class Window {
   class Sequel;
   class Remainder;
 
+  const Event* TakeNextBurst(const Event* event, const Event* end, Stretch& stretch);
   const Event* TakeBurst(Burst burst, Stretch& stretch);
   std::size_t TakeStrand(const Strand& strand, Stretch& stretch);
   Seat Seek(std::uint64_t key) const;

@@ -185,18 +185,29 @@ const Event* Window::TakeBurst(Burst burst, Stretch& stretch) {
 
 const Event* Window::TakeAll(const Event* event, const Event* end, std::uint64_t group,
                              Stretch& stretch) {
-  if (!head_.running) return event;
   // Strict mode has no repeats, and views that time out leave bursts too short to pay.
-  const bool may_burst = !head_.strict && !head_.by_view;
-  while (may_burst && end - event >= std::ptrdiff_t{Burst::kMinEvents} && event->group == group) {
-    const Burst burst = burst_finder_.Find({event, end});
-    event = TakeSingly(event, burst.begin(), group, stretch);
-    const bool reached = event == burst.begin();
-    if (reached) event = TakeBurst(burst, stretch);
-    burst_finder_.NoteStop(burst, event);
-    if (!reached) return event;
+  if (!head_.running || head_.strict || head_.by_view)
+    return TakeSingly(event, end, group, stretch);
+  while (true) {
+    const Event* const limit = event + std::min<std::size_t>(burst_finder_.wait(), end - event);
+    const Event* const stop = event == limit ? event : TakeSingly(event, limit, group, stretch);
+    burst_finder_.NoteSkipped(stop - event);
+    if (stop != limit) return stop;
+    if (end - stop < std::ptrdiff_t{Burst::kMinEvents} || stop->group != group)
+      return TakeSingly(stop, end, group, stretch);
+    event = TakeNextBurst(stop, end, stretch);
   }
-  return TakeSingly(event, end, group, stretch);
+}
+
+// What it does not take is then taken singly, or refused.
+[[gnu::noinline]] const Event* Window::TakeNextBurst(const Event* event, const Event* end,
+                                                     Stretch& stretch) {
+  const Burst burst = burst_finder_.Find({event, end});
+  if (burst.empty()) return event;
+  event = TakeSingly(event, burst.begin(), event->group, stretch);
+  if (event == burst.begin()) event = TakeBurst(burst, stretch);
+  burst_finder_.NoteStop(burst, event);
+  return event;
 }
 
 }  // namespace qtree::internal
