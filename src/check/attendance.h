@@ -51,13 +51,19 @@ class Attendance {
       NoteAnew(event, present);
   }
   void Note(std::span<const Event> events, Present& present) {
-    if (listener_ == nullptr || events.empty()) return;
-    const std::uint32_t first = Origin::LowHalfOf(events.front());
-    std::uint32_t differences = 0;
-#pragma GCC unroll 8
-    for (const Event& event : events) differences |= Origin::LowHalfOf(event) ^ first;
-    if (Origin::SourceOf(differences) == 0) events = events.first(1);
-    for (const Event& event : events) Note(event, present);
+    if (listener_ == nullptr) return;
+    constexpr std::uint32_t kSourceBits = kMaxSourceId << Origin::kSourceShift;
+    for (const Event *event = events.data(), *end = event + events.size(); event != end;) {
+      const Event& first = *event++;
+      Note(first, present);
+      if (!IsProgress(first) || IsHearsay(first)) continue;
+      // The rest of its run has nothing to add.
+      const std::uint32_t source = Origin::LowHalfOf(first) & kSourceBits;
+#pragma GCC unroll 4
+      for (; event != end; ++event) {
+        if ((Origin::LowHalfOf(*event) & kSourceBits) != source) break;
+      }
+    }
   }
   void NoteOrder(const Event& order) {
     if (listener_ == nullptr) return;

@@ -115,6 +115,13 @@ TEST(MembershipTest, ReadsAreASignOfLifeButLeaveNobodyBehind) {
   EXPECT_THAT(watched.Silent(), ElementsAre("3 in 0"));
 }
 
+TEST(MembershipTest, ProgressIsSeenBehindAQuorum) {
+  Watched watched({.protocol = Protocol::kRaft, .settle_seconds = 3});
+  watched.Repeat(1, {Applied(2)});
+  watched.Repeat(3, {Event::Quorum(QuorumFor::kRead, {1, 1}, {3, 2}).From(1), Applied(1)});
+  EXPECT_THAT(watched.Silent(), ElementsAre("2 in 0"));
+}
+
 TEST(MembershipTest, TheReplicasThatAResetReplacedAreNotMissed) {
   Watched watched;
   watched.Repeat(1, {Applied(1), Applied(2), Applied(2, 9)});
