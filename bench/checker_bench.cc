@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "bft_shapes.h"
 #include "harness.h"
 #include "qtree/checker.h"
 #include "reporting_raft.h"
@@ -187,6 +188,7 @@ constexpr Pace kOneEntry = {.max_burst = 1};
 constexpr Pace kShortBursts = {.max_burst = 4, .max_lead = 16};
 constexpr Pace kStraggler = {.straggler_lag = 500'000};
 constexpr RaftLoad kQuietGroup = {.max_batch = 8, .term_entries = 2000};
+constexpr BftHabits kAnswering = {.replicas = 7, .quorums_and_replies = true};
 constexpr Keys kScattered = Keys::kScattered;
 template <Ballots kBallots>
 using OneProposer = MultiPaxos<PaxosHabits{.replicas = 1, .ballots = kBallots, .learners = false}>;
@@ -230,6 +232,13 @@ std::vector<Row> Rows() {
       {"paxos_straggler", RaceWarm<Cluster<MultiPaxos<>, kStraggler>>},
       {"pbft_bursts", RaceWarm<Cluster<Pbft>>},
       {"tendermint_bursts", RaceWarm<Cluster<Tendermint>>},
+      {"tendermint_votes", RaceWarm<Lockstep<VotingTendermint<>>>},
+      {"tendermint_votes_bursts", RaceWarm<Cluster<VotingTendermint<>>>},
+      {"tendermint_replies", RaceWarm<Cluster<VotingTendermint<kAnswering>>>},
+      {"pbft_votes_bursts", RaceWarm<Cluster<VotingPbft<>>>},
+      {"hotstuff_votes", RaceWarm<Lockstep<VotingHotStuff<>>, kScattered>},
+      {"hotstuff_votes_bursts", RaceWarm<Cluster<VotingHotStuff<>>, kScattered>},
+      {"hotstuff_replies", RaceWarm<Cluster<VotingHotStuff<kAnswering>>, kScattered>},
   };
 }
 

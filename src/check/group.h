@@ -26,7 +26,7 @@ class Group {
         const Past& past)
       : scope_(settings, tally, shard_meter, id), rules_(scope_) {
     scope_.past() = past;
-    if constexpr (!Trees::kIsLog) trees().ExpectVotes(rules_.template Get<Votes>());
+    trees().ExpectVotes(rules_.template Get<Votes>());
   }
 
   std::uint64_t id() const { return scope_.group(); }
@@ -61,7 +61,7 @@ class Group {
   void NoteUnchecked() { scope_.NoteUnchecked(); }
   bool MeetsPeer(SourceId source) { return scope_.past().MeetsPeer(source); }
 
-  // Takes a log's valid quorum or reply, if it needs nothing of the tree. A busy leader has as many
+  // Takes a valid quorum or reply, if it needs nothing of the tree. A busy leader has as many
   // of these as it has commits.
   bool TakeAside(const Event& event, Stretch& stretch) {
     if constexpr (Trees::kIsLog) {
@@ -77,6 +77,11 @@ class Group {
         if (event.has_value) rules_.template Get<Replies>().Check(event);
         return true;
       }
+    } else if (event.kind() == Kind::kReply && event.has_value && WhyImpossible(event).empty() &&
+               scope_.settings().sharding.count == 1 && trees().HasDecided(event.instance)) {
+      ++stretch.replies;  // With more shards, two would each have a share of it.
+      rules_.template Get<Replies>().Check(event);
+      return true;
     }
     return false;
   }

@@ -28,7 +28,7 @@ void PlayHeight(Protocol protocol, Validator voter, std::uint64_t height) {
     voter.Emit(quorum);
     hotstuff.Certified(height - 1, height - 2, height);
     hotstuff.Committed(height - 1);
-    return hotstuff.Replied(height - 1);
+    return hotstuff.Replied(height - 1, 10 * height, 10 * height + 25);
   }
   TendermintAdapter tendermint(voter);
   const std::uint64_t last = height % 7 == 0 ? 1 : 0;
@@ -40,7 +40,8 @@ void PlayHeight(Protocol protocol, Validator voter, std::uint64_t height) {
   }
   tendermint.PrecommitQuorum(height, last, height);
   tendermint.StateHashed(height, height);
-  tendermint.Replied(height);
+  height % 2 == 0 ? tendermint.Replied(height)
+                  : tendermint.Replied(height, 10 * height, 10 * height + 25);
 }
 
 std::vector<Event> VotingRun(Protocol protocol, std::uint64_t heights, SourceId replicas,
@@ -96,7 +97,7 @@ TEST(Votes, EveryOneThatIsCastTwiceIsCaughtWithTheLineOfTheFirst) {
     std::erase_if(firsts, [](const Event& event) { return event.kind() != Kind::kVote; });
     for (Event vote : firsts) {
       ++vote.value;
-      events.push_back(vote);
+      events.push_back(internal::IsLog(protocol) ? vote.Indexed() : vote);
     }
     std::vector<Event> witnesses;
     for (const Violation& found : CheckAll(events, {.protocol = protocol}).violations)
@@ -139,6 +140,19 @@ TEST(Votes, AFaultyVoteOrQuorumStandsOutFromASteadyRun) {
     for (const Event& event : {vote, quorum({4, 3})})
       EXPECT_EQ(check_with(event.InInstance(1)).invalid, internal::IsLog(protocol) ? 1 : 0);
   }
+}
+
+TEST(Votes, AReplyAmongThemIsStillJudged) {
+  const auto check_with = [](const Event& reply) {
+    std::vector<Event> events = VotingRun(Protocol::kTendermint, 200, 2);
+    events.push_back(reply.From(1));
+    return CheckAll(events, {.protocol = Protocol::kTendermint}).counters;
+  };
+  EXPECT_TRUE(check_with(Event::Reply(kRoot, 3000, 3001).InInstance(190))
+                  .violations_by_rule.contains(Rule::kStaleReply));
+  EXPECT_EQ(check_with(Event::Reply(kRoot, 3001, 3000).InInstance(200)).invalid, 1);
+  EXPECT_EQ(check_with(Event::Reply(kRoot, 3000, 3001).InInstance(201)).unresolved, 1);
+  EXPECT_EQ(check_with(Event::Reply(kRoot).InInstance(201)).unresolved, 1);
 }
 
 TEST(Votes, AHealthyClusterIsCheckedInFullHoweverLongItRuns) {

@@ -31,8 +31,10 @@ class FirstClaims {
     }
     if (tail_ == limit_) {
       // A block is forgotten whole, so it is a small part of what there has been room for.
-      const std::size_t size =
+      std::size_t size =
           std::clamp<std::size_t>(std::bit_floor(meter_.bytes() / 8 / sizeof(Entry)), 1, 1024);
+      // Sets that grow in step would otherwise all write to the same few lines of the cache.
+      size -= size / 128;
       Block block(size, Metered<Entry>(meter_));
       first_ = tail_ = blocks_.InsertAt(blocks_.end(), key, std::move(block))->second.data();
       limit_ = tail_ + size;

@@ -56,6 +56,11 @@ class DecreeForest {
     if (const Page* const page = pages_.Guess(instance)) page->Prefetch(instance);
   }
 
+  // Whether an apply of it with no value would change nothing. It may not know.
+  bool HasDecided(std::uint64_t instance) {
+    const Page* const page = pages_.Find(instance);
+    return page != nullptr && page->IsSettled(instance);
+  }
   // Takes any valid add, commit or apply.
   void Check(const Event& event);
   // Null for an instance that is plain, folded or forgotten.

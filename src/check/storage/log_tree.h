@@ -70,6 +70,7 @@ class LogTree {
   }
   void MarkIndexed();
   void NoteBase() { window_.Stop(); }
+  void ExpectVotes(Votes& votes) { window_.ExpectVotes(votes); }
   void ExpectStates(FirstClaims<Round>* states) { window_.ExpectStates(states); }
 
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;

@@ -55,8 +55,8 @@ bool LogTree::IsOldNews(const Event& event) {
       ((is_add || event.op == kPairedOp) && event.parent != chain->parent)) {
     return false;
   }
-  return is_add || (event.op != Op::kCommit && chain->OnTrunk(event.round) &&
-                    positions().Covers(event.round));
+  return is_add || (chain->OnTrunk(event.round) && positions().Covers(event.round) &&
+                    (event.op != Op::kCommit || commits_.Within(event.round, event.round)));
 }
 
 // Does for the window what it cannot do by itself, and offers it the event again.

@@ -54,6 +54,7 @@ class Page {
   void Prefetch(std::uint64_t instance) const {
     const std::size_t index = instance % kPageInstances;
     PrefetchForRead(this);
+    PrefetchForRead(flags_.data());
     PrefetchForWrite(&flags_[index]);
     PrefetchForWrite(&since_[index]);
     for (const std::size_t offset : {0, 64}) PrefetchForWrite(&slots_[index], offset);
@@ -67,6 +68,7 @@ class Page {
 
   // Also true of an instance that has had no event yet.
   bool Holds(std::uint64_t instance) const { return flags_[instance - first_] != kReleased; }
+  bool IsSettled(std::uint64_t instance) const { return flags_[instance - first_] == kSettled; }
   bool InUse(std::uint64_t instance) const { return IsUsed(flags_[instance - first_]); }
   bool HasInUse(std::size_t instances) const {
     return std::ranges::any_of(flags_,

@@ -17,6 +17,7 @@
 #include <utility>
 
 #include "check/account/census.h"
+#include "check/rules/one_answer.h"
 #include "check/rules/own_logs.h"
 #include "check/rules/positions.h"
 #include "check/sets/first_claims.h"
@@ -106,6 +107,7 @@ class Window {
   void LowerCommitBound(absl::FunctionRef<Round(std::uint64_t term)> bound_in);
   void ExpectIndexedMarks();
   void ExpectStates(FirstClaims<Round>* states) { head_.states = states; }
+  void ExpectVotes(Votes& votes) { head_.votes = &votes; }
   void ExpectAcks(AckStreaks* acks) { head_.acks = acks; }
   void ExpectGaps(bool gaps) {
     head_.max_gap = gaps ? Axis::kKeys : 1;
@@ -233,6 +235,7 @@ class Window {
     Tally* tally = nullptr;
     FirstClaims<Round>* states = nullptr;
     AckStreaks* acks = nullptr;
+    Votes* votes = nullptr;
     std::uint64_t excused_digest = 0;  // Of a base that is a block at the height `excused_below`.
   };
 

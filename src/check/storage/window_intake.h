@@ -7,6 +7,7 @@
 #include <bit>
 #include <cstdint>
 
+#include "check/rules/quorums.h"
 #include "check/storage/runs.h"
 #include "check/storage/window.h"
 #include "qtree/internal/prefetch.h"
@@ -57,7 +58,7 @@ class Window::Intake {
       return op == kPairedOp && (event.instance & head_.instance_mask) == kPairedApplyBit &&
              IsOnAxis(event) && TakeApplies</*kSaysAfter=*/true>(next);
     }
-    if (op == kTaggedOp) return Count(stretch_.acks, TakeAck(event));
+    if (op == kTaggedOp) return kByView ? TakeVote(event) : Count(stretch_.acks, TakeAck(event));
     if (!IsOnAxis(event)) [[unlikely]]
       return false;
     if (op == Op::kAdd) return TakeAdds(next);
@@ -229,6 +230,15 @@ class Window::Intake {
       return false;
     return head_.states->TryAppend(state.round, Claim::Of(state)) ||
            head_.states->SeekRepeat(state.round, state.value);
+  }
+
+  // Or a quorum, since HotStuff has about as many.
+  bool TakeVote(const Event& event) {
+    if (event.parent == BlankEvent(Kind::kVote).parent) [[likely]]
+      return event.has_value && event.instance == 0 &&
+             Count(stretch_.votes, head_.votes->Take(event));
+    return event.kind() == Kind::kQuorum &&
+           Count(stretch_.quorums, IsFullQuorum(event, window_.scope_.settings().protocol));
   }
 
   // A source that has a streak has made a valid ack.
