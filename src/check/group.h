@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "check/account/census.h"
 #include "check/attendance.h"
 #include "check/rules/alibis.h"
 #include "check/rules/convictions.h"

@@ -6,18 +6,16 @@
 
 namespace qtree::internal {
 
+// What a small group is still using comes last, and of that its history does.
 std::size_t LogTree::SheddableIn(Part part) const {
-  // Beyond kInFlightBytes: room for two small segments, and for an election's rounds.
-  constexpr std::size_t kMoreValues = 640;
-  constexpr std::size_t kMoreHistory = 256;
-  constexpr std::size_t kMostHistoryInUse = 2048;
+  constexpr std::size_t kSmallBytes = 2048;
+  constexpr std::size_t kOneTermBytes = 768;
   const std::size_t bytes = scope_.meter(part).bytes();
-  if (part == Part::kObligations || bytes == 0) return bytes;
-  if (part == Part::kValues) return std::max(bytes, kMoreValues + 2) - kMoreValues;
-  if (bytes <= kMoreHistory + kInFlightBytes ||
-      (bytes <= kMostHistoryInUse && ReachesWindow(OldestInHistory())))
-    return 1;
-  return bytes - kMoreHistory;
+  if (part == Part::kObligations || bytes == 0 || bytes > kSmallBytes) return bytes;
+  if (part == Part::kHistory)
+    return bytes <= kOneTermBytes || ReachesWindow(OldestInHistory()) ? 1 : bytes;
+  constexpr std::size_t kInFlight = Window::kRoundsInFlight;
+  return window_.CountRounds(kInFlight + 1) > kInFlight ? bytes : 2;
 }
 
 // Unsettled values take more room once folded. So they wait while shedding has swollen the group.

@@ -418,14 +418,18 @@ void Window::PrefetchEnds() const {
   PrefetchForRead(segment, bytes);
 }
 
+std::size_t Window::CountRounds(std::size_t enough) const {
+  std::size_t rounds = 0;
+  for (auto entry = segments_.begin(); entry != segments_.end() && rounds < enough; ++entry)
+    rounds += SlotsOf(*entry->second).size() - 1;
+  return rounds;
+}
+
 std::size_t Window::FoldableRounds() const {
   const std::size_t rounds = SlotsOf(*oldest()).size() - 1;
-  std::size_t later = 0;
-  for (auto entry = std::next(segments_.begin()); entry != segments_.end(); ++entry) {
-    later += SlotsOf(*entry->second).size() - 1;
-    if (2 * later >= rounds) return rounds;
-  }
-  return (rounds + 1) / 2;
+  const std::size_t all = CountRounds(rounds + std::max(rounds / 2 + 1, kRoundsInFlight));
+  const std::size_t most = 2 * (all - rounds) >= rounds ? rounds : (rounds + 1) / 2;
+  return all > kRoundsInFlight ? std::min(most, all - kRoundsInFlight) : most;
 }
 
 bool Window::Trim() {

@@ -63,6 +63,8 @@ class Window {
   // In a log that counts by one, an early event leaves room for up to this many before it.
   static constexpr std::uint32_t kMaxPadding = 256;
 
+  static constexpr std::size_t kRoundsInFlight = 16;
+
   explicit Window(Scope& scope);
   Window(const Window&) = delete;
   Window& operator=(const Window&) = delete;
@@ -166,8 +168,10 @@ class Window {
 
   // Null if the window is empty.
   Segment* oldest() const { return segments_.empty() ? nullptr : segments_.begin()->second; }
+  // It stops counting once it has enough.
+  std::size_t CountRounds(std::size_t enough) const;
   // How many rounds of the oldest segment to fold next. Replicas are about to name the newest
-  // rounds, so a third of all stay.
+  // rounds, so a third of all stay, and kRoundsInFlight if there are more.
   std::size_t FoldableRounds() const;
   // Gives back the room in the newest segment, if that is more than a group can now afford.
   bool Trim();
