@@ -64,9 +64,10 @@ bool Outlet::Emit(Range range) noexcept {
   if (range.empty()) return true;
   const PackedEvent first = range.front();
   Lane& lane = LaneOf(first.op(), first.tree[0], first.tree[1]);
+  const bool as_range = range_chooser_.Chooses(range);
   bool all_sent = true;
   for (std::size_t count = 0; !range.empty(); range = range.Without(count)) {
-    count = lane.TryPush(range);
+    count = as_range ? lane.TryPush(range) : 0;
     if (count == 0) {
       all_sent &= Send(lane, range.front());
       count = 1;

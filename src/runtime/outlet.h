@@ -67,6 +67,7 @@ class alignas(64) Outlet {
 
   const std::size_t capacity_events_;
 
+  RangeChooser range_chooser_;
   std::atomic<std::uint64_t> dropped_ = 0;
   std::vector<std::unique_ptr<Lane>> lanes_;
 };

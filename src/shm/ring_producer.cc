@@ -134,9 +134,10 @@ class RingProducer::Impl {
 
   // What does not fit goes singly, and so waits or is dropped.
   bool Emit(internal::Range range) {
+    const bool as_range = range_chooser_.Chooses(range);
     bool all_published = true;
     for (std::size_t count = 0; !range.empty(); range = range.Without(count)) {
-      count = TryEmit(range);
+      count = as_range ? TryEmit(range) : 0;
       if (count != 0) continue;
       const shm::PackedEvent slot = range.front();
       all_published &= TryEmit(slot) || EmitSlowly(slot.tree, slot.round, slot.parent, slot.rest);
@@ -292,6 +293,7 @@ class RingProducer::Impl {
   std::size_t names_used_bytes_;
   // No sidecar came for this event, so there is no waiting until one makes room.
   std::optional<std::uint64_t> gave_up_at_;
+  internal::RangeChooser range_chooser_;
   std::uint64_t lost_ = 0;
   std::uint64_t lost_resets_ = 0;
   bool last_reset_lost_ = false;

@@ -171,6 +171,41 @@ void ExpectSameAsSingly(const Report& report, std::span<const Event> events,
   EXPECT_EQ(report.notices.size(), single.notices.size());
 }
 
+// Too short for a burst.
+TEST(Run, HidesNoBitOfAnyEvent) {
+  using Words = std::array<std::uint64_t, 8>;
+  std::vector<Event> sound = {Event::Base({2, 1}), Event::Add({2, 2}, {2, 1}, 2)};
+  std::vector<std::size_t> middles;
+  const auto add_run = [&](SourceId source, auto make) {
+    middles.push_back(sound.size() + 2);
+    for (std::uint64_t index = 3; index < 7; ++index) sound.push_back(make(index).From(source));
+  };
+  const auto add = [](std::uint64_t index) {
+    return Event::Add({2, index}, {2, index - 1}, index);
+  };
+  add_run(1, add);
+  add_run(2, add);
+  sound.push_back(Event::Commit({2, 6}));
+  sound.push_back(Event::Apply({2, 2}));
+  add_run(1, [](std::uint64_t index) { return Event::Apply({2, index}, index); });
+  add_run(2, [](std::uint64_t index) {
+    return Event::ApplyAfter({2, index}, {2, index - 1}, index);
+  });
+
+  const Options options = {.protocol = Protocol::kRaft, .complete = true};
+  ASSERT_EQ(CheckAll(sound, options).verdict, Verdict::kSafe);
+  for (const std::size_t place : middles) {
+    for (std::size_t bit = 0; bit < 7 * 64 + 8 && !HasFailure(); ++bit) {
+      SCOPED_TRACE(testing::Message() << place << " " << bit);
+      std::vector<Event> events = sound;
+      auto words = std::bit_cast<Words>(events[place]);
+      words[bit / 64] ^= std::uint64_t{1} << bit % 64;
+      events[place] = std::bit_cast<Event>(words);
+      ExpectSameAsSingly(CheckAll(events, options), events, options);
+    }
+  }
+}
+
 TEST(Burst, LongTurnsAgreeWithTheReference) {
   std::map<Verdict, std::uint64_t> verdicts;
   for (std::uint64_t seed = 0; seed < Scaled(6000) && !HasFailure(); ++seed) {

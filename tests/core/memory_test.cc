@@ -280,6 +280,43 @@ TEST(Memory, AHundredThousandGroupsFitTheDefaultBudget) {
   }
 }
 
+// Each has what the default budget leaves for one of 50,000.
+TEST(Memory, ACrowdedFleetThatReportsEverythingIsFullyChecked) {
+  constexpr std::uint64_t kGroups = 500;
+  constexpr std::uint64_t kBatch = 8;
+  Checker checker({.protocol = Protocol::kRaft,
+                   .complete = true,
+                   .memory_bytes = Options().memory_bytes / 100});
+  for (std::uint64_t first = 1; first < 20 * kBatch; first += kBatch) {
+    for (std::uint64_t group = 0; group < kGroups; ++group) {
+      // One group in four elects a second leader.
+      const auto at = [&](std::uint64_t index) {
+        return index == 0 ? kRoot : Round{group % 4 == 0 && index > 10 * kBatch ? 2U : 1U, index};
+      };
+      const Round last = at(first + kBatch - 1);
+      const auto from_each = [&](auto make, std::uint64_t count = 1) {
+        for (SourceId source = 1; source <= 3; ++source) {
+          for (std::uint64_t index = first; index < first + count; ++index)
+            checker.Check(make(index).InGroup(group).From(source).Indexed());
+        }
+      };
+      if (last.major != at(first - 1).major)
+        from_each([&](std::uint64_t) { return Event::Vote({last.major}, 1, at(first - 1)); });
+      from_each([&](std::uint64_t index) { return Event::Add(at(index), at(index - 1), index); },
+                kBatch);
+      from_each([&](std::uint64_t) { return Event::Ack(last, 1); });
+      from_each([&](std::uint64_t) { return Event::Commit(last); });
+      from_each(
+          [&](std::uint64_t index) { return Event::ApplyAfter(at(index), at(index - 1), index); },
+          kBatch);
+    }
+  }
+  EXPECT_GT(checker.counters().memory_bytes, Options().memory_bytes / 100 / 4 * 3);
+  const Report report = checker.Finish();
+  EXPECT_EQ(report.counters.unchecked, 0);
+  EXPECT_EQ(report.verdict, Verdict::kSafe);
+}
+
 TEST(Memory, ANoisyGroupDoesNotBlindTheOthers) {
   for (const Protocol protocol : kSteadyProtocols) {
     Checker checker({.protocol = protocol, .memory_bytes = kMebibyte});

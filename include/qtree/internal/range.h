@@ -8,7 +8,9 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
+#include <utility>
 
 #include "qtree/event.h"
 #include "qtree/internal/event_layout.h"
@@ -21,7 +23,7 @@ namespace qtree::internal {
 // none, is the next.
 class Range {
  public:
-  // Shorter batches travel as single events, which many groups check faster.
+  // Shorter batches travel as single events.
   static constexpr std::size_t kMinEvents = 8;
 
   // Adds and applies, each of which one worker checks.
@@ -93,6 +95,21 @@ class Range {
  private:
   PackedEvent first_;
   std::span<const std::uint64_t> digests_;
+};
+
+// Whether a producer's next batch should travel as a range. Among single events, a checker fetches
+// many groups at once, which is worth more than a short range saves.
+class RangeChooser {
+ public:
+  bool Chooses(const Range& range) noexcept {
+    constexpr std::size_t kLongEvents = 32;
+    const std::uint64_t group = range.Head(0, 0).tree[0];
+    return std::exchange(last_group_, group).value_or(group) == group ||
+           range.size() >= kLongEvents;
+  }
+
+ private:
+  std::optional<std::uint64_t> last_group_;
 };
 
 }  // namespace qtree::internal

@@ -8,7 +8,7 @@ namespace qtree::internal {
 
 // What a small group is still using comes last, and of that its history does.
 std::size_t LogTree::SheddableIn(Part part) const {
-  constexpr std::size_t kSmallBytes = 2048;
+  constexpr std::size_t kSmallBytes = 4096;
   constexpr std::size_t kOneTermBytes = 768;
   const std::size_t bytes = scope_.meter(part).bytes();
   if (part == Part::kObligations || bytes == 0 || bytes > kSmallBytes) return bytes;
