@@ -181,7 +181,7 @@ constexpr char kManyGroups[] = "many_groups_vs_hash_map";
 struct Row {
   std::string name;
   Comparison (*race)(benchmark::State&);
-  std::string ratio = {};
+  std::string ratio = kWorstShape;
 };
 
 constexpr Pace kOneEntry = {.max_burst = 1};
@@ -195,26 +195,24 @@ using OneProposer = MultiPaxos<PaxosHabits{.replicas = 1, .ballots = kBallots, .
 
 std::vector<Row> Rows() {
   return {
-      {"raft_leader", RaceWarm<Cluster<RaftLeader>>, kWorstShape},
-      {"raft_bursts", RaceWarm<Cluster<Raft<>>>, kWorstShape},
-      {"raft_states", RaceWarm<Cluster<Raft<RaftHabits{.state_digests = true}>>>, kWorstShape},
-      {"paxos_bursts", RaceWarm<Cluster<MultiPaxos<>>>, kWorstShape},
-      {"paxos_rotating", RaceWarm<Cluster<MultiPaxos<PaxosHabits{.ballots = Ballots::kRotating}>>>,
-       kWorstShape},
-      {"hotstuff_bursts", RaceWarm<Cluster<ChainedHotStuff<>>, kScattered>, kWorstShape},
-      {"hotstuff_blocks", RaceWarm<Cluster<ChainedHotStuff<false, true>>, kScattered>, kWorstShape},
-      {"1000_groups", RaceWarm<Fleet<Cluster<RaftLeader, kOneEntry>, 1000>, kScattered>,
-       kWorstShape},
+      {"raft_leader", RaceWarm<Cluster<RaftLeader>>},
+      {"raft_bursts", RaceWarm<Cluster<Raft<>>>},
+      {"raft_states", RaceWarm<Cluster<Raft<RaftHabits{.state_digests = true}>>>},
+      {"paxos_bursts", RaceWarm<Cluster<MultiPaxos<>>>},
+      {"paxos_rotating", RaceWarm<Cluster<MultiPaxos<PaxosHabits{.ballots = Ballots::kRotating}>>>},
+      {"hotstuff_bursts", RaceWarm<Cluster<ChainedHotStuff<>>, kScattered>},
+      {"hotstuff_blocks", RaceWarm<Cluster<ChainedHotStuff<false, true>>, kScattered>},
+      {"1000_groups", RaceWarm<Fleet<Cluster<RaftLeader, kOneEntry>, 1000>, kScattered>},
       {"50000_groups", RaceWarm<Fleet<Cluster<RaftLeader, kOneEntry>, 50'000>, kScattered>,
        kManyGroups},
-
       {"everything", RaceWarm<ReportingRaft<RaftLoad{}>>},
       {"everything_singly", RaceWarm<ReportingRaft<RaftLoad{.max_batch = 1}>>},
       {"everything_elections", RaceWarm<ReportingRaft<RaftLoad{16, 100}>>},
       {"everything_replies", RaceWarm<ReportingRaft<RaftLoad{.quorums_and_replies = true}>>},
       {"everything_replies_singly", RaceWarm<ReportingRaft<RaftLoad{1, 100'000, true}>>},
       {"everything_5000_groups", RaceWarm<Fleet<ReportingRaft<kQuietGroup>, 5000>, kScattered>},
-      {"everything_50000_groups", RaceWarm<Fleet<ReportingRaft<kQuietGroup>, 50'000>, kScattered>},
+      {"everything_50000_groups", RaceWarm<Fleet<ReportingRaft<kQuietGroup>, 50'000>, kScattered>,
+       kManyGroups},
       {"cold_start", RaceFromCold},
       {"raft_byte_offsets", RaceWarm<Cluster<Raft<RaftHabits{.byte_offsets = true}>>, kScattered>},
       {"raft_five_replicas", RaceWarm<Cluster<Raft<RaftHabits{.replicas = 5}>>>},
