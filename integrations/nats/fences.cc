@@ -22,11 +22,17 @@ std::uint64_t Fences::SubjectOf(const Event& order) {
   return Digest(std::as_bytes(std::span(words)));
 }
 
-Fences::Arrival Fences::Raise(std::uint64_t group, std::uint64_t reset_id, const Stamp& stamp) {
-  if (resets_.contains({group, reset_id})) return Arrival::kRepeat;
-  Remember({group, reset_id}, stamp);
+std::uint64_t Fences::SubjectOfRetiring(const Event& promise, bool everywhere) {
+  return SubjectOf(Event::Retire(everywhere).InGroup(promise.group).From(promise.source));
+}
+
+Fences::Arrival Fences::Raise(const Event& order, std::uint64_t order_id, const Stamp& stamp) {
+  const std::uint64_t subject = SubjectOf(order);
+  if (resets_.contains({subject, order_id})) return Arrival::kRepeat;
+  Remember({subject, order_id}, stamp);
   ++unsaved_resets_;
-  const std::uint64_t last = std::max(HeardOf(group).LastFromOthersThan(stamp.sender),
+  const Heard& heard = internal::IsReset(order) ? HeardOf(subject) : PromisesOf(subject);
+  const std::uint64_t last = std::max(heard.LastFromOthersThan(stamp.sender),
                                       heard_before_restore_.LastFromOthersThan(stamp.sender));
   return last > stamp.since ? Arrival::kLate : Arrival::kInTime;
 }
@@ -46,6 +52,9 @@ std::size_t Fences::Sift(std::vector<Event>& events, const Stamp& stamp) {
           : std::erase_if(events, [&](const Event& event) { return MayBeOld(event, stamp); });
   for (std::size_t i = 0; i < events.size(); ++i) {
     if (i == 0 || events[i].group != events[i - 1].group) HeardOf(events[i].group).Note(stamp);
+    if (!internal::IsPromise(events[i])) continue;
+    for (const bool everywhere : {false, true})
+      PromisesOf(SubjectOfRetiring(events[i], everywhere)).Note(stamp);
   }
   if (!events.empty()) heard_of_any_.Note(stamp);
   return dropped;
@@ -53,8 +62,7 @@ std::size_t Fences::Sift(std::vector<Event>& events, const Stamp& stamp) {
 
 bool Fences::MayBeOld(const Event& event, const Stamp& stamp) const {
   const auto is_retired = [&](bool everywhere) {
-    return MayBeOld(SubjectOf(Event::Retire(everywhere).InGroup(event.group).From(event.source)),
-                    stamp);
+    return MayBeOld(SubjectOfRetiring(event, everywhere), stamp);
   };
   return MayBeOld(event.group, stamp) ||
          (internal::IsPromise(event) && (is_retired(false) || is_retired(true)));
@@ -83,6 +91,7 @@ void Fences::StartOver() {
   newest_sequence_ = forgotten_sequence_ = 0;
   for (auto& [key, stamp] : by_age_) stamp = {};
   heard_.clear();
+  promises_.clear();
   heard_of_any_ = heard_before_restore_ = {};
 }
 

@@ -36,10 +36,8 @@ class Fences {
     kRepeat,
     kLate,  // Events of the group that may be newer have already been passed.
   };
-  // What stands for the group in Raise. A retire fences only the promises of its source.
-  static std::uint64_t SubjectOf(const Event& order);
-
-  Arrival Raise(std::uint64_t group, std::uint64_t reset_id, const Stamp& stamp);
+  // Takes a reset, or a retire, which fences only the promises of its source.
+  Arrival Raise(const Event& order, std::uint64_t order_id, const Stamp& stamp);
 
   // Removes the events that may be older than their group's reset or their source's retire, and
   // returns how many.
@@ -68,11 +66,19 @@ class Fences {
     std::uint64_t others_sequence = 0;  // From any other sender.
   };
   static constexpr int kBucketBits = 18;
+  static constexpr std::size_t kPromiseBuckets = 1 << 15;
 
   Heard& HeardOf(std::uint64_t group) {
     if (heard_.empty()) heard_.resize(std::size_t{1} << kBucketBits);
     return heard_[group * 0x9E3779B97F4A7C15 >> (64 - kBucketBits)];
   }
+  Heard& PromisesOf(std::uint64_t subject) {
+    if (promises_.empty()) promises_.resize(kPromiseBuckets);
+    return promises_[subject % kPromiseBuckets];
+  }
+  // A reset's group, or what stands for one.
+  static std::uint64_t SubjectOf(const Event& order);
+  static std::uint64_t SubjectOfRetiring(const Event& promise, bool everywhere);
   [[nodiscard]] bool MayBeOld(const Event& event, const Stamp& stamp) const;
   [[nodiscard]] bool MayBeOld(std::uint64_t group, const Stamp& stamp) const;
   void Remember(const ResetKey& key, const Stamp& stamp);
@@ -84,7 +90,8 @@ class Fences {
   std::size_t unsaved_resets_ = 0;
   std::uint64_t newest_sequence_ = 0;
   std::uint64_t forgotten_sequence_ = 0;
-  std::vector<Heard> heard_;  // By bucket: 6 MiB, from the first event on.
+  std::vector<Heard> heard_;     // By bucket: 6 MiB, from the first event on.
+  std::vector<Heard> promises_;  // The same for the subjects of retires.
   Heard heard_of_any_;
   Heard heard_before_restore_;
 };

@@ -244,12 +244,13 @@ void Receiver::HonourResets(const Header& header, const Stamp& stamp) {
                       "that may be older than their group's reset or their source's retire; all "
                       "such count as lost");
   }
-  const std::uint64_t group = Fences::SubjectOf(events_.front());
-  const Fences::Arrival arrival = fences_.Raise(group, header.reset, stamp);
+  const Event& order = events_.front();
+  const Fences::Arrival arrival = fences_.Raise(order, header.reset, stamp);
   if (arrival == Fences::Arrival::kRepeat) return events_.clear();
-  if (arrival == Fences::Arrival::kInTime || internal::IsRetire(events_.front())) return;
+  if (arrival == Fences::Arrival::kInTime) return;
   NoteLossOfUnknownSize(
-      "the reset of group " + std::to_string(group) +
+      (internal::IsRetire(order) ? "a retire"
+                                 : "the reset of group " + std::to_string(order.group)) +
       " reached the stream after events that may be newer, and were judged by the old history");
 }
 

@@ -476,6 +476,7 @@ class ShardOf final : public Shard {
 
   // A group that is not live has given up its promises already.
   void Retire(const Event& retire, Group<Trees>* its_group) {
+    ReviewAccused(/*at_end=*/false);  // Its votes may clear another.
     retirements_.Count(retire);
     if (!retire.in_every_group()) {
       if (its_group != nullptr) its_group->Check(retire);

@@ -205,6 +205,10 @@ class RingProducer::Impl {
   }
 
   [[gnu::cold]] bool EmitOrder(const Event& event) {
+    if (event.kind() == Kind::kRetire && event.source > sources_.size()) {
+      NoteLost(1);  // It must not fall on this producer's own source.
+      return false;
+    }
     const internal::WaitGuard guard;
     const auto named = std::ranges::find_if(
         sources_, [&](const auto& source) { return source.second == event.source; });

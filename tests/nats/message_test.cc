@@ -416,11 +416,23 @@ TEST(Receiver, ARestartDoesNotHideThatAResetIsLate) {
 TEST(Fences, AForgottenResetStillKeepsOldEventsOut) {
   Fences fences;
   for (std::uint64_t group = 0; group <= Fences::kMaxResets; ++group) {
-    fences.Raise(group, 1, {.sequence = group + 10});
+    fences.Raise(Event::Reset().InGroup(group), 1, {.sequence = group + 10});
   }
   std::vector<Event> events = {Event::Commit({1})};
   EXPECT_EQ(fences.Sift(events, {.sequence = 1 << 20, .since = 10, .sender = 1}), 0U);
   EXPECT_EQ(fences.Sift(events, {.sequence = 1 << 20, .since = 9, .sender = 1}), 1U);
+}
+
+TEST(Fences, ARetireIsLateOnlyAfterANewerPromiseOfItsSource) {
+  Fences fences;
+  std::vector<Event> events = {Event::Vote({5}, 1).InGroup(7).From(3), Event::Commit({1}).From(2)};
+  fences.Sift(events, {.sequence = 20, .since = 19, .sender = 1});
+  const Stamp stamp = {.sequence = 21, .since = 10, .sender = 2};
+  using enum Fences::Arrival;
+  EXPECT_EQ(fences.Raise(Event::Retire(/*in_every_group=*/true).From(3), 1, stamp), kLate);
+  EXPECT_EQ(fences.Raise(Event::Retire(false).InGroup(7).From(3), 2, stamp), kLate);
+  EXPECT_EQ(fences.Raise(Event::Retire(false).InGroup(8).From(3), 3, stamp), kInTime);
+  EXPECT_EQ(fences.Raise(Event::Retire(true).From(2), 4, stamp), kInTime);
 }
 
 TEST(Receiver, PublishersBeyondTheLimitAreCheckedAndDoubted) {

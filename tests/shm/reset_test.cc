@@ -105,6 +105,13 @@ TEST_F(ResetTest, GetsPastAFullRingWithItsSourceAndMark) {
   EXPECT_EQ(sink.lost, 2);
 }
 
+TEST_F(ResetTest, ARetireOfAnUnknownSourceIsLostAndRetiresNobody) {
+  EXPECT_FALSE(RingProducer(Sized(2)).Emit(Event::Retire().From(9)));
+  const Collector sink = RunSidecar();
+  EXPECT_TRUE(sink.events.empty());
+  EXPECT_EQ(sink.lost, 1);
+}
+
 TEST_F(ResetTest, OrdersAKilledProducerAndRingsOfVersion1) {
   Child child([this] {
     RingProducer ring(Sized(4));

@@ -310,6 +310,24 @@ TEST_F(Recording, AResetOutlastsAFullDisk) {
   EXPECT_EQ(run.lost, 5U);
 }
 
+TEST_F(Recording, ARetireOutlastsAFullDiskAsItself) {
+  formats::RecordingWriter writer({.path = path_, .on_error = [](std::string_view) {}});
+  writer.Start(Protocol::kRaft);
+  RecordAdds(writer, 1, 10);
+  const Event retire = Event::Retire(/*in_every_group=*/true).From(writer.Source("n3"));
+  {
+    const FileSizeLimit full(std::filesystem::file_size(path_));
+    writer.Accept({&retire, 1});
+    RecordAdds(writer, 1, 5);
+  }
+  RecordAdds(writer, 6, 7);
+  writer.Close();
+  const Collected run = Collect({.paths = {path_}});
+  ASSERT_EQ(run.events.size(), 13U);
+  EXPECT_EQ(run.events[10].At(0), retire);
+  EXPECT_EQ(run.lost, 5U);
+}
+
 TEST_F(Recording, AFullDiskIsReportedOnceAndWhatWasDroppedIsRecorded) {
   std::vector<std::string> errors;
   formats::RecordingWriter writer(

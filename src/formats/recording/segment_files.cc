@@ -21,7 +21,7 @@ constexpr int kFullParts = 4;
 // Restarts make short parts, and more of those fit under the cap.
 constexpr int kMaxParts = 100;
 // With this many, the recording cannot go on.
-constexpr std::size_t kMaxDroppedResets = 65536;
+constexpr std::size_t kMaxDroppedOrders = 65536;
 
 enum class Existing : std::uint8_t { kNothing, kData, kDevice, kPipe };
 
@@ -68,9 +68,15 @@ bool IsIdle(std::string_view head) try {
 void Contents::Add(const Contents& more) {
   events += std::min(more.events, UINT64_MAX - events);
   partial |= more.partial;
-  for (const std::uint64_t group : more.resets) {
-    if (resets.size() < kMaxDroppedResets) resets.insert(group);
+  for (const auto& order : more.orders) {
+    if (orders.size() < kMaxDroppedOrders) orders.insert(order);
   }
+}
+
+void Contents::AddOrder(const Event& order, std::string_view source_name) {
+  const bool is_reset = order.kind() == Kind::kReset;
+  orders.try_emplace({order.group, order.parent.major, std::string(is_reset ? "" : source_name)},
+                     is_reset ? order.From(0) : order);
 }
 
 SegmentFiles::SegmentFiles(std::string path, std::uint64_t max_bytes, bool overwrite)
@@ -103,7 +109,7 @@ void SegmentFiles::Start(Protocol protocol) {
 void SegmentFiles::Write(std::string_view payload, const Contents& contents) {
   try {
     BeginSegment();
-    WriteDroppedResets();
+    WriteDroppedOrders();
     BlockEncoder confession;
     if (dropped_.events > 0) confession.AddLoss(dropped_.events);
     if (dropped_.partial) confession.AddPartialMark();
@@ -116,14 +122,16 @@ void SegmentFiles::Write(std::string_view payload, const Contents& contents) {
   written_.Add({contents.events});
 }
 
-void SegmentFiles::WriteDroppedResets() {
-  if (dropped_.resets.size() == kMaxDroppedResets) {
-    throw std::system_error(std::make_error_code(std::errc::value_too_large),
-                            "too many resets are missing from " + internal::Printable(path_));
+void SegmentFiles::WriteDroppedOrders() {
+  if (dropped_.orders.size() == kMaxDroppedOrders) {
+    throw std::system_error(
+        std::make_error_code(std::errc::value_too_large),
+        "too many resets and retires are missing from " + internal::Printable(path_));
   }
-  for (auto& groups = dropped_.resets; !groups.empty(); groups.erase(groups.begin())) {
+  for (auto& orders = dropped_.orders; !orders.empty(); orders.erase(orders.begin())) {
+    const auto& [key, order] = *orders.begin();
     BlockEncoder block;
-    block.Add(Event::Reset().InGroup(*groups.begin()), "", protocol_);
+    block.Add(order, std::get<std::string>(key), protocol_);
     WriteData(block.payload());
     --dropped_.events;
     written_.Add({1});

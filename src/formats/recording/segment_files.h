@@ -7,10 +7,11 @@
 #include <sys/types.h>
 
 #include <cstdint>
+#include <map>
 #include <optional>
-#include <set>
 #include <string>
 #include <string_view>
+#include <tuple>
 #include <utility>
 
 #include "formats/recording/blocks.h"
@@ -22,9 +23,11 @@ namespace qtree::formats::recording {
 struct Contents {
   std::uint64_t events = 0;  // Losses count as events here.
   bool partial = false;
-  // Their groups. Without its reset, a group's later events would read as violations.
-  std::set<std::uint64_t> resets = {};
+  // Resets and retires. Without one, later events would read as violations. They are kept by group,
+  // what they are, and a retired source's name.
+  std::map<std::tuple<std::uint64_t, std::uint64_t, std::string>, Event> orders = {};
 
+  void AddOrder(const Event& order, std::string_view source_name);
   void Add(const Contents& more);
   [[nodiscard]] bool any() const { return events > 0 || partial; }
 };
@@ -50,7 +53,7 @@ class SegmentFiles {
   [[nodiscard]] Identity IdentityAtPath() const;
   void Open();
   void AgeParts() const;
-  void WriteDroppedResets();
+  void WriteDroppedOrders();
   void WriteData(std::string_view payload);
   void BeginSegment();
   void EndSegment(BlockType type);

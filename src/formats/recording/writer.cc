@@ -36,7 +36,7 @@ class RecordingWriter::Impl {
     if (!internal::WhyInvalid(event, protocol_).empty()) return NoteLost(1);
     block_.Add(event, source_name, protocol_);
     const bool is_order = internal::IsOrder(event);
-    if (is_order) contents_.resets.insert(event.group);  // A reset can stand for a lost retire.
+    if (is_order) contents_.AddOrder(event, source_name);
     Count(1);
     if (is_order && background_) Flush();  // An operator is waiting for it.
   }
