@@ -103,12 +103,14 @@ bool Collector::Add(const Finding& finding) noexcept {
   try {
     List({finding, found_});
     const std::uint64_t resolved = incidents_.resolved();
+    const bool was_clear = incidents_.open() == 0;
     const bool is_new = is_live_ ? incidents_.Add(finding, Now()) : incidents_.Add(finding);
-    if (incidents_.resolved() != resolved) ++rulings_;
+    if (incidents_.resolved() != resolved || (was_clear && resolved != 0)) ++rulings_;
     PayForIncidents();
     return is_new && !muted_;
   } catch (const std::bad_alloc&) {
-    return !muted_;  // It is counted, so the verdict stands.
+    if (incidents_.open() == 0) incidents_.AddWithoutRecord();
+    return !muted_;  // It is counted, so the verdict and the alarm stand.
   }
 }
 
@@ -151,6 +153,11 @@ bool Collector::Resolve(std::string_view id, std::string_view comment) {
 bool Collector::HasOpenIncident(std::uint64_t group) const {
   const std::lock_guard lock(findings_mutex_);
   return incidents_.HasOpenIn(group);
+}
+
+bool Collector::HasOpenIncidentWithoutRecord() const {
+  const std::lock_guard lock(findings_mutex_);
+  return incidents_.HasOpenWithoutRecord();
 }
 
 void Collector::Amend(const Finding& finding) noexcept {

@@ -165,6 +165,11 @@ bool Incidents::HasOpenIn(std::uint64_t group) const {
                      [](const auto& entry) { return !entry.second.status.resolved; });
 }
 
+bool Incidents::HasOpenWithoutRecord() const {
+  const auto is_open = [](const auto& entry) { return !entry.second.status.resolved; };
+  return std::cmp_less(std::ranges::count_if(by_place_, is_open), open());
+}
+
 bool Incidents::Amend(const Finding& finding) {
   auto* const record = const_cast<Record*>(Find(finding));
   if (record == nullptr) return false;

@@ -63,6 +63,9 @@ class Incidents {
   // True if the finding starts an incident, or opens one again. Only a running monitor has a time.
   bool Add(const Finding& finding, std::optional<std::chrono::sys_seconds> now = {});
 
+  // For want of memory. It stays open until all are resolved.
+  void AddWithoutRecord() { ++count_; }
+
   // The one that has this finding. Null if it has given way.
   const Record* Find(const Finding& finding) const;
   const Record* Find(const IncidentId& id) const;
@@ -72,6 +75,7 @@ class Incidents {
   // Null stands for all, even those that have given way.
   void Resolve(const Record* record, std::chrono::sys_seconds now, std::string_view comment);
   bool HasOpenIn(std::uint64_t group) const;
+  bool HasOpenWithoutRecord() const;  // Its group is not known.
   // False only if nothing like it has been added.
   bool MayHave(const Finding& finding) const;
 

@@ -1,7 +1,9 @@
 #include "report/standing.h"
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
+#include <iterator>
 #include <string>
 #include <utility>
 
@@ -60,6 +62,8 @@ void JudgeStanding(const Signs& signs, Report& report) {
                                        Testimony({report.protocol}, witness), ". That has waited ",
                                        signs.stuck->seconds, " s for ", needs, ".")});
   }
+  std::ranges::copy_if(report.notices, std::back_inserter(reasons),
+                       [](const Notice& notice) { return notice.kind == "rival-histories"; });
   const Standing calm = reasons.empty() ? Standing::kWatching : Standing::kImpaired;
   report.standing = signs.has_open_incident ? Standing::kAlarm : calm;
 }

@@ -59,6 +59,15 @@ TEST(EmbeddedStandingTest, FollowsProducersLossesAndIncidentsUntilTheEnd) {
   }
 }
 
+TEST(EmbeddedStandingTest, RivalHistoriesThatABaseExcusesAreNotWatching) {
+  Monitor monitor({.protocol = Protocol::kRaft});
+  Producer n1 = monitor.NewProducer("n1");
+  n1.Emit(std::vector{Event::Base({1, 9}), Event::ApplyAfter({1, 5}, {1, 4})});
+  EXPECT_THAT(StandingOf(monitor), ElementsAre("watching"));
+  n1.Emit(Event::ApplyAfter({1, 6}, {1, 4}).From(monitor.Source("n2")));
+  EXPECT_THAT(StandingOf(monitor), ElementsAre("impaired", "rival-histories"));
+}
+
 // The instances are dealt to both workers, each of which hears n2 only in its own.
 TEST(EmbeddedStandingTest, ALossSettlesUnaskedAndAWaitASilenceAndAPeerCountInTime) {
   Monitor monitor({.protocol = Protocol::kMultiPaxos, .workers = 2, .settle_seconds = 1});
@@ -163,6 +172,20 @@ TEST_F(SidecarStandingTest, AReplicaThatIsSilentInOneGroupStaysSoAcrossAKillUnti
   Start();
   EXPECT_EQ(Ask({"--standing"}).exit_code, 0);
   EXPECT_EQ(Ask({}).exit_code, 3);
+}
+
+TEST_F(SidecarStandingTest, AGroupWhoseIncidentHasGivenWayIsNotWatching) {
+  sidecar_.emplace(name_, std::vector<std::string>{"--metrics", "0", "--memory", "4M"});
+  sidecar_->AwaitReady();
+  RingProducer n1 = Replica("n1");
+  for (std::uint64_t group = 0; group < 300; ++group) {
+    n1.Emit(CommittedEntry(1, group));
+    n1.Emit(Event::Add({2, 1}, kRoot, 9).InGroup(group));
+  }
+  ASSERT_TRUE(AwaitMetric(*sidecar_, "qtree_events_total 900"));
+  const Outcome outcome = Ask({"--group", "120", "--format", "json"});
+  EXPECT_EQ(outcome.exit_code, 3) << outcome;
+  EXPECT_THAT(outcome.out, HasSubstr("too-many-incidents"));
 }
 
 TEST_F(SidecarStandingTest, ItIsImpairedOnceEveryProducerHasGoneAndSaysWhatItDoesNotKnow) {

@@ -34,6 +34,7 @@ bool LookIntoGroup(internal::Engine& engine, Focus& focus) {
   focus.incidents =
       collector.IncidentsWhere([&](const auto& record) { return record.first.group == group; });
   focus.has_open_incident = collector.HasOpenIncident(group);
+  focus.may_have_open_incident = collector.HasOpenIncidentWithoutRecord();
   // Those that reached no shard may have been any group's.
   focus.has_unchecked = collector.doubts().unchecked > 0 ||
                         std::ranges::any_of(survey.blemishes, [&](const auto& blemish) {

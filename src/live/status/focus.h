@@ -40,7 +40,8 @@ struct Focus : Question {
 
   // These are a group's alone.
   bool has_open_incident = false;
-  bool has_unchecked = false;  // Within the time to settle.
+  bool may_have_open_incident = false;  // One that has given way to others.
+  bool has_unchecked = false;           // Within the time to settle.
   std::optional<internal::Place> last_commit = {};
   std::optional<internal::Stuck> stuck = {};
   std::vector<Waiting> waiting = {};

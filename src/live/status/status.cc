@@ -43,6 +43,11 @@ void AddStanding(const Status& status, Report& report) {
         focus->group ? focus->has_open_incident
                      : std::ranges::any_of(report.incidents,
                                            [](const Incident& each) { return !each.resolved; });
+    if (focus->may_have_open_incident) {
+      signs.others.push_back(
+          {"too-many-incidents",
+           "More incidents are open than the monitor can keep, and one may be this group's."});
+    }
     // What was lost or invalid may have been anyone's.
     if (focus->group && !focus->has_unchecked)
       signs.lapses[static_cast<std::size_t>(internal::Lapse::kUnchecked)].reset();
