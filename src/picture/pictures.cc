@@ -74,12 +74,14 @@ std::string Pictures::Refresh(const Counters& counters,
   if (counters.violations == 0 || counters.events == events_drawn_ || start < next_refresh_)
     return {};
   const Report report = report_so_far();
-  WriteFiles({.protocol = report.protocol,
-              .input = input_,
-              .verdict = report.verdict,
-              .counters = report.counters,
-              .running = true,
-              .scenes = Draw(album_, report, locator)});
+  Page page;
+  page.protocol = report.protocol;
+  page.input = input_;
+  page.verdict = report.verdict;
+  page.counters = report.counters;
+  page.running = true;
+  page.scenes = Draw(album_, report, locator);
+  WriteFiles(page);
   events_drawn_ = counters.events;
   const Clock::duration taken = Clock::now() - start;
   next_refresh_ = start + std::max<Clock::duration>(std::chrono::seconds(1), 50 * taken);
