@@ -276,8 +276,8 @@ TEST_F(RestartTest, ACheckpointThatCannotBeUsedIsRefusedAndLeftAsItIs) {
   expect_refusal(ShmName(), {}, "is of shm:" + name_.get());
   Poke(state_.Path("journal"), 100, std::uint32_t{0xBAD0BAD});
   expect_refusal(name_, {}, "is damaged");
-  Poke(state_.Path("journal"), 7, std::uint8_t{3});
-  expect_refusal(name_, {}, "version 3");
+  Poke(state_.Path("journal"), 7, std::uint8_t{99});
+  expect_refusal(name_, {}, "version 99");
   std::filesystem::remove(state_.Path("journal"));
   expect_refusal(name_, {}, "the file is missing");
 }
