@@ -101,7 +101,8 @@ Report RestoreAndCheck(const std::string& directory, const Options& options,
 class EachSample : public testing::TestWithParam<std::tuple<Protocol, std::string, std::size_t>> {};
 INSTANTIATE_TEST_SUITE_P(Format, EachSample,
                          testing::Combine(testing::Values(Protocol::kRaft, Protocol::kMultiPaxos),
-                                          testing::Values("", "v1", "v2"), testing::Values(1, 3)));
+                                          testing::Values("", "v1", "v2", "v3"),
+                                          testing::Values(1, 3)));
 
 TEST_P(EachSample, OpensWhole) {
   const auto& [protocol, sample, workers] = GetParam();
@@ -152,6 +153,28 @@ TEST_P(EachSample, OpensWhole) {
               1)
         << Name(rule) << " in group " << probe.group;
   }
+}
+
+// Of a sidecar that was given nuraft-old-term-commit.jsonl, and then `qtree resolve`.
+TEST(Format, Version3KeepsAResolutionATreeAndTheMembers) {
+  const TempDir directory;
+  std::filesystem::copy(QTREE_SOURCE_DIR "/tests/checkpoint/samples/v3-sidecar", directory.path());
+  trees::Album album;
+  checkpoint::CheckpointOptions options = OptionsFor(directory.path(), Protocol::kRaft);
+  options.subject = {"shm:v3-sample", Protocol::kRaft};
+  options.album = &album;
+  const auto engine = Engine::Create({.protocol = Protocol::kRaft});
+  Checkpoint(options).Restore(*engine);
+
+  EXPECT_EQ(engine->collector().watch().MembersOf(0).size(), 3U);
+  EXPECT_FALSE(album.Values().empty());
+  const Report report = engine->Finish();
+  EXPECT_EQ(report.counters.events, 169U);
+  ASSERT_EQ(report.incidents.size(), 1U);
+  const Incident& incident = report.incidents[0];
+  EXPECT_EQ(incident.id, "0-0-0-1");
+  EXPECT_EQ(incident.comment, "a drill");
+  EXPECT_LT(incident.began, incident.resolved);
 }
 
 TEST(Format, EveryChangedOrMissingByteIsRefusedAndNothingIsTouched) {
