@@ -43,14 +43,16 @@ class Group {
     for (const std::size_t offset : {0, 64, 128}) PrefetchForWrite(&last_heard_, offset);
   }
 
-  // What they read next. To open a segment, a log reads here and there in all of this.
-  void PrefetchStorage(std::uint64_t instance, std::size_t events) const {
+  // What they read next. True if a log may open a segment, for which it reads here and there in all
+  // of this.
+  bool PrefetchStorage(std::uint64_t instance, std::size_t events) const {
     trees().Prefetch(instance, events);
     if constexpr (Trees::kIsLog) {
-      if (!trees().MayGrow(events)) return;
+      if (!trees().MayGrow(events)) return false;
       for (std::size_t offset = 0; offset < sizeof *this; offset += 64)
         PrefetchForWrite(this, offset);
     }
+    return Trees::kIsLog;
   }
 
   // On the shard's count of changes of group.

@@ -36,7 +36,7 @@ class Groups {
         idle_(idle_meter_) {}
 
   // Null unless the group is live.
-  Group<Trees>* Find(std::uint64_t id) const {
+  [[gnu::always_inline]] Group<Trees>* Find(std::uint64_t id) const {
     const auto entry = live_.find(id);
     return entry == live_.end() ? nullptr : entry->second.get();
   }

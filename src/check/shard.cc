@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <new>
 #include <optional>
 #include <tuple>
@@ -223,6 +224,7 @@ class ShardOf final : public Shard {
   // A steady path may take memory for this many events before the budget is looked at.
   static constexpr std::ptrdiff_t kSteadyEvents = 2048;
   static constexpr std::uint64_t kSearchedEvents = 65'536;  // See CountToSearch.
+  static constexpr std::uint64_t kFewSearched = 61;
   // Beyond these, sums of values would cost too much for a host that may never want a bulletin.
   static constexpr std::size_t kSummedGroups = 64;
   static constexpr std::size_t kSummedGroupBytes = 32 << 10;
@@ -326,7 +328,8 @@ class ShardOf final : public Shard {
   // Finding a group, the group and then its storage are each a miss in the cache. Each has a tight
   // pass of its own over all the turns, so that its misses overlap.
   [[gnu::noinline]] const Event* CheckScattered(const Event* begin, const Event* end) {
-    std::array<const Event*, kScatteredTurns + 1> starts = {begin};
+    std::array<const Event*, kScatteredTurns + 1> starts;
+    starts[0] = begin;
     std::size_t turns = 0;
     for (const Event* event = begin; event != end && turns < kScatteredTurns;
          starts[++turns] = event) {
@@ -346,15 +349,15 @@ class ShardOf final : public Shard {
       ++found;
     if (found == 0) return CheckOneGroup(begin, end);
     for (const Group<Trees>* group : std::span(groups).first(found)) group->Prefetch();
+    std::uint32_t growing = 0;  // A bit for each turn.
     for (std::size_t turn = 0; turn < found; ++turn) {
-      groups[turn]->PrefetchStorage(starts[turn]->instance, events_in(turn));
+      if (groups[turn]->PrefetchStorage(starts[turn]->instance, events_in(turn)))
+        growing |= 1U << turn;
       groups_.Hear(*groups[turn]);
     }
     if constexpr (Trees::kIsLog) {
-      for (std::size_t turn = 0; turn < found; ++turn) {
-        if (groups[turn]->trees().MayGrow(events_in(turn)))
-          groups[turn]->trees().PrefetchForGrowth();
-      }
+      for (; growing != 0; growing &= growing - 1)
+        groups[std::countr_zero(growing)]->trees().PrefetchForGrowth();
     }
 
     Stretch stretch;
@@ -422,11 +425,12 @@ class ShardOf final : public Shard {
   }
 
   // How many of a stretch's last events to search for peers. A run that has none would pay for that
-  // with every event, so in time it is only one.
+  // with every event, so in time it is only one in kFewSearched.
   std::size_t CountToSearch(std::size_t events) {
     if (census_.has_peers() || events == 0) return 0;
     events_searched_ += events;
-    return events_searched_ <= kSearchedEvents ? events : 1;
+    if (events_searched_ <= kSearchedEvents) return events;
+    return events_searched_ % kFewSearched < events ? 1 : 0;
   }
 
   // Bases, leads and votes hold no history, and others may report them.

@@ -167,8 +167,9 @@ void DescribeByValue(const Incident& incident, const Forest& forest, Harm& harm)
   for (const auto& [value, branch] : branches)
     appliers.insert(branch.applied_by.begin(), branch.applied_by.end());
   std::set<std::string> placed;
-  for (auto& [value, branch] : branches) {
-    std::erase_if(branch.replicas, [&branch = branch, &appliers](const std::string& name) {
+  for (auto& by_value : branches) {
+    Branch& branch = by_value.second;
+    std::erase_if(branch.replicas, [&](const std::string& name) {
       return appliers.contains(name) && !std::ranges::binary_search(branch.applied_by, name);
     });
     placed.insert(branch.replicas.begin(), branch.replicas.end());

@@ -68,19 +68,24 @@ void ForEachSumOf(const ValueRun& run, int rank, bool counts_entries, Ruler rule
     }
     return;
   }
-  ValueSum sum = SumOf(run, 0, run.first, 1, ruler);
+  const std::uint64_t weight = SeedOf(ruler.Advance(kRoot, 1)) - SeedOf(kRoot);
   std::uint64_t last_step = UINT64_MAX;
-  for (std::size_t index = 1; index < run.count; ++index) {
-    const std::uint64_t before = ruler.CountOf(sum.last);
-    const std::uint64_t after = ruler.CountOf(run.entries[index]);
-    const std::uint64_t step = after - before;
-    if ((before ^ after) >> shift >= (counts_entries ? std::bit_floor(step | 1) : 1) ||
-        step / kGapSteps > std::exchange(last_step, step)) {
-      visit(std::exchange(sum, {}));
+  for (std::size_t first = 0, end = 0; first < run.count; first = end) {
+    std::uint64_t entries = 0;
+    std::uint64_t values = 0;
+    for (bool goes_on = true; goes_on;) {
+      const std::uint64_t seed = SeedOf(run.entries[end]);
+      entries += Scramble(seed + weight) - Scramble(seed);
+      values += Scramble(seed ^ ValueAt(run, end));
+      if (++end == run.count) break;
+      const std::uint64_t before = ruler.CountOf(run.entries[end - 1]);
+      const std::uint64_t after = ruler.CountOf(run.entries[end]);
+      const std::uint64_t step = after - before;
+      goes_on = (before ^ after) >> shift < (counts_entries ? std::bit_floor(step | 1) : 1) &&
+                step / kGapSteps <= std::exchange(last_step, step);
     }
-    sum.Join(SumOf(run, index, run.entries[index], 1, ruler));
+    visit(ValueSum{run.entries[first], run.entries[end - 1], end - first, entries, values});
   }
-  visit(sum);
 }
 
 // Whether entries seem to be missing before `next`. Offsets and views have steps of any size.

@@ -143,7 +143,7 @@ class LogTree {
 
   // A guess: three replicas each add and apply an entry.
   static std::size_t RoundsIn(std::size_t events) {
-    return std::min<std::size_t>(events / 6 + 1, 16);
+    return events < 6 ? 1 : std::min<std::size_t>(events / 6 + 1, 16);
   }
 
   Positions& positions() { return raft_.Get<Positions>(); }

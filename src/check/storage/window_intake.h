@@ -75,7 +75,8 @@ class Window::Intake {
 
   bool TakeAdds(const Event*& next) {
     const Event& add = *next;
-    if (!IsInView(add.round) && MayAppend(KeyOf(add.round))) return AppendAdds(next);
+    const bool is_known = kDense ? IsInView(add.round) : at_.add->key() == KeyOf(add.round);
+    if (!is_known && MayAppend(KeyOf(add.round))) return AppendAdds(next);
     Slot* const slot = SlotFor(at_.add, add.round);
     if (slot == nullptr || !Follows(add, slot) || !TakeAdd(add, slot)) [[unlikely]]
       return false;
@@ -97,7 +98,11 @@ class Window::Intake {
       at_.tail += next - &add;
       at_.tail->MakeLast();
     }
-    LookAtAimed();
+    if (kDense && add.round.minor - view_first_ == view_size_) [[likely]] {
+      view_size_ += next - &add + 1;
+    } else {
+      LookAtAimed();
+    }
     return Pass(at_.add, slot);
   }
 
