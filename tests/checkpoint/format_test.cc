@@ -164,6 +164,8 @@ TEST(Format, Version3KeepsAResolutionATreeAndTheMembers) {
   options.subject = {"shm:v3-sample", Protocol::kRaft};
   options.album = &album;
   const auto engine = Engine::Create({.protocol = Protocol::kRaft});
+  engine->collector().GoLive();
+  engine->StartWatch();
   Checkpoint(options).Restore(*engine);
 
   EXPECT_EQ(engine->collector().watch().MembersOf(0).size(), 3U);
