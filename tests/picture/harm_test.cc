@@ -242,7 +242,8 @@ struct RandomLog {
 
 TEST(BranchesTest, AFigureIsExactOrElseALowerBound) {
   std::map<bool, int> seen_by_exactness;
-  for (std::uint64_t seed = 0; seed < test::SeedCount(6); ++seed) {
+  // Fewer would not show both.
+  for (std::uint64_t seed = 0; seed < std::max<std::uint64_t>(test::SeedCount(6), 6); ++seed) {
     SCOPED_TRACE(seed);
     const Protocol protocol = seed % 2 == 0 ? Protocol::kRaft : Protocol::kHotStuff;
     const RandomLog log(protocol, seed);
