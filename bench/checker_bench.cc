@@ -120,11 +120,8 @@ template <typename Shape, Keys kKeys = Keys::kConsecutive>
 class HashRace {
  public:
   HashRace() {
-    // Where many groups give way at once, memory may turn back before a sample sees it full.
-    for (std::size_t before = 0, now = 1; before < now && now < Options().memory_bytes / 16 * 15;) {
-      checked_.Rate(checker_, 1 << 20);
-      before = std::exchange(now, checker_.counters().memory_bytes);
-    }
+    // Many groups grow and give way in steps, so a sample may see neither growth nor a full budget.
+    for (int samples = 0; samples < 128 && !IsFull(); ++samples) checked_.Rate(checker_, 1 << 20);
     checked_.Rate(checker_, 1 << 23);
   }
 
@@ -134,6 +131,10 @@ class HashRace {
   Report Finish() { return checked_.Finish(checker_); }
 
  private:
+  bool IsFull() const {
+    return checker_.counters().memory_bytes >= Options().memory_bytes / 16 * 15;
+  }
+
   Checker checker_{{.protocol = Shape::kProtocol, .complete = true}};
   HashWindow<Shape::kProtocol, kKeys> window_;
   BatchFeeder<Shape> checked_;
