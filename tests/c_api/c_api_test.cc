@@ -312,6 +312,7 @@ TEST_F(CApiTest, AnOpOutOfRangeIsNotCutDownToAValidOne) {
 void SwapBulletins(const MonitorPointer& one, const MonitorPointer& other) {
   std::array<char, QTREE_MAX_BULLETIN_BYTES> bytes;
   qtree_monitor_flush(one.get(), nullptr);
+  qtree_monitor_flush(other.get(), nullptr);  // Or it may hear the bulletin before its own events.
   std::size_t size = qtree_monitor_bulletin(one.get(), 0, bytes.data(), bytes.size(), nullptr);
   EXPECT_TRUE(qtree_monitor_receive(other.get(), bytes.data(), size, nullptr));
   qtree_monitor_flush(other.get(), nullptr);
