@@ -68,7 +68,9 @@ TEST(Votes, LateRepeatedAndDoubleOnesAgreeWithTheReference) {
     for (std::uint64_t seed = 0; seed < Scaled(100); ++seed) {
       std::mt19937_64 random(seed);
       std::vector<Event> events = VotingRun(protocol, 80, 2, 1 + seed % 5);
-      const auto anywhere = [&] { return events.begin() + random() % events.size(); };
+      const auto anywhere = [&] {
+        return events.begin() + static_cast<std::ptrdiff_t>(random() % events.size());
+      };
       for (int strays = 0; strays < 12; ++strays) {
         auto vote = anywhere();
         while (vote->kind() != Kind::kVote) vote = anywhere();

@@ -219,8 +219,8 @@ TEST(MembershipTest, PassingGroupsGiveWayWithinTheLimitButASilentReplicaDoesNot)
 }
 
 TEST(MembershipTest, ItsMemoryIsCounted) {
-  std::vector<Event> events;
-  for (std::uint64_t group = 0; group < 5000; ++group) events.push_back(Applied(1, group));
+  std::vector<Event> events(5000);
+  for (std::uint64_t group = 0; group < events.size(); ++group) events[group] = Applied(1, group);
   Watched watched;
   watched.Repeat(1, events);
   LocalEngine unwatched({.protocol = Protocol::kRaft});

@@ -137,7 +137,8 @@ class Drill {
 
   void Type(const std::string& command) {
     ProcessOptions options;
-    for (const auto& [name, value] : variables_) options.environment.push_back(name + "=" + value);
+    for (const auto& [name, value] : variables_)
+      options.environment.push_back(internal::Concat(name, "=", value));
     const std::string setup =
         fmt::format("cd '{}'; PATH='{}':$PATH; ", directory_.path(),
                     std::filesystem::path(QtreePath()).parent_path().string());
