@@ -2,9 +2,9 @@
 qtree_library(qtree_check OBJECT
   memory/arena.cc memory/meter.cc account/tally.cc sets/first_votes.cc sets/value_sums.cc
   rules/decree_tree.cc rules/own_logs.cc rules/positions.cc rules/replies.cc
-  storage/burst.cc storage/decree_forest.cc storage/decree_telling.cc storage/log_facts.cc
+  storage/decree_forest.cc storage/decree_telling.cc storage/log_facts.cc
   storage/log_folding.cc storage/log_telling.cc storage/log_tree.cc storage/log_window.cc
-  storage/page.cc storage/window.cc storage/window_bursts.cc storage/window_invariants.cc
+  storage/page.cc storage/window.cc storage/window_invariants.cc
   storage/window_ranges.cc shard.cc)
 qtree_uses(qtree_check qtree_base)
 target_link_libraries(qtree_check PUBLIC absl::flat_hash_map absl::function_ref)

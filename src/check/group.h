@@ -27,7 +27,7 @@ class Group {
         const Past& past)
       : scope_(settings, tally, shard_meter, id), rules_(scope_) {
     scope_.past() = past;
-    trees().ExpectVotes(rules_.template Get<Votes>());
+    trees().Expect(rules_.template Get<Votes>(), rules_.template Get<Replies>());
   }
 
   std::uint64_t id() const { return scope_.group(); }
@@ -63,31 +63,6 @@ class Group {
 
   void NoteUnchecked() { scope_.NoteUnchecked(); }
   bool MeetsPeer(SourceId source) { return scope_.past().MeetsPeer(source); }
-
-  // Takes a valid quorum or reply, if it needs nothing of the tree. A busy leader has as many
-  // of these as it has commits.
-  bool TakeAside(const Event& event, Stretch& stretch) {
-    if constexpr (Trees::kIsLog) {
-      if (event.instance != 0 && (event.instance != kIndexedBit || !trees().indexed()))
-        return false;
-      const Kind kind = event.kind();
-      if (kind == Kind::kQuorum && IsFullQuorum(event, scope_.settings().protocol)) {
-        ++stretch.quorums;
-        return true;
-      }
-      if (kind == Kind::kReply && WhyImpossible(event).empty() && trees().HasDecided(event.round)) {
-        ++stretch.replies;
-        if (event.has_value) rules_.template Get<Replies>().Check(event);
-        return true;
-      }
-    } else if (event.kind() == Kind::kReply && event.has_value && WhyImpossible(event).empty() &&
-               scope_.settings().sharding.count == 1 && trees().HasDecided(event.instance)) {
-      ++stretch.replies;  // With more shards, two would each have a share of it.
-      rules_.template Get<Replies>().Check(event);
-      return true;
-    }
-    return false;
-  }
 
   void Check(const Event& given) {
     const Event event = Trees::kIsLog ? given.Indexed(false) : given;

@@ -223,8 +223,7 @@ class ShardOf final : public Shard {
   static constexpr std::size_t kScatteredTurns = 32;
   // A steady path may take memory for this many events before the budget is looked at.
   static constexpr std::ptrdiff_t kSteadyEvents = 2048;
-  static constexpr std::uint64_t kSearchedEvents = 65'536;  // See CountToSearch.
-  static constexpr std::uint64_t kFewSearched = 61;
+  static constexpr std::uint64_t kSearchedEvents = 65'536;  // See LookForPeers.
   // Beyond these, sums of values would cost too much for a host that may never want a bulletin.
   static constexpr std::size_t kSummedGroups = 64;
   static constexpr std::size_t kSummedGroupBytes = 32 << 10;
@@ -331,12 +330,13 @@ class ShardOf final : public Shard {
     std::array<const Event*, kScatteredTurns + 1> starts;
     starts[0] = begin;
     std::size_t turns = 0;
-    for (const Event* event = begin; event != end && turns < kScatteredTurns;
-         starts[++turns] = event) {
-      for (const std::uint64_t id = event->group; ++event != end && event->group == id;)
-        PrefetchForRead(event, kEventReadAheadBytes);
+    const Event* event = begin + 1;
+    for (; event != end && turns < kScatteredTurns; ++event) {  // No branch depends on the groups.
       PrefetchForRead(event, kEventReadAheadBytes);
+      starts[turns + 1] = event;
+      turns += event->group != event[-1].group ? 1 : 0;
     }
+    if (turns < kScatteredTurns) starts[++turns] = end;
     const auto events_in = [&](std::size_t turn) {
       return static_cast<std::size_t>(starts[turn + 1] - starts[turn]);
     };
@@ -364,8 +364,9 @@ class ShardOf final : public Shard {
     for (std::size_t turn = 0; turn < found; ++turn) {
       Group<Trees>& group = *groups[turn];
       const Event* const stop =
-          starts[turn] + group.trees().CheckFew({starts[turn], starts[turn + 1]}, stretch);
+          group.trees().CheckSteady(starts[turn], starts[turn + 1], starts[turn]->group, stretch);
       NoteSources({starts[turn], stop}, group);
+      KeepToBudget(&group);
       if (stop == starts[turn + 1]) [[likely]]
         continue;
       census_.Count(std::exchange(stretch, {}), {begin, stop});
@@ -374,22 +375,12 @@ class ShardOf final : public Shard {
       if (recent_group_ != &group) return begin;  // A reset has replaced it.
     }
     census_.Count(stretch, {begin, starts[found]});
-    KeepToBudget(nullptr);
     return starts[found];
   }
 
   const Event* CheckSteady(Group<Trees>& group, const Event* begin, const Event* end) {
-    const std::uint64_t id = group.id();
     Stretch stretch;
-    const Event* event = begin;
-    const Event* stop = nullptr;
-    do {
-      event = stop = group.trees().CheckSteady(event, end, id, stretch);
-      for (; event != end && event->group == id && group.TakeAside(*event, stretch); ++event) {
-        stretch.NoteSource(Stretch::BitsOf(*event));
-        KeepToBudget(&group);
-      }
-    } while (event != stop);
+    const Event* const stop = group.trees().CheckSteady(begin, end, group.id(), stretch);
     if (stop == begin) return stop;
     census_.Count(stretch, {begin, stop});
     NoteSources({begin, stop}, group);
@@ -421,16 +412,18 @@ class ShardOf final : public Shard {
 
   void NoteSources(std::span<const Event> events, Group<Trees>& group) {
     attendance_.Note(events, group.present());
-    for (const Event& event : events.last(CountToSearch(events.size()))) LookForPeer(event, group);
+    if ((events_until_search_ -= std::ssize(events)) < 0) [[unlikely]]
+      LookForPeers(events, group);
   }
 
-  // How many of a stretch's last events to search for peers. A run that has none would pay for that
-  // with every event, so in time it is only one in kFewSearched.
-  std::size_t CountToSearch(std::size_t events) {
-    if (census_.has_peers() || events == 0) return 0;
-    events_searched_ += events;
-    if (events_searched_ <= kSearchedEvents) return events;
-    return events_searched_ % kFewSearched < events ? 1 : 0;
+  // A run that has no peers would pay for this with every event, so in time it only takes samples.
+  [[gnu::noinline]] void LookForPeers(std::span<const Event> events, Group<Trees>& group) {
+    const bool samples = census_.has_peers() || events_searched_ > kSearchedEvents;
+    if (samples) events = events.last(1);
+    for (const Event& event : events) LookForPeer(event, group);
+    events_searched_ += events.size();
+    // Unevenly, so as not to fall in step with the sources.
+    events_until_search_ = samples ? static_cast<std::ptrdiff_t>(128 + events_searched_ % 128) : 0;
   }
 
   // Bases, leads and votes hold no history, and others may report them.
@@ -570,6 +563,7 @@ class ShardOf final : public Shard {
   bool sums_are_wanted_ = false;
   Predecessors predecessors_;
   std::uint64_t events_searched_ = 0;  // For peers.
+  std::ptrdiff_t events_until_search_ = 0;
 
   Census census_;
   Retirements retirements_;

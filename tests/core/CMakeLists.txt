@@ -3,8 +3,8 @@ target_include_directories(qtree_core_harness PRIVATE ${PROJECT_SOURCE_DIR}/test
 target_compile_options(qtree_core_harness PRIVATE -O1)
 target_link_libraries(qtree_core_harness PUBLIC qtree GTest::gtest)
 
-qtree_test(checker_test SOURCES agreement_test.cc bulletin_test.cc bulletin_values_test.cc burst_test.cc checker_test.cc churn_test.cc
-           culprit_test.cc decree_test.cc map_test.cc memory_test.cc quorum_test.cc recall_test.cc reply_test.cc vote_test.cc
+qtree_test(checker_test SOURCES agreement_test.cc bulletin_test.cc bulletin_values_test.cc checker_test.cc churn_test.cc
+           culprit_test.cc decree_test.cc map_test.cc memory_test.cc quorum_test.cc recall_test.cc reply_test.cc run_test.cc vote_test.cc
            LIBRARIES qtree_core_harness)
 qtree_test(monitor_test SOURCES bulletin_monitor_test.cc current_test.cc event_layout_test.cc incident_test.cc monitor_test.cc
            orders_test.cc range_test.cc words_test.cc LIBRARIES qtree_core_harness LABELS threaded)

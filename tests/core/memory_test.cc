@@ -89,7 +89,7 @@ TEST(Memory, TheInvariantsHoldAfterEveryEvent) {
            .strict = seed % 11 == 0,
            .memory_bytes = seed % 2 == 0 ? kMebibyte : 3000 + seed * 37 % 9000,
            .on_finding = [](const internal::Finding&) {}});
-      // Longer steps take the paths for bursts.
+      // Longer steps take the paths for runs.
       const std::size_t step = seed % 3 == 0 ? 40 : 1;
       for (std::size_t done = 0; done < events.size(); done += step) {
         shard->Check(std::span(events).subspan(done, std::min(step, events.size() - done)));

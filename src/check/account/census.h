@@ -31,13 +31,6 @@ struct Stretch {
     if (event.op != Op::kState && event.op != kTaggedOp) any_bits |= BitsOf(event);
     NoteSource(BitsOf(event));
   }
-  // For events that a steady loop has taken, whose only tagged kind is an ack.
-  void Count(Op op, std::uint64_t times) {
-    if (op == Op::kCommit) commits += times;
-    if (op == Op::kApply || op == kPairedOp) applies += times;
-    if (op == Op::kState) states += times;
-    if (op == kTaggedOp) acks += times;
-  }
   bool has_values() const { return (any_bits & kHasValue) != 0; }
   SourceId highest_source() const { return Origin::SourceOf(highest_bits >> kShift); }
 

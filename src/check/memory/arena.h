@@ -17,6 +17,9 @@ class Arena {
  public:
   static constexpr std::size_t kPageBytes = 4096;  // The kernel's may be a multiple.
   static constexpr std::size_t kGrainBytes = 32;
+  // Whatever grows in large blocks takes this size, so that each can use what another frees. With a
+  // power of two, those that grow in step would all write to the same few lines of the cache.
+  static constexpr std::size_t kLargeBlockBytes = (32 << 10) - 256;
   static std::size_t Rounded(std::size_t size) { return (size + kGrainBytes - 1) & -kGrainBytes; }
 
   // It takes address space at its first block, and memory only as blocks are used.

@@ -189,6 +189,7 @@ class Map {
       std::destroy(first()->begin(), first()->end());
       size_ -= first()->size();
       RemoveBlock(first());
+      PrefetchEnds(first()->next);
     }
     while (!empty() && !Less(key, front().first)) erase(begin());
   }
@@ -314,6 +315,12 @@ class Map {
     return new (meter_->Allocate(BytesFor(capacity)))
         Block{nullptr, nullptr, lowest, 0, 0, static_cast<std::uint16_t>(capacity)};
   }
+  // The oldest blocks have long left the cache by the time that they are erased.
+  static void PrefetchEnds(const Block* block) {
+    for (const std::size_t offset : {std::size_t{0}, BytesFor(Capacity() - 1)})
+      PrefetchForWrite(block, offset);
+    PrefetchForWrite(block, BytesFor(Capacity()));
+  }
   void Free(Block* block) noexcept { meter_->Free(block, BytesFor(block->capacity)); }
   void DropIndex() noexcept {
     if (index_ != nullptr) MeteredDelete<Index>{meter_}(std::exchange(index_, nullptr));
@@ -368,6 +375,8 @@ auto Map<Key, Value>::MakeRoom(Block* block, Entry* next, const Key& key) -> ite
 template <typename Key, typename Value>
 auto Map<Key, Value>::AddBlockAfter(Block* previous, const Key& lowest) -> Block* {
   Block* const block = NewBlock(Capacity(), lowest);
+  for (std::size_t offset = 64; offset < BytesFor(Capacity()); offset += 64)
+    PrefetchForWrite(block, offset);
   try {
     if (index_ == nullptr) {
       index_ =

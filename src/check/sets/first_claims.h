@@ -31,10 +31,10 @@ class FirstClaims {
     }
     if (tail_ == limit_) {
       // A block is forgotten whole, so it is a small part of what there has been room for.
-      std::size_t size =
-          std::clamp<std::size_t>(std::bit_floor(meter_.bytes() / 8 / sizeof(Entry)), 1, 1024);
-      // Sets that grow in step would otherwise all write to the same few lines of the cache.
-      size -= size / 128;
+      const std::size_t halvings =
+          std::bit_width(8 * Arena::kLargeBlockBytes / (meter_.bytes() + 1));
+      const std::size_t size =
+          std::max<std::size_t>(1, (Arena::kLargeBlockBytes >> halvings) / sizeof(Entry));
       Block block(size, Metered<Entry>(meter_));
       first_ = tail_ = blocks_.InsertAt(blocks_.end(), key, std::move(block))->second.data();
       limit_ = tail_ + size;
@@ -47,15 +47,6 @@ class FirstClaims {
     if (next_ == end_ || !next_->Is(key, value)) return RepeatsRecent(key, value);
     ++next_;
     return true;
-  }
-  template <typename Events>
-  std::size_t TakeRepeats(const Events& events) {
-    const std::size_t taken =
-        events.AtMost(end_ - next_).TakeWhile([entry = next_](const Event& event) mutable {
-          return entry++->Is(event.round, event.value);
-        });
-    next_ += taken;
-    return taken;
   }
   bool TryAppend(const Key& key, const Claim& claim) {
     if (tail_ == limit_ || !KeyOrder()(highest(), key)) return false;

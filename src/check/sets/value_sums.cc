@@ -24,10 +24,11 @@ constexpr std::uint64_t kMaxHeldBlockEntries = 65'536;
 constexpr std::uint64_t kMajorWeight = 0xd6e8'feb8'6659'fd93;
 constexpr std::uint64_t kMinorWeight = 0x9e37'79b9'7f4a'7c15;
 
-// A square, since sums of anything nearly linear would collide.
+// A square, since sums of anything nearly linear would collide. GCC would pass the two halves of
+// one product through memory.
 std::uint64_t Scramble(std::uint64_t word) {
-  const __uint128_t product = __uint128_t{word} * (word ^ 0xa076'1d64'78bd'642f);
-  return static_cast<std::uint64_t>(product >> 64) ^ static_cast<std::uint64_t>(product);
+  const std::uint64_t other = word ^ 0xa076'1d64'78bd'642f;
+  return static_cast<std::uint64_t>(__uint128_t{word} * other >> 64) ^ word * other;
 }
 
 std::uint64_t SeedOf(Round entry) {

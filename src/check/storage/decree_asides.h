@@ -1,4 +1,4 @@
-// The events of a decree group that need no page: states, votes and quorums.
+// The events of a decree group that need no page: states, votes, quorums and the times of replies.
 
 #ifndef QTREE_CHECK_STORAGE_DECREE_ASIDES_H_
 #define QTREE_CHECK_STORAGE_DECREE_ASIDES_H_
@@ -8,6 +8,7 @@
 #include "check/account/census.h"
 #include "check/rules/one_answer.h"
 #include "check/rules/quorums.h"
+#include "check/rules/replies.h"
 
 namespace qtree::internal {
 
@@ -24,6 +25,15 @@ struct DecreeAsides {
            Count(stretch.states, TakeState(event));
   }
 
+  // For an instance that is settled.
+  [[gnu::noinline]] bool TakeReply(const Event& event) const {
+    if (event.kind() != Kind::kReply) return false;
+    if (!event.has_value) return true;
+    if (replies == nullptr || !WhyImpossible(event).empty()) return false;
+    replies->Check(event);
+    return true;
+  }
+
   static bool Count(std::uint64_t& count, bool taken) {
     if (taken) [[likely]]
       ++count;
@@ -38,6 +48,7 @@ struct DecreeAsides {
   Protocol protocol;
   FirstClaims<std::uint64_t>* states = nullptr;
   Votes* votes = nullptr;
+  Replies* replies = nullptr;  // Null where two shards would each have a share of a timed reply.
   // The highest instance whose tree is so broken that a vote may prove `broke-lock`.
   std::uint64_t last_reversed = 0;
 };

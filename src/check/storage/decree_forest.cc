@@ -25,10 +25,10 @@ void DecreeForest::Check(const Event& event) {
     }
     MoveToTree(*page, instance);
     // The page knows that the instance is new, even if the horizon has passed it since.
-    CheckInTree(event);
-  } else if (trees_.contains(instance)) {
-    CheckInTree(event);
-  } else if (const Span* run = runs_.Find(instance, instance)) {
+    return CheckInTree(event);
+  }
+  if (trees_.contains(instance)) return CheckInTree(event);
+  if (const Span* run = runs_.Find(instance, instance)) {
     run->lowest == run->highest ? CheckAgainstPlainInstance(event, run->lowest, scope_)
                                 : CheckAgainstBounds(event, run->lowest, run->highest, scope_);
   } else if (const Span* span = Forgotten(instance) ? decided_.Find(instance, instance) : nullptr) {

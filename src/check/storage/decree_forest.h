@@ -28,8 +28,8 @@ class DecreeForest {
 
   explicit DecreeForest(Scope& scope);
 
-  // Checks this group's events for as long as they fit its pages, without an allocation. Returns
-  // the first event that it left alone, as it does any invalid one.
+  // Checks this group's events for as long as they fit its pages. Returns the first event
+  // that it left alone, as it does any invalid one.
   const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group,
                            Stretch& stretch) {
     while (event != end && event->group == group) {
@@ -46,21 +46,11 @@ class DecreeForest {
     return event;
   }
 
-  // The same, but returns how many it took.
-  std::size_t CheckFew(std::span<const Event> events, Stretch& stretch) {
-    const Event* const first = events.data();
-    return CheckSteady(first, first + events.size(), first->group, stretch) - first;
-  }
   void Prefetch(std::uint64_t instance, std::size_t /*events*/) const {
     for (const std::size_t offset : {0, 63}) PrefetchForRead(&scope_, offset);
     if (const Page* const page = pages_.Guess(instance)) page->Prefetch(instance);
   }
 
-  // Whether an apply of it with no value would change nothing. It may not know.
-  bool HasDecided(std::uint64_t instance) {
-    const Page* const page = pages_.Find(instance);
-    return page != nullptr && page->IsSettled(instance);
-  }
   // Takes any valid add, commit or apply.
   void Check(const Event& event);
   // Null for an instance that is plain, folded or forgotten.
@@ -83,7 +73,10 @@ class DecreeForest {
     return tree != nullptr && tree->LostProposal(proposer);
   }
   void ExpectStates(FirstClaims<std::uint64_t>* states) { asides_.states = states; }
-  void ExpectVotes(Votes& votes) { asides_.votes = &votes; }
+  void Expect(Votes& votes, Replies& replies) {
+    asides_.votes = &votes;
+    if (scope_.settings().sharding.count == 1) asides_.replies = &replies;
+  }
 
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;
   static bool CanJudge(const Obligation& /*obligation*/) { return true; }

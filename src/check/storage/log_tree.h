@@ -41,11 +41,6 @@ class LogTree {
     return window_.TakeAll(event, end, group, stretch);
   }
   std::size_t CheckSteady(const Range& range) { return window_.TakeRange(range); }
-  // The same for a few, with less to set up. Returns how many it took.
-  std::size_t CheckFew(std::span<const Event> events, Stretch& stretch) {
-    const Event* const first = events.data();
-    return window_.TakeSingly(first, first + events.size(), first->group, stretch) - first;
-  }
   // For a turn of this many events.
   void Prefetch(std::uint64_t /*instance*/, std::size_t events) const {
     window_.Prefetch(RoundsIn(events));
@@ -58,8 +53,6 @@ class LogTree {
   void Check(const Event& event);
   // Takes a valid state, a snapshot that has a value, or a reply on the trunk.
   void CheckPosition(const Event& state);
-  // Whether an apply of it with no value would change nothing. It may not know.
-  bool HasDecided(Round round) const { return window_.HasDecided(round); }
   // Takes a reply without its times.
   void CheckReply(const Event& reply);
   // As for OwnLogs::Check.
@@ -70,7 +63,7 @@ class LogTree {
   }
   void MarkIndexed();
   void NoteBase() { window_.Stop(); }
-  void ExpectVotes(Votes& votes) { window_.ExpectVotes(votes); }
+  void Expect(Votes& votes, Replies& replies) { window_.Expect(votes, replies); }
   void ExpectStates(FirstClaims<Round>* states) { window_.ExpectStates(states); }
 
   void ForEachObligation(Place first, Place last, ObligationVisitor visit) const;

@@ -2,6 +2,8 @@
 
 #include <cstring>
 
+#include "check/storage/runs.h"
+
 namespace qtree::internal {
 
 // Puts events into their slots. Each of Add, Commit and Apply either takes its event, or changes
@@ -19,6 +21,7 @@ class Page::Intake {
     Intake intake(page, scope);
     const std::uint64_t group = scope.group();
     const std::uint64_t first = page.first_;
+    const Event* const begin = event;
     std::uint32_t highest = stretch.highest_bits;
     for (; event != end; ++event) {
       PrefetchForRead(event, kEventReadAheadBytes);
@@ -28,9 +31,14 @@ class Page::Intake {
       const std::uint32_t bits = Stretch::BitsOf(*event);
       const Op op = Stretch::OpOf(bits);
       if (op > Op::kApply) {
-        if (!asides.Take(*event, stretch) && !intake.Reply(*event, index, stretch)) [[unlikely]]
-          break;
+        if (!asides.Take(*event, stretch)) [[unlikely]] {
+          if (page.flags_[index] != kSettled || !asides.TakeReply(*event)) break;
+          ++stretch.replies;
+        }
       } else if (op == Op::kAdd) {
+        if (kOneRound && page.flags_[index] == kEmpty && FollowsPair(begin, event) &&
+            intake.SettlePairs(event, end, index, stretch)) [[unlikely]]
+          continue;
         if ((bits & Stretch::kHasValue) == 0 || !intake.Add(*event, index)) [[unlikely]]
           break;
       } else if (op == Op::kCommit) {
@@ -50,14 +58,6 @@ class Page::Intake {
   }
 
  private:
-  // One that has times is for more than its page.
-  bool Reply(const Event& event, std::size_t index, Stretch& stretch) const {
-    if (event.kind() != Kind::kReply || event.has_value || page_.flags_[index] != kSettled)
-      return false;
-    ++stretch.replies;
-    return true;
-  }
-
   // It has a value.
   bool Add(const Event& add, std::size_t index) {
     const Flags flags = page_.flags_[index];
@@ -101,6 +101,23 @@ class Page::Intake {
     }
     if (commit.has_value) SetValue(commit, index);
     return Set(index, flags | kCommitted | kWaiting | (commit.has_value ? kValued : kEmpty));
+  }
+
+  // Leaves `next` at the last event that it took.
+  bool SettlePairs(const Event*& next, const Event* end, std::size_t index, Stretch& stretch) {
+    const std::size_t pairs = AlongPairs</*kOfLog=*/false>(
+        next, std::min<std::ptrdiff_t>(kPageInstances - index, (end - next) / 2),
+        [&page = page_, index](const Event& add, const Event& commit) mutable {
+          if (page.flags_[index] != kEmpty) return false;
+          PrefetchForWrite(&page.slots_[index], kColdWriteAheadBytes);
+          page.slots_[index] = {Claim::Of(add), Origin::Of(commit)};
+          page.flags_[index++] = kSettled;
+          return true;
+        });
+    if (pairs == 0) return false;
+    next += 2 * pairs - 1;
+    stretch.commits += pairs;
+    return true;
   }
 
   bool Apply(const Event& apply, std::size_t index) {

@@ -32,7 +32,7 @@ class Page {
   const Event* Absorb(const Event* event, const Event* end, const DecreeAsides& asides,
                       Scope& scope, Stretch& stretch);
 
-  // Absorb allocates nothing, so an add or a commit may need this first.
+  // Absorb gives a page no more memory, so an add or a commit may need this first.
   void MakeRoomFor(const Event& event, Meter& meter);
   // For an event that it has refused. Takes one that adds the instance's value in another round.
   bool TakeSecondRound(const Event& event, Scope& scope);
@@ -68,7 +68,6 @@ class Page {
 
   // Also true of an instance that has had no event yet.
   bool Holds(std::uint64_t instance) const { return flags_[instance - first_] != kReleased; }
-  bool IsSettled(std::uint64_t instance) const { return flags_[instance - first_] == kSettled; }
   bool InUse(std::uint64_t instance) const { return IsUsed(flags_[instance - first_]); }
   bool HasInUse(std::size_t instances) const {
     return std::ranges::any_of(flags_,

@@ -7,6 +7,7 @@
 #ifndef QTREE_CHECK_STORAGE_RUNS_H_
 #define QTREE_CHECK_STORAGE_RUNS_H_
 
+#include <cstddef>
 #include <cstdint>
 
 #include "check/account/claim.h"
@@ -28,13 +29,12 @@ template <bool kLinked, typename Take>
   const std::uint64_t term = event->round.major;
   const std::uint32_t origin = Origin::LowHalfOf(*event);
   const std::uint64_t parent_term = event->parent.major;
-  std::uint64_t index = event->round.minor;
-  while (++event != end) {
+  for (std::uint64_t index = event->round.minor; ++event != end; ++index) {
     PrefetchForRead(event, kEventReadAheadBytes);
     if (((Origin::LowHalfOf(*event) ^ origin) & Origin::kAllButPosition) != 0 ||
         event->group != group || event->instance != instance || event->round.major != term ||
         event->parent.major != (kLinked ? term : parent_term) ||
-        (kLinked && event->parent.minor != index) || event->round.minor != ++index ||
+        (kLinked && event->parent.minor != index) || event->round.minor != index + 1 ||
         !take(*event, *++slot)) [[unlikely]] {
       break;
     }
@@ -80,6 +80,43 @@ template <bool kSaysAfter>
                                       next.CopyClaim(add);
                                       return true;
                                     });
+}
+
+// Pairs come from a leader that commits each entry before it adds the next. The events from `begin`
+// up to this add have been taken.
+inline bool FollowsPair(const Event* begin, const Event* add) {
+  return add - begin >= 2 && add[-1].op == Op::kCommit && HaveOneOrigin(add[-2], *add) &&
+         add->has_value;
+}
+
+// Offers `take` up to `most` pairs like that one, of the indices or the instances that follow.
+// Returns how many it took.
+template <bool kOfLog, typename Take>
+[[gnu::noinline]] std::size_t AlongPairs(const Event* add, std::ptrdiff_t most, Take take) {
+  const Event* const commit = add - 1;
+  constexpr std::size_t kRound = offsetof(Event, round);
+  constexpr std::size_t kParent = offsetof(Event, parent);
+  const WordPair seal = PairAt(*commit, kParent);
+  const std::uint64_t compared_bits = -std::uint64_t{commit->has_value};
+  WordPair tree = PairAt(*commit, 0);
+  WordPair round = PairAt(*commit, kRound);
+  const WordPair logs_tree = PairAt(commit[-1], 0);  // An add marks its group as indexed there.
+  std::ptrdiff_t pairs = 0;
+  for (const Event* pair = add; pairs < most; ++pairs, pair += 2) {
+    for (const Event* event : {pair, pair + 1}) PrefetchForRead(event, kEventReadAheadBytes);
+    const WordPair parent = kOfLog ? round : WordPair{};
+    (kOfLog ? round : tree) += WordPair{0, 1};
+    const WordPair differences =
+        (PairAt(pair[0], 0) ^ (kOfLog ? logs_tree : tree)) | (PairAt(pair[1], 0) ^ tree) |
+        (PairAt(pair[0], kRound) ^ round) | (PairAt(pair[1], kRound) ^ round) |
+        (PairAt(pair[0], kParent) ^ parent) | (PairAt(pair[1], kParent) ^ seal);
+    if (!IsZero(differences) || !HaveOneOrigin(pair[0], commit[-1]) ||
+        !HaveOneOrigin(pair[1], *commit) ||
+        ((pair[0].value ^ pair[1].value) & compared_bits) != 0 || !take(pair[0], pair[1]))
+        [[unlikely]]
+      break;
+  }
+  return pairs;
 }
 
 }  // namespace qtree::internal

@@ -7,11 +7,13 @@
 #include <new>
 #include <utility>
 
+#include "check/rules/quorums.h"
+
 namespace qtree::internal {
 namespace {
 
 // Values are freed a segment at a time, so this is the grain of folding.
-constexpr std::size_t kMaxSegmentBytes = 32 << 10;
+constexpr std::size_t kMaxSegmentBytes = Arena::kLargeBlockBytes;
 constexpr std::size_t kMinSegmentBytes = 256;
 
 constexpr std::uint32_t kNear = 16;  // Slots that are quicker to step through than to search.
@@ -128,8 +130,8 @@ std::size_t Window::NextSegmentBytes(Segment* previous) const {
 std::size_t Window::AffordableBytes() const {
   const std::size_t level = scope_.meter().shard().level();
   const std::size_t others = scope_.bytes() - scope_.meter(Part::kValues).bytes();
-  const std::size_t room = (level - std::min(others, level / 2)) / 5 * 2;
-  const std::size_t share = room < Arena::kPageBytes ? room / 512 * 512 : std::bit_floor(room);
+  const std::size_t room = (level - std::min(others, level / 2)) / 2;
+  const std::size_t share = room < Arena::kPageBytes ? room / 256 * 256 : std::bit_floor(room);
   return std::clamp(share, 2 * kMinSegmentBytes, kMaxSegmentBytes);
 }
 
@@ -231,6 +233,20 @@ Seat Window::Find(Round round) const {
   const Round round = axis().At(head_.prefix, static_cast<std::uint32_t>(key));
   const Seat seat = SeatFrom(axis().IsBlock(round) ? Round{round.major, 1} : round);
   return seat && seat.segment->prefix == head_.prefix && seat.slot->key() == key ? seat : Seat{};
+}
+
+// A busy leader has as many of these as it has commits.
+[[gnu::noinline]] bool Window::TakeQuorumOrReply(const Event& event, Stretch& stretch) {
+  const Kind kind = event.kind();
+  if (kind == Kind::kQuorum && IsFullQuorum(event, scope_.settings().protocol)) {
+    ++stretch.quorums;
+    return true;
+  }
+  if (kind != Kind::kReply || !WhyImpossible(event).empty() || !HasDecided(event.round))
+    return false;
+  ++stretch.replies;
+  if (event.has_value) replies_->Check(event);
+  return true;
 }
 
 bool Window::HasDecided(Round round) const {
@@ -351,7 +367,7 @@ void Window::ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) 
       }
       const auto count = static_cast<std::size_t>(slot - first);
       ValueRun run = {RoundOf({&segment, first}), count, first->value_address(), sizeof(Slot)};
-      if (count >= kListedRounds || slot == stop) {
+      if (head_.dense || count >= kListedRounds || slot == stop) {
         visit(run);
         continue;
       }

@@ -20,9 +20,9 @@
 #include "check/rules/one_answer.h"
 #include "check/rules/own_logs.h"
 #include "check/rules/positions.h"
+#include "check/rules/replies.h"
 #include "check/sets/first_claims.h"
 #include "check/sets/value_sums.h"
-#include "check/storage/burst.h"
 #include "check/storage/slot.h"
 #include "qtree/internal/range.h"
 
@@ -71,15 +71,11 @@ class Window {
   ~Window();
 
   // Takes this group's events for as long as they fit, and returns the first that does not, as any
-  // invalid one. The first is in window_bursts.cc, and the second in window_intake.h.
+  // invalid one. They are in window_intake.h.
   const Event* TakeAll(const Event* event, const Event* end, std::uint64_t group, Stretch& stretch);
-  const Event* TakeSingly(const Event* event, const Event* end, std::uint64_t group,
-                          Stretch& stretch);
   bool Take(const Event& event, Stretch& stretch);
   // Returns how many events it took. It is in window_ranges.cc.
   std::size_t TakeRange(const Range& range);
-  // Whether a round is on the trunk, and so low that to apply it would say nothing new.
-  bool HasDecided(Round round) const;
   // From the key of the last slot to that of the one after this many more.
   void Prefetch(std::size_t rounds) const {
     for (std::size_t bytes = 0; bytes < (rounds + 1) * sizeof(Slot); bytes += 64)
@@ -109,7 +105,10 @@ class Window {
   void LowerCommitBound(absl::FunctionRef<Round(std::uint64_t term)> bound_in);
   void ExpectIndexedMarks();
   void ExpectStates(FirstClaims<Round>* states) { head_.states = states; }
-  void ExpectVotes(Votes& votes) { head_.votes = &votes; }
+  void Expect(Votes& votes, Replies& replies) {
+    head_.votes = &votes;
+    replies_ = &replies;
+  }
   void ExpectAcks(AckStreaks* acks) { head_.acks = acks; }
   void ExpectGaps(bool gaps) {
     head_.max_gap = gaps ? Axis::kKeys : 1;
@@ -245,12 +244,11 @@ class Window {
 
   template <Layout kLayout>
   class Intake;
-  class Sequel;
   class Remainder;
 
-  const Event* TakeNextBurst(const Event* event, const Event* end, Stretch& stretch);
-  const Event* TakeBurst(Burst burst, Stretch& stretch);
-  std::size_t TakeStrand(const Strand& strand, Stretch& stretch);
+  bool TakeQuorumOrReply(const Event& event, Stretch& stretch);
+  // Whether a round is on the trunk, and so low that to apply it would say nothing new.
+  bool HasDecided(Round round) const;
   Seat Seek(std::uint64_t key) const;
   Slot* LowerBound(Segment& segment, std::uint32_t key) const;
   Slot* LowerBound(Segment& segment, Round round) const;
@@ -265,8 +263,8 @@ class Window {
   Segment* aimed_ = nullptr;
   mutable Seat recent_;  // The last to be found.
   std::uint32_t told_apply_ = 0;
-  BurstFinder burst_finder_;
   Scope& scope_;
+  Replies* replies_ = nullptr;
   Map<Round, Segment*> segments_;  // By the round of the first slot.
 };
 

@@ -7,7 +7,6 @@
 #include <bit>
 #include <cstdint>
 
-#include "check/rules/quorums.h"
 #include "check/storage/runs.h"
 #include "check/storage/window.h"
 #include "qtree/internal/prefetch.h"
@@ -21,7 +20,7 @@ class Window::Intake {
   [[gnu::noinline, gnu::flatten]] static const Event* TakeAll(Window& window, const Event* event,
                                                               const Event* end, std::uint64_t group,
                                                               Stretch& stretch) {
-    Intake intake(window, end, stretch);
+    Intake intake(window, event, end, stretch);
     for (; event != end && event->group == group; ++event) {
       PrefetchForRead(event, kEventReadAheadBytes);
       if (!intake.Take(event)) [[unlikely]]
@@ -38,10 +37,11 @@ class Window::Intake {
   // Among many groups, a line fetched from further ahead would leave the cache before its turn.
   static constexpr std::size_t kWriteAheadBytes = 256;
 
-  Intake(Window& window, const Event* end, Stretch& stretch)
+  Intake(Window& window, const Event* begin, const Event* end, Stretch& stretch)
       : window_(window),
         head_(window.head_),
         at_(window.head_.cursors),
+        begin_(begin),
         end_(end),
         stretch_(stretch) {
     LookAtAimed();
@@ -58,7 +58,7 @@ class Window::Intake {
       return op == kPairedOp && (event.instance & head_.instance_mask) == kPairedApplyBit &&
              IsOnAxis(event) && TakeApplies</*kSaysAfter=*/true>(next);
     }
-    if (op == kTaggedOp) return kByView ? TakeVote(event) : Count(stretch_.acks, TakeAck(event));
+    if (op == kTaggedOp) return TakeTagged(event);
     if (!IsOnAxis(event)) [[unlikely]]
       return false;
     if (op == Op::kAdd) return TakeAdds(next);
@@ -89,6 +89,8 @@ class Window::Intake {
     Slot* const slot = at_.tail;
     if (!Follows(add, slot) || !slot[-1].Any(Slot::kAdded)) [[unlikely]]
       return false;
+    if (kDense && FollowsPair(begin_, next) && AppendPairs(next)) [[unlikely]]
+      return true;
     SetClaim(add, *Append(add.round), Slot::kAddedHere);
     if (!add.has_value) head_.has_bare_adds = true;
     if (StartsRun(next)) {
@@ -104,6 +106,33 @@ class Window::Intake {
       LookAtAimed();
     }
     return Pass(at_.add, slot);
+  }
+
+  bool AppendPairs(const Event*& next) {
+    Slot* const last = at_.tail - 1;
+    const std::uint32_t key = last->key();
+    if (!last->All(Slot::kStanding) || !MayDecide(key)) return false;
+    const auto below = std::min<std::uint64_t>(
+        {head_.append_below, head_.commit_below, head_.decide_first + head_.decide_count});
+    const std::size_t pairs = AlongPairs</*kOfLog=*/true>(
+        next,
+        std::min({head_.end - at_.tail, static_cast<std::ptrdiff_t>(below) - key - 1,
+                  (end_ - next) / 2}),
+        [slot = last, mark = Slot::Mark(key, Slot::kAddedHere | Slot::kValued)](
+            const Event& add, const Event& commit) mutable {
+          PrefetchForWrite(++slot, 2 * kColdWriteAheadBytes);
+          slot->set_mark(mark += Slot::Mark(1, 0));
+          slot->CopyClaim(add);
+          slot->set_decision(commit, Slot::kCommitted | Slot::kOnTrunk);
+          return true;
+        });
+    if (pairs == 0) return false;
+    next += 2 * pairs - 1;
+    stretch_.commits += pairs;
+    at_.highest_commit = std::max(at_.highest_commit, last[pairs].key());
+    (at_.tail += pairs)->MakeLast();
+    LookAtAimed();
+    return true;
   }
 
   template <bool kSaysAfter>
@@ -237,19 +266,14 @@ class Window::Intake {
            head_.states->SeekRepeat(state.round, state.value);
   }
 
-  // Or a quorum, since HotStuff has about as many.
-  bool TakeVote(const Event& event) {
-    if (event.parent == BlankEvent(Kind::kVote).parent) [[likely]]
-      return event.has_value && event.instance == 0 &&
-             Count(stretch_.votes, head_.votes->Take(event));
-    return event.kind() == Kind::kQuorum &&
-           Count(stretch_.quorums, IsFullQuorum(event, window_.scope_.settings().protocol));
-  }
-
-  // A source that has a streak has made a valid ack.
-  bool TakeAck(const Event& ack) {
-    return ack.parent == Event::Ack(kRoot, 0).parent && head_.acks != nullptr &&
-           head_.acks->Advance(ack);
+  // Nearly all of HotStuff's are votes, and of Raft's, acks. A source that has a streak has made a
+  // valid ack.
+  bool TakeTagged(const Event& event) {
+    if (event.parent != BlankEvent(kByView ? Kind::kVote : Kind::kAck).parent) [[unlikely]]
+      return window_.TakeQuorumOrReply(event, stretch_);
+    if (!kByView) return Count(stretch_.acks, head_.acks != nullptr && head_.acks->Advance(event));
+    return event.has_value && event.instance == 0 &&
+           Count(stretch_.votes, head_.votes->Take(event));
   }
 
   // Only if the event agrees with the slot's claim, and says all that is kept nowhere else.
@@ -275,8 +299,8 @@ class Window::Intake {
       return view_ + (round.minor - view_first_);
     }
     const std::uint64_t key = KeyOf(round);
-    Slot* slot = cursor;
-    if (slot->key() != key && (--slot)->key() != key) {  // That is for a repeat of the last.
+    Slot* slot = cursor->key() == key ? cursor : cursor - 1;  // That is for a repeat of the last.
+    if (slot->key() != key) {
       slot = Search(cursor, key);
       if (slot == nullptr) [[unlikely]]
         slot = MayAppend(key) ? Append(round) : window_.Seek(key).slot;
@@ -365,6 +389,7 @@ class Window::Intake {
   Window& window_;
   Head& head_;
   Cursors& at_;
+  const Event* const begin_;
   const Event* const end_;
   Stretch& stretch_;
   // Dense: the live slots of one segment, and the index of the first.
@@ -373,8 +398,8 @@ class Window::Intake {
   std::uint64_t view_size_ = 0;
 };
 
-inline const Event* Window::TakeSingly(const Event* event, const Event* end, std::uint64_t group,
-                                       Stretch& stretch) {
+inline const Event* Window::TakeAll(const Event* event, const Event* end, std::uint64_t group,
+                                    Stretch& stretch) {
   if (!head_.running) return event;
   const auto take_all = head_.dense                    ? Intake<Layout::kDense>::TakeAll
                         : !head_.by_view               ? Intake<Layout::kOffsets>::TakeAll
@@ -389,7 +414,7 @@ inline bool Window::Take(const Event& event, Stretch& stretch) {
   const Event* const end = &event + 1;
   if (head_.running && head_.dense)  // The dense way would move no cursor.
     return Intake<Layout::kOffsets>::TakeAll(*this, &event, end, event.group, stretch) == end;
-  return TakeSingly(&event, end, event.group, stretch) == end;
+  return TakeAll(&event, end, event.group, stretch) == end;
 }
 
 }  // namespace qtree::internal

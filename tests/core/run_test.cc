@@ -1,12 +1,11 @@
-// Bursts: that they are found, where they end, and that they change no result.
-
-#include "check/storage/burst.h"
+// Runs and pairs: that they change no result.
 
 #include <algorithm>
 #include <array>
 #include <bit>
 #include <map>
 #include <random>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -15,41 +14,6 @@
 
 namespace qtree::test {
 namespace {
-
-using internal::Burst;
-using internal::BurstFinder;
-
-std::vector<Event> AddsAndCommits(std::uint64_t entries) {
-  std::vector<Event> events;
-  for (std::uint64_t index = 2; index < 2 + entries; ++index) {
-    events.push_back(SteadyAdd(Protocol::kRaft, index).At(events.size()));
-    events.push_back(SteadyCommit(Protocol::kRaft, index).At(events.size()));
-  }
-  return events;
-}
-
-TEST(Burst, StartsWhereEachEntrysEventsAreInOrder) {
-  const std::vector<Event> events = AddsAndCommits(50);
-  const Burst burst = BurstFinder().Find(std::span(events).subspan(1));
-  EXPECT_EQ(burst.begin(), &events[2]);
-  EXPECT_EQ(burst.period(), 2);
-  EXPECT_EQ(burst.entries(), 49);
-}
-
-TEST(Burst, EndsAtAnyBitThatDiffersOutsideTheValueAndPosition) {
-  using Words = std::array<std::uint64_t, 8>;
-  for (std::size_t place = 20; place < 80; ++place) {
-    for (std::size_t bit = 0; bit < 8 * sizeof(Event); ++bit) {
-      std::vector<Event> events = AddsAndCommits(40);
-      auto words = std::bit_cast<Words>(events[place]);
-      words[bit / 64] ^= std::uint64_t{1} << bit % 64;
-      events[place] = std::bit_cast<Event>(words);
-      const bool is_free = bit / 64 == 6 || bit >= 7 * 64 + 24;
-      ASSERT_EQ(BurstFinder().Find(events).entries(), is_free ? 40 : place / 2)
-          << place << " " << bit;
-    }
-  }
-}
 
 // Replicas that each report in a way of their own, in long turns, and then a few faults.
 class LongTurns {
@@ -119,7 +83,7 @@ class LongTurns {
     }
   }
 
-  // Either a wrong value, or an event that lies in wait for a burst.
+  // Either a wrong value, or an event that lies in wait for a run.
   void Fault() {
     const auto place = events_.begin() + static_cast<std::ptrdiff_t>(Below(events_.size()));
     if (Below(3) == 0) {
@@ -151,7 +115,7 @@ class LongTurns {
   std::vector<Event> events_;
 };
 
-// One event alone is never a burst.
+// One event alone is never a run.
 Report CheckSingly(std::span<const Event> events, Options options) {
   options.max_violations = 0;
   Checker checker(std::move(options));
@@ -171,9 +135,24 @@ void ExpectSameAsSingly(const Report& report, std::span<const Event> events,
   EXPECT_EQ(report.notices.size(), single.notices.size());
 }
 
-// Too short for a burst.
-TEST(Run, HidesNoBitOfAnyEvent) {
+void ExpectEveryBitToCount(const std::vector<Event>& sound, const std::vector<std::size_t>& places,
+                           Protocol protocol) {
   using Words = std::array<std::uint64_t, 8>;
+  const Options options = {.protocol = protocol, .complete = true};
+  ASSERT_EQ(CheckAll(sound, options).verdict, Verdict::kSafe);
+  for (const std::size_t place : places) {
+    for (std::size_t bit = 0; bit < 7 * 64 + 8 && !testing::Test::HasFailure(); ++bit) {
+      SCOPED_TRACE(testing::Message() << place << " " << bit);
+      std::vector<Event> events = sound;
+      auto words = std::bit_cast<Words>(events[place]);
+      words[bit / 64] ^= std::uint64_t{1} << bit % 64;
+      events[place] = std::bit_cast<Event>(words);
+      ExpectSameAsSingly(CheckAll(events, options), events, options);
+    }
+  }
+}
+
+TEST(Run, HidesNoBitOfAnyEvent) {
   std::vector<Event> sound = {Event::Base({2, 1}), Event::Add({2, 2}, {2, 1}, 2)};
   std::vector<std::size_t> middles;
   const auto add_run = [&](SourceId source, auto make) {
@@ -191,22 +170,55 @@ TEST(Run, HidesNoBitOfAnyEvent) {
   add_run(2, [](std::uint64_t index) {
     return Event::ApplyAfter({2, index}, {2, index - 1}, index);
   });
+  ExpectEveryBitToCount(sound, middles, Protocol::kRaft);
+}
 
-  const Options options = {.protocol = Protocol::kRaft, .complete = true};
-  ASSERT_EQ(CheckAll(sound, options).verdict, Verdict::kSafe);
-  for (const std::size_t place : middles) {
-    for (std::size_t bit = 0; bit < 7 * 64 + 8 && !HasFailure(); ++bit) {
-      SCOPED_TRACE(testing::Message() << place << " " << bit);
-      std::vector<Event> events = sound;
-      auto words = std::bit_cast<Words>(events[place]);
-      words[bit / 64] ^= std::uint64_t{1} << bit % 64;
-      events[place] = std::bit_cast<Event>(words);
-      ExpectSameAsSingly(CheckAll(events, options), events, options);
+// After `events`, a leader adds and commits each entry in turn.
+std::vector<Event> WithPairs(std::vector<Event> events, Protocol protocol, std::uint64_t entries,
+                             bool commits_have_values = false) {
+  for (std::uint64_t entry = 1; entry <= entries; ++entry) {
+    const bool is_log = protocol == Protocol::kRaft;
+    const Round round = {2, is_log ? entry : 0};
+    const Round parent = is_log && entry > 1 ? Round{2, entry - 1} : kRoot;
+    const Event::Value value = commits_have_values ? Event::Value(entry) : std::nullopt;
+    for (const Event& event : {Event::Add(round, parent, entry), Event::Commit(round, value)})
+      events.push_back(event.InInstance(is_log ? 0 : entry).From(1).Indexed(is_log));
+  }
+  return events;
+}
+
+TEST(Pairs, HideNoBitOfAnyEvent) {
+  for (const Protocol protocol : {Protocol::kRaft, Protocol::kMultiPaxos}) {
+    for (const bool commits_have_values : {false, true})
+      ExpectEveryBitToCount(WithPairs({}, protocol, 16, commits_have_values), {26, 27}, protocol);
+  }
+}
+
+TEST(Pairs, StopAtWhatLiesInWait) {
+  // Past the ends of several segments, and of a page.
+  for (std::uint64_t entry = 2; entry < 300 && !HasFailure(); ++entry) {
+    const std::tuple<Protocol, Event, Rule> cases[] = {
+        {Protocol::kRaft, Event::Truncate({2, entry}), Rule::kTruncatedCommit},
+        {Protocol::kRaft, Event::State({3, entry}, 7).Indexed(), Rule::kLogDiverged},
+        {Protocol::kRaft, Event::Add({3, entry}, {2, entry - 1}, 7), Rule::kSkippedCommit},
+        {Protocol::kRaft, Event::Apply({2, entry}, 0), Rule::kWrongValue},
+        {Protocol::kMultiPaxos, Event::Apply(kRoot, 0).InInstance(entry), Rule::kWrongValue},
+    };
+    for (const auto& [protocol, trap, rule] : cases) {
+      for (const std::uint64_t before : {std::uint64_t{0}, entry / 2 * 2 - 2}) {
+        SCOPED_TRACE(testing::Message() << Name(rule) << " " << entry << " " << before);
+        std::vector<Event> events = WithPairs({}, protocol, entry + entry % 2 * 3);
+        events.insert(events.begin() + static_cast<std::ptrdiff_t>(before), trap.From(2));
+        const Options options = {.protocol = protocol, .complete = true};
+        const Report report = CheckAll(events, options);
+        EXPECT_TRUE(report.counters.violations_by_rule.contains(rule));
+        ExpectSameAsSingly(report, events, options);
+      }
     }
   }
 }
 
-TEST(Burst, LongTurnsAgreeWithTheReference) {
+TEST(Run, LongTurnsAgreeWithTheReference) {
   std::map<Verdict, std::uint64_t> verdicts;
   for (std::uint64_t seed = 0; seed < Scaled(6000) && !HasFailure(); ++seed) {
     SCOPED_TRACE(seed);
@@ -222,7 +234,7 @@ TEST(Burst, LongTurnsAgreeWithTheReference) {
   EXPECT_EQ(verdicts.size(), 3);
 }
 
-// In each, only the last events of a burst can show the fault.
+// In each, only the last events of a run can show the fault.
 void ExpectEveryEventToCount(std::uint64_t size) {
   const auto each = [size](std::vector<Event> events, auto make, std::vector<Event> last = {}) {
     for (std::uint64_t index = 1; index <= size; ++index) events.push_back(make(index));
@@ -262,24 +274,12 @@ void ExpectEveryEventToCount(std::uint64_t size) {
   }
 }
 
-TEST(Burst, EveryEventCounts) {
+TEST(Run, EveryEventCounts) {
   for (std::uint64_t size = 20; size < 20 + Scaled(400) && !HasFailure(); ++size)
     ExpectEveryEventToCount(size);
 }
 
-TEST(Burst, ValuesCountThoughALaterStrandIsRefused) {
-  std::vector<Event> events = {Event::Add({1, 1}, kRoot, {}), Event::Add({1, 2}, {1, 1}, {})};
-  for (std::uint64_t index = 3; index <= 6; ++index) {
-    events.push_back(Event::Add({1, index}, {1, index - 1}, index));
-    for (const SourceId source : {1, 2, 3})
-      events.push_back(Event::Ack({1, index}, 1).From(source));
-  }
-  const Report report = CheckAll(events, {.protocol = Protocol::kRaft});
-  ASSERT_EQ(report.notices.size(), 1);
-  EXPECT_EQ(report.notices[0].kind, "no-commits");
-}
-
-TEST(Burst, LongHistoriesEndAsTheyDoSingly) {
+TEST(Run, LongHistoriesEndAsTheyDoSingly) {
   for (const Protocol protocol : {Protocol::kRaft, Protocol::kZab}) {
     for (std::uint64_t seed = 0; seed < Scaled(600) && !HasFailure(); ++seed) {
       SCOPED_TRACE(seed);
