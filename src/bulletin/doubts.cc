@@ -1,6 +1,7 @@
 #include "bulletin/doubts.h"
 
 #include <algorithm>
+#include <compare>
 #include <cstdint>
 
 #include "base/model.h"
@@ -52,16 +53,16 @@ bool MayHaveHadRivalLeader(const internal::Finding& finding, Protocol protocol,
 
 bool MayHaveHadUnseenLeader(const internal::Finding& finding, std::string_view accused,
                             Protocol protocol, std::span<const Note* const> known) {
-  const bool is_log = internal::IsLog(protocol);
-  // An entry of a log names its term, so a leader of another cannot have given it its value.
-  if (is_log && finding.rule == Rule::kWrongValue) return false;
-  // No leader tells a replica what to answer.
-  if (accused.empty() || finding.rule == Rule::kStaleReply) return false;
-  const Event& deed = finding.witnesses.all().front();
+  if (accused.empty()) return false;
+  const bool is_reply = finding.rule == Rule::kStaleReply;
+  const Event& deed = is_reply ? finding.witnesses.all().back() : finding.witnesses.all().front();
   return std::ranges::any_of(known, [&](const Note* note) {
     const Event& base = note->event;
-    return base.op == Op::kBase && note->source != accused &&
-           (is_log ? base.round >= deed.round : base.instance >= deed.instance);
+    if (base.op != Op::kBase || note->source == accused) return false;
+    const auto order =
+        internal::IsLog(protocol) ? base.round <=> deed.round : base.instance <=> deed.instance;
+    // A reply is made stale by what comes after its position.
+    return is_reply ? std::is_gt(order) : std::is_gteq(order);
   });
 }
 
