@@ -72,7 +72,9 @@ void Board::Merge(std::vector<Item>& items, std::vector<Note> notes, bool keeps_
     }
     const bool follows = !items.empty() && ClassOf(items.back().note) == ClassOf(topic->item.note);
     topic->item.depth = follows ? items.back().depth + 1 : 0;
-    if (keeps_old ? topic->item.depth < kMaxHeardDepth : !topic->is_old)
+    const bool is_vote = topic->item.note.event.kind() == Kind::kVote;
+    if (keeps_old ? topic->item.depth < (is_vote ? kMaxHeardVotes : kMaxHeardDepth)
+                  : !topic->is_old)
       items.push_back(std::move(topic->item));
   }
   if (items.size() <= kMaxItems) return;
@@ -94,7 +96,7 @@ void Board::Write(Writer& writer) {
   }
   for (Item& item : heard_) {
     item.is_in_draft = false;
-    queue.push_back(&item);
+    if (item.depth < kMaxHeardDepth) queue.push_back(&item);
   }
   std::ranges::stable_sort(queue, {}, by_turn);
   for (Item* item : queue) {

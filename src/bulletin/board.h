@@ -42,6 +42,8 @@ class Board {
  private:
   static constexpr std::size_t kMaxItems = 256;  // Of each of the two lists.
   static constexpr std::size_t kMaxHeardDepth = 4;
+  // A replica that has lost its disk votes in old rounds again. The older ones are not passed on.
+  static constexpr std::size_t kMaxHeardVotes = 32;
   // A new item goes out after only those that have waited for this many bulletins.
   static constexpr std::int64_t kHeadStart = 8;
 

@@ -308,6 +308,23 @@ TEST(Bulletins, RememberForAReplicaThatLostItsMonitorWithItsDisk) {
   }
 }
 
+// A validator that has lost its disk goes through old heights again.
+TEST(Bulletins, RememberAsManyOfALostMonitorsVotesAsItWouldHaveTold) {
+  const Options options = {.protocol = Protocol::kTendermint};
+  Checker n1(options);
+  Checker lost(options);
+  Checker n2(options);
+  for (std::uint64_t height = 1; height <= 32; ++height) {
+    Tell(lost, "n2", {Event::Vote({1, 1}, 7).InInstance(height)});
+    Exchange(n1, lost);
+  }
+  Tell(n2, "n2", {Event::Vote({1, 1}, 8).InInstance(1)});
+  Exchange(n1, n2, 3);
+  for (Checker* checker : {&n1, &n2})
+    EXPECT_THAT(checker->Finish().violations,
+                ElementsAre(Field(&Violation::rule, Rule::kDoubleVote)));
+}
+
 TEST(Bulletins, FindAStaleReplyThatThousandsHaveFollowed) {
   for (const Protocol protocol : {Protocol::kRaft, Protocol::kMultiPaxos}) {
     // At the start of the time for which the follower is cut off, or at its end, or never.
