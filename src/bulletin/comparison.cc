@@ -110,10 +110,18 @@ Comparison::Result Comparison::Compare(const Sum& theirs, std::uint32_t sender, 
 
 void Comparison::Write(const View& view, Writer& writer) {
   const Ruler ruler(view.heading().protocol);
-  for (const ValueSum& part :
-       Regroup(view.Sums(kRoot, kLastRound), kMaxOffers, CutAt::kGaps, ruler))
+  const std::vector<ValueSum> stretches =
+      Regroup(view.Sums(kRoot, kLastRound), SIZE_MAX, CutAt::kGaps, ruler);
+  for (const ValueSum& part : Regroup(stretches, kMaxOffers, CutAt::kGaps, ruler))
     writer.Add(Sum{part, /*is_offer=*/true});
   if (dispute_) Answer(*dispute_, view, writer);
+  // Among many gaps there are more questions than answers. So the newest stretch also goes by
+  // itself, and another in turn: by the golden ratio, which suits a peer that gets every nth.
+  if (stretches.size() > kMaxOffers) {
+    const std::uint64_t turn = static_cast<std::uint32_t>(sent_ * 0x9e37'79b9);
+    writer.Add(Sum{stretches.back()});
+    writer.Add(Sum{stretches[turn * stretches.size() >> 32]});
+  }
 
   // The longest unanswered goes first. Only offers reach the newest entries, so in half of the
   // bulletins they go before the rest: at no fixed period, which might be that of the host's peers.

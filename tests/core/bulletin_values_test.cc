@@ -186,6 +186,26 @@ TEST_P(BulletinValues, AreNarrowedThoughHalfTheBulletinsAreLost) {
   EXPECT_THAT(leader.checker.Finish().incidents.at(0).culprits, testing::ElementsAre("n2"));
 }
 
+// As when a follower gives no digest for the entries that it does not execute.
+TEST(BulletinSums, ReachEveryStretchBetweenGapsAndTheNewestAtOnce) {
+  constexpr std::uint64_t kStretches = 150;
+  for (const Numbering& numbering : {kNumberings[0], kNumberings[4]}) {
+    for (const std::uint64_t wrong : {4, 47, 77, 112, 149}) {
+      Replica leader(numbering, "n1");
+      Replica follower(numbering, "n2");
+      leader.Lead(1, kStretches * 100);
+      for (std::uint64_t stretch = 0; stretch < kStretches; ++stretch)
+        follower.Follow(stretch * 100 + 2, stretch * 100 + 100, wrong * 100 + 50);
+      for (std::uint64_t left = wrong == kStretches - 1 ? 1 : 2 * kStretches;
+           left > 0 && leader.checker.counters().violations == 0; --left) {
+        Exchange(leader.checker, follower.checker);
+      }
+      EXPECT_EQ(leader.checker.Finish().verdict, Verdict::kViolated)
+          << numbering.name << " " << wrong;
+    }
+  }
+}
+
 INSTANTIATE_TEST_SUITE_P(Protocols, BulletinValues, testing::ValuesIn(kNumberings),
                          [](const auto& each) { return each.param.name; });
 
