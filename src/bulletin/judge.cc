@@ -64,6 +64,17 @@ std::uint64_t IdentityOf(Finding finding) {
   return internal::Fingerprint(finding);
 }
 
+bool IsAboutValues(const Finding& finding) {
+  return finding.rule == Rule::kWrongValue || finding.rule == Rule::kDuplicateRound;
+}
+
+// Whether it is the first to name an entry since sums were found to differ.
+bool Locates(const Finding& finding, std::span<const Finding> listed) {
+  const auto last = std::find_if(listed.rbegin(), listed.rend(), IsAboutValues);
+  return !finding.is_amendment && IsAboutValues(finding) && last != listed.rend() &&
+         internal::IsUnlocated(*last);
+}
+
 }  // namespace
 
 bool Judge::Hear(const Heading& heading, std::span<const Note> ours, std::span<const Note> theirs,
@@ -119,7 +130,7 @@ bool Judge::NoteOtherValues(const Heading& heading, const std::string& peer,
   };
   const auto explains = [&](const Finding& known) {
     const Round entry = is_log ? known.witnesses.events[0].round : Round{0, known.instance};
-    return (known.rule == Rule::kWrongValue || known.rule == Rule::kDuplicateRound) &&
+    return IsAboutValues(known) &&
            (internal::IsUnlocated(known) || (range.first <= entry && entry <= range.last));
   };
   if (std::ranges::any_of(listed, explains)) return false;
@@ -154,7 +165,8 @@ bool Judge::Report(Finding finding, std::vector<Finding>& listed) {
   // The repeat may know of a culprit.
   finding.is_amendment = finding.is_amendment || !reported_.insert(identity).second ||
                          std::ranges::any_of(listed, is_it);
-  if (collector_.Add(finding)) announce_(finding);
+  const bool starts_incident = collector_.Add(finding);
+  if (starts_incident || Locates(finding, listed)) announce_(finding, starts_incident);
   if (!finding.is_amendment) listed.push_back(finding);
   return !finding.is_amendment;
 }

@@ -24,8 +24,8 @@ namespace qtree::bulletin {
 
 class Judge {
  public:
-  // Takes a finding that has started an incident.
-  using Announce = std::function<void(const internal::Finding&)>;
+  // Takes a finding that has started an incident, or has located one that began with sums.
+  using Announce = std::function<void(const internal::Finding&, bool starts_incident)>;
 
   Judge(internal::Collector& collector, Announce announce)
       : collector_(collector), announce_(std::move(announce)) {}

@@ -156,7 +156,9 @@ bulletin::Mailbox& Engine::mailbox() {
   if (!correspondent_) {
     correspondent_.emplace(
         collector(), [this](const ShardsUser& use) { WithShards(use); },
-        [this](const Finding& finding) { Announce(finding); });
+        [this](const Finding& finding, bool starts_incident) {
+          starts_incident ? Announce(finding) : KeepWitnesses(finding);
+        });
   }
   return correspondent_->mailbox();
 }
@@ -177,7 +179,7 @@ LocalEngine::LocalEngine(Options options)
                             }})) {}
 
 void LocalEngine::Announce(const Finding& finding) {
-  recent_.KeepWitnesses(finding);
+  KeepWitnesses(finding);
   if (!on_violation_) return;
   in_callback_ = true;
   collector_.Deliver(finding, on_violation_);

@@ -64,6 +64,7 @@ class Engine {
  protected:
   // Runs the callback, for a finding that has started an incident.
   virtual void Announce(const Finding& finding) = 0;
+  virtual void KeepWitnesses(const Finding& /*finding*/) {}
   virtual bool MayCorrespond() const { return true; }
 
  private:
@@ -93,6 +94,7 @@ class LocalEngine : public Engine {
  private:
   void CheckAll(const auto& events) noexcept;
   void Announce(const Finding& finding) final;
+  void KeepWitnesses(const Finding& finding) final { recent_.KeepWitnesses(finding); }
   bool MayCorrespond() const final { return !in_callback_; }
 
   Collector collector_;

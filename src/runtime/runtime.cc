@@ -33,7 +33,7 @@ Runtime::Runtime(Options options)
       notifier_(std::move(options.on_violation), collector_),
       courier_(
           collector_, [this](const auto& use) { WithShards(use); },
-          [this](const Finding& finding) { AnnounceHeard(finding); }) {
+          std::bind_front(&Runtime::AnnounceHeard, this)) {
   if (options.workers < 1 || options.workers > kMaxWorkers) {
     throw std::invalid_argument(
         Concat("workers must be from 1 to ", kMaxWorkers, ", not ", options.workers));
@@ -132,7 +132,7 @@ void Runtime::Flush() {
   notifier_.Flush();
 }
 
-void Runtime::AnnounceHeard(const Finding& finding) {
+void Runtime::AnnounceHeard(const Finding& finding, bool starts_incident) {
   const std::uint32_t owner = sharding_.Owner(Op::kAdd, finding.group, finding.instance);
   {
     const auto [shard, lock] = workers_[owner]->Lend();
@@ -140,7 +140,7 @@ void Runtime::AnnounceHeard(const Finding& finding) {
     if (group != nullptr && group->past().resets == finding.resets)
       recent_[owner].KeepWitnesses(finding);
   }
-  notifier_.Post(finding);
+  if (starts_incident) notifier_.Post(finding);
 }
 
 void Runtime::FlushWorkers() {

@@ -57,7 +57,7 @@ class Runtime final : private Listener {
   void NoteSecond(Tick now) noexcept override;
   void AddStanding(Tick now, std::optional<Stuck> stuck, Report& report);
 
-  void AnnounceHeard(const Finding& finding);
+  void AnnounceHeard(const Finding& finding, bool starts_incident);
   bool HasStopped();
   std::vector<ShardCounters> GatherCounters();
 

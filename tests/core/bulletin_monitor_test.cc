@@ -45,6 +45,9 @@ TEST(MonitorBulletins, FindAWrongValueWhateverTheWorkers) {
     Exchange(a, b, 3);
     EXPECT_EQ(alarms, 1);
     Exchange(a, b, 7);
+    EXPECT_EQ(alarms, 1);
+    // The incident began with a range, which has no witnesses to keep.
+    EXPECT_THAT(a.RecentTrace(), testing::HasSubstr(R"("n2")"));
     for (Monitor* monitor : {&a, &b}) {
       const Report report = monitor->Finish();
       ASSERT_EQ(report.incidents.size(), 1U);

@@ -251,5 +251,15 @@ TEST(BulletinSums, SayWhereToLookUntilTheEntryIsKnown) {
   EXPECT_THAT(report.incidents[0].culprits, testing::IsEmpty());
 }
 
+TEST(BulletinSums, LeaveTheEntryInTheRecentTraceOnceItIsKnown) {
+  Checker a({.protocol = Protocol::kRaft, .recent_events = 16});
+  Replica b(kNumberings[0], "n2");
+  for (std::uint64_t entry = 1; entry <= 900; ++entry)
+    a.Check(Event::Apply({1, entry}, entry).From(a.Source("n1")));
+  b.Follow(1, 900, 400);
+  Exchange(a, b.checker, 10);
+  EXPECT_THAT(a.RecentTrace(), testing::HasSubstr("[1,400]"));
+}
+
 }  // namespace
 }  // namespace qtree::test
