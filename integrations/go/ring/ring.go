@@ -53,7 +53,8 @@ type Producer struct {
 	options    Options
 	files      files
 	file, roll *mappedFile
-	gaveUp     bool // No sidecar came, so there is no waiting until one makes room.
+	gaveUp     bool   // No sidecar came, so there is no waiting until one makes room.
+	lastGroup  uint64 // Of the last batch.
 	lost       uint64
 	lostResets uint64
 }
@@ -131,9 +132,13 @@ func (p *Producer) Emit(events ...event.Event) bool {
 }
 
 func (p *Producer) emitEach(events []event.Event) bool {
-	all := true
+	all, asRanges := true, p.choosesRanges(events)
 	for i := 0; i < len(events); i++ {
-		switch size := p.tryRange(events[i:]); {
+		size := 0
+		if asRanges {
+			size = p.tryRange(events[i:])
+		}
+		switch {
 		case size != 0:
 			i += size - 1
 		case isOrder(events[i].Op):
@@ -146,6 +151,18 @@ func (p *Producer) emitEach(events []event.Event) bool {
 		}
 	}
 	return all
+}
+
+// Among single events, a checker fetches many groups at once, which is worth more than a short range
+// saves.
+func (p *Producer) choosesRanges(batch []event.Event) bool {
+	const longEvents = 32
+	if len(batch) < 2 {
+		return false
+	}
+	last := p.lastGroup
+	p.lastGroup = batch[0].Group
+	return p.lastGroup == last || len(batch) >= longEvents
 }
 
 // tryRange publishes as a range those of the first events that make one and fit, and returns how many.

@@ -168,6 +168,20 @@ func TestABatchIsCheckedOrLostAsItsEvents(t *testing.T) {
 	}
 }
 
+func TestShortBatchesGoSinglyWhileTheGroupKeepsChanging(t *testing.T) {
+	producer := Must(Open(Options{Name: string(newShm(t)), Source: "n1"}))
+	defer producer.Close()
+	for i, batch := range []struct {
+		group, size uint64
+		asRange     bool
+	}{{0, 16, true}, {2, 16, false}, {2, 16, true}, {3, 32, true}, {3, 16, true}, {1, 31, false}} {
+		adapter.NewRaft(producer, batch.group).AppliedBatch(1, 1, make([]uint64, batch.size))
+		if asRange := producer.slots[producer.next-1] == (slot{}); asRange != batch.asRange {
+			t.Errorf("batch %d went as a range: %v", i, asRange)
+		}
+	}
+}
+
 func TestAnOpOutOfRangeIsNotCutDownToAValidOne(t *testing.T) {
 	shm := newShm(t)
 	producer := patient(shm, "n1")
