@@ -15,6 +15,12 @@ namespace {
 
 constexpr std::size_t kShelfEntryBytes = 160;  // Beside the bulletin itself.
 
+// Until its own replica reports, a monitor has no name, and only passes on what others said.
+bool IsOfAReplica(const Bulletin& bulletin) {
+  return !bulletin.heading.name.empty() || !bulletin.sums.empty() ||
+         std::ranges::any_of(bulletin.notes, &std::string::empty, &Note::source);
+}
+
 // Each monitor then raises the alarm, and it outlasts the host at fault. Findings take turns.
 void WriteWitnesses(std::vector<internal::Finding> findings, std::size_t turn, const View& view,
                     Writer& writer) {
@@ -182,10 +188,11 @@ void Correspondent::Review(std::uint64_t group, std::span<const Bulletin> bullet
     // has yet to have this reset.
     const bool is_between_histories = heading.resets != 0 && ours.empty();
     for (const Bulletin& bulletin : bulletins) {
-      const bool is_nobody = bulletin.heading.name.empty() && bulletin.notes.empty();
-      if (bulletin.heading.sender == mailbox_.sender() || is_nobody) continue;
-      collector_.peers().NoteHeard(bulletin.heading.name, group, view.now(), heading.resets,
-                                   bulletin.heading.resets);
+      if (bulletin.heading.sender == mailbox_.sender()) continue;
+      if (IsOfAReplica(bulletin)) {
+        collector_.peers().NoteHeard(bulletin.heading.name, group, view.now(), heading.resets,
+                                     bulletin.heading.resets);
+      }
       if (bulletin.heading.resets != heading.resets || is_between_histories) continue;
       heading.indexed |= bulletin.heading.indexed;
       theirs.insert(theirs.end(), bulletin.notes.begin(), bulletin.notes.end());

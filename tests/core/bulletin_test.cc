@@ -478,6 +478,24 @@ TEST(Bulletins, ReportWhenEachPeerWasHeardAndHowFarItWasCompared) {
   EXPECT_EQ(b.Finish().peers.at(0).compared_round, (Round{1, 12}));
 }
 
+// As a sidecar that starts before its server. Under no name, it would never be heard from again.
+TEST(Bulletins, OfAMonitorWithNoReplicaYetAreJudgedButListNoPeer) {
+  Checker a({.protocol = Protocol::kRaft});
+  Checker early({.protocol = Protocol::kRaft});
+  Checker c({.protocol = Protocol::kRaft});
+  Tell(a, "n1", {Event::Lead({3})});
+  Tell(c, "n3", {Event::Lead({3})});
+  Exchange(a, early);
+  Exchange(early, c);
+  EXPECT_EQ(c.counters().violations, 1U);
+  EXPECT_THAT(c.Current().peers, IsEmpty());
+
+  Checker unnamed({.protocol = Protocol::kRaft});
+  unnamed.Check(Event::Commit({1, 1}));
+  Exchange(unnamed, c);
+  EXPECT_THAT(c.Current().peers, ElementsAre(Field(&Peer::name, "")));
+}
+
 TEST(Bulletins, AreRefusedWholeIfDamagedOrOfAnotherProtocol) {
   Checker a({.protocol = Protocol::kRaft});
   Checker b({.protocol = Protocol::kRaft});
