@@ -28,6 +28,8 @@ constexpr std::chrono::milliseconds kUpkeepPeriod(50);
 // How many events of its incidents' trees a monitor records in a burst, and then at each upkeep.
 constexpr std::size_t kBurstOfTreeEvents = std::size_t{1} << 18;
 constexpr std::size_t kTreeEventsPerUpkeep = std::size_t{1} << 14;
+// How many rounds of those it asks the checker for at each upkeep.
+constexpr std::size_t kFilledRoundsPerUpkeep = std::size_t{1} << 13;
 
 std::atomic<bool> hangup_signalled = false;
 
@@ -321,6 +323,7 @@ void LiveCheck::KeepUp(const InputStats& input) {
   if (now < next_upkeep_) return;
   next_upkeep_ = now + kUpkeepPeriod;
   album_.Allow(kTreeEventsPerUpkeep, kBurstOfTreeEvents);
+  FillTrees();
   if (const std::error_code error = output_.error()) NoteOutputFailure(error.message());
   if (peering_) {
     peering_->KeepUp();
@@ -343,6 +346,24 @@ void LiveCheck::KeepUp(const InputStats& input) {
     readings_.counters = engine_->counters();
     status_->KeepUp(readings_, now);
   }
+}
+
+// A fork's branches may be far longer than the look-back, and an operator chooses by their lengths.
+void LiveCheck::FillTrees() {
+  if (LookBackEvents(options_) == 0) return;
+  std::vector<std::uint64_t> groups = album_.GroupsWithGaps();
+  std::erase_if(groups,
+                [&](std::uint64_t group) { return !engine_->collector().HasOpenFork(group); });
+  if (groups.empty()) return;
+  std::size_t allowance_rounds = kFilledRoundsPerUpkeep;
+  engine_->WithShards([&](std::span<internal::Shard* const> shards) {
+    for (const std::uint64_t group : groups) {
+      for (internal::Shard* shard : shards) {
+        if (const internal::Informant* const checker = shard->Consult(group))
+          album_.FillGaps(group, *checker, allowance_rounds);
+      }
+    }
+  });
 }
 
 Report LiveCheck::Finish() {

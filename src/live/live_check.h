@@ -91,6 +91,7 @@ class LiveCheck final : public internal::EventSink {
   void SayReady();
   Report Finish();
   void KeepUp(const InputStats& input);
+  void FillTrees();
   void Alarm(const Violation& violation);
   void Print(const Violation& violation);
   void NoteOutputFailure(const std::string& cause);

@@ -152,7 +152,12 @@ bool Collector::Resolve(std::string_view id, std::string_view comment) {
 
 bool Collector::HasOpenIncident(std::uint64_t group) const {
   const std::lock_guard lock(findings_mutex_);
-  return incidents_.HasOpenIn(group);
+  return incidents_.HasOpenIn(group, /*only_forks=*/false);
+}
+
+bool Collector::HasOpenFork(std::uint64_t group) const {
+  const std::lock_guard lock(findings_mutex_);
+  return incidents_.HasOpenIn(group, /*only_forks=*/true);
 }
 
 bool Collector::HasOpenIncidentWithoutRecord() const {

@@ -81,6 +81,7 @@ class Collector {
   bool Resolve(std::string_view id, std::string_view comment);
   bool CanResolve(std::string_view id) const;
   bool HasOpenIncident(std::uint64_t group) const;
+  bool HasOpenFork(std::uint64_t group) const;
   bool HasOpenIncidentWithoutRecord() const;
 
   // True if the finding starts an incident or opens one again, unless muted.

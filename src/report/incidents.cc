@@ -159,10 +159,12 @@ void Incidents::Resolve(const Record* record, std::chrono::sys_seconds now,
   if (record == nullptr) resolved_ = count_;
 }
 
-bool Incidents::HasOpenIn(std::uint64_t group) const {
+bool Incidents::HasOpenIn(std::uint64_t group, bool only_forks) const {
   return std::any_of(by_place_.lower_bound({group, 0, kRoot}),
                      by_place_.upper_bound({group, UINT32_MAX, kLastRound}),
-                     [](const auto& entry) { return !entry.second.status.resolved; });
+                     [&](const auto& entry) {
+                       return !entry.second.status.resolved && (entry.second.forked || !only_forks);
+                     });
 }
 
 bool Incidents::HasOpenWithoutRecord() const {

@@ -74,7 +74,7 @@ class Incidents {
   bool Amend(const Finding& finding);
   // Null stands for all, even those that have given way.
   void Resolve(const Record* record, std::chrono::sys_seconds now, std::string_view comment);
-  bool HasOpenIn(std::uint64_t group) const;
+  bool HasOpenIn(std::uint64_t group, bool only_forks) const;
   bool HasOpenWithoutRecord() const;  // Its group is not known.
   // False only if nothing like it has been added.
   bool MayHave(const Finding& finding) const;

@@ -197,6 +197,24 @@ void Album::NoteMissed() {
   for (auto& [id, sheet] : sheets_) sheet.record.NoteMissed();
 }
 
+std::vector<std::uint64_t> Album::GroupsWithGaps() const {
+  std::vector<std::uint64_t> groups;
+  for (const auto& [id, sheet] : sheets_) {
+    if (sheet.is_open() && sheet.record.has_gaps_to_fill()) groups.push_back(id.first);
+  }
+  return groups;
+}
+
+void Album::FillGaps(std::uint64_t group, const internal::Informant& checker,
+                     std::size_t& allowance_rounds) {
+  for (auto [entry, end] = sheets_.equal_range({group, 0}); entry != end; ++entry) {
+    TreeRecord& record = entry->second.record;
+    if (!entry->second.is_open() || !record.has_gaps_to_fill()) continue;
+    record.FillGaps(checker, allowance_rounds);
+    if (!record.has_gaps_to_fill()) ++notices_;
+  }
+}
+
 std::vector<std::uint64_t> Album::Values() const {
   std::vector<std::uint64_t> values;
   for (const auto& [id, sheet] : sheets_) {

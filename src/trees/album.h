@@ -53,6 +53,11 @@ class Album {
         std::min(std::min(allowance_events_, most_events) + more_events, most_events);
   }
 
+  // See TreeRecord::FillGaps. The checker must have had the same events as the album.
+  [[nodiscard]] std::vector<std::uint64_t> GroupsWithGaps() const;
+  void FillGaps(std::uint64_t group, const internal::Informant& checker,
+                std::size_t& allowance_rounds);
+
   // Those that its trees hold, so that the caller can find their texts.
   [[nodiscard]] std::vector<std::uint64_t> Values() const;
   internal::ValueTexts& texts() { return texts_; }

@@ -58,10 +58,11 @@ class LogFork {
     std::vector<std::optional<Branch>> lines(nodes_.size());
     lines[*parting_] = Branch{.committed = 0};
     std::uint64_t committed = 0;
+    bool has_strays = false;
     for (std::size_t index = *parting_ + 1; index < nodes_.size(); ++index) {
       const Node& node = nodes_[index];
       if (!node.parent || !lines[*node.parent]) {
-        is_whole &= node.parent || !node.on_trunk;  // With its add, it might be on a branch.
+        has_strays |= !node.parent && node.on_trunk;  // With its add, it might be on a branch.
         continue;
       }
       Branch& line = lines[index].emplace(*lines[*node.parent]);
@@ -81,10 +82,16 @@ class LogFork {
     for (Branch& branch : harm.branches) branch.keeping_loses = committed - *branch.committed;
     PlaceReplicas(branch_of, harm);
     const TreeRecord& record = forest_.record();
-    harm.branches_doubt = is_whole && !record.missed() && !record.trimmed()
-                              ? ""
-                              : "Some events are not at hand, so more may have been committed or "
-                                "applied than is said here.";
+    if (has_strays) {
+      harm.branches_doubt =
+          "Some commits cannot be placed on a branch, so do not choose by these counts alone.";
+    } else if (!is_whole || record.missed() || record.trimmed()) {
+      harm.branches_doubt =
+          "Some events are not at hand, so more may have been committed or applied than is said "
+          "here.";
+    } else {
+      harm.branches_doubt = "";
+    }
     return branch_of;
   }
 

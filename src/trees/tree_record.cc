@@ -34,6 +34,7 @@ bool IsDisputed(const Segment& segment) {
 }  // namespace
 
 void TreeRecord::Focus(const Event& witness) {
+  has_found_ends_ = false;
   foci_.insert(RoundOf(witness, protocol_));
   if (const std::optional<Round> cited = CitedBy(witness)) foci_.insert(*cited);
 }
@@ -57,6 +58,10 @@ void TreeRecord::Restart() {
 
 void TreeRecord::Add(const Event& fact) {
   NoteLatest(fact);
+  Place(fact);
+}
+
+void TreeRecord::Place(const Event& fact) {
   const Round round = RoundOf(fact, protocol_);
   const auto run = Covering(round);
   const bool is_folded = run != segments_.end() && run->first != run->second.last &&
@@ -71,7 +76,47 @@ void TreeRecord::Add(const Event& fact) {
 
 void TreeRecord::PassOver(const Event& fact) {
   NoteLatest(fact);
+  NoteMissed();
+}
+
+void TreeRecord::NoteMissed() {
   missed_ = true;
+  has_found_ends_ = false;
+}
+
+// The checker keeps one replica's report of a step, so it cannot say where a replica was last seen.
+void TreeRecord::Learn(const Event& told) {
+  if (told.op <= Op::kCommit || (told.kind() == Kind::kApply && told.source != 0)) Place(told);
+}
+
+void TreeRecord::FindEnds(const internal::Informant& checker) {
+  const auto learn = [this](const Event& told) {
+    if (told.round >= *foci_.begin()) Learn(told);
+  };
+  checker.TellNewest(learn);
+  for (const Round focus : foci_) checker.TellAbout(Event::Commit(focus), learn);
+  for (const auto& [first, segment] : segments_) {
+    if (segment.last >= *foci_.begin()) ends_.insert(segment.last);
+  }
+  has_found_ends_ = true;
+}
+
+void TreeRecord::FillGaps(const internal::Informant& checker, std::size_t& allowance_rounds) {
+  if (ends_.empty()) FindEnds(checker);
+  const auto parent_of = [this](Round round) {
+    const auto known = Covering(round);
+    return known != segments_.end() ? known->second.parent : std::nullopt;
+  };
+  for (; !ends_.empty() && allowance_rounds > 0; --allowance_rounds) {
+    const Round end = ends_.extract(std::prev(ends_.end())).value();
+    if (ends_.empty() && end < *foci_.begin()) break;  // The lines have met.
+    if (!parent_of(end)) {
+      checker.TellAbout(Event::Commit(end), [&](const Event& told) {
+        if (told.round == end) Learn(told);
+      });
+    }
+    if (const auto parent = parent_of(end); parent && *parent < end) ends_.insert(*parent);
+  }
 }
 
 void TreeRecord::Unfold(const Event& fact) {

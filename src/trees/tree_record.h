@@ -13,6 +13,7 @@
 #include <string_view>
 #include <vector>
 
+#include "check/informant.h"
 #include "qtree/event.h"
 #include "trees/deeds.h"
 
@@ -48,7 +49,14 @@ class TreeRecord {
   void Unfold(const Event& fact);
   void Excuse(Round base) { base_ = std::max(base_, base); }
   // Some events of this tree may never be given to Add.
-  void NoteMissed() { missed_ = true; }
+  void NoteMissed();
+
+  // A log's checker still has most of the adds and commits that were missed. This asks it for those
+  // on the way from each end down to the witnesses, and takes the rounds off `allowance_rounds`.
+  void FillGaps(const internal::Informant& checker, std::size_t& allowance_rounds);
+  [[nodiscard]] bool has_gaps_to_fill() const {
+    return IsLog(protocol_) && missed_ && !foci_.empty() && (!has_found_ends_ || !ends_.empty());
+  }
 
   // Makes `round` a segment of its own, which is new if the round was unknown.
   Segment& Isolate(Round round);
@@ -79,6 +87,9 @@ class TreeRecord {
   Iterator Covering(Round round);
   void SplitAfter(Iterator run, Round round);
   void NoteLatest(const Event& fact);
+  void Place(const Event& fact);
+  void Learn(const Event& told);
+  void FindEnds(const internal::Informant& checker);
   void Keep(const Event& event, std::size_t max_facts);
   void Compact();
   void Fold();
@@ -93,6 +104,8 @@ class TreeRecord {
   bool folded_ = false;
   bool trimmed_ = false;
   bool missed_ = false;
+  std::set<Round> ends_;         // Of the lines that FillGaps has still to go down.
+  bool has_found_ends_ = false;  // Since the last gap, and the last focus.
 };
 
 }  // namespace qtree::trees

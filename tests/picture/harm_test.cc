@@ -200,6 +200,12 @@ TEST(BranchesTest, SayWhatTheyCannotKnow) {
   EXPECT_THAT(harm, testing::Not(HasSubstr("Keeping")));
 }
 
+TEST(BranchesTest, WarnOfCommitsThatTheyCannotPlace) {
+  std::vector<Event> events = SplitCluster();
+  events.push_back(Event::Commit({2, 900}).From(3));
+  EXPECT_THAT(HarmIn(Protocol::kRaft, events), HasSubstr("do not choose by these counts"));
+}
+
 TEST(BranchesTest, OfADecreeAreItsValues) {
   const std::string harm =
       HarmIn(Protocol::kPaxos, {Event::Add({1}, kRoot, 7).From(1), Event::Commit({1}).From(1),

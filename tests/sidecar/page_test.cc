@@ -6,8 +6,10 @@
 #include <csignal>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
+#include "base/concat.h"
 #include "live/status/http.h"
 #include "qtree/ring.h"
 #include "sidecar/sidecar.h"
@@ -126,6 +128,51 @@ TEST_F(PageTest, EachForkInABurstIsSeenToHaveDiverged) {
     EXPECT_TRUE(Eventually([&] { return !Contains(Get("/status"), R"("diverged":null)"); }));
     EXPECT_THAT(Get("/status"), Not(HasSubstr(R"("diverged":false)")));
   }
+}
+
+// Each is longer than the look-back. In group 1 the rival comes last, and in group 2 first. Group 3
+// has an open incident before it forks.
+TEST_F(PageTest, ALongBranchIsCountedFromWhereItParts) {
+  std::uint64_t emitted = 0;
+  const auto entries = [&](std::uint64_t group, const char* source, Round parent,
+                           std::uint64_t term, int count) {
+    std::vector<Event> events;
+    for (; count > 0; --count) {
+      const Round round = {term, parent.minor + 1};
+      events.push_back(Event::Add(round, std::exchange(parent, round), term).InGroup(group));
+      events.push_back(Event::Commit(round).InGroup(group));
+    }
+    Emit(source, events);
+    emitted += events.size();
+    ASSERT_TRUE(Await("/status", internal::Concat(R"("events":)", emitted, ",")));
+  };
+  const auto loses = [this](const char* group, std::string_view count) {
+    return Await(internal::Concat("/?group=", group),
+                 internal::Concat("Keeping it loses at least ", count, " committed entries."));
+  };
+  Start();
+  entries(1, "n1", kRoot, 1, 20'000);
+  entries(1, "n2", {1, 20'000}, 2, 20'100);
+  entries(1, "n3", {1, 100}, 3, 5);
+  ASSERT_TRUE(loses("1", "40000"));
+  EXPECT_THAT(Get("/?group=1"), HasSubstr("The branches part after term 1 index 100."));
+
+  entries(2, "n1", kRoot, 1, 100);
+  entries(2, "n3", {1, 100}, 2, 30'000);
+  entries(2, "n1", {1, 100}, 1, 3);
+  ASSERT_TRUE(loses("2", "30000"));
+
+  entries(3, "n1", kRoot, 1, 25'000);
+  Emit("n3", {Event::Ack({1, 25'000}, 1).InGroup(3), Event::Restart(kRoot, 2).InGroup(3)});
+  emitted += 2;
+  ASSERT_TRUE(Await("/", "forgot-ack in group 3"));
+  entries(3, "n3", kRoot, 2, 2);
+  ASSERT_TRUE(loses("3", "25000"));
+
+  const std::string before = OpenIncidents();
+  sidecar_->Stop();
+  Start();
+  EXPECT_TRUE(Eventually([&] { return OpenIncidents() == before; }));
 }
 
 TEST_F(PageTest, TheNewestIncidentComesFirstHoweverManyThereAre) {
