@@ -129,8 +129,8 @@ std::string BranchesHtml(const Scene& scene) {
         "<li><p>{} {}</p><p>Last seen on it: {}</p><p>Applied by: {}</p>"
         "<p><strong>{}</strong></p></li>",
         BranchTag(index), HtmlText(scene.fork.branches[index].holds),
-        NamesHtml(harm.branches[index].replicas, "no replica"),
-        NamesHtml(harm.branches[index].applied_by, "no replica"),
+        NamesHtml(harm.branches[index].replicas, scene.fork.nobody),
+        NamesHtml(harm.branches[index].applied_by, scene.fork.nobody),
         HtmlText(scene.fork.branches[index].cost));
   }
   out += "</ul>";

@@ -53,10 +53,11 @@ ForkText::Line LineOf(const Incident& incident, const Branch& branch,
   return line;
 }
 
-std::string ListText(std::string_view label, const std::vector<std::string>& names) {
+std::string ListText(std::string_view label, const std::vector<std::string>& names,
+                     std::string_view nobody = {}) {
   std::string text;
   for (const std::string& name : names) text += Concat(text.empty() ? "" : ", ", Printable(name));
-  return Concat(label, ": ", text.empty() ? "no replica" : text, ".");
+  return Concat(label, ": ", text.empty() ? nobody : text, ".");
 }
 
 }  // namespace
@@ -95,7 +96,8 @@ ForkText ForkTextOf(const Incident& incident, const SystemWords& words) {
   const Harm& harm = HarmOf(incident);
   ForkText text = {Concat(PartingText(incident, vocabulary), harm.branches_doubt.empty() ? "" : " ",
                           harm.branches_doubt),
-                   {}};
+                   {},
+                   harm.branches_doubt.empty() ? "no replica" : "no replica that is known"};
   for (const Branch& branch : harm.branches)
     text.branches.push_back(LineOf(incident, branch, vocabulary));
   return text;
@@ -116,8 +118,9 @@ std::string HarmText(const Incident& incident, const SystemWords& words, const L
     const auto& [holds, cost] = fork.branches[index];
     const Branch& branch = harm.branches[index];
     text += Concat("    Branch ", BranchName(index), ". ", holds, "\n      ",
-                   ListText("Last seen on it", branch.replicas), " ",
-                   ListText("Applied by", branch.applied_by), cost.empty() ? "" : " ", cost, "\n");
+                   ListText("Last seen on it", branch.replicas, fork.nobody), " ",
+                   ListText("Applied by", branch.applied_by, fork.nobody), cost.empty() ? "" : " ",
+                   cost, "\n");
   }
   if (!harm.unplaced.empty())
     text += Concat("    ", ListText("Not placed on a branch", harm.unplaced), "\n");

@@ -29,6 +29,7 @@ struct ForkText {
 
   std::string parting;  // "The branches part after term 1 index 1.", or that it is not known.
   std::vector<Line> branches;
+  std::string_view nobody;  // In place of an empty list of replicas.
 };
 ForkText ForkTextOf(const Incident& incident, const SystemWords& words);
 

@@ -212,7 +212,8 @@ TEST(BranchesTest, OfADecreeAreItsValues) {
                                 Event::Apply(kRoot, 7).From(2), Event::Add({2}, kRoot, 8).From(3)});
   EXPECT_THAT(harm, HasSubstr("The branches part at instance 0, which has a different value"));
   EXPECT_THAT(harm, HasSubstr("value 7, committed in ballot 1.\n      Last seen on it: n1, n2."));
-  EXPECT_THAT(harm, HasSubstr("n3. Applied by: no replica. Keeping it loses at least 1 committed"));
+  EXPECT_THAT(harm,
+              HasSubstr("n3. Applied by: no replica that is known. Keeping it loses at least 1"));
 }
 
 // A tree with long runs, ghosts and forks, and what a walk along its parents says of it.
