@@ -43,7 +43,7 @@ inline std::optional<Round> CitedBy(const Event& event) {
 }
 
 inline bool ValuesDiffer(const Event& a, const Event& b) {
-  return internal::ValuesCompare(a, b) && a.value != b.value;
+  return a.value != b.value && internal::ValuesCompare(a, b);
 }
 
 }  // namespace qtree::trees
