@@ -167,6 +167,40 @@ TEST_F(CApiTest, AnIncidentNamesTheReplicaAtFault) {
   EXPECT_FALSE(incident.forked);
 }
 
+TEST_F(CApiTest, ARetireReleasesOneGroupOrAllAndAResolveEndsTheAlarm) {
+  const MonitorPointer monitor = Fed({});
+  qtree_producer* producer = qtree_monitor_new_producer(monitor.get(), "n1", nullptr);
+  const auto open_after_votes = [&](std::uint64_t term, std::uint64_t value) {
+    for (const std::uint64_t group : {7, 8}) {
+      qtree_event vote = WithValue(CEvent(QTREE_VOTE, {term, 0}), value);
+      vote.group = group;
+      qtree_emit(producer, &vote);
+    }
+    const qtree_current* current = qtree_monitor_current(monitor.get(), nullptr);
+    std::string open;
+    for (std::size_t index = 0; index < current->details->incident_count; ++index) {
+      const qtree_incident& incident = *current->details->incidents[index];
+      if (incident.resolved == 0) open += incident.id;
+    }
+    EXPECT_STREQ(current->details->standing, open.empty() ? "watching" : "alarm");
+    qtree_current_free(current);
+    return open;
+  };
+  EXPECT_EQ(open_after_votes(2, 1), "");
+  EXPECT_TRUE(qtree_monitor_retire(monitor.get(), "n1", nullptr, nullptr));
+  EXPECT_EQ(open_after_votes(2, 2), "");
+  const std::uint64_t group = 7;
+  EXPECT_TRUE(qtree_monitor_retire(monitor.get(), "n1", &group, nullptr));
+  EXPECT_EQ(open_after_votes(2, 3), "8-0-2-0");
+
+  EXPECT_FALSE(qtree_monitor_resolve(monitor.get(), "7-0-2-0", nullptr, nullptr));
+  EXPECT_TRUE(qtree_monitor_resolve(monitor.get(), "8-0-2-0", nullptr, nullptr));
+  EXPECT_EQ(open_after_votes(3, 1), "");
+  EXPECT_FALSE(qtree_monitor_retire(monitor.get(), nullptr, nullptr, nullptr));
+  EXPECT_FALSE(qtree_monitor_retire(nullptr, "n1", nullptr, nullptr));
+  qtree_producer_close(producer);
+}
+
 TEST_F(CApiTest, AForkMayHaveNoCulprit) {
   const MonitorPointer monitor =
       Fed({WithValue(CEvent(QTREE_ADD, {2, 1}), 1), WithValue(CEvent(QTREE_ADD, {2, 1}), 2)});
