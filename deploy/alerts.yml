@@ -3,10 +3,12 @@
 groups:
   - name: qtree
     rules:
-      # It clears on `qtree resolve`. The second half is for earlier releases, which lack that.
+      # It clears on `qtree resolve`. The second line is for incidents that are too many to list,
+      # and the third for earlier releases, which cannot resolve.
       - alert: QtreeSafetyViolation
         expr: >
-          qtree_open_incidents > 0
+          qtree_open_violations
+            or ignoring (rule) qtree_open_incidents > 0
             or (qtree_violations_total > 0 unless ignoring (rule) qtree_open_incidents)
         labels:
           severity: critical

@@ -48,6 +48,15 @@ std::string ReportAsPrometheus(const Report& report) {
 
   if (report.standing) {
     add("qtree_open_incidents", counters.open_incidents, "Incidents that nobody has resolved.");
+    std::map<Rule, std::uint64_t> open;
+    for (const Incident& incident : report.incidents) {
+      if (incident.resolved || counters.open_incidents == 0) continue;
+      for (const auto& [rule, count] : incident.violations_by_rule) open[rule] += count;
+    }
+    if (!open.empty())
+      describe("qtree_open_violations", "Violations in the open incidents that are listed.");
+    for (const auto& [rule, count] : open)
+      out += Concat(R"(qtree_open_violations{rule=")", Name(rule), R"("} )", count, "\n");
     describe("qtree_standing", "1 for how the monitor stands now, and 0 for the others.");
     for (const Standing each : {Standing::kWatching, Standing::kImpaired, Standing::kAlarm}) {
       out += Concat(R"(qtree_standing{standing=")", Name(each), R"("} )",

@@ -18,6 +18,21 @@ tests:
         exp_samples:
           - {labels: '{alertname="QtreeSafetyViolation", instance="fires"}', value: 1}
 
+  - name: a page names the rules of the open incidents, and no others
+    interval: 1m
+    input_series:
+      - {series: 'qtree_violations_total{instance="a", rule="two-leaders"}', values: 1x20}
+      - {series: 'qtree_violations_total{instance="a", rule="forgot-ack"}', values: 1x20}
+      - {series: 'qtree_open_violations{instance="a", rule="two-leaders"}', values: 1x20}
+      - {series: 'qtree_open_incidents{instance="a"}', values: 1x20}
+      - {series: 'qtree_open_incidents{instance="unlisted"}', values: 1x20}
+    promql_expr_test:
+      - expr: group by (instance, rule) (ALERTS)
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{instance="a", rule="two-leaders"}', value: 1}
+          - {labels: '{instance="unlisted"}', value: 1}
+
   - name: a monitor that is down, but not one that restarts
     interval: 1m
     input_series:
@@ -200,6 +215,7 @@ tests:
     interval: 1m
     input_series:
       - {series: 'qtree_open_incidents{instance="a"}', values: 1x20 0x40}
+      - {series: 'qtree_open_violations{instance="a", rule="two-leaders"}', values: 1x20 stale}
       - {series: 'qtree_violations_total{instance="a", rule="two-leaders"}', values: 1x61}
       - {series: 'qtree_standing{instance="a", standing="impaired"}', values: 1x20 0x40}
       - {series: 'up{instance="a", job="qtree"}', values: 0x20 1x40}

@@ -174,6 +174,21 @@ TEST_F(SidecarStandingTest, AReplicaThatIsSilentInOneGroupStaysSoAcrossAKillUnti
   EXPECT_EQ(Ask({}).exit_code, 3);
 }
 
+TEST_F(SidecarStandingTest, TheMetricsNameTheRulesOfTheOpenIncidents) {
+  Start();
+  RingProducer n1 = Replica("n1");
+  n1.Emit(CommittedEntry(1, 7));
+  n1.Emit(Event::Add({2, 1}, kRoot, 9).InGroup(7));
+  n1.Emit(std::vector{Event::State({1, 1}, 1).InGroup(8), Event::State({1, 1}, 2).InGroup(8)});
+  ASSERT_TRUE(AwaitMetric(*sidecar_, R"(qtree_open_violations{rule="state-diverged"} 1)"));
+  n1.Emit(Event::Add({2, 1}, kRoot, 10).InGroup(7));
+  ASSERT_TRUE(AwaitMetric(*sidecar_, R"(qtree_open_violations{rule="duplicate-round"} 1)"));
+  ASSERT_EQ(RunQtree({"resolve", "--shm", name_.get(), "--incident", "8-0-1-1"}).exit_code, 0);
+  EXPECT_TRUE(Eventually(
+      [&] { return !Contains(Scrape(*sidecar_), R"(open_violations{rule="state-diverged"})"); }));
+  EXPECT_THAT(Scrape(*sidecar_), HasSubstr(R"(open_violations{rule="skipped-commit"})"));
+}
+
 TEST_F(SidecarStandingTest, AGroupWhoseIncidentHasGivenWayIsNotWatching) {
   sidecar_.emplace(name_, std::vector<std::string>{"--metrics", "0", "--memory", "4M"});
   sidecar_->AwaitReady();

@@ -148,10 +148,11 @@ std::vector<picture::Scene> StatusPort::AssessAndDraw(Report& report) const {
 Reply StatusPort::Answer(const Request& request) {
   const std::string_view path = request.path;
   if (path == "/metrics" || path.starts_with("/metrics/")) {
-    // Until something has been missed or is stuck, the counters say it all.
+    // Until something has been missed, is stuck or is violated, the counters say it all.
     const Status glance = Latest(/*with_inquiry=*/false);
-    const bool needs_more =
-        glance.has_missed_events() || glance.stuck_seconds() > glance.settle_seconds;
+    const bool needs_more = glance.has_missed_events() ||
+                            glance.stuck_seconds() > glance.settle_seconds ||
+                            glance.readings.counters.open_incidents > 0;
     return {200,
             metrics_.Scrape(needs_more ? Latest(/*with_inquiry=*/true) : glance),
             {{"content-type", "text/plain; version=0.0.4; charset=utf-8"}}};
