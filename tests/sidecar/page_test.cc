@@ -262,6 +262,11 @@ TEST_F(BrowserTest, APhoneShowsTheIncidentFirstAndCanFindAGroupAndSaveThePage) {
   Browser& browser = Open(Browser::kPhone);
   EXPECT_TRUE(browser.FitsItsWidth());
   EXPECT_TRUE(browser.Holds("$('.facts .bad').getBoundingClientRect().bottom < innerHeight"));
+  EXPECT_TRUE(browser.Holds(R"js([...document.querySelectorAll("input")].every(field => {
+      field.value = field.placeholder;
+      const fits = field.scrollWidth <= field.clientWidth;
+      field.value = "";
+      return fits; }))js"));
 
   browser.Run("$('input').value = '18446744073709551615'; $('button').click()");
   EXPECT_TRUE(browser.Comes("/^watching.*group 18446744073709551615/.test(document.title)"));

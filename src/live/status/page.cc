@@ -187,8 +187,8 @@ std::string FooterHtml(const Status& status, const Report& report) {
 // The script pairs elements up by their ids, and otherwise by their order.
 std::string MainHtml(const Status& status, const Report& report) {
   constexpr std::string_view kLookup =
-      R"(<form role="search"><input name="group" inputmode="numeric" placeholder="Group number" )"
-      R"(aria-label="Group number"/><input name="source" placeholder="or source name" )"
+      R"(<form role="search"><input name="group" inputmode="numeric" placeholder="Group" )"
+      R"(aria-label="Group number"/><input name="source" placeholder="or source" )"
       R"(aria-label="Source name"/><button>Find</button></form>)";
   std::string out;
   const auto part = [&](std::string_view id, std::string_view html) {
