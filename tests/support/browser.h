@@ -55,7 +55,7 @@ class Browser {
   std::string Run(std::string_view script) {
     const std::string whole =
         internal::Concat("var $ = selector => document.querySelector(selector);", script);
-    const std::string reply =
+    std::string reply =
         Call("Runtime.evaluate",
              R"("returnByValue":true,"awaitPromise":true,"expression":)" + Json(whole));
     const std::size_t start = reply.find(R"("value":)");
