@@ -18,6 +18,7 @@ namespace qtree::internal {
 namespace {
 
 void AddWait(const Survey::Wait& wait, bool is_excused, Survey& survey) {
+  is_excused |= survey.excused_position >= std::uint64_t{wait.event.position};
   if (!is_excused && wait.age_seconds < survey.excused_age_seconds &&
       (!survey.oldest_unexcused || wait.age_seconds > survey.oldest_unexcused->age_seconds)) {
     survey.oldest_unexcused = wait;

@@ -64,6 +64,7 @@ struct Survey {
   // may those that began up to `settle_seconds` after an event of their group went unchecked.
   std::uint32_t excused_age_seconds = UINT32_MAX;
   std::uint32_t settle_seconds = 0;
+  std::optional<std::uint64_t> excused_position;  // And those up to here, whatever their age.
   std::optional<std::uint64_t> only_group;
 
   Tick now = 0;

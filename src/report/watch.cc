@@ -54,6 +54,10 @@ void Watch::Observe(const Counters& counters) {
     // One may fall at a restart, if there is then more memory to check the journal with.
     if (events[lapse] > std::exchange(count.events, events[lapse]))
       count = {events[lapse], now_, true};
+    if (count.events > 0 && count.settled_position == 0 && now_ - count.rose_at > settle_seconds_) {
+      count.settled_position = counters.events + counters.invalid + counters.unchecked;
+      count.is_news = count.settled_position != 0;
+    }
   }
 }
 
@@ -73,7 +77,7 @@ Lapses Watch::lapses() const {
 }
 
 // What waits for a lost event began to wait before the loss had settled. A restart dates all that
-// waits to itself.
+// waits to itself, so a loss that had settled by then goes by positions.
 Survey Watch::NewSurvey() const {
   Survey survey;
   survey.settle_seconds = settle_seconds_;
@@ -86,7 +90,12 @@ Survey Watch::NewSurvey() const {
   if (blind_at_) excuse(*blind_at_);
   for (const Lapse lapse : {Lapse::kLost, Lapse::kInvalid}) {
     const Count& count = counts_[static_cast<std::size_t>(lapse)];
-    if (count.events > 0) excuse(count.rose_at);
+    if (count.settled_position != 0 && count.rose_at + settle_seconds_ < 0) {
+      survey.excused_position =
+          std::max(survey.excused_position.value_or(0), count.settled_position);
+    } else if (count.events > 0) {
+      excuse(count.rose_at);
+    }
   }
   return survey;
 }
@@ -110,7 +119,7 @@ Fact Watch::FactOf(std::size_t lapse) const {
   const Count& count = counts_[lapse];
   return {Fact::Kind::kLapse,
           Event(),
-          {lapse, count.events, UnixSecondsNow() - (now_ - count.rose_at)}};
+          {lapse, count.events, UnixSecondsNow() - (now_ - count.rose_at), count.settled_position}};
 }
 
 void Watch::Recite(FactSink& sink) const {
@@ -144,7 +153,7 @@ bool Watch::Recall(const Fact& fact) {
   if (fact.kind != Fact::Kind::kLapse || fact.numbers[0] >= counts_.size()) return false;
   const std::uint64_t now = UnixSecondsNow();
   const auto age = static_cast<std::int64_t>(now - std::min(now, fact.numbers[2]));
-  counts_[fact.numbers[0]] = {fact.numbers[1], now_ - age};
+  counts_[fact.numbers[0]] = {fact.numbers[1], now_ - age, false, fact.numbers[3]};
   return true;
 }
 

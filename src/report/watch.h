@@ -65,6 +65,7 @@ class Watch final : public Listener {
     std::uint64_t events = 0;
     std::int64_t rose_at = 0;  // A Tick, or negative for an earlier run.
     bool is_news = false;
+    std::uint64_t settled_position = 0;  // Of the newest event then. Zero until it has settled.
   };
 
   [[nodiscard]] Fact FactOf(std::size_t lapse) const;

@@ -174,6 +174,22 @@ TEST_F(SidecarStandingTest, AReplicaThatIsSilentInOneGroupStaysSoAcrossAKillUnti
   EXPECT_EQ(Ask({}).exit_code, 3);
 }
 
+TEST_F(SidecarStandingTest, ARestartLetsAnOldLossExcuseNoMoreThanItDid) {
+  Start();
+  RingProducer n1 = Replica("n1");
+  n1.NoteLost(1);
+  n1.Emit(Event::Commit({1, 1}).InGroup(7));
+  ASSERT_TRUE(AwaitMetric(*sidecar_, "qtree_oldest_obligation_age_seconds 4"));
+  n1.Emit(Event::Commit({1, 1}).InGroup(8));
+  ASSERT_TRUE(AwaitMetric(*sidecar_, "qtree_checkpoint_events_total 2"));
+  sidecar_->Stop();
+
+  Start();
+  ASSERT_TRUE(AwaitMetric(*sidecar_, "qtree_oldest_obligation_age_seconds 3"));
+  EXPECT_EQ(Ask({"--group", "7"}).exit_code, 0);
+  EXPECT_THAT(Ask({"--standing"}).out, HasSubstr("(stuck): In group 8"));
+}
+
 TEST_F(SidecarStandingTest, TheMetricsNameTheRulesOfTheOpenIncidents) {
   Start();
   RingProducer n1 = Replica("n1");

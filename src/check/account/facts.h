@@ -77,7 +77,7 @@ struct Fact {
 
     // Of a running monitor's Watch, which a journal may hold too.
     kMember = 50,  // `event.source` is one of the group, which has gone on so many seconds since.
-    kLapse = 51,   // A Lapse, its count, and the Unix time at which that last rose.
+    kLapse = 51,   // A Lapse, its count, the Unix time when that rose, and where it settled.
   };
   using Numbers = std::array<std::uint64_t, 4>;
 
