@@ -121,6 +121,14 @@ void ValueSums::Preserve(Round first, Round last, HeldValues held, Scope& scope)
   ledger_->held_from = std::max(held_from, Successor(last));
 }
 
+void ValueSums::SumWhileInCache(Round end, HeldValues held, Scope& scope) {
+  if (!scope.settings().keeps_sums) return;
+  Ledger& ledger = ledger_.Obtain();
+  const Round begin = std::max(ledger.held_from, ledger.summed_below);
+  ledger.summed_below = std::max(begin, end);
+  Fill(begin, end, held, scope);
+}
+
 void ValueSums::CatchUp(HeldValues held, Scope& scope) {
   try {
     Fill(ledger_.get() == nullptr ? kRoot : ledger_->held_from, kLastRound, held, scope);

@@ -45,10 +45,9 @@ class ValueSums {
   bool HasPreserved(Round entry) const {
     return ledger_.get() != nullptr && entry < ledger_->held_from;
   }
-  // For a range that has probably just been decided. Summing it later would mean fetching it again.
-  void SumWhileInCache(Round begin, Round end, HeldValues held, Scope& scope) {
-    if (scope.settings().keeps_sums) Fill(begin, end, held, scope);
-  }
+  // For entries that have probably just been decided. To sum them later would mean fetching them
+  // again. It goes on from the last call, since what it left out would pass for a gap.
+  void SumWhileInCache(Round end, HeldValues held, Scope& scope);
   // Takes in what has been decided since the last call.
   void CatchUp(HeldValues held, Scope& scope);
   // Appends, in order, sums of all that it can tell apart from `first` to `last`. Where the values
@@ -65,6 +64,7 @@ class ValueSums {
 
     std::vector<ValueSum, Metered<ValueSum>> blocks;  // In order. They never overlap.
     Round held_from = kRoot;                          // No value from here on has gone.
+    Round summed_below = kRoot;
   };
 
   void Fill(Round begin, Round end, HeldValues held, Scope& scope);

@@ -49,10 +49,8 @@ Page* DecreeForest::FindOrOpenPage(std::uint64_t instance) {
   if (Page* const page = pages_.Find(instance)) return page;
   const std::uint64_t first = FirstInPage(instance);
   if (!DeservesPage(first)) return nullptr;
-  if (constexpr std::uint64_t kInFlight = 12 * kPageInstances; first >= kInFlight) {
-    sums_.SumWhileInCache({0, first - kInFlight}, {0, first - kInFlight + kPageInstances},
-                          HeldBy(*this), scope_);
-  }
+  if (constexpr std::uint64_t kInFlight = 11 * kPageInstances; first > kInFlight)
+    sums_.SumWhileInCache({0, first - kInFlight}, HeldBy(*this), scope_);
   Page& page = pages_.Insert(
       MakeOwned<Page>(scope_.meter(Part::kValues), first, scope_.meter(Part::kValues)));
   for (auto tree = trees_.lower_bound(first);

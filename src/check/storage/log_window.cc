@@ -128,8 +128,8 @@ Seat LogTree::FindOrMakeSeat(const Event& event) {
     }
     Aim(*segment);
   }
-  if (const auto span = window_.HasRoomFor(1) ? std::nullopt : window_.RecentSpan())
-    sums_.SumWhileInCache(span->first, span->second, HeldBy(*this), scope_);
+  if (const auto end = window_.HasRoomFor(1) ? std::nullopt : window_.FirstInFlight())
+    sums_.SumWhileInCache(*end, HeldBy(*this), scope_);
   window_.Append(round);
   return window_.Find(round);
 }

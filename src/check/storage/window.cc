@@ -383,14 +383,13 @@ void Window::ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) 
   }
 }
 
-std::optional<std::pair<Round, Round>> Window::RecentSpan() const {
+std::optional<Round> Window::FirstInFlight() const {
   constexpr std::ptrdiff_t kSegmentsInFlight = 3;
   if (aimed_ == nullptr || aimed_->bytes < kMaxSegmentBytes ||
       std::ssize(segments_) <= kSegmentsInFlight) {
     return std::nullopt;
   }
-  const auto& [before, segment] = *std::next(segments_.rbegin(), kSegmentsInFlight);
-  return std::pair(Successor(before), Successor(LastOf(*segment)));
+  return Successor(std::next(segments_.rbegin(), kSegmentsInFlight - 1)->first);
 }
 
 std::optional<Round> Window::FirstDecisionAbove(Round round) const {

@@ -162,8 +162,8 @@ class Window {
   // With any of those flags, in the newest `segments`.
   std::optional<Round> NewestWith(unsigned flags, std::size_t segments) const;
 
-  // The span of a segment a little behind the newest, if the log is busy enough to have large ones.
-  std::optional<std::pair<Round, Round>> RecentSpan() const;
+  // Where the newest few segments start, if the log is busy enough to have large ones.
+  std::optional<Round> FirstInFlight() const;
 
   // Null if the window is empty.
   Segment* oldest() const { return segments_.empty() ? nullptr : segments_.begin()->second; }
