@@ -222,6 +222,7 @@ class ShardOf final : public Shard {
 
   // A turn is a run of one group's events. This many have their groups fetched together.
   static constexpr std::size_t kScatteredTurns = 32;
+  static constexpr std::size_t kGroupsInCache = 8192;  // Their table, that is.
   // A steady path may take memory for this many events before the budget is looked at.
   static constexpr std::ptrdiff_t kSteadyEvents = 2048;
   static constexpr std::uint64_t kSearchedEvents = 65'536;  // See LookForPeers.
@@ -342,7 +343,9 @@ class ShardOf final : public Shard {
       return static_cast<std::size_t>(starts[turn + 1] - starts[turn]);
     };
 
-    for (const Event* start : std::span(starts).first(turns)) groups_.PrefetchEntry(start->group);
+    if (groups_.live().size() > kGroupsInCache) {
+      for (const Event* start : std::span(starts).first(turns)) groups_.PrefetchEntry(start->group);
+    }
     std::array<Group<Trees>*, kScatteredTurns> groups;
     std::size_t found = 0;
     // Admitting a group may destroy others, so the turns stop short of a new one.

@@ -108,6 +108,20 @@ TEST_P(BulletinValues, DifferWithinThreeExchangesAndAreThenNarrowedToTheEntry) {
   }
 }
 
+// Such a follower's segments are mostly padding, and fill at no regular step.
+TEST(BulletinSums, KeepTheGapInAFollowersOffsetsInSight) {
+  const Numbering& offsets = kNumberings[1];
+  for (std::uint64_t first = 1000; first < 1000 + Scaled(60); ++first) {
+    Replica leader(offsets, "n1");
+    Replica follower(offsets, "n2");
+    leader.Lead(1, 10'000);
+    follower.Follow(first, 4000 + first * first % 1000, /*wrong=*/2570);
+    follower.Follow(7500, 10'000);
+    Exchange(leader.checker, follower.checker);
+    ASSERT_EQ(leader.checker.Current().verdict, Verdict::kViolated) << first;
+  }
+}
+
 TEST(BulletinBlocks, ShowAForkAndNothingElse) {
   const Numbering numbering = {"Blocks", Protocol::kChainedHotStuff, nullptr};
   const auto grow = [](Replica& replica, std::uint64_t last, std::uint64_t fork) {

@@ -129,7 +129,7 @@ class [[gnu::packed]] Slot {
     return (claim_ & Origin::kOpBits & ~static_cast<std::uint32_t>(Op::kCommit)) != 0;
   }
   void NoteRepeat(const Event& event) {
-    if (event.has_value && is_claimed_by_apply()) [[unlikely]] {
+    if (is_claimed_by_apply() && event.has_value) [[unlikely]] {
       Any(kAdded) ? CopyClaim(event) : set_decision(event, 0);
     }
   }

@@ -29,9 +29,9 @@ constexpr std::size_t BytesFor(std::size_t slots) {
 }  // namespace
 
 Window::Window(Scope& scope)
-    : head_{.by_view = !TraitsOf(scope.settings().protocol).counts_entries,
-            .strict = scope.settings().strict,
-            .tally = &scope.tally()},
+    : head_{.tally = &scope.tally(),
+            .by_view = !TraitsOf(scope.settings().protocol).counts_entries,
+            .strict = scope.settings().strict},
       scope_(scope),
       segments_(scope.meter(Part::kValues)) {
   head_.dense = !head_.by_view && !head_.strict;
@@ -60,8 +60,7 @@ void Window::Aim(Segment& segment, const Positions::Leeway& leeway, Round append
       std::min(below(append_below), through(next == segments_.end() ? kLastRound : next->first));
   // Key 0 is never a slot's, and stands for "none" in the cursors.
   head_.decide_first = std::max(below(leeway.first), 1U);
-  head_.decide_count =
-      std::max<std::uint64_t>(through(leeway.highest), head_.decide_first) - head_.decide_first;
+  head_.decide_count = std::max(through(leeway.highest), head_.decide_first) - head_.decide_first;
   head_.commit_below = below(commit_below);
   const Place base = scope_.base().value_or(Place{});
   head_.excused_below = through(base.instance == 0 ? base.round : kLastRound);
@@ -130,7 +129,7 @@ std::size_t Window::NextSegmentBytes(Segment* previous) const {
 std::size_t Window::AffordableBytes() const {
   const std::size_t level = scope_.meter().shard().level();
   const std::size_t others = scope_.bytes() - scope_.meter(Part::kValues).bytes();
-  const std::size_t room = (level - std::min(others, level / 2)) / 2;
+  const std::size_t room = (level - std::min(others, level / 2)) / 5 * 2;
   const std::size_t share = room < Arena::kPageBytes ? room / 256 * 256 : std::bit_floor(room);
   return std::clamp(share, 2 * kMinSegmentBytes, kMaxSegmentBytes);
 }

@@ -78,8 +78,9 @@ class Window {
   std::size_t TakeRange(const Range& range);
   // From the key of the last slot to that of the one after this many more.
   void Prefetch(std::size_t rounds) const {
-    for (std::size_t bytes = 0; bytes < (rounds + 1) * sizeof(Slot); bytes += 64)
-      PrefetchForWrite(head_.cursors.tail, bytes - sizeof(Slot));
+    PrefetchForWrite(head_.cursors.tail, -sizeof(Slot));
+    for (std::size_t bytes = 64 - sizeof(Slot); bytes < rounds * sizeof(Slot); bytes += 64)
+      PrefetchForWrite(head_.cursors.tail, bytes);
     PrefetchForWrite(head_.cursors.tail, rounds * sizeof(Slot) + 3);
     if (head_.acks == nullptr) return;
     for (const std::size_t offset : {0, 64, 95}) PrefetchForWrite(head_.acks, offset);
@@ -194,15 +195,15 @@ class Window {
     std::uint32_t highest_decision() const { return std::max(highest_apply, highest_commit); }
 
     Slot* tail = nullptr;  // After the last slot of the aimed segment.
-    Slot* add = nullptr;
-    Slot* commit = nullptr;
-    Slot* apply = nullptr;
     // Zero, or as much as the rules knew, until intake raises them.
     std::uint32_t highest_apply = 0;
     std::uint32_t highest_commit = 0;
+    Slot* add = nullptr;
+    Slot* commit = nullptr;
+    Slot* apply = nullptr;
   };
 
-  // All that intake reads, side by side. The numbers are keys.
+  // All that intake reads, side by side, and first what a dense log needs. The numbers are keys.
   struct Head {
     bool Excuses(const Slot& slot) const {
       return slot.key() < excused_below ||
@@ -217,12 +218,13 @@ class Window {
       if (!Excuses(slot)) tally->Close(slot.since());
     }
 
-    Cursors cursors = {};
+    AckStreaks* acks = nullptr;
+    Tally* tally = nullptr;
     Round prefix = kRoot;
     Slot* end = nullptr;    // Of the room in the aimed segment.
     Slot* begin = nullptr;  // Its first slot.
-    std::uint64_t decide_first = 0;
-    std::uint64_t decide_count = 0;
+    std::uint32_t decide_first = 0;
+    std::uint32_t decide_count = 0;
     std::uint32_t append_below = 0;
     std::uint32_t max_gap = 1;
     std::uint32_t commit_below = 0;
@@ -235,9 +237,8 @@ class Window {
     // The first event with either mark of an indexed group needs a look, and the rest do not.
     std::uint64_t instance_mask = UINT64_MAX;
     std::uint64_t unseen_seal = kIndexedSeal.major;
-    Tally* tally = nullptr;
+    Cursors cursors = {};
     FirstClaims<Round>* states = nullptr;
-    AckStreaks* acks = nullptr;
     Votes* votes = nullptr;
     std::uint64_t excused_digest = 0;  // Of a base that is a block at the height `excused_below`.
   };

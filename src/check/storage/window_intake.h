@@ -34,8 +34,10 @@ class Window::Intake {
   static constexpr bool kOfBlocks = kLayout == Layout::kBlocks;
   static constexpr bool kByView = kOfBlocks || kLayout == Layout::kViews;
   static constexpr Axis kAxis = {kByView};
-  // Among many groups, a line fetched from further ahead would leave the cache before its turn.
+  // Among many groups, a line fetched from further ahead would leave the cache before its turn. So
+  // would any, among so many that their segments are small.
   static constexpr std::size_t kWriteAheadBytes = 256;
+  static constexpr std::ptrdiff_t kSmallSegmentSlots = 64;
 
   Intake(Window& window, const Event* begin, const Event* end, Stretch& stretch)
       : window_(window),
@@ -112,8 +114,8 @@ class Window::Intake {
     Slot* const last = at_.tail - 1;
     const std::uint32_t key = last->key();
     if (!last->All(Slot::kStanding) || !MayDecide(key)) return false;
-    const auto below = std::min<std::uint64_t>(
-        {head_.append_below, head_.commit_below, head_.decide_first + head_.decide_count});
+    const std::uint32_t below =
+        std::min({head_.append_below, head_.commit_below, head_.decide_first + head_.decide_count});
     const std::size_t pairs = AlongPairs</*kOfLog=*/true>(
         next,
         std::min({head_.end - at_.tail, static_cast<std::ptrdiff_t>(below) - key - 1,
@@ -333,7 +335,7 @@ class Window::Intake {
            at_.tail != head_.end;
   }
   Slot* Append(const Round& round) {
-    PrefetchForWrite(at_.tail, kWriteAheadBytes);
+    if (head_.end - at_.tail > kSmallSegmentSlots) PrefetchForWrite(at_.tail, kWriteAheadBytes);
     at_.tail[1].MakeLast();
     at_.tail->Reset(static_cast<std::uint32_t>(KeyOf(round)), 0);
     if (kOfBlocks) at_.tail->set_digest(round);
