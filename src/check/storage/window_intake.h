@@ -113,7 +113,7 @@ class Window::Intake {
   bool AppendPairs(const Event*& next) {
     Slot* const last = at_.tail - 1;
     const std::uint32_t key = last->key();
-    if (!last->All(Slot::kStanding) || !MayDecide(key)) return false;
+    if (!MayDecide(key)) return false;
     const std::uint32_t below =
         std::min({head_.append_below, head_.commit_below, head_.decide_first + head_.decide_count});
     const std::size_t pairs = AlongPairs</*kOfLog=*/true>(
