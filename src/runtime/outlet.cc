@@ -181,7 +181,7 @@ bool Producer::Emit(std::span<const Event> events) noexcept {
   return outlet_ != nullptr && outlet_->Emit(events, source_);
 }
 
-bool Producer::EmitRange(const internal::Range& range) noexcept {
+[[gnu::flatten]] bool Producer::EmitRange(const internal::Range& range) noexcept {
   return outlet_ != nullptr && outlet_->Emit(range.From(source_));
 }
 

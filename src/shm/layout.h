@@ -191,12 +191,6 @@ inline std::uint64_t RangeValue(std::uint8_t size, std::uint64_t sum_of_digests)
 }
 static_assert(kMaxRangeEvents <= UINT8_MAX);
 
-// What follows a range is likely a single event or two, and then a range of the same size.
-void PrefetchNextRange(const Slot* slot, std::uint64_t size, auto prefetch) {
-  for (std::uint64_t next = size; next < size + 3 + size / 8; ++next)
-    prefetch(slot, next * sizeof(Slot));
-}
-
 // Volatile, so that what is checked and what is used come from one reading of shared memory.
 // A WordPair may alias anything.
 inline PackedEvent Load(const Slot& slot) {

@@ -7,7 +7,6 @@
 #include <map>
 #include <memory>
 #include <new>
-#include <numeric>
 #include <optional>
 #include <stdexcept>
 #include <utility>
@@ -22,6 +21,7 @@
 #include "shm/layout.h"
 #include "shm/own_ring.h"
 #include "shm/patience.h"
+#include "shm/range_transfer.h"
 #include "shm/reset_note.h"
 
 namespace qtree {
@@ -249,12 +249,10 @@ class RingProducer::Impl {
     if (count < internal::Range::kMinEvents) return 0;
 
     shm::Slot* const slot = &slots_[number & slot_mask_];
-    shm::PrefetchNextRange(slot, count, internal::PrefetchForWrite);
-    const std::span digests = range.digests().first(count);
-    std::memcpy(slot + 1, digests.data(), digests.size_bytes());
+    forecast_.Prefetch(slot, number, count, internal::PrefetchForWrite);
+    const std::uint64_t sum = shm::CopyDigests(range.digests().data(), count, slot + 1);
     const shm::PackedEvent head =
-        range.Head(0, shm::RangeValue(static_cast<std::uint8_t>(count),
-                                      std::reduce(digests.begin(), digests.end())));
+        range.Head(0, shm::RangeValue(static_cast<std::uint8_t>(count), sum));
     shm::Store(head, shm::RangeTag(head, number), slot);
     return cursor_->Publish(count, [](std::uint64_t /*number*/) { return true; });
   }
@@ -298,6 +296,7 @@ class RingProducer::Impl {
   // No sidecar came for this event, so there is no waiting until one makes room.
   std::optional<std::uint64_t> gave_up_at_;
   internal::RangeChooser range_chooser_;
+  shm::RangeForecast forecast_;
   std::uint64_t lost_ = 0;
   std::uint64_t lost_resets_ = 0;
   bool last_reset_lost_ = false;
@@ -315,7 +314,9 @@ RingProducer::~RingProducer() = default;
          impl_->EmitSlowly(tree, round, parent, rest);
 }
 bool RingProducer::Emit(std::span<const Event> events) noexcept { return impl_->Emit(events); }
-bool RingProducer::EmitRange(const internal::Range& range) noexcept { return impl_->Emit(range); }
+[[gnu::flatten]] bool RingProducer::EmitRange(const internal::Range& range) noexcept {
+  return impl_->Emit(range);
+}
 SourceId RingProducer::Source(std::string_view name) { return impl_->Source(name); }
 void RingProducer::NoteLost(std::uint64_t events) noexcept { impl_->NoteLost(events); }
 void RingProducer::MarkPartial() noexcept { impl_->MarkPartial(); }

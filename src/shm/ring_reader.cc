@@ -5,7 +5,6 @@
 #include <atomic>
 #include <bit>
 #include <cstring>
-#include <numeric>
 #include <string>
 #include <utility>
 
@@ -158,12 +157,12 @@ std::size_t RingReader::DeliverRange(const PackedEvent& head, std::span<const Do
     throw BadSlot(first);
   }
   const Slot* const slot = &slots_[first & (identity_.capacity_events - 1)];
-  PrefetchNextRange(slot, size, internal::PrefetchForRead);
+  forecast_.Prefetch(slot, first, size, internal::PrefetchForRead);
   std::array<std::uint64_t, kMaxRangeEvents> copies;
   const std::span digests = std::span(copies).first(size);
-  CopyOnce(slot + 1, std::as_writable_bytes(digests));
-  if (head.rest[0] != RangeValue(size, std::reduce(digests.begin(), digests.end())))
-    throw BadSlot(first);
+  const std::uint64_t sum = CopyDigests(slot + 1, size, digests.data());
+  std::atomic_signal_fence(std::memory_order_seq_cst);  // As in CopyOnce.
+  if (head.rest[0] != RangeValue(size, sum)) throw BadSlot(first);
 
   const std::uint64_t origin =
       internal::Origin::Reissued(TagOf(head), sources_[SourceOf(head)], gate_.next_position());

@@ -16,6 +16,7 @@
 #include "shm/cursors.h"
 #include "shm/gate.h"
 #include "shm/layout.h"
+#include "shm/range_transfer.h"
 
 namespace qtree::shm {
 
@@ -71,6 +72,7 @@ class RingReader {
   std::span<const std::byte> unread_names_;
   ReadCursor<SharedWord> cursor_;
   Claims claims_;
+  RangeForecast forecast_;
   const std::uint64_t kept_events_;
   std::uint64_t lost_resets_;
   std::vector<SourceId> sources_;  // The sink's id for each of the ring's, learnt on first use.
