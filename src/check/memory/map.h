@@ -261,9 +261,10 @@ class Map {
       }
     }
     auto above = index_->blocks.upper_bound(key);
-    return index_->recent = above == index_->blocks.begin()
-                                ? index_->first
-                                : static_cast<Block*>((--above)->second);
+    index_->recent =
+        above == index_->blocks.begin() ? index_->first : static_cast<Block*>((--above)->second);
+    PrefetchAll(index_->recent);  // Or each step of a search would wait for its own line.
+    return index_->recent;
   }
 
   template <bool kAbove>
@@ -314,6 +315,10 @@ class Map {
     static_assert(alignof(Entry) <= alignof(Block));
     return new (meter_->Allocate(BytesFor(capacity)))
         Block{nullptr, nullptr, lowest, 0, 0, static_cast<std::uint16_t>(capacity)};
+  }
+  static void PrefetchAll(const Block* block) {
+    for (std::size_t offset = 0; offset < BytesFor(Capacity()); offset += 64)
+      PrefetchForWrite(block, offset);
   }
   // The oldest blocks have long left the cache by the time that they are erased.
   static void PrefetchEnds(const Block* block) {
@@ -375,8 +380,7 @@ auto Map<Key, Value>::MakeRoom(Block* block, Entry* next, const Key& key) -> ite
 template <typename Key, typename Value>
 auto Map<Key, Value>::AddBlockAfter(Block* previous, const Key& lowest) -> Block* {
   Block* const block = NewBlock(Capacity(), lowest);
-  for (std::size_t offset = 64; offset < BytesFor(Capacity()); offset += 64)
-    PrefetchForWrite(block, offset);
+  PrefetchAll(block);
   try {
     if (index_ == nullptr) {
       index_ =
