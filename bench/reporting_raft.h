@@ -57,6 +57,7 @@ class ReportingRaft {
     last_ = last;
   }
   static void Level(Batch& /*batch*/) {}
+  std::uint64_t entries() const { return last_.minor; }
 
  private:
   static constexpr SourceId kReplicas = 3;

@@ -33,10 +33,11 @@ constexpr std::uint64_t StateAt(std::uint64_t entry) { return Noise(~entry); }
 
 class Dice {
  public:
+  explicit Dice(std::uint64_t seed = 0x5eed'0000'0000) : state_(seed) {}
   std::uint64_t Below(std::uint64_t limit) { return Noise(++state_) % limit; }
 
  private:
-  std::uint64_t state_ = 0x5eed'0000'0000;
+  std::uint64_t state_;
 };
 
 // One replica's burst, and the emitter for its adapter. Entries count from 1.

@@ -28,8 +28,8 @@ class DecreeForest {
 
   explicit DecreeForest(Scope& scope);
 
-  // Checks this group's events for as long as they fit its pages. Returns the first event
-  // that it left alone, as it does any invalid one.
+  // Checks this group's events for as long as they fit its pages. Returns the first event that it
+  // left alone, as it does any invalid one.
   const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group,
                            Stretch& stretch) {
     while (event != end && event->group == group) {

@@ -353,11 +353,12 @@ void Window::ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) 
     for (Slot* slot = LowerBound(segment, begin); slot < stop;) {
       Slot* const first = slot++;
       if (!first->has_decided_value()) continue;
-      const bool may_run = !axis().IsBlock(segment.prefix);  // No block's round implies the next.
+      // No block's round implies the next.
+      Slot* const run_stop = axis().IsBlock(segment.prefix) ? slot : stop;
       if (is_uniform) slot = stop;
-        // Neighbours mostly have the same flags, and one comparison then settles the key too.
 #pragma GCC unroll 4
-      for (std::uint32_t like = first->mark(); may_run && slot < stop; ++slot) {
+      for (std::uint32_t like = first->mark(); slot < run_stop; ++slot) {
+        // Neighbours mostly have the same flags, and one comparison then settles the key too.
         like += Slot::Mark(1, 0);
         if (slot->mark() == like) [[likely]]
           continue;
@@ -446,11 +447,19 @@ std::size_t Window::FoldableRounds() const {
   return all > kRoundsInFlight ? std::min(most, all - kRoundsInFlight) : most;
 }
 
+// An election leaves a segment part empty, and its room must not push out entries in flight.
 bool Window::Trim() {
-  Segment& newest = *segments_.back().second;
-  if (newest.bytes - BytesFor(SlotsOf(newest).size()) <= AffordableBytes()) return false;
-  DropThrough({&newest, newest.slots()});
-  return true;
+  constexpr int kRecentSegments = 8;
+  const std::size_t affordable = AffordableBytes();
+  auto entry = segments_.rbegin();
+  for (int age = 0; age < kRecentSegments && entry != segments_.rend(); ++age, ++entry) {
+    Segment& segment = *entry->second;
+    if (segment.bytes - BytesFor(SlotsOf(segment).size()) > affordable / (age == 0 ? 1 : 8)) {
+      DropThrough({&segment, segment.slots()});
+      return true;
+    }
+  }
+  return false;
 }
 
 void Window::DropThrough(Seat before) {

@@ -173,14 +173,14 @@ class Window {
   // How many rounds of the oldest segment to fold next. Replicas are about to name the newest
   // rounds, so a third of all stay, and kRoundsInFlight if there are more.
   std::size_t FoldableRounds() const;
-  // Gives back the room in the newest segment, if that is more than a group can now afford.
+  // Gives back the room in a recent segment, if that is more than a group can now afford.
   bool Trim();
   // Every round of the segment is live, added and on the trunk.
   bool IsSettled(Segment& segment) const;
   // Opening a segment and folding one read only the ends of the newest and the two oldest.
   void PrefetchEnds() const;
-  // Frees the oldest or the newest segment. Its rounds after this seat get one with no room to
-  // spare.
+  // Frees a segment. Its rounds after this seat, which must be all of them unless it is the oldest,
+  // get one with no room to spare.
   void DropThrough(Seat before);
 
   // For tests: the first of the invariants in window_invariants.cc that does not hold, or empty.
