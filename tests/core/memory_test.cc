@@ -317,6 +317,25 @@ TEST(Memory, ACrowdedFleetThatReportsEverythingIsFullyChecked) {
   EXPECT_EQ(report.verdict, Verdict::kSafe);
 }
 
+// Each group has room for about 700 entries, and a term may end with its segment all but empty.
+TEST(Memory, ElectionsDoNotPushOutWhatAFollowerHasYetToApply) {
+  constexpr std::uint64_t kLag = 120;
+  Checker checker({.protocol = Protocol::kRaft, .memory_bytes = kMebibyte});
+  std::mt19937_64 random(1);
+  std::vector<std::vector<Round>> logs(40, {kRoot});
+  for (std::uint64_t index = 1; index <= 10'000; ++index) {
+    for (std::uint64_t group = 0; group < logs.size(); ++group) {
+      std::vector<Round>& log = logs[group];
+      log.push_back({log.back().major + (random() % 500 == 0 ? 1 : 0), index});
+      checker.Check(Event::Add(log[index], log[index - 1], index).InGroup(group));
+      checker.Check(Event::Commit(log[index]).InGroup(group));
+      if (index > kLag) checker.Check(Event::Apply(log[index - kLag], index - kLag).InGroup(group));
+    }
+  }
+  EXPECT_GT(checker.counters().memory_bytes, kMebibyte / 2);
+  EXPECT_EQ(checker.Finish().verdict, Verdict::kSafe);
+}
+
 TEST(Memory, ANoisyGroupDoesNotBlindTheOthers) {
   for (const Protocol protocol : kSteadyProtocols) {
     Checker checker({.protocol = protocol, .memory_bytes = kMebibyte});

@@ -10,7 +10,8 @@ namespace qtree::internal {
 std::size_t LogTree::SheddableIn(Part part) const {
   constexpr std::size_t kSmallBytes = 4096;
   constexpr std::size_t kOneTermBytes = 768;
-  const std::size_t bytes = scope_.meter(part).bytes();
+  const std::size_t bytes =
+      scope_.meter(part).bytes() - (part == Part::kValues ? window_.reserved_bytes() : 0);
   if (part == Part::kObligations || bytes == 0 || bytes > kSmallBytes) return bytes;
   if (part == Part::kHistory)
     return bytes <= kOneTermBytes || ReachesWindow(OldestInHistory()) ? 1 : bytes;

@@ -173,6 +173,11 @@ class Window {
   // How many rounds of the oldest segment to fold next. Replicas are about to name the newest
   // rounds, so a third of all stay, and kRoundsInFlight if there are more.
   std::size_t FoldableRounds() const;
+  // Room for rounds to come, which a group can afford.
+  std::size_t reserved_bytes() const {
+    if (aimed_ == nullptr) return 0;
+    return std::min((head_.end - head_.cursors.tail) * sizeof(Slot), AffordableBytes());
+  }
   // Gives back the room in a recent segment, if that is more than a group can now afford.
   bool Trim();
   // Every round of the segment is live, added and on the trunk.
