@@ -358,10 +358,11 @@ void LiveCheck::FillTrees() {
   std::size_t allowance_rounds = kFilledRoundsPerUpkeep;
   engine_->WithShards([&](std::span<internal::Shard* const> shards) {
     for (const std::uint64_t group : groups) {
+      const internal::Informant* checker = nullptr;
       for (internal::Shard* shard : shards) {
-        if (const internal::Informant* const checker = shard->Consult(group))
-          album_.FillGaps(group, *checker, allowance_rounds);
+        if (checker == nullptr) checker = shard->Consult(group);
       }
+      album_.FillGaps(group, checker, allowance_rounds);
     }
   });
 }

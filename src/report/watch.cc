@@ -54,8 +54,10 @@ void Watch::Observe(const Counters& counters) {
     // One may fall at a restart, if there is then more memory to check the journal with.
     if (events[lapse] > std::exchange(count.events, events[lapse]))
       count = {events[lapse], now_, true};
-    if (count.events > 0 && count.settled_position == 0 && now_ - count.rose_at > settle_seconds_) {
-      count.settled_position = counters.events + counters.invalid + counters.unchecked;
+    // Time with no monitor does not count, since the events of that time are read only now.
+    const std::int64_t watched_seconds = now_ - std::max<std::int64_t>(count.rose_at, 0);
+    if (count.events > 0 && count.settled_position == 0 && watched_seconds > settle_seconds_) {
+      count.settled_position = counters.events;
       count.is_news = count.settled_position != 0;
     }
   }

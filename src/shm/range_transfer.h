@@ -6,21 +6,21 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <utility>
 
 #include "shm/layout.h"
 
 namespace qtree::shm {
 
-// Returns their sum. For a memcpy of a small size, GCC would use a string instruction, which waits
-// for each line in turn.
+// Returns their sum, from the same one reading. A memcpy would also be slower: for a small size GCC
+// uses a string instruction, which waits for each line in turn.
 inline std::uint64_t CopyDigests(const void* from, std::size_t count, void* to) {
+  using Word [[gnu::may_alias]] = std::uint64_t;
   std::uint64_t sum = 0;
-  for (std::size_t offset = 0; offset < count * sizeof sum; offset += sizeof sum) {
-    std::uint64_t digest = 0;
-    std::memcpy(&digest, static_cast<const std::byte*>(from) + offset, sizeof digest);
-    std::memcpy(static_cast<std::byte*>(to) + offset, &digest, sizeof digest);
+#pragma GCC unroll 4
+  for (std::size_t index = 0; index < count; ++index) {
+    const std::uint64_t digest = static_cast<const volatile Word*>(from)[index];
+    static_cast<Word*>(to)[index] = digest;
     sum += digest;
   }
   return sum;

@@ -160,9 +160,8 @@ std::size_t RingReader::DeliverRange(const PackedEvent& head, std::span<const Do
   forecast_.Prefetch(slot, first, size, internal::PrefetchForRead);
   std::array<std::uint64_t, kMaxRangeEvents> copies;
   const std::span digests = std::span(copies).first(size);
-  const std::uint64_t sum = CopyDigests(slot + 1, size, digests.data());
-  std::atomic_signal_fence(std::memory_order_seq_cst);  // As in CopyOnce.
-  if (head.rest[0] != RangeValue(size, sum)) throw BadSlot(first);
+  if (head.rest[0] != RangeValue(size, CopyDigests(slot + 1, size, digests.data())))
+    throw BadSlot(first);
 
   const std::uint64_t origin =
       internal::Origin::Reissued(TagOf(head), sources_[SourceOf(head)], gate_.next_position());

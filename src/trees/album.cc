@@ -205,12 +205,12 @@ std::vector<std::uint64_t> Album::GroupsWithGaps() const {
   return groups;
 }
 
-void Album::FillGaps(std::uint64_t group, const internal::Informant& checker,
+void Album::FillGaps(std::uint64_t group, const internal::Informant* checker,
                      std::size_t& allowance_rounds) {
   for (auto [entry, end] = sheets_.equal_range({group, 0}); entry != end; ++entry) {
     TreeRecord& record = entry->second.record;
     if (!entry->second.is_open() || !record.has_gaps_to_fill()) continue;
-    record.FillGaps(checker, allowance_rounds);
+    checker != nullptr ? record.FillGaps(*checker, allowance_rounds) : record.LeaveGaps();
     if (!record.has_gaps_to_fill()) ++notices_;
   }
 }

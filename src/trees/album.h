@@ -53,9 +53,10 @@ class Album {
         std::min(std::min(allowance_events_, most_events) + more_events, most_events);
   }
 
-  // See TreeRecord::FillGaps. The checker must have had the same events as the album.
+  // See TreeRecord::FillGaps. The checker must have had the same events as the album. It is null
+  // if it no longer has the group, and then the gaps stay.
   [[nodiscard]] std::vector<std::uint64_t> GroupsWithGaps() const;
-  void FillGaps(std::uint64_t group, const internal::Informant& checker,
+  void FillGaps(std::uint64_t group, const internal::Informant* checker,
                 std::size_t& allowance_rounds);
 
   // Those that its trees hold, so that the caller can find their texts.

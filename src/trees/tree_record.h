@@ -54,6 +54,10 @@ class TreeRecord {
   // A log's checker still has most of the adds and commits that were missed. This asks it for those
   // on the way from each end down to the witnesses, and takes the rounds off `allowance_rounds`.
   void FillGaps(const internal::Informant& checker, std::size_t& allowance_rounds);
+  void LeaveGaps() {
+    ends_.clear();
+    has_found_ends_ = true;
+  }
   [[nodiscard]] bool has_gaps_to_fill() const {
     return IsLog(protocol_) && missed_ && !foci_.empty() && (!has_found_ends_ || !ends_.empty());
   }

@@ -178,10 +178,11 @@ TEST_F(SidecarStandingTest, ARestartLetsAnOldLossExcuseNoMoreThanItDid) {
   Start();
   RingProducer n1 = Replica("n1");
   n1.NoteLost(1);
+  n1.Emit(Event::Commit(kRoot));  // It is invalid, and takes one position.
   n1.Emit(Event::Commit({1, 1}).InGroup(7));
   ASSERT_TRUE(AwaitMetric(*sidecar_, "qtree_oldest_obligation_age_seconds 4"));
   n1.Emit(Event::Commit({1, 1}).InGroup(8));
-  ASSERT_TRUE(AwaitMetric(*sidecar_, "qtree_checkpoint_events_total 2"));
+  ASSERT_TRUE(AwaitMetric(*sidecar_, "qtree_checkpoint_events_total 3"));
   sidecar_->Stop();
 
   Start();

@@ -1,6 +1,7 @@
 // A run is one source's adds, or its applies, of entry after entry of a log that counts by one.
 // Once the window has taken the first at some slot, these take the rest at the slots after it, for
-// as long as all are alike. Each returns the last event that it took, which is below `end`.
+// as long as all are alike. Each returns the last event that it took, which is below `end`. Pairs,
+// at the end of this file, are a run of two kinds, and a decree's page takes them too.
 //
 // They are not in line, so that each loop has the registers to itself.
 
