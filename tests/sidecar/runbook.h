@@ -138,7 +138,7 @@ class Drill {
   void Type(const std::string& command) {
     ProcessOptions options;
     for (const auto& [name, value] : variables_)
-      options.environment.push_back(internal::Concat(name, "=", value));
+      options.environment.push_back(fmt::format("{}={}", name, value));
     const std::string setup =
         fmt::format("cd '{}'; PATH='{}':$PATH; ", directory_.path(),
                     std::filesystem::path(QtreePath()).parent_path().string());
