@@ -168,6 +168,7 @@ TEST_F(PageTest, ALongBranchIsCountedFromWhereItParts) {
   ASSERT_TRUE(Await("/", "forgot-ack in group 3"));
   entries(3, "n3", kRoot, 2, 2);
   ASSERT_TRUE(loses("3", "25000"));
+  ASSERT_TRUE(Await("/", "at least 25000 committed"));  // The front page may be a moment older.
 
   const std::string before = OpenIncidents();
   sidecar_->Stop();
