@@ -416,7 +416,8 @@ class ShardOf final : public Shard {
 
   void NoteSources(std::span<const Event> events, Group<Trees>& group) {
     attendance_.Note(events, group.present());
-    if ((events_until_search_ -= std::ssize(events)) < 0) [[unlikely]]
+    events_until_search_ -= std::ssize(events);
+    if (events_until_search_ < 0) [[unlikely]]
       LookForPeers(events, group);
   }
 

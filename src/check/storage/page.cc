@@ -106,7 +106,7 @@ class Page::Intake {
   // Leaves `next` at the last event that it took.
   bool SettlePairs(const Event*& next, const Event* end, std::size_t index, Stretch& stretch) {
     const std::size_t pairs = AlongPairs</*kOfLog=*/false>(
-        next, std::min<std::ptrdiff_t>(kPageInstances - index, (end - next) / 2),
+        next, std::min(static_cast<std::ptrdiff_t>(kPageInstances - index), (end - next) / 2),
         [&page = page_, index](const Event& add, const Event& commit) mutable {
           if (page.flags_[index] != kEmpty) return false;
           PrefetchForWrite(&page.slots_[index], kColdWriteAheadBytes);
