@@ -27,10 +27,6 @@ struct Stretch {
   static std::uint32_t BitsOf(const Event& event) { return Origin::LowHalfOf(event) << kShift; }
   static Op OpOf(std::uint32_t bits) { return Origin::OpOf(bits >> kShift); }
   void NoteSource(std::uint32_t bits) { highest_bits = std::max(highest_bits, bits); }
-  void Note(const Event& event) {
-    if (event.op != Op::kState && event.op != kTaggedOp) any_bits |= BitsOf(event);
-    NoteSource(BitsOf(event));
-  }
   bool has_values() const { return (any_bits & kHasValue) != 0; }
   SourceId highest_source() const { return Origin::SourceOf(highest_bits >> kShift); }
 

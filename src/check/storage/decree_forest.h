@@ -38,7 +38,7 @@ class DecreeForest {
           page == nullptr ? event : page->Absorb(event, end, asides_, scope_, stretch);
       if (stop == event) {
         if (!asides_.Take(*event, stretch)) break;
-        stretch.Note(*event++);
+        stretch.NoteSource(Stretch::BitsOf(*event++));
       } else {
         event = stop;
       }
