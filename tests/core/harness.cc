@@ -190,6 +190,17 @@ Report CheckAll(std::span<const Event> events, Options options) {
   return checker.Finish();
 }
 
+void ExpectSameVerdictAndCounts(const Report& report, const Report& expected) {
+  EXPECT_EQ(report.verdict, expected.verdict);
+  EXPECT_EQ(report.counters.events, expected.counters.events);
+  EXPECT_EQ(report.counters.unresolved, expected.counters.unresolved);
+  EXPECT_EQ(report.counters.unchecked, expected.counters.unchecked);
+  EXPECT_EQ(report.counters.violations_by_rule, expected.counters.violations_by_rule);
+  EXPECT_EQ(report.coverage.events_by_kind, expected.coverage.events_by_kind);
+  EXPECT_EQ(report.coverage.sources, expected.coverage.sources);
+  EXPECT_EQ(report.notices.size(), expected.notices.size());
+}
+
 testing::AssertionResult AgreesWithReference(const Report& report, std::span<const Event> events,
                                              const Options& options, Room room) {
   const std::string problem = Disagreement(report, events, options, room);

@@ -26,6 +26,9 @@ std::uint64_t Scaled(std::uint64_t count);
 
 Report CheckAll(std::span<const Event> events, Options options);
 
+// For two ways of checking the same events.
+void ExpectSameVerdictAndCounts(const Report& report, const Report& expected);
+
 enum class Room : bool { kPlenty, kShort };
 
 // The verdict is the reference's, every broken tree is reported, and every report is true. Where

@@ -153,13 +153,7 @@ void ExpectSameAsItsEvents(const Report& report, const Batches& batches, const O
   Checker checker(options);
   for (const Event& event : batches.events()) checker.Check(event);
   const Report single = checker.Finish();
-  EXPECT_EQ(report.verdict, single.verdict);
-  EXPECT_EQ(report.counters.events, single.counters.events);
-  EXPECT_EQ(report.counters.unresolved, single.counters.unresolved);
-  EXPECT_EQ(report.counters.unchecked, single.counters.unchecked);
-  EXPECT_EQ(report.coverage.events_by_kind, single.coverage.events_by_kind);
-  EXPECT_EQ(report.coverage.sources, single.coverage.sources);
-  EXPECT_EQ(report.notices.size(), single.notices.size());
+  ExpectSameVerdictAndCounts(report, single);
   ASSERT_EQ(report.violations.size(), single.violations.size());
   for (std::size_t index = 0; index < single.violations.size(); ++index) {
     EXPECT_EQ(report.violations[index].rule, single.violations[index].rule);

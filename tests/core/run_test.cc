@@ -125,14 +125,7 @@ Report CheckSingly(std::span<const Event> events, Options options) {
 
 void ExpectSameAsSingly(const Report& report, std::span<const Event> events,
                         const Options& options) {
-  const Report single = CheckSingly(events, options);
-  EXPECT_EQ(report.verdict, single.verdict);
-  EXPECT_EQ(report.counters.unresolved, single.counters.unresolved);
-  EXPECT_EQ(report.counters.unchecked, single.counters.unchecked);
-  EXPECT_EQ(report.counters.violations_by_rule, single.counters.violations_by_rule);
-  EXPECT_EQ(report.coverage.events_by_kind, single.coverage.events_by_kind);
-  EXPECT_EQ(report.coverage.sources, single.coverage.sources);
-  EXPECT_EQ(report.notices.size(), single.notices.size());
+  ExpectSameVerdictAndCounts(report, CheckSingly(events, options));
 }
 
 void ExpectEveryBitToCount(const std::vector<Event>& sound, const std::vector<std::size_t>& places,
