@@ -5,7 +5,7 @@ qtree_library(qtree_check OBJECT
   storage/decree_forest.cc storage/decree_telling.cc storage/log_facts.cc
   storage/log_folding.cc storage/log_telling.cc storage/log_tree.cc storage/log_window.cc
   storage/page.cc storage/window.cc storage/window_invariants.cc
-  storage/window_ranges.cc shard.cc)
+  storage/window_ranges.cc storage/window_segments.cc shard.cc)
 qtree_uses(qtree_check qtree_base)
 target_link_libraries(qtree_check PUBLIC absl::flat_hash_map absl::function_ref)
 if(QTREE_SANITIZE)

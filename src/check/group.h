@@ -40,19 +40,16 @@ class Group {
 
   // What those paths read first: `last_heard_`, and the start of the trees.
   void Prefetch() const {
-    for (const std::size_t offset : {0, 64, 128}) PrefetchForWrite(&last_heard_, offset);
+    for (const std::size_t offset : {0, 64, 119}) PrefetchForWrite(&last_heard_, offset);
   }
 
-  // What they read next. True if a log may open a segment, for which it reads here and there in all
+  // What they read next. True if a log may need more room, for which it reads here and there in all
   // of this.
   bool PrefetchStorage(std::uint64_t instance, std::size_t events) const {
-    trees().Prefetch(instance, events);
-    if constexpr (Trees::kIsLog) {
-      if (!trees().MayGrow(events)) return false;
-      for (std::size_t offset = 0; offset < sizeof *this; offset += 64)
-        PrefetchForWrite(this, offset);
-    }
-    return Trees::kIsLog;
+    if (!trees().Prefetch(instance, events)) [[likely]]
+      return false;
+    PrefetchAllForWrite(this, sizeof *this);
+    return true;
   }
 
   // On the shard's count of changes of group.
@@ -263,8 +260,8 @@ class Group {
   }
 
   Scope scope_;
-  std::uint64_t last_heard_ = 0;
   Present present_ = {};
+  std::uint64_t last_heard_ = 0;
   RuleStates<Trees, Leaders, Votes, States, Replies, Inheritances> rules_;
 };
 

@@ -76,13 +76,13 @@ class Groups {
   void Free(std::size_t bytes) {
     constexpr int kGentlePasses = 3;
     const std::size_t goal = meter_.bytes() - std::min(meter_.bytes(), bytes);
-    std::vector<Group<Trees>*> groups = AllLive();
+    std::vector<Group<Trees>*> groups = IdlestFirst();
     for (int pass = 0; pass < kGentlePasses && meter_.bytes() > goal + bytes / 4; ++pass) {
       CutToLevel(groups, goal, Keeping::kWhatIsInFlight);
       std::erase_if(groups,
                     [&](const Group<Trees>* group) { return group->bytes() > meter_.level(); });
     }
-    if (meter_.bytes() > goal + bytes / 4) CutToLevel(AllLive(), goal, Keeping::kNothing);
+    if (meter_.bytes() > goal + bytes / 4) CutToLevel(IdlestFirst(), goal, Keeping::kNothing);
     recyclable_bytes_ = meter_.bytes();
   }
 
@@ -94,7 +94,17 @@ class Groups {
     bytes += std::min<std::size_t>(before / 256, 32 << 10);  // Or it would pay at each allocation.
     group.ShrinkTo(std::max(meter_.level(), before - std::min(before, bytes)),
                    Keeping::kWhatIsInFlight);
-    recyclable_bytes_ -= std::min(recyclable_bytes_, before - std::min(before, group.bytes()));
+    NoteRecycled(before - std::min(before, group.bytes()));
+  }
+  // The same for a log that lacks room for an add. It pays first, and so may need no allocation.
+  void MakeRoom(Group<Trees>& group, const Event& add,
+                std::size_t mark_bytes) requires Trees::kIsLog {
+    const std::size_t bytes = group.trees().GrowthBytes();
+    if (recyclable_bytes_ != 0 && group.bytes() + bytes > meter_.level() &&
+        meter_.held_bytes() + bytes > mark_bytes) {
+      NoteRecycled(group.trees().FoldSpareRounds());
+    }
+    group.trees().MakeRoomFor(add);
   }
 
   void Clear() {
@@ -108,11 +118,7 @@ class Groups {
       idle.past.Recite({sink, id}, /*idle=*/true);
       idle.facts.ForEach([&](const Fact& fact) { sink.Note(fact); });
     }
-    std::vector<std::pair<std::uint64_t, const Group<Trees>*>> by_heard;
-    by_heard.reserve(live_.size());
-    for (const auto& [id, group] : live_) by_heard.emplace_back(group->last_heard(), group.get());
-    std::ranges::sort(by_heard);
-    for (const auto& [heard, group] : by_heard) {
+    for (const Group<Trees>* group : IdlestFirst()) {
       group->past().Recite({sink, group->id()}, /*idle=*/false);
       group->Recite({sink, group->id()});
     }
@@ -159,10 +165,17 @@ class Groups {
 
   using Keeping = typename Group<Trees>::Keeping;
 
-  std::vector<Group<Trees>*> AllLive() const {
+  void NoteRecycled(std::size_t bytes) { recyclable_bytes_ -= std::min(recyclable_bytes_, bytes); }
+
+  // The table's order differs from run to run, and would show.
+  std::vector<Group<Trees>*> IdlestFirst() const {
+    std::vector<std::pair<std::uint64_t, Group<Trees>*>> by_heard;
+    by_heard.reserve(live_.size());
+    for (const auto& [id, group] : live_) by_heard.emplace_back(group->last_heard(), group.get());
+    std::ranges::sort(by_heard);
     std::vector<Group<Trees>*> groups;
     groups.reserve(live_.size());
-    for (const auto& [id, group] : live_) groups.push_back(group.get());
+    for (const auto& [heard, group] : by_heard) groups.push_back(group);
     return groups;
   }
 
@@ -173,7 +186,11 @@ class Groups {
     for (const Group<Trees>* group : groups) sizes.push_back(group->bytes());
     const std::size_t level = WaterLevel(std::move(sizes), meter_.bytes() - goal_bytes);
     meter_.set_level(level);
-    for (Group<Trees>* group : groups) group->ShrinkTo(level, keeping);
+    for (Group<Trees>* group : groups) {
+      // Groups give way in steps, so those just above the level may not all be needed.
+      if (meter_.bytes() > goal_bytes || group->bytes() > level + level / 2)
+        group->ShrinkTo(level, keeping);
+    }
     for (; idle_meter_.bytes() > level; ++forgotten_) {
       horizon_.Raise({idle_.begin()->first});
       idle_.erase(idle_.begin());
@@ -214,7 +231,7 @@ class Groups {
     for (auto& [id, group] : live_) by_heard.emplace_back(group->last_heard(), &group);
     const auto idlest = std::span(by_heard).first(by_heard.size() / 8 + 1);
     std::ranges::nth_element(by_heard, by_heard.begin() + std::ssize(idlest));
-    std::ranges::sort(idlest);  // The table's order differs from run to run, and would show.
+    std::ranges::sort(idlest);
     Live kept = NewTable(live_.capacity());
     for (const auto& [heard, group] : idlest) Retire(std::move(*group));
     MoveLiveTo(std::move(kept));

@@ -13,6 +13,7 @@
 #include "check/storage/decree_forest.h"
 #include "check/storage/log_tree.h"
 #include "check/suspects.h"
+#include "check/turns.h"
 
 namespace qtree::internal {
 namespace {
@@ -220,8 +221,6 @@ class ShardOf final : public Shard {
  private:
   static constexpr std::size_t kGroupBytes = Groups<Trees>::kGroupBytes;
 
-  // A turn is a run of one group's events. This many have their groups fetched together.
-  static constexpr std::size_t kScatteredTurns = 32;
   static constexpr std::size_t kGroupsInCache = 8192;  // Their table, that is.
   // A steady path may take memory for this many events before the budget is looked at.
   static constexpr std::ptrdiff_t kSteadyEvents = 2048;
@@ -234,6 +233,8 @@ class ShardOf final : public Shard {
   bool Owns(const Event& event) const {
     return settings_.sharding.Owner(event.op, event.group, event.instance) == settings_.shard;
   }
+
+  bool are_groups_in_cache() const { return groups_.live().size() <= kGroupsInCache; }
 
   bool IsHomeOf(const Event& event) const { return Owns(Event().InGroup(event.group)); }
 
@@ -321,75 +322,93 @@ class ShardOf final : public Shard {
     if (recent_group_ != nullptr) groups_.Hear(*recent_group_);
     while (event != end && event->group == id) {
       if (recent_group_ != nullptr) event = CheckSteady(*recent_group_, event, end);
-      if (event != end && event->group == id) recent_group_ = CheckInFull(*event++, recent_group_);
+      if (event == end || event->group != id) break;
+      if (!MakeRoomFor(*event)) recent_group_ = CheckInFull(*event++, recent_group_);
     }
     return event;
   }
 
-  // Finding a group, the group and then its storage are each a miss in the cache. Each has a tight
-  // pass of its own over all the turns, so that its misses overlap.
   [[gnu::noinline]] const Event* CheckScattered(const Event* begin, const Event* end) {
-    std::array<const Event*, kScatteredTurns + 1> starts;
-    starts[0] = begin;
-    std::size_t turns = 0;
-    const Event* event = begin + 1;
-    for (; event != end && turns < kScatteredTurns; ++event) {  // No branch depends on the groups.
-      PrefetchForRead(event, kEventReadAheadBytes);
-      starts[turns + 1] = event;
-      turns += event->group != event[-1].group ? 1 : 0;
-    }
-    if (turns < kScatteredTurns) starts[++turns] = end;
-    const auto events_in = [&](std::size_t turn) {
-      return static_cast<std::size_t>(starts[turn + 1] - starts[turn]);
-    };
+    // More at once overlap more misses, but their lines then crowd the first-level cache.
+    const Turns turns(begin, end, are_groups_in_cache() ? Turns::kMost / 4 : Turns::kMost);
+    std::array<Group<Trees>*, Turns::kMost> groups;
+    std::array<typename Trees::Front*, Turns::kMost> fronts;
+    const std::size_t found = Fetch(turns, groups, fronts);
+    if (found == 0) return CheckOneGroup(begin, end);
+    end = turns.start(found);
 
-    if (groups_.live().size() > kGroupsInCache) {
-      for (const Event* start : std::span(starts).first(turns)) groups_.PrefetchEntry(start->group);
+    for (std::size_t turn = 0; turn < found; ++turn) {
+      begin = turns.start(turn);
+      Stretch stretch;
+      const Event* const stop =
+          Trees::CheckSteady(std::span(fronts).subspan(turn, found - turn), begin, end, stretch);
+      census_.Count(stretch, {begin, stop});
+      const bool has_grown = meter_.TakeGrowth();
+      if (stop == end && !has_grown && SkipSources(stop - begin)) break;
+      for (;; ++turn) {
+        NoteSources({turns.start(turn), std::min(stop, turns.start(turn + 1))}, *groups[turn]);
+        if (has_grown) Reclaim(groups[turn]);
+        if (stop <= turns.start(turn + 1)) break;
+      }
+      if (stop == turns.start(turn + 1)) continue;
+      recent_group_ = groups[turn];
+      MakeRoomFor(*stop);
+      CheckOneGroup(stop, turns.start(turn + 1));
+      if (recent_group_ != groups[turn]) return turns.start(turn + 1);  // A reset has replaced it.
     }
-    std::array<Group<Trees>*, kScatteredTurns> groups;
+    return end;
+  }
+
+  // Finding a group, the group and then its storage are each a miss in the cache. Each has a tight
+  // pass of its own over all the turns, so that its misses overlap. Returns how many it found.
+  [[gnu::always_inline]] std::size_t Fetch(const Turns& turns, std::span<Group<Trees>*> groups,
+                                           std::span<typename Trees::Front*> fronts) {
+    if (!are_groups_in_cache()) {
+      for (std::size_t turn = 0; turn < turns.size(); ++turn)
+        groups_.PrefetchEntry(turns.start(turn)->group);
+    }
     std::size_t found = 0;
     // Admitting a group may destroy others, so the turns stop short of a new one.
-    while (found < turns && (groups[found] = groups_.Find(starts[found]->group)) != nullptr)
+    while (found < turns.size() &&
+           (groups[found] = groups_.Find(turns.start(found)->group)) != nullptr) {
       ++found;
-    if (found == 0) return CheckOneGroup(begin, end);
-    for (const Group<Trees>* group : std::span(groups).first(found)) group->Prefetch();
-    std::uint32_t growing = 0;  // A bit for each turn.
+    }
+    for (const Group<Trees>* group : groups.first(found)) group->Prefetch();
+    std::uint64_t growing = 0;  // A bit for each turn.
     for (std::size_t turn = 0; turn < found; ++turn) {
-      if (groups[turn]->PrefetchStorage(starts[turn]->instance, events_in(turn)))
-        growing |= 1U << turn;
-      groups_.Hear(*groups[turn]);
+      Group<Trees>& group = *groups[turn];
+      fronts[turn] = group.trees().front();
+      if (group.PrefetchStorage(turns.start(turn)->instance, turns[turn].size()))
+        growing |= std::uint64_t{1} << turn;
+      groups_.Hear(group);
     }
     if constexpr (Trees::kIsLog) {
       for (; growing != 0; growing &= growing - 1)
         groups[std::countr_zero(growing)]->trees().PrefetchForGrowth();
     }
-
-    Stretch stretch;
-    for (std::size_t turn = 0; turn < found; ++turn) {
-      Group<Trees>& group = *groups[turn];
-      const Event* const stop =
-          group.trees().CheckSteady(starts[turn], starts[turn + 1], starts[turn]->group, stretch);
-      NoteSources({starts[turn], stop}, group);
-      KeepToBudget(&group);
-      if (stop == starts[turn + 1]) [[likely]]
-        continue;
-      census_.Count(std::exchange(stretch, {}), {begin, stop});
-      recent_group_ = &group;
-      begin = CheckOneGroup(stop, starts[turn + 1]);
-      if (recent_group_ != &group) return begin;  // A reset has replaced it.
-    }
-    census_.Count(stretch, {begin, starts[found]});
-    return starts[found];
+    return found;
   }
 
   const Event* CheckSteady(Group<Trees>& group, const Event* begin, const Event* end) {
     Stretch stretch;
-    const Event* const stop = group.trees().CheckSteady(begin, end, group.id(), stretch);
+    const Event* const stop =
+        Trees::CheckSteady(std::array{group.trees().front()}, begin, end, stretch);
     if (stop == begin) return stop;
     census_.Count(stretch, {begin, stop});
     NoteSources({begin, stop}, group);
     KeepToBudget(&group);
     return stop;
+  }
+
+  // Most of what a log's steady path refuses needs no more than this. False for any other event.
+  bool MakeRoomFor(const Event& event) {
+    if constexpr (Trees::kIsLog) {
+      if (recent_group_ == nullptr || !recent_group_->trees().LacksRoomFor(event)) return false;
+      // Below Reclaim's mark, or it would take back at once what a group has just been given.
+      groups_.MakeRoom(*recent_group_, event, limit_bytes_ - StepBytes() * 3 / 2);
+      KeepToBudget(recent_group_);
+    }
+    return Trees::kIsLog;
   }
 
   // Adds what it takes to `done` before memory can run out, so that no event counts twice.
@@ -419,6 +438,13 @@ class ShardOf final : public Shard {
     events_until_search_ -= std::ssize(events);
     if (events_until_search_ < 0) [[unlikely]]
       LookForPeers(events, group);
+  }
+
+  // Does the same for events of any groups, if that needs no look at them.
+  bool SkipSources(std::ptrdiff_t events) {
+    if (attendance_.is_on() || events_until_search_ < events) return false;
+    events_until_search_ -= events;
+    return true;
   }
 
   // A run that has no peers would pay for this with every event, so in time it only takes samples.
@@ -535,14 +561,16 @@ class ShardOf final : public Shard {
     settings_.keeps_sums =
         sums_are_wanted_ ||
         groups_.live().size() <= std::min(kSummedGroups, limit_bytes_ / kSummedGroupBytes);
-    // Steps pay for a pass over the groups, and are otherwise small, to keep pauses short.
-    const std::size_t step =
-        std::min(limit_bytes_ / 32, (std::size_t{256} << 10) + groups_.live().size() * 256);
-    const std::size_t mark = limit_bytes_ - step;
+    const std::size_t mark = limit_bytes_ - StepBytes();
     const auto excess = [&] { return meter_.held_bytes() - mark; };
     if (grown != nullptr && meter_.held_bytes() > mark) groups_.Recycle(*grown, excess());
     if (meter_.held_bytes() > limit_bytes_) groups_.Free(excess());
     meter_.TrimTo(limit_bytes_);
+  }
+
+  // Steps pay for a pass over the groups, and are otherwise small, to keep pauses short.
+  std::size_t StepBytes() const {
+    return std::min(limit_bytes_ / 32, (std::size_t{256} << 10) + groups_.live().size() * 256);
   }
 
   // If the host itself is out of memory, a tree may be half updated. Start again from nothing:

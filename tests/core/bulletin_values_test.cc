@@ -6,8 +6,12 @@
 #include <cstdint>
 #include <functional>
 #include <random>
+#include <span>
 #include <string>
+#include <tuple>
+#include <vector>
 
+#include "check/shard.h"
 #include "core/exchange.h"
 #include "core/harness.h"
 
@@ -142,6 +146,37 @@ TEST(BulletinBlocks, ShowAForkAndNothingElse) {
     for (Replica* replica : {&a, &b})
       EXPECT_EQ(replica->checker.Finish().verdict,
                 fork == 500 ? Verdict::kViolated : Verdict::kSafe);
+  }
+}
+
+// Entries that come in order lie in a window, and those that come backwards with the rules.
+TEST(BulletinSums, AreTheSameWhereverEntriesAreKept) {
+  const auto total = [](Protocol protocol, std::span<const Event> events) {
+    const auto shard = internal::Shard::Create(
+        {.protocol = protocol, .memory_bytes = 64 << 20, .on_finding = [](const auto&) {}});
+    shard->Check(events);
+    std::vector<internal::ValueSum> sums;
+    shard->Consult(0)->SumValues(kRoot, kLastRound, internal::Ruler::kHighestRank, sums);
+    internal::ValueSum all;
+    for (const internal::ValueSum& sum : sums) all.Join(sum);
+    return std::tuple(all.first, all.last, all.count, all.entries, all.values);
+  };
+  const auto value_of = [](std::uint64_t entry) { return 1 + entry * entry % 61; };
+  const Numbering blocks = {"Blocks", Protocol::kChainedHotStuff, [&](std::uint64_t entry) {
+                              return Round{entry, value_of(entry)};
+                            }};
+  for (const Numbering& numbering : {kNumberings[0], kNumberings[1], kNumberings[3], blocks}) {
+    std::vector<Event> led;
+    std::vector<Event> applied;
+    for (std::uint64_t entry = 1; entry <= 1000; ++entry) {
+      const Round round = numbering.round_of(entry);
+      const Round parent = entry == 1 ? kRoot : numbering.round_of(entry - 1);
+      led.push_back(Event::Add(round, parent, value_of(entry)));
+      led.push_back(Event::Commit(round, value_of(entry)));
+      applied.insert(applied.begin(), Event::Apply(round, value_of(entry)));
+    }
+    EXPECT_EQ(std::get<2>(total(numbering.protocol, led)), 1000) << numbering.name;
+    EXPECT_EQ(total(numbering.protocol, led), total(numbering.protocol, applied)) << numbering.name;
   }
 }
 

@@ -99,6 +99,20 @@ TEST(Memory, TheInvariantsHoldAfterEveryEvent) {
   }
 }
 
+TEST(Memory, TheInvariantsHoldWhileSegmentsSlide) {
+  constexpr std::uint64_t kGroups = 20;
+  const auto shard = internal::Shard::Create({.protocol = Protocol::kRaft,
+                                              .memory_bytes = kGroups * 5000,
+                                              .on_finding = [](const internal::Finding&) {}});
+  for (std::uint64_t step = 0; step < kGroups * 400; ++step) {
+    const Event pair[] = {
+        SteadyAdd(Protocol::kRaft, step / kGroups + 1).InGroup(step % kGroups),
+        SteadyCommit(Protocol::kRaft, step / kGroups + 1).InGroup(step % kGroups)};
+    shard->Check(pair);
+    ASSERT_EQ(shard->BrokenInvariant(), "") << step;
+  }
+}
+
 // Each group has room for hundreds of entries, wherever its segments and pages happen to end.
 TEST(Memory, AFollowerJustBehindIsCheckedAtAnyBudget) {
   constexpr std::uint64_t kGroups = 24;
@@ -334,6 +348,72 @@ TEST(Memory, ElectionsDoNotPushOutWhatAFollowerHasYetToApply) {
   }
   EXPECT_GT(checker.counters().memory_bytes, kMebibyte / 2);
   EXPECT_EQ(checker.Finish().verdict, Verdict::kSafe);
+}
+
+// Each group has one small segment, which slides. Its last commit may be the last round to go.
+TEST(Memory, ACommitThatSlidesOutOfTheWindowIsStillKnown) {
+  constexpr std::uint64_t kGroups = 200;
+  constexpr std::uint64_t kFirstStall = 600;
+  Checker checker({.protocol = Protocol::kRaft, .memory_bytes = kMebibyte, .max_violations = 0});
+  for (std::uint64_t index = 1; index <= kFirstStall + kGroups + 100; ++index) {
+    for (std::uint64_t group = 0; group < kGroups; ++group) {
+      checker.Check(SteadyAdd(Protocol::kRaft, index).InGroup(group).Indexed());
+      if (index <= kFirstStall + group)
+        checker.Check(SteadyCommit(Protocol::kRaft, index).InGroup(group));
+    }
+  }
+  ASSERT_GT(checker.counters().memory_bytes, kMebibyte / 4 * 3);
+  for (std::uint64_t group = 0; group < kGroups; ++group)
+    checker.Check(Event::State({9, kFirstStall + group}, 7).InGroup(group));
+  EXPECT_EQ(checker.Finish().counters.violations_by_rule[Rule::kLogDiverged], kGroups);
+}
+
+// Wherever its last entry lies in its segments, as newer groups take the room that it had.
+TEST(Memory, AQuietGroupKeepsWhatItHasInFlight) {
+  constexpr std::uint64_t kGroups = 300;
+  const auto last_of = [](std::uint64_t group) { return 100 + group; };
+  Checker checker({.protocol = Protocol::kRaft, .memory_bytes = kMebibyte});
+  for (std::uint64_t group = 0; group < kGroups; ++group) {
+    for (std::uint64_t index = 1; index <= last_of(group); ++index) {
+      checker.Check(SteadyAdd(Protocol::kRaft, index).InGroup(group));
+      checker.Check(SteadyCommit(Protocol::kRaft, index).InGroup(group));
+    }
+  }
+  for (std::uint64_t group = 0; group < kGroups; ++group)
+    checker.Check(SteadyApply(Protocol::kRaft, last_of(group) - 15).InGroup(group));
+  EXPECT_EQ(checker.Finish().verdict, Verdict::kSafe);
+}
+
+// Two hash tables order the same groups differently.
+TEST(Memory, TheSameGroupsGiveWayInEveryRun) {
+  constexpr std::uint64_t kGroups = 200;
+  const auto unchecked_by_group = [](Checker& checker) {
+    for (std::uint64_t step = 0; step < kGroups * 140; ++step) {
+      checker.Check(SteadyAdd(Protocol::kRaft, step / kGroups + 1).InGroup(step % kGroups));
+      checker.Check(SteadyCommit(Protocol::kRaft, step / kGroups + 1).InGroup(step % kGroups));
+    }
+    std::vector<std::uint64_t> unchecked;
+    for (std::uint64_t group = 0; group < kGroups; ++group) {
+      for (std::uint64_t index = 1; index <= 140; ++index)
+        checker.Check(SteadyApply(Protocol::kRaft, index).InGroup(group));
+      unchecked.push_back(checker.counters().unchecked);
+    }
+    return unchecked;
+  };
+  Checker first({.protocol = Protocol::kRaft, .memory_bytes = kMebibyte});
+  Checker second({.protocol = Protocol::kRaft, .memory_bytes = kMebibyte});
+  EXPECT_EQ(unchecked_by_group(first), unchecked_by_group(second));
+  EXPECT_GT(first.counters().unchecked, 0);
+}
+
+TEST(Memory, AnInvalidAddIsGivenNoRoom) {
+  Checker checker({.protocol = Protocol::kChainedHotStuff});
+  for (std::uint64_t view = 2; view < 100; view += 2) {
+    checker.Check(Event::Add({view}, {view - 2}, view));
+    const std::size_t before = checker.counters().memory_bytes;
+    checker.Check(Event::Add({view + 1000}, {view}, view).InInstance(7));
+    ASSERT_EQ(checker.counters().memory_bytes, before) << view;
+  }
 }
 
 TEST(Memory, ANoisyGroupDoesNotBlindTheOthers) {

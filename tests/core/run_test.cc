@@ -187,6 +187,28 @@ TEST(Pairs, HideNoBitOfAnyEvent) {
   }
 }
 
+// The first pair of a turn has no model to be compared with.
+TEST(Pairs, OfGroupsThatTakeTurnsHideNoBitOfAnyEvent) {
+  const std::vector<Event> one = WithPairs({}, Protocol::kRaft, 8);
+  std::vector<Event> events;
+  for (std::size_t pair = 0; pair < one.size(); pair += 2) {
+    for (const std::uint64_t group : {0, 1, 2}) {
+      for (const Event& event : {one[pair], one[pair + 1]}) events.push_back(event.InGroup(group));
+    }
+  }
+  ExpectEveryBitToCount(events, {events.size() - 6, events.size() - 5}, Protocol::kRaft);
+}
+
+TEST(Pairs, AreWhereAGroupMayFirstSayThatItIsIndexed) {
+  std::vector<Event> events = WithPairs({Event::State({1, 2}, 7)}, Protocol::kRaft, 3);
+  for (Event& event : events) event = event.Indexed(false);
+  events.push_back(Event::Add({2, 4}, {2, 3}, 4).From(1));
+  events.push_back(Event::Commit({2, 4}).From(1));
+  ASSERT_NE(CheckAll(events, {.protocol = Protocol::kRaft}).verdict, Verdict::kViolated);
+  events.back() = events.back().Indexed();
+  EXPECT_EQ(CheckAll(events, {.protocol = Protocol::kRaft}).verdict, Verdict::kViolated);
+}
+
 TEST(Pairs, StopAtWhatLiesInWait) {
   // Past the ends of several segments, and of a page.
   for (std::uint64_t entry = 2; entry < 300 && !HasFailure(); ++entry) {
@@ -277,6 +299,31 @@ TEST(Run, LongHistoriesEndAsTheyDoSingly) {
     for (std::uint64_t seed = 0; seed < Scaled(600) && !HasFailure(); ++seed) {
       SCOPED_TRACE(seed);
       const std::vector<Event> events = RandomHistory(protocol, seed, 1500);
+      const Options options = {.protocol = protocol, .complete = seed % 2 == 0};
+      ExpectSameAsSingly(CheckAll(events, options), events, options);
+    }
+  }
+}
+
+TEST(Run, GroupsThatTakeShortTurnsEndAsTheyDoSingly) {
+  constexpr std::uint64_t kGroups = 6;
+  for (const Protocol protocol : kRuleSets) {
+    for (std::uint64_t seed = 0; seed < Scaled(100) && !HasFailure(); ++seed) {
+      SCOPED_TRACE(testing::Message() << Name(protocol) << " " << seed);
+      std::array<std::vector<Event>, kGroups> left;
+      for (std::uint64_t group = 0; group < kGroups; ++group) {
+        left[group] = RandomHistory(protocol, seed * kGroups + group, 300);
+        std::ranges::reverse(left[group]);
+      }
+      std::mt19937_64 random(seed);
+      std::vector<Event> events;
+      while (!std::ranges::all_of(left, &std::vector<Event>::empty)) {
+        const std::uint64_t group = random() % kGroups;
+        for (auto turn = random() % 5; turn > 0 && !left[group].empty(); --turn) {
+          events.push_back(left[group].back().InGroup(group));
+          left[group].pop_back();
+        }
+      }
       const Options options = {.protocol = protocol, .complete = seed % 2 == 0};
       ExpectSameAsSingly(CheckAll(events, options), events, options);
     }

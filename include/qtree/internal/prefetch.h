@@ -27,6 +27,10 @@ inline void PrefetchForWrite(const void* base, std::size_t offset_bytes = 0) {
 #endif
 }
 
+inline void PrefetchAllForWrite(const void* base, std::size_t bytes) {
+  for (std::size_t offset = 0; offset < bytes; offset += 64) PrefetchForWrite(base, offset);
+}
+
 }  // namespace qtree::internal
 
 #endif  // QTREE_INTERNAL_PREFETCH_H_

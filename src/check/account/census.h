@@ -26,6 +26,10 @@ struct Stretch {
   // The origin with its position shifted out, so that the source is on top and zeros are below.
   static std::uint32_t BitsOf(const Event& event) { return Origin::LowHalfOf(event) << kShift; }
   static Op OpOf(std::uint32_t bits) { return Origin::OpOf(bits >> kShift); }
+  // A form is an op, with a value or without.
+  static std::uint32_t FormOf(std::uint32_t bits) { return bits & (kHasValue * 2 - 1); }
+  static constexpr std::uint32_t Bare(Op op) { return static_cast<std::uint32_t>(op) << kShift; }
+  static constexpr std::uint32_t Valued(Op op) { return Bare(op) | kHasValue; }
   void NoteSource(std::uint32_t bits) { highest_bits = std::max(highest_bits, bits); }
   bool has_values() const { return (any_bits & kHasValue) != 0; }
   SourceId highest_source() const { return Origin::SourceOf(highest_bits >> kShift); }

@@ -39,6 +39,9 @@ struct KeyOrder {
   static __uint128_t Wide(const Round& round) {
     return __uint128_t{round.major} << 64 | round.minor;
   }
+  static Round Narrow(__uint128_t wide) {
+    return {static_cast<std::uint64_t>(wide >> 64), static_cast<std::uint64_t>(wide)};
+  }
 };
 
 template <typename Key, typename Value>
@@ -316,10 +319,7 @@ class Map {
     return new (meter_->Allocate(BytesFor(capacity)))
         Block{nullptr, nullptr, lowest, 0, 0, static_cast<std::uint16_t>(capacity)};
   }
-  static void PrefetchAll(const Block* block) {
-    for (std::size_t offset = 0; offset < BytesFor(Capacity()); offset += 64)
-      PrefetchForWrite(block, offset);
-  }
+  static void PrefetchAll(const Block* block) { PrefetchAllForWrite(block, BytesFor(Capacity())); }
   // The oldest blocks have long left the cache by the time that they are erased.
   static void PrefetchEnds(const Block* block) {
     for (const std::size_t offset : {std::size_t{0}, BytesFor(Capacity() - 1)})

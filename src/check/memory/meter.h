@@ -51,13 +51,14 @@ class ShardMeter : public Meter {
 
   // What the budget must cover: bytes(), and beyond an allowance, what is free but stays resident.
   std::size_t held_bytes() const {
-    const std::size_t stranded = arena_.stranded_bytes() + left_on_heap_bytes_;
-    return bytes() + stranded - std::min(stranded, allowance_bytes_);
+    return bytes() + std::max(stranded_bytes(), allowance_bytes_) - allowance_bytes_;
   }
-  // Gives back the spare pages, unless they fit in the limit or are too few to be worth it.
+  // Gives back the spare pages, unless they fit in the limit and the allowance, or are too few to
+  // be worth it.
   void TrimTo(std::size_t limit_bytes) {
     limit_bytes_ = limit_bytes;
-    const std::size_t room = limit_bytes - std::min(limit_bytes, held_bytes());
+    const std::size_t most = limit_bytes + allowance_bytes_;
+    const std::size_t room = most - std::min(most, bytes() + stranded_bytes());
     if (arena_.spare_bytes() > room + allowance_bytes_ / 8 + (128 << 10)) arena_.Trim();
   }
 
@@ -67,6 +68,8 @@ class ShardMeter : public Meter {
 
  private:
   friend class Meter;
+
+  std::size_t stranded_bytes() const { return arena_.stranded_bytes() + left_on_heap_bytes_; }
 
   std::size_t level_;
   std::size_t limit_bytes_ = SIZE_MAX / 2;

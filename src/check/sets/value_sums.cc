@@ -55,12 +55,31 @@ ValueSum SumOf(const ValueRun& run, std::size_t index, Round first, std::uint64_
           values};
 }
 
+ValueSum SumOfListed(const ValueRun& run, std::size_t first, std::size_t end, Ruler ruler) {
+  const auto entry_at = [&](std::size_t index) {
+    const Round entry = ruler.Advance(run.first, run.steps[index]);
+    return run.is_of_blocks ? Round{entry.major, ValueAt(run, index)} : entry;
+  };
+  const std::uint64_t weight = SeedOf(ruler.Advance(kRoot, 1)) - SeedOf(kRoot);
+  const std::uint64_t digest_weight = run.is_of_blocks ? kMinorWeight : 0;
+  const std::uint64_t base = SeedOf(run.first) - run.first.minor * digest_weight;
+  std::uint64_t entries = 0;
+  std::uint64_t values = 0;
+  for (std::size_t index = first; index < end; ++index) {
+    const std::uint64_t value = ValueAt(run, index);
+    const std::uint64_t seed = base + run.steps[index] * weight + value * digest_weight;
+    entries += Scramble(seed + weight) - Scramble(seed);
+    values += Scramble(seed ^ value);
+  }
+  return {entry_at(first), entry_at(end - 1), end - first, entries, values};
+}
+
 // Cuts the run wherever the rank is above `rank`, and where steps grow much longer. Where `rank`
 // stands for a number of entries, longer steps raise it.
 template <typename Visit>
 void ForEachSumOf(const ValueRun& run, int rank, bool counts_entries, Ruler ruler, Visit visit) {
   const int shift = std::min(rank, 63);
-  if (run.entries == nullptr) {
+  if (run.steps == nullptr) {
     const std::uint64_t mask = (std::uint64_t{1} << shift) - 1;
     for (std::size_t done = 0, count = 0; done < run.count; done += count) {
       const Round first = ruler.Advance(run.first, done);
@@ -69,23 +88,19 @@ void ForEachSumOf(const ValueRun& run, int rank, bool counts_entries, Ruler rule
     }
     return;
   }
-  const std::uint64_t weight = SeedOf(ruler.Advance(kRoot, 1)) - SeedOf(kRoot);
+  const std::uint64_t base = ruler.CountOf(run.first);
   std::uint64_t last_step = UINT64_MAX;
   for (std::size_t first = 0, end = 0; first < run.count; first = end) {
-    std::uint64_t entries = 0;
-    std::uint64_t values = 0;
-    for (bool goes_on = true; goes_on;) {
-      const std::uint64_t seed = SeedOf(run.entries[end]);
-      entries += Scramble(seed + weight) - Scramble(seed);
-      values += Scramble(seed ^ ValueAt(run, end));
-      if (++end == run.count) break;
-      const std::uint64_t before = ruler.CountOf(run.entries[end - 1]);
-      const std::uint64_t after = ruler.CountOf(run.entries[end]);
-      const std::uint64_t step = after - before;
-      goes_on = (before ^ after) >> shift < (counts_entries ? std::bit_floor(step | 1) : 1) &&
-                step / kGapSteps <= std::exchange(last_step, step);
+    for (++end; end < run.count; ++end) {
+      const std::uint64_t step = run.steps[end] - run.steps[end - 1];
+      const std::uint64_t changed =
+          ((base + run.steps[end]) ^ (base + run.steps[end - 1])) >> shift;
+      if (step / kGapSteps > std::exchange(last_step, step) ||
+          (changed != 0 && (!counts_entries || changed >= std::bit_floor(step)))) {
+        break;
+      }
     }
-    visit(ValueSum{run.entries[first], run.entries[end - 1], end - first, entries, values});
+    visit(SumOfListed(run, first, end, ruler));
   }
 }
 

@@ -22,7 +22,8 @@ struct ValueRun {
   std::size_t count;
   const void* values;
   std::size_t stride_bytes;
-  const Round* entries = nullptr;  // Null if they are consecutive.
+  const std::uint32_t* steps = nullptr;  // From the first to each. Null if they are consecutive.
+  bool is_of_blocks = false;             // Then each value is the second half of its entry.
 };
 
 using ValueRunVisitor = absl::FunctionRef<void(const ValueRun&)>;

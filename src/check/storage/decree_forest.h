@@ -28,27 +28,33 @@ class DecreeForest {
 
   explicit DecreeForest(Scope& scope);
 
-  // Checks this group's events for as long as they fit its pages. Returns the first event that it
-  // left alone, as it does any invalid one.
-  const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group,
-                           Stretch& stretch) {
-    while (event != end && event->group == group) {
-      Page* const page = pages_.Find(event->instance);
-      const Event* const stop =
-          page == nullptr ? event : page->Absorb(event, end, asides_, scope_, stretch);
-      if (stop == event) {
-        if (!asides_.Take(*event, stretch)) break;
-        stretch.NoteSource(Stretch::BitsOf(*event++));
-      } else {
-        event = stop;
+  // What the steady path needs of a group.
+  using Front = DecreeForest;
+  Front* front() { return this; }
+  // Checks events for as long as they fit the pages, and returns the first that does not, as any
+  // invalid one. `turns` has the forest for each run of one group's events.
+  static const Event* CheckSteady(std::span<Front* const> turns, const Event* event,
+                                  const Event* end, Stretch& stretch) {
+    for (DecreeForest* const forest : turns) {
+      for (const std::uint64_t group = event->group; event->group == group;) {
+        Page* const page = forest->pages_.Find(event->instance);
+        const Event* const first = event;
+        if (page != nullptr)
+          event = page->Absorb(event, end, forest->asides_, forest->scope_, stretch);
+        if (event == first) {
+          if (!forest->asides_.Take(*event, stretch)) return event;
+          stretch.NoteSource(Stretch::BitsOf(*event++));
+        }
+        if (event == end) return end;
       }
     }
     return event;
   }
 
-  void Prefetch(std::uint64_t instance, std::size_t /*events*/) const {
+  bool Prefetch(std::uint64_t instance, std::size_t /*events*/) const {
     for (const std::size_t offset : {0, 63}) PrefetchForRead(&scope_, offset);
     if (const Page* const page = pages_.Guess(instance)) page->Prefetch(instance);
+    return false;
   }
 
   // Takes any valid add, commit or apply.

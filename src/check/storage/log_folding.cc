@@ -10,8 +10,7 @@ namespace qtree::internal {
 std::size_t LogTree::SheddableIn(Part part) const {
   constexpr std::size_t kSmallBytes = 4096;
   constexpr std::size_t kOneTermBytes = 768;
-  const std::size_t bytes =
-      scope_.meter(part).bytes() - (part == Part::kValues ? window_.reserved_bytes() : 0);
+  const std::size_t bytes = scope_.meter(part).bytes();
   if (part == Part::kObligations || bytes == 0 || bytes > kSmallBytes) return bytes;
   if (part == Part::kHistory)
     return bytes <= kOneTermBytes || ReachesWindow(OldestInHistory()) ? 1 : bytes;
@@ -44,7 +43,7 @@ void LogTree::Shed() {
   }
   switch (part) {
     case Part::kValues:
-      if (!window_.Trim()) FoldOldest();
+      if (!window_.Trim()) FoldThrough(window_.LastToFold());
       return;
     case Part::kHistory:
       return ForgetOldest();
@@ -53,22 +52,37 @@ void LogTree::Shed() {
   }
 }
 
-void LogTree::FoldOldest() {
-  Segment& segment = *window_.oldest();
-  const std::span<Slot> slots = window_.SlotsOf(segment);
-  const std::size_t count = window_.FoldableRounds();
-  const Seat first = {&segment, &slots[1]};
-  const Seat last = {&segment, &slots[count]};
-  sums_.Preserve(window_.RoundOf(first), window_.RoundOf(last), HeldBy(*this), scope_);
-  const std::size_t span = last.slot->key() - slots[0].key();
+// The other states are not asked whether they should give way instead, since that would take longer
+// than the fold. So this leaves any case that is not clear to Shed.
+std::size_t LogTree::FoldSpareRounds() {
+  constexpr std::size_t kWorthFolding = Window::kRoundsInFlight * 5 / 4;
+  if (scope_.meter(Part::kValues).bytes() < scope_.bytes() / 5 ||
+      window_.CountRounds(kWorthFolding) < kWorthFolding) {
+    return 0;
+  }
+  const Seat last = window_.LastToFold();
+  const std::size_t bytes = (last.slot - last.segment->slots()) * sizeof(Slot);
+  if (!last.is_settled()) return 0;
+  FoldThrough(last);
+  return bytes;
+}
+
+// For a seat in the oldest segment.
+void LogTree::FoldThrough(Seat last) {
+  const Seat first = {last.segment, last.segment->slots() + 1};
+  const auto count = static_cast<std::size_t>(last.slot - first.slot + 1);
+  const std::size_t span = last.slot->key() - first.slot[-1].key();
   // Rounds with gaps would take more room as chains than they do now.
   const bool forgets = window_.axis().by_view || span > 2 * count;
+  if (forgets || window_.HasNewsThrough(last)) CatchUp();
+  newest_commit_in_window_ = false;
+  sums_.Preserve(window_.RoundOf(first), window_.RoundOf(last), HeldBy(*this), scope_);
   const auto is_foldable = [&](const Slot* slot) {
     return slot->Any(Slot::kAdded) && !slot->Any(Slot::kMoved) && !slot->awaits_trunk() &&
            (forgets || slot->key() == slot[-1].key() + 1);
   };
 
-  if (!window_.IsSettled(segment) || (!forgets && span != count)) {
+  if (!last.is_settled() || (!forgets && span != count)) {
     for (Seat seat = first; seat.slot <= last.slot; ++seat.slot) {
       if (seat.live() && !is_foldable(seat.slot)) Isolate(window_.RoundOf(seat));
       if (forgets) continue;
@@ -133,7 +147,8 @@ bool LogTree::ReachesWindow(Round round) const {
 
 void LogTree::ForgetOldest() {
   const Round oldest = OldestInHistory();
-  if (ReachesWindow(oldest)) return FoldOldest();  // It holds nothing below the horizon.
+  // The window holds nothing below the horizon.
+  if (ReachesWindow(oldest)) return FoldThrough(window_.LastToFold());
   // A long history goes many terms at a time, which costs little more than one.
   constexpr std::size_t kManyChains = 1024;
   Round last = oldest;

@@ -34,19 +34,28 @@ class LogTree {
 
   explicit LogTree(Scope& scope);
 
-  // Checks this group's events for as long as they fit the window. Returns the first event that it
-  // left alone, as it does any invalid one.
-  const Event* CheckSteady(const Event* event, const Event* end, std::uint64_t group,
-                           Stretch& stretch) {
-    return window_.TakeAll(event, end, group, stretch);
+  // What the steady path needs of a group.
+  using Front = Window;
+  Front* front() { return &window_; }
+  // As for Window::TakeAll.
+  static const Event* CheckSteady(std::span<Front* const> turns, const Event* event,
+                                  const Event* end, Stretch& stretch) {
+    return Window::TakeAll(turns, event, end, stretch);
   }
   std::size_t CheckSteady(const Range& range) { return window_.TakeRange(range); }
-  // For a turn of this many events.
-  void Prefetch(std::uint64_t /*instance*/, std::size_t events) const {
-    window_.Prefetch(RoundsIn(events));
+  // As for Window::Prefetch.
+  bool Prefetch(std::uint64_t /*instance*/, std::size_t events) const {
+    return window_.Prefetch(events);
   }
-  bool MayGrow(std::size_t events) const { return !window_.HasRoomFor(RoundsIn(events)); }
-  // What it takes to open a segment, and to fold another.
+  // For an add that the steady path has refused. FoldSpareRounds may make room instead of growth,
+  // and returns the bytes that the rounds took.
+  bool LacksRoomFor(const Event& add) const { return window_.LacksRoomFor(add); }
+  std::size_t GrowthBytes() const { return window_.GrowthBytes(); }
+  std::size_t FoldSpareRounds();
+  void MakeRoomFor(const Event& add) {
+    if (LacksRoomFor(add)) Append(add.round);
+  }
+  // What those read.
   void PrefetchForGrowth() const;
 
   // Takes any valid add, commit or apply, or a snapshot without its value.
@@ -134,11 +143,6 @@ class LogTree {
     bool on_trunk = false;
   };
 
-  // A guess: three replicas each add and apply an entry.
-  static std::size_t RoundsIn(std::size_t events) {
-    return events < 6 ? 1 : std::min<std::size_t>(events / 6 + 1, 16);
-  }
-
   Positions& positions() { return raft_.Get<Positions>(); }
   OwnLogs& own_logs() { return raft_.Get<OwnLogs>(); }
   Round horizon() const { return horizon_.last().round; }
@@ -162,6 +166,7 @@ class LogTree {
   bool Absorb(const Event& event);
   bool AbsorbDecision(const Event& event, Segment& segment);
   Seat FindOrMakeSeat(const Event& event);
+  void Append(Round round);
   Round FirstKnownAbove(Round round) const;
   void Aim(Segment& segment);
   void Reflect(Seat seat);
@@ -176,7 +181,7 @@ class LogTree {
   std::pair<std::size_t, Part> PartToShed() const;
   Round OldestInHistory() const;
   bool ReachesWindow(Round round) const;
-  void FoldOldest();
+  void FoldThrough(Seat last);
   void Fold(Seat first, Seat last);
   void KeepCommits(Seat first, Seat last, bool all);
   void ForgetOldest();

@@ -87,7 +87,7 @@ bool LogTree::AbsorbDecision(const Event& event, Segment& segment) {
   Stretch counted_already;
   const bool is_taken = window_.Take(event, counted_already);
   if (const Window::News news = window_.TakeNews(); news.commit) {
-    NoteCommit(*news.commit);
+    NoteCommit(window_.DecisionAt(news.commit));
     own_logs().CheckCommit(event);
   }
   if (is_taken) positions().Check(event.after() ? WithoutAfter(event) : event);
@@ -99,7 +99,7 @@ void LogTree::PrefetchForGrowth() const {
   chains_.all().Prefetch();
   commits_.Prefetch();
   raft_.Get<Positions>().Prefetch();
-  window_.PrefetchEnds();
+  window_.PrefetchForFolding();
   if (!chains_.all().empty()) PrefetchForWrite(chains_.all().rbegin()->second.get());
 }
 
@@ -128,10 +128,16 @@ Seat LogTree::FindOrMakeSeat(const Event& event) {
     }
     Aim(*segment);
   }
-  if (const auto end = window_.HasRoomFor(1) ? std::nullopt : window_.FirstInFlight())
-    sums_.SumWhileInCache(*end, HeldBy(*this), scope_);
-  window_.Append(round);
+  Append(round);
   return window_.Find(round);
+}
+
+void LogTree::Append(Round round) {
+  if (scope_.settings().keeps_sums && !window_.HasRoomFor(1)) {
+    if (const auto end = window_.FirstInFlight())
+      sums_.SumWhileInCache(*end, HeldBy(*this), scope_);
+  }
+  window_.Append(round);
 }
 
 // Or jumped over.
@@ -172,11 +178,13 @@ void LogTree::Reflect(Seat seat) {
 
 // The window stays within the leeway that it was given, so the rules can hear from it late.
 void LogTree::CatchUp() {
+  if (!window_.has_news()) return;
   const Window::News news = window_.TakeNews();
-  if (news.apply) positions().Check(*news.apply);
+  if (news.apply) positions().Check(window_.DecisionAt(news.apply));
   if (!news.commit) return;
-  positions().Check(*news.commit);
-  NoteCommit(*news.commit);
+  const Event commit = window_.DecisionAt(news.commit);
+  positions().Check(commit);
+  NoteCommit(commit);
 }
 
 void LogTree::NoteCommit(const Event& commit) {

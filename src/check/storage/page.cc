@@ -11,49 +11,51 @@ namespace qtree::internal {
 template <bool kOneRound>
 class Page::Intake {
  public:
-  Intake(Page& page, Scope& scope) : page_(page), scope_(scope) {}
+  Intake(Page& page, Scope& scope, const Event* begin, const Event* end, Stretch& stretch)
+      : page_(page), scope_(scope), begin_(begin), end_(end), stretch_(stretch) {}
 
   // Kept apart, so that its loop has the registers to itself.
   [[gnu::flatten, gnu::noinline]] static const Event* Run(Page& page, const Event* event,
                                                           const Event* end,
                                                           const DecreeAsides& asides, Scope& scope,
                                                           Stretch& stretch) {
-    Intake intake(page, scope);
+    Intake intake(page, scope, event, end, stretch);
     const std::uint64_t group = scope.group();
     const std::uint64_t first = page.first_;
-    const Event* const begin = event;
-    std::uint32_t highest = stretch.highest_bits;
     for (; event != end; ++event) {
       PrefetchForRead(event, kEventReadAheadBytes);
       const std::size_t index = event->instance - first;
       if (event->group != group || index >= kPageInstances) [[unlikely]]
         break;
       const std::uint32_t bits = Stretch::BitsOf(*event);
-      const Op op = Stretch::OpOf(bits);
-      if (op > Op::kApply) {
+      const std::uint32_t form = Stretch::FormOf(bits);
+      if (form == Stretch::Valued(Op::kApply)) {
+        if (!intake.Apply(*event, index)) [[unlikely]]
+          break;
+        ++stretch.applies;
+      } else if (Stretch::OpOf(bits) > Op::kApply) {
         if (!asides.Take(*event, stretch)) [[unlikely]] {
           if (page.flags_[index] != kSettled || !asides.TakeReply(*event)) break;
           ++stretch.replies;
         }
-      } else if (op == Op::kAdd) {
-        if (kOneRound && page.flags_[index] == kEmpty && FollowsPair(begin, event) &&
-            intake.SettlePairs(event, end, index, stretch)) [[unlikely]]
-          continue;
-        if ((bits & Stretch::kHasValue) == 0 || !intake.Add(*event, index)) [[unlikely]]
+      } else if (form == Stretch::Valued(Op::kAdd)) {
+        if (!intake.Add(*event, index)) [[unlikely]]
           break;
-      } else if (op == Op::kCommit) {
-        if (!intake.Commit(*event, index)) [[unlikely]]
+      } else if (form == Stretch::Valued(Op::kCommit)) {
+        if (!intake.Commit<true>(event, index)) [[unlikely]]
+          break;
+        ++stretch.commits;
+      } else if (form == Stretch::Bare(Op::kCommit)) {
+        if (!intake.Commit<false>(event, index)) [[unlikely]]
           break;
         ++stretch.commits;
       } else {
-        if (!intake.Apply(*event, index)) [[unlikely]]
-          break;
+        if (form != Stretch::Bare(Op::kApply) || page.flags_[index] != kSettled) break;
         ++stretch.applies;
       }
-      highest = std::max(highest, bits);
+      if (bits > stretch.highest_bits) [[unlikely]]
+        stretch.NoteSource(bits);
     }
-    stretch.NoteSource(highest);
-    stretch.any_bits |= intake.has_values_ ? Stretch::kHasValue : 0;
     return event;
   }
 
@@ -70,7 +72,7 @@ class Page::Intake {
       return Set(index, kProposed);
     }
     if ((flags & kAdded) != 0) [[likely]]
-      return add.value == page_.slots_[index].value.value && IsRound(add, index) && !strict();
+      return !Differs(add, index) && IsRound(add, index) && !strict();
     if (Conflicts(add, index, flags)) [[unlikely]]
       return false;
     if (HasRound(flags) ? !IsRound(add, index) || strict() : !SetRound(add, index)) [[unlikely]]
@@ -81,17 +83,23 @@ class Page::Intake {
     return Set(index, kSettled);
   }
 
-  bool Commit(const Event& commit, std::size_t index) {
+  // If it takes pairs, it leaves `next` at the last of those.
+  template <bool kHasValue>
+  bool Commit(const Event*& next, std::size_t index) {
+    const Event& commit = *next;
     const Flags flags = page_.flags_[index];
-    if (flags == kProposed) [[likely]]
-      return Confirms(commit, index) && Settle(commit, index);
     if ((flags & kAdded) != 0) [[likely]] {
-      if (!Confirms(commit, index)) return false;
+      if (!IsRound(commit, index) || (kHasValue && Differs(commit, index))) [[unlikely]]
+        return false;
       if (flags == kSettled) return !strict();
-      scope_.Close({commit.instance}, page_.since_[index]);
-      return Settle(commit, index);
+      if (flags != kProposed) scope_.Close({commit.instance}, page_.since_[index]);
+      page_.slots_[index].decision = Origin::Of(commit);
+      Set(index, kSettled);
+      if (kOneRound && end_ - next > 2 && next != begin_ && HaveOneOrigin(next[-1], next[1]))
+        SettlePairs(next, index + 1);
+      return true;
     }
-    if (Conflicts(commit, index, flags)) return false;
+    if (kHasValue ? Conflicts(commit, index, flags) : flags == kReleased) return false;
     if (HasRound(flags) ? !IsRound(commit, index) || strict() : !SetRound(commit, index))
       return false;
     if ((flags & kCommitted) == 0) {
@@ -99,14 +107,16 @@ class Page::Intake {
       Open({commit.instance, commit.round}, index);
       page_.slots_[index].decision = Origin::Of(commit);
     }
-    if (commit.has_value) SetValue(commit, index);
-    return Set(index, flags | kCommitted | kWaiting | (commit.has_value ? kValued : kEmpty));
+    if (kHasValue) SetValue(commit, index);
+    return Set(index, flags | kCommitted | kWaiting | (kHasValue ? kValued : kEmpty));
   }
 
-  // Leaves `next` at the last event that it took.
-  bool SettlePairs(const Event*& next, const Event* end, std::size_t index, Stretch& stretch) {
+  // `next` is a commit that has been taken, as has the event before it.
+  void SettlePairs(const Event*& next, std::size_t index) {
+    if (next[-1].op != Op::kAdd || index == kPageInstances || page_.flags_[index] != kEmpty) return;
     const std::size_t pairs = AlongPairs</*kOfLog=*/false>(
-        next, std::min(static_cast<std::ptrdiff_t>(kPageInstances - index), (end - next) / 2),
+        next + 1,
+        std::min(static_cast<std::ptrdiff_t>(kPageInstances - index), (end_ - next - 1) / 2),
         [&page = page_, index](const Event& add, const Event& commit) mutable {
           if (page.flags_[index] != kEmpty) return false;
           PrefetchForWrite(&page.slots_[index], kColdWriteAheadBytes);
@@ -114,16 +124,16 @@ class Page::Intake {
           page.flags_[index++] = kSettled;
           return true;
         });
-    if (pairs == 0) return false;
-    next += 2 * pairs - 1;
-    stretch.commits += pairs;
-    return true;
+    next += 2 * pairs;
+    stretch_.commits += pairs;
   }
 
+  // It has a value.
   bool Apply(const Event& apply, std::size_t index) {
     const Flags flags = page_.flags_[index];
-    if (flags == kSettled) return !Differs(apply, index);
-    if (!apply.has_value || Conflicts(apply, index, flags)) [[unlikely]]
+    if (flags == kSettled) [[likely]]
+      return !Differs(apply, index);
+    if (Conflicts(apply, index, flags)) [[unlikely]]
       return false;
     if ((flags & kValued) == 0) SetValue(apply, index);
     if ((flags & kWaiting) == 0) {
@@ -133,25 +143,14 @@ class Page::Intake {
     return Set(index, flags | kValued | kWaiting);
   }
 
-  bool Confirms(const Event& commit, std::size_t index) const {
-    if (!IsRound(commit, index)) [[unlikely]]
-      return false;
-    return !Differs(commit, index);
-  }
-  bool Settle(const Event& commit, std::size_t index) {
-    page_.slots_[index].decision = Origin::Of(commit);
-    return Set(index, kSettled);
-  }
-
   void Open(Place place, std::size_t index) {
     PrefetchForWrite(&page_.since_[index], 128);
     page_.since_[index] = scope_.Open(place);
   }
 
-  // Events come with values and without, and neither kind takes a jump here.
+  // These are for events that have values.
   bool Differs(const Event& event, std::size_t index) const {
-    const std::uint64_t compared_bits = -std::uint64_t{event.has_value};
-    return ((event.value ^ page_.slots_[index].value.value) & compared_bits) != 0;
+    return event.value != page_.slots_[index].value.value;
   }
   bool Conflicts(const Event& event, std::size_t index, Flags flags) const {
     return (flags & kValued) != 0 ? Differs(event, index) : flags == kReleased;
@@ -159,7 +158,7 @@ class Page::Intake {
   void SetValue(const Event& event, std::size_t index) {
     PrefetchForWrite(&page_.slots_[index], kColdWriteAheadBytes);
     page_.slots_[index].value = Claim::Of(event);
-    has_values_ = true;
+    stretch_.any_bits = Stretch::kHasValue;  // Any other event that has a value repeats this one.
   }
 
   bool IsRound(const Event& event, std::size_t index) const {
@@ -184,8 +183,10 @@ class Page::Intake {
 
   Page& page_;
   Scope& scope_;
+  const Event* const begin_;
+  const Event* const end_;
+  Stretch& stretch_;
   const bool strict_ = scope_.settings().strict;
-  bool has_values_ = false;  // Any other event that has a value repeats one that is counted.
 };
 
 const Event* Page::Absorb(const Event* event, const Event* end, const DecreeAsides& asides,
@@ -260,28 +261,29 @@ void Page::Release(std::uint64_t instance, Scope& scope, EventVisitor visit) {
 void Page::Survey(StretchVisitor settled, absl::FunctionRef<void(std::uint64_t)> unsettled) const {
   // Nearly always the whole page is settled, which one memcmp shows.
   const bool uniform = std::memcmp(flags_.data(), &flags_[1], kPageInstances - 1) == 0;
+  if (rounds_ != nullptr) PrefetchAllForWrite(rounds_.get(), sizeof *rounds_);
   const bool exact = !RoundChangesOften();
   for (std::size_t index = 0, end = 1; index < kPageInstances; index = end++) {
     if (flags_[index] != kSettled) {
       if (IsUsed(flags_[index])) unsettled(first_ + index);
       continue;
     }
-    Round lowest = RoundAt(index);
-    Round highest = lowest;
+    __uint128_t lowest = KeyOrder::Wide(RoundAt(index));
+    __uint128_t highest = lowest;
     if (uniform && rounds_ == nullptr) end = kPageInstances;
     for (; end < kPageInstances && flags_[end] == kSettled; ++end) {
-      const Round& round = RoundAt(end);
+      const __uint128_t round = KeyOrder::Wide(RoundAt(end));
       if (exact && round != lowest) break;
-      lowest = std::min(lowest, round, KeyOrder());
-      highest = std::max(highest, round, KeyOrder());
+      if (round < lowest) [[unlikely]]
+        lowest = round;
+      if (round > highest) highest = round;
     }
-    settled(first_ + index, first_ + end - 1, lowest, highest);
+    settled(first_ + index, first_ + end - 1, KeyOrder::Narrow(lowest), KeyOrder::Narrow(highest));
   }
 }
 
 void Page::PrefetchForFolding() const {
-  for (std::size_t offset = 0; offset < kPageInstances + kColdWriteAheadBytes; offset += 64)
-    PrefetchForWrite(this, offset);
+  PrefetchAllForWrite(this, kPageInstances + kColdWriteAheadBytes);
 }
 
 bool Page::RoundChangesOften() const {

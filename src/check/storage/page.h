@@ -118,10 +118,10 @@ class Page {
   // One round serves all the instances until two differ, and then each has its own.
   Round round_ = kLastRound;
   Owned<std::array<Round, kPageInstances>> rounds_;
+  Map<Place, Origin> earlier_adds_;  // Below their slots' rounds.
   std::array<Flags, kPageInstances> flags_ = {};
   std::array<Slot, kPageInstances> slots_;
   std::array<Tick, kPageInstances> since_;  // Of a slot that waits.
-  Map<Place, Origin> earlier_adds_;         // Below their slots' rounds.
 };
 
 }  // namespace qtree::internal

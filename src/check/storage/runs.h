@@ -21,6 +21,10 @@ inline bool HaveOneOrigin(const Event& a, const Event& b) {
   return ((Origin::LowHalfOf(a) ^ Origin::LowHalfOf(b)) & Origin::kAllButPosition) == 0;
 }
 
+inline bool HaveOneSource(const Event& a, const Event& b) {
+  return Origin::SourceOf(Origin::LowHalfOf(a) ^ Origin::LowHalfOf(b)) == 0;
+}
+
 // `kLinked` events name the entry before. `take` gets each with its slot, and may refuse.
 template <bool kLinked, typename Take>
 [[gnu::always_inline]] inline const Event* AlongRun(const Event* event, const Event* end,
@@ -83,15 +87,9 @@ template <bool kSaysAfter>
                                     });
 }
 
-// Pairs come from a leader that commits each entry before it adds the next. The events from `begin`
-// up to this add have been taken.
-inline bool FollowsPair(const Event* begin, const Event* add) {
-  return add - begin >= 2 && add[-1].op == Op::kCommit && HaveOneOrigin(add[-2], *add) &&
-         add->has_value;
-}
-
-// Offers `take` up to `most` pairs like that one, of the indices or the instances that follow.
-// Returns how many it took.
+// Pairs come from a leader that commits each entry before it adds the next.
+// Offers `take` up to `most` pairs like the one before `add`, which has been taken and has a value.
+// They are of the indices or the instances that follow. Returns how many it took.
 template <bool kOfLog, typename Take>
 [[gnu::noinline]] std::size_t AlongPairs(const Event* add, std::ptrdiff_t most, Take take) {
   const Event* const commit = add - 1;

@@ -64,6 +64,7 @@ class [[gnu::packed]] Slot {
     kFrozen = 64,  // Some rule has a say here, so only repeats are taken.
     // Also frozen. The round is kept elsewhere, and the other flags are part of what is true of it.
     kMoved = 128,
+    kStandIn = kMoved | kFrozen,
     kAddedHere = kAdded | kLinked,
     kStanding = kAdded | kOnTrunk,  // What a round's child needs to know of it.
   };

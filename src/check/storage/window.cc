@@ -1,10 +1,7 @@
 #include "check/storage/window.h"
 
 #include <array>
-#include <bit>
-#include <functional>
 #include <iterator>
-#include <new>
 #include <utility>
 
 #include "check/rules/quorums.h"
@@ -12,35 +9,19 @@
 namespace qtree::internal {
 namespace {
 
-// Values are freed a segment at a time, so this is the grain of folding.
-constexpr std::size_t kMaxSegmentBytes = Arena::kLargeBlockBytes;
-constexpr std::size_t kMinSegmentBytes = 256;
-
 constexpr std::uint32_t kNear = 16;  // Slots that are quicker to step through than to search.
 
-constexpr std::size_t kListedRounds = 64;
-
-constexpr std::uint32_t kStandIn = Slot::kMoved | Slot::kFrozen;
-
-constexpr std::size_t BytesFor(std::size_t slots) {
-  return sizeof(Segment) + (slots + 1) * sizeof(Slot);
-}
+constexpr std::size_t kListedRounds = 256;
 
 }  // namespace
 
 Window::Window(Scope& scope)
-    : head_{.tally = &scope.tally(),
-            .by_view = !TraitsOf(scope.settings().protocol).counts_entries,
-            .strict = scope.settings().strict},
+    : head_{.by_view = !TraitsOf(scope.settings().protocol).counts_entries,
+            .strict = scope.settings().strict,
+            .tally = &scope.tally()},
       scope_(scope),
       segments_(scope.meter(Part::kValues)) {
   head_.dense = !head_.by_view && !head_.strict;
-}
-
-Window::~Window() {
-  for (const auto& [before, segment] : segments_) {
-    scope_.meter(Part::kValues).Free(segment, segment->bytes);
-  }
 }
 
 void Window::Aim(Segment& segment, const Positions::Leeway& leeway, Round append_below,
@@ -55,7 +36,10 @@ void Window::Aim(Segment& segment, const Positions::Leeway& leeway, Round append
   const auto through = [&](Round last) { return axis().KeysThrough(prefix, last); };
   const auto next = segments_.upper_bound(RoundOf({&segment, segment.slots()}));
   head_.prefix = prefix;
-  head_.running = true;
+  head_.layout = head_.dense              ? Layout::kDense
+                 : !head_.by_view         ? Layout::kOffsets
+                 : axis().IsBlock(prefix) ? Layout::kBlocks
+                                          : Layout::kViews;
   head_.append_below =
       std::min(below(append_below), through(next == segments_.end() ? kLastRound : next->first));
   // Key 0 is never a slot's, and stands for "none" in the cursors.
@@ -68,14 +52,6 @@ void Window::Aim(Segment& segment, const Positions::Leeway& leeway, Round append
       axis().IsBlock(prefix) && base.round.major == prefix.major + head_.excused_below;
   head_.excused_digest = splits_height ? base.round.minor : 0;
   cursors.highest_apply = told_apply_ = std::max(through(leeway.last), 1U) - 1;
-}
-
-void Window::Point(Segment& segment) {
-  if (aimed_ != nullptr) aimed_->size = static_cast<std::uint32_t>(SlotsOf(*aimed_).size());
-  aimed_ = &segment;
-  head_.begin = segment.slots();
-  head_.cursors.tail = head_.begin + segment.size;
-  head_.end = head_.begin + (segment.bytes - BytesFor(0)) / sizeof(Slot);
 }
 
 bool Window::MayAppend(const Segment* segment, Round round) const {
@@ -94,74 +70,28 @@ void Window::ExpectIndexedMarks() {
 }
 
 Window::News Window::TakeNews() {
-  const auto decision = [this](std::uint32_t key) {
-    const Seat seat = Seek(key);
-    return seat ? std::optional(seat.slot->decision().ToEvent(RoundOf(seat))) : std::nullopt;
-  };
   News news;
   const std::uint32_t decided = head_.cursors.highest_apply;
-  if (std::exchange(told_apply_, decided) != decided) news.apply = decision(decided);
+  if (std::exchange(told_apply_, decided) != decided) news.apply = Seek(decided);
   if (const std::uint32_t commit = std::exchange(head_.cursors.highest_commit, 0)) {
-    news.commit = decision(commit);
+    news.commit = Seek(commit);
     head_.cursors.highest_apply = told_apply_ = std::max(told_apply_, commit);
   }
   return news;
+}
+
+bool Window::HasNewsThrough(Seat last) const {
+  const Cursors& at = head_.cursors;
+  const std::uint32_t key = last.slot->key();
+  return last.segment->prefix == head_.prefix &&
+         (at.highest_commit - 1 < key ||
+          (at.highest_apply != told_apply_ && at.highest_apply <= key));
 }
 
 bool Window::CanFollow(Round before, Round round) const {
   return axis().PrefixOf(before) == axis().PrefixOf(round) &&
          axis().KeyOf(before) < axis().KeyOf(round) &&
          axis().KeyOf(round) - axis().KeyOf(before) <= head_.max_gap + kMaxPadding;
-}
-
-Segment& Window::Open(Round before) {
-  return Create(before, 0, NextSegmentBytes(Below(Successor(before))));
-}
-
-// Sizes double while segments fill.
-std::size_t Window::NextSegmentBytes(Segment* previous) const {
-  const std::size_t size = previous == nullptr ? 0 : SlotsOf(*previous).size();
-  return std::clamp(std::bit_ceil(BytesFor(size + 1)), kMinSegmentBytes, AffordableBytes());
-}
-
-// A group must have room for two segments, or a new one would push out all the rest. Groups that
-// are short of room take the same size, so that they can trade blocks.
-std::size_t Window::AffordableBytes() const {
-  const std::size_t level = scope_.meter().shard().level();
-  const std::size_t others = scope_.bytes() - scope_.meter(Part::kValues).bytes();
-  const std::size_t room = (level - std::min(others, level / 2)) / 5 * 2;
-  const std::size_t share = room < Arena::kPageBytes ? room / 256 * 256 : std::bit_floor(room);
-  return std::clamp(share, 2 * kMinSegmentBytes, kMaxSegmentBytes);
-}
-
-Segment& Window::Create(Round before, std::uint32_t flags, std::size_t bytes) {
-  Meter& meter = scope_.meter(Part::kValues);
-  auto* const segment = new (meter.Allocate(bytes))
-      Segment{axis().PrefixOf(before), 1, static_cast<std::uint32_t>(bytes)};
-  segment->slots()[0].Reset(axis().KeyOf(before), (flags & Slot::kStanding) | kStandIn);
-  segment->slots()[0].set_digest(before);
-  segment->slots()[1].MakeLast();
-  try {
-    segments_[before] = segment;
-  } catch (const std::bad_alloc&) {
-    meter.Free(segment, bytes);
-    throw;
-  }
-  return *segment;
-}
-
-void Window::Append(Round round) {
-  const std::uint32_t last = axis().KeyOf(round);
-  Slot*& tail = head_.cursors.tail;
-  const bool pads = head_.max_gap == 1 && !axis().IsBlock(round);
-  for (std::uint32_t key = pads ? tail[-1].key() + 1 : last; key <= last; ++key) {
-    if (tail == head_.end) {
-      Point(Create(LastOf(*aimed_), tail[-1].flags(), NextSegmentBytes(aimed_)));
-    }
-    tail->set_digest(round);
-    tail++->Reset(key, 0);
-    tail->MakeLast();
-  }
 }
 
 Segment* Window::Below(Round round) const {
@@ -265,7 +195,7 @@ Slot Window::MoveOut(Seat seat) {
   if (slot.awaits_trunk() || slot.awaits_add()) scope_.Close({0, RoundOf(seat)}, slot.since());
   slot.Clear(Slot::kApplied | (slot.Any(Slot::kAdded) ? Slot::Flag{} : Slot::kLinked));
   if (slot.Any(Slot::kValued) && slot.is_claimed_by_apply()) slot.Clear(Slot::kValued);
-  slot.Set(kStandIn);
+  slot.Set(Slot::kStandIn);
   seat.segment->disturbed = true;
   return old;
 }
@@ -328,7 +258,7 @@ void Window::CloseApplies(Round begin, Round end, EventVisitor visit) {
     if (!seat.slot->awaits_trunk()) return;
     scope_.Close({0, RoundOf(seat)}, seat.slot->since());
     seat.slot->Clear(Slot::kApplied);
-    visit(seat.slot->decision().ToEvent(RoundOf(seat)));
+    visit(DecisionAt(seat));
   });
 }
 
@@ -338,7 +268,7 @@ void Window::ForEachObligation(Round begin, Round end, ObligationVisitor visit) 
     if (!slot.awaits_trunk() && !slot.awaits_add()) return;
     visit({slot.awaits_add() ? Rule::kCommitWithoutAdd : Rule::kApplyUncommitted,
            {0, RoundOf(seat)},
-           slot.decision().ToEvent(RoundOf(seat)),
+           DecisionAt(seat),
            head_.tally->Widen(slot.since())});
   });
 }
@@ -349,47 +279,26 @@ void Window::ForEachDecidedValue(Round begin, Round end, ValueRunVisitor visit) 
   for (; entry != segments_.end() && entry->first < end; ++entry) {
     Segment& segment = *entry->second;
     Slot* const stop = LowerBound(segment, end);
-    const bool is_uniform = head_.dense && !head_.has_bare_adds && IsSettled(segment);
+    const bool is_uniform = !head_.has_bare_adds && Seat{&segment, stop - 1}.is_settled();
     for (Slot* slot = LowerBound(segment, begin); slot < stop;) {
       Slot* const first = slot++;
       if (!first->has_decided_value()) continue;
-      // No block's round implies the next.
-      Slot* const run_stop = axis().IsBlock(segment.prefix) ? slot : stop;
-      if (is_uniform) slot = stop;
-#pragma GCC unroll 4
-      for (std::uint32_t like = first->mark(); slot < run_stop; ++slot) {
-        // Neighbours mostly have the same flags, and one comparison then settles the key too.
-        like += Slot::Mark(1, 0);
-        if (slot->mark() == like) [[likely]]
-          continue;
-        if (slot->key() != slot[-1].key() + 1 || !slot->has_decided_value()) break;
-        like = slot->mark();
+      ValueRun run = {RoundOf({&segment, first}), 0, first->value_address(), sizeof(Slot)};
+      std::array<std::uint32_t, kListedRounds> steps;
+      if (head_.dense) {
+        slot = is_uniform ? stop : std::ranges::find_if_not(slot, stop, &Slot::has_decided_value);
+      } else {
+        const Slot* const last = first + std::min<std::ptrdiff_t>(stop - first, kListedRounds);
+        std::uint32_t* step = steps.data();
+        for (slot = first; slot != last && (is_uniform || slot->has_decided_value()); ++slot)
+          *step++ = slot->key() - first->key();
+        run.steps = steps.data();
+        run.is_of_blocks = axis().IsBlock(segment.prefix);
       }
-      const auto count = static_cast<std::size_t>(slot - first);
-      ValueRun run = {RoundOf({&segment, first}), count, first->value_address(), sizeof(Slot)};
-      if (head_.dense || count >= kListedRounds || slot == stop) {
-        visit(run);
-        continue;
-      }
-      // Offsets, views and blocks come in short runs, and a visit for each would be slow.
-      std::array<Round, kListedRounds> rounds;
-      for (slot = first, run.count = 0;
-           slot < stop && run.count < rounds.size() && slot->has_decided_value(); ++slot) {
-        rounds[run.count++] = RoundOf({&segment, slot});
-      }
-      run.entries = rounds.data();
+      run.count = slot - first;
       visit(run);
     }
   }
-}
-
-std::optional<Round> Window::FirstInFlight() const {
-  constexpr std::ptrdiff_t kSegmentsInFlight = 3;
-  if (aimed_ == nullptr || aimed_->bytes < kMaxSegmentBytes ||
-      std::ssize(segments_) <= kSegmentsInFlight) {
-    return std::nullopt;
-  }
-  return Successor(std::next(segments_.rbegin(), kSegmentsInFlight - 1)->first);
 }
 
 std::optional<Round> Window::FirstDecisionAbove(Round round) const {
@@ -418,75 +327,8 @@ void Window::ForEachLive(absl::FunctionRef<void(Seat)> visit) const {
   ForEachIn(kRoot, kLastRound, /*skip_settled=*/false, visit);
 }
 
-// A live round is added only after the one before it, and joins the trunk together with it.
 bool Window::IsSettled(Segment& segment) const {
-  return !segment.disturbed && SlotsOf(segment).back().All(Slot::kStanding);
-}
-
-void Window::PrefetchEnds() const {
-  PrefetchForWrite(aimed_);
-  Segment* const segment = oldest();
-  for (const std::size_t offset : {0, 64}) PrefetchForWrite(segment, offset);
-  if (segments_.size() > 2) PrefetchForRead(std::next(segments_.begin())->second);
-  // It is probably as large as the newest.
-  const auto bytes = static_cast<std::size_t>(head_.end - head_.begin) * sizeof(Slot);
-  PrefetchForRead(segment, bytes);
-}
-
-std::size_t Window::CountRounds(std::size_t enough) const {
-  std::size_t rounds = 0;
-  for (auto entry = segments_.begin(); entry != segments_.end() && rounds < enough; ++entry)
-    rounds += SlotsOf(*entry->second).size() - 1;
-  return rounds;
-}
-
-std::size_t Window::FoldableRounds() const {
-  const std::size_t rounds = SlotsOf(*oldest()).size() - 1;
-  const std::size_t all = CountRounds(rounds + std::max(rounds / 2 + 1, kRoundsInFlight));
-  const std::size_t most = 2 * (all - rounds) >= rounds ? rounds : (rounds + 1) / 2;
-  return all > kRoundsInFlight ? std::min(most, all - kRoundsInFlight) : most;
-}
-
-// An election leaves a segment part empty, and its room must not push out entries in flight.
-bool Window::Trim() {
-  constexpr int kRecentSegments = 8;
-  const std::size_t affordable = AffordableBytes();
-  auto entry = segments_.rbegin();
-  for (int age = 0; age < kRecentSegments && entry != segments_.rend(); ++age, ++entry) {
-    Segment& segment = *entry->second;
-    if (segment.bytes - BytesFor(SlotsOf(segment).size()) > affordable / (age == 0 ? 1 : 8)) {
-      DropThrough({&segment, segment.slots()});
-      return true;
-    }
-  }
-  return false;
-}
-
-void Window::DropThrough(Seat before) {
-  Segment& old = *before.segment;
-  const std::span<Slot> slots = SlotsOf(old);
-  const std::span kept(before.slot + 1, slots.data() + slots.size());
-  if (!kept.empty()) {
-    Segment& rest = Create(RoundOf(before), before.slot->flags(), BytesFor(1 + kept.size()));
-    std::copy_n(kept.data(), kept.size() + 1, rest.slots() + 1);
-    rest.size += static_cast<std::uint32_t>(kept.size());
-    rest.disturbed = old.disturbed;
-  }
-  if (aimed_ == &old) {
-    aimed_ = nullptr;
-    Stop();
-  }
-  Cursors& cursors = head_.cursors;
-  for (Slot** cursor : {&cursors.add, &cursors.commit, &cursors.apply}) {
-    if (std::less_equal()(slots.data(), *cursor) &&
-        std::less_equal()(*cursor, kept.data() + kept.size())) {
-      *cursor = cursors.tail;
-    }
-  }
-  recent_ = {};
-  if (oldest() == &old) segments_.erase(segments_.begin());
-  scope_.meter(Part::kValues).Free(&old, old.bytes);
-  PrefetchEnds();
+  return Seat{&segment, &SlotsOf(segment).back()}.is_settled();
 }
 
 }  // namespace qtree::internal

@@ -43,21 +43,25 @@ struct Segment {
 struct Seat {
   explicit operator bool() const { return slot != nullptr; }
   bool live() const { return slot != nullptr && !slot->Any(Slot::kMoved); }
+  // Then so is every round before it in the segment: live, added and on the trunk. A live round is
+  // added only after the one before it, and joins the trunk together with it.
+  bool is_settled() const { return !segment->disturbed && slot->All(Slot::kStanding); }
   Seat before() const { return {segment, slot - 1}; }
 
   Segment* segment = nullptr;
   Slot* slot = nullptr;
 };
 
-// How rounds lie in a window: index after index, or with gaps between indices, views or blocks.
-enum class Layout : std::uint8_t { kDense, kOffsets, kViews, kBlocks };
+// How rounds lie in a window: index after index, or with gaps between indices, views or blocks. One
+// that is stopped takes no event.
+enum class Layout : std::uint8_t { kDense, kOffsets, kViews, kBlocks, kStopped };
 
 class Window {
  public:
   // What has been taken that the rules must yet hear of: the highest of each.
   struct News {
-    std::optional<Event> apply;
-    std::optional<Event> commit;
+    Seat apply;
+    Seat commit;
   };
 
   // In a log that counts by one, an early event leaves room for up to this many before it.
@@ -70,20 +74,29 @@ class Window {
   Window& operator=(const Window&) = delete;
   ~Window();
 
-  // Takes this group's events for as long as they fit, and returns the first that does not, as any
-  // invalid one. They are in window_intake.h.
-  const Event* TakeAll(const Event* event, const Event* end, std::uint64_t group, Stretch& stretch);
+  // Takes events for as long as they fit, and returns the first that does not, as any invalid one.
+  // `turns` has the window for each run of one group's events. It also stops at one whose layout is
+  // not the first's. These are in window_intake.h.
+  static const Event* TakeAll(std::span<Window* const> turns, const Event* event, const Event* end,
+                              Stretch& stretch);
   bool Take(const Event& event, Stretch& stretch);
   // Returns how many events it took. It is in window_ranges.cc.
   std::size_t TakeRange(const Range& range);
-  // From the key of the last slot to that of the one after this many more.
-  void Prefetch(std::size_t rounds) const {
-    PrefetchForWrite(head_.cursors.tail, -sizeof(Slot));
-    for (std::size_t bytes = 64 - sizeof(Slot); bytes < rounds * sizeof(Slot); bytes += 64)
-      PrefetchForWrite(head_.cursors.tail, bytes);
-    PrefetchForWrite(head_.cursors.tail, rounds * sizeof(Slot) + 3);
-    if (head_.acks == nullptr) return;
-    for (const std::size_t offset : {0, 64, 95}) PrefetchForWrite(head_.acks, offset);
+  // For a turn of this many events. True if they may need more room.
+  bool Prefetch(std::size_t events) const {
+    constexpr std::size_t kEventsPerRound = 6;  // A guess: three replicas each add and apply it.
+    constexpr std::size_t kMaxRounds = 16;
+    const Slot* const tail = head_.cursors.tail;
+    if (head_.acks != nullptr) {
+      for (const std::size_t offset : {0, 64, 95}) PrefetchForWrite(head_.acks, offset);
+    }
+    // From the key of the last slot to that of the one after the turn's.
+    PrefetchForWrite(tail, -sizeof(Slot));
+    PrefetchForWrite(tail, sizeof(Slot) + 3);
+    if (events < kEventsPerRound) return tail == head_.end;
+    const std::size_t rounds = std::min(events / kEventsPerRound + 1, kMaxRounds);
+    PrefetchAllForWrite(tail, rounds * sizeof(Slot) + 64);
+    return !HasRoomFor(rounds);
   }
   bool HasRoomFor(std::size_t rounds) const {
     return rounds <= static_cast<std::size_t>(head_.end - head_.cursors.tail);
@@ -93,16 +106,23 @@ class Window {
   // is how far the rules let them go without a look: decisions, new rounds, and commits.
   void Aim(Segment& segment, const Positions::Leeway& leeway, Round append_below,
            Round commit_below);
-  void Stop() { head_.running = false; }
+  void Stop() { head_.layout = Layout::kStopped; }
   // For one decision, of which the rules then hear at once. Aim must follow.
   void LiftBounds() {
     head_.decide_first = 1;
     head_.decide_count = head_.commit_below = Axis::kKeys;
     head_.cursors.highest_apply = told_apply_ = 0;
   }
-  Segment* aimed() const { return head_.running ? aimed_ : nullptr; }
-  bool Takes(Round round) const { return head_.running && axis().PrefixOf(round) == head_.prefix; }
+  Segment* aimed() const { return is_running() ? aimed_ : nullptr; }
+  bool Takes(Round round) const { return is_running() && axis().PrefixOf(round) == head_.prefix; }
   bool MayAppend(const Segment* segment, Round round) const;
+  // Whether this is the next add, and the aimed segment is full.
+  bool LacksRoomFor(const Event& add) const {
+    return head_.cursors.tail == head_.end && add.op == Op::kAdd &&
+           (add.instance & head_.instance_mask) == 0 && Takes(add.round) &&
+           axis().KeyOf(add.round) - head_.end[-1].key() - 1 < head_.max_gap &&
+           axis().KeyOf(add.round) < head_.append_below && add.parent == LastOf(*aimed_);
+  }
   void LowerCommitBound(absl::FunctionRef<Round(std::uint64_t term)> bound_in);
   void ExpectIndexedMarks();
   void ExpectStates(FirstClaims<Round>* states) { head_.states = states; }
@@ -114,14 +134,22 @@ class Window {
   void ExpectGaps(bool gaps) {
     head_.max_gap = gaps ? Axis::kKeys : 1;
     head_.dense &= !gaps;
+    if (gaps && head_.layout == Layout::kDense) head_.layout = Layout::kOffsets;
+  }
+  bool has_news() const {
+    return head_.cursors.highest_commit != 0 || head_.cursors.highest_apply != told_apply_;
   }
   News TakeNews();
+  bool HasNewsThrough(Seat last) const;
 
   // Whether one segment could hold `round` right after `before`.
   bool CanFollow(Round before, Round round) const;
   // A segment for the rounds after `before`. It must be appended to at once.
   Segment& Open(Round before);
   void Append(Round round);
+  // What that takes if the aimed segment is full. A small one moves to a larger block, and a large
+  // one gets a successor.
+  std::size_t GrowthBytes() const;
 
   // The last segment that starts below `round`, or null.
   Segment* Below(Round round) const;
@@ -132,6 +160,7 @@ class Window {
     const Round round = axis().At(seat.segment->prefix, seat.slot->key());
     return axis().IsBlock(round) ? Round{round.major, seat.slot->value()} : round;
   }
+  Event DecisionAt(Seat seat) const { return seat.slot->decision().ToEvent(RoundOf(seat)); }
   std::span<Slot> SlotsOf(Segment& segment) const {
     if (&segment == aimed_) return {head_.begin, head_.cursors.tail};
     return {segment.slots(), segment.size};
@@ -170,23 +199,15 @@ class Window {
   Segment* oldest() const { return segments_.empty() ? nullptr : segments_.begin()->second; }
   // It stops counting once it has enough.
   std::size_t CountRounds(std::size_t enough) const;
-  // How many rounds of the oldest segment to fold next. Replicas are about to name the newest
-  // rounds, so a third of all stay, and kRoundsInFlight if there are more.
-  std::size_t FoldableRounds() const;
-  // Room for rounds to come, which a group can afford.
-  std::size_t reserved_bytes() const {
-    if (aimed_ == nullptr) return 0;
-    return std::min((head_.end - head_.cursors.tail) * sizeof(Slot), AffordableBytes());
-  }
-  // Gives back the room in a recent segment, if that is more than a group can now afford.
+  // How far to fold the oldest segment next. Replicas are about to name the newest rounds, so a
+  // third of all stay, and kRoundsInFlight if there are more.
+  Seat LastToFold() const;
+  // Gives back the room in the oldest segment or the growing one. False if they have little.
   bool Trim();
-  // Every round of the segment is live, added and on the trunk.
-  bool IsSettled(Segment& segment) const;
-  // Opening a segment and folding one read only the ends of the newest and the two oldest.
-  void PrefetchEnds() const;
-  // Frees a segment. Its rounds after this seat, which must be all of them unless it is the oldest,
-  // get one with no room to spare.
-  void DropThrough(Seat before);
+  // What it takes to fold the oldest segment, and to give the aimed one more room.
+  void PrefetchForFolding() const;
+  // For a seat in the oldest segment. Any later rounds slide to its start.
+  void DropThrough(Seat last);
 
   // For tests: the first of the invariants in window_invariants.cc that does not hold, or empty.
   std::string_view BrokenInvariant() const;
@@ -208,6 +229,18 @@ class Window {
     Slot* apply = nullptr;
   };
 
+  // In a dense log, some of the slots of one segment of the aimed prefix. It may lag behind
+  // appends.
+  struct View {
+    bool Has(std::uint64_t index) const { return index - first_index < size; }
+    Slot& operator[](std::uint64_t index) const { return first[index - first_index]; }
+    std::uint64_t end_index() const { return first_index + size; }
+
+    Slot* first = nullptr;
+    std::uint64_t first_index = 0;
+    std::uint64_t size = 0;
+  };
+
   // All that intake reads, side by side, and first what a dense log needs. The numbers are keys.
   struct Head {
     bool Excuses(const Slot& slot) const {
@@ -224,17 +257,14 @@ class Window {
     }
 
     AckStreaks* acks = nullptr;
-    Tally* tally = nullptr;
     Round prefix = kRoot;
-    Slot* end = nullptr;    // Of the room in the aimed segment.
-    Slot* begin = nullptr;  // Its first slot.
+    View view = {};
+    Slot* end = nullptr;  // Of the room in the aimed segment.
     std::uint32_t decide_first = 0;
     std::uint32_t decide_count = 0;
     std::uint32_t append_below = 0;
-    std::uint32_t max_gap = 1;
     std::uint32_t commit_below = 0;
-    std::uint32_t excused_below = 0;
-    bool running = false;
+    Layout layout = Layout::kStopped;
     bool by_view = false;
     bool strict = false;
     bool has_bare_adds = false;  // Some add has had no value.
@@ -243,6 +273,10 @@ class Window {
     std::uint64_t instance_mask = UINT64_MAX;
     std::uint64_t unseen_seal = kIndexedSeal.major;
     Cursors cursors = {};
+    Slot* begin = nullptr;  // The aimed segment's first slot.
+    Tally* tally = nullptr;
+    std::uint32_t max_gap = 1;
+    std::uint32_t excused_below = 0;
     FirstClaims<Round>* states = nullptr;
     Votes* votes = nullptr;
     std::uint64_t excused_digest = 0;  // Of a base that is a block at the height `excused_below`.
@@ -252,6 +286,7 @@ class Window {
   class Intake;
   class Remainder;
 
+  bool is_running() const { return head_.layout != Layout::kStopped; }
   bool TakeQuorumOrReply(const Event& event, Stretch& stretch);
   // Whether a round is on the trunk, and so low that to apply it would say nothing new.
   bool HasDecided(Round round) const;
@@ -261,13 +296,18 @@ class Window {
   template <typename Visit>
   void ForEachIn(Round begin, Round end, bool skip_settled, Visit visit) const;
   Segment& Create(Round before, std::uint32_t flags, std::size_t bytes);
-  std::size_t NextSegmentBytes(Segment* previous) const;
-  std::size_t AffordableBytes() const;
+  bool IsSettled(Segment& segment) const;
+  void Grow();
+  std::size_t SmallBytes(std::size_t least_bytes) const;
+  void FitGrowing();
+  Segment& Resize(Segment& old, std::size_t bytes);
+  void ForgetSeatsIn(Segment& segment);
   void Point(Segment& segment);
 
   Head head_;
   Segment* aimed_ = nullptr;
-  mutable Seat recent_;  // The last to be found.
+  Segment* growing_ = nullptr;  // The last to be given room. It gives that up to the next.
+  mutable Seat recent_;         // The last to be found.
   std::uint32_t told_apply_ = 0;
   Scope& scope_;
   Replies* replies_ = nullptr;

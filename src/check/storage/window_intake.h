@@ -4,8 +4,10 @@
 #define QTREE_CHECK_STORAGE_WINDOW_INTAKE_H_
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstdint>
+#include <span>
 
 #include "check/storage/runs.h"
 #include "check/storage/window.h"
@@ -17,14 +19,20 @@ namespace qtree::internal {
 template <Layout kLayout>
 class Window::Intake {
  public:
-  [[gnu::noinline, gnu::flatten]] static const Event* TakeAll(Window& window, const Event* event,
-                                                              const Event* end, std::uint64_t group,
+  [[gnu::noinline, gnu::flatten]] static const Event* TakeAll(std::span<Window* const> turns,
+                                                              const Event* event, const Event* end,
                                                               Stretch& stretch) {
-    Intake intake(window, event, end, stretch);
-    for (; event != end && event->group == group; ++event) {
-      PrefetchForRead(event, kEventReadAheadBytes);
-      if (!intake.Take(event)) [[unlikely]]
+    for (Window* const window : turns) {
+      if (window->head_.layout != kLayout) [[unlikely]]
         break;
+      Intake intake(*window, end, stretch);
+      const std::uint64_t group = event->group;
+      do {
+        PrefetchForRead(event, kEventReadAheadBytes);
+        if (!intake.Take(event)) [[unlikely]]
+          return event;
+        if (++event == end) return end;
+      } while (event->group == group);
     }
     return event;
   }
@@ -39,15 +47,12 @@ class Window::Intake {
   static constexpr std::size_t kWriteAheadBytes = 256;
   static constexpr std::ptrdiff_t kSmallSegmentSlots = 64;
 
-  Intake(Window& window, const Event* begin, const Event* end, Stretch& stretch)
+  Intake(Window& window, const Event* end, Stretch& stretch)
       : window_(window),
         head_(window.head_),
         at_(window.head_.cursors),
-        begin_(begin),
         end_(end),
-        stretch_(stretch) {
-    LookAtAimed();
-  }
+        stretch_(stretch) {}
 
   // If it takes a run, it leaves `next` at the last of that.
   bool Take(const Event*& next) {
@@ -77,8 +82,9 @@ class Window::Intake {
 
   bool TakeAdds(const Event*& next) {
     const Event& add = *next;
-    const bool is_known = kDense ? IsInView(add.round) : at_.add->key() == KeyOf(add.round);
-    if (!is_known && MayAppend(KeyOf(add.round))) return AppendAdds(next);
+    const std::uint64_t key = KeyOf(add.round);
+    const bool is_known = kDense ? head_.view.Has(add.round.minor) : at_.add->key() == key;
+    if (!is_known && MayAppend(key)) return AppendAdds(next, static_cast<std::uint32_t>(key));
     Slot* const slot = SlotFor(at_.add, add.round);
     if (slot == nullptr || !Follows(add, slot) || !TakeAdd(add, slot)) [[unlikely]]
       return false;
@@ -86,34 +92,46 @@ class Window::Intake {
     return Pass(at_.add, slot);
   }
 
-  bool AppendAdds(const Event*& next) {
+  bool AppendAdds(const Event*& next, std::uint32_t key) {
     const Event& add = *next;
     Slot* const slot = at_.tail;
     if (!Follows(add, slot) || !slot[-1].Any(Slot::kAdded)) [[unlikely]]
       return false;
-    if (kDense && FollowsPair(begin_, next) && AppendPairs(next)) [[unlikely]]
-      return true;
-    SetClaim(add, *Append(add.round), Slot::kAddedHere);
-    if (!add.has_value) head_.has_bare_adds = true;
+    PrefetchRoom();
+    slot->Reset(key, Slot::kAddedHere | (Origin::LowHalfOf(add) & Slot::kValued));
+    slot->CopyClaim(add);
+    stretch_.any_bits |= Stretch::BitsOf(add);
+    if (!add.has_value) [[unlikely]]
+      head_.has_bare_adds = true;
     if (StartsRun(next)) {
-      const std::size_t room =
-          std::min<std::size_t>(head_.end - slot, head_.append_below - slot->key());
+      const std::size_t room = std::min<std::size_t>(head_.end - slot, head_.append_below - key);
       next = AppendRun(next, next + std::min<std::size_t>(room, end_ - next), slot);
-      at_.tail += next - &add;
-      at_.tail->MakeLast();
+      NoteAppended(add.round.minor, next - &add + 1);
+      return true;
     }
-    if (kDense && add.round.minor - view_first_ == view_size_) [[likely]] {
-      view_size_ += next - &add + 1;
-    } else {
-      LookAtAimed();
-    }
+    NoteAppended(add.round.minor, 1);
+    if (kDense && IsPair(next) && Count(stretch_.commits, TakeCommit(next[1], slot)))
+      next = AppendPairs(next, slot);
     return Pass(at_.add, slot);
   }
 
-  bool AppendPairs(const Event*& next) {
-    Slot* const last = at_.tail - 1;
+  // Whether a valid add is followed by its own source's commit of it, which needs no look.
+  bool IsPair(const Event* add) const {
+    if (add + 1 == end_) return false;
+    const Event& commit = add[1];
+    return commit.op == Op::kCommit && commit.round == add->round && commit.group == add->group &&
+           (commit.instance & head_.instance_mask) == 0 &&
+           commit.parent.major != head_.unseen_seal && HaveOneSource(*add, commit);
+  }
+
+  // Goes on from a pair that the last slot has taken. Returns the last event that is taken.
+  const Event* AppendPairs(const Event* pair, Slot* last) {
+    const Event* const next = pair + 2;
+    if (end_ - next < 2 || next->group != pair->group || !HaveOneOrigin(*pair, *next) ||
+        !pair->has_value) {
+      return pair + 1;
+    }
     const std::uint32_t key = last->key();
-    if (!MayDecide(key)) return false;
     const std::uint32_t below =
         std::min({head_.append_below, head_.commit_below, head_.decide_first + head_.decide_count});
     const std::size_t pairs = AlongPairs</*kOfLog=*/true>(
@@ -128,13 +146,10 @@ class Window::Intake {
           slot->set_decision(commit, Slot::kCommitted | Slot::kOnTrunk);
           return true;
         });
-    if (pairs == 0) return false;
-    next += 2 * pairs - 1;
     stretch_.commits += pairs;
     at_.highest_commit = std::max(at_.highest_commit, last[pairs].key());
-    (at_.tail += pairs)->MakeLast();
-    LookAtAimed();
-    return true;
+    NoteAppended(pair->round.minor + 1, pairs);
+    return next + 2 * pairs - 1;
   }
 
   template <bool kSaysAfter>
@@ -159,8 +174,7 @@ class Window::Intake {
   }
   // As far as the events and the slots in view go.
   const Event* RunEnd(const Event* first) const {
-    return first +
-           std::min<std::size_t>(end_ - first, view_size_ - (first->round.minor - view_first_));
+    return first + std::min<std::size_t>(end_ - first, head_.view.end_index() - first->round.minor);
   }
 
   bool strict() const { return !kDense && head_.strict; }
@@ -296,9 +310,9 @@ class Window::Intake {
   // It is new if the round is the highest yet. Null if there is none.
   Slot* SlotFor(Slot* cursor, const Round& round) {
     if (kDense) {
-      if (!IsInView(round) && !LookFor(round)) [[unlikely]]
+      if (!head_.view.Has(round.minor) && !LookFor(round)) [[unlikely]]
         return nullptr;
-      return view_ + (round.minor - view_first_);
+      return &head_.view[round.minor];
     }
     const std::uint64_t key = KeyOf(round);
     Slot* slot = cursor->key() == key ? cursor : cursor - 1;  // That is for a repeat of the last.
@@ -310,36 +324,43 @@ class Window::Intake {
     return kOfBlocks && slot != nullptr && slot->value() != round.minor ? nullptr : slot;
   }
 
-  bool IsInView(const Round& round) const {
-    return kDense && round.minor - view_first_ < view_size_;
-  }
   void LookAt(Slot* first, const Slot* end) {
-    view_ = first;
-    view_size_ = end - first;
-    view_first_ = head_.prefix.minor + end[-1].key() + 1 - view_size_;
-  }
-  void LookAtAimed() {
-    if (kDense) LookAt(head_.begin + 1, at_.tail);
+    const auto size = static_cast<std::uint64_t>(end - first);
+    head_.view = {first, head_.prefix.minor + end[-1].key() + 1 - size, size};
   }
   bool LookFor(const Round& round) {
-    if (MayAppend(KeyOf(round))) Append(round);
-    LookAtAimed();
-    if (IsInView(round)) return true;
-    Segment* const segment = window_.Seek(KeyOf(round)).segment;
+    const std::uint64_t key = KeyOf(round);
+    if (MayAppend(key)) Append(round);
+    LookAt(head_.begin + 1, at_.tail);
+    if (head_.view.Has(round.minor)) return true;
+    Segment* const segment = window_.Seek(key).segment;
     if (segment != nullptr) LookAt(segment->slots() + 1, segment->slots() + segment->size);
     return segment != nullptr;
   }
 
   bool MayAppend(std::uint64_t key) const {
-    return key - at_.tail[-1].key() - 1 < head_.max_gap && key < head_.append_below &&
-           at_.tail != head_.end;
+    return key - at_.tail[-1].key() - 1 < (kDense ? 1 : head_.max_gap) &&
+           key < head_.append_below && at_.tail != head_.end;
+  }
+  void PrefetchRoom() const {
+    if (head_.end - at_.tail > kSmallSegmentSlots) PrefetchForWrite(at_.tail, kWriteAheadBytes);
   }
   Slot* Append(const Round& round) {
-    if (head_.end - at_.tail > kSmallSegmentSlots) PrefetchForWrite(at_.tail, kWriteAheadBytes);
+    PrefetchRoom();
     at_.tail[1].MakeLast();
     at_.tail->Reset(static_cast<std::uint32_t>(KeyOf(round)), 0);
     if (kOfBlocks) at_.tail->set_digest(round);
     return at_.tail++;
+  }
+  // For slots from the tail on, which have just been written.
+  void NoteAppended(std::uint64_t first_index, std::size_t count) {
+    (at_.tail += count)->MakeLast();
+    if (!kDense) return;
+    if (head_.view.end_index() == first_index) [[likely]] {
+      head_.view.size += count;
+    } else {
+      LookAt(head_.begin + 1, at_.tail);
+    }
   }
 
   // Only where that is quick.
@@ -391,32 +412,31 @@ class Window::Intake {
   Window& window_;
   Head& head_;
   Cursors& at_;
-  const Event* const begin_;
   const Event* const end_;
   Stretch& stretch_;
-  // Dense: the live slots of one segment, and the index of the first.
-  Slot* view_ = nullptr;
-  std::uint64_t view_first_ = 0;
-  std::uint64_t view_size_ = 0;
 };
 
-inline const Event* Window::TakeAll(const Event* event, const Event* end, std::uint64_t group,
-                                    Stretch& stretch) {
-  if (!head_.running) return event;
-  const auto take_all = head_.dense                    ? Intake<Layout::kDense>::TakeAll
-                        : !head_.by_view               ? Intake<Layout::kOffsets>::TakeAll
-                        : axis().IsBlock(head_.prefix) ? Intake<Layout::kBlocks>::TakeAll
-                                                       : Intake<Layout::kViews>::TakeAll;
-  return take_all(*this, event, end, group, stretch);
+inline const Event* Window::TakeAll(std::span<Window* const> turns, const Event* event,
+                                    const Event* end, Stretch& stretch) {
+  switch (turns[0]->head_.layout) {
+    case Layout::kDense:
+      return Intake<Layout::kDense>::TakeAll(turns, event, end, stretch);
+    case Layout::kOffsets:
+      return Intake<Layout::kOffsets>::TakeAll(turns, event, end, stretch);
+    case Layout::kViews:
+      return Intake<Layout::kViews>::TakeAll(turns, event, end, stretch);
+    case Layout::kBlocks:
+      return Intake<Layout::kBlocks>::TakeAll(turns, event, end, stretch);
+    case Layout::kStopped:
+      break;
+  }
+  return event;
 }
 
 inline bool Window::Take(const Event& event, Stretch& stretch) {
   // Its caller may take more that are like it.
   head_.has_bare_adds |= event.op == Op::kAdd && !event.has_value;
-  const Event* const end = &event + 1;
-  if (head_.running && head_.dense)  // The dense way would move no cursor.
-    return Intake<Layout::kOffsets>::TakeAll(*this, &event, end, event.group, stretch) == end;
-  return TakeAll(&event, end, event.group, stretch) == end;
+  return TakeAll(std::array{this}, &event, &event + 1, stretch) != &event;
 }
 
 }  // namespace qtree::internal

@@ -68,6 +68,9 @@ std::string_view BrokenIn(std::span<const Slot> slots, const Segment& segment) {
 std::string_view Window::BrokenInvariant() const {
   const Cursors& at = head_.cursors;
   std::ptrdiff_t cursors_found = 0;
+  const View& view = head_.view;
+  bool is_view_known = view.size == 0 || head_.layout != Layout::kDense;
+  bool is_growing_known = growing_ == nullptr;
   Round last = kRoot;
   for (const auto& [before, segment] : segments_) {
     const std::span<const Slot> slots = SlotsOf(*segment);
@@ -75,14 +78,19 @@ std::string_view Window::BrokenInvariant() const {
     if (before != RoundOf({segment, segment->slots()})) return "a segment is filed wrongly";
     if (before < last) return "two segments overlap";
     last = LastOf(*segment);
+    is_growing_known |= segment == growing_;
+    is_view_known |= view.first == &slots[1] && view.size < slots.size() &&
+                     Round{head_.prefix.major, view.first_index} == Successor(before);
     for (const Slot* cursor : {at.add, at.commit, at.apply}) {
       cursors_found += segment->prefix == head_.prefix && std::less()(slots.data(), cursor) &&
                        std::less_equal()(cursor, slots.data() + slots.size());
     }
   }
-  if (head_.running && (aimed_ == nullptr || aimed_->prefix != head_.prefix))
+  if (is_running() && (aimed_ == nullptr || aimed_->prefix != head_.prefix))
     return "the window takes events, but is aimed at no segment of their prefix";
-  if (head_.running && cursors_found != 3) return "a cursor is outside the aimed prefix";
+  if (is_running() && cursors_found != 3) return "a cursor is outside the aimed prefix";
+  if (!is_view_known) return "the view is of no segment";
+  if (!is_growing_known) return "the segment that has room is not in the window";
   return {};
 }
 

@@ -13,7 +13,7 @@
 namespace qtree::internal {
 
 // What follows an event that the intake has taken. That has shown the rest to be valid, and has
-// left a cursor at the next slot. This does what the intake would, for as long as the slots stand
+// left its slot in view. This does what the intake would, for as long as the slots stand
 // as that one does.
 class Window::Remainder {
  public:
@@ -22,6 +22,7 @@ class Window::Remainder {
         at_(head.cursors),
         digests_(range.digests().subspan(taken)),
         key_(range.Head(taken, 0).round[1] - head.prefix.minor),
+        slot_(&head.view[head.prefix.minor + key_]),
         claim_(range.Head(taken, 0).rest),
         claim_step_{0, range.origin_step()} {}
 
@@ -29,9 +30,8 @@ class Window::Remainder {
   std::size_t Take() {
     const Op op = Origin::OpOf(claim_[1]);
     if (op != Op::kAdd) return TakeApplies(op == kPairedOp ? Slot::kLinked : Slot::Flag{});
-    if (at_.add == at_.tail) return Append();
-    return Along(at_.add, Slot::kAddedHere, 0,
-                 [](const Slot& slot) { return !slot.is_claimed_by_apply(); });
+    if (slot_ == at_.tail) return Append();
+    return Along(Slot::kAddedHere, 0, [](const Slot& slot) { return !slot.is_claimed_by_apply(); });
   }
 
  private:
@@ -56,34 +56,33 @@ class Window::Remainder {
       slot++->CopyClaim(NextClaim(digest));
     }
     slot->MakeLast();
-    at_.add = at_.tail = slot;
+    at_.tail = slot;
+    head_.view.size += digests_.size();
     return digests_.size();
   }
 
   std::size_t TakeApplies(std::uint32_t linked) {
     const auto is_repeat = [](const Slot&) { return true; };
-    if (at_.apply->Any(Slot::kApplied))
-      return Along(at_.apply, Slot::kApplied | linked, 0, is_repeat);
+    if (slot_->Any(Slot::kApplied)) return Along(Slot::kApplied | linked, 0, is_repeat);
     StopAt(key_ < head_.decide_first ? 0 : head_.decide_first + head_.decide_count);
-    if (at_.apply->Any(Slot::kOnTrunk)) {
+    if (slot_->Any(Slot::kOnTrunk)) {
       StopAt(at_.highest_decision() + 1);
-      return Along(at_.apply, Slot::kOnTrunk | linked, 0, is_repeat);
+      return Along(Slot::kOnTrunk | linked, 0, is_repeat);
     }
-    return Along(at_.apply, linked, Slot::kApplied | Slot::kOnTrunk | Slot::kFrozen,
-                 [&](Slot& slot) {
-                   head_.Open(slot);
-                   slot.set_decision(NextClaim(slot.value()), Slot::kApplied);
-                   at_.highest_apply = std::max(at_.highest_apply, slot.key());
-                   return true;
-                 });
+    return Along(linked, Slot::kApplied | Slot::kOnTrunk | Slot::kFrozen, [&](Slot& slot) {
+      head_.Open(slot);
+      slot.set_decision(NextClaim(slot.value()), Slot::kApplied);
+      at_.highest_apply = std::max(at_.highest_apply, slot.key());
+      return true;
+    });
   }
 
   // Offers `take` the slots that have all of some flags, none of others, and each event's key and
   // value.
   template <typename Take>
-  std::size_t Along(Slot*& cursor, std::uint32_t all, std::uint32_t none, Take take) {
+  std::size_t Along(std::uint32_t all, std::uint32_t none, Take take) {
     StopAt(Axis::kKeys - 1);  // The key of what follows a segment's last slot.
-    Slot* slot = cursor;
+    Slot* slot = slot_;
     std::uint32_t mark = MarkWith(all);
     const std::uint32_t compared = Slot::Mark(Axis::kKeys - 1, all | none | Slot::kValued);
 #pragma GCC unroll 4
@@ -93,24 +92,24 @@ class Window::Remainder {
       ++slot;
       mark += Slot::Mark(1, 0);
     }
-    return slot - std::exchange(cursor, slot);
+    return slot - slot_;
   }
 
   std::uint32_t MarkWith(std::uint32_t flags) const {
     return Slot::Mark(static_cast<std::uint32_t>(key_), flags | Slot::kValued);
   }
 
-  const Head& head_;
+  Head& head_;
   Cursors& at_;
   std::span<const std::uint64_t> digests_;
   const std::uint64_t key_;  // Of the first event.
-  WordPair claim_;           // With no value.
+  Slot* const slot_;
+  WordPair claim_;  // With no value.
   const WordPair claim_step_;
 };
 
 [[gnu::flatten]] std::size_t Window::TakeRange(const Range& range) {
-  // Strict mode has no repeats, and views do not count up as a range does.
-  if (head_.strict || head_.by_view) return 0;
+  if (head_.layout != Layout::kDense) return 0;
   std::size_t taken = 0;
   for (Stretch uncounted; taken < range.size() && Take(range[taken], uncounted);) {
     if (++taken < range.size()) taken += Remainder(head_, range, taken).Take();
