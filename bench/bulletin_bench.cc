@@ -25,7 +25,7 @@ template <typename Workload>
 class Correspondents {
  public:
   Correspondents() {
-    while (monitor_.counters().memory_bytes < Options().memory_bytes / 16 * 15) RunPeriod();
+    while (!IsFull(monitor_.counters())) RunPeriod();
     with_swap_.clear();
     without_.clear();
   }

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "bft_shapes.h"
+#include "floor.h"
 #include "harness.h"
 #include "qtree/checker.h"
 #include "reporting_raft.h"
@@ -80,7 +81,7 @@ class HashWindow {
 
   void Check(std::span<const Event> events) {
     for (const Event& event : events) {
-      const std::uint64_t key = KeyOf(event);
+      const std::uint64_t key = event.group + EntryOf<kProtocol>(event);
       if (event.op == Op::kAdd) {
         if (entries_.try_emplace(key, Entry{event.value, false}).second)
           entries_.erase(Oldest(key));
@@ -99,11 +100,6 @@ class HashWindow {
     bool committed;
   };
 
-  static std::uint64_t KeyOf(const Event& event) {
-    if (kProtocol == Protocol::kRaft) return event.group + event.round.minor;
-    return event.group +
-           (kProtocol == Protocol::kChainedHotStuff ? event.round.major : event.instance);
-  }
   // The key that leaves as this one comes in.
   std::uint64_t Oldest(std::uint64_t key) {
     if (kKeys == Keys::kConsecutive) return key - kWindow;
@@ -121,7 +117,8 @@ class HashRace {
  public:
   HashRace() {
     // Many groups grow and give way in steps, so a sample may see neither growth nor a full budget.
-    for (int samples = 0; samples < 128 && !IsFull(); ++samples) checked_.Rate(checker_, 1 << 20);
+    for (int samples = 0; samples < 128 && !IsFull(checker_.counters()); ++samples)
+      checked_.Rate(checker_, 1 << 20);
     checked_.Rate(checker_, 1 << 23);
   }
 
@@ -131,10 +128,6 @@ class HashRace {
   Report Finish() { return checked_.Finish(checker_); }
 
  private:
-  bool IsFull() const {
-    return checker_.counters().memory_bytes >= Options().memory_bytes / 16 * 15;
-  }
-
   Checker checker_{{.protocol = Shape::kProtocol, .complete = true}};
   HashWindow<Shape::kProtocol, kKeys> window_;
   BatchFeeder<Shape> checked_;
@@ -188,9 +181,12 @@ struct Row {
 constexpr Pace kOneEntry = {.max_burst = 1};
 constexpr Pace kShortBursts = {.max_burst = 4, .max_lead = 16};
 constexpr Pace kStraggler = {.straggler_lag = 500'000};
-constexpr RaftLoad kQuietGroup = {.max_batch = 8, .term_entries = 2000};
 constexpr BftHabits kAnswering = {.replicas = 7, .quorums_and_replies = true};
 constexpr Keys kScattered = Keys::kScattered;
+template <std::size_t kGroups>
+using Leaders = Fleet<Cluster<RaftLeader, kOneEntry>, kGroups>;
+template <std::size_t kGroups>
+using QuietFleet = Fleet<ReportingRaft<RaftLoad{.max_batch = 8, .term_entries = 2000}>, kGroups>;
 template <Ballots kBallots>
 using OneProposer = MultiPaxos<PaxosHabits{.replicas = 1, .ballots = kBallots, .learners = false}>;
 
@@ -203,17 +199,15 @@ std::vector<Row> Rows() {
       {"paxos_rotating", RaceWarm<Cluster<MultiPaxos<PaxosHabits{.ballots = Ballots::kRotating}>>>},
       {"hotstuff_bursts", RaceWarm<Cluster<ChainedHotStuff<>>, kScattered>},
       {"hotstuff_blocks", RaceWarm<Cluster<ChainedHotStuff<false, true>>, kScattered>},
-      {"1000_groups", RaceWarm<Fleet<Cluster<RaftLeader, kOneEntry>, 1000>, kScattered>},
-      {"50000_groups", RaceWarm<Fleet<Cluster<RaftLeader, kOneEntry>, 50'000>, kScattered>,
-       kManyGroups},
+      {"1000_groups", RaceWarm<Leaders<1000>, kScattered>},
+      {"50000_groups", RaceWarm<Leaders<50'000>, kScattered>, kManyGroups},
       {"everything", RaceWarm<ReportingRaft<RaftLoad{}>>},
       {"everything_singly", RaceWarm<ReportingRaft<RaftLoad{.max_batch = 1}>>},
       {"everything_elections", RaceWarm<ReportingRaft<RaftLoad{16, 100}>>},
       {"everything_replies", RaceWarm<ReportingRaft<RaftLoad{.quorums_and_replies = true}>>},
       {"everything_replies_singly", RaceWarm<ReportingRaft<RaftLoad{1, 100'000, true}>>},
-      {"everything_5000_groups", RaceWarm<Fleet<ReportingRaft<kQuietGroup>, 5000>, kScattered>},
-      {"everything_50000_groups", RaceWarm<Fleet<ReportingRaft<kQuietGroup>, 50'000>, kScattered>,
-       kManyGroups},
+      {"everything_5000_groups", RaceWarm<QuietFleet<5000>, kScattered>},
+      {"everything_50000_groups", RaceWarm<QuietFleet<50'000>, kScattered>, kManyGroups},
       {"cold_start", RaceFromCold},
       {"raft_byte_offsets", RaceWarm<Cluster<Raft<RaftHabits{.byte_offsets = true}>>, kScattered>},
       {"raft_five_replicas", RaceWarm<Cluster<Raft<RaftHabits{.replicas = 5}>>>},
@@ -241,6 +235,20 @@ std::vector<Row> Rows() {
   };
 }
 
+// What a row's ratio would be if a SlotChecker were all that it took.
+template <typename Shape, Keys kKeys = Keys::kConsecutive, std::size_t kGroups = 1>
+void RowFloor(benchmark::State& state) {
+  SlotChecker<Shape::kProtocol> least(kGroups);
+  HashWindow<Shape::kProtocol, kKeys> window;
+  BatchFeeder<Shape> checked;
+  BatchFeeder<Shape> hashed;
+  checked.Rate(least, 1 << 23);
+  PublishRatio(
+      state, "floor",
+      Compare(
+          state, [&] { return checked.Rate(least); }, [&] { return hashed.Rate(window); }));
+}
+
 void SlowestRow(benchmark::State& state, const std::string& ratio) {
   std::optional<Comparison> slowest;
   while (state.KeepRunning()) {
@@ -266,6 +274,19 @@ BENCHMARK_CAPTURE(SlowestRow, , kManyGroups)
       while (state.KeepRunning()) PublishRatio(state, row.name, row.race(state));
     })->Iterations(1);
   }
+  const auto floor = [](const std::string& row, void (*race)(benchmark::State&)) {
+    benchmark::RegisterBenchmark(("floor/" + row).c_str(), race)->Iterations(11);
+  };
+  floor("everything", RowFloor<ReportingRaft<RaftLoad{}>>);
+  floor("everything_singly", RowFloor<ReportingRaft<RaftLoad{.max_batch = 1}>>);
+  floor("everything_elections", RowFloor<ReportingRaft<RaftLoad{16, 100}>>);
+  floor("everything_5000_groups", RowFloor<QuietFleet<5000>, kScattered, 5000>);
+  floor("everything_50000_groups", RowFloor<QuietFleet<50'000>, kScattered, 50'000>);
+  floor("50000_groups", RowFloor<Leaders<50'000>, kScattered, 50'000>);
+  floor("raft_elections", RowFloor<Cluster<EventfulRaft<100>>>);
+  floor("tendermint_votes", RowFloor<Lockstep<VotingTendermint<>>>);
+  floor("hotstuff_votes", RowFloor<Lockstep<VotingHotStuff<>>, kScattered>);
+  floor("hotstuff_forks", RowFloor<Cluster<ChainedHotStuff<true>>, kScattered>);
   return true;
 }();
 

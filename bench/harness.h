@@ -18,6 +18,7 @@
 #include <string>
 #include <vector>
 
+#include "qtree/options.h"
 #include "qtree/report.h"
 
 namespace qtree::bench {
@@ -57,6 +58,11 @@ void PublishRate(benchmark::State& state, const Trial& trial);
 
 // A figure counts only if every event was checked in full and the verdict is right.
 void RequireSafe(benchmark::State& state, const Report& report);
+
+// Whether a checker has filled the default budget, or nearly.
+inline bool IsFull(const Counters& counters) {
+  return counters.memory_bytes >= Options().memory_bytes / 16 * 15;
+}
 
 double Quantile(std::vector<double> samples, double fraction);
 

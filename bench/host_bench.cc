@@ -65,8 +65,7 @@ void MonitorCores(benchmark::State& state, std::int64_t events_per_second) {
   };
   while (state.KeepRunning()) {
     state.counters["while new"] = cores();
-    while (monitor.counters().memory_bytes < Options().memory_bytes / 16 * 15)
-      leader.EmitAtOnce(1 << 20);
+    while (!IsFull(monitor.counters())) leader.EmitAtOnce(1 << 20);
     leader.EmitAtOnce(1 << 22);
     monitor.Flush();
     state.counters["once full"] = cores();

@@ -1,6 +1,7 @@
 // From Emit to a checked event, across threads.
 
 #include <atomic>
+#include <chrono>
 #include <ctime>
 #include <thread>
 #include <vector>
@@ -79,7 +80,7 @@ class BareQueue {
 template <typename Workload>
 struct WarmMonitor {
   WarmMonitor() {
-    while (monitor.counters().memory_bytes < Options().memory_bytes / 16 * 15) Emit(1 << 20);
+    while (!IsFull(monitor.counters())) Emit(1 << 20);
     Emit(1 << 22);
     monitor.Flush();
   }
@@ -162,6 +163,52 @@ void PipelineFloor(benchmark::State& state) {
   if (!checker.accepted_all()) state.SkipWithError("an event was refused");
 }
 BENCHMARK(PipelineFloor)->Name("floor/pipeline_with_one_stream_checker")->Iterations(31);
+
+struct LaneEmitter {
+  void Emit(const Event& event) { Push(internal::Pack(event, 1)); }
+  [[gnu::flatten]] bool EmitRange(internal::Range range) {
+    for (std::size_t count = 0; !range.empty(); range = range.Without(count)) {
+      count = lane.TryPush(range);
+      if (count != 0) continue;
+      Push(range.front());
+      count = 1;
+    }
+    return true;
+  }
+  void Push(const internal::PackedEvent& event) {
+    while (!lane.TryPush(event)) std::this_thread::yield();
+  }
+
+  internal::Lane& lane;
+};
+
+void BatchPipelineFloor(benchmark::State& state) {
+  internal::Doorbell doorbell;
+  internal::Lane lane(Options().queue_capacity_events, doorbell);
+  LaneEmitter emitter = {lane};
+  alignas(128) SlotChecker<Protocol::kRaft> checker;  // Apart from what the producer writes.
+  alignas(128) std::uint64_t entries = 0;
+  const auto consume = [&](const std::stop_token& stop) {
+    while (!stop.stop_requested() || lane.size() != 0) {
+      if (lane.Pop(internal::kBatchEvents, [&](const auto& events) { checker.Check(events); }) <
+          internal::kBatchEvents) {
+        // It keeps up, and to poll at once would take each line from the producer several times.
+        std::this_thread::sleep_for(std::chrono::microseconds(20));
+      }
+    }
+  };
+  const Trial checked = [&] {
+    std::uint64_t events = 0;
+    const double seconds = Seconds([&] {
+      const std::jthread consumer(consume);
+      events = AdvanceInBatches(entries, kTrialEvents, emitter);
+    });
+    return static_cast<double>(events) / seconds;
+  };
+  BareQueue queue;
+  PublishRatio(state, "floor", Compare(state, checked, [&] { return queue.Rate<SteadyRaft>(); }));
+}
+BENCHMARK(BatchPipelineFloor)->Name("floor/batch_pipeline")->Iterations(31);
 
 // In bursts that fit the queue, so that the time is the producer's own and not a wait for room.
 void EmitCostVsEnqueue(benchmark::State& state) {

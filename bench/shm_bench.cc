@@ -8,6 +8,7 @@
 #include <atomic>
 #include <cstring>
 #include <ctime>
+#include <functional>
 #include <optional>
 #include <thread>
 #include <vector>
@@ -96,9 +97,14 @@ class BareRing {
 // One producer, and the rings and checker of `qtree monitor`.
 class RingRig final : private internal::EventSink {
  public:
-  // The events go to `stand_in` instead, if there is one.
-  explicit RingRig(Options options, OneStreamChecker* stand_in = nullptr)
-      : stand_in_(stand_in),
+  // Where events go instead of the checker, if it is set.
+  struct StandIn {
+    std::function<void(std::span<const Event>)> check;
+    std::function<void(const internal::Range&)> check_range;
+  };
+
+  explicit RingRig(Options options, StandIn stand_in = {nullptr, nullptr})
+      : stand_in_(std::move(stand_in)),
         name_("bench-" + std::to_string(getpid()) + "-" + std::string(Name(options.protocol))),
         rings_(name_, options.protocol, *this),
         checker_(std::move(options)),
@@ -151,14 +157,16 @@ class RingRig final : private internal::EventSink {
   void Start(Protocol /*protocol*/) override {}
   SourceId Source(std::string_view name) override { return checker_.collector().Source(name); }
   void Accept(std::span<const Event> events) override {
-    stand_in_ != nullptr ? stand_in_->Check(events) : checker_.Check(events);
+    stand_in_.check ? stand_in_.check(events) : checker_.Check(events);
   }
-  void AcceptRange(const internal::Range& range) override { checker_.CheckRange(range); }
+  void AcceptRange(const internal::Range& range) override {
+    stand_in_.check_range ? stand_in_.check_range(range) : checker_.CheckRange(range);
+  }
   void NoteLost(std::uint64_t events) override { checker_.collector().NoteLost(events); }
   void MarkPartial() override { checker_.collector().MarkPartial(); }
   void Warn(std::string_view /*message*/) override {}
 
-  OneStreamChecker* const stand_in_;
+  const StandIn stand_in_;
   const std::string name_;
   shm::RingSet rings_;
   internal::LocalEngine checker_;
@@ -171,7 +179,7 @@ class RingRace {
  public:
   // Until the budget is full, as it is in a long run.
   RingRace() {
-    while (rig_.counters().memory_bytes < Options().memory_bytes / 16 * 15) rig_.Rate<Workload>();
+    while (!IsFull(rig_.counters())) rig_.Rate<Workload>();
   }
 
   Pair pair() {
@@ -196,7 +204,7 @@ BENCHMARK(ShmVsRing)->Name("ratio/shm_vs_ring")->Iterations(21);
 void BatchShmVsRing(benchmark::State& state) {
   BareRing bare;
   RingRig rig({.protocol = Protocol::kRaft, .complete = true});
-  while (rig.counters().memory_bytes < Options().memory_bytes / 16 * 15) rig.BatchRate();
+  while (!IsFull(rig.counters())) rig.BatchRate();
   PublishRatio(
       state, "batch_shm_vs_ring",
       Compare(
@@ -221,7 +229,8 @@ BENCHMARK(BareRingFloor)->Name("floor/bare_ring_with_one_stream_checker")->Itera
 
 void RingFloor(benchmark::State& state) {
   OneStreamChecker checker;
-  RingRig rig({.protocol = Protocol::kRaft}, &checker);
+  RingRig rig({.protocol = Protocol::kRaft},
+              {[&](std::span<const Event> events) { checker.Check(events); }, nullptr});
   BareRing bare;
   PublishRatio(
       state, "floor",
@@ -231,6 +240,19 @@ void RingFloor(benchmark::State& state) {
     state.SkipWithError("an event was lost or refused");
 }
 BENCHMARK(RingFloor)->Name("floor/ring_with_one_stream_checker")->Iterations(21);
+
+void BatchRingFloor(benchmark::State& state) {
+  SlotChecker<Protocol::kRaft> checker;
+  const auto check = [&](const auto& events) { checker.Check(events); };
+  RingRig rig({.protocol = Protocol::kRaft}, {check, check});
+  BareRing bare;
+  PublishRatio(
+      state, "floor",
+      Compare(
+          state, [&] { return rig.BatchRate(); }, [&] { return bare.Rate<SteadyRaft>(); }));
+  if (rig.Finish().counters.lost != 0) state.SkipWithError("an event was lost");
+}
+BENCHMARK(BatchRingFloor)->Name("floor/batch_shm")->Iterations(21);
 
 // Times `samples` violations from Emit to the callback, running `between(ring)` before each.
 template <typename Between>
