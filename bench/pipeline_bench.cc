@@ -1,7 +1,6 @@
 // From Emit to a checked event, across threads.
 
 #include <atomic>
-#include <chrono>
 #include <ctime>
 #include <thread>
 #include <vector>
@@ -12,6 +11,34 @@
 #include "runtime/lane.h"
 #include "runtime/polling.h"
 #include "workloads.h"
+
+namespace qtree::bench {
+namespace {
+
+// A producer with nothing but its lane.
+struct LaneEmitter {
+  void Emit(const Event& event) { Push(internal::Pack(event, 1)); }
+  [[gnu::flatten]] bool EmitRange(internal::Range range) {
+    for (std::size_t count = 0; !range.empty(); range = range.Without(count)) {
+      count = lane.TryPush(range);
+      if (count != 0) continue;
+      Push(range.front());
+      count = 1;
+    }
+    return true;
+  }
+  void Push(const internal::PackedEvent& event) {
+    while (!lane.TryPush(event)) std::this_thread::yield();
+  }
+
+  internal::Lane& lane;
+};
+
+}  // namespace
+}  // namespace qtree::bench
+
+template <>
+inline constexpr bool qtree::internal::kTakesRanges<qtree::bench::LaneEmitter> = true;
 
 namespace qtree::bench {
 namespace {
@@ -164,24 +191,6 @@ void PipelineFloor(benchmark::State& state) {
 }
 BENCHMARK(PipelineFloor)->Name("floor/pipeline_with_one_stream_checker")->Iterations(31);
 
-struct LaneEmitter {
-  void Emit(const Event& event) { Push(internal::Pack(event, 1)); }
-  [[gnu::flatten]] bool EmitRange(internal::Range range) {
-    for (std::size_t count = 0; !range.empty(); range = range.Without(count)) {
-      count = lane.TryPush(range);
-      if (count != 0) continue;
-      Push(range.front());
-      count = 1;
-    }
-    return true;
-  }
-  void Push(const internal::PackedEvent& event) {
-    while (!lane.TryPush(event)) std::this_thread::yield();
-  }
-
-  internal::Lane& lane;
-};
-
 void BatchPipelineFloor(benchmark::State& state) {
   internal::Doorbell doorbell;
   internal::Lane lane(Options().queue_capacity_events, doorbell);
@@ -192,8 +201,7 @@ void BatchPipelineFloor(benchmark::State& state) {
     while (!stop.stop_requested() || lane.size() != 0) {
       if (lane.Pop(internal::kBatchEvents, [&](const auto& events) { checker.Check(events); }) <
           internal::kBatchEvents) {
-        // It keeps up, and to poll at once would take each line from the producer several times.
-        std::this_thread::sleep_for(std::chrono::microseconds(20));
+        internal::PauseBetweenPolls();
       }
     }
   };
