@@ -179,7 +179,7 @@ bool Window::Trim() {
   // Room for rounds to come must not push out those in flight.
   const bool is_roomy = growing_ != nullptr && growing_->bytes - used_in(*growing_) >
                                                    scope_.meter(Part::kValues).bytes() / 5 * 2;
-  Segment& segment = is_roomy ? *growing_ : *oldest();
+  Segment& segment = is_roomy ? *growing_ : *segments_.front().second;
   const std::size_t used = used_in(segment);
   const bool may_grow = &segment == aimed_ && used <= kMaxSmallBytes;
   const std::size_t bytes = may_grow ? SmallSizeFor(used) : used;
