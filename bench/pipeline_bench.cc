@@ -180,9 +180,8 @@ void PipelineFloor(benchmark::State& state) {
   const Trial checked = [&] {
     return kTrialEvents / Seconds([&] {
              const std::jthread consumer(consume);
-             Advance<SteadyRaft>(step, kTrialEvents, [&](const Event& event) {
-               while (!lane.TryPush(internal::Pack(event, 1))) std::this_thread::yield();
-             });
+             Advance<SteadyRaft>(step, kTrialEvents,
+                                 [&](const Event& event) { LaneEmitter{lane}.Emit(event); });
            });
   };
   BareQueue queue;

@@ -226,14 +226,10 @@ class Groups {
 
   // An eighth at a time, which pays for the pass.
   void RetireIdlest() {
-    std::vector<std::pair<std::uint64_t, Owned<Group<Trees>>*>> by_heard;
-    by_heard.reserve(live_.size());
-    for (auto& [id, group] : live_) by_heard.emplace_back(group->last_heard(), &group);
-    const auto idlest = std::span(by_heard).first(by_heard.size() / 8 + 1);
-    std::ranges::nth_element(by_heard, by_heard.begin() + std::ssize(idlest));
-    std::ranges::sort(idlest);
+    const std::vector<Group<Trees>*> groups = IdlestFirst();
     Live kept = NewTable(live_.capacity());
-    for (const auto& [heard, group] : idlest) Retire(std::move(*group));
+    for (const Group<Trees>* group : std::span(groups).first(groups.size() / 8 + 1))
+      Retire(std::move(live_.find(group->id())->second));
     MoveLiveTo(std::move(kept));
   }
 

@@ -352,7 +352,7 @@ class ShardOf final : public Shard {
       }
       if (stop == turns.start(turn + 1)) continue;
       recent_group_ = groups[turn];
-      MakeRoomFor(*stop);
+      MakeRoomFor(*stop);  // Or CheckOneGroup would first offer it again.
       CheckOneGroup(stop, turns.start(turn + 1));
       if (recent_group_ != groups[turn]) return turns.start(turn + 1);  // A reset has replaced it.
     }

@@ -35,6 +35,9 @@ std::uint64_t SeedOf(Round entry) {
   return (entry.major + 1) * kMajorWeight + entry.minor * kMinorWeight;
 }
 
+// From one entry's seed to the next's.
+std::uint64_t StepWeight(Ruler ruler) { return SeedOf(ruler.Advance(kRoot, 1)) - SeedOf(kRoot); }
+
 std::uint64_t ValueAt(const ValueRun& run, std::size_t index) {
   std::uint64_t value = 0;
   std::memcpy(&value, static_cast<const std::byte*>(run.values) + index * run.stride_bytes,
@@ -45,7 +48,7 @@ std::uint64_t ValueAt(const ValueRun& run, std::size_t index) {
 // An entry's own hash is the difference between two neighbours, so of several only the ends remain.
 ValueSum SumOf(const ValueRun& run, std::size_t index, Round first, std::uint64_t count,
                Ruler ruler) {
-  const std::uint64_t weight = SeedOf(ruler.Advance(kRoot, 1)) - SeedOf(kRoot);
+  const std::uint64_t weight = StepWeight(ruler);
   std::uint64_t seed = SeedOf(first);
   std::uint64_t values = 0;
 #pragma GCC unroll 4
@@ -60,7 +63,7 @@ ValueSum SumOfListed(const ValueRun& run, std::size_t first, std::size_t end, Ru
     const Round entry = ruler.Advance(run.first, run.steps[index]);
     return run.is_of_blocks ? Round{entry.major, ValueAt(run, index)} : entry;
   };
-  const std::uint64_t weight = SeedOf(ruler.Advance(kRoot, 1)) - SeedOf(kRoot);
+  const std::uint64_t weight = StepWeight(ruler);
   const std::uint64_t digest_weight = run.is_of_blocks ? kMinorWeight : 0;
   const std::uint64_t base = SeedOf(run.first) - run.first.minor * digest_weight;
   std::uint64_t entries = 0;

@@ -15,13 +15,13 @@ namespace qtree::internal {
 struct DecreeAsides {
   // Takes and counts one only if it is valid, proves nothing and needs no allocation.
   bool Take(const Event& event, Stretch& stretch) const {
-    const std::uint32_t form = Origin::LowHalfOf(event) & (Origin::kOpBits | Origin::kHasValueBit);
-    if (form == Origin::Word(kTaggedOp, /*has_value=*/true, 0, 0)) [[likely]] {
+    const std::uint32_t form = Stretch::FormOf(Stretch::BitsOf(event));
+    if (form == Stretch::Valued(kTaggedOp)) [[likely]] {
       if (event.parent == BlankEvent(Kind::kVote).parent) [[likely]]
         return event.instance > last_reversed && Count(stretch.votes, votes->Take(event));
       return event.kind() == Kind::kQuorum && Count(stretch.quorums, IsFullQuorum(event, protocol));
     }
-    return form == Origin::Word(Op::kState, /*has_value=*/true, 0, 0) && states != nullptr &&
+    return form == Stretch::Valued(Op::kState) && states != nullptr &&
            Count(stretch.states, TakeState(event));
   }
 

@@ -77,6 +77,10 @@ class [[gnu::packed]] Slot {
   void set_mark(std::uint32_t mark) { mark_ = mark; }
 
   void Reset(std::uint32_t key, std::uint32_t flags) { mark_ = Mark(key, flags); }
+  // As a segment's first slot, for a round that has these flags.
+  void MakeStandIn(std::uint32_t key, std::uint32_t flags) {
+    Reset(key, (flags & kStanding) | kStandIn);
+  }
   // Frozen, and with a key that no search passes.
   void MakeLast() { Reset(Axis::kKeys - 1, kFrozen); }
   std::uint32_t key() const { return mark_ >> 8; }

@@ -298,6 +298,7 @@ class Window {
   Segment& Create(Round before, std::uint32_t flags, std::size_t bytes);
   bool IsSettled(Segment& segment) const;
   void Grow();
+  std::size_t UsedBytes(Segment& segment) const;
   std::size_t SmallBytes(std::size_t least_bytes) const;
   void FitGrowing();
   Segment& Resize(Segment& old, std::size_t bytes);

@@ -49,6 +49,8 @@ Segment& Window::Open(Round before) {
   return Create(before, 0, SmallBytes(0));
 }
 
+std::size_t Window::UsedBytes(Segment& segment) const { return BytesFor(SlotsOf(segment).size()); }
+
 // A log that has many values can afford to skip the smallest sizes.
 std::size_t Window::SmallBytes(std::size_t least_bytes) const {
   const std::size_t part = std::min(scope_.meter(Part::kValues).bytes() / 8, kMaxSmallBytes);
@@ -75,7 +77,7 @@ void Window::Grow() {
 // A term may end with its segment all but empty.
 void Window::FitGrowing() {
   if (growing_ == nullptr) return;
-  const std::size_t used = BytesFor(SlotsOf(*growing_).size());
+  const std::size_t used = UsedBytes(*growing_);
   if (growing_->bytes - used > kSmallSizes.front()) Resize(*growing_, used);
 }
 
@@ -112,7 +114,7 @@ Segment& Window::Create(Round before, std::uint32_t flags, std::size_t bytes) {
   Meter& meter = scope_.meter(Part::kValues);
   auto* const segment = new (meter.Allocate(bytes))
       Segment{axis().PrefixOf(before), 1, static_cast<std::uint32_t>(bytes)};
-  segment->slots()[0].Reset(axis().KeyOf(before), (flags & Slot::kStanding) | Slot::kStandIn);
+  segment->slots()[0].MakeStandIn(axis().KeyOf(before), flags);
   segment->slots()[0].set_digest(before);
   segment->slots()[1].MakeLast();
   try {
@@ -175,12 +177,11 @@ Seat Window::LastToFold() const {
 }
 
 bool Window::Trim() {
-  const auto used_in = [this](Segment& segment) { return BytesFor(SlotsOf(segment).size()); };
   // Room for rounds to come must not push out those in flight.
-  const bool is_roomy = growing_ != nullptr && growing_->bytes - used_in(*growing_) >
+  const bool is_roomy = growing_ != nullptr && growing_->bytes - UsedBytes(*growing_) >
                                                    scope_.meter(Part::kValues).bytes() / 5 * 2;
   Segment& segment = is_roomy ? *growing_ : *segments_.front().second;
-  const std::size_t used = used_in(segment);
+  const std::size_t used = UsedBytes(segment);
   const bool may_grow = &segment == aimed_ && used <= kMaxSmallBytes;
   const std::size_t bytes = may_grow ? SmallSizeFor(used) : used;
   if (bytes > segment.bytes / 4 * 3) return false;
@@ -194,7 +195,7 @@ void Window::DropThrough(Seat last) {
   const auto kept = static_cast<std::uint32_t>(&SlotsOf(segment).back() - last.slot);
   if (kept != 0) {
     segments_.front().first = RoundOf(last);
-    last.slot->Reset(last.slot->key(), (last.slot->flags() & Slot::kStanding) | Slot::kStandIn);
+    last.slot->MakeStandIn(last.slot->key(), last.slot->flags());
     std::copy_n(last.slot, kept + 2, segment.slots());
     segment.size = kept + 1;
     if (aimed_ == &segment) head_.cursors.tail = head_.begin + segment.size;
